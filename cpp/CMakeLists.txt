@@ -1,0 +1,100 @@
+include(CheckCXXCompilerFlag)
+include(CheckCXXSourceCompiles)
+
+# What every target is compiled with.
+add_library(ecdm_settings INTERFACE)
+target_include_directories(ecdm_settings INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(ecdm_settings INTERFACE Eigen3::Eigen)
+target_compile_definitions(ecdm_settings INTERFACE
+  EIGEN_FAST_MATH=0 EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+if(MSVC)
+  target_compile_definitions(ecdm_settings INTERFACE _CRT_SECURE_NO_WARNINGS)
+  target_compile_options(ecdm_settings INTERFACE /W3 $<$<BOOL:${ECDM_WERROR}>:/WX>)
+else()
+  target_compile_options(ecdm_settings INTERFACE
+    -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${ECDM_WERROR}>:-Werror>)
+  # Skylake and its heirs decode a loop slowly if a jump in it touches a 32-byte boundary.
+  check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries ECDM_CAN_ALIGN_BRANCHES)
+  if(ECDM_CAN_ALIGN_BRANCHES)
+    target_compile_options(ecdm_settings INTERFACE -Wa,-mbranches-within-32B-boundaries)
+  endif()
+endif()
+if(ECDM_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(ecdm_settings INTERFACE ${sanitizers} -fno-omit-frame-pointer)
+  target_link_options(ecdm_settings INTERFACE ${sanitizers})
+endif()
+
+add_library(ecdm_core STATIC
+  core/combine.cpp
+  core/dispatch.cpp
+  core/gram.cpp
+  core/hollow.cpp
+  core/pairs.cpp
+  core/parallel.cpp
+  core/permuted_product.cpp
+  core/resample.cpp
+  core/screen.cpp
+  core/sparse.cpp
+  core/spread.cpp
+  core/stack.cpp
+  core/tall.cpp)
+find_package(Threads REQUIRED)
+target_link_libraries(ecdm_core PUBLIC ecdm_settings Threads::Threads)
+if(ECDM_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(ecdm_core PRIVATE OpenMP::OpenMP_CXX)
+  endif()
+endif()
+
+# One copy of the kernel. Eigen's namespace is renamed in each, or the linker could merge inline
+# functions that were compiled for different CPUs.
+function(add_kernel name)
+  add_library(ecdm_kernel_${name} OBJECT kernel/kernel.cpp)
+  target_link_libraries(ecdm_kernel_${name} PRIVATE ecdm_settings)
+  target_compile_definitions(ecdm_kernel_${name} PRIVATE
+    Eigen=Eigen_${name} ECDM_KERNEL_TABLE=kernel_${name} ECDM_KERNEL_NAME="${name}")
+  # GCC warns of vector types as template arguments, and wrongly of its own AVX-512 headers.
+  target_compile_options(ecdm_kernel_${name} PRIVATE ${ARGN}
+    "$<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes;-Wno-uninitialized;-Wno-maybe-uninitialized>")
+  target_sources(ecdm_core PRIVATE $<TARGET_OBJECTS:ecdm_kernel_${name}>)
+endfunction()
+
+add_kernel(baseline)
+check_cxx_source_compiles("
+  #if !defined(__x86_64__) && !defined(_M_X64)
+  #error
+  #endif
+  int main() {}" ECDM_TARGET_IS_X86_64)
+if(ECDM_TARGET_IS_X86_64)
+  target_compile_definitions(ecdm_core PRIVATE ECDM_X86_KERNELS)
+  if(MSVC)
+    add_kernel(avx2 /arch:AVX2)
+    add_kernel(avx512 /arch:AVX512)
+  else()
+    add_kernel(avx2 -mavx2 -mfma)
+    add_kernel(avx512 -mavx512f -mavx512dq -mfma -mprefer-vector-width=512)
+  endif()
+endif()
+
+if(ECDM_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core MODULE NO_EXTRAS
+    bindings/arguments.cpp
+    bindings/module.cpp
+    bindings/passes.cpp
+    bindings/resampling.cpp
+    bindings/sums.cpp)
+  target_link_libraries(_core PRIVATE ecdm_core)
+  target_compile_definitions(_core PRIVATE
+    ECDM_VERSION="${SKBUILD_PROJECT_VERSION_FULL}"
+    ECDM_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+  install(TARGETS _core DESTINATION ecdm)
+endif()
+
+if(ECDM_TESTS)
+  add_executable(core_test tests/core_test.cpp)
+  target_link_libraries(core_test PRIVATE ecdm_core)
+endif()

@@ -1,0 +1,77 @@
+#include "bindings/arguments.hpp"
+
+namespace ecdm::bindings {
+namespace {
+
+Dtype dtype_of(const py::dtype& dtype) {
+  const bool native = dtype.byteorder() == '=' || dtype.byteorder() == '|';
+  const auto is = [&](char kind, py::ssize_t size) {
+    return native && dtype.kind() == kind && dtype.itemsize() == size;
+  };
+  if (is('f', 8)) return Dtype::f64;
+  if (is('f', 4)) return Dtype::f32;
+  if (is('i', 1)) return Dtype::i8;
+  if (is('u', 1) || is('b', 1)) return Dtype::u8;
+  if (is('i', 2)) return Dtype::i16;
+  if (is('u', 2)) return Dtype::u16;
+  if (is('i', 4)) return Dtype::i32;
+  if (is('u', 4)) return Dtype::u32;
+  if (is('i', 8)) return Dtype::i64;
+  if (is('u', 8)) return Dtype::u64;
+  throw py::type_error("the kernel reads native float64, float32, integers and bool only");
+}
+
+}  // namespace
+
+void require(bool condition, const char* message) {
+  if (!condition) throw py::value_error(message);
+}
+
+View as_view(const py::array& array) {
+  require(array.ndim() == 2 && array.size() > 0, "expected a non-empty 2-D array");
+  const Dtype dtype = dtype_of(array.dtype());
+  const Index size = array.itemsize();
+  // NumPy leaves the stride of an axis of length 1 arbitrary.
+  const Index row_stride = array.shape(0) > 1 ? array.strides(0) : 0;
+  const Index col_stride = array.shape(1) > 1 ? array.strides(1) : 0;
+  require(reinterpret_cast<std::uintptr_t>(array.data()) % size == 0 && row_stride % size == 0 &&
+              col_stride % size == 0,
+          "expected an aligned array");
+  return {array.data(),      dtype,  size, array.shape(0), array.shape(1), row_stride / size,
+          col_stride / size, nullptr};
+}
+
+Eigen::Map<const Matrix> as_matrix(const py::array& array) {
+  const View view = as_view(array);
+  require(view.dtype == Dtype::f64 && (array.flags() & py::array::c_style) != 0,
+          "expected a C-ordered float64 matrix");
+  return {static_cast<const double*>(view.data), view.rows, view.cols};
+}
+
+Eigen::Map<Matrix> as_output(py::array& array, Index rows, Index cols) {
+  const auto matrix = as_matrix(array);
+  require(matrix.rows() == rows && matrix.cols() == cols, "the output has the wrong shape");
+  require(array.writeable(), "the output is read-only");
+  return {static_cast<double*>(array.mutable_data()), rows, cols};
+}
+
+Eigen::Map<const Matrix> as_square(const py::array& array, Index n) {
+  const auto matrix = as_matrix(array);
+  require(matrix.rows() == matrix.cols() && matrix.rows() >= 4,
+          "expected a square matrix with at least 4 rows");
+  require(n < 0 || matrix.rows() == n, "the matrices differ in size");
+  return matrix;
+}
+
+Anchors as_anchors(const std::string& name) {
+  if (name == "relative") return Anchors::relative;
+  require(name == "absolute", "anchors must be 'relative' or 'absolute'");
+  return Anchors::absolute;
+}
+
+Resampling as_resampling(Index count, std::uint64_t seed) {
+  require(count >= 0 && double(count) <= 1e15, "the number of resamples is out of range");
+  return {count, seed};
+}
+
+}  // namespace ecdm::bindings

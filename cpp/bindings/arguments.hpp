@@ -1,0 +1,53 @@
+// From Python objects to the core's types. Everything that the core assumes is checked here, so
+// that no call from Python can make it read or write out of bounds.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <string>
+#include <vector>
+
+#include "core/matrix.hpp"
+#include "core/resample.hpp"
+#include "core/stack.hpp"
+
+namespace ecdm::bindings {
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+// Raises ValueError unless `condition` holds.
+void require(bool condition, const char* message);
+
+// A non-empty, aligned 2-D array of a native type that the kernel reads, with any strides.
+View as_view(const py::array& array);
+
+// A non-empty C-ordered float64 matrix.
+Eigen::Map<const Matrix> as_matrix(const py::array& array);
+Eigen::Map<Matrix> as_output(py::array& array, Index rows, Index cols);
+
+// The same, with 4 or more rows and as many columns: `n` of them, if that is given.
+Eigen::Map<const Matrix> as_square(const py::array& array, Index n = -1);
+
+Anchors as_anchors(const std::string& name);
+Resampling as_resampling(Index count, std::uint64_t seed);
+
+// Runs work(context) without the GIL. Ctrl-C stops it.
+template <class Work>
+auto run(int threads, Work work) {
+  require(threads >= 1, "threads must be at least 1");
+  Context context(threads, [] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+  const py::gil_scoped_release no_gil;
+  return work(context);
+}
+
+void register_passes(py::module_& module);
+void register_sums(py::module_& module);
+void register_resampling(py::module_& module);
+
+}  // namespace ecdm::bindings

@@ -1,0 +1,55 @@
+// Permutation and bootstrap tests. Each returns the p-values of the upper and the lower tail.
+#include <map>
+#include <utility>
+
+#include "bindings/arguments.hpp"
+#include "core/permuted_product.hpp"
+#include "core/spread.hpp"
+
+namespace ecdm::bindings {
+namespace {
+
+auto tails(const Tally& tally) {
+  return std::pair(double(tally.at_least) / double(tally.total),
+                   double(tally.at_most) / double(tally.total));
+}
+
+auto permute_product_of(const py::array& a, const py::array& b, Index n_resamples,
+                        std::uint64_t seed, int threads) {
+  const auto first = as_square(a), second = as_square(b, first.rows());
+  return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+    return permute_product(context, first, second, resampling);
+  }));
+}
+
+auto resample_spread_of(const std::vector<std::vector<double>>& groups, const std::string& spread,
+                        bool bootstrap, Index n_resamples, std::uint64_t seed, int threads) {
+  static const std::map<std::string, Spread> kSpreads{{"weighted-log", Spread::weighted_log},
+                                                      {"pairwise-log", Spread::pairwise_log},
+                                                      {"log-ratio", Spread::log_ratio},
+                                                      {"between", Spread::between}};
+  require(kSpreads.count(spread) > 0, "unknown measure of spread");
+  require(groups.size() >= 2, "expected at least two groups");
+  std::vector<double> values;
+  std::vector<Index> sizes;
+  for (const auto& group : groups) {
+    require(group.size() >= 2, "expected at least two values in each group");
+    values.insert(values.end(), group.begin(), group.end());
+    sizes.push_back(Index(group.size()));
+  }
+  require(values.size() <= UINT32_MAX, "too many values to resample");
+  return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+    return resample_spread(context, values, sizes, kSpreads.at(spread), bootstrap, resampling);
+  }));
+}
+
+}  // namespace
+
+void register_resampling(py::module_& module) {
+  module.def("permute_product", &permute_product_of, "a"_a, "b"_a, "n_resamples"_a, "seed"_a,
+             "threads"_a);
+  module.def("resample_spread", &resample_spread_of, "groups"_a, "spread"_a, "bootstrap"_a,
+             "n_resamples"_a, "seed"_a, "threads"_a);
+}
+
+}  // namespace ecdm::bindings

@@ -1,0 +1,16 @@
+// Which copies of the kernel this CPU can run.
+#pragma once
+
+#include <vector>
+
+#include "kernel/kernel.hpp"
+
+namespace ecdm {
+
+// Slowest first, and never empty.
+const std::vector<const Kernel*>& available_kernels();
+
+// The one that ECDM_KERNEL names, or else the fastest. Throws if the name is not available.
+const Kernel& default_kernel();
+
+}  // namespace ecdm

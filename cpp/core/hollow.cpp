@@ -1,0 +1,104 @@
+#include "core/hollow.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/triangle.hpp"
+
+namespace ecdm {
+
+HollowSums make_hollow(Context& context, MatrixRef m, double scale) {
+  const Index n = m.rows();
+  m.diagonal().setZero();
+  Row effects(n);
+  for (Index i = 0; i < n; ++i) {
+    context.checkpoint(i);
+    effects[i] = m.row(i).sum() * scale / double(n - 2);
+  }
+  effects.array() -= effects.sum() / double(2 * (n - 1));
+
+  const Row positions = Row::LinSpaced(n, 0, double(n - 1));
+  HollowSums sums{};
+  for (Index i = 0; i < n; ++i) {
+    context.checkpoint(i);
+    m.row(i).array() = m.row(i).array() * scale - (effects.array() + effects[i]);
+    m(i, i) = 0;
+    const auto before = m.row(i).head(i).array();
+    sums.squares += 2 * before.square().sum();
+    sums.cubes += 2 * before.cube().sum();
+    sums.closeness += 2 * (before * (positions.head(i).array() - double(i))).sum();
+  }
+  return sums;
+}
+
+ScaledHollow make_scaled_hollow(Context& context, MatrixRef gram) {
+  // Entries carry errors of a few units in the last place of the largest.
+  constexpr double kNoise = 32 * std::numeric_limits<double>::epsilon();
+  const double largest = gram.diagonal().maxCoeff();
+  if (gram.diagonal().allFinite() && largest >= kSmallestGram && largest <= kLargestGram) {
+    const int exponent = std::ilogb(largest) / 2 * 2;  // Even, so that its root is exact too.
+    const HollowSums sums = make_hollow(context, gram, std::ldexp(1.0, -exponent));
+    if (std::sqrt(sums.squares) > kNoise * double(gram.rows())) return {exponent, sums};
+  }
+  gram.setZero();
+  return {};
+}
+
+double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b) {
+  double sum = 0;
+  for (Index i = 1; i < a.rows(); ++i) {
+    context.checkpoint(i);
+    sum += a.row(i).head(i).dot(b.row(i).head(i));
+  }
+  return 2 * sum;
+}
+
+// With L the part of m below the diagonal, tr(m^3) = 6 times the sum of m(i, j) (L L^T)(i, j) over
+// i < j; and row i of L ends at feature i.
+double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& workspace) {
+  const Kernel& kernel = context.kernel();
+  const Index n = m.rows(), lanes = kernel.lanes;
+  View view = view_of(m);
+  std::swap(view.row_stride, view.col_stride);  // The same matrix, in the order that packs fastest.
+  const Stack stack(kernel, {view}, Anchors::none);
+  const Index slivers = stack.slivers();
+  const Triangle triangle(kernel, slivers, workspace.total);
+  triangle.clear({0, slivers});
+
+  // Rows go in blocks that fit L2, or in single tiles when all of them fit and waste matters more.
+  const Index block = n <= kBlockRows ? kernel.tile_height : kBlockRows / lanes;
+  for (Index start = 0; start < n; start += kPanelWidth) {
+    const Range cols{start, std::min(start + kPanelWidth, n)};
+    const Index first = start / lanes, tasks = ceil_div(slivers - first, block);
+    const Panel panel = stack.make_panel(length(cols), workspace.panel);
+    stack.pack(cols, {first, slivers}, panel);
+    for (Index s = first; s < ceil_div(cols.end, lanes); ++s) {
+      double* sliver = panel.data + s * panel.stride;
+      for (Index k = s * lanes; k < cols.end; ++k) {
+        std::fill_n(sliver + (k - start) * lanes, std::min(k - s * lanes, lanes), 0.0);
+      }
+    }
+    const double flops = double(n - start) * double(n - start) * double(panel.width);
+    context.parallel_for(tasks, context.workers(tasks, flops), [&](Index task, int) {
+      const Range rows{first + task * block, first + (task + 1) * block};
+      Panel needed = panel;
+      needed.width = std::min(panel.width, rows.end * lanes - start);
+      Prefetcher none{};
+      kernel.multiply(needed, rows, {rows.begin, slivers}, triangle.data(), none);
+    });
+  }
+
+  double sum = 0;
+  for (Index j = 0; j < n; ++j) {
+    context.checkpoint(j);
+    for (Index i = 0; i < j; i += lanes) {
+      const Index count = std::min(lanes, j - i);
+      sum +=
+          m.row(j).segment(i, count).dot(Eigen::Map<const Row>(triangle.row(j) + i * lanes, count));
+    }
+  }
+  return 6 * sum;
+}
+
+}  // namespace ecdm

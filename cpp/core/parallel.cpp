@@ -1,0 +1,119 @@
+#include "core/parallel.hpp"
+
+#include <algorithm>
+#include <exception>
+#include <utility>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#ifndef _WIN32
+#include <pthread.h>
+#endif
+
+namespace ecdm {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+// Polling takes the interpreter's lock, so it is rare; still, Ctrl-C feels immediate.
+constexpr auto kPollInterval = std::chrono::milliseconds(100);
+// About 50 microseconds of work: with less, waking a thread costs more than it saves.
+constexpr double kFlopsPerThread = 2e6;
+// Waits are nearly always short. One that lasts longer sleeps, and leaves its core to others.
+constexpr auto kSpinTime = std::chrono::milliseconds(2);
+
+// Unwinds a thread whose work another thread's exception has made pointless.
+struct Stopped {};
+
+// libgomp's threads do not survive a fork, and a child that asks for them hangs.
+std::atomic<bool> forked{false};
+#ifndef _WIN32
+[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+#endif
+
+template <class Condition>
+void wait_until(Context& context, Condition done) {
+  const auto start = Clock::now();
+  while (!done()) {
+    context.checkpoint();
+    if (Clock::now() - start < kSpinTime) {
+      std::this_thread::yield();
+    } else {
+      std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+  }
+}
+
+}  // namespace
+
+#ifdef _OPENMP
+bool has_openmp() { return true; }
+int available_threads() {
+  return forked ? 1 : std::min(omp_get_max_threads(), omp_get_num_procs());
+}
+#else
+bool has_openmp() { return false; }
+int available_threads() { return 1; }
+#endif
+
+Context::Context(int threads, std::function<void()> poll, const Kernel& kernel)
+    : kernel_(kernel),
+      threads_(threads),
+      poll_(std::move(poll)),
+      caller_(std::this_thread::get_id()),
+      last_poll_(Clock::now()) {}
+
+int Context::workers(Index tasks, double flops) const {
+  if (in_parallel_ || forked || !has_openmp()) return 1;
+  const double useful = std::min({double(threads_), double(tasks), flops / kFlopsPerThread});
+  return std::max(1, static_cast<int>(useful));
+}
+
+void Context::checkpoint() {
+  if (stopped_.load(std::memory_order_relaxed)) throw Stopped{};
+  if (!poll_ || std::this_thread::get_id() != caller_) return;
+  if (Clock::now() - last_poll_ < kPollInterval) return;
+  poll_();
+  last_poll_ = Clock::now();
+}
+
+void Context::wait_for_turn(const std::atomic<Index>& turn, Index task) {
+  wait_until(*this, [&] { return turn == task; });
+}
+
+void Context::parallel_for(Index tasks, int workers, const std::function<void(Index, int)>& body) {
+  if (workers <= 1) {
+    for (Index task = 0; task < tasks; ++task) {
+      checkpoint();
+      body(task, 0);
+    }
+    return;
+  }
+  std::atomic<Index> next{0}, finished{0};
+  std::atomic<int> joined{0};
+  std::exception_ptr failure;
+  in_parallel_ = true;
+#ifdef _OPENMP
+#pragma omp parallel num_threads(workers)
+#endif
+  {
+    const int worker = joined++;
+    try {  // An exception that left the region would abort the process.
+      for (Index task = next++; task < tasks; task = next++) {
+        checkpoint();
+        body(task, worker);
+        ++finished;
+      }
+      // Only the calling thread can poll, so it stays awake until the last task is done.
+      if (std::this_thread::get_id() == caller_) wait_for_turn(finished, tasks);
+    } catch (...) {
+      if (!stopped_.exchange(true)) failure = std::current_exception();
+    }
+  }
+  in_parallel_ = false;
+  stopped_ = false;
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace ecdm

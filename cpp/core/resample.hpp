@@ -1,0 +1,47 @@
+// The one resampling engine. Resample r is a function of the seed and r alone, so that the threads
+// can take them in any order.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "core/parallel.hpp"
+
+namespace ecdm {
+
+struct Resampling {
+  Index count;
+  std::uint64_t seed;
+};
+
+// Counts that include the data as observed, so that a p-value is at_least / total: (b + 1) / (B +
+// 1) for random resamples, and exact for an enumeration.
+struct Tally {
+  Index at_least, at_most, total;
+};
+
+using Order = std::vector<Index>;
+
+// Items in one class can swap places without changing the statistic.
+using Classes = std::vector<std::vector<Index>>;
+
+struct Statistic {
+  // Takes a reordering of the items, and scratch space that belongs to the thread.
+  std::function<double(const Order&, std::vector<double>&)> of;
+  double flops;
+  double tolerance;  // Values this close to the observed one are ties.
+};
+
+// The number of distinct orders, which may be infinite.
+double count_orders(const Classes& classes);
+
+// Enumerates the distinct orders if they are few, and draws random ones if not.
+Tally permute(Context& context, const Classes& classes, const Statistic& statistic,
+              const Resampling& resampling);
+
+// Draws n of the n items with replacement.
+Tally bootstrap(Context& context, Index n, const Statistic& statistic,
+                const Resampling& resampling);
+
+}  // namespace ecdm

@@ -1,0 +1,49 @@
+// Groups of rows with the same features, packed one under the other without being copied together.
+#pragma once
+
+#include <vector>
+
+#include "core/matrix.hpp"
+
+namespace ecdm {
+
+// A group's first row is its anchor. Subtracting it costs no pass of its own, removes any offset
+// before it can cancel digits, and makes a constant column exactly zero; the mean is taken out of
+// the n x n result later. The anchor's own row, now free, carries what was subtracted.
+enum class Anchors {
+  none,      // Rows as they are.
+  relative,  // An anchor's row holds that anchor minus the first group's.
+  absolute,  // The same, but the first group's holds its anchor, so the origin is not lost.
+};
+
+class Stack {
+ public:
+  Stack(const Kernel& kernel, std::vector<View> groups, Anchors anchors);
+
+  Index rows() const { return static_cast<Index>(positions_.size()); }
+  Index cols() const { return groups_.front().cols; }
+  Index slivers() const { return ceil_div(padded_rows_, kernel_.lanes); }
+
+  // Where a row lies in a panel: each group starts a new sliver.
+  Index position(Index row) const { return positions_[row]; }
+
+  // An empty panel of `width` features in `buffer`.
+  Panel make_panel(Index width, Buffer& buffer) const;
+
+  // Fills the given slivers of a panel with the features `cols`.
+  void pack(Range cols, Range slivers, const Panel& panel) const;
+
+  // A walk through the memory behind `cols`, paced to end within `steps` steps.
+  Prefetcher prefetcher(Range cols, Index steps, std::vector<Runs>& runs) const;
+
+  static constexpr Index kMaxWidth = 512;
+
+ private:
+  const Kernel& kernel_;
+  std::vector<View> groups_;
+  Anchors anchors_;
+  std::vector<Index> positions_;
+  Index padded_rows_ = 0;
+};
+
+}  // namespace ecdm

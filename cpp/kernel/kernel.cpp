@@ -1,0 +1,63 @@
+// Compiled once for each instruction set. The build names the table (ECDM_KERNEL_TABLE) and
+// renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
+#include "kernel/multiply.hpp"
+#include "kernel/pack.hpp"
+
+namespace ecdm {
+namespace {
+
+// Four sums share each load of the panel.
+constexpr int kCombineAtOnce = 4;
+
+template <int kCount>
+void combine_from(const Panel& panel, const double* weights, Index weights_stride, Index count,
+                  double* out, Index out_stride) {
+  const Index slivers = (panel.rows + kLanes - 1) / kLanes;
+  for (; count >= kCount; count -= kCount, weights += kCount * weights_stride, out += kCount) {
+    for (Index k = 0; k < panel.width; ++k) {
+      Vector sums[kCount];
+      for (Vector& sum : sums) sum = broadcast(0);
+      for (Index s = 0; s < slivers; ++s) {
+        const Vector samples = load(panel.data + s * panel.stride + k * kLanes);
+        ECDM_UNROLL
+        for (int c = 0; c < kCount; ++c) {
+          sums[c] = simd::pmadd(samples, load(weights + c * weights_stride + s * kLanes), sums[c]);
+        }
+      }
+      ECDM_UNROLL
+      for (int c = 0; c < kCount; ++c) out[k * out_stride + c] = simd::predux(sums[c]);
+    }
+  }
+  if constexpr (kCount > 1) {
+    combine_from<kCount - 1>(panel, weights, weights_stride, count, out, out_stride);
+  }
+}
+
+void shifted_dots(const double* a, const double* a_shift, const double* b, const double* b_shift,
+                  Index stride, Index features, double* out) {
+  constexpr int kVectors = 8;
+  for (Index t = 0; t < kPairTile; t += kVectors * kLanes) {
+    Vector sums[kVectors];
+    for (Vector& sum : sums) sum = broadcast(0);
+    for (Index k = 0; k < features; ++k) {
+      const Vector from_a = broadcast(a_shift[k]), from_b = broadcast(b_shift[k]);
+      ECDM_UNROLL
+      for (int v = 0; v < kVectors; ++v) {
+        const Index at = k * stride + t + v * kLanes;
+        sums[v] = simd::pmadd(simd::psub(load(a + at), from_a), simd::psub(load(b + at), from_b),
+                              sums[v]);
+      }
+    }
+    ECDM_UNROLL
+    for (int v = 0; v < kVectors; ++v) store(out + t + v * kLanes, sums[v]);
+  }
+}
+
+}  // namespace
+
+extern const Kernel ECDM_KERNEL_TABLE;
+const Kernel ECDM_KERNEL_TABLE = {
+    ECDM_KERNEL_NAME, kLanes, kTileHeight, load_row, pack, multiply, combine_from<kCombineAtOnce>,
+    shifted_dots};
+
+}  // namespace ecdm

@@ -1,0 +1,89 @@
+// One vector of doubles in the instruction set being compiled, through Eigen's packet layer.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+
+#include "kernel/kernel.hpp"
+
+// Register tiles stay in registers only if their loops are unrolled.
+#if defined(__clang__)
+#define ECDM_UNROLL _Pragma("unroll")
+#elif defined(__GNUC__)
+#define ECDM_UNROLL _Pragma("GCC unroll 32")
+#else
+#define ECDM_UNROLL
+#endif
+
+#if defined(__GNUC__)
+#define ECDM_INLINE inline __attribute__((always_inline))
+#else
+#define ECDM_INLINE __forceinline
+#endif
+
+namespace ecdm {
+namespace {
+
+namespace simd = Eigen::internal;
+using Vector = simd::packet_traits<double>::type;
+constexpr int kLanes = simd::unpacket_traits<Vector>::size;
+
+ECDM_INLINE Index smaller(Index a, Index b) { return a < b ? a : b; }
+
+ECDM_INLINE Vector broadcast(double value) { return simd::pset1<Vector>(value); }
+
+ECDM_INLINE Vector load(const double* from) { return simd::ploadu<Vector>(from); }
+
+// Compilers turn this loop into one converting load.
+template <class T>
+ECDM_INLINE Vector load(const T* from) {
+  double values[kLanes];
+  for (int l = 0; l < kLanes; ++l) values[l] = static_cast<double>(from[l]);
+  return load(values);
+}
+
+ECDM_INLINE void store(double* to, Vector value) { simd::pstoreu(to, value); }
+
+using Square = simd::PacketBlock<Vector, kLanes>;
+
+ECDM_INLINE void transpose(Square& square) {
+#ifdef EIGEN_VECTORIZE_AVX512
+  // Three rounds of eight shuffles, half as many as Eigen's own takes.
+  Vector* v = square.packet;
+  Vector pairs[8], quads[8];
+  ECDM_UNROLL
+  for (int i = 0; i < 8; i += 2) {
+    pairs[i] = _mm512_unpacklo_pd(v[i], v[i + 1]);
+    pairs[i + 1] = _mm512_unpackhi_pd(v[i], v[i + 1]);
+  }
+  constexpr int kEven = 0x88, kOdd = 0xdd;  // Which 128-bit quarters to take from each operand.
+  ECDM_UNROLL
+  for (int half = 0; half < 8; half += 4) {
+    ECDM_UNROLL
+    for (int i = half; i < half + 2; ++i) {
+      quads[i] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], kEven);
+      quads[i + 2] = _mm512_shuffle_f64x2(pairs[i], pairs[i + 2], kOdd);
+    }
+  }
+  ECDM_UNROLL
+  for (int i = 0; i < 4; ++i) {
+    v[i] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], kEven);
+    v[i + 4] = _mm512_shuffle_f64x2(quads[i], quads[i + 4], kOdd);
+  }
+#else
+  simd::ptranspose(square);
+#endif
+}
+
+ECDM_INLINE void prefetch_to_l2(const char* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address, 0, 2);
+#elif defined(_M_X64)
+  _mm_prefetch(address, _MM_HINT_T1);
+#else
+  static_cast<void>(address);
+#endif
+}
+
+}  // namespace
+}  // namespace ecdm
