@@ -1,0 +1,130 @@
+"""Dask arrays: each block of features is reduced where it lives, and only results travel."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._typing import Array, Floats, Positions
+from .options import Run
+from .table import CHUNKED_CELLS, Block, Table, as_block, copied_width, dense
+
+T = TypeVar("T")
+
+# Matrices that one task of the tree adds.
+_FAN_IN = 8
+
+
+class DaskTable(Table):
+    """A Dask array."""
+
+    def __init__(self, array: Any) -> None:
+        super().__init__(array.shape, lambda span: array[:, span].compute())
+        self.array = array
+
+    def select(self, columns: Positions) -> "DaskTable":
+        """Return a table of some features. Nothing is computed yet."""
+        return DaskTable(self.array[:, columns])
+
+
+def sum_blocks(
+    tables: Sequence[Table], add: Callable[..., None], shape: tuple[int, ...], run: Run
+) -> Floats:
+    """Run ``add`` on each block of features, and sum the results in a fixed tree."""
+    import dask
+
+    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(run)), name="ecdm")
+    parts = [step(*blocks) for _, blocks in _delayed_blocks(tables)]
+    while len(parts) > 1:
+        groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
+        parts = [dask.delayed(_add_all)(*group) for group in groups]
+    return np.array(_compute(parts, run)[0])  # What comes off the wire may be read-only.
+
+
+def map_blocks(table: DaskTable, function: Callable[..., T], run: Run) -> Iterator[tuple[slice, T]]:
+    """Yield each block's features and ``function`` of it."""
+    import dask
+
+    step = dask.delayed(functools.partial(_map_one, function, _task_threads(run)), name="ecdm")
+    spans, tasks = zip(*((s, step(*blocks)) for s, blocks in _delayed_blocks([table])), strict=True)
+    return zip(spans, _compute(tasks, run), strict=True)
+
+
+def map_selections(
+    table: DaskTable, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], run: Run
+) -> Sequence[T]:
+    """Return, for each job, its function of its columns."""
+    import dask
+
+    tasks = []
+    for columns, function in jobs:
+        step = functools.partial(_map_dense, function, _task_threads(run))
+        tasks.append(dask.delayed(step, name=f"ecdm-{id(step)}")(table.array[:, columns]))
+    return _compute(tasks, run)
+
+
+def _task_threads(run: Run) -> int:
+    # Dask runs a task on every core already.
+    return run.requested_threads or 1
+
+
+def _delayed_blocks(tables: Sequence[Table]) -> Iterator[tuple[slice, list[Any]]]:
+    """Yield blocks that have all rows. Chunks along the rows are joined on the workers."""
+    lead = next(table for table in tables if isinstance(table, DaskTable))
+    n = sum(table.n_samples for table in tables)
+    # A chunk that already has all rows is in memory whole, so cutting it would save nothing.
+    is_whole = len(tables) == 1 and lead.array.numblocks[0] == 1
+    limit = lead.n_features if is_whole else max(CHUNKED_CELLS // n, copied_width(n))
+    widths = [min(limit, w - done) for w in lead.array.chunks[1] for done in range(0, w, limit)]
+    stops = np.cumsum(widths).tolist()
+    spans = [slice(stop - width, stop) for stop, width in zip(stops, widths, strict=True)]
+    columns = [
+        table.array.rechunk((-1, tuple(widths))).to_delayed()[0]
+        if isinstance(table, DaskTable)
+        else [table.read(span) for span in spans]
+        for table in tables
+    ]
+    for span, *blocks in zip(spans, *columns, strict=True):
+        yield span, blocks
+
+
+def _sum_one(
+    add: Callable[..., None], shape: tuple[int, ...], threads: int, *chunks: Any
+) -> Floats:
+    total = np.zeros(shape)
+    add(total, [as_block(chunk) for chunk in chunks], threads)
+    return total
+
+
+def _add_all(*parts: Floats) -> Floats:
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        return functools.reduce(np.add, parts)
+
+
+def _map_one(function: Callable[[Block, int], T], threads: int, chunk: Any) -> T:
+    return function(as_block(chunk), threads)
+
+
+def _map_dense(function: Callable[[Array, int], T], threads: int, chunk: Any) -> T:
+    return function(np.asfortranarray(dense(as_block(chunk))), threads)
+
+
+def _compute(tasks: Sequence[Any], run: Run) -> Sequence[Any]:
+    import dask
+
+    results: Sequence[Any]
+    if not run.progress:
+        results = dask.compute(*tasks)
+    elif hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info"):
+        import dask.distributed
+
+        tasks = dask.persist(*tasks)
+        dask.distributed.progress(tasks)
+        results = dask.compute(*tasks)
+    else:
+        import dask.diagnostics
+
+        with dask.diagnostics.ProgressBar():
+            results = dask.compute(*tasks)
+    return results

@@ -1,0 +1,83 @@
+"""The ways to go through a table: here, block by block, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from .._typing import Array, Floats, Positions
+from .._warnings import warn
+from . import distributed
+from .distributed import DaskTable
+from .options import Run
+from .table import Block, Table, copied_width
+
+T = TypeVar("T")
+
+
+def sum_blocks(
+    tables: Sequence[Table],
+    add: Callable[[Floats, list[Block], int], None],
+    shape: tuple[int, ...],
+    run: Run,
+    max_width: int | None = None,
+) -> Floats:
+    """Return the total after ``add(total, blocks, threads)`` on the same features of each table."""
+    width = max_width or tables[0].n_features
+    for table in tables:
+        if isinstance(table, DaskTable):
+            return distributed.sum_blocks(tables, add, shape, run)
+        width = min(width, table.block_width())
+        if table.is_sparse != tables[0].is_sparse:  # `add` may make the sparse one dense.
+            width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
+    total = np.zeros(shape)
+    for span in _spans(tables[0], width, run):
+        add(total, [table.read(span) for table in tables], run.threads)
+    return total
+
+
+def map_blocks(
+    table: Table, function: Callable[[Block, int], T], run: Run, max_width: int | None = None
+) -> Iterator[tuple[slice, T]]:
+    """Yield each block's features and ``function(block, threads)``."""
+    if isinstance(table, DaskTable):
+        return distributed.map_blocks(table, function, run)
+    width = min(table.block_width(), max_width or table.n_features)
+    return ((span, function(table.read(span), run.threads)) for span in _spans(table, width, run))
+
+
+def map_selections(
+    table: Table, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], run: Run
+) -> Sequence[T]:
+    """Return ``function(columns, threads)`` for each job, on a dense copy of its columns.
+
+    Consecutive jobs that hold the same array of positions share one copy.
+    """
+    if isinstance(table, DaskTable):
+        return distributed.map_selections(table, jobs, run)
+    results: list[T] = []
+    held, block = None, np.empty(0)
+    for columns, function in counted(jobs, f"sets of {table.name}", run):
+        if columns is not held:
+            del block
+            held, block = columns, table.take(columns)
+        results.append(function(block, run.threads))
+    return results
+
+
+def counted(items: Sequence[T], description: str, run: Run) -> Iterator[T]:
+    """Iterate, with a progress bar if the caller asked for one."""
+    if run.progress:
+        try:
+            from tqdm import tqdm
+        except ImportError:
+            warn("progress=True needs tqdm (pip install tqdm); going on without a bar", UserWarning)
+        else:
+            return iter(tqdm(items, desc=description, unit="block"))
+    return iter(items)
+
+
+def _spans(table: Table, width: int, run: Run) -> Iterator[slice]:
+    if not run.progress:
+        return table.spans(width)
+    return counted(list(table.spans(width)), f"reading {table.name}", run)
