@@ -1,0 +1,130 @@
+"""High-dimensional PCA as a scikit-learn transformer. It needs scikit-learn 1.6 or later."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils import check_random_state
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("ecdm.sklearn needs: pip install 'scikit-learn>=1.6'") from error
+
+from ._input.convert import MIN_SAMPLES, as_table
+from ._input.options import Run
+from ._passes import combine_means, project
+from ._pca import pca
+from ._typing import Data, Floats
+
+__all__ = ["HDPCA"]
+
+
+class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Principal components by `ecdm.pca`.
+
+    `transform` projects the centred rows on ``components_``, for the training rows and new ones
+    alike, as a pipeline needs. The method's own scores exist for the training rows only, and are
+    in ``scores_``. A training row's projection is the larger of the two, since its own noise
+    helped to form the direction; a new row's is the smaller.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        As in `ecdm.pca`.
+    estimator : {"cdm", "nrm"}, optional
+        As in `ecdm.pca`.
+    shuffle : bool, optional
+        Whether CDM draws its halves at random. Use it if the rows may be sorted, as by class.
+    random_state : int, RandomState or Generator, optional
+        The source of that draw.
+    n_threads : int, optional
+        As in `ecdm.gram`.
+
+    Attributes
+    ----------
+    components_ : (n_components_, n_features_in_) ndarray
+        Unit directions.
+    explained_variance_, explained_variance_ratio_ : (n_components_,) ndarray
+        The estimated eigenvalues, and their shares of the total variance.
+    scores_ : (n_samples, n_components_) ndarray
+    mean_ : (n_features_in_,) ndarray
+    n_components_, n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if the data had column names.
+
+    Examples
+    --------
+    >>> from ecdm.sklearn import HDPCA
+    >>> x = np.random.default_rng(0).normal(size=(30, 2000))
+    >>> HDPCA(n_components=2).fit_transform(x).shape
+    (30, 2)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        estimator: Literal["cdm", "nrm"] = "cdm",
+        shuffle: bool = False,
+        random_state: Any = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.estimator = estimator
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Data, y: object = None) -> "HDPCA":
+        """Estimate the components.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array_like or sparse matrix
+            At least 4 samples.
+        y : ignored
+
+        Returns
+        -------
+        HDPCA
+        """
+        data = self._validated(X, reset=True, ensure_min_samples=MIN_SAMPLES)
+        rng = self.random_state
+        if self.shuffle and not isinstance(rng, int | np.integer | np.random.Generator):
+            rng = check_random_state(rng).randint(2**31 - 1)
+        options: dict[str, Any] = {"rng": rng, "axis": 0, "n_threads": self.n_threads}
+        result = pca(data, self.n_components, self.estimator, self.shuffle, **options)
+        assert result.vectors is not None
+        self.components_ = result.vectors.T
+        self.explained_variance_ = result.values
+        self.explained_variance_ratio_ = result.values / result.total_variance
+        self.scores_ = result.scores
+        self.mean_ = combine_means([as_table(data, "X", 0)], [1], Run(self.n_threads))
+        self.n_components_ = self._n_features_out = len(result.values)
+        return self
+
+    def transform(self, X: Data) -> Floats:
+        """Return ``(X - mean_) @ components_.T``.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array_like or sparse matrix
+
+        Returns
+        -------
+        (n_samples, n_components_) ndarray
+        """
+        check_is_fitted(self)
+        table = as_table(self._validated(X, reset=False), "X", 0, min_samples=1)
+        return project(table, self.components_.T, Run(self.n_threads), self.mean_)
+
+    def _validated(self, X: Data, **options: Any) -> Data:
+        if np.ma.is_masked(X):  # scikit-learn would drop the mask.
+            X = np.ma.filled(X.astype(np.float64), np.nan)
+        return validate_data(self, X, accept_sparse=("csc", "csr"), **options)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
