@@ -1,0 +1,36 @@
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def data_file(name):
+    default = Path(__file__).parents[2] / "shared" / "data"
+    path = Path(os.environ.get("ECDM_TEST_DATA", default)) / name
+    if not path.exists():
+        pytest.skip(f"{name} is absent; set ECDM_TEST_DATA to the folder that holds it")
+    return path
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20130)
+
+
+@pytest.fixture(scope="session")
+def leukemia():
+    """The ALL data of Chiaretti et al. (2004): 95 B-cell rows, then 33 T-cell rows."""
+    with np.load(data_file("all_leukemia.npz")) as file:
+        return file["x"]
+
+
+@pytest.fixture(scope="session")
+def published():
+    return json.loads(data_file("all_leukemia_expected.json").read_text())

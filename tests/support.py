@@ -1,0 +1,100 @@
+"""Helpers that several test modules use."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+
+import ecdm
+
+ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+def assert_close(actual, expected, rtol=1e-10):
+    """Compare relative to the largest expected entry."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=rtol * np.abs(expected).max())
+
+
+def python(code, timeout=120, **environment):
+    """Run code in a new interpreter that has imported NumPy and ecdm, and return its output."""
+    done = subprocess.run(
+        [sys.executable, "-c", "import numpy as np, ecdm\n" + textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def _fields(result, *names):
+    return [getattr(result, name) for name in names]
+
+
+def _test_fields(result):
+    return _fields(result, "statistic", "pvalue", "estimate", "standard_error")
+
+
+def _operator(x, y, **options):
+    square = ecdm.covariance_square(x, **options)
+    return [square.trace(), square.diagonal(), square @ np.cos(np.arange(square.shape[0]))]
+
+
+def _screen(x, y, **options):
+    result = ecdm.correlation_screen(x, y, {"b": slice(3), "a": slice(1, None, 2)}, **options)
+    return _fields(result, "statistic", "pvalue", "pvalue_adjusted", "rv")
+
+
+def _region(x, y, **options):
+    region = ecdm.RegionDesign([1, -1], 1).region([x, y], **options)
+    return _fields(region, "center", "squared_distance_bounds", "squared_norm_interval")
+
+
+def _pca(estimator):
+    return lambda x, y, **o: _fields(ecdm.pca(x, 2, estimator, **o), "values", "vectors", "scores")
+
+
+def _eigenvalues(x, y, **options):
+    result = ecdm.eigenvalue_test(x, y, statistic="levene", **options)
+    return _fields(result, "statistic", "pvalue", "eigenvalues")
+
+
+def _square(estimator):
+    return lambda x, y, **options: [ecdm.trace_of_square(x, estimator, **options)]
+
+
+# Every public function on data, as a function of two arrays of one shape. Each returns a list.
+EVERY_FUNCTION = {
+    "gram": lambda x, y, **o: [ecdm.gram(x, **o).matrix],
+    **{name: _square(name) for name in ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin")},
+    "square_of_trace": lambda x, y, **o: [ecdm.square_of_trace(x, **o)],
+    "covariance_square": _operator,
+    "cross_covariance": lambda x, y, **o: [ecdm.cross_covariance_norm_squared(x, y, **o)],
+    "product_of_traces": lambda x, y, **o: [ecdm.product_of_traces(x, y, **o)],
+    "rv_coefficient": lambda x, y, **o: [ecdm.rv_coefficient(x, y, **o)],
+    "rv_matrix": lambda x, y, **o: [ecdm.rv_matrix([x, y], **o)],
+    "correlation_test": lambda x, y, **o: _test_fields(ecdm.correlation_test(x, y, **o)),
+    "correlation_screen": _screen,
+    "mean_test": lambda x, y, **o: _test_fields(ecdm.mean_test(x, y, **o)),
+    "sample_sizes": lambda x, y, **o: [ecdm.PowerDesign(0.1).sample_sizes([x, y], **o)],
+    "decide": lambda x, y, **o: [ecdm.PowerDesign(1).decide(x, y, **o).estimate],
+    "region": _region,
+    "pca_cdm": _pca("cdm"),
+    "pca_nrm": _pca("nrm"),
+    "eigenvalue_test": _eigenvalues,
+}
+
+every_function = pytest.mark.parametrize("function", EVERY_FUNCTION.values(), ids=EVERY_FUNCTION)
+
+
+def assert_same_results(function, given, clean, rtol=1e-10, **options):
+    for actual, expected in zip(function(*given, **options), function(*clean), strict=True):
+        assert_close(actual, expected, rtol)

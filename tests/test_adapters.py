@@ -1,0 +1,78 @@
+"""The scikit-learn transformer and the plots."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import ecdm
+from ecdm.sklearn import HDPCA
+from support import assert_close, ignore_order
+
+
+@ignore_order
+@parametrize_with_checks([HDPCA(), HDPCA(1, estimator="nrm"), HDPCA(shuffle=True, random_state=0)])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_in_a_pipeline_with_pandas_output(rng):
+    classes = rng.integers(2, size=40)
+    x = pd.DataFrame(rng.normal(size=(40, 500)) + classes[:, None], index=range(100, 140))
+    pipeline = make_pipeline(HDPCA(2), LogisticRegression()).set_output(transform="pandas")
+    assert pipeline.fit(x[:30], classes[:30]).score(x[30:], classes[30:]) == 1
+    frame = pipeline[0].transform(x)
+    assert list(frame.columns) == ["hdpca0", "hdpca1"]
+    assert frame.index.equals(x.index)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
+def test_transform_projects_and_scores_are_the_methods_own(rng, kind):
+    x = rng.poisson(0.1, size=(30, 200)) + np.r_[1e3, np.zeros(199)]
+    model, result = HDPCA(3).fit(kind(x)), ecdm.pca(x, 3)
+    assert_close(model.scores_, result.scores)
+    for rows in (x, x[:1]):
+        assert_close(model.transform(kind(rows)), (rows - x.mean(axis=0)) @ result.vectors)
+
+
+@pytest.fixture
+def ax():
+    yield plt.subplots()[1]
+    plt.close("all")
+
+
+def test_scree(rng, ax):
+    result = ecdm.pca(rng.normal(size=(12, 40)))
+    assert ecdm.plot.scree(result, ax=ax) is ax
+    assert_close([line.get_ydata() for line in ax.lines], [result.sample_values, result.values])
+    assert ecdm.plot.scree(result) is not ax
+    with pytest.raises(TypeError, match=r"ecdm\.pca"):
+        ecdm.plot.scree(result.values)
+
+
+def test_scores_keep_each_group_with_its_name(rng, ax):
+    result, groups = ecdm.pca(rng.normal(size=(12, 40))), ["b10", "b2", "a"] * 4
+    assert ecdm.plot.scores(result, groups, (2, 0), ax=ax) is ax
+    assert [text.get_text() for text in ax.get_legend().texts] == groups[:3]
+    assert_close(ax.collections[1].get_offsets(), result.scores[1::3, [2, 0]])
+    with pytest.raises(ValueError, match="12 entries"):
+        ecdm.plot.scores(result, groups[1:])
+
+
+def test_top_sets(rng, ax):
+    y = rng.normal(size=(30, 9))
+    screen = ecdm.correlation_screen(y[:, 4], y, {f"s{k}": [k] for k in range(9)})
+    assert ecdm.plot.top_sets(screen, 3, ax=ax) is ax
+    assert ax.get_yticklabels()[0].get_text() == "s4 (1)"
+    assert_close([bar.get_width() for bar in ax.patches], -np.log10(np.sort(screen.pvalue)[:3]))
+
+
+def test_rv_heatmap(rng, ax):
+    matrix = ecdm.rv_matrix(rng.normal(size=(3, 10, 5)))
+    assert ecdm.plot.rv_heatmap(matrix, "cab", ax=ax) is ax
+    assert_close(ax.images[0].get_array(), matrix)
+    assert [label.get_text() for label in ax.get_yticklabels()] == list("cab")
