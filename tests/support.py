@@ -16,9 +16,9 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 def assert_close(actual, expected, rtol=1e-10):
     """Compare relative to the largest expected entry."""
-    actual, expected = np.asarray(actual), np.asarray(expected)
+    actual, expected = np.asarray(actual, complex), np.asarray(expected, complex)
     assert actual.shape == expected.shape
-    assert np.isfinite(expected).all()
+    assert np.abs(expected).max() < np.inf
     np.testing.assert_allclose(actual, expected, rtol=0, atol=rtol * np.abs(expected).max())
 
 

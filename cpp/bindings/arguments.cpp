@@ -4,7 +4,7 @@ namespace ecdm::bindings {
 namespace {
 
 Dtype dtype_of(const py::dtype& dtype) {
-  const bool native = dtype.byteorder() == '=' || dtype.byteorder() == '|';
+  const bool native = dtype.byteorder() != (PY_LITTLE_ENDIAN ? '>' : '<');
   const auto is = [&](char kind, py::ssize_t size) {
     return native && dtype.kind() == kind && dtype.itemsize() == size;
   };

@@ -13,7 +13,7 @@ import numpy as np
 from . import _core
 from ._input.diagnose import check_norms
 from ._input.options import Run, check_size
-from ._input.table import COPIED_CELLS, ArrayTable, Block, Table, copied_width, dense
+from ._input.table import COPIED_CELLS, ArrayTable, Block, Table, copied_width, dense, readable
 from ._input.walk import map_blocks, sum_blocks
 from ._typing import Array, Floats, Positions
 
@@ -140,7 +140,8 @@ def _add_gram(anchors: Anchors, total: Floats, blocks: list[Block], threads: int
 def _combine_rows(anchors: Anchors, weights: Floats, block: Block, threads: int) -> Floats:
     sums = np.empty((block.shape[1], weights.shape[1]))
     if isinstance(block, np.ndarray):
-        _core.combine_rows(block, anchors, weights, sums, threads)
+        # Weights that Dask has sent to a worker may be unaligned.
+        _core.combine_rows(block, anchors, readable(weights), sums, threads)
         return sums
     light, heavy = _split_by_density([block])
     for columns in heavy:

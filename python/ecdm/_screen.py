@@ -14,7 +14,7 @@ from ._input.diagnose import check_finite
 from ._input.distributed import DaskTable
 from ._input.options import Run, choice, integer, resampling
 from ._input.sets import ColumnSets, find_sets
-from ._input.table import Table
+from ._input.table import Table, readable
 from ._input.walk import counted, map_selections
 from ._moments import Invariants
 from ._results import Result
@@ -278,7 +278,8 @@ def _sums(
     y: Array,
     threads: int,
 ) -> Floats:
-    return _core.screen(weights, y, columns, offsets, *options, threads)
+    # Arrays that Dask has sent to a worker may be unaligned.
+    return _core.screen(readable(weights), y, columns, offsets, *options, threads)
 
 
 def _distinct(columns: Positions) -> Positions:

@@ -1,0 +1,198 @@
+// The core against literal loops, on every kernel that the CPU has. It needs no Python, so it also
+// runs under the sanitizers and when cross-compiled. Arrays are allocated at their exact size, so
+// that a sanitizer sees any read past an edge.
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <new>
+#include <numeric>
+#include <random>
+#include <string>
+
+#include "core/combine.hpp"
+#include "core/pairs.hpp"
+#include "core/permuted_product.hpp"
+#include "core/screen.hpp"
+#include "core/sparse.hpp"
+#include "core/spread.hpp"
+#include "core/tall.hpp"
+
+namespace ecdm {
+namespace {
+
+int passed = 0, failed = 0;
+std::mt19937 engine(2013);
+
+void expect(bool condition, const std::string& what) {
+  ++(condition ? passed : failed);
+  if (!condition) std::printf("FAILED: %s\n", what.c_str());
+}
+
+bool close(double a, double b) { return std::abs(a - b) <= 1e-9 * std::abs(b); }
+
+Index draw(Index low, Index high) { return low + Index(engine() % unsigned(high - low + 1)); }
+
+// Small whole numbers, whose products and sums are exact in any order.
+Matrix random_matrix(Index n, Index p) {
+  return Matrix::NullaryExpr(n, p, [] { return double(draw(0, 9)); });
+}
+
+Matrix centred(const Matrix& x) { return x.rowwise() - x.colwise().mean(); }
+Matrix gram_of(const Matrix& x) { return x.lazyProduct(x.transpose()); }
+
+Matrix hollow_of(Context& context, const Matrix& x) {
+  Matrix gram = gram_of(x);
+  make_hollow(context, gram, 1);
+  return gram;
+}
+
+// Stores x as T, in a random order and with random steps.
+template <class T>
+View store(const Matrix& x, Dtype dtype, std::vector<T>& cells) {
+  const Index steps[] = {1, 1, 1, 2, -1}, n = x.rows(), p = x.cols();
+  const Index inner = steps[draw(0, 4)], outer = steps[draw(0, 4)];
+  const bool fortran = draw(0, 1);
+  const Index row_stride = fortran ? inner : outer * std::abs(inner) * p;
+  const Index col_stride = fortran ? outer * std::abs(inner) * n : inner;
+  cells = std::vector<T>(std::abs(row_stride) * (n - 1) + std::abs(col_stride) * (p - 1) + 1);
+  T* first = cells.data() - std::min<Index>(row_stride, 0) * (n - 1) -
+             std::min<Index>(col_stride, 0) * (p - 1);
+  for (Index i = 0; i < n; ++i) {
+    for (Index k = 0; k < p; ++k) first[i * row_stride + k * col_stride] = T(x(i, k));
+  }
+  return {first, dtype, sizeof(T), n, p, row_stride, col_stride, nullptr};
+}
+
+template <class T>
+void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p) {
+  const std::string shape = std::to_string(n) + " + " + std::to_string(m) + " by " +
+                            std::to_string(p) + " on " + context.kernel().name;
+  const Matrix x = random_matrix(n, p), y = random_matrix(m, p);
+  std::vector<T> x_cells, y_cells;
+  const View x_view = store(x, dtype, x_cells), y_view = store(y, dtype, y_cells);
+  Matrix z(n + m, p);
+  z << x.rowwise() - x.row(0), y.rowwise() - y.row(0);
+  z.row(0) = x.row(0);
+  z.row(n) = y.row(0) - x.row(0);
+
+  Matrix gram = Matrix::Ones(n + m, n + m);
+  GramWorkspace workspace;
+  add_gram(context, Stack(context.kernel(), {x_view, y_view}, Anchors::absolute), gram, workspace);
+  expect((gram.array() - 1 == gram_of(z).array()).all(), "Gram matrix of " + shape);
+
+  const Matrix weights = random_matrix(n, draw(1, 9));
+  Matrix sums(p, weights.cols());
+  combine_rows(context, x_view, Anchors::absolute, weights, sums);
+  expect(sums == z.topRows(n).transpose().lazyProduct(weights), "combined rows of " + shape);
+}
+
+double literal_pair(const Matrix& x, Index i, Index j) {
+  const Index n = x.rows(), n1 = (n + 1) / 2;
+  Row first = Row::Zero(x.cols());
+  for (Index back = 0; back < n1; ++back) first += x.row(((i + j) / 2 - back + n) % n);
+  const Row second = x.colwise().sum() - first;
+  return (x.row(i) - first / double(n1)).dot(x.row(j) - second / double(n - n1));
+}
+
+void test_pair_sums(Context& context, Index n) {
+  const std::string size = " at n = " + std::to_string(n) + " on " + context.kernel().name;
+  const Matrix x = random_matrix(n, 3), y = random_matrix(n, 7);
+  double xy = 0, yy = 0;
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < j; ++i) {
+      const double b = literal_pair(y, i, j);
+      xy += literal_pair(x, i, j) * b;
+      yy += b * b;
+    }
+  }
+  const Matrix ux = hollow_of(context, x), uy = hollow_of(context, y);
+  Matrix weights(n, n);
+  pair_weights(context, ux, weights);
+  expect(close(sum_of_pair_products(context, ux, uy), xy), "pair products" + size);
+  expect(close(hollow_product(context, weights, uy), xy), "pair weights" + size);
+
+  const Matrix tx = centred(x).transpose(), ty = centred(y).transpose();
+  expect(close(tall_pair_sums(context, tx, ty, PairTerm::ecdm).xy, xy), "tall pairs" + size);
+  expect(close(2 * tall_pair_sums(context, tx, ty, PairTerm::hollow).yy, uy.squaredNorm()),
+         "tall hollow part" + size);
+  expect(close(tall_pair_sums(context, tx, ty, PairTerm::norms).xy,
+               sum_of_norm_products(context, gram_of(centred(x)), gram_of(centred(y)))),
+         "norms" + size);
+
+  const SetSums set = screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8},
+                             {true, true, {20, 1}})[1];
+  const int exponent = set.hollow.exponent;
+  expect(close(std::ldexp(set.squared_pairs, 2 * exponent), yy), "screen" + size);
+  expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
+         "trace of the cube" + size);
+}
+
+void test_resampling(Context& context) {
+  const Matrix a = hollow_of(context, random_matrix(6, 4));
+  const Matrix b = hollow_of(context, random_matrix(6, 4));
+  std::vector<int> order{0, 1, 2, 3, 4, 5};
+  Index at_least = 0;
+  do {
+    at_least += a.cwiseProduct(b(order, order) - b).sum() >= -1e-7;
+  } while (std::next_permutation(order.begin(), order.end()));
+  const Tally all = permute_product(context, a, b, {1000, 0});
+  expect(all.at_least * 720 == at_least * all.total, "enumerated permutations");
+
+  const std::vector<double> values{1, 2, 3, 4, 5, 6, 7, 8};
+  const Tally splits = resample_spread(context, values, {4, 4}, Spread::between, false, {99, 0});
+  expect(splits.at_least == 2 && splits.total == 70, "enumerated splits");
+  Context serial(1);
+  const auto drawn = [&](Context& on) {
+    return resample_spread(on, values, {3, 5}, Spread::log_ratio, true, {20000, 7}).at_least;
+  };
+  expect(drawn(context) == drawn(serial), "the bootstrap at another thread count");
+}
+
+void test_sparse(Context& context) {
+  Matrix x(4, 3), gram = Matrix::Zero(4, 4);
+  x << 1, 0, 0, 0, 0, 4, 2, 0, 0, 3, 0, 5;
+  add_sparse_gram(context, {{0, 3, 3, 5}, {0, 2, 3, 1, 3}, {1, 2, 3, 4, 5}}, gram);
+  expect(gram == gram_of(x), "sparse Gram matrix");
+}
+
+void test_failure_in_a_parallel_region() {
+  Context context(3);
+  std::atomic<Index> turn{0};
+  bool caught = false;
+  try {
+    context.parallel_for(50, context.workers(50, 1e12), [&](Index task, int) {
+      if (task == 5) throw std::bad_alloc();
+      context.wait_for_turn(turn, task);  // The later tasks would wait for ever.
+      ++turn;
+    });
+  } catch (const std::bad_alloc&) {
+    caught = true;
+  }
+  expect(caught && turn <= 5, "an exception reaches the caller");
+}
+
+}  // namespace
+}  // namespace ecdm
+
+int main() {
+  using namespace ecdm;
+  for (const Kernel* kernel : available_kernels()) {
+    std::printf("kernel %s, %d lanes\n", kernel->name, int(kernel->lanes));
+    Context context(3, {}, *kernel);
+    for (int round = 0; round < 25; ++round) {
+      test_passes<double>(context, Dtype::f64, draw(1, 35), draw(1, 20), draw(1, 600));
+      test_passes<float>(context, Dtype::f32, draw(1, 35), draw(1, 20), draw(1, 40));
+      test_passes<std::uint8_t>(context, Dtype::u8, draw(1, 35), draw(1, 20), draw(1, 40));
+      test_passes<std::int64_t>(context, Dtype::i64, draw(1, 35), draw(1, 20), draw(1, 40));
+    }
+    test_passes<double>(context, Dtype::f64, 21, 9, 9001);
+    test_passes<double>(context, Dtype::f64, 150, 61, 70);
+    test_passes<double>(context, Dtype::f64, 401, 250, 19);
+    for (const Index n : {4, 5, 6, 7, 8, 9, 13, 33, 70, 261}) test_pair_sums(context, n);
+    test_resampling(context);
+    test_sparse(context);
+  }
+  test_failure_in_a_parallel_region();
+  std::printf("%d passed, %d failed\n", passed, failed);
+  return failed > 0;
+}
