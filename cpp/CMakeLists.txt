@@ -27,6 +27,7 @@ endif()
 
 add_library(ecdm_core STATIC
   core/combine.cpp
+  core/correlate.cpp
   core/dispatch.cpp
   core/gram.cpp
   core/hollow.cpp
@@ -34,7 +35,6 @@ add_library(ecdm_core STATIC
   core/parallel.cpp
   core/permuted_product.cpp
   core/resample.cpp
-  core/screen.cpp
   core/sparse.cpp
   core/spread.cpp
   core/stack.cpp

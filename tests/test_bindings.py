@@ -4,10 +4,9 @@ import contextlib
 
 import numpy as np
 import pytest
+from ecdm import _core
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from ecdm import _core
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
 
@@ -39,6 +38,7 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2)):
         lambda: screen(offsets=[2, 1]),
         lambda: screen(offsets=[]),
         lambda: screen(y=DATA[:4]),
+        lambda: _core.correlate(DATA, DATA[:4], 1),
         lambda: _core.make_hollow(np.ones((3, 3))),
         lambda: _core.trace_of_cube(DATA, 1),
         lambda: _core.pair_products(SQUARE, np.ones((4, 4))),
@@ -77,6 +77,7 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.add_sparse_gram, offsets, columns, columns, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
         (_core.screen, a, x, columns, offsets, True, True, 5, 0, threads),
+        (_core.correlate, a, x, threads),
         (_core.trace_of_cube, a, threads),
         (_core.hollow_product, a, b),
         (_core.norm_products, a, b),

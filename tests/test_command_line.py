@@ -1,10 +1,9 @@
 import subprocess
 import sys
 
+import ecdm
 import numpy as np
 import pytest
-
-import ecdm
 
 
 def run(*arguments):

@@ -2,12 +2,11 @@ import itertools
 import math
 import warnings
 
+import definitions
+import ecdm
 import numpy as np
 import pytest
 from scipy import stats
-
-import definitions
-import ecdm
 from support import assert_close, ignore_order, linux_only, python
 
 
@@ -19,6 +18,12 @@ def test_the_method_changes_the_pvalue_alone(rng, method):
     assert result.pvalue_normal == pytest.approx(stats.norm.sf(result.statistic))
     assert result.log_pvalue == pytest.approx(math.log(result.pvalue))
     assert result.rv == pytest.approx(ecdm.rv_coefficient(x, y))
+
+
+@pytest.mark.parametrize("method", ["moments", "normal"])
+def test_small_arrays_get_the_bits_of_any_other_input(rng, method):
+    x, y = rng.exponential(size=(2, 20, 100))
+    assert ecdm.correlation_test(x, y, method) == ecdm.correlation_test(x.tolist(), y, method)
 
 
 @pytest.mark.parametrize("n", [21, 40])

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import dask.array as da
+import ecdm
 import h5py
 import numpy as np
 import pandas as pd
@@ -10,10 +11,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import zarr
-from scipy import sparse
-
-import ecdm
 from ecdm._input import table
+from scipy import sparse
 from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function, python
 
 

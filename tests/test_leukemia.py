@@ -1,9 +1,8 @@
 """The ALL data, against the values that the method's authors report."""
 
+import ecdm
 import numpy as np
 import pytest
-
-import ecdm
 from support import ignore_order
 
 

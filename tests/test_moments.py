@@ -3,14 +3,13 @@
 import itertools
 import math
 
+import definitions
+import ecdm
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
-
-import definitions
-import ecdm
 from ecdm import _core, _moments, _row_order, _tails
+from scipy import stats
 from support import assert_close, ignore_order
 
 

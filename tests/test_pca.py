@@ -1,8 +1,7 @@
-import numpy as np
-import pytest
-
 import definitions
 import ecdm
+import numpy as np
+import pytest
 from support import assert_close
 
 both = pytest.mark.parametrize("estimator", ["cdm", "nrm"])

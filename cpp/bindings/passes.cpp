@@ -1,11 +1,12 @@
 // The functions that read the caller's data.
 #include <algorithm>
 #include <cstring>
+#include <tuple>
 
 #include "bindings/arguments.hpp"
 #include "core/combine.hpp"
+#include "core/correlate.hpp"
 #include "core/gram.hpp"
-#include "core/screen.hpp"
 #include "core/sparse.hpp"
 
 namespace ecdm::bindings {
@@ -81,7 +82,7 @@ py::array screen_of(const py::array& weights, const py::array& y, const Position
   const auto matrix = as_square(weights, view.rows);
   const auto columns = as_positions(all_columns, view.cols);
   const auto offsets = as_offsets(all_offsets, columns.size());
-  const ScreenOptions options{ecdm, moments, as_resampling(n_resamples, seed)};
+  const TestOptions options{ecdm, moments, as_resampling(n_resamples, seed)};
   const auto sets = run(threads, [&](Context& context) {
     return screen(context, matrix, view, columns, offsets, options);
   });
@@ -96,6 +97,19 @@ py::array screen_of(const py::array& weights, const py::array& y, const Position
   return std::move(table);
 }
 
+auto correlate_of(const py::array& x, const py::array& y, int threads) {
+  const View first = as_view(x), second = as_view(y);
+  require(first.rows == second.rows && first.rows >= 4, "expected the same 4 or more rows");
+  const auto [a, b, weights, triangles] =
+      run(threads, [&](Context& context) { return correlate(context, first, second); });
+  return std::tuple(
+      a.hollow.exponent + b.hollow.exponent,
+      std::tuple(a.squared_pairs, b.product, b.squared_pairs),
+      std::tuple(weights.squares, weights.cubes, triangles),
+      std::tuple(b.hollow.sums.squares, b.hollow.sums.cubes, b.trace_of_cube),
+      std::tuple(a.hollow.sums.squares, a.hollow.sums.closeness, b.hollow.sums.closeness));
+}
+
 }  // namespace
 
 void register_passes(py::module_& module) {
@@ -104,6 +118,7 @@ void register_passes(py::module_& module) {
              "out"_a.noconvert(), "threads"_a);
   module.def("combine_rows", &combine_rows_of, "x"_a, "anchors"_a, "weights"_a, "out"_a.noconvert(),
              "threads"_a);
+  module.def("correlate", &correlate_of, "x"_a, "y"_a, "threads"_a);
   module.def("screen", &screen_of, "weights"_a, "y"_a, "columns"_a, "offsets"_a, "ecdm"_a,
              "moments"_a, "n_resamples"_a, "seed"_a, "threads"_a);
 }

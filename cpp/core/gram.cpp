@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/ordered_sum.hpp"
 #include "core/triangle.hpp"
 
 namespace ecdm {
@@ -14,6 +15,8 @@ constexpr Index kMaxRowsToSplitFeatures = 640;
 constexpr Index kMinTaskWidth = 1024;
 // Many tasks balance the threads; too many make them queue to add their triangles.
 constexpr Index kMaxTasks = 256;
+// Triangles for each thread: it may get this far ahead of one that shares its core.
+constexpr Index kBacklog = 3;
 
 double flops(const Stack& stack, Index width) {
   // Reading a cell from memory takes about as long as 32 flops.
@@ -37,17 +40,13 @@ void multiply_features(Context& context, const Stack& stack, Range cols, Range a
                        const Triangle& sums, GramWorkspace& workspace) {
   const Kernel& kernel = context.kernel();
   const Index slivers = stack.slivers(), block = kBlockRows / kernel.lanes;
-  Index tiles = 0;
-  for (Index j = 1; j <= slivers; ++j) tiles += ceil_div(j, kernel.tile_height);
-
   sums.clear({0, slivers});
   while (length(cols) > 0) {
     const Range now = first_panel(cols);
     cols.begin = now.end;
     const Panel panel = stack.make_panel(length(now), workspace.panel);
     stack.pack(now, {0, slivers}, panel);
-    Prefetcher ahead = stack.prefetcher(first_panel(length(cols) > 0 ? cols : after),
-                                        tiles * (panel.width / kPrefetchEvery), workspace.runs);
+    Prefetcher ahead = stack.prefetcher(length(cols) > 0 ? cols : after, workspace.streams);
     for (Index i = 0; i < slivers; i += block) {
       kernel.multiply(panel, {i, i + block}, {i, slivers}, sums.data(), ahead);
     }
@@ -60,20 +59,17 @@ void split_features(Context& context, const Stack& stack, const Triangle& total,
   const Range all{0, stack.cols()};
   Index tasks = std::min(ceil_div(stack.cols(), kMinTaskWidth), kMaxTasks);
   if (tasks <= 1) return multiply_features(context, stack, all, {}, total, workspace);
-  if (tasks > 4) tasks = round_up(tasks, 4);  // Even shares for the usual thread counts.
 
   const int workers = context.workers(tasks, flops(stack, stack.cols()));
   std::vector<GramWorkspace> others(workers - 1);
-  total.clear({0, stack.slivers()});
-  std::atomic<Index> turn{0};
+  OrderedSum sum(total.values(), kBacklog * workers);
   context.parallel_for(tasks, workers, [&](Index task, int worker) {
+    sum.admit(context, task);
     GramWorkspace& own = worker == 0 ? workspace : others[worker - 1];
     const Triangle partial(context.kernel(), stack.slivers(), own.partial);
     const Range likely_next = piece(all, task + workers, tasks);
     multiply_features(context, stack, piece(all, task, tasks), likely_next, partial, own);
-    context.wait_for_turn(turn, task);
-    total.values() += partial.values();
-    ++turn;
+    sum.add(task, own.partial);
   });
 }
 
@@ -103,20 +99,24 @@ void split_rows(Context& context, const Stack& stack, const Triangle& total,
 
 // Adds a triangle to both halves of `out`, leaving out the rows that pad the groups.
 void add_triangle(Context& context, const Stack& stack, const Triangle& sums, MatrixRef out) {
-  // A band's mirror image is written in columns, so it should be a few cache lines wide.
-  constexpr Index kBand = 32;
-  const Index n = stack.rows(), bands = ceil_div(n, kBand);
-  std::vector<Index> columns(n);
-  for (Index i = 0; i < n; ++i) columns[i] = sums.column(stack.position(i));
-  const int workers = context.workers(bands, 32.0 * double(n) * double(n));
-  context.parallel_for(bands, workers, [&](Index band, int) {
-    const Index begin = band * kBand, end = std::min(begin + kBand, n);
-    for (Index j = begin; j < end; ++j) {
-      const double* from = sums.row(stack.position(j));
-      for (Index i = 0; i <= j; ++i) out(j, i) += from[columns[i]];
-    }
-    for (Index i = 0; i < end; ++i) {
-      for (Index j = std::max(begin, i + 1); j < end; ++j) out(i, j) = out(j, i);
+  const Kernel& kernel = context.kernel();
+  const Index n = stack.rows(), lanes = kernel.lanes, slivers = stack.slivers();
+  const int workers = context.workers(slivers, 32.0 * double(n) * double(n));
+  context.parallel_for(slivers, workers, [&](Index s, int) {
+    const Range js = stack.rows_in(s);
+    for (Index t = 0; t <= s; ++t) {
+      const Range is = stack.rows_in(t);
+      const double* block = sums.row(s * lanes) + t * lanes * lanes;
+      if (length(is) == lanes && length(js) == lanes) {
+        kernel.add_block(block, &out(js.begin, is.begin), &out(is.begin, js.begin),
+                         out.outerStride());
+        continue;
+      }
+      for (Index j = js.begin; j < js.end; ++j) {
+        for (Index i = is.begin; i < std::min(is.end, j + 1); ++i) {
+          out(i, j) = out(j, i) += block[(j - js.begin) * lanes + i - is.begin];
+        }
+      }
     }
   });
 }

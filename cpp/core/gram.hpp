@@ -9,7 +9,7 @@ namespace ecdm {
 // Scratch memory, for callers that compute many small Gram matrices on one thread.
 struct GramWorkspace {
   Buffer panel, partial, total;
-  std::vector<Runs> runs;
+  std::vector<const char*> streams;
 };
 
 // Adds Z Z^T to the symmetric `out`, where Z holds the stack's rows less their anchors. A cell

@@ -24,7 +24,7 @@ struct Halves {
   Index splits() const { return n - 1; }
 
   // The first half of split h starts here; if that is after h, it wraps around.
-  Index start(Index h) const { return (h + 1 + n2) % n; }
+  Index start(Index h) const { return h + 1 >= n1 ? h + 1 - n1 : h + 1 + n2; }
 
   std::array<Antidiagonal, 2> pairs(Index h) const {
     const Index after = n - 1 - h;

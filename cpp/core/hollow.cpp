@@ -9,25 +9,26 @@
 namespace ecdm {
 
 HollowSums make_hollow(Context& context, MatrixRef m, double scale) {
+  const Kernel& kernel = context.kernel();
   const Index n = m.rows();
   m.diagonal().setZero();
   Row effects(n);
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
-    effects[i] = m.row(i).sum() * scale / double(n - 2);
+    effects[i] = kernel.row_sums(&m(i, 0), &m(i, 0), n).values * scale / double(n - 2);
   }
   effects.array() -= effects.sum() / double(2 * (n - 1));
 
-  const Row positions = Row::LinSpaced(n, 0, double(n - 1));
+  const Row countdown = Row::LinSpaced(n, double(n), 1);
   HollowSums sums{};
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
-    m.row(i).array() = m.row(i).array() * scale - (effects.array() + effects[i]);
+    kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
     m(i, i) = 0;
-    const auto before = m.row(i).head(i).array();
-    sums.squares += 2 * before.square().sum();
-    sums.cubes += 2 * before.cube().sum();
-    sums.closeness += 2 * (before * (positions.head(i).array() - double(i))).sum();
+    const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
+    sums.squares += 2 * before.squares;
+    sums.cubes += 2 * before.cubes;
+    sums.closeness -= 2 * before.products;
   }
   return sums;
 }
@@ -49,7 +50,7 @@ double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatr
   double sum = 0;
   for (Index i = 1; i < a.rows(); ++i) {
     context.checkpoint(i);
-    sum += a.row(i).head(i).dot(b.row(i).head(i));
+    sum += context.kernel().row_sums(a.row(i).data(), b.row(i).data(), i).products;
   }
   return 2 * sum;
 }
@@ -92,11 +93,7 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
   double sum = 0;
   for (Index j = 0; j < n; ++j) {
     context.checkpoint(j);
-    for (Index i = 0; i < j; i += lanes) {
-      const Index count = std::min(lanes, j - i);
-      sum +=
-          m.row(j).segment(i, count).dot(Eigen::Map<const Row>(triangle.row(j) + i * lanes, count));
-    }
+    sum += kernel.dot_blocks(m.row(j).data(), triangle.row(j), j);
   }
   return 6 * sum;
 }

@@ -9,8 +9,9 @@ namespace {
 // all else follows, because centred data has m2 = -(n1 / n2) m1.
 class Window {
  public:
-  explicit Window(const ConstMatrixRef& gram)
-      : gram_(gram),
+  Window(const Kernel& kernel, const ConstMatrixRef& gram)
+      : kernel_(kernel),
+        gram_(gram),
         halves_(gram.rows()),
         ratio_(double(halves_.n1) / double(halves_.n2)),
         dot_m1_(Row::Zero(gram.rows())) {
@@ -21,7 +22,8 @@ class Window {
   // Moves from split h - 1 to split h.
   void advance(Index h) {
     const double weight = 1 / double(halves_.n1);
-    dot_m1_ += (gram_.row(h) - gram_.row(halves_.start(h - 1))) * weight;
+    kernel_.add_difference(dot_m1_.data(), gram_.row(h).data(),
+                           gram_.row(halves_.start(h - 1)).data(), weight, halves_.n);
     const Index start = halves_.start(h);
     m1_squared_ =
         weight * (start <= h ? dot_m1_.segment(start, halves_.n1).sum()
@@ -37,6 +39,7 @@ class Window {
   }
 
  private:
+  const Kernel& kernel_;
   const ConstMatrixRef& gram_;
   Halves halves_;
   double ratio_;
@@ -69,19 +72,19 @@ double sum_over_pairs(Context& context, Index n, Term term, Windows&... windows)
 }  // namespace
 
 double sum_of_squared_pairs(Context& context, const ConstMatrixRef& gram) {
-  Window window(gram);
+  Window window(context.kernel(), gram);
   const auto term = [&](Index i, Index j) { return window.d_dot_e(i, j) * window.d_dot_e(i, j); };
   return sum_over_pairs(context, gram.rows(), term, window);
 }
 
 double sum_of_pair_products(Context& context, const ConstMatrixRef& x, const ConstMatrixRef& y) {
-  Window wx(x), wy(y);
+  Window wx(context.kernel(), x), wy(context.kernel(), y);
   const auto term = [&](Index i, Index j) { return wx.d_dot_e(i, j) * wy.d_dot_e(i, j); };
   return sum_over_pairs(context, x.rows(), term, wx, wy);
 }
 
 double sum_of_norm_products(Context& context, const ConstMatrixRef& x, const ConstMatrixRef& y) {
-  Window wx(x), wy(y);
+  Window wx(context.kernel(), x), wy(context.kernel(), y);
   const auto term = [&](Index i, Index j) {
     return wx.d_squared(i) * wy.e_squared(j) + wy.d_squared(i) * wx.e_squared(j);
   };
@@ -100,7 +103,7 @@ HollowSums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out
     out.row(i).setZero();
   }
 
-  Window window(x);
+  Window window(context.kernel(), x);
   Row on_r(n);
   for (Index h = 0; h < halves.splits(); ++h) {
     context.checkpoint(h);

@@ -32,19 +32,6 @@ std::atomic<bool> forked{false};
 [[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
 #endif
 
-template <class Condition>
-void wait_until(Context& context, Condition done) {
-  const auto start = Clock::now();
-  while (!done()) {
-    context.checkpoint();
-    if (Clock::now() - start < kSpinTime) {
-      std::this_thread::yield();
-    } else {
-      std::this_thread::sleep_for(std::chrono::microseconds(100));
-    }
-  }
-}
-
 }  // namespace
 
 #ifdef _OPENMP
@@ -78,8 +65,16 @@ void Context::checkpoint() {
   last_poll_ = Clock::now();
 }
 
-void Context::wait_for_turn(const std::atomic<Index>& turn, Index task) {
-  wait_until(*this, [&] { return turn == task; });
+void Context::wait_for(const std::atomic<Index>& count, Index least) {
+  const auto start = Clock::now();
+  while (count < least) {
+    checkpoint();
+    if (Clock::now() - start < kSpinTime) {
+      std::this_thread::yield();
+    } else {
+      std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+  }
 }
 
 void Context::parallel_for(Index tasks, int workers, const std::function<void(Index, int)>& body) {
@@ -106,7 +101,7 @@ void Context::parallel_for(Index tasks, int workers, const std::function<void(In
         ++finished;
       }
       // Only the calling thread can poll, so it stays awake until the last task is done.
-      if (std::this_thread::get_id() == caller_) wait_for_turn(finished, tasks);
+      if (std::this_thread::get_id() == caller_) wait_for(finished, tasks);
     } catch (...) {
       if (!stopped_.exchange(true)) failure = std::current_exception();
     }

@@ -40,8 +40,8 @@ class Context {
   // exception stops the other threads and is thrown again here.
   void parallel_for(Index tasks, int workers, const std::function<void(Index, int)>& body);
 
-  // Returns when `turn` equals `task`: the way for tasks to finish in order.
-  void wait_for_turn(const std::atomic<Index>& turn, Index task);
+  // Returns once other threads have raised `count` to `least`.
+  void wait_for(const std::atomic<Index>& count, Index least);
 
  private:
   const Kernel& kernel_;

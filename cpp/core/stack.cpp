@@ -9,12 +9,12 @@ namespace ecdm {
 Stack::Stack(const Kernel& kernel, std::vector<View> groups, Anchors anchors)
     : kernel_(kernel), groups_(std::move(groups)), anchors_(anchors) {
   Index rows = 0;
-  for (const View& group : groups_) rows += group.rows;
-  positions_.reserve(rows);
   for (const View& group : groups_) {
-    padded_rows_ = round_up(padded_rows_, kernel.lanes);
-    for (Index i = 0; i < group.rows; ++i) positions_.push_back(padded_rows_++);
+    padded_rows_ = round_up(padded_rows_, kernel.lanes) + group.rows;
+    for (Index i = 0; i < group.rows; i += kernel.lanes) starts_.push_back(rows + i);
+    rows += group.rows;
   }
+  starts_.push_back(rows);
 }
 
 Panel Stack::make_panel(Index width, Buffer& buffer) const {
@@ -51,25 +51,30 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
   }
 }
 
-Prefetcher Stack::prefetcher(Range cols, Index steps, std::vector<Runs>& runs) const {
-  runs.clear();
-  Index lines = 0;
+Prefetcher Stack::prefetcher(Range cols, std::vector<const char*>& streams) const {
+  streams.clear();
+  const auto advance_of = [](const View& x) { return kPrefetchEvery * x.col_stride * x.item_size; };
+  const Index advance = advance_of(groups_.front());
   for (const View& x : groups_) {
-    if (length(cols) <= 0 || x.columns) continue;
-    const Index size = x.item_size;
-    const char* first = static_cast<const char*>(x.data) + cols.begin * x.col_stride * size;
+    if (length(cols) < kPrefetchEvery || x.columns || advance_of(x) != advance) continue;
+    // One stream for each cache line that the first few features touch.
+    const char* first = static_cast<const char*>(x.data) + cols.begin * x.col_stride * x.item_size;
+    const auto add = [&](Index offset) { streams.push_back(first + offset * x.item_size); };
+    const Index line = kCacheLine / x.item_size;
     if (x.row_stride == 1 && x.col_stride == x.rows) {
-      runs.push_back({first, 1, x.rows * length(cols) * size, 0});
+      for (Index i = 0; i < kPrefetchEvery * x.rows; i += line) add(i);
     } else if (x.row_stride == 1) {
-      runs.push_back({first, length(cols), x.rows * size, x.col_stride * size});
+      for (Index k = 0; k < kPrefetchEvery; ++k) {
+        for (Index i = 0; i < x.rows; i += line) add(k * x.col_stride + i);
+      }
     } else if (x.col_stride == 1) {
-      runs.push_back({first, x.rows, length(cols) * size, x.row_stride * size});
-    } else {
-      continue;
+      for (Index i = 0; i < x.rows; ++i) add(i * x.row_stride);
     }
-    lines += runs.back().count * ceil_div(runs.back().bytes, kCacheLine);
   }
-  return {runs.data(), runs.data() + runs.size(), 0, ceil_div(lines, std::max<Index>(steps, 1))};
+  const Index count = Index(streams.size()), full = slivers() - 1;
+  const Index sums =
+      kernel_.lanes * full * (full + 1) / 2 + (padded_rows_ - full * kernel_.lanes) * slivers();
+  return {streams.data(), count, advance, double(count) / double(sums), 0.5};
 }
 
 }  // namespace ecdm

@@ -20,12 +20,12 @@ class Stack {
  public:
   Stack(const Kernel& kernel, std::vector<View> groups, Anchors anchors);
 
-  Index rows() const { return static_cast<Index>(positions_.size()); }
+  Index rows() const { return starts_.back(); }
   Index cols() const { return groups_.front().cols; }
-  Index slivers() const { return ceil_div(padded_rows_, kernel_.lanes); }
+  Index slivers() const { return Index(starts_.size()) - 1; }
 
-  // Where a row lies in a panel: each group starts a new sliver.
-  Index position(Index row) const { return positions_[row]; }
+  // The rows that a sliver holds. Each group starts a new one.
+  Range rows_in(Index sliver) const { return {starts_[sliver], starts_[sliver + 1]}; }
 
   // An empty panel of `width` features in `buffer`.
   Panel make_panel(Index width, Buffer& buffer) const;
@@ -33,8 +33,8 @@ class Stack {
   // Fills the given slivers of a panel with the features `cols`.
   void pack(Range cols, Range slivers, const Panel& panel) const;
 
-  // A walk through the memory behind `cols`, paced to end within `steps` steps.
-  Prefetcher prefetcher(Range cols, Index steps, std::vector<Runs>& runs) const;
+  // Streams through the memory behind `cols`, which are kept in `streams`.
+  Prefetcher prefetcher(Range cols, std::vector<const char*>& streams) const;
 
   static constexpr Index kMaxWidth = 512;
 
@@ -42,7 +42,7 @@ class Stack {
   const Kernel& kernel_;
   std::vector<View> groups_;
   Anchors anchors_;
-  std::vector<Index> positions_;
+  std::vector<Index> starts_;  // Each sliver's first row, and then the number of rows.
   Index padded_rows_ = 0;
 };
 

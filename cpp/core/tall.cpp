@@ -101,12 +101,17 @@ PairSums sum_splits(Context& context, const Samples& x, const Samples& y, const 
       sums.xy += (one + other) / 2;
       return;
     }
-    const Tile a = x.d_dot_e(line, x1, x2), b = &x == &y ? a : y.d_dot_e(line, y1, y2);
-    sums.xx += a.square().sum();
-    sums.xy += (a * b).sum();
-    sums.yy += b.square().sum();
-    sums.xxx += a.cube().sum();
-    sums.yyy += b.cube().sum();
+    const auto row_sums = context.kernel().row_sums;
+    const Tile a = x.d_dot_e(line, x1, x2);
+    RowSums of_x, of_y;
+    if (&x == &y) {
+      of_x = of_y = row_sums(a.data(), a.data(), kPairTile);
+    } else {
+      const Tile b = y.d_dot_e(line, y1, y2);
+      of_x = row_sums(a.data(), b.data(), kPairTile);
+      of_y = row_sums(b.data(), a.data(), kPairTile);
+    }
+    sums += {of_x.squares, of_x.products, of_y.squares, of_x.cubes, of_y.cubes};
   };
 
   const Index longest = std::min(splits.end, halves.n - splits.begin);
@@ -140,10 +145,7 @@ PairSums tall_pair_sums(Context& context, const ConstMatrixRef& x, const ConstMa
   });
 
   PairSums total{};
-  for (const PairSums& part : parts) {
-    total = {total.xx + part.xx, total.xy + part.xy, total.yy + part.yy, total.xxx + part.xxx,
-             total.yyy + part.yyy};
-  }
+  for (const PairSums& part : parts) total += part;
   return total;
 }
 

@@ -15,6 +15,10 @@ enum class PairTerm {
 // Sums over i < j of products of the terms of x and of y.
 struct PairSums {
   double xx, xy, yy, xxx, yyy;
+
+  void operator+=(const PairSums& other) {
+    *this = {xx + other.xx, xy + other.xy, yy + other.yy, xxx + other.xxx, yyy + other.yyy};
+  }
 };
 
 // x and y are centred, with features in rows. They may be the same matrix, which halves the work.

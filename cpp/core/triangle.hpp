@@ -26,9 +26,8 @@ class Triangle {
     std::fill(data_ + start(slivers.begin), data_ + start(slivers.end), 0.0);
   }
 
-  // Entry (j, i), for i <= j, is row(j)[column(i)].
+  // Row j's part of its first block. Its parts of the later ones follow, a block apart.
   const double* row(Index j) const { return data_ + start(j / lanes_) + j % lanes_ * lanes_; }
-  Index column(Index i) const { return i / lanes_ * lanes_ * lanes_ + i % lanes_; }
 
  private:
   Index start(Index sliver) const { return sliver * (sliver + 1) / 2 * lanes_ * lanes_; }

@@ -2,6 +2,7 @@
 // renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
 #include "kernel/multiply.hpp"
 #include "kernel/pack.hpp"
+#include "kernel/rows.hpp"
 
 namespace ecdm {
 namespace {
@@ -57,7 +58,19 @@ void shifted_dots(const double* a, const double* a_shift, const double* b, const
 
 extern const Kernel ECDM_KERNEL_TABLE;
 const Kernel ECDM_KERNEL_TABLE = {
-    ECDM_KERNEL_NAME, kLanes, kTileHeight, load_row, pack, multiply, combine_from<kCombineAtOnce>,
-    shifted_dots};
+    ECDM_KERNEL_NAME,
+    kLanes,
+    kTileHeight,
+    load_row,
+    pack,
+    multiply,
+    combine_from<kCombineAtOnce>,
+    shifted_dots,
+    row_sums,
+    shift_row,
+    add_difference,
+    dot_blocks,
+    add_block,
+};
 
 }  // namespace ecdm

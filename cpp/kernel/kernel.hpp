@@ -35,18 +35,18 @@ struct Panel {
   Index rows, width;
 };
 
-// Memory that the next panel will be packed from: `count` runs of `bytes`, `stride` bytes apart.
-struct Runs {
-  const char* first;
-  Index count, bytes, stride;
+// The memory that the next panel will be packed from, as streams that the multiply follows while
+// it works: for each kPrefetchEvery features, every stream moves on by `advance` bytes.
+struct Prefetcher {
+  const char* const* streams;
+  Index count, advance;
+  double share;  // The streams that a tile takes, for each of its vectors of sums.
+  double taken;
 };
 
-// A walk through a list of runs, which the multiply advances a few cache lines at a time.
-struct Prefetcher {
-  Runs* runs;
-  Runs* end;
-  Index offset;
-  Index lines_per_step;
+// The sums of a, a^2, a^3 and a b.
+struct RowSums {
+  double values, squares, cubes, products;
 };
 
 struct Kernel {
@@ -74,10 +74,24 @@ struct Kernel {
   // t < kPairTile.
   void (*shifted_dots)(const double* a, const double* a_shift, const double* b,
                        const double* b_shift, Index stride, Index features, double* out);
+
+  RowSums (*row_sums)(const double* a, const double* b, Index count);
+
+  // row[i] = row[i] * scale - (shifts[i] + shift)
+  void (*shift_row)(double* row, double scale, const double* shifts, double shift, Index count);
+
+  // row[i] += (a[i] - b[i]) * weight
+  void (*add_difference)(double* row, const double* a, const double* b, double weight, Index count);
+
+  // The product of a plain row with a row of a triangle of blocks.
+  double (*dot_blocks)(const double* row, const double* blocks, Index count);
+
+  // Adds a block to the square at `lower`, and writes the transpose of the sum at `upper`.
+  void (*add_block)(const double* block, double* lower, double* upper, Index stride);
 };
 
 constexpr Index kCacheLine = 64;
 constexpr Index kPrefetchEvery = 8;  // Features that the multiply takes between two prefetch steps.
-constexpr Index kPairTile = 64;      // Eight AVX-512 sums: enough to hide the latency of an FMA.
+constexpr Index kPairTile = 128;     // Pairs of tall data taken at once: their samples stay in L1.
 
 }  // namespace ecdm

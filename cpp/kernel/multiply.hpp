@@ -11,23 +11,6 @@ namespace {
 // need a taller tile to have enough independent sums.
 constexpr int kTileHeight = kLanes >= 4 ? 3 : 4;
 
-// Asks for the next panel's memory while this one is multiplied. Spread thinly, the requests cost
-// next to nothing; left to the hardware, which follows few streams, packing would wait for them.
-ECDM_INLINE void prefetch_step(Prefetcher& ahead) {
-  if (ahead.runs == ahead.end) return;
-  Runs& runs = *ahead.runs;
-  const Index stop = smaller(ahead.offset + ahead.lines_per_step * kCacheLine, runs.bytes);
-  for (; ahead.offset < stop; ahead.offset += kCacheLine) prefetch_to_l2(runs.first + ahead.offset);
-  if (ahead.offset < runs.bytes) return;
-  prefetch_to_l2(runs.first + runs.bytes - 1);  // A run need not start at a line's start.
-  ahead.offset = 0;
-  if (--runs.count > 0) {
-    runs.first += runs.stride;
-  } else {
-    ++ahead.runs;
-  }
-}
-
 template <int kHeight, int kSamples>
 ECDM_INLINE void add_feature(const double* a, const double* b, Index stride, Index k,
                              Vector (&sums)[kHeight][kSamples]) {
@@ -45,8 +28,14 @@ ECDM_INLINE void add_feature(const double* a, const double* b, Index stride, Ind
 // kHeight slivers from `a` against the first kSamples samples of the sliver `b`.
 template <int kHeight, int kSamples>
 void multiply_tile(const double* a, const double* b, Index stride, Index width, double* blocks,
-                   Prefetcher& shared) {
-  Prefetcher ahead = shared;  // A local copy can live in registers.
+                   Prefetcher& ahead) {
+  // Each tile asks for a few streams of the next panel's data. Spread so thinly, the requests cost
+  // little; left to the hardware, which follows few streams, packing would wait for them.
+  const char* const* first = ahead.streams + smaller(Index(ahead.taken), ahead.count);
+  ahead.taken += ahead.share * (kHeight * kSamples);
+  const char* const* last = ahead.streams + smaller(Index(ahead.taken), ahead.count);
+  const Index advance = ahead.advance;
+
   Vector sums[kHeight][kSamples];
   ECDM_UNROLL
   for (int s = 0; s < kHeight; ++s) {
@@ -57,10 +46,10 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
     }
   }
   Index k = 0;
-  for (; k + kPrefetchEvery <= width; k += kPrefetchEvery) {
-    prefetch_step(ahead);
-    ECDM_UNROLL
-    for (int step = 0; step < kPrefetchEvery; ++step) add_feature(a, b, stride, k + step, sums);
+  for (Index offset = 0; k + kPrefetchEvery <= width; k += kPrefetchEvery, offset += advance) {
+    for (auto* stream = first; stream != last; ++stream) prefetch_to_l2(*stream + offset);
+    ECDM_UNROLL_4  // With more, GCC runs out of registers.
+        for (int step = 0; step < kPrefetchEvery; ++step) add_feature(a, b, stride, k + step, sums);
   }
   for (; k < width; ++k) add_feature(a, b, stride, k, sums);
   ECDM_UNROLL
@@ -71,7 +60,6 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
       store(to, simd::padd(load(to), sums[s][j]));
     }
   }
-  shared = ahead;
 }
 
 // Slivers `i` against sliver j: full tiles, then a lower one for what is left.

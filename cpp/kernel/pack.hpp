@@ -89,8 +89,11 @@ void pack_fortran_order(const View x, const T* first, Index height, Range cols, 
   const Index whole = height / kLanes, rest = height % kLanes;
   for (Index k = cols.begin; k < cols.end; ++k, ++shift, out += kLanes) {
     const T* from = first + column_offset(x, k);
+    // No prefetcher can guess a gathered column, so it is asked for two columns early.
+    const T* later = x.columns ? first + column_offset(x, smaller(k + 2, cols.end - 1)) : nullptr;
     const Vector offset = broadcast(*shift);
     for (Index s = 0; s < whole; ++s) {
+      if (later) prefetch_to_l2(reinterpret_cast<const char*>(later + s * kLanes));
       store(out + s * stride, simd::psub(load(from + s * kLanes), offset));
     }
     if (rest == 0) continue;

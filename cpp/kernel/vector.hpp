@@ -9,10 +9,13 @@
 // Register tiles stay in registers only if their loops are unrolled.
 #if defined(__clang__)
 #define ECDM_UNROLL _Pragma("unroll")
+#define ECDM_UNROLL_4 _Pragma("unroll 4")
 #elif defined(__GNUC__)
 #define ECDM_UNROLL _Pragma("GCC unroll 32")
+#define ECDM_UNROLL_4 _Pragma("GCC unroll 4")
 #else
 #define ECDM_UNROLL
+#define ECDM_UNROLL_4
 #endif
 
 #if defined(__GNUC__)

@@ -10,9 +10,9 @@
 #include <string>
 
 #include "core/combine.hpp"
+#include "core/correlate.hpp"
 #include "core/pairs.hpp"
 #include "core/permuted_product.hpp"
-#include "core/screen.hpp"
 #include "core/sparse.hpp"
 #include "core/spread.hpp"
 #include "core/tall.hpp"
@@ -119,8 +119,8 @@ void test_pair_sums(Context& context, Index n) {
                sum_of_norm_products(context, gram_of(centred(x)), gram_of(centred(y)))),
          "norms" + size);
 
-  const SetSums set = screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8},
-                             {true, true, {20, 1}})[1];
+  const BlockSums set = screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8},
+                               {true, true, {20, 1}})[1];
   const int exponent = set.hollow.exponent;
   expect(close(std::ldexp(set.squared_pairs, 2 * exponent), yy), "screen" + size);
   expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
@@ -162,7 +162,7 @@ void test_failure_in_a_parallel_region() {
   try {
     context.parallel_for(50, context.workers(50, 1e12), [&](Index task, int) {
       if (task == 5) throw std::bad_alloc();
-      context.wait_for_turn(turn, task);  // The later tasks would wait for ever.
+      context.wait_for(turn, task);  // The later tasks would wait for ever.
       ++turn;
     });
   } catch (const std::bad_alloc&) {

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from . import _core
-from ._gram import as_blocks
+from ._gram import Source, as_blocks
+from ._input.convert import is_small_array
 from ._input.options import Run, choice, resampling
 from ._moments import Invariants, skewness, variance
 from ._results import Result, unscale
+from ._row_order import may_be_sorted
 from ._summaries import Hollow, Tall, blocks_are_tall, check_order, no_variance, pair_weight
 from ._tails import Tail, exact_tail, normal_sf, normal_tail, pearson_tail
 from ._typing import Data, Seed
@@ -110,18 +112,13 @@ def correlation_test(
     choice("estimator", estimator, ("ecdm", "u"))
     resamples = resampling(method == "permutation", n_resamples, rng)
     run = Run(n_threads, progress)
-    blocks = as_blocks({"x": x, "y": y}, axis)
+    found = None
+    if method != "permutation" and estimator == "ecdm" and axis is None and not progress:
+        found = _test_small_arrays(x, y, run)
+    if found is None:
+        found = _test(as_blocks({"x": x, "y": y}, axis), method, estimator, resamples, run)
 
-    form = Tall if method != "permutation" and blocks_are_tall(blocks) else Hollow
-    first, second = form.of(blocks[0], run), form.of(blocks[1], run)
-    side = Side(first, method, estimator, resamples)
-    evidence = side.against(second)
-    if evidence is None:
-        raise no_variance(second.name)
-    if estimator == "ecdm":
-        check_order([first, second])
-
-    n, exponent = first.n, first.exponent + second.exponent
+    evidence, exponent, n, n_features = found
     weight = pair_weight(n, estimator)
     z, rv = statistics(n, evidence)
     return CorrelationTestResult(
@@ -134,8 +131,44 @@ def correlation_test(
         method,
         estimator,
         n,
-        (blocks[0].n_features, blocks[1].n_features),
+        n_features,
     )
+
+
+# The evidence, its exponent of two, n, and the blocks' numbers of features.
+_Found: TypeAlias = tuple["Evidence", int, int, tuple[int, int]]
+
+
+def _test(
+    blocks: list[Source], method: str, estimator: str, resamples: tuple[int, int], run: Run
+) -> _Found:
+    form = Tall if method != "permutation" and blocks_are_tall(blocks) else Hollow
+    x, y = form.of(blocks[0], run), form.of(blocks[1], run)
+    evidence = Side(x, method, estimator, resamples).against(y)
+    if evidence is None:
+        raise no_variance(y.name)
+    if estimator == "ecdm":
+        check_order([x, y])
+    return evidence, x.exponent + y.exponent, x.n, (blocks[0].n_features, blocks[1].n_features)
+
+
+def _test_small_arrays(x: Data, y: Data, run: Run) -> _Found | None:
+    """Do `_test` in one call to the core, since in simulations the steps between are the cost.
+
+    Return None if there is anything to convert, refuse or warn of.
+    """
+    if not (is_small_array(x) and is_small_array(y) and len(x) == len(y)):
+        return None
+    n = len(x)
+    exponent, sums, weights, hollow, (squares, closeness, y_closeness) = _core.correlate(
+        x, y, run.threads
+    )
+    if squares == 0 or hollow[0] == 0:
+        return None
+    if may_be_sorted(n, closeness, squares, 2) or may_be_sorted(n, y_closeness, hollow[0], 2):
+        return None
+    shape = moments(n, sums[1], Invariants(*weights), Invariants(*hollow))
+    return Evidence(*sums, *shape), exponent, n, (x.shape[1], y.shape[1])
 
 
 class Evidence(NamedTuple):

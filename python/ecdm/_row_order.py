@@ -5,6 +5,7 @@ the rows' running sums, without the part that depends only on their norms. It is
 hollow matrices, so the correlation test's moments calibrate it.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -18,6 +19,7 @@ LEVEL = 5e-4
 SHUFFLE_OR_U = "shuffle the rows (of every block together), or use estimator='u'"
 
 
+@functools.lru_cache
 def distance_invariants(n: int) -> Invariants:
     """Return the invariants of the hollow part of the matrix -|i - j|."""
     common = 2 * n * (n - 3) * (n * n - 1)
@@ -28,17 +30,23 @@ def distance_invariants(n: int) -> Invariants:
     )
 
 
+def may_be_sorted(n: int, closeness: float, squares: float, checks: int) -> bool:
+    """Screen by the normal tail, which is lighter than the skewed one and costs nothing."""
+    return closeness > 0 and normal_sf(_standardised(n, closeness, squares)) * checks <= LEVEL
+
+
 def is_sorted(
     n: int, closeness: float, squares: float, invariants: Callable[[], Invariants], checks: int
 ) -> bool:
     """Say whether neighbours are too alike, in one of ``checks`` checks that a call makes."""
-    if closeness <= 0 or squares <= 0:
+    if squares <= 0 or not may_be_sorted(n, closeness, squares, checks):
         return False
-    distances = distance_invariants(n)
-    t = closeness / math.sqrt(variance(n, distances.squares, squares))
-    if normal_sf(t) * checks > LEVEL:  # The skewed tail is heavier still, and costs O(n^3).
-        return False
-    return pearson_tail(t, skewness(n, distances, invariants()))[0] * checks <= LEVEL
+    skew = skewness(n, distance_invariants(n), invariants())
+    return pearson_tail(_standardised(n, closeness, squares), skew)[0] * checks <= LEVEL
+
+
+def _standardised(n: int, closeness: float, squares: float) -> float:
+    return closeness / math.sqrt(variance(n, distance_invariants(n).squares, squares))
 
 
 def warn_sorted(name: str, mend: str = SHUFFLE_OR_U) -> None:

@@ -1,8 +1,9 @@
 """Upper tails, as (p, log p). The logarithm stays right where p underflows."""
 
+import functools
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,14 @@ Tail: TypeAlias = tuple[float, float]
 _FAR = 1e-280
 # Below this skewness, Pearson III loses more to rounding than it differs from the normal.
 _NO_SKEW = 1e-6
+
+
+@functools.cache
+def _special() -> Any:
+    """Load SciPy on first use. An import statement would cost more than the functions do."""
+    from scipy import special
+
+    return special
 
 
 def exact_tail(pvalue: float) -> Tail:
@@ -31,9 +40,7 @@ def normal_tail(z: float) -> Tail:
     pvalue = normal_sf(z)
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
-    from scipy import special
-
-    return pvalue, float(special.log_ndtr(-z))
+    return pvalue, float(_special().log_ndtr(-z))
 
 
 def pearson_tail(t: float, skew: float) -> Tail:
@@ -44,14 +51,12 @@ def pearson_tail(t: float, skew: float) -> Tail:
     """
     if abs(skew) < _NO_SKEW:
         return normal_tail(t)
-    from scipy import special
-
     shape = 4 / skew**2
     x = max(shape + 2 * t / skew, 0.0)
     if skew < 0:
-        pvalue = float(special.gammainc(shape, x))
+        pvalue = float(_special().gammainc(shape, x))
         return exact_tail(pvalue) if pvalue > normal_sf(t) else normal_tail(t)
-    pvalue = float(special.gammaincc(shape, x))
+    pvalue = float(_special().gammaincc(shape, x))
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
     # The density of log X at log x, in a form that does not cancel when the shape is large.
@@ -62,14 +67,12 @@ def pearson_tail(t: float, skew: float) -> Tail:
 
 def f_tail(f: float, df1: float, df2: float) -> Tail:
     """Return the tail of Snedecor's F."""
-    from scipy import special
-
-    pvalue = float(special.fdtrc(df1, df2, max(f, 0.0)))
+    pvalue = float(_special().fdtrc(df1, df2, max(f, 0.0)))
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
     a, b, odds = df1 / 2, df2 / 2, f * df1 / df2
     share = odds / (1 + odds)
-    at_f = a * math.log(share) - b * math.log1p(odds) - float(special.betaln(a, b))
+    at_f = a * math.log(share) - b * math.log1p(odds) - float(_special().betaln(a, b))
     return _far_tail(
         at_f, (a + b) * share - a, lambda s: a * s - (a + b) * np.log1p(share * np.expm1(s))
     )

@@ -39,6 +39,17 @@ def as_table(data: Data, name: str, axis: int | None, min_samples: int = MIN_SAM
     return table
 
 
+def is_small_array(data: Data) -> bool:
+    """Say whether ``data`` is a valid plain array, so small that reading it twice costs little."""
+    return (
+        type(data) is np.ndarray
+        and data.ndim == 2
+        and MIN_SAMPLES <= len(data) <= 128
+        and 0 < data.size <= 2**16
+        and is_readable(data)
+    )
+
+
 def _is(data: Data, module: str, *classes: str) -> bool:
     """Say whether ``data`` is of one of a module's classes. If so, the module is loaded."""
     loaded = sys.modules.get(module)

@@ -58,6 +58,8 @@ class _Finder:
 
     def find(self, name: Hashable, members: Any) -> Array:
         """Return a set's positions. Some may be out of range, and some may repeat."""
+        if type(members) is np.ndarray and members.dtype == np.intp and self.by_position:
+            return members.ravel()
         if isinstance(members, slice):
             return np.arange(self.p)[members]
         if isinstance(members, str | bytes) or not isinstance(members, Iterable):
@@ -71,7 +73,7 @@ class _Finder:
                     raise ValueError(f"sets[{name!r}] is a mask, and needs {self.p} entries")
                 return np.flatnonzero(array)
             if array.dtype.kind in "iu" and self.by_position:
-                return array.astype(np.intp, copy=False)
+                return array.astype(np.intp)
         return np.array(self._look_up(name, members), dtype=np.intp)
 
     def _look_up(self, name: Hashable, members: Iterable[Any]) -> list[int]:

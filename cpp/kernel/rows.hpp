@@ -1,0 +1,63 @@
+// The O(n^2) work, row by row. It matters when there are many Gram matrices of few features each.
+#pragma once
+
+#include "kernel/vector.hpp"
+
+namespace ecdm {
+namespace {
+
+RowSums row_sums(const double* a, const double* b, Index count) {
+  Vector values = broadcast(0), squares = values, cubes = values, products = values;
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    const Vector value = load(a + i), square = simd::pmul(value, value);
+    values = simd::padd(values, value);
+    squares = simd::padd(squares, square);
+    cubes = simd::pmadd(square, value, cubes);
+    products = simd::pmadd(value, load(b + i), products);
+  }
+  RowSums sums{simd::predux(values), simd::predux(squares), simd::predux(cubes),
+               simd::predux(products)};
+  for (; i < count; ++i) {
+    sums.values += a[i];
+    sums.squares += a[i] * a[i];
+    sums.cubes += a[i] * a[i] * a[i];
+    sums.products += a[i] * b[i];
+  }
+  return sums;
+}
+
+// These two plain loops vectorise as they are.
+void shift_row(double* row, double scale, const double* shifts, double shift, Index count) {
+  for (Index i = 0; i < count; ++i) row[i] = row[i] * scale - (shifts[i] + shift);
+}
+
+void add_difference(double* row, const double* a, const double* b, double weight, Index count) {
+  for (Index i = 0; i < count; ++i) row[i] += (a[i] - b[i]) * weight;
+}
+
+double dot_blocks(const double* row, const double* blocks, Index count) {
+  Vector sums = broadcast(0);
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    sums = simd::pmadd(load(row + i), load(blocks + i * kLanes), sums);
+  }
+  double sum = simd::predux(sums);
+  for (Index l = 0; i + l < count; ++l) sum += row[i + l] * blocks[i * kLanes + l];
+  return sum;
+}
+
+void add_block(const double* block, double* lower, double* upper, Index stride) {
+  Square square;
+  ECDM_UNROLL
+  for (int l = 0; l < kLanes; ++l) {
+    square.packet[l] = simd::padd(load(lower + l * stride), load(block + l * kLanes));
+    store(lower + l * stride, square.packet[l]);
+  }
+  transpose(square);
+  ECDM_UNROLL
+  for (int l = 0; l < kLanes; ++l) store(upper + l * stride, square.packet[l]);
+}
+
+}  // namespace
+}  // namespace ecdm
