@@ -5,9 +5,10 @@ import subprocess
 import sys
 import textwrap
 
-import ecdm
 import numpy as np
 import pytest
+
+import ecdm
 
 ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")

@@ -1,15 +1,16 @@
 """The scikit-learn transformer and the plots."""
 
-import ecdm
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from ecdm.sklearn import HDPCA
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import ecdm
+from ecdm.sklearn import HDPCA
 from support import assert_close, ignore_order
 
 

@@ -1,14 +1,29 @@
 """The private bindings refuse what would take them out of bounds. CI runs this under ASan too."""
 
+import ast
 import contextlib
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
-from ecdm import _core
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import ecdm
+from ecdm import _core
+
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
+
+
+def test_the_stubs_name_the_arguments_that_the_binary_takes():
+    stubs = ast.parse(Path(ecdm.__file__).with_name("_core.pyi").read_text())
+    functions = [node for node in stubs.body if isinstance(node, ast.FunctionDef)]
+    assert {function.name: [arg.arg for arg in function.args.args] for function in functions} == {
+        name: re.findall(r"(\w+): ", function.__doc__.splitlines()[0])
+        for name, function in vars(_core).items()
+        if callable(function) and not name.startswith("_")
+    }
 
 
 def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2)):

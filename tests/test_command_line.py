@@ -1,9 +1,10 @@
 import subprocess
 import sys
 
-import ecdm
 import numpy as np
 import pytest
+
+import ecdm
 
 
 def run(*arguments):

@@ -2,11 +2,12 @@ import itertools
 import math
 import warnings
 
-import definitions
-import ecdm
 import numpy as np
 import pytest
 from scipy import stats
+
+import definitions
+import ecdm
 from support import assert_close, ignore_order, linux_only, python
 
 

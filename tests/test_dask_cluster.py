@@ -5,10 +5,11 @@ import pickle
 from unittest import mock
 
 import dask.array as da
-import ecdm
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+
+import ecdm
 from support import EVERY_FUNCTION, assert_close, assert_same_results
 
 # Dask leaves sockets to the garbage collector when a worker dies.

@@ -7,10 +7,11 @@ import pkgutil
 import re
 from pathlib import Path
 
-import ecdm
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+
+import ecdm
 from conftest import data_file
 
 ROOT = Path(__file__).parents[1]

@@ -1,10 +1,11 @@
 import itertools
 import math
 
-import ecdm
 import numpy as np
 import pytest
 from scipy import stats
+
+import ecdm
 from support import assert_close
 
 SCALES = np.sqrt([6, 3, 1])

@@ -1,9 +1,10 @@
 """The estimators against their definitions. test_kernels.py runs this file on every kernel."""
 
-import definitions
-import ecdm
 import numpy as np
 import pytest
+
+import definitions
+import ecdm
 from support import assert_close, ignore_order
 
 SMALL = [(n, p) for n in range(4, 14) for p in (1, 3, 8, 17)]

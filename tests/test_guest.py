@@ -8,6 +8,7 @@ import sys
 import time
 
 import pytest
+
 from ecdm import _core
 from ecdm._threads import cpu_quota
 from support import linux_only, python

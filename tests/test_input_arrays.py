@@ -4,9 +4,10 @@ import dataclasses
 import pickle
 import warnings
 
-import ecdm
 import numpy as np
 import pytest
+
+import ecdm
 from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function
 
 

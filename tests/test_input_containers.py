@@ -1,9 +1,9 @@
 """Every public function on the containers of other libraries."""
 
+import pickle
 import tracemalloc
 
 import dask.array as da
-import ecdm
 import h5py
 import numpy as np
 import pandas as pd
@@ -11,8 +11,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import zarr
-from ecdm._input import table
 from scipy import sparse
+
+import ecdm
+from ecdm._input import table
 from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function, python
 
 
@@ -85,7 +87,7 @@ ON_DISK = {"memmap": memmap, "h5py": hdf5, "zarr": zarr_array}
 def small_blocks(monkeypatch):
     """Make every table come in several blocks."""
     for kind in (table.Table, table.ArrayTable, table.SparseTable):
-        monkeypatch.setattr(kind, "block_width", lambda self: 10)
+        monkeypatch.setattr(kind, "block_width", lambda self, wish: 10)
 
 
 @every_function
@@ -181,6 +183,12 @@ def test_misaligned_columns(name, clean):
 def test_a_dense_column_with_a_large_mean_in_sparse_data(name, clean):
     shifted = [sparse.csr_array(x + np.r_[1e9, np.zeros(22)]) for x in clean]
     assert_same_results(EVERY_FUNCTION[name], shifted, clean)
+
+
+@pytest.mark.parametrize("kind", ["pandas", "polars", "csr", "dask", "__array__"])
+def test_the_operator_pickles_with_its_data(kind, clean):
+    square = pickle.loads(pickle.dumps(ecdm.covariance_square(IN_MEMORY[kind](clean[0]))))
+    assert_close(square.toarray(), ecdm.covariance_square(clean[0]).toarray())
 
 
 def test_sparse_input_is_left_as_it_was(clean):

@@ -3,12 +3,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-import ecdm
 import numpy as np
 import pytest
-from ecdm import _core
 from hypothesis import given
 from hypothesis import strategies as st
+
+import ecdm
+from ecdm import _core
 from support import EVERY_FUNCTION, assert_close, python
 
 DTYPES = ["f8", "f4", "f2", ">f8", ">i4", "g", "?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]

@@ -1,8 +1,9 @@
 """The ALL data, against the values that the method's authors report."""
 
-import ecdm
 import numpy as np
 import pytest
+
+import ecdm
 from support import ignore_order
 
 

@@ -3,12 +3,13 @@ import itertools
 import math
 import pickle
 
-import definitions
-import ecdm
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+
+import definitions
+import ecdm
 from support import assert_close
 
 

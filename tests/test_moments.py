@@ -3,13 +3,14 @@
 import itertools
 import math
 
-import definitions
-import ecdm
 import mpmath
 import numpy as np
 import pytest
-from ecdm import _core, _moments, _row_order, _tails
 from scipy import stats
+
+import definitions
+import ecdm
+from ecdm import _core, _moments, _row_order, _tails
 from support import assert_close, ignore_order
 
 

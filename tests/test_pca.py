@@ -1,7 +1,8 @@
-import definitions
-import ecdm
 import numpy as np
 import pytest
+
+import definitions
+import ecdm
 from support import assert_close
 
 both = pytest.mark.parametrize("estimator", ["cdm", "nrm"])

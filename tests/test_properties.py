@@ -1,10 +1,11 @@
 import pickle
 
-import ecdm
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+import ecdm
 from support import assert_close, ignore_order
 
 pytestmark = ignore_order

@@ -1,11 +1,12 @@
 import pickle
 
-import ecdm
 import mpmath
 import numpy as np
 import pytest
-from ecdm import _wishart
 from scipy import integrate, special, stats
+
+import ecdm
+from ecdm import _wishart
 
 
 @pytest.mark.parametrize(("df1", "df2"), [(1, 1), (1, 200), (7, 12), (50, 3)])

@@ -1,7 +1,8 @@
-import ecdm
 import numpy as np
 import pandas as pd
 import pytest
+
+import ecdm
 from ecdm import _screen
 from support import assert_close
 

@@ -2,9 +2,10 @@
 
 import itertools
 
-import ecdm
 import numpy as np
 import pytest
+
+import ecdm
 from ecdm._input.options import Run
 from ecdm._two_groups import read_groups, two_tables
 from support import assert_close, ignore_order

@@ -69,6 +69,7 @@ def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:
         except Exception as error:
             future.set_exception(error)
 
+    # Not a daemon: OpenBLAS hangs if the process exits in the middle of a call.
     thread = threading.Thread(target=work, name="ecdm-lapack")
     thread.start()
     while not future.done():

@@ -20,7 +20,7 @@ from ._typing import Floats
 
 # The probability that is left out at each end of a range.
 _LOST = 1e-12
-# Nodes for m1, m2 and the angle. bench/root_ratio.py measures what doubling them changes.
+# Nodes for m1, m2 and the angle. bench/eigenvalues.py measures what doubling them changes.
 NODES = (80, 56, 20)
 
 

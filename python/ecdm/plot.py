@@ -122,7 +122,7 @@ def top_sets(
     ax.set_yticks(range(len(best)), [f"{result.names[s]} ({result.sizes[s]})" for s in best])
     ax.set(xlabel=r"$-\log_{10}\,p$", ylim=(max(len(best), 1) - 0.4, -0.6))
     if len(best):
-        ax.legend(loc="lower right")
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     return ax
 
 

@@ -3,13 +3,14 @@
 import decimal
 import numbers
 import sys
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._typing import Array, Data
 from .distributed import DaskTable
-from .table import ArrayTable, SparseTable, Table, is_readable
+from .table import ArrayTable, SparseTable, Table, is_readable, read_columns
 
 MIN_SAMPLES = 4
 
@@ -136,7 +137,7 @@ def _from_array(array: Array, name: str, transpose: bool) -> Table:
     array = _oriented(array, transpose)
     if type(array) is np.ndarray and is_readable(array):
         return ArrayTable(array)
-    return Table(array.shape, lambda span: array[:, span])
+    return Table(array.shape, partial(read_columns, array))
 
 
 def _from_objects(cells: Any, name: str, position: int, label: object) -> list[float]:
@@ -170,15 +171,17 @@ def _from_pandas(frame: Any, name: str, transpose: bool) -> Table:
             elif dtype.kind not in "biuf":
                 kind = "text" if "str" in dtype.name else _KINDS.get(dtype.kind, "values")
                 _refuse_column(name, k, label, f"{kind} of type {dtype}")
-
-    def read(span: slice) -> Any:
-        part = frame.iloc[span] if transpose else frame.iloc[:, span]
-        if len(distinct) == 1 and isinstance(distinct[0], np.dtype):
-            return _oriented(part.to_numpy(), transpose)  # A view, where pandas can give one.
-        return _oriented(part.to_numpy(dtype=np.float64, na_value=np.nan), transpose)
-
+    is_plain = len(distinct) == 1 and isinstance(distinct[0], np.dtype)
+    read = partial(_read_pandas, frame, transpose, is_plain)
     table = Table(frame.shape[::-1] if transpose else frame.shape, read)
     return _labelled(table, frame.index, frame.columns, transpose)
+
+
+def _read_pandas(frame: Any, transpose: bool, is_plain: bool, span: slice) -> Any:
+    part = frame.iloc[span] if transpose else frame.iloc[:, span]
+    # Columns of one NumPy type may come as a view.
+    values = part.to_numpy() if is_plain else part.to_numpy(dtype=np.float64, na_value=np.nan)
+    return _oriented(values, transpose)
 
 
 def _from_polars(frame: Any, name: str, transpose: bool) -> Table:
@@ -186,13 +189,14 @@ def _from_polars(frame: Any, name: str, transpose: bool) -> Table:
     for k, (label, dtype) in enumerate(frame.schema.items()):
         if not (dtype.is_numeric() or dtype in (polars.Boolean, polars.Null)):
             _refuse_column(name, k, label, "text" if dtype == polars.String else f"{dtype} values")
-
-    def read(span: slice) -> Any:
-        part = frame[span] if transpose else frame[:, span]
-        return _oriented(part.cast(polars.Float64).to_numpy(), transpose)
-
+    read = partial(_read_polars, frame, transpose)
     table = Table(frame.shape[::-1] if transpose else frame.shape, read)
     return _labelled(table, None, frame.columns, transpose)
+
+
+def _read_polars(frame: Any, transpose: bool, span: slice) -> Any:
+    part = frame[span] if transpose else frame[:, span]
+    return _oriented(part.cast(float).to_numpy(), transpose)
 
 
 def _tensor_values(tensor: Any, name: str) -> Array:
@@ -207,8 +211,12 @@ def _tensor_values(tensor: Any, name: str) -> Array:
 def _from_stored(stored: Any, name: str, transpose: bool) -> Table:
     _check_layout(stored, name)
     if len(stored.shape) == 1:
-        return Table((stored.shape[0], 1), lambda _: stored[:][:, None])
+        return Table((stored.shape[0], 1), partial(read_columns, stored[:][:, None]))
     chunks = stored.chunks or (1, 1)
     if transpose:
-        return Table(stored.shape[::-1], lambda span: stored[span, :].T, chunks[0])
-    return Table(stored.shape, lambda span: stored[:, span], chunks[1])
+        return Table(stored.shape[::-1], partial(_read_rows, stored), chunks[0])
+    return Table(stored.shape, partial(read_columns, stored), chunks[1])
+
+
+def _read_rows(stored: Any, span: slice) -> Any:
+    return stored[span, :].T

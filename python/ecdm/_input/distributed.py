@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array, Floats, Positions
 from .options import Run
-from .table import CHUNKED_CELLS, Block, Table, as_block, copied_width, dense
+from .table import CHUNKED_CELLS, Block, Table, as_block, copied_width, dense, read_columns
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ class DaskTable(Table):
     """A Dask array."""
 
     def __init__(self, array: Any) -> None:
-        super().__init__(array.shape, lambda span: array[:, span].compute())
+        super().__init__(array.shape, functools.partial(read_columns, array))
         self.array = array
 
     def select(self, columns: Positions) -> "DaskTable":
@@ -34,7 +34,7 @@ def sum_blocks(
     """Run ``add`` on each block of features, and sum the results in a fixed tree."""
     import dask
 
-    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(run)), name="ecdm")
+    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(run)), pure=False)
     parts = [step(*blocks) for _, blocks in _delayed_blocks(tables)]
     while len(parts) > 1:
         groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
@@ -46,7 +46,7 @@ def map_blocks(table: DaskTable, function: Callable[..., T], run: Run) -> Iterat
     """Yield each block's features and ``function`` of it."""
     import dask
 
-    step = dask.delayed(functools.partial(_map_one, function, _task_threads(run)), name="ecdm")
+    step = dask.delayed(functools.partial(_map_one, function, _task_threads(run)), pure=False)
     spans, tasks = zip(*((s, step(*blocks)) for s, blocks in _delayed_blocks([table])), strict=True)
     return zip(spans, _compute(tasks, run), strict=True)
 
@@ -60,7 +60,7 @@ def map_selections(
     tasks = []
     for columns, function in jobs:
         step = functools.partial(_map_dense, function, _task_threads(run))
-        tasks.append(dask.delayed(step, name=f"ecdm-{id(step)}")(table.array[:, columns]))
+        tasks.append(dask.delayed(step, pure=False)(table.array[:, columns]))
     return _compute(tasks, run)
 
 

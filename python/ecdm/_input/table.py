@@ -1,5 +1,6 @@
 """Samples by features, wherever they are kept, as blocks of features that the kernel can read."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -57,6 +58,11 @@ def copied_width(n_samples: int) -> int:
     return max(COPIED_CELLS // n_samples, min(n_samples, 2048))
 
 
+def read_columns(array: Any, span: slice) -> Any:
+    """Slice an array's columns. Unlike a lambda, this lets a table be pickled."""
+    return array[:, span]
+
+
 class Table:
     """Data that is read through a function of a slice of its features.
 
@@ -79,9 +85,9 @@ class Table:
         """Return some consecutive features."""
         return as_block(self._read(features))
 
-    def block_width(self) -> int:
-        """Return how many features to read at once."""
-        width, chunk = copied_width(self.n_samples), self._chunk_width
+    def block_width(self, wish: int) -> int:
+        """Return how many features to read at once: at most ``wish``, unless a chunk has more."""
+        width, chunk = min(copied_width(self.n_samples), wish), self._chunk_width
         if chunk * self.n_samples > CHUNKED_CELLS:  # Such chunks are read more than once.
             return max(width, CHUNKED_CELLS // self.n_samples)
         return max(width // chunk, 1) * chunk
@@ -94,7 +100,7 @@ class Table:
     def take(self, columns: Positions) -> Array:
         """Copy some features, given in rising order, to a Fortran-ordered array."""
         taken = np.empty((self.n_samples, len(columns)), order="F")
-        for span in self.spans(self.block_width()):
+        for span in self.spans(self.block_width(self.n_features)):
             start, stop = np.searchsorted(columns, (span.start, span.stop))
             if start < stop:
                 block = self.read(slice(int(columns[start]), int(columns[stop - 1]) + 1))
@@ -117,9 +123,9 @@ class ArrayTable(Table):
         """Return a view of some consecutive features."""
         return self.array[:, features]
 
-    def block_width(self) -> int:
+    def block_width(self, wish: int) -> int:
         """Return how many features to read at once."""
-        return max(VIEWED_CELLS // self.n_samples, 1)
+        return min(max(VIEWED_CELLS // self.n_samples, 1), wish)
 
 
 class SparseTable(Table):
@@ -129,12 +135,13 @@ class SparseTable(Table):
 
     def __init__(self, matrix: Any) -> None:
         self._columns = as_block(matrix)
-        super().__init__(matrix.shape, lambda span: self._columns[:, span])
+        super().__init__(matrix.shape, functools.partial(read_columns, self._columns))
 
-    def block_width(self) -> int:
+    def block_width(self, wish: int) -> int:
         """Return the features that hold, on average, a few tens of MiB of non-zeros."""
         cells = max(COPIED_CELLS // 4, self.n_samples**2)
-        return max(self.n_features * cells // max(int(self._columns.nnz), 1), 1)
+        width = self.n_features * cells // max(int(self._columns.nnz), self.n_features)
+        return min(width, wish)
 
     def select(self, columns: Positions) -> Table:
         """Return a table of some features."""

@@ -27,7 +27,7 @@ def sum_blocks(
     for table in tables:
         if isinstance(table, DaskTable):
             return distributed.sum_blocks(tables, add, shape, run)
-        width = min(width, table.block_width())
+        width = min(width, table.block_width(width))
         if table.is_sparse != tables[0].is_sparse:  # `add` may make the sparse one dense.
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
     total = np.zeros(shape)
@@ -42,7 +42,7 @@ def map_blocks(
     """Yield each block's features and ``function(block, threads)``."""
     if isinstance(table, DaskTable):
         return distributed.map_blocks(table, function, run)
-    width = min(table.block_width(), max_width or table.n_features)
+    width = table.block_width(max_width or table.n_features)
     return ((span, function(table.read(span), run.threads)) for span in _spans(table, width, run))
 
 

@@ -1,0 +1,33 @@
+# Shared by the scripts in this folder.
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+step() { printf '\n=== %s (at %d s)\n' "$1" "$SECONDS"; }
+
+# need COMMAND PACKAGE...: installs the packages if the command is missing.
+need() {
+  command -v "$1" >/dev/null && return
+  shift
+  local root=(env DEBIAN_FRONTEND=noninteractive)
+  [ "$(id -u)" = 0 ] || root=(sudo "${root[@]}")
+  "${root[@]}" apt-get update -qq
+  "${root[@]}" apt-get install -y -qq --no-install-recommends "$@"
+}
+
+# cmake_build NAME OPTION...: builds the core and its C++ tests in build/NAME.
+cmake_build() {
+  local folder=build/$1 site
+  shift
+  site=$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+  cmake -S . -B "$folder" -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+    -DEigen3_DIR="$site/cmeel.prefix/share/eigen3/cmake" \
+    -DECDM_WERROR=ON -DECDM_TESTS=ON -DECDM_PYTHON=OFF "$@"
+  cmake --build "$folder" -- --quiet
+}
+
+# on_older_cpus PYTHON: runs the installed package as a CPU without AVX, and as one without AVX-512.
+on_older_cpus() {
+  local python
+  python=$(command -v "$1")
+  env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Nehalem "$python" .ci/smoke.py baseline
+  env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu max,-avx512f "$python" .ci/smoke.py avx2
+}

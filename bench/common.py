@@ -1,0 +1,116 @@
+"""What the benchmark and simulation scripts share."""
+
+import argparse
+import functools
+import math
+import os
+import platform
+import sys
+import time
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import ecdm
+from ecdm import _core
+
+T = TypeVar("T")
+Contest = Mapping[str, Callable[[], object]]
+
+# OpenBLAS's idle threads spin for a while, and would slow whoever runs next.
+SETTLE_SECONDS = 0.25
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return (
+        f"{names[0] if names else platform.processor()}, {_core.available_threads()} threads, "
+        f"{_core.kernel()} kernel, {_core.COMPILER}, NumPy {np.__version__}"
+    )
+
+
+def run_sections(description: str | None, *sections: Callable[[], None]) -> None:
+    """Run the sections that the command line names, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(by_name)}")
+    names = parser.parse_args().sections or list(by_name)
+    if unknown := set(names) - set(by_name):
+        parser.error(f"unknown section {unknown.pop()!r}")
+    print(machine())
+    for name in names:
+        print(f"\n## {name}\n")
+        by_name[name]()
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def compressed(x: np.ndarray) -> np.ndarray:
+    """Return the centred samples in at most n coordinates, with their inner products unchanged."""
+    return np.ascontiguousarray(np.linalg.qr((x - x.mean(axis=0)).T, mode="r").T)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def best_times(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, float]:
+    """Return each contestant's best time. They take turns, so all meet the same disturbances."""
+    best = dict.fromkeys(contest, math.inf)
+    for _ in range(rounds):
+        for name, call in contest.items():
+            if 3 < best[name] < math.inf:  # Once is enough for a slow one.
+                continue
+            time.sleep(SETTLE_SECONDS)
+            end = time.perf_counter() + seconds
+            while (start := time.perf_counter()) < end:
+                call()
+                best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def simulate(job: Callable[..., T], settings: Iterable[tuple[object, ...]]) -> Iterator[T]:
+    """Run ``job(rng, *setting)`` for each setting, one to a core, each with a seed of its own."""
+    with ProcessPoolExecutor(_core.available_threads(), initializer=_start_worker) as pool:
+        seeded = [pool.submit(job, _generator(setting), *setting) for setting in settings]
+        for future in seeded:
+            yield future.result()
+
+
+def _generator(setting: tuple[object, ...]) -> np.random.Generator:
+    return np.random.default_rng(zlib.crc32(repr(setting).encode()))
+
+
+def _start_worker() -> None:
+    threadpool_limits(1)
+    warnings.simplefilter("ignore", ecdm.RowOrderWarning)
+
+
+def rejection_ratios(pvalues: Iterable[float], levels: Iterable[float]) -> str:
+    values = np.fromiter(pvalues, float)
+    return " / ".join(f"{np.mean(values <= level) / level:.2f}" for level in levels)
+
+
+def leukemia_path() -> Path:
+    default = Path(__file__).parents[2] / "shared" / "data"
+    path = Path(os.environ.get("ECDM_TEST_DATA", default)) / "all_leukemia.npz"
+    if not path.exists():
+        sys.exit(f"{path.name} is absent; set ECDM_TEST_DATA to the folder that holds it")
+    return path
+
+
+@functools.cache
+def leukemia() -> dict[str, np.ndarray]:
+    with np.load(leukemia_path()) as file:
+        return dict(file)

@@ -1,0 +1,76 @@
+"""Print the tables of speed ratios."""
+
+import os
+import subprocess
+import sys
+
+import contests
+import ecdm
+from common import best_times, header, row, run_sections
+
+
+def _best(times: dict[str, float], prefix: str) -> float:
+    return min(time for name, time in times.items() if name.startswith(prefix))
+
+
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1e3:,.0f}" if seconds >= 0.1 else f"{seconds * 1e3:.3g}"
+
+
+def rivals() -> None:
+    names = ("x @ x.T", "numpy", "c++ loop", "python loop")
+    header("n x p", "ecdm, ms", "bare `x @ x.T`", "best NumPy", "C++ loop", "Python loop")
+    for n, p in contests.SHAPES:
+        t = best_times(contests.against_rivals(n, p))
+        ratios = [
+            f"{_best(t, name) / t['ecdm']:.1f}x" if name in t else "skipped" for name in names
+        ]
+        row(f"{n} x {p:,}", _ms(t["ecdm"]), *ratios)
+
+
+def limit() -> None:
+    variants = ("fortran", "float32", "one thread")
+    header("n x p", "flops, ms", "read, ms", "ecdm, ms", "/ limit", "`x @ x.T` / ecdm", *variants)
+    for n, p in contests.SHAPES:
+        t = best_times(contests.against_the_limit(n, p), rounds=8)
+        row(
+            f"{n} x {p:,}",
+            *(_ms(t[name]) for name in ("multiply-add", "read", "ecdm")),
+            f"{t['ecdm'] / max(t['multiply-add'], t['read']):.2f}",
+            f"{t['x @ x.T'] / t['ecdm']:.2f}",
+            *(f"{t[name] / t['ecdm']:.2f}" for name in variants),
+        )
+
+
+def avx2() -> None:
+    forced = {"ECDM_KERNEL": "avx2", "OPENBLAS_CORETYPE": "Haswell"}
+    if not forced.items() <= os.environ.items():  # Both are read when the libraries load.
+        subprocess.run([sys.executable, __file__, "avx2"], env=os.environ | forced, check=True)
+        return
+    from threadpoolctl import threadpool_info
+
+    (blas,) = {info["architecture"] for info in threadpool_info() if info["user_api"] == "blas"}
+    header("n x p", "ecdm's AVX2 kernel, ms", f"OpenBLAS's {blas} kernel / ecdm")
+    for n, p in contests.SHAPES:
+        contest = contests.against_the_limit(n, p)
+        t = best_times({name: contest[name] for name in ("ecdm", "x @ x.T")})
+        row(f"{n} x {p:,}", _ms(t["ecdm"]), f"{t['x @ x.T'] / t['ecdm']:.2f}")
+
+
+def methods() -> None:
+    header("call", "ecdm, ms", "rival, ms", "ratio")
+    for name, contest in contests.METHODS.items():
+        t = best_times(contest())
+        row(name, _ms(t["ecdm"]), _ms(_best(t, "rival")), f"{_best(t, 'rival') / t['ecdm']:.1f}x")
+
+
+def growth() -> None:
+    header("n x p", "ms", "picoseconds / (n^2 p)")
+    for n, p in [(100, 10**5), (100, 10**6), (100, 10**7), (1000, 10**5), (10_000, 10**4)]:
+        x = contests.normal(n, p)
+        time = best_times({"ecdm": lambda x=x: ecdm.trace_of_square(x)}, 3)["ecdm"]
+        row(f"{n:,} x {p:,}", _ms(time), f"{time / (n * n * p) * 1e12:.1f}")
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, rivals, limit, avx2, methods, growth)
