@@ -174,7 +174,9 @@ def test_different_numbers_of_rows(function, clean):
             function(x, other)
 
 
-@functions("rv_coefficient", "rv_matrix", "correlation_test", "mean_test", "eigenvalue_test")
+@functions(
+    "rv_coefficient", "rv_matrix", "correlation_test", "mean_test", "decide", "eigenvalue_test"
+)
 @pytest.mark.parametrize("n", [18, 2100])
 def test_a_constant_block(function, rng, n):
     x, constant = rng.normal(size=(n, 3)), np.full((n, 3), 0.1)

@@ -130,6 +130,13 @@ def frame(x):
     return pd.DataFrame(x).rename(index="s{}".format, columns="g{}".format)
 
 
+def test_a_multi_index(clean):
+    x = pd.DataFrame(clean[0], index=pd.MultiIndex.from_product([range(8), list("abcde")]))
+    assert ecdm.pca(x).sample_labels.tolist() == list(x.index)
+    with pytest.raises(ValueError, match="misaligned"):
+        ecdm.rv_coefficient(ecdm.gram(x), x[::-1])
+
+
 def test_missing_cells_are_named_by_label(clean):
     clean[0][3, 21] = np.nan
     with pytest.raises(ValueError, match="row 's3', column 'g21'"):

@@ -66,6 +66,8 @@ def test_the_traces_behind_the_mean_test_are_unbiased(rng):
     other = np.cov(y.T)
 
     def traces(x):
+        if (x == x[0]).all():  # The test refuses a constant group, whose estimates are zero.
+            return np.zeros(4)
         groups = read_groups(two_tables(x, y, None), Run())
         values = [groups.square(0), groups.cross, groups.cube(0), groups.square_times_other(0)]
         return np.ldexp(values, groups.exponent * np.array([2, 2, 3, 3]))

@@ -307,8 +307,6 @@ class PowerDesign(_TwoStageDesign):
         run = Run(n_threads, progress)
         tables = two_tables(x, y, axis)
         groups = read_groups(tables, run)
-        if 0 in groups.traces:
-            raise no_variance(tables[groups.traces.index(0)].name)
         estimate = unscale(groups.squared_distance, groups.exponent)
         threshold = _upper_point(self.alpha) * self._rule()[1]
         return Decision(estimate > threshold, estimate, threshold, groups.sizes, groups.n_features)

@@ -98,8 +98,6 @@ def mean_test(
 
     n1, n2 = groups.sizes
     variance = 2 * groups.square(0) / (n1 * (n1 - 1)) + 2 * groups.square(1) / (n2 * (n2 - 1))
-    if 0 in groups.traces:
-        raise no_variance(tables[groups.traces.index(0)].name)
     if variance == 0:
         raise no_variance("each of x and y")
     error = math.sqrt(variance + 4 * groups.cross / (n1 * n2))

@@ -45,6 +45,13 @@ def even_exponent(value: float) -> int:
     return math.frexp(value)[1] // 2 * 2
 
 
+def centre_both_ways(cross: Floats) -> Floats:
+    """Centre, in place, each of the two sets of rows whose products these are."""
+    cross -= cross.mean(axis=0)
+    cross -= cross.mean(axis=1, keepdims=True)
+    return cross
+
+
 def pair_weight(n: int, estimator: str) -> float:
     """Return the factor that turns a sum over the pairs i < j into an unbiased estimate."""
     if estimator == "u":
@@ -119,10 +126,8 @@ class Centred:
 
     def cross_data(self, first: Any, second: Any) -> Floats:
         """Return the products of two sets of rows, each centred on its own mean."""
-        cross: Floats = self.matrix[first][:, second]
-        cross = cross - cross.mean(axis=0)
-        cross -= cross.mean(axis=1, keepdims=True)
-        return cross
+        cross = self.matrix[first][:, second]
+        return centre_both_ways(cross.copy())
 
     def cross_data_norm(self, first: slice, second: slice) -> float:
         """Return the sum of squares of `cross_data`."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ._gram import as_groups, centre, needs_data
 from ._input.options import Run
 from ._input.table import Table
 from ._passes import anchored_gram, combine_means
-from ._summaries import Hollow, Tall, even_exponent, is_tall
+from ._summaries import Hollow, Tall, centre_both_ways, even_exponent, is_tall, no_variance
 from ._typing import Data, Floats
 
 
@@ -61,7 +62,9 @@ class WideGroups(TwoGroups):
         n1, n2 = self.sizes = tables[0].n_samples, tables[1].n_samples
         self.n_features, self._run = tables[0].n_features, run
         gram = self._gram = anchored_gram(tables, run)
-        self.exponent = even_exponent(np.delete(gram.diagonal(), n1).max())
+        norms = gram.diagonal()[:n1], gram.diagonal()[n1 + 1 :]
+        _refuse_constant(tables, norms)
+        self.exponent = even_exponent(max(map(np.max, norms)))
         gram *= math.ldexp(1.0, -self.exponent)
 
         # Row n1 stands for the step from x's anchor to y's.
@@ -70,10 +73,8 @@ class WideGroups(TwoGroups):
         within = [gram[:n1, :n1].copy(), gram[n1:, n1:].copy()]
         cross = gram[:n1, n1:].copy()
         within[1][0] = within[1][:, 0] = cross[:, 0] = 0
-        cross -= cross.mean(axis=0)
-        cross -= cross.mean(axis=1, keepdims=True)
 
-        self._cross_data = cross
+        self._cross_data = centre_both_ways(cross)
         self.cross = float(np.square(cross).sum()) / ((n1 - 1) * (n2 - 1))
         self.traces = [float(centre(matrix).trace()) / (len(matrix) - 1) for matrix in within]
         hollows = [Hollow(m, table.name, run) for m, table in zip(within, tables, strict=True)]
@@ -107,10 +108,9 @@ class TallGroups(TwoGroups):
         n1, n2 = self.sizes = tables[0].n_samples, tables[1].n_samples
         self.n_features = tables[0].n_features
         self._groups = [Tall.of(table, run) for table in tables]
-        self.exponent = max((g.exponent for g in self._groups if g.diagonal.any()), default=0)
-        self._hollows = [
-            (g, math.ldexp(1.0, min(g.exponent - self.exponent, 0))) for g in self._groups
-        ]
+        _refuse_constant(tables, [g.diagonal for g in self._groups])
+        self.exponent = max(g.exponent for g in self._groups)
+        self._hollows = [(g, math.ldexp(1.0, g.exponent - self.exponent)) for g in self._groups]
         difference = np.ldexp(combine_means(tables, [1, -1], run), -self.exponent // 2)
         self.mean_distance = float(difference @ difference)
         self.traces = [
@@ -128,6 +128,12 @@ class TallGroups(TwoGroups):
         own, other = self._scatters[g], self._scatters[1 - g]
         diagonal = np.einsum("kn,kn->n", group.features, other @ group.features)
         return float(np.vdot(own @ own, other) - unit**2 * group.removed_diagonal @ diagonal)
+
+
+def _refuse_constant(tables: list[Table], squared_norms: Sequence[Floats]) -> None:
+    for table, norms in zip(tables, squared_norms, strict=True):
+        if not norms.any():
+            raise no_variance(table.name)
 
 
 def two_tables(x: Data, y: Data, axis: int | None) -> list[Table]:
