@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 import ecdm
 from ecdm.sklearn import HDPCA
@@ -15,9 +15,15 @@ from support import assert_close, ignore_order
 
 
 @ignore_order
-@parametrize_with_checks([HDPCA(), HDPCA(1, estimator="nrm"), HDPCA(shuffle=True, random_state=0)])
-def test_scikit_learns_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize(
+    "estimator", [HDPCA(), HDPCA(1, estimator="nrm"), HDPCA(shuffle=True)], ids=repr
+)
+def test_scikit_learns_checks(estimator):
+    results = check_estimator(estimator, on_skip=None)
+    # That check runs only if SciPy was told to use the array API before it was imported.
+    assert {r["check_name"] for r in results if r["status"] != "passed"} <= {
+        "check_array_api_input"
+    }
 
 
 def test_in_a_pipeline_with_pandas_output(rng):

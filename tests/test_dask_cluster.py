@@ -45,7 +45,8 @@ def test_the_data_stays_on_the_workers(client, monkeypatch, name, chunks):
         return results
 
     monkeypatch.setattr(Client, "gather", counted)
-    assert_same_results(EVERY_FUNCTION[name], [x, y], clean)
+    # Older SciPy keeps only about eight digits of the F tail at large degrees of freedom.
+    assert_same_results(EVERY_FUNCTION[name], [x, y], clean, 1e-7)
     assert 0 < sum(received) < x.nbytes / 8
 
 

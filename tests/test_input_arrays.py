@@ -222,7 +222,7 @@ def test_features_in_rows_are_flagged_before_the_work(function):
         lambda x: ecdm.covariance_square(x, axis=0),
         lambda x: ecdm.correlation_test(x, x, "permutation", axis=0),
         lambda x: ecdm.mean_test(x, x, "permutation", axis=0),
-        lambda x: ecdm.trace_of_square(np.broadcast_to(1.0, (10**6, 10**6))),
+        lambda x: ecdm.trace_of_square(np.broadcast_to(1.0, (50_000, 20_000))),
         lambda x: ecdm.pca(np.broadcast_to(1.0, (1000, 10**9))),
     ],
 )

@@ -94,7 +94,8 @@ def quadratic_forms(table: Table, matrix: Floats, run: Run) -> Floats:
 def anchored_copy(table: Table, run: Run) -> Floats:
     """Return the anchored data with features in rows. This is for tall data only."""
     n, p = table.n_samples, table.n_features
-    check_size(f"a copy of {table.name}", n, p, "use fewer samples or fewer features")
+    # The pair sums make three more.
+    check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
     copy = np.empty((p, n))
     with np.errstate(all="ignore"):
         for span, part in map_blocks(table, _anchored, run, max(COPIED_CELLS // n, 1)):

@@ -97,10 +97,11 @@ def named_items(name: str, items: Any) -> dict[str, Any]:
     return {f"{name}[{i}]": item for i, item in enumerate(items)}
 
 
-def check_size(what: str, rows: int, columns: int, mend: str) -> None:
-    """Refuse a matrix past the size limit, before it is allocated."""
-    if rows * columns > MAX_CELLS:
+def check_size(what: str, rows: int, columns: int, mend: str, copies: int = 1) -> None:
+    """Refuse a matrix, or several copies of one, past the size limit, before it is allocated."""
+    cells = rows * columns * copies
+    if cells > MAX_CELLS:
         raise ValueError(
-            f"{what} would be {rows:,} x {columns:,} and take {rows * columns / 2**27:,.1f} GiB, "
+            f"{what} would be {rows:,} x {columns:,} and take {cells / 2**27:,.1f} GiB, "
             f"past the limit of {MAX_CELLS // 2**27} GiB; {mend}"
         )
