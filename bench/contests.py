@@ -1,5 +1,6 @@
 """Each contest: its data, and the calls that race on it. Rivals must first give ecdm's answer."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -70,15 +71,19 @@ def permutations() -> Contest:
     }
 
 
-def screen() -> Contest:
+def screen(rival: Callable[..., np.ndarray] = rivals.numpy_screen) -> Contest:
     x, y, rng = normal(128, 50), normal(128, 12_625), np.random.default_rng(0)
     sets = [rng.choice(12_625, size, replace=False) for size in rng.integers(15, 501, 5000)]
     named = dict(enumerate(sets))
-    _agree(rivals.numpy_screen(x, y, sets[:9]), ecdm.correlation_screen(x, y, named).statistic[:9])
+    _agree(rival(x, y, sets[:9]), ecdm.correlation_screen(x, y, named).statistic[:9])
     return {
         "ecdm": partial(ecdm.correlation_screen, x, y, named),
-        "rival": partial(rivals.numpy_screen, x, y, sets),
+        "rival": partial(rival, x, y, sets),
     }
+
+
+def plain_screen() -> Contest:
+    return screen(rivals.plain_screen)
 
 
 def mean_test() -> Contest:
@@ -101,7 +106,8 @@ def pca() -> Contest:
 METHODS = {
     "`correlation_test`, 20 x (100 + 100)": small_call,
     "9,999 permutations, n = 128": permutations,
-    "`correlation_screen`, 5,000 sets, n = 128": screen,
+    "`correlation_screen`, 5,000 sets, n = 128, plain loop": plain_screen,
+    "The same, tuned loop": screen,
     "`mean_test`, (50 + 50) x 1e6": mean_test,
     "`pca`, 5 components, 100 x 1e6": pca,
 }

@@ -105,6 +105,14 @@ def numpy_screen(x: np.ndarray, y: np.ndarray, sets: list[np.ndarray]) -> np.nda
     return z
 
 
+def plain_screen(x: np.ndarray, y: np.ndarray, sets: list[np.ndarray]) -> np.ndarray:
+    """Return the same, taking each set's columns from y as it is."""
+    a = pair_terms(centred_gram(x))
+    a *= len(x) / math.sqrt(2 * (a @ a))
+    terms = (pair_terms(centred_gram(y[:, columns])) for columns in sets)
+    return np.array([a @ b / math.sqrt(b @ b) for b in terms])
+
+
 def numpy_permutations(weights: np.ndarray, gram: np.ndarray, count: int) -> float:
     rng = np.random.default_rng(0)
     observed, larger = np.vdot(weights, gram), 0

@@ -28,7 +28,7 @@ struct Range {
 
 // Some features of all samples, as doubles in the order that the multiply reads them. Samples
 // come in slivers of one vector's width: sample s * lanes + l has its feature k at
-// data[s * stride + k * lanes + l].
+// data[s * stride + k * lanes + l]. A spare cache line follows each sliver.
 struct Panel {
   double* data;
   Index stride;
@@ -57,7 +57,8 @@ struct Kernel {
   // out[k] = x(row, cols.begin + k)
   void (*load_row)(const View& x, Index row, Range cols, double* out);
 
-  // Writes x(i, k) - shift[k] to consecutive slivers at `out`, with zeros after the last row.
+  // Writes x(i, k) - shift[k] to consecutive slivers at `out`, and pads the last one with zeros or
+  // copies of other cells.
   void (*pack)(const View& x, Range rows, Range cols, const double* shift, double* out,
                Index stride);
 

@@ -82,33 +82,32 @@ void pack_c_order(const View& x, const T* first, Index height, Range cols, const
   pack_cells(x, first, height, {cols.begin + whole, cols.end}, shift + whole, out + whole * kLanes);
 }
 
-// Fortran order: a sliver's cells lie side by side already.
+// Fortran order, with at least one whole sliver: a sliver's cells lie side by side already.
 template <class T>
 void pack_fortran_order(const View x, const T* first, Index height, Range cols, const double* shift,
                         double* out, Index stride) {
   const Index whole = height / kLanes, rest = height % kLanes;
+  if (rest > 0) store(out + whole * stride + (cols.end - cols.begin - 1) * kLanes, broadcast(0));
   for (Index k = cols.begin; k < cols.end; ++k, ++shift, out += kLanes) {
     const T* from = first + column_offset(x, k);
-    // No prefetcher can guess a gathered column, so it is asked for two columns early.
-    const T* later = x.columns ? first + column_offset(x, smaller(k + 2, cols.end - 1)) : nullptr;
+    // No prefetcher can guess a gathered column, so it is asked for a few columns early.
+    const T* later = x.columns ? first + column_offset(x, smaller(k + 3, cols.end - 1)) : nullptr;
     const Vector offset = broadcast(*shift);
     for (Index s = 0; s < whole; ++s) {
       if (later) prefetch_to_l2(reinterpret_cast<const char*>(later + s * kLanes));
       store(out + s * stride, simd::psub(load(from + s * kLanes), offset));
     }
-    if (rest == 0) continue;
-    double* last = out + whole * stride;
-    store(last, broadcast(0));
-    ECDM_UNROLL
-    for (int l = 0; l < kLanes - 1; ++l) {
-      if (l < rest) last[l] = static_cast<double>(from[whole * kLanes + l]) - *shift;
+    // The column's last vector ends with the rows that are left. Its first lanes fall in the
+    // padding of the feature before, or in the spare line before the sliver.
+    if (rest > 0) {
+      store(out + whole * stride + rest - kLanes, simd::psub(load(from + height - kLanes), offset));
     }
   }
 }
 
 void pack(const View& x, Range rows, Range cols, const double* shift, double* out, Index stride) {
   with_typed_data(x, [&](const auto* data) {
-    if (x.row_stride == 1) {
+    if (x.row_stride == 1 && rows.end - rows.begin >= kLanes) {
       pack_fortran_order(x, data + rows.begin, rows.end - rows.begin, cols, shift, out, stride);
       return;
     }
