@@ -73,7 +73,7 @@ def counted(items: Sequence[T], description: str, run: Run) -> Iterator[T]:
         except ImportError:
             warn("progress=True needs tqdm (pip install tqdm); going on without a bar", UserWarning)
         else:
-            return iter(tqdm(items, desc=description, unit="block"))
+            items = tqdm(items, desc=description, unit="block")
     return iter(items)
 
 
