@@ -139,10 +139,15 @@ def correlation_test(
 _Found: TypeAlias = tuple["Evidence", int, int, tuple[int, int]]
 
 
+def form_for(method: str, blocks: list[Source]) -> type[Hollow] | type[Tall]:
+    """Return the form in which a test reads its blocks. Permuting needs the n x n matrix."""
+    return Tall if method != "permutation" and blocks_are_tall(blocks) else Hollow
+
+
 def _test(
     blocks: list[Source], method: str, estimator: str, resamples: tuple[int, int], run: Run
 ) -> _Found:
-    form = Tall if method != "permutation" and blocks_are_tall(blocks) else Hollow
+    form = form_for(method, blocks)
     x, y = form.of(blocks[0], run), form.of(blocks[1], run)
     evidence = Side(x, method, estimator, resamples).against(y)
     if evidence is None:

@@ -1,6 +1,5 @@
 """Do several groups have the same variance along their own j-th principal component?"""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +11,10 @@ from . import _core, _spread
 from ._gram import as_groups, needs_data
 from ._input.options import Run, choice, finite_numbers, integer, resampling
 from ._input.table import Table
-from ._pca import directions, noise_level, sample_components
+from ._pca import directions, noise_level, sample_components, thin_svd
 from ._results import Result
 from ._root_ratio import ACCURACY, MAX_DF, MAX_ORDER, largest_root_ratio
 from ._summaries import Centred, Tall
-from ._threads import interruptibly
 from ._typing import Data, Floats, Seed
 from ._warnings import ShapeWarning, warn
 
@@ -214,8 +212,7 @@ def _component(table: Table, component: int, run: Run) -> _Component:
     if table.n_features <= table.n_samples:
         # The SVD of the data keeps small eigenvalues that a Gram matrix would round away.
         block = Tall.of(table, run)
-        svd = functools.partial(np.linalg.svd, full_matrices=False)
-        _, singular, axes = interruptibly(svd, block.features.T)
+        _, singular, axes = thin_svd(block.features.T)
         spectrum, direction = singular**2 / (block.n - 1), axes[component]
         scores, least = direction @ block.features, 1e-24 * spectrum[0]
     else:

@@ -21,8 +21,6 @@ from ._typing import Array, Data, Floats, Positions, Seed
 # An eigenvalue below this share of the largest squared norm of a sample is rounding error.
 _NOISE = 256 * sys.float_info.epsilon
 
-_thin_svd = functools.partial(np.linalg.svd, full_matrices=False)
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PCAResult(Result):
@@ -154,6 +152,11 @@ class _Components(NamedTuple):
     weights: Floats  # Each direction is this combination of the centred rows.
 
 
+def thin_svd(matrix: Floats) -> Any:
+    """Return U, the singular values and V', with no more vectors than values."""
+    return interruptibly(functools.partial(np.linalg.svd, full_matrices=False), matrix)
+
+
 def noise_level(block: Centred | Tall) -> float:
     """Return the size below which an eigenvalue may be zero."""
     return float(_NOISE * block.diagonal.max())
@@ -162,7 +165,7 @@ def noise_level(block: Centred | Tall) -> float:
 def sample_components(block: Centred | Tall, with_vectors: bool) -> tuple[Floats, Any]:
     """Return the sample eigenvalues, largest first, and if asked the Gram matrix's eigenvectors."""
     if isinstance(block, Tall):
-        vectors, singular, _ = interruptibly(_thin_svd, block.features.T)
+        vectors, singular, _ = thin_svd(block.features.T)
         return singular**2 / (block.n - 1), vectors
     if not with_vectors:
         return interruptibly(np.linalg.eigvalsh, block.matrix)[::-1] / (block.n - 1), None
@@ -191,10 +194,10 @@ def _cross_data(block: Centred | Tall, order: Positions) -> _Components:
     first, second = np.array_split(order, 2)
     if isinstance(block, Tall):
         (q1, r1), (q2, r2) = (interruptibly(np.linalg.qr, block.half(h).T) for h in (first, second))
-        left, singular, right = interruptibly(_thin_svd, r1 @ r2.T)
+        left, singular, right = thin_svd(r1 @ r2.T)
         left, right = q1 @ left, right @ q2.T
     else:
-        left, singular, right = interruptibly(_thin_svd, block.cross_data(first, second))
+        left, singular, right = thin_svd(block.cross_data(first, second))
     values = singular / math.sqrt((len(first) - 1) * (len(second) - 1))
     scores, weights = np.empty((2, block.n, len(values)))
     for rows, vectors in ((first, left), (second, right.T)):

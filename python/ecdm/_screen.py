@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from . import _core
-from ._correlation import METHODS, Evidence, Side, moments, statistics, upper_tail
+from ._correlation import METHODS, Evidence, Side, form_for, moments, statistics, upper_tail
 from ._gram import Source, as_blocks, needs_data
 from ._input.diagnose import check_finite
 from ._input.distributed import DaskTable
@@ -19,7 +19,7 @@ from ._input.walk import counted, map_selections
 from ._moments import Invariants
 from ._results import Result
 from ._row_order import is_sorted, warn_sorted
-from ._summaries import ALWAYS_WIDE, Hollow, Tall, blocks_are_tall
+from ._summaries import ALWAYS_WIDE, Hollow
 from ._tails import normal_sf
 from ._typing import Array, Data, Floats, Positions, Seed
 
@@ -223,8 +223,7 @@ class _Screen:
     def _test_alone(self, index: int) -> None:
         table = self.y.select(self.sets[index])
         table.name = f"{self.y.name} in set {self.sets.names[index]!r}"
-        is_tall = self.method != "permutation" and blocks_are_tall([self.x, table])
-        form = Tall if is_tall else Hollow
+        form = form_for(self.method, [self.x, table])
         side, y = self._side(form), form.of(table, Run(self.run.requested_threads))
         if (evidence := side.against(y)) is not None:
             self.evidence[index] = evidence

@@ -1,6 +1,5 @@
 """What the inference on two means reads from the data, in one pass."""
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -110,18 +109,15 @@ class TallGroups(TwoGroups):
         self._groups = [Tall.of(table, run) for table in tables]
         _refuse_constant(tables, [g.diagonal for g in self._groups])
         self.exponent = max(g.exponent for g in self._groups)
-        self._hollows = [(g, math.ldexp(1.0, g.exponent - self.exponent)) for g in self._groups]
+        units = [math.ldexp(1.0, g.exponent - self.exponent) for g in self._groups]
+        self._hollows = list(zip(self._groups, units, strict=True))
+        self._scatters = [unit * g.scatter(g) for g, unit in zip(self._groups, units, strict=True)]
         difference = np.ldexp(combine_means(tables, [1, -1], run), -self.exponent // 2)
         self.mean_distance = float(difference @ difference)
         self.traces = [
             float(s.trace()) / (n - 1) for s, n in zip(self._scatters, self.sizes, strict=True)
         ]
         self.cross = float(np.vdot(*self._scatters)) / ((n1 - 1) * (n2 - 1))
-
-    @functools.cached_property
-    def _scatters(self) -> list[Floats]:
-        units = [unit for _, unit in self._hollows]
-        return [unit * g.scatter(g) for g, unit in zip(self._groups, units, strict=True)]
 
     def _hollow_through_other(self, g: int) -> float:
         group, unit = self._groups[g], self._hollows[g][1]
