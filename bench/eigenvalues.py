@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 import ecdm
 from common import header, row, run_sections, simulate
-from ecdm import _wishart
+from ecdm._laws import root_ratio, wishart
 
 RUNS = 2000
 STATISTICS = ("mood", "ansari-bradley", "pairwise-log")
@@ -101,12 +101,12 @@ def two_groups() -> None:
 
 def quadrature() -> None:
     header("eigenvalues", "df", "seconds", "largest change with twice the nodes")
-    nodes, t = _wishart.NODES, np.geomspace(0.05, 20, 200)
+    nodes, t = wishart.NODES, np.geomspace(0.05, 20, 200)
     for values, df in itertools.product([(6, 3, 1), (1, 1, 1), (1, 1, 1e-4), (1, 1)], (3, 50, 200)):
         curves, times = [], []
         for factor in (2, 1):
-            _wishart.NODES = tuple(factor * count for count in nodes)
-            ecdm._root_ratio._law.cache_clear()
+            wishart.NODES = tuple(factor * count for count in nodes)
+            root_ratio._law.cache_clear()
             start = time.perf_counter()
             curves.append(ecdm.largest_root_ratio(values, values, df, df).cdf(t))
             times.append(time.perf_counter() - start)

@@ -83,6 +83,7 @@ if(ECDM_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core MODULE NO_EXTRAS
     bindings/arguments.cpp
+    bindings/correlation.cpp
     bindings/module.cpp
     bindings/passes.cpp
     bindings/resampling.cpp

@@ -22,10 +22,10 @@ def assert_close(actual, expected, rtol=1e-10):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=rtol * np.abs(expected).max())
 
 
-def python(code, timeout=120, **environment):
+def python(code, timeout=120, prelude="import numpy as np, ecdm\n", **environment):
     """Run code in a new interpreter that has imported NumPy and ecdm, and return its output."""
     done = subprocess.run(
-        [sys.executable, "-c", "import numpy as np, ecdm\n" + textwrap.dedent(code)],
+        [sys.executable, "-c", prelude + textwrap.dedent(code)],
         env=os.environ | environment,
         capture_output=True,
         text=True,

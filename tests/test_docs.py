@@ -3,7 +3,6 @@
 import doctest
 import importlib
 import inspect
-import pkgutil
 import re
 from pathlib import Path
 
@@ -15,28 +14,48 @@ import ecdm
 from conftest import data_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODULES = [module.name for module in pkgutil.walk_packages(ecdm.__path__, "ecdm.")]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PUBLIC_MODULES = ["ecdm", "ecdm.plot", "ecdm.sklearn"]
+# The first author and the year of "A (2001)", "A, B and C 2001" or "A et al. 2001".
+NAME = r"[A-Z][a-zé]+(?:-[A-Z][a-z]+)?"
+CITATION = rf"({NAME})(?:(?:, {NAME})* and {NAME}| et al\.)? \(?((?:19|20)\d\d)\b"
+
+
+def public_objects():
+    for module in map(importlib.import_module, PUBLIC_MODULES):
+        yield from (getattr(module, name) for name in module.__all__)
 
 
 def test_docstring_examples():
-    results = [
-        doctest.testmod(importlib.import_module(name), extraglobs={"np": np, "ecdm": ecdm})
-        for name in MODULES
-    ]
-    assert sum(result.attempted for result in results) > 30
-    assert sum(result.failed for result in results) == 0
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner()
+    for public in public_objects():
+        globs = {"np": np, "ecdm": ecdm}
+        for examples in finder.find(public, module=False, globs=globs):
+            runner.run(examples)
+    assert runner.tries > 30
+    assert runner.failures == 0
 
 
-@pytest.mark.parametrize("module", ["ecdm", "ecdm.plot", "ecdm.sklearn"])
-def test_every_public_parameter_is_documented(module):
-    module = importlib.import_module(module)
-    for name in module.__all__:
-        public = getattr(module, name)
-        assert public.__doc__
-        if not (isinstance(public, type) and issubclass(public, Warning)):
-            for parameter in inspect.signature(public).parameters:
-                assert re.search(rf"\b{parameter}\b[\w, ]* : ", public.__doc__), (name, parameter)
+@pytest.mark.parametrize("public", list(public_objects()), ids=lambda public: public.__name__)
+def test_every_public_name_is_documented_and_in_the_reference(public):
+    assert public.__doc__
+    reference = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.md"))
+    assert re.search(rf"^::: ecdm(\.\w+)?\.{public.__name__}$", reference, re.M)
+    if inspect.isfunction(public) or "Parameters\n" in public.__doc__:
+        for parameter in inspect.signature(public).parameters:
+            assert re.search(rf"\b{parameter}\b[\w, ]* : ", public.__doc__), parameter
+
+
+def test_every_citation_is_in_the_bibliography():
+    bibliography = (ROOT / "docs/bibliography.md").read_text("utf-8")
+    entries = re.findall(r"^- ([\w-]+)[^(]*\((\d{4})\)", bibliography, re.M)
+    cited = {
+        citation
+        for public in public_objects()
+        for citation in re.findall(CITATION, " ".join(public.__doc__.split()))
+    }
+    assert len(cited) > 10
+    assert cited - set(entries) == set()
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```pycon" in p.read_text("utf-8")], ids=str)

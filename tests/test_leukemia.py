@@ -73,6 +73,7 @@ def test_the_worked_example_of_the_confidence_region(leukemia):
         assert region.contains(sparse) is inside
 
 
+@pytest.mark.slow
 def test_pvalues_hold_on_the_b_cell_rows(leukemia, rng):
     x, y = ecdm.gram(leukemia[:95, :50]), ecdm.gram(leukemia[:95, 2000:4000])
     results = [

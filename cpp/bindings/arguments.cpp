@@ -1,5 +1,7 @@
 #include "bindings/arguments.hpp"
 
+#include <algorithm>
+
 namespace ecdm::bindings {
 namespace {
 
@@ -61,6 +63,19 @@ Eigen::Map<const Matrix> as_square(const py::array& array, Index n) {
           "expected a square matrix with at least 4 rows");
   require(n < 0 || matrix.rows() == n, "the matrices differ in size");
   return matrix;
+}
+
+std::vector<Index> as_positions(const Positions& array, Index size) {
+  const auto positions = as_vector(array);
+  for (const Index i : positions) require(i >= 0 && i < size, "a position is out of range");
+  return positions;
+}
+
+std::vector<Index> as_offsets(const Positions& array, std::size_t size) {
+  const auto offsets = as_positions(array, Index(size) + 1);
+  require(!offsets.empty() && std::is_sorted(offsets.begin(), offsets.end()),
+          "expected rising offsets");
+  return offsets;
 }
 
 Anchors as_anchors(const std::string& name) {

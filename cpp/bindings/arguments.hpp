@@ -6,6 +6,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cstring>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,22 @@ Eigen::Map<Matrix> as_output(py::array& array, Index rows, Index cols);
 // The same, with 4 or more rows and as many columns: `n` of them, if that is given.
 Eigen::Map<const Matrix> as_square(const py::array& array, Index n = -1);
 
+template <class T>
+using Flat = py::array_t<T, py::array::c_style>;
+using Positions = Flat<Index>;
+
+// A copy, so that another thread cannot change it once it is checked.
+template <class T>
+std::vector<T> as_vector(const Flat<T>& array) {
+  std::vector<T> values(array.size());
+  if (!values.empty()) std::memcpy(values.data(), array.py::array::data(), array.nbytes());
+  return values;
+}
+
+// Positions below `size`; and the rising places at which `size` items are cut into runs.
+std::vector<Index> as_positions(const Positions& array, Index size);
+std::vector<Index> as_offsets(const Positions& array, std::size_t size);
+
 Anchors as_anchors(const std::string& name);
 Resampling as_resampling(Index count, std::uint64_t seed);
 
@@ -48,6 +65,7 @@ auto run(int threads, Work work) {
 
 void register_passes(py::module_& module);
 void register_sums(py::module_& module);
+void register_correlation(py::module_& module);
 void register_resampling(py::module_& module);
 
 }  // namespace ecdm::bindings

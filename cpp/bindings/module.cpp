@@ -22,6 +22,7 @@ void register_configuration(py::module_& module) {
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The C++ core of ecdm. Private: it may change in any release.";
   ecdm::bindings::register_configuration(module);
+  ecdm::bindings::register_correlation(module);
   ecdm::bindings::register_passes(module);
   ecdm::bindings::register_sums(module);
   ecdm::bindings::register_resampling(module);

@@ -2,7 +2,7 @@
 #include <tuple>
 
 #include "bindings/arguments.hpp"
-#include "core/hollow.hpp"
+#include "core/correlate.hpp"
 #include "core/pairs.hpp"
 #include "core/tall.hpp"
 
@@ -12,9 +12,8 @@ namespace {
 auto make_hollow_of(py::array gram) {
   const Index n = as_square(gram).rows();
   auto matrix = as_output(gram, n, n);
-  const auto [exponent, sums] =
-      run(1, [&](Context& context) { return make_scaled_hollow(context, matrix); });
-  return std::tuple(exponent, sums.squares, sums.cubes, sums.closeness);
+  const auto hollow = run(1, [&](Context& context) { return make_scaled_hollow(context, matrix); });
+  return std::tuple(describe(hollow), Flat<double>(n, hollow.excess.data()));
 }
 
 double trace_of_cube_of(const py::array& hollow, int threads) {

@@ -15,7 +15,7 @@ void combine_rows(Context& context, const View& x, Anchors anchors, const ConstM
   padded.leftCols(x.rows) = weights.transpose();
 
   // A panel has no more cells than the Gram kernel keeps in L2, unless the data is very tall.
-  const Index width = std::clamp<Index>(kBlockRows * kPanelWidth / x.rows, 8, kPanelWidth);
+  const Index width = std::clamp<Index>(kBandRows * kPanelWidth / x.rows, 8, kPanelWidth);
   const Index tasks = ceil_div(x.cols, width);
   const double flops = double(x.rows) * double(x.cols) * double(2 * weights.cols() + 32);
   const int workers = context.workers(tasks, flops);

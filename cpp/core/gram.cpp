@@ -39,7 +39,7 @@ Range first_panel(Range cols) {
 void multiply_features(Context& context, const Stack& stack, Range cols, Range after,
                        const Triangle& sums, GramWorkspace& workspace) {
   const Kernel& kernel = context.kernel();
-  const Index slivers = stack.slivers(), block = kBlockRows / kernel.lanes;
+  const Index slivers = stack.slivers(), band = kBandRows / kernel.lanes;
   sums.clear({0, slivers});
   while (length(cols) > 0) {
     const Range now = first_panel(cols);
@@ -47,8 +47,8 @@ void multiply_features(Context& context, const Stack& stack, Range cols, Range a
     const Panel panel = stack.make_panel(length(now), workspace.panel);
     stack.pack(now, {0, slivers}, panel);
     Prefetcher ahead = stack.prefetcher(length(cols) > 0 ? cols : after, workspace.streams);
-    for (Index i = 0; i < slivers; i += block) {
-      kernel.multiply(panel, {i, i + block}, {i, slivers}, sums.data(), ahead);
+    for (Index i = 0; i < slivers; i += band) {
+      kernel.multiply(panel, {i, i + band}, {i, slivers}, sums.data(), ahead);
     }
     context.checkpoint();
   }
@@ -76,11 +76,11 @@ void split_features(Context& context, const Stack& stack, const Triangle& total,
 void split_rows(Context& context, const Stack& stack, const Triangle& total,
                 GramWorkspace& workspace) {
   const Kernel& kernel = context.kernel();
-  const Index slivers = stack.slivers(), block = kBlockRows / kernel.lanes;
-  const Index tasks = ceil_div(slivers, block), panels = ceil_div(stack.cols(), kPanelWidth);
+  const Index slivers = stack.slivers(), band = kBandRows / kernel.lanes;
+  const Index tasks = ceil_div(slivers, band), panels = ceil_div(stack.cols(), kPanelWidth);
   const int workers = context.workers(tasks, flops(stack, std::min(stack.cols(), kPanelWidth)));
   const auto rows_of = [&](Index task) {
-    return Range{task * block, std::min((task + 1) * block, slivers)};
+    return Range{task * band, std::min((task + 1) * band, slivers)};
   };
 
   context.parallel_for(tasks, workers, [&](Index task, int) { total.clear(rows_of(task)); });
@@ -92,7 +92,7 @@ void split_rows(Context& context, const Stack& stack, const Triangle& total,
     // The first tasks are the longest, which keeps the wait for the last one short.
     context.parallel_for(tasks, workers, [&](Index task, int) {
       Prefetcher none{};
-      kernel.multiply(panel, rows_of(task), {task * block, slivers}, total.data(), none);
+      kernel.multiply(panel, rows_of(task), {task * band, slivers}, total.data(), none);
     });
   }
 }
@@ -106,15 +106,15 @@ void add_triangle(Context& context, const Stack& stack, const Triangle& sums, Ma
     const Range js = stack.rows_in(s);
     for (Index t = 0; t <= s; ++t) {
       const Range is = stack.rows_in(t);
-      const double* block = sums.row(s * lanes) + t * lanes * lanes;
+      const double* patch = sums.row(s * lanes) + t * lanes * lanes;
       if (length(is) == lanes && length(js) == lanes) {
-        kernel.add_block(block, &out(js.begin, is.begin), &out(is.begin, js.begin),
+        kernel.add_patch(patch, &out(js.begin, is.begin), &out(is.begin, js.begin),
                          out.outerStride());
         continue;
       }
       for (Index j = js.begin; j < js.end; ++j) {
         for (Index i = is.begin; i < std::min(is.end, j + 1); ++i) {
-          out(i, j) = out(j, i) += block[(j - js.begin) * lanes + i - is.begin];
+          out(i, j) = out(j, i) += patch[(j - js.begin) * lanes + i - is.begin];
         }
       }
     }

@@ -8,9 +8,10 @@
 
 namespace ecdm {
 
-HollowSums make_hollow(Context& context, MatrixRef m, double scale) {
+HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess) {
   const Kernel& kernel = context.kernel();
   const Index n = m.rows();
+  if (excess) *excess = scale * m.diagonal();
   m.diagonal().setZero();
   Row effects(n);
   for (Index i = 0; i < n; ++i) {
@@ -18,6 +19,7 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale) {
     effects[i] = kernel.row_sums(&m(i, 0), &m(i, 0), n).values * scale / double(n - 2);
   }
   effects.array() -= effects.sum() / double(2 * (n - 1));
+  if (excess) *excess -= 2 * effects;
 
   const Row countdown = Row::LinSpaced(n, double(n), 1);
   HollowSums sums{};
@@ -28,7 +30,7 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale) {
     const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
     sums.squares += 2 * before.squares;
     sums.cubes += 2 * before.cubes;
-    sums.closeness -= 2 * before.products;
+    sums.serial_sum -= 2 * before.products;
   }
   return sums;
 }
@@ -37,13 +39,15 @@ ScaledHollow make_scaled_hollow(Context& context, MatrixRef gram) {
   // Entries carry errors of a few units in the last place of the largest.
   constexpr double kNoise = 32 * std::numeric_limits<double>::epsilon();
   const double largest = gram.diagonal().maxCoeff();
+  ScaledHollow hollow{0, {}, Row::Zero(gram.rows())};
   if (gram.diagonal().allFinite() && largest >= kSmallestGram && largest <= kLargestGram) {
-    const int exponent = std::ilogb(largest) / 2 * 2;  // Even, so that its root is exact too.
-    const HollowSums sums = make_hollow(context, gram, std::ldexp(1.0, -exponent));
-    if (std::sqrt(sums.squares) > kNoise * double(gram.rows())) return {exponent, sums};
+    hollow.exponent = std::ilogb(largest) / 2 * 2;  // Even, so that its root is exact too.
+    hollow.sums = make_hollow(context, gram, std::ldexp(1.0, -hollow.exponent), &hollow.excess);
+    if (std::sqrt(hollow.sums.squares) > kNoise * double(gram.rows())) return hollow;
   }
   gram.setZero();
-  return {};
+  hollow.sums = {};
+  return hollow;
 }
 
 double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b) {
@@ -67,11 +71,11 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
   const Triangle triangle(kernel, slivers, workspace.total);
   triangle.clear({0, slivers});
 
-  // Rows go in blocks that fit L2, or in single tiles when all of them fit and waste matters more.
-  const Index block = n <= kBlockRows ? kernel.tile_height : kBlockRows / lanes;
+  // Rows go in bands that fit L2, or in single tiles when all of them fit and waste matters more.
+  const Index band = n <= kBandRows ? kernel.tile_height : kBandRows / lanes;
   for (Index start = 0; start < n; start += kPanelWidth) {
     const Range cols{start, std::min(start + kPanelWidth, n)};
-    const Index first = start / lanes, tasks = ceil_div(slivers - first, block);
+    const Index first = start / lanes, tasks = ceil_div(slivers - first, band);
     const Panel panel = stack.make_panel(length(cols), workspace.panel);
     stack.pack(cols, {first, slivers}, panel);
     for (Index s = first; s < ceil_div(cols.end, lanes); ++s) {
@@ -82,7 +86,7 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
     }
     const double flops = double(n - start) * double(n - start) * double(panel.width);
     context.parallel_for(tasks, context.workers(tasks, flops), [&](Index task, int) {
-      const Range rows{first + task * block, first + (task + 1) * block};
+      const Range rows{first + task * band, first + (task + 1) * band};
       Panel needed = panel;
       needed.width = std::min(panel.width, rows.end * lanes - start);
       Prefetcher none{};
@@ -93,7 +97,7 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
   double sum = 0;
   for (Index j = 0; j < n; ++j) {
     context.checkpoint(j);
-    sum += kernel.dot_blocks(m.row(j).data(), triangle.row(j), j);
+    sum += kernel.dot_patches(m.row(j).data(), triangle.row(j), j);
   }
   return 6 * sum;
 }

@@ -10,17 +10,19 @@
 namespace ecdm {
 
 struct HollowSums {
-  double squares;    // Of all entries.
-  double cubes;      // Of all entries.
-  double closeness;  // Of -|i - j| m(i, j): large when neighbouring rows are alike.
+  double squares;     // Of all entries.
+  double cubes;       // Of all entries.
+  double serial_sum;  // Of -|i - j| m(i, j): large when neighbouring rows are alike.
 };
 
-// Replaces a symmetric matrix by `scale` times its hollow part.
-HollowSums make_hollow(Context& context, MatrixRef m, double scale);
+// Replaces a symmetric matrix by `scale` times its hollow part. `excess`, if given, gets what is
+// dropped from the diagonal.
+HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess = nullptr);
 
 struct ScaledHollow {
   int exponent;  // The matrix has been divided by 2^exponent.
   HollowSums sums;
+  Row excess;  // The hollow part with this diagonal is the Gram matrix, about another origin.
 };
 
 // make_hollow for a Gram matrix, scaled so that its cubes cannot overflow. A hollow part that is

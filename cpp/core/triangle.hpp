@@ -1,4 +1,4 @@
-// The kernel's output, and the block sizes for those who drive the kernel.
+// The kernel's output, and the sizes for those who drive the kernel.
 #pragma once
 
 #include <algorithm>
@@ -11,9 +11,9 @@ namespace ecdm {
 // narrower ones leave room in L2 for the next panel's data.
 constexpr Index kPanelWidth = 256;
 // Rows whose packed features (384 KiB) stay in L2 while all later rows pass by them.
-constexpr Index kBlockRows = 192;
+constexpr Index kBandRows = 192;
 
-// Half of a symmetric matrix, in the square blocks of Kernel::multiply.
+// Half of a symmetric matrix, in the square patches of Kernel::multiply.
 class Triangle {
  public:
   Triangle(const Kernel& kernel, Index slivers, Buffer& buffer)
@@ -26,7 +26,7 @@ class Triangle {
     std::fill(data_ + start(slivers.begin), data_ + start(slivers.end), 0.0);
   }
 
-  // Row j's part of its first block. Its parts of the later ones follow, a block apart.
+  // Row j's part of its first patch. Its parts of the later ones follow, a patch apart.
   const double* row(Index j) const { return data_ + start(j / lanes_) + j % lanes_ * lanes_; }
 
  private:

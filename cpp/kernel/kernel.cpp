@@ -69,8 +69,8 @@ const Kernel ECDM_KERNEL_TABLE = {
     row_sums,
     shift_row,
     add_difference,
-    dot_blocks,
-    add_block,
+    dot_patches,
+    add_patch,
 };
 
 }  // namespace ecdm

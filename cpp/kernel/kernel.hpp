@@ -62,9 +62,9 @@ struct Kernel {
   void (*pack)(const View& x, Range rows, Range cols, const double* shift, double* out,
                Index stride);
 
-  // Adds the products of slivers i <= j to `blocks`, a triangle of lanes x lanes blocks. Block
+  // Adds the products of slivers i <= j to `patches`, a triangle of lanes x lanes patches. Patch
   // j (j + 1) / 2 + i has the product of sliver j's sample a and sliver i's b at a * lanes + b.
-  void (*multiply)(const Panel& panel, Range i, Range j, double* blocks, Prefetcher& ahead);
+  void (*multiply)(const Panel& panel, Range i, Range j, double* patches, Prefetcher& ahead);
 
   // out[k * out_stride + c] = sum over i of weights[c * weights_stride + i] * panel(i, k), for
   // c < count. The weights are padded with zeros to whole slivers.
@@ -84,11 +84,11 @@ struct Kernel {
   // row[i] += (a[i] - b[i]) * weight
   void (*add_difference)(double* row, const double* a, const double* b, double weight, Index count);
 
-  // The product of a plain row with a row of a triangle of blocks.
-  double (*dot_blocks)(const double* row, const double* blocks, Index count);
+  // The product of a plain row with a row of a triangle of patches.
+  double (*dot_patches)(const double* row, const double* patches, Index count);
 
-  // Adds a block to the square at `lower`, and writes the transpose of the sum at `upper`.
-  void (*add_block)(const double* block, double* lower, double* upper, Index stride);
+  // Adds a patch to the square at `lower`, and writes the transpose of the sum at `upper`.
+  void (*add_patch)(const double* patch, double* lower, double* upper, Index stride);
 };
 
 constexpr Index kCacheLine = 64;

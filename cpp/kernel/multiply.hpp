@@ -27,7 +27,7 @@ ECDM_INLINE void add_feature(const double* a, const double* b, Index stride, Ind
 
 // kHeight slivers from `a` against the first kSamples samples of the sliver `b`.
 template <int kHeight, int kSamples>
-void multiply_tile(const double* a, const double* b, Index stride, Index width, double* blocks,
+void multiply_tile(const double* a, const double* b, Index stride, Index width, double* patches,
                    Prefetcher& ahead) {
   // Each tile asks for a few streams of the next panel's data. Spread so thinly, the requests cost
   // little; left to the hardware, which follows few streams, packing would wait for them.
@@ -42,7 +42,7 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
     ECDM_UNROLL
     for (int j = 0; j < kSamples; ++j) {
       sums[s][j] = broadcast(0);
-      simd::prefetch(blocks + (s * kLanes + j) * kLanes);
+      simd::prefetch(patches + (s * kLanes + j) * kLanes);
     }
   }
   Index k = 0;
@@ -56,7 +56,7 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
   for (int s = 0; s < kHeight; ++s) {
     ECDM_UNROLL
     for (int j = 0; j < kSamples; ++j) {
-      double* to = blocks + (s * kLanes + j) * kLanes;
+      double* to = patches + (s * kLanes + j) * kLanes;
       store(to, simd::padd(load(to), sums[s][j]));
     }
   }
@@ -64,29 +64,29 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
 
 // Slivers `i` against sliver j: full tiles, then a lower one for what is left.
 template <int kHeight, int kSamples>
-void multiply_sliver(const Panel& panel, Range i, Index j, double* blocks, Prefetcher& ahead) {
+void multiply_sliver(const Panel& panel, Range i, Index j, double* patches, Prefetcher& ahead) {
   for (; i.begin + kHeight <= i.end; i.begin += kHeight) {
-    multiply_tile<kHeight, kSamples>(panel.data + i.begin * panel.stride,
-                                     panel.data + j * panel.stride, panel.stride, panel.width,
-                                     blocks + (j * (j + 1) / 2 + i.begin) * kLanes * kLanes, ahead);
+    multiply_tile<kHeight, kSamples>(
+        panel.data + i.begin * panel.stride, panel.data + j * panel.stride, panel.stride,
+        panel.width, patches + (j * (j + 1) / 2 + i.begin) * kLanes * kLanes, ahead);
   }
-  if constexpr (kHeight > 1) multiply_sliver<kHeight - 1, kSamples>(panel, i, j, blocks, ahead);
+  if constexpr (kHeight > 1) multiply_sliver<kHeight - 1, kSamples>(panel, i, j, patches, ahead);
 }
 
 // The last sliver may be mostly padding, which a narrower tile skips.
 template <int kSamples>
-void multiply_narrowest(const Panel& panel, Range i, Index j, double* blocks, Prefetcher& ahead) {
+void multiply_narrowest(const Panel& panel, Range i, Index j, double* patches, Prefetcher& ahead) {
   if constexpr (kSamples > 2) {
     if (panel.rows - j * kLanes <= kSamples - 2) {
-      return multiply_narrowest<kSamples - 2>(panel, i, j, blocks, ahead);
+      return multiply_narrowest<kSamples - 2>(panel, i, j, patches, ahead);
     }
   }
-  multiply_sliver<kTileHeight, kSamples>(panel, i, j, blocks, ahead);
+  multiply_sliver<kTileHeight, kSamples>(panel, i, j, patches, ahead);
 }
 
-void multiply(const Panel& panel, Range i, Range j, double* blocks, Prefetcher& ahead) {
+void multiply(const Panel& panel, Range i, Range j, double* patches, Prefetcher& ahead) {
   for (Index s = j.begin; s < j.end; ++s) {
-    multiply_narrowest<kLanes>(panel, {i.begin, smaller(i.end, s + 1)}, s, blocks, ahead);
+    multiply_narrowest<kLanes>(panel, {i.begin, smaller(i.end, s + 1)}, s, patches, ahead);
   }
 }
 

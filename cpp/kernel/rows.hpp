@@ -36,22 +36,22 @@ void add_difference(double* row, const double* a, const double* b, double weight
   for (Index i = 0; i < count; ++i) row[i] += (a[i] - b[i]) * weight;
 }
 
-double dot_blocks(const double* row, const double* blocks, Index count) {
+double dot_patches(const double* row, const double* patches, Index count) {
   Vector sums = broadcast(0);
   Index i = 0;
   for (; i + kLanes <= count; i += kLanes) {
-    sums = simd::pmadd(load(row + i), load(blocks + i * kLanes), sums);
+    sums = simd::pmadd(load(row + i), load(patches + i * kLanes), sums);
   }
   double sum = simd::predux(sums);
-  for (Index l = 0; i + l < count; ++l) sum += row[i + l] * blocks[i * kLanes + l];
+  for (Index l = 0; i + l < count; ++l) sum += row[i + l] * patches[i * kLanes + l];
   return sum;
 }
 
-void add_block(const double* block, double* lower, double* upper, Index stride) {
+void add_patch(const double* patch, double* lower, double* upper, Index stride) {
   Square square;
   ECDM_UNROLL
   for (int l = 0; l < kLanes; ++l) {
-    square.packet[l] = simd::padd(load(lower + l * stride), load(block + l * kLanes));
+    square.packet[l] = simd::padd(load(lower + l * stride), load(patch + l * kLanes));
     store(lower + l * stride, square.packet[l]);
   }
   transpose(square);

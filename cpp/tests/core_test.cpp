@@ -121,8 +121,8 @@ void test_pair_sums(Context& context, Index n) {
 
   const BlockSums set = screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8},
                                {true, true, {20, 1}})[1];
-  const int exponent = set.hollow.exponent;
-  expect(close(std::ldexp(set.squared_pairs, 2 * exponent), yy), "screen" + size);
+  const int exponent = set.exponent;
+  expect(close(std::ldexp(set.pair_squares, 2 * exponent), yy), "screen" + size);
   expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
          "trace of the cube" + size);
 }

@@ -5,34 +5,45 @@ arguments that all functions share.
 """
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from . import _core
-from ._config import show_config
-from ._correlation import correlation_test
-from ._covariance import (
+from . import _compat, _core
+from ._base.config import show_config
+from ._base.warnings import RowOrderWarning, ShapeWarning
+from ._correlation.rv import rv_coefficient, rv_matrix
+from ._correlation.screen import CorrelationScreenResult, correlation_screen
+from ._correlation.test import CorrelationTestResult, correlation_test
+from ._covariance.eigenvalue_test import EigenvalueTestResult, eigenvalue_test
+from ._covariance.square import covariance_square
+from ._covariance.traces import (
     cross_covariance_norm_squared,
     product_of_traces,
     square_of_trace,
     trace_of_square,
 )
-from ._covariance_square import covariance_square
-from ._designs import PowerDesign, RegionDesign
-from ._eigenvalue_test import eigenvalue_test
-from ._gram import Gram, gram
-from ._mean_test import mean_test
-from ._pca import pca
-from ._region import MeanRegion
-from ._root_ratio import largest_root_ratio
-from ._rv import rv_coefficient, rv_matrix
-from ._screen import correlation_screen
-from ._warnings import RowOrderWarning, ShapeWarning
+from ._forms.gram import Gram, gram
+from ._laws.root_ratio import LargestRootRatio, largest_root_ratio
+from ._means.designs import Decision, PowerDesign, RegionDesign
+from ._means.region import MeanRegion
+from ._means.test import MeanTestResult, mean_test
+from ._pca.components import PCAResult, pca
+
+if TYPE_CHECKING:
+    from ._covariance.operator import CovarianceSquare
 
 __version__: str = _core.VERSION
 
 __all__ = [
+    "CorrelationScreenResult",
+    "CorrelationTestResult",
+    "CovarianceSquare",
+    "Decision",
+    "EigenvalueTestResult",
     "Gram",
+    "LargestRootRatio",
     "MeanRegion",
+    "MeanTestResult",
+    "PCAResult",
     "PowerDesign",
     "RegionDesign",
     "RowOrderWarning",
@@ -54,9 +65,13 @@ __all__ = [
     "trace_of_square",
 ]
 
+_compat.register_old_paths()
 
-def __getattr__(name: str) -> ModuleType:
-    """Import the optional adapters on first use."""
+
+def __getattr__(name: str) -> Any:
+    """Import on first use what needs SciPy or an optional library."""
     if name in ("plot", "sklearn"):
         return importlib.import_module(f"{__name__}.{name}")
+    if name == "CovarianceSquare":
+        return importlib.import_module(f"{__name__}._covariance.operator").CovarianceSquare
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

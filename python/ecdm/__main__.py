@@ -8,8 +8,9 @@ import warnings
 import numpy as np
 
 from . import __version__, correlation_test
-from ._correlation import METHODS, CorrelationTestResult
-from ._typing import Array
+from ._base.types import Array
+from ._correlation.finish import METHODS
+from ._correlation.test import CorrelationTestResult
 
 
 def main() -> int:

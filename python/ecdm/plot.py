@@ -12,10 +12,10 @@ try:
 except ImportError as error:
     raise ImportError("ecdm.plot needs: pip install matplotlib") from error
 
+from ._base.options import between, integer
+from ._correlation.screen import CorrelationScreenResult
 from ._input.match import is_reordering
-from ._input.options import between, integer
-from ._pca import PCAResult
-from ._screen import CorrelationScreenResult
+from ._pca.components import PCAResult
 
 __all__ = ["rv_heatmap", "scores", "scree", "top_sets"]
 

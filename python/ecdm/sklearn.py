@@ -11,11 +11,11 @@ try:
 except ImportError as error:
     raise ImportError("ecdm.sklearn needs: pip install 'scikit-learn>=1.6'") from error
 
-from ._input.convert import MIN_SAMPLES, as_table
-from ._input.options import Run
-from ._passes import combine_means, project
-from ._pca import pca
-from ._typing import Data, Floats
+from ._base.options import Run
+from ._base.types import Data, Floats
+from ._input.containers import MIN_SAMPLES, as_table
+from ._input.passes import combine_means, project
+from ._pca.components import pca
 
 __all__ = ["HDPCA"]
 
@@ -52,6 +52,14 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  
     n_components_, n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if the data had column names.
+
+    See Also
+    --------
+    ecdm.pca : The method.
+
+    References
+    ----------
+    Yata and Aoshima (2010); Yata and Aoshima (2012).
 
     Examples
     --------

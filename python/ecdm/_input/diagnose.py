@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.options import Run
+from .._base.types import Floats
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
-from .._typing import Floats
-from .options import Run
-from .table import COPIED_CELLS, Block, Table
-from .walk import map_blocks
+from .tables import COPIED_CELLS, Chunk, Table
+from .walk import map_chunks
 
 
 def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> float:
@@ -25,10 +25,10 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> flo
         check_finite(table, run)
     if largest == 0 and not any(_scan(table, _varies, run) for table in tables):
         return largest
-    size, mend = ("little", "multiply") if largest < SMALLEST_GRAM else ("much", "divide")
+    size, advice = ("little", "multiply") if largest < SMALLEST_GRAM else ("much", "divide")
     raise ValueError(
         f"the values of {' and '.join(table.name for table in tables)} vary too {size} for the "
-        f"range of float64 to hold their squares; rescale them, for example {mend} by 1e150"
+        f"range of float64 to hold their squares; rescale them, for example {advice} by 1e150"
     )
 
 
@@ -46,20 +46,20 @@ def check_finite(table: Table, run: Run) -> None:
 
 
 def _scan(table: Table, look: Any, run: Run) -> list[tuple[slice, Any]]:
-    """Return what ``look`` finds in each block where it finds something."""
+    """Return what ``look`` finds in each chunk where it finds something."""
     width = None if table.is_sparse else max(COPIED_CELLS // table.n_samples, 1)
-    looks = map_blocks(table, look, Run(run.requested_threads), width)
+    looks = map_chunks(table, look, Run(run.requested_threads), width)
     return [(span, found) for span, found in looks if found]
 
 
-def _bad_cells(block: Block, _threads: int) -> tuple[int, int, int] | None:
-    if isinstance(block, np.ndarray):
-        finite = np.isfinite(block)
+def _bad_cells(chunk: Chunk, _threads: int) -> tuple[int, int, int] | None:
+    if isinstance(chunk, np.ndarray):
+        finite = np.isfinite(chunk)
         if finite.all():
             return None
         row, column = np.unravel_index(finite.argmin(), finite.shape)
         return finite.size - int(np.count_nonzero(finite)), int(row), int(column)
-    cells = block.tocoo()
+    cells = chunk.tocoo()
     bad = ~np.isfinite(cells.data)
     if not bad.any():
         return None
@@ -67,8 +67,8 @@ def _bad_cells(block: Block, _threads: int) -> tuple[int, int, int] | None:
     return int(bad.sum()), *first
 
 
-def _varies(block: Block, _threads: int) -> bool:
-    return bool((block[1:] != block[:-1]).sum())
+def _varies(chunk: Chunk, _threads: int) -> bool:
+    return bool((chunk[1:] != chunk[:-1]).sum())
 
 
 def _label(labels: Any, position: int) -> str:

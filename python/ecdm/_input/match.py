@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._typing import Array
-from .._warnings import ShapeWarning, warn
+from .._base.types import Array
+from .._base.warnings import ShapeWarning, warn
 
 
 class Shaped(Protocol):

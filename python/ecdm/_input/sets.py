@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Positions
-from .._warnings import warn
-from .table import Table
+from .._base.types import Array, Positions
+from .._base.warnings import warn
+from .tables import Table
 
 
 @dataclass(frozen=True)

@@ -1,33 +1,33 @@
-"""The ways to go through a table: here, block by block, or on a Dask cluster."""
+"""The ways to go through a table: here, chunk by chunk, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from .._typing import Array, Floats, Positions
-from .._warnings import warn
-from . import distributed
-from .distributed import DaskTable
-from .options import Run
-from .table import Block, Table, copied_width
+from .._base.options import Run
+from .._base.types import Array, Floats, Positions
+from .._base.warnings import warn
+from . import cluster
+from .cluster import DaskTable
+from .tables import Chunk, Table, copied_width
 
 T = TypeVar("T")
 
 
-def sum_blocks(
+def sum_chunks(
     tables: Sequence[Table],
-    add: Callable[[Floats, list[Block], int], None],
+    add: Callable[[Floats, list[Chunk], int], None],
     shape: tuple[int, ...],
     run: Run,
     max_width: int | None = None,
 ) -> Floats:
-    """Return the total after ``add(total, blocks, threads)`` on the same features of each table."""
+    """Return the total after ``add(total, chunks, threads)`` on the same features of each table."""
     width = max_width or tables[0].n_features
     for table in tables:
         if isinstance(table, DaskTable):
-            return distributed.sum_blocks(tables, add, shape, run)
-        width = min(width, table.block_width(width))
+            return cluster.sum_chunks(tables, add, shape, run)
+        width = min(width, table.read_width(width))
         if table.is_sparse != tables[0].is_sparse:  # `add` may make the sparse one dense.
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
     total = np.zeros(shape)
@@ -36,13 +36,13 @@ def sum_blocks(
     return total
 
 
-def map_blocks(
-    table: Table, function: Callable[[Block, int], T], run: Run, max_width: int | None = None
+def map_chunks(
+    table: Table, function: Callable[[Chunk, int], T], run: Run, max_width: int | None = None
 ) -> Iterator[tuple[slice, T]]:
-    """Yield each block's features and ``function(block, threads)``."""
+    """Yield each chunk's features and ``function(chunk, threads)``."""
     if isinstance(table, DaskTable):
-        return distributed.map_blocks(table, function, run)
-    width = table.block_width(max_width or table.n_features)
+        return cluster.map_chunks(table, function, run)
+    width = table.read_width(max_width or table.n_features)
     return ((span, function(table.read(span), run.threads)) for span in _spans(table, width, run))
 
 
@@ -54,14 +54,14 @@ def map_selections(
     Consecutive jobs that hold the same array of positions share one copy.
     """
     if isinstance(table, DaskTable):
-        return distributed.map_selections(table, jobs, run)
+        return cluster.map_selections(table, jobs, run)
     results: list[T] = []
-    held, block = None, np.empty(0)
+    held, chunk = None, np.empty(0)
     for columns, function in counted(jobs, f"sets of {table.name}", run):
         if columns is not held:
-            del block
-            held, block = columns, table.take(columns)
-        results.append(function(block, run.threads))
+            del chunk
+            held, chunk = columns, table.take(columns)
+        results.append(function(chunk, run.threads))
     return results
 
 
@@ -73,7 +73,7 @@ def counted(items: Sequence[T], description: str, run: Run) -> Iterator[T]:
         except ImportError:
             warn("progress=True needs tqdm (pip install tqdm); going on without a bar", UserWarning)
         else:
-            items = tqdm(items, desc=description, unit="block")
+            items = tqdm(items, desc=description, unit="chunk")
     return iter(items)
 
 

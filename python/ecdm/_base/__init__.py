@@ -1,0 +1,1 @@
+"""Types, warnings, the result base, options and threads."""

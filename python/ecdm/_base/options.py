@@ -1,0 +1,107 @@
+"""Checks of the arguments that are not data."""
+
+import math
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .threads import default_threads
+from .types import Floats, Seed
+
+# The largest matrix that the library builds: 8 GiB, which is 32,768 squared.
+MAX_CELLS = 2**30
+MAX_RESAMPLES = 10**12
+MAX_THREADS = 1024
+
+
+class Run:
+    """The ``n_threads`` and ``progress`` of one call."""
+
+    __slots__ = ("progress", "requested_threads", "threads")
+
+    def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
+        if n_threads is not None:
+            n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)
+        self.requested_threads = n_threads
+        self.threads = n_threads or default_threads()
+        self.progress = progress
+
+
+def choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless ``value`` is one of ``choices``."""
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
+    """Return ``value`` if it is an integer from ``low`` to ``high``."""
+    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if is_integer and low <= (number := int(value)) <= high:  # type: ignore[call-overload]
+        return int(number)
+    need = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+    raise (ValueError if is_integer else TypeError)(
+        f"{name} must be an integer {need}; got {value!r}"
+    )
+
+
+def between(name: str, value: object, low: float, high: float = math.inf) -> float:
+    """Return ``value`` if it is a number strictly between ``low`` and ``high``."""
+    need = f"finite and above {low}" if high == math.inf else f"between {low} and {high}, exclusive"
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, {need}; got {value!r}")
+    if not low < float(value) < high:
+        raise ValueError(f"{name} must be {need}; got {value!r}")
+    return float(value)
+
+
+def finite_numbers(name: str, values: Any, *, positive: bool = False) -> Floats:
+    """Return ``values`` as a 1-D array of one or more finite numbers."""
+    need = f"{name} must be a sequence of {'positive ' * positive}finite numbers"
+    array = np.atleast_1d(np.asarray(values))
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{need}; got {values!r}")
+    if array.ndim != 1 or array.size == 0 or not np.isfinite(array).all():
+        raise ValueError(f"{need}; got {values!r}")
+    if positive and array.min() <= 0:
+        raise ValueError(f"{need}; got {values!r}")
+    return array.astype(np.float64)
+
+
+def resampling(wanted: bool, n_resamples: int, rng: Seed) -> tuple[int, int]:
+    """Return the number of resamples and their seed: zeros, and no draw, if none are wanted."""
+    n_resamples = integer("n_resamples", n_resamples, 1, MAX_RESAMPLES)
+    if not wanted:
+        return 0, 0
+    return n_resamples, int(generator(rng).integers(2**64, dtype=np.uint64))
+
+
+def generator(rng: Seed) -> "np.random.Generator":
+    """Return the generator that ``rng`` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a numpy.random.Generator; got {rng!r}"
+        ) from error
+
+
+def named_items(name: str, items: Any) -> dict[str, Any]:
+    """Return the members of a list or mapping of data, each under the name that errors use."""
+    if isinstance(items, Mapping):
+        return {f"{name}[{key!r}]": item for key, item in items.items()}
+    is_one_array = len(getattr(items, "shape", "list")) < 3
+    if is_one_array or isinstance(items, str) or not isinstance(items, Iterable):
+        raise TypeError(f"{name} must be a list of arrays, such as [x, y]; got a single one")
+    return {f"{name}[{i}]": item for i, item in enumerate(items)}
+
+
+def check_size(what: str, rows: int, columns: int, advice: str, copies: int = 1) -> None:
+    """Refuse a matrix, or several copies of one, past the size limit, before it is allocated."""
+    cells = rows * columns * copies
+    if cells > MAX_CELLS:
+        raise ValueError(
+            f"{what} would be {rows:,} x {columns:,} and take {cells / 2**27:,.1f} GiB, "
+            f"past the limit of {MAX_CELLS // 2**27} GiB; {advice}"
+        )

@@ -1,0 +1,121 @@
+"""How alike are two blocks of features? The RV coefficient."""
+
+import itertools
+import math
+from typing import Literal
+
+import numpy as np
+
+from .._base.options import Run, choice, named_items
+from .._base.types import Data, Floats
+from .._forms.form import no_variance
+from .._forms.gram import as_blocks
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+
+
+def rv_coefficient(
+    x: Data,
+    y: Data,
+    estimator: Literal["ecdm", "u"] = "ecdm",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> float:
+    """Estimate the RV coefficient, a squared correlation between two blocks of features.
+
+    It is ||Sigma_xy||^2 / sqrt(tr(Sigma_x^2) tr(Sigma_y^2)), with each part estimated without
+    bias. The sample version tends to 1 as p grows, even for unrelated blocks; this one does not.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        Two blocks of features, measured on the same samples.
+    estimator : {"ecdm", "u"}, optional
+        ``"u"`` does not depend on the order of the rows. It is the debiased linear centred
+        kernel alignment (CKA) of machine learning.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    float
+        Near 0, and negative about half the time, for uncorrelated blocks. It is never clipped.
+
+    See Also
+    --------
+    rv_matrix : Every pair of several blocks.
+    correlation_test : Whether it is above zero.
+
+    References
+    ----------
+    Yata and Aoshima (2016). Song et al. (2012), for ``"u"``.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(100, 2000))
+    >>> round(ecdm.rv_coefficient(x, x[:, :500]), 1)
+    0.5
+    """
+    return float(_rv_matrix({"x": x, "y": y}, estimator, axis, Run(n_threads, progress))[0, 1])
+
+
+def rv_matrix(
+    blocks: Data,
+    estimator: Literal["ecdm", "u"] = "ecdm",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Floats:
+    """Estimate the RV coefficient of every pair of blocks, reading each block once.
+
+    Parameters
+    ----------
+    blocks : sequence or mapping of array_like or Gram
+        Blocks of features, such as a network's layers, measured on the same samples.
+    estimator : {"ecdm", "u"}, optional
+        As in `rv_coefficient`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    (k, k) ndarray
+        Symmetric, with ones on the diagonal, in the order of ``blocks``.
+
+    See Also
+    --------
+    rv_coefficient : One pair.
+    plot.rv_heatmap : Draws the result.
+
+    References
+    ----------
+    Yata and Aoshima (2016).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(100, 2000))
+    >>> ecdm.rv_matrix([x, x[:, :500]]).round(1)
+    array([[1. , 0.5],
+           [0.5, 1. ]])
+    """
+    arguments = named_items("blocks", blocks)
+    if not arguments:
+        raise ValueError("blocks is empty; it needs at least one block")
+    return _rv_matrix(arguments, estimator, axis, Run(n_threads, progress))
+
+
+def _rv_matrix(arguments: dict[str, Data], estimator: str, axis: int | None, run: Run) -> Floats:
+    choice("estimator", estimator, ("ecdm", "u"))
+    blocks = read_blocks(as_blocks(arguments, axis), run)
+    norms = [math.sqrt(block.pair_sum(block, estimator)) for block in blocks]
+    if 0 in norms:
+        raise no_variance(blocks[norms.index(0)].name)
+    if estimator == "ecdm":
+        check_order(blocks)
+    matrix = np.eye(len(blocks))
+    for i, j in itertools.combinations(range(len(blocks)), 2):
+        matrix[i, j] = matrix[j, i] = blocks[i].pair_sum(blocks[j], estimator) / norms[i] / norms[j]
+    return matrix

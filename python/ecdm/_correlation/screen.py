@@ -1,0 +1,251 @@
+"""Which of many sets of features are correlated with a block?"""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar, cast
+
+import numpy as np
+
+from .._base.options import Run, choice, integer
+from .._base.results import Result, public
+from .._base.types import Data, Floats, Positions, Seed
+from .._forms.form import Comparison, CrossSums, Form
+from .._forms.gram import Source, as_blocks, needs_data
+from .._forms.order import warn_sorted
+from .._forms.read import ALWAYS_WIDE, form_for
+from .._forms.wide import SetSums, Wide
+from .._input.batches import fits_a_batch
+from .._input.diagnose import check_finite
+from .._input.sets import ColumnSets, find_sets
+from .._input.tables import Table
+from .._input.walk import counted
+from .._laws.moments import Invariants
+from .._laws.multiple import CORRECTIONS, adjust
+from .._laws.row_order import is_sorted
+from .finish import Findings, comparison, finish
+
+F = TypeVar("F", bound=Form)
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class CorrelationScreenResult(Result):
+    """The result of `correlation_screen`. The tested sets are in the order given.
+
+    Attributes
+    ----------
+    names : tuple
+        The tested sets' names.
+    sizes : ndarray of int
+        The number of distinct columns found for each.
+    statistic, pvalue, log_pvalue, pvalue_normal, rv : ndarray
+        As in `correlation_test`.
+    pvalue_adjusted : ndarray
+        Adjusted for the number of sets that were tested.
+    skipped : dict
+        The name of each set that was not tested, with the reason.
+    method, estimator, correction : str
+        The options used.
+    n_samples : int
+    n_features : (int, int)
+    """
+
+    names: tuple[Hashable, ...]
+    sizes: Positions
+    statistic: Floats
+    pvalue: Floats
+    log_pvalue: Floats
+    pvalue_normal: Floats
+    pvalue_adjusted: Floats
+    rv: Floats
+    skipped: dict[Hashable, str]
+    method: str
+    estimator: str
+    correction: str
+    n_samples: int
+    n_features: tuple[int, int]
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row for each tested set, indexed by its name."""
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        fields = ("statistic", "rv", "pvalue", "pvalue_adjusted", "log_pvalue", "pvalue_normal")
+        return pd.DataFrame(
+            {"sizes": self.sizes} | {field: getattr(self, field) for field in fields},
+            index=pd.Index(self.names, name="name", tupleize_cols=False),
+        )
+
+
+def correlation_screen(
+    x: Data,
+    y: Data,
+    sets: Any,
+    correction: Literal["bh", "by", "holm"] = "bh",
+    min_size: int = 1,
+    max_size: int | None = None,
+    *,
+    method: Literal["moments", "normal", "permutation"] = "moments",
+    estimator: Literal["ecdm", "u"] = "ecdm",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> CorrelationScreenResult:
+    """Test x against each of many named sets of y's columns, such as pathways.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        The block that every set is tested against.
+    y : (n, q) array_like
+        The features that the sets are drawn from.
+    sets : mapping
+        From each set's name to its members: column labels, positions from 0, or a mask. Integers
+        are labels if y has integer labels. A label stands for every column that has it. Sets may
+        overlap, and repeats count once. Unknown members are left out, with one warning in all.
+    correction : {"bh", "by", "holm"}, optional
+        Benjamini-Hochberg or Benjamini-Yekutieli, for the false discovery rate under positive
+        or any dependence; or Holm, for the family-wise error rate.
+    min_size, max_size : int, optional
+        Sets with fewer or more columns are skipped, as are sets with no variance.
+    method, estimator, n_resamples, rng : optional
+        As in `correlation_test`. Every set meets the same permutations.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    CorrelationScreenResult
+
+    See Also
+    --------
+    correlation_test : The test of one set.
+    plot.top_sets : Draws the result.
+
+    References
+    ----------
+    Yata and Aoshima (2016), for the test. Benjamini and Hochberg (1995), Benjamini and Yekutieli
+    (2001) and Holm (1979), for the corrections.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(size=(50, 300))
+    >>> x = y[:, :20].sum(axis=1)
+    >>> screen = ecdm.correlation_screen(x, y[:, :40], {"in": range(10), "none": []})
+    >>> screen.names, screen.skipped
+    (('in',), {'none': 'no known column'})
+    """
+    choice("correction", correction, CORRECTIONS)
+    test = comparison(method, estimator, n_resamples, rng)
+    min_size = integer("min_size", min_size, 0)
+    limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
+    run = Run(n_threads, progress)
+    source, second = as_blocks({"x": x, "y": y}, axis)
+    table = needs_data(second, "the sets are drawn from its columns")
+    every = find_sets(sets, table)
+    check_finite(table, run)
+
+    wanted = every.where((every.sizes >= max(min_size, 1)) & (every.sizes <= limit))
+    n, count = source.n_samples, len(wanted.names)
+    tested, columns = np.zeros(count, dtype=bool), np.empty((len(Findings._fields), count))
+    for places, sums in _Screen(source, table, wanted, test, run).sums():
+        tested[places] = True
+        for column, values in zip(columns, finish(n, method, sums), strict=True):
+            column[places] = values
+    found = Findings(*columns[:, tested])
+    names = tuple(itertools.compress(wanted.names, tested))
+    kept = set(names)
+    return CorrelationScreenResult(
+        names,
+        wanted.sizes[tested],
+        found.statistic,
+        found.pvalue,
+        found.log_pvalue,
+        found.pvalue_normal,
+        adjust(found.pvalue, correction),
+        found.rv,
+        {
+            name: _reason(size, min_size, limit)
+            for name, size in zip(every.names, every.sizes.tolist(), strict=True)
+            if name not in kept
+        },
+        method,
+        estimator,
+        correction,
+        n,
+        (source.n_features, table.n_features),
+    )
+
+
+class _Screen:
+    """Finds the sums of each set: together in the core, or else as a single test would."""
+
+    def __init__(self, x: Source, y: Table, sets: ColumnSets, test: Comparison, run: Run) -> None:
+        self._x, self._y, self._sets, self._test, self._run = x, y, sets, test, run
+        self._forms: dict[type[Form], Form] = {}
+        self._checks_order = test.estimator == "ecdm"
+
+    def sums(self) -> Iterator[tuple[Positions, CrossSums]]:
+        """Yield the places of sets that have variance, with their sums as arrays."""
+        n = self._y.n_samples
+        alone = ~(fits_a_batch(self._sets.sizes, n) & (n <= ALWAYS_WIDE))
+        if not alone.all():
+            places = np.flatnonzero(~alone)
+            found = self._together(self._sets.where(~alone))
+            # The single test finds out whether a set without usable variance is an error.
+            alone[places[~found.usable]] = True
+            yield places[found.usable], found.sums
+        rest = np.flatnonzero(alone).tolist()
+        for place in counted(rest, f"sets of {self._y.name}", self._run) if rest else ():
+            if (sums := self._alone(place)) is not None:
+                yield np.array([place]), sums
+
+    def _together(self, sets: ColumnSets) -> SetSums:
+        found = self._read_x(Wide).compare_sets(self._y, sets, self._test)
+        if found.usable.any():
+            worst = np.argmax(found.serial_sums / np.sqrt(found.sums.hollow.squares))
+            its = Invariants(*(float(values[worst]) for values in found.sums.hollow))
+            self._check_order(self._y.name, found.serial_sums[worst], its.squares, lambda: its)
+        return found
+
+    def _alone(self, place: int) -> CrossSums | None:
+        table = self._y.select(self._sets[place])
+        table.name = f"{self._y.name} in set {self._sets.names[place]!r}"
+        kind = form_for([self._x, table], self._test.needs_matrix)
+        x, y = self._read_x(kind), kind.read(table, Run(self._run.requested_threads))
+        sums = x.compare(y, self._test)
+        if sums is not None and self._checks_order:
+            self._check_order(table.name, y.serial_sum, y.squares, y.invariants)
+        return sums
+
+    def _read_x(self, kind: type[F]) -> F:
+        if kind not in self._forms:
+            x = self._forms[kind] = kind.read(self._x, self._run)
+            self._check_order(x.name, x.serial_sum, x.squares, x.invariants, 2)
+        return cast(F, self._forms[kind])
+
+    def _check_order(
+        self,
+        name: str,
+        serial_sum: float,
+        squares: float,
+        invariants: Callable[[], Invariants],
+        checks: int | None = None,
+    ) -> None:
+        """Warn once. Half of the chance of a false alarm goes to x, and half to the sets."""
+        n, checks = self._y.n_samples, checks or 2 * len(self._sets.names)
+        if self._checks_order and is_sorted(n, serial_sum, squares, invariants, checks):
+            self._checks_order = False
+            warn_sorted(name)
+
+
+def _reason(size: int, min_size: int, max_size: float) -> str:
+    if size == 0:
+        return "no known column"
+    if size < min_size:
+        return f"size {size} is below min_size"
+    return f"size {size} is above max_size" if size > max_size else "no variance"

@@ -1,0 +1,153 @@
+"""Are two blocks of features correlated?"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from .._base.options import Run
+from .._base.results import Result, public, unscale
+from .._base.types import Data, Seed
+from .._forms.form import Comparison, CrossSums, no_variance, pair_weight
+from .._forms.gram import Source, as_blocks
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+from .._forms.wide import compare_small_arrays
+from .finish import comparison, finish
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class CorrelationTestResult(Result):
+    """The result of `correlation_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        z = ``estimate / standard_error``, whatever the method.
+    pvalue, log_pvalue : float
+        The upper tail by the chosen method, and its natural logarithm, which never underflows.
+    pvalue_normal : float
+        The upper normal tail of z, as published.
+    estimate, standard_error : float
+        The sum of the squared covariances between the blocks, and its standard error if they
+        are uncorrelated. Past the range of float64 these two are infinite or zero.
+    rv : float
+        The RV coefficient.
+    method, estimator : str
+        The options used.
+    n_samples : int
+    n_features : (int, int)
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    pvalue_normal: float
+    estimate: float
+    standard_error: float
+    rv: float
+    method: str
+    estimator: str
+    n_samples: int
+    n_features: tuple[int, int]
+
+
+def correlation_test(
+    x: Data,
+    y: Data,
+    method: Literal["moments", "normal", "permutation"] = "moments",
+    estimator: Literal["ecdm", "u"] = "ecdm",
+    n_resamples: int = 9999,
+    *,
+    rng: Seed = None,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> CorrelationTestResult:
+    """Test whether any feature of x is correlated with any feature of y.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        Two blocks of features, measured on the same samples.
+    method : {"moments", "normal", "permutation"}, optional
+        How the p-value is found.
+
+        - ``"moments"`` fits Pearson's type III to the exact first three moments of the
+          permutation distribution. It tests independence, and has no randomness.
+        - ``"normal"`` is the z-test of Yata and Aoshima (2016). It tests zero correlation under
+          their moment condition, and is far too liberal if a few eigenvalues dominate.
+        - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
+          are at most twice ``n_resamples + 1``.
+    estimator : {"ecdm", "u"}, optional
+        As in `trace_of_square`.
+    n_resamples : int, optional
+        The number of random permutations.
+    rng : int or numpy.random.Generator, optional
+        Their source.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    CorrelationTestResult
+
+    Warns
+    -----
+    RowOrderWarning
+        If the rows look sorted, with ``estimator="ecdm"``.
+
+    See Also
+    --------
+    correlation_screen : The same test for many sets of features.
+    rv_coefficient : The strength of the relation.
+
+    References
+    ----------
+    Yata and Aoshima (2016), for the statistic.
+    Kazi-Aoual, Hitier, Sabatier and Lebreton (1995), for the moments.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> shared = rng.normal(size=(40, 1))
+    >>> x = 0.3 * shared + rng.normal(size=(40, 200))
+    >>> y = 0.3 * shared + rng.normal(size=(40, 5000))
+    >>> ecdm.correlation_test(x, y).pvalue < 1e-4
+    True
+    """
+    test = comparison(method, estimator, n_resamples, rng)
+    run = Run(n_threads, progress)
+    is_plain = not test.needs_matrix and estimator == "ecdm" and axis is None and not progress
+    if is_plain and (small := compare_small_arrays(x, y, run)) is not None:
+        (sums, exponent), n, n_features = small, len(x), (x.shape[1], y.shape[1])
+    else:
+        blocks = as_blocks({"x": x, "y": y}, axis)
+        sums, exponent = _compare(blocks, test, run)
+        n, n_features = blocks[0].n_samples, (blocks[0].n_features, blocks[1].n_features)
+
+    found, weight = finish(n, method, sums), pair_weight(n, estimator)
+    return CorrelationTestResult(
+        found.statistic,
+        found.pvalue,
+        found.log_pvalue,
+        found.pvalue_normal,
+        unscale(weight * sums.xy, exponent),
+        unscale(weight * math.sqrt(2 * sums.xx * sums.yy) / n, exponent),
+        found.rv,
+        method,
+        estimator,
+        n,
+        n_features,
+    )
+
+
+def _compare(blocks: list[Source], test: Comparison, run: Run) -> tuple[CrossSums, int]:
+    """Return the sums of two blocks, and their exponent of two."""
+    x, y = read_blocks(blocks, run, test.needs_matrix)
+    sums = x.compare(y, test)
+    if sums is None:
+        raise no_variance(y.name)
+    if test.estimator == "ecdm":
+        check_order([x, y])
+    return sums, x.exponent + y.exponent

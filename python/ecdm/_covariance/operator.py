@@ -1,0 +1,84 @@
+"""The operator that `covariance_square` returns."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._base.options import Run, check_size
+from .._base.results import public
+from .._base.types import Array, Floats
+from .._input.containers import as_table
+from .._input.passes import combine_rows, project, quadratic_forms
+from .._input.tables import Table, dense
+
+# What a pickle holds beside the data, in the order of the constructor.
+_STORED = ("_middle", "_trace", "feature_labels", "_n_threads")
+
+
+@public
+class CovarianceSquare(LinearOperator):  # type: ignore[misc]
+    """The result of `covariance_square`: a symmetric p x p SciPy ``LinearOperator``.
+
+    It is X' K X, where the rows of K sum to zero, so that X need not be centred. It need not be
+    positive semi-definite. Its pickle holds the data.
+
+    Attributes
+    ----------
+    feature_labels : (p,) ndarray or None
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        middle: Floats,
+        trace: float,
+        feature_labels: Array | None,
+        n_threads: int | None,
+    ) -> None:
+        super().__init__(np.float64, (table.n_features, table.n_features))
+        self._table, self._middle, self._trace, self._n_threads = table, middle, trace, n_threads
+        self.feature_labels = feature_labels
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_table": self._table.portable} | {name: vars(self)[name] for name in _STORED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        data, axis = state["_table"]
+        CovarianceSquare.__init__(
+            self, as_table(data, "x", axis), *(state[name] for name in _STORED)
+        )
+
+    def _matmat(self, vectors: Array) -> Array:
+        vectors = np.asarray(dense(vectors))
+        if vectors.dtype.kind == "c":
+            return self._matmat(vectors.real) + 1j * self._matmat(vectors.imag)
+        run = Run(self._n_threads)
+        scores = project(self._table, vectors.astype(np.float64, copy=False), run)
+        return combine_rows(self._table, self._middle @ scores, run)
+
+    def _adjoint(self) -> "CovarianceSquare":
+        return self
+
+    _transpose = _adjoint
+
+    def trace(self) -> float:
+        """Return the trace, which is `trace_of_square`."""
+        return self._trace
+
+    def diagonal(self) -> Floats:
+        """Return the diagonal, in one pass over the data."""
+        return quadratic_forms(self._table, self._middle, Run(self._n_threads))
+
+    def toarray(self) -> Floats:
+        """Return the p x p matrix."""
+        p = self._table.n_features
+        check_size("the matrix", p, p, "apply the operator with @, or take its diagonal()")
+        run = Run(self._n_threads)
+        matrix = combine_rows(self._table, combine_rows(self._table, self._middle, run).T, run)
+        for k in range(p):  # Exactly symmetric, without a second p x p array.
+            matrix[k, k:] = matrix[k:, k]
+        return matrix
+
+    def __repr__(self) -> str:
+        return f"CovarianceSquare (n = {self._table.n_samples}, p = {self._table.n_features})"

@@ -1,0 +1,117 @@
+"""Statistics that compare the spread of one-dimensional scores between groups."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Floats
+from .._laws.tails import normal_sf
+
+# Scores this close, relative to the largest, were equal before rounding.
+_TIE = 1e-11
+
+
+class Spread(NamedTuple):
+    """A statistic, its asymptotic p-value, and the values whose group means it compares."""
+
+    statistic: float
+    pvalue: float
+    values: Sequence[Floats]
+
+
+def rank_test(name: str, scores: Sequence[Floats]) -> Spread:
+    """Compare the groups' mean rank scores, given the ties that there are."""
+    from scipy import special
+
+    if name == "fligner":
+        scores = [np.abs(group - np.median(group)) for group in scores]
+    ranks = _mid_ranks(np.concatenate(scores))
+    n = len(ranks)
+    if name == "fligner":
+        pooled = special.ndtri((1 + ranks / (n + 1)) / 2)
+    else:
+        distance = np.abs(ranks - (n + 1) / 2)
+        pooled = distance**2 if name == "mood" else -distance
+    values = _standardised(name, pooled, scores)
+    chi2 = float(sum(len(group) * group.mean() ** 2 for group in values))
+    pvalue = float(special.chdtrc(len(values) - 1, chi2))
+    if name == "ansari-bradley" and len(values) == 2:
+        return Spread(math.copysign(math.sqrt(chi2), values[0].mean()), pvalue, values)
+    return Spread(chi2, pvalue, values)
+
+
+def deviation_test(name: str, scores: Sequence[Floats]) -> Spread:
+    """Run an analysis of variance on the scores' deviations."""
+    from scipy import stats
+
+    if name == "obrien":
+        deviations = list(stats.obrientransform(*scores))
+    else:
+        middle = np.mean if name == "levene" else np.median
+        deviations = [np.abs(group - middle(group)) for group in scores]
+    values = _standardised(name, np.concatenate(deviations).astype(np.float64), scores)
+    result = stats.f_oneway(*values)
+    return Spread(float(result.statistic), float(result.pvalue), values)
+
+
+def log_statistic(name: str, sizes: Floats, eigenvalues: Floats) -> float:
+    """Return one of the statistics that are functions of the groups' eigenvalues."""
+    n, logs = sizes.sum(), np.log(eigenvalues / eigenvalues[0])
+    if name == "weighted-log":  # The sum over pairs of groups is a weighted variance.
+        return float(sizes @ (logs - sizes @ logs / n) ** 2 / 2)
+    if name == "pairwise-log":
+        return float(n / 2 * len(sizes) * np.var(logs + np.log1p(-1 / sizes)))
+    return float(math.sqrt(n) * logs[1] if name == "log-ratio" else eigenvalues[1] / eigenvalues[0])
+
+
+def log_ratio_pvalue(
+    log_ratio: float, df: Floats, spectra: Sequence[Floats] | None, component: int
+) -> float:
+    """Return the two-sided p-value of log(l2 / l1): normal, or Edgeworth's if given the spectra.
+
+    To first order, log l has the mean log(lambda) + (sum of lambda_i / (lambda - lambda_i) over
+    the other eigenvalues - 1) / df, the variance 2 / df and the third cumulant -4 / df^2.
+    """
+    sd = math.sqrt(float((2 / df).sum()))
+    z = log_ratio / sd
+    if spectra is None:
+        return 2 * normal_sf(abs(z))
+    biases = []
+    for values, degrees in zip(spectra, df, strict=True):
+        own, others = values[component], np.delete(values, component)
+        if np.isclose(others, own, rtol=1e-9, atol=0).any():
+            raise ValueError(
+                f"method='edgeworth' needs eigenvalue {component} to differ from the others; use "
+                "method='permutation'"
+            )
+        biases.append(((others / (own - others)).sum() - 1) / degrees)
+    third = 4 / df[0] ** 2 - 4 / df[1] ** 2
+    shift = (biases[1] - biases[0]) / sd + third / (6 * sd**3) * (z * z - 1)
+    correction = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) * shift
+    # Far out, the series can turn negative. It is not trusted to shrink a tail more than tenfold.
+    upper = max(normal_sf(z) + correction, normal_sf(z) / 10)
+    lower = max(normal_sf(-z) - correction, normal_sf(-z) / 10)
+    return float(min(2 * upper, 2 * lower, 1))
+
+
+def _mid_ranks(values: Floats) -> Floats:
+    order = np.argsort(values)
+    is_new = np.diff(values[order], prepend=-np.inf) > _TIE * np.abs(values).max()
+    starts = np.flatnonzero(is_new)
+    counts = np.diff(starts, append=len(values))
+    ranks = np.empty(len(values))
+    ranks[order] = np.repeat(starts + (counts + 1) / 2, counts)
+    return ranks
+
+
+def _standardised(name: str, pooled: Floats, groups: Sequence[Floats]) -> list[Floats]:
+    """Scale the pooled values to mean 0 and variance 1, and cut them into the groups."""
+    if np.ptp(pooled) <= _TIE * np.abs(pooled).max():
+        raise ValueError(
+            f"statistic={name!r} gives every sample the same value here, so it cannot compare "
+            "the groups; use statistic='weighted-log'"
+        )
+    pooled = (pooled - pooled.mean()) / pooled.std(ddof=1)
+    return np.split(pooled, np.cumsum([len(group) for group in groups])[:-1])

@@ -1,0 +1,64 @@
+"""The unbiased estimate of Sigma^2, as an operator."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.results import unscale_or_raise
+from .._base.types import Data
+from .._forms.form import pair_weight
+from .._forms.gram import as_blocks, needs_data
+from .._forms.order import check_order
+from .._forms.wide import Wide
+from .._input.match import label_array
+
+if TYPE_CHECKING:
+    from .operator import CovarianceSquare
+
+
+def covariance_square(
+    x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
+) -> "CovarianceSquare":
+    """Estimate Sigma^2, the square of the covariance matrix, without bias, by ECDM.
+
+    The estimate is X' K X for an n x n matrix K, so applying it takes O(n p) and no p x p array.
+
+    Parameters
+    ----------
+    x : (n, p) array_like
+        Samples in rows, in random order. The operator reads them each time that it is applied,
+        so do not change them while it is in use.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    CovarianceSquare
+
+    See Also
+    --------
+    trace_of_square : Its trace alone.
+
+    References
+    ----------
+    Yata and Aoshima (2013).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(20, 100_000))
+    >>> square = ecdm.covariance_square(x)
+    >>> (square @ np.ones(100_000)).shape
+    (100000,)
+    """
+    from .operator import CovarianceSquare  # It loads SciPy.
+
+    run = Run(n_threads, progress)
+    (source,) = as_blocks({"x": x}, axis)
+    table = needs_data(source, "Sigma^2 is a matrix over the features")
+    form = Wide.read(table, run)
+    check_order([form], "shuffle the rows")
+    weight, weights = pair_weight(form.n, "ecdm"), form.weights("ecdm")
+    trace = unscale_or_raise(weight * weights.pair_squares, 2 * form.exponent)
+    middle = np.ldexp(weight * weights.matrix, form.exponent)
+    return CovarianceSquare(table, middle, trace, label_array(table.feature_labels), n_threads)

@@ -1,0 +1,198 @@
+"""Unbiased estimates of functions of covariance matrices."""
+
+from typing import Literal
+
+from .._base.options import Run, choice
+from .._base.results import unscale_or_raise
+from .._base.types import Data
+from .._forms.estimates import normal_theory_product, scaled_trace_of_square, unbiased_product
+from .._forms.form import pair_weight
+from .._forms.gram import as_blocks
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+
+_SHUFFLE = "shuffle the rows (of every block together)"
+
+
+def trace_of_square(
+    x: Data,
+    estimator: Literal["ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"] = "ecdm",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> float:
+    """Estimate tr(Sigma^2), the sum of the squared entries of the covariance matrix.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows.
+    estimator : str, optional
+        - ``"ecdm"`` (Yata and Aoshima 2013): unbiased for any distribution, if the rows are in
+          random order.
+        - ``"u"`` (Chen, Zhang and Zhong 2010): unbiased, whatever the order.
+        - ``"cdm"``: tr(S1 S2) of the two halves. Unbiased, with up to twice the variance.
+        - ``"bai-saranadasa"``: unbiased for normal data only.
+        - ``"chen-qin"``: too large by mu' Sigma mu / (n - 2). It does not take a `Gram`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    float
+
+    Warns
+    -----
+    RowOrderWarning
+        If the rows look sorted, with ``"ecdm"`` or ``"cdm"``.
+
+    See Also
+    --------
+    cross_covariance_norm_squared : The same between two blocks.
+    covariance_square : The whole matrix.
+
+    References
+    ----------
+    Yata and Aoshima (2013); Chen, Zhang and Zhong (2010); Bai and Saranadasa (1996); Chen and Qin
+    (2010).
+
+    Examples
+    --------
+    The covariance matrix here is the identity, so the true value is 5,000.
+
+    >>> x = np.random.default_rng(0).normal(size=(100, 5000))
+    >>> round(ecdm.trace_of_square(x), -3)
+    5000.0
+    """
+    choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
+    run = Run(n_threads, progress)
+    (source,) = as_blocks({"x": x}, axis)
+    return unscale_or_raise(*scaled_trace_of_square(source, estimator, run))
+
+
+def square_of_trace(
+    x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
+) -> float:
+    """Estimate tr(Sigma)^2, the squared total variance, without bias, by ECDM.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows, in random order.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    float
+
+    See Also
+    --------
+    product_of_traces : The same for two blocks.
+
+    References
+    ----------
+    Yata and Aoshima (2013).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(100, 1000))
+    >>> round(ecdm.square_of_trace(x), -5)
+    1000000.0
+    """
+    return _trace_product({"x": x}, axis, Run(n_threads, progress))
+
+
+def cross_covariance_norm_squared(
+    x: Data,
+    y: Data,
+    estimator: Literal["ecdm", "u", "srivastava-reid"] = "ecdm",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> float:
+    """Estimate the sum of the squared covariances between x's features and y's.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        Two blocks of features, measured on the same samples.
+    estimator : str, optional
+        ``"ecdm"`` and ``"u"`` are unbiased for any distribution, as in `trace_of_square`.
+        ``"srivastava-reid"`` is unbiased for normal data only.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    float
+        An unbiased estimate of a value near zero is often negative.
+
+    See Also
+    --------
+    correlation_test : Whether it is above zero.
+    rv_coefficient : The same without units.
+
+    References
+    ----------
+    Yata and Aoshima (2016); Srivastava and Reid (2012).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(200, 300))
+    >>> round(ecdm.cross_covariance_norm_squared(x, x[:, :100]), -2)
+    100.0
+    """
+    choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
+    run = Run(n_threads, progress)
+    blocks = as_blocks({"x": x, "y": y}, axis)
+    if estimator == "srivastava-reid":
+        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run)))
+    return unscale_or_raise(*unbiased_product(read_blocks(blocks, run), estimator))
+
+
+def product_of_traces(
+    x: Data,
+    y: Data,
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> float:
+    """Estimate tr(Sigma_x) tr(Sigma_y) without bias, by ECDM.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        Two blocks of features, measured on the same samples, in random order.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    float
+
+    See Also
+    --------
+    square_of_trace : The same for one block.
+
+    References
+    ----------
+    Yata and Aoshima (2016).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(200, 300))
+    >>> round(ecdm.product_of_traces(x, x[:, :100]), -4)
+    30000.0
+    """
+    return _trace_product({"x": x, "y": y}, axis, Run(n_threads, progress))
+
+
+def _trace_product(arguments: dict[str, Data], axis: int | None, run: Run) -> float:
+    blocks = read_blocks(as_blocks(arguments, axis), run)
+    check_order(blocks, _SHUFFLE)
+    x, y = blocks[0], blocks[-1]
+    return unscale_or_raise(pair_weight(x.n, "ecdm") * x.norm_sum(y), x.exponent + y.exponent)

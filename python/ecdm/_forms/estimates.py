@@ -1,0 +1,57 @@
+"""Estimates of tr(Sigma^2) and of ||Sigma_xy||^2, each as a value and an exponent of two."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base.options import Run
+from .form import Form, pair_weight
+from .gram import Source, needs_data
+from .order import check_order
+from .read import form_for, read_blocks
+
+
+def scaled_trace_of_square(source: Source, estimator: str, run: Run) -> tuple[float, int]:
+    """Return any of the estimates of tr(Sigma^2)."""
+    if estimator == "chen-qin":
+        return _chen_qin(source, run)
+    (x,) = read_blocks([source], run)
+    if estimator in ("ecdm", "u"):
+        return unbiased_product([x], estimator)
+    if estimator == "bai-saranadasa":
+        return normal_theory_product(x, x)
+    check_order([x])
+    n1, n2 = (x.n + 1) // 2, x.n // 2
+    return x.cross_data_norm(slice(n1), slice(n1, None)) / ((n1 - 1) * (n2 - 1)), 2 * x.exponent
+
+
+def unbiased_product(blocks: Sequence[Form], estimator: str) -> tuple[float, int]:
+    """Estimate the squared cross-covariance of two blocks, or of one with itself."""
+    if estimator == "ecdm":
+        check_order(blocks)
+    x, y = blocks[0], blocks[-1]
+    return pair_weight(x.n, estimator) * x.pair_sum(y, estimator), x.exponent + y.exponent
+
+
+def normal_theory_product(x: Form, y: Form) -> tuple[float, int]:
+    """Return Srivastava and Reid's estimate, which is Bai and Saranadasa's if y is x."""
+    n = x.n
+    value = (x.frobenius(y) - (n - 1) * x.trace * y.trace) / ((n - 2) * (n + 1))
+    return value, x.exponent + y.exponent
+
+
+def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
+    """Return Chen and Qin's estimate, from the centred rows and their products with the mean."""
+    table = needs_data(source, "estimator='chen-qin' needs the mean, which centring removes")
+    n = table.n_samples
+    with np.errstate(over="ignore", invalid="ignore"):
+        x, with_mean = form_for([table]).read_with_mean(table, run)
+        with_self = x.norms + with_mean
+        total = float(
+            (n - 1) ** 2 * (x.frobenius(x) + x.trace**2)
+            + n * with_self @ (2 * (n - 1) * with_mean - n * with_self)
+        )
+    if not math.isfinite(total):
+        raise ValueError(f"the mean of {table.name} is too large for float64; rescale the data")
+    return total / (n * (n - 1) * (n - 2) ** 2), 2 * x.exponent

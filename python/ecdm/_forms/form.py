@@ -1,0 +1,162 @@
+"""The interface to a block of features that has been read, whether it is wide or tall."""
+
+import sys
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._base.options import Run
+from .._base.types import Floats, Positions
+from .._input.tables import Table
+from .._laws.moments import Invariants
+from .gram import Source
+from .spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+# An eigenvalue below this share of the largest squared norm of a sample is rounding error.
+_NOISE = 256 * sys.float_info.epsilon
+
+
+class Comparison(NamedTuple):
+    """What a correlation test wants to know of two blocks."""
+
+    method: str
+    estimator: str
+    n_resamples: int = 0
+    seed: int = 0
+
+    @property
+    def needs_matrix(self) -> bool:
+        """Whether only the n x n matrix can answer."""
+        return self.method == "permutation"
+
+
+class CrossSums(NamedTuple):
+    """Sums over the pairs of samples of two blocks: floats, or arrays with an entry for each set.
+
+    ``xy`` is the product of two hollow matrices, x's weights and y's hollow part. What the method
+    has no use for may be NaN.
+    """
+
+    xx: Any
+    xy: Any
+    yy: Any
+    weights: Invariants
+    hollow: Invariants
+    permutation_pvalue: Any
+
+
+class Component(NamedTuple):
+    """One sample principal component, in the data's units."""
+
+    spectrum: Floats  # All the sample eigenvalues.
+    scores: Floats
+    direction: Floats
+
+
+class Form(ABC):
+    """The centred Gram matrix G of n samples, and its hollow part U.
+
+    Both are 2^-exponent times the data's, so that their cubes cannot overflow. G is U plus the
+    diagonal matrix of ``excess``, centred.
+    """
+
+    n: int
+    name: str
+    run: Run
+    exponent: int
+    excess: Floats
+
+    @classmethod
+    @abstractmethod
+    def read(cls, source: Source, run: Run) -> "Self":
+        """Read data, or a `Gram`."""
+
+    @classmethod
+    @abstractmethod
+    def read_with_mean(cls, table: Table, run: Run) -> tuple["Self", Floats]:
+        """Read data, and also return each centred sample's product with the mean, in G's units."""
+
+    @property
+    def norms(self) -> Floats:
+        """The diagonal of G."""
+        norms: Floats = self.excess * (1 - 2 / self.n) + self.excess.sum() / self.n**2
+        return norms
+
+    @property
+    def trace(self) -> float:
+        """The trace of the sample covariance matrix."""
+        return float(self.excess.sum()) / self.n
+
+    @property
+    def noise_level(self) -> float:
+        """The size below which a sample eigenvalue may be zero."""
+        return float(_NOISE * self.norms.max())
+
+    @property
+    @abstractmethod
+    def squares(self) -> float:
+        """The sum of U's squared entries."""
+
+    @property
+    @abstractmethod
+    def serial_sum(self) -> float:
+        """The sum of -|i - j| U_ij, which is large when neighbouring rows are alike."""
+
+    @abstractmethod
+    def invariants(self) -> Invariants:
+        """Return the sums over U that fix the permutation moments."""
+
+    @abstractmethod
+    def pair_sum(self, other: "Self", estimator: str) -> float:
+        """Return the sum over i < j of the products of the two blocks' terms."""
+
+    @abstractmethod
+    def norm_sum(self, other: "Self") -> float:
+        """Return the sum over i < j of ECDM's products of squared norms."""
+
+    @abstractmethod
+    def frobenius(self, other: "Self") -> float:
+        """Return <G, other's G>."""
+
+    @abstractmethod
+    def compare(self, other: "Self", test: Comparison) -> CrossSums | None:
+        """Return a correlation test's sums, or None if the other block has no variance."""
+
+    @abstractmethod
+    def cross_data_norm(self, first: slice, second: slice) -> float:
+        """Return the sum of squared products of two sets of rows, each centred on its own mean."""
+
+    @abstractmethod
+    def cross_data_svd(self, first: Positions, second: Positions) -> tuple[Floats, Floats, Floats]:
+        """Return the thin singular value decomposition of those products."""
+
+    @abstractmethod
+    def spectrum(self, *, with_vectors: bool) -> Spectrum:
+        """Return the sample eigenvalues and, if asked, G's eigenvectors."""
+
+    @abstractmethod
+    def component(self, table: Table, index: int) -> Component:
+        """Return a sample component of the table that was read, and raise if it is noise."""
+
+    def _check_component(self, values: Floats, index: int, least: float) -> None:
+        if values[index] <= least:
+            advice = "choose an earlier component" if values[0] > 0 else "it is constant"
+            raise ValueError(f"{self.name} has no variance along component {index}; {advice}")
+
+
+def pair_weight(n: int, estimator: str) -> float:
+    """Return the factor that turns a sum over the pairs i < j into an unbiased estimate."""
+    if estimator == "u":
+        return 2 / (n * (n - 3))
+    n1, n2 = (n + 1) // 2, n // 2
+    return 2 * n1 * n2 / ((n1 - 1) * (n2 - 1) * n * (n - 1))
+
+
+def no_variance(name: str) -> ValueError:
+    """Return the error for a block that a test or a ratio cannot use."""
+    return ValueError(
+        f"{name} has no variance to compare: it is constant, or no two of its samples stray from "
+        "the rest in the same feature; leave it out"
+    )

@@ -1,0 +1,186 @@
+"""What inference on the means of k independent groups reads from the data, in one pass.
+
+A contrast is a symmetric k x k matrix H whose rows sum to zero. It stands for the sum of
+H[g, h] mu_g . mu_h, which is zero when the means are equal.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Data, Floats
+from .._input.passes import anchored_gram, combine_means
+from .._input.tables import Table
+from .._laws.moments import estimate_trace_of_cubed_covariance
+from .form import Form, no_variance
+from .gram import as_groups, centre_both_ways, even_exponent, needs_data
+from .read import is_tall
+from .tall import Tall
+from .wide import Wide
+
+# The contrast for the squared distance between two means.
+DIFFERENCE = np.array([[1.0, -1], [-1, 1]])
+
+
+class Groups(ABC):
+    """Unbiased estimates for the groups, in units of 2^exponent for a variance."""
+
+    exponent: int
+    _forms: Sequence[Form]
+    _units: Sequence[float]  # What takes each form's entries to the common units.
+    _mean_products: Floats  # Of the groups' sample means, each less the first's.
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.names = [table.name for table in tables]
+        self.sizes = tuple(table.n_samples for table in tables)
+        self.n_features = tables[0].n_features
+
+    def estimate(self, contrast: Floats) -> float:
+        """Return the estimate of a contrast."""
+        noise = [self.trace(g) / n for g, n in enumerate(self.sizes)]
+        return float(np.vdot(contrast, self._mean_products) - contrast.diagonal() @ noise)
+
+    def trace(self, g: int) -> float:
+        """Return tr(Sigma_g)."""
+        return self._forms[g].trace * self._units[g]
+
+    def square(self, g: int) -> float:
+        """Return tr(Sigma_g^2)."""
+        n = self.sizes[g]
+        return max(self._forms[g].squares, 0.0) * self._units[g] ** 2 / (n * (n - 3))
+
+    def cube(self, g: int) -> float:
+        """Return tr(Sigma_g^3). With fewer than 6 samples, return the most that it can be."""
+        if self.sizes[g] < 6:
+            return math.sqrt(self.square(g)) ** 3
+        cube = estimate_trace_of_cubed_covariance(self.sizes[g], self._forms[g].invariants())
+        return cube * self._units[g] ** 3
+
+    def square_times_other(self, g: int, h: int) -> float:
+        """Return tr(Sigma_g^2 Sigma_h)."""
+        n, m = self.sizes[g], self.sizes[h]
+        return self._hollow_through(g, h) / (n * (n - 3) * (m - 1))
+
+    def product(self, *distinct: int) -> float:
+        """Return the trace of the product of two or three different groups' Sigma."""
+        return self._scatter_product(distinct) / math.prod(self.sizes[g] - 1 for g in distinct)
+
+    @abstractmethod
+    def _hollow_through(self, g: int, h: int) -> float:
+        """Return <U, C C'>, for group g's hollow part U and its products C with group h."""
+
+    @abstractmethod
+    def _scatter_product(self, distinct: Sequence[int]) -> float:
+        """Return the trace of the product of the groups' scatter matrices."""
+
+    def _refuse_constant(self) -> None:
+        for form in self._forms:
+            if not form.excess.any():
+                raise no_variance(form.name)
+
+
+class WideGroups(Groups):
+    """Groups, from the Gram matrix of them all."""
+
+    _forms: Sequence[Wide]
+
+    def __init__(self, tables: Sequence[Table], run: Run) -> None:
+        super().__init__(tables)
+        gram = self._gram = anchored_gram(tables, run)
+        self._run = run
+        edges = [0, *itertools.accumulate(self.sizes)]
+        self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
+        # A group's first row stands for the step to its anchor from the first group's.
+        self.exponent = even_exponent(np.delete(gram.diagonal(), edges[:-1]).max())
+        gram *= math.ldexp(1.0, -self.exponent)
+
+        to_means = np.zeros((len(gram), len(tables)))
+        for g, rows in enumerate(self._rows):
+            to_means[rows, g], to_means[rows.start, g] = 1 / self.sizes[g], 1
+        to_means -= to_means[:, [0]]
+        with_means = np.einsum("ij,hj->hi", gram, to_means.T.copy())
+        self._mean_products = np.einsum("hi,ig->gh", with_means, to_means)
+        self._forms = [Wide(self._within(g, g), name, run) for g, name in enumerate(self.names)]
+        self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
+        self._refuse_constant()
+        pairs = itertools.combinations(range(len(tables)), 2)
+        self._between = {pair: centre_both_ways(self._within(*pair)) for pair in pairs}
+
+    def _within(self, g: int, h: int) -> Floats:
+        """Return the products of two groups' rows, each about its own anchor."""
+        part = self._gram[self._rows[g], self._rows[h]].copy()
+        part[0] = part[:, 0] = 0
+        return part
+
+    def _cross_data(self, g: int, h: int) -> Floats:
+        return self._between[g, h] if g < h else self._between[h, g].T
+
+    def _hollow_through(self, g: int, h: int) -> float:
+        hollow = self._forms[g].hollow
+        through = np.zeros_like(hollow)
+        _core.add_gram([self._cross_data(g, h)], "relative", through, self._run.threads)
+        return self._units[g] * _core.hollow_product(hollow, through)
+
+    def _scatter_product(self, distinct: Sequence[int]) -> float:
+        *path, last = map(self._cross_data, distinct, [*distinct[1:], distinct[0]])
+        return float(((path[0] if len(path) == 1 else path[0] @ path[1]) * last.T).sum())
+
+    def pooled(self) -> Floats:
+        """Return the Gram matrix of all the samples about one origin, as a new array."""
+        pooled = self._gram.copy()
+        for matrix in (pooled, pooled.T):
+            for rows in self._rows[1:]:
+                matrix[rows.start + 1 : rows.stop] += matrix[rows.start]
+        return pooled
+
+    def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
+        """Return the share of regroupings whose `estimate` is at least as large."""
+        pooled, sizes = self.pooled(), np.array(self.sizes)
+        _core.make_hollow(pooled)
+        per_pair = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
+        weights = per_pair.repeat(sizes, axis=0).repeat(sizes, axis=1)
+        np.fill_diagonal(weights, 0)
+        return _core.permute_product(weights, pooled, n_resamples, seed, self._run.threads)[0]
+
+
+class TallGroups(Groups):
+    """Groups, from their p x p scatter matrices."""
+
+    _forms: Sequence[Tall]
+
+    def __init__(self, tables: Sequence[Table], run: Run) -> None:
+        super().__init__(tables)
+        forms = self._forms = [Tall.read(table, run) for table in tables]
+        self._refuse_constant()
+        self.exponent = max(form.exponent for form in forms)
+        self._units = [math.ldexp(1.0, form.exponent - self.exponent) for form in forms]
+        self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
+        steps = [combine_means([table, tables[0]], [1, -1], run) for table in tables[1:]]
+        means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
+        self._mean_products = means @ means.T
+
+    def _hollow_through(self, g: int, h: int) -> float:
+        form, own, other = self._forms[g], self._scatters[g], self._scatters[h]
+        diagonal = np.einsum("kn,kn->n", form.features, other @ form.features)
+        return float(np.vdot(own @ own, other) - self._units[g] ** 2 * form.excess @ diagonal)
+
+    def _scatter_product(self, distinct: Sequence[int]) -> float:
+        *path, last = (self._scatters[g] for g in distinct)
+        return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
+
+
+def as_group_tables(arguments: dict[str, Data], axis: int | None) -> list[Table]:
+    """Validate groups whose means are to be compared."""
+    groups = as_groups(arguments, axis)
+    return [needs_data(group, "centring has removed its mean") for group in groups]
+
+
+def read_groups(tables: Sequence[Table], run: Run) -> Groups:
+    """Read groups in the form that suits their shape."""
+    n, p = sum(table.n_samples for table in tables), len(tables) * tables[0].n_features
+    return TallGroups(tables, run) if is_tall(n, p, tables) else WideGroups(tables, run)

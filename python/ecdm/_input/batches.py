@@ -1,0 +1,68 @@
+"""Many sets of a table's columns, in batches that share one copy of the columns that they use."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.types import Array, Positions
+from .sets import ColumnSets
+from .tables import Table
+from .walk import map_selections
+
+T = TypeVar("T")
+
+# A batch's copy takes at most 64 MiB.
+_BATCH_CELLS = 2**23
+# Sets for each thread in one step of a progress bar, or in one task on a cluster.
+_SETS_PER_STEP = 64
+
+
+def fits_a_batch(sizes: Positions, n_samples: int) -> Array:
+    """Say of each set whether `map_sets` can take it."""
+    return sizes * n_samples <= _BATCH_CELLS
+
+
+def map_sets(
+    table: Table,
+    sets: ColumnSets,
+    function: Callable[[Positions, Positions, Array, int], T],
+    run: Run,
+) -> Sequence[T]:
+    """Return ``function(columns, offsets, copy, threads)`` for runs of consecutive sets.
+
+    ``columns`` and ``offsets`` are as in `ColumnSets`, but count the columns of the copy.
+    """
+    count, budget = len(sets.names), _BATCH_CELLS // table.n_samples
+    step = _SETS_PER_STEP * run.threads if run.progress or table.is_remote else count
+    jobs: list[tuple[Positions, Callable[[Array, int], T]]] = []
+    start = 0
+    while start < count:
+        stop = count
+        if table.n_features > budget:
+            stop = int(np.searchsorted(sets.offsets, sets.offsets[start] + budget, "right")) - 1
+        used = distinct(sets.columns[sets.offsets[start] : sets.offsets[stop]])
+        for first in range(start, stop, step):
+            offsets = sets.offsets[first : min(first + step, stop) + 1]
+            columns = places_among(used, sets.columns[offsets[0] : offsets[-1]])
+            jobs.append((used, functools.partial(function, columns, offsets - offsets[0])))
+        start = stop
+    return map_selections(table, jobs, run)
+
+
+def distinct(columns: Positions) -> Positions:
+    """Return the distinct columns. Sets overlap so much that counting usually beats sorting."""
+    if columns.max() > len(columns):
+        return np.unique(columns)
+    return np.flatnonzero(np.bincount(columns))
+
+
+def places_among(used: Positions, columns: Positions) -> Positions:
+    """Return where each column is among the ``used`` ones."""
+    if used[-1] > len(columns):
+        return np.searchsorted(used, columns)
+    places = np.empty(used[-1] + 1, dtype=np.intp)
+    places[used] = np.arange(len(used))
+    return places[columns]

@@ -1,0 +1,132 @@
+"""Dask arrays: each chunk of features is reduced where it lives, and only results travel."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.types import Array, Floats, Positions
+from .tables import STORED_CELLS, Chunk, Table, as_chunk, copied_width, dense, read_columns
+
+T = TypeVar("T")
+
+# Matrices that one task of the tree adds.
+_FAN_IN = 8
+
+
+class DaskTable(Table):
+    """A Dask array."""
+
+    is_remote = True
+
+    def __init__(self, array: Any) -> None:
+        super().__init__(array.shape, functools.partial(read_columns, array))
+        self.array, self.portable = array, (array, 0)
+
+    def select(self, columns: Positions) -> "DaskTable":
+        """Return a table of some features. Nothing is computed yet."""
+        return DaskTable(self.array[:, columns])
+
+
+def sum_chunks(
+    tables: Sequence[Table], add: Callable[..., None], shape: tuple[int, ...], run: Run
+) -> Floats:
+    """Run ``add`` on each chunk of features, and sum the results in a fixed tree."""
+    import dask
+
+    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(run)), pure=False)
+    parts = [step(*chunks) for _, chunks in _delayed_chunks(tables)]
+    while len(parts) > 1:
+        groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
+        parts = [dask.delayed(_add_all)(*group) for group in groups]
+    return np.array(_compute(parts, run)[0])  # What comes off the wire may be read-only.
+
+
+def map_chunks(table: DaskTable, function: Callable[..., T], run: Run) -> Iterator[tuple[slice, T]]:
+    """Yield each chunk's features and ``function`` of it."""
+    import dask
+
+    step = dask.delayed(functools.partial(_map_one, function, _task_threads(run)), pure=False)
+    spans, tasks = zip(*((s, step(*chunks)) for s, chunks in _delayed_chunks([table])), strict=True)
+    return zip(spans, _compute(tasks, run), strict=True)
+
+
+def map_selections(
+    table: DaskTable, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], run: Run
+) -> Sequence[T]:
+    """Return, for each job, its function of its columns."""
+    import dask
+
+    tasks = []
+    for columns, function in jobs:
+        step = functools.partial(_map_dense, function, _task_threads(run))
+        tasks.append(dask.delayed(step, pure=False)(table.array[:, columns]))
+    return _compute(tasks, run)
+
+
+def _task_threads(run: Run) -> int:
+    # Dask runs a task on every core already.
+    return run.requested_threads or 1
+
+
+def _delayed_chunks(tables: Sequence[Table]) -> Iterator[tuple[slice, list[Any]]]:
+    """Yield chunks that have all rows. Dask's cuts along the rows are joined on the workers."""
+    lead = next(table for table in tables if isinstance(table, DaskTable))
+    n = sum(table.n_samples for table in tables)
+    # A chunk that already has all rows is in memory whole, so cutting it would save nothing.
+    is_whole = len(tables) == 1 and lead.array.numblocks[0] == 1
+    limit = lead.n_features if is_whole else max(STORED_CELLS // n, copied_width(n))
+    widths = [min(limit, w - done) for w in lead.array.chunks[1] for done in range(0, w, limit)]
+    stops = np.cumsum(widths).tolist()
+    spans = [slice(stop - width, stop) for stop, width in zip(stops, widths, strict=True)]
+    columns = [
+        table.array.rechunk((-1, tuple(widths))).to_delayed()[0]
+        if isinstance(table, DaskTable)
+        else [table.read(span) for span in spans]
+        for table in tables
+    ]
+    for span, *chunks in zip(spans, *columns, strict=True):
+        yield span, chunks
+
+
+def _sum_one(
+    add: Callable[..., None], shape: tuple[int, ...], threads: int, *arrays: Any
+) -> Floats:
+    total = np.zeros(shape)
+    add(total, [as_chunk(array) for array in arrays], threads)
+    return total
+
+
+def _add_all(*parts: Floats) -> Floats:
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        return functools.reduce(np.add, parts)
+
+
+def _map_one(function: Callable[[Chunk, int], T], threads: int, chunk: Any) -> T:
+    return function(as_chunk(chunk), threads)
+
+
+def _map_dense(function: Callable[[Array, int], T], threads: int, chunk: Any) -> T:
+    return function(np.asfortranarray(dense(as_chunk(chunk))), threads)
+
+
+def _compute(tasks: Sequence[Any], run: Run) -> Sequence[Any]:
+    import dask
+
+    results: Sequence[Any]
+    if not run.progress:
+        results = dask.compute(*tasks)
+    elif hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info"):
+        import dask.distributed
+
+        tasks = dask.persist(*tasks)
+        dask.distributed.progress(tasks)
+        results = dask.compute(*tasks)
+    else:
+        import dask.diagnostics
+
+        with dask.diagnostics.ProgressBar():
+            results = dask.compute(*tasks)
+    return results

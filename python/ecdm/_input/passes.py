@@ -1,0 +1,186 @@
+"""The passes over the data. Everything else in the library works on what they return.
+
+Each pass subtracts a group's first row, its anchor, as it reads. That removes any offset before
+it can cancel digits, and makes a constant column exactly zero.
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run, check_size
+from .._base.types import Array, Floats, Positions
+from .diagnose import check_norms
+from .tables import COPIED_CELLS, ArrayTable, Chunk, Table, copied_width, dense, readable
+from .walk import map_chunks, sum_chunks
+
+# What the first anchor's row holds: zero, or the anchor itself.
+Anchors = Literal["relative", "absolute"]
+
+# A sparse column that fills more of any group than this is treated as dense. The kernel is faster
+# there, and only such a column can have a mean that is large beside its spread.
+_DENSE_SHARE = 1 / 8
+
+
+def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relative") -> Floats:
+    """Return the inner products of the stacked groups' rows, each less its group's anchor.
+
+    The row of a later group's anchor stands for that anchor less the first group's.
+    """
+    n = sum(table.n_samples for table in tables)
+    check_size(
+        f"the Gram matrix of {' and '.join(table.name for table in tables)}",
+        n,
+        n,
+        "if the features are in rows, pass axis=1; if not, use fewer samples, or a function and "
+        "method that take tall data",
+    )
+    gram = sum_chunks(tables, functools.partial(_add_gram, anchors), (n, n), run)
+    norms, start = gram.diagonal(), 0
+    for table in tables:
+        check_norms([table], norms[start + 1 : start + table.n_samples], run)
+        start += table.n_samples
+    if len(tables) > 1:
+        check_norms(tables, norms, run)
+    return gram
+
+
+def combine_rows(table: Table, weights: Floats, run: Run, anchors: Anchors = "relative") -> Floats:
+    """Return the p x r sums of the anchored rows under n x r weights."""
+    weights = np.ascontiguousarray(weights)
+    sums = np.empty((table.n_features, weights.shape[1]))
+    if sums.size:
+        combine = functools.partial(_combine_rows, anchors, weights)
+        width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
+        for span, part in map_chunks(table, combine, run, width):
+            sums[span] = part
+    return sums
+
+
+def combine_means(tables: Sequence[Table], weights: Sequence[float], run: Run) -> Floats:
+    """Return a weighted sum of the tables' mean rows."""
+    # The anchors are summed apart from the rest, so that a common offset cancels exactly.
+    parts = np.zeros((tables[0].n_features, 2))
+    for table, weight in zip(tables, weights, strict=True):
+        picks = np.zeros((table.n_samples, 2))
+        picks[0, 0], picks[1:, 1] = weight, weight / table.n_samples
+        parts += combine_rows(table, picks, run, "absolute")
+    return parts[:, 0] + parts[:, 1]
+
+
+def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = None) -> Floats:
+    """Return the n x r products of the rows, less ``origin`` or the anchor, with p x r vectors."""
+    tables = [table, ArrayTable(vectors.T)]
+    if origin is not None:
+        tables.append(ArrayTable(origin[None, :]))
+    shape = (table.n_samples, vectors.shape[1])
+    if 0 in shape:
+        return np.zeros(shape)
+    return sum_chunks(tables, _add_projection, shape, run, copied_width(table.n_samples))
+
+
+def quadratic_forms(table: Table, matrix: Floats, run: Run) -> Floats:
+    """Return ``z @ matrix @ z`` for each anchored column z."""
+    forms = np.empty(table.n_features)
+    step = functools.partial(_quadratic_forms, matrix)
+    for span, part in map_chunks(table, step, run, max(COPIED_CELLS // table.n_samples, 1)):
+        forms[span] = part
+    return forms
+
+
+def anchored_copy(table: Table, run: Run) -> Floats:
+    """Return the anchored data with features in rows. This is for tall data only."""
+    n, p = table.n_samples, table.n_features
+    # The pair sums make three more.
+    check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
+    copy = np.empty((p, n))
+    with np.errstate(all="ignore"):
+        for span, part in map_chunks(table, _anchored, run, max(COPIED_CELLS // n, 1)):
+            copy[span] = part.T
+        check_norms([table], np.einsum("kn,kn->n", copy, copy), run)
+    return copy
+
+
+def _anchored(chunk: Chunk, _threads: int = 1) -> Floats:
+    values = dense(chunk)
+    with np.errstate(all="ignore"):
+        shifted: Floats = np.subtract(values, values[:1], dtype=np.float64)
+    return shifted
+
+
+def _quadratic_forms(matrix: Floats, chunk: Chunk, _threads: int) -> Floats:
+    z = _anchored(chunk)
+    forms: Floats = np.einsum("nk,nk->k", z, matrix @ z)
+    return forms
+
+
+def _add_gram(anchors: Anchors, total: Floats, chunks: list[Chunk], threads: int) -> None:
+    for chunk in chunks:
+        if isinstance(chunk, np.ndarray):
+            _core.add_gram([dense(chunk) for chunk in chunks], anchors, total, threads)
+            return
+    from scipy import sparse
+
+    light, heavy = _split_by_density(chunks)
+    for columns in heavy:
+        _core.add_gram([chunk[:, columns].toarray() for chunk in chunks], anchors, total, threads)
+    rest = sparse.vstack([chunk[:, light] for chunk in chunks], format="csc")
+    rest.sort_indices()
+    raw = np.zeros_like(total)
+    _core.add_sparse_gram(rest.indptr, rest.indices, rest.data, raw, threads)
+    sizes = [chunk.shape[0] for chunk in chunks]
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        _anchor_rows(raw, sizes, anchors)
+        _anchor_rows(raw.T, sizes, anchors)
+        total += (raw + raw.T) / 2
+
+
+def _combine_rows(anchors: Anchors, weights: Floats, chunk: Chunk, threads: int) -> Floats:
+    sums = np.empty((chunk.shape[1], weights.shape[1]))
+    if isinstance(chunk, np.ndarray):
+        # Weights that Dask has sent to a worker may be unaligned.
+        _core.combine_rows(chunk, anchors, readable(weights), sums, threads)
+        return sums
+    light, heavy = _split_by_density([chunk])
+    for columns in heavy:
+        sums[columns] = _combine_rows(anchors, weights, chunk[:, columns].toarray(), threads)
+    on_raw_rows = weights.copy()
+    on_raw_rows[0] = weights[0] * (anchors == "absolute") - weights[1:].sum(axis=0)
+    sums[light] = chunk[:, light].T @ on_raw_rows
+    return sums
+
+
+def _add_projection(total: Floats, chunks: list[Chunk], _threads: int) -> None:
+    chunk, vectors, *given = chunks
+    origin = (given[0] if given else dense(chunk[:1]))[0].astype(np.float64)
+    with np.errstate(all="ignore"):
+        if isinstance(chunk, np.ndarray):
+            total += (chunk - origin) @ vectors.T
+            return
+        light, heavy = _split_by_density([chunk])
+        total += chunk[:, light] @ vectors[:, light].T - vectors[:, light] @ origin[light]
+        for columns in heavy:
+            total += (chunk[:, columns].toarray() - origin[columns]) @ vectors[:, columns].T
+
+
+def _split_by_density(chunks: Sequence[Chunk]) -> tuple[Array, Iterator[Positions]]:
+    """Return a mask of the light columns, and the heavy ones in batches that may be made dense."""
+    light = np.logical_and.reduce([np.diff(b.indptr) <= b.shape[0] * _DENSE_SHARE for b in chunks])
+    heavy = np.flatnonzero(~light)
+    width = copied_width(sum(chunk.shape[0] for chunk in chunks))
+    return light, (heavy[start : start + width] for start in range(0, len(heavy), width))
+
+
+def _anchor_rows(matrix: Floats, sizes: Sequence[int], anchors: Anchors) -> None:
+    """Do to the rows of a matrix what the kernel does to the rows of the data."""
+    start = 0
+    for size in sizes:
+        matrix[start + 1 : start + size] -= matrix[start]
+        if start > 0:
+            matrix[start] -= matrix[0]
+        start += size
+    if anchors == "relative":
+        matrix[0] = 0

@@ -1,0 +1,1 @@
+"""Probability laws: tails, moments and multiple testing. Nothing here sees data."""

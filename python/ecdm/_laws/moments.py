@@ -1,0 +1,54 @@
+"""The exact moments of <A, B> when B's rows and columns are permuted together.
+
+A and B are hollow: symmetric, with zeros on the diagonal and rows that sum to zero. The general
+formulas of Kazi-Aoual, Hitier, Sabatier and Lebreton (1995) then shrink to those below, and the
+mean is zero. They take floats or arrays.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+
+class Invariants(NamedTuple):
+    """What no permutation changes in a hollow matrix."""
+
+    squares: Any  # The sum of its squared entries.
+    cubes: Any  # The sum of its cubed entries.
+    trace_of_cube: Any
+
+
+def variance(n: int, a_squares: Any, b_squares: Any) -> Any:
+    """Return the variance of <A, B>."""
+    return 2 * a_squares * b_squares / (n * (n - 3))
+
+
+def skewness(n: int, a: Invariants, b: Invariants) -> Any:
+    """Return the skewness of <A, B>.
+
+    The cube of <A, B> is a sum over three pairs of samples. Each way for three pairs to overlap
+    adds (its count) x (its sum in A) x (its sum in B) / (the ordered choices of its samples).
+    """
+    pa, qa, pb, qb = a.cubes, a.trace_of_cube, b.cubes, b.trace_of_cube
+    by_number_of_samples = (
+        4 * pa * pb,  # ij ij ij
+        24 * pa * pb + 8 * qa * qb,  # ij ij ik; ij jk ki
+        56 * pa * pb + 24 * (pa - qa) * (pb - qb),  # ij ik il, ij ij kl; ij jk kl
+        48 * (2 * pa - qa) * (2 * pb - qb),  # ij ik lm
+        64 * (2 * pa - qa) * (2 * pb - qb),  # ij kl mo
+    )
+    third, choices = 0.0, float(n)
+    for taken, total in enumerate(by_number_of_samples[: n - 1], start=1):
+        choices *= n - taken
+        third = third + total / choices
+    return third / variance(n, a.squares, b.squares) ** 1.5
+
+
+def estimate_trace_of_cubed_covariance(n: int, gram: Invariants) -> float:
+    """Return the U-statistic for tr(Sigma^3) from the hollow part of a Gram matrix, if n >= 6."""
+    p, q = gram.cubes, gram.trace_of_cube
+    return float(
+        q / math.perm(n, 3)
+        - 3 * (p - q) / math.perm(n, 4)
+        + 6 * (q - 2 * p) / math.perm(n, 5)
+        + 8 * (q - 2 * p) / math.perm(n, 6)
+    )

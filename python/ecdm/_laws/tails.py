@@ -1,0 +1,95 @@
+"""Upper tails, as (p, log p). The logarithm stays right where p underflows."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base.types import Floats
+
+Tail: TypeAlias = tuple[float, float]
+
+# Below this, SciPy's incomplete gamma and beta functions are near underflow.
+_FAR = 1e-280
+# Below this skewness, Pearson III loses more to rounding than it differs from the normal.
+_NO_SKEW = 1e-6
+
+
+@functools.cache
+def _special() -> Any:
+    """Load SciPy on first use. An import statement would cost more than the functions do."""
+    from scipy import special
+
+    return special
+
+
+def exact_tail(pvalue: float) -> Tail:
+    """Return a p-value that cannot underflow, with its logarithm."""
+    return pvalue, math.log(pvalue)
+
+
+def normal_sf(z: float) -> float:
+    """Return P(Z > z) for a standard normal Z."""
+    return math.erfc(z / math.sqrt(2)) / 2
+
+
+def normal_tail(z: float) -> Tail:
+    """Return the tail of the standard normal."""
+    pvalue = normal_sf(z)
+    if pvalue > _FAR:
+        return pvalue, math.log(pvalue)
+    return pvalue, float(_special().log_ndtr(-z))
+
+
+def pearson_tail(t: float, skew: float) -> Tail:
+    """Return the tail of Pearson's type III with mean 0, variance 1 and the given skewness.
+
+    With negative skewness that law has an upper end, which real statistics do pass. There the
+    tail is never taken to be lighter than the normal's.
+    """
+    if abs(skew) < _NO_SKEW:
+        return normal_tail(t)
+    shape = 4 / skew**2
+    x = max(shape + 2 * t / skew, 0.0)
+    if skew < 0:
+        pvalue = float(_special().gammainc(shape, x))
+        return exact_tail(pvalue) if pvalue > normal_sf(t) else normal_tail(t)
+    pvalue = float(_special().gammaincc(shape, x))
+    if pvalue > _FAR:
+        return pvalue, math.log(pvalue)
+    # The density of log X at log x, in a form that does not cancel when the shape is large.
+    excess = x / shape - 1
+    at_x = _log_gamma_peak(shape) + shape * (math.log1p(excess) - excess)
+    return _far_tail(at_x, x - shape, lambda s: shape * s - x * np.expm1(s))
+
+
+def f_tail(f: float, df1: float, df2: float) -> Tail:
+    """Return the tail of Snedecor's F."""
+    pvalue = float(_special().fdtrc(df1, df2, max(f, 0.0)))
+    if pvalue > _FAR:
+        return pvalue, math.log(pvalue)
+    a, b, odds = df1 / 2, df2 / 2, f * df1 / df2
+    share = odds / (1 + odds)
+    at_f = a * math.log(share) - b * math.log1p(odds) - float(_special().betaln(a, b))
+    return _far_tail(
+        at_f, (a + b) * share - a, lambda s: a * s - (a + b) * np.log1p(share * np.expm1(s))
+    )
+
+
+def _log_gamma_peak(shape: float) -> float:
+    """Return log(shape^shape e^-shape / Gamma(shape)), by Stirling's series if shape is large."""
+    if shape < 1e3:
+        return shape * (math.log(shape) - 1) - math.lgamma(shape)
+    return math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
+
+
+def _far_tail(log_density: float, rate: float, change: Callable[[Floats], Floats]) -> Tail:
+    """Integrate a density from a point on, where it falls nearly as exp(-rate s).
+
+    ``change(s)`` is the log density ``s`` further on, less ``log_density``.
+    """
+    nodes, weights = np.polynomial.laguerre.laggauss(16)
+    log_pvalue = log_density + math.log(weights @ np.exp(change(nodes / rate) + nodes) / rate)
+    return math.exp(log_pvalue), log_pvalue

@@ -1,0 +1,59 @@
+"""From the groups' traces to the standard error and the p-value of a contrast of their means."""
+
+import itertools
+import math
+
+import numpy as np
+
+from .._base.types import Floats
+from .._forms.form import no_variance
+from .._forms.groups import Groups
+from .._laws.tails import Tail, f_tail
+
+# More degrees of freedom than this change no p-value that matters, and strain the F function.
+_MAX_DEGREES = 1e6
+
+
+def standard_error(groups: Groups, contrast: Floats) -> float:
+    """Return the standard error of the contrast's estimate, if the means are equal."""
+    own, between = _second_order(groups, contrast)
+    if not own.any():
+        raise no_variance(f"each of {' and '.join(groups.names)}")
+    sizes = np.array(groups.sizes)
+    return math.sqrt(2 * (own @ (sizes / (sizes - 1)) + between))
+
+
+def matched_tail(groups: Groups, contrast: Floats) -> Tail:
+    """Refer the estimate to an F law with its first three cumulants.
+
+    Let Omega have the blocks H[g, h] Sigma_h / n_h. The contrast of the sample means is near a
+    scaled chi-square with d = tr(Omega^2)^3 / tr(Omega^3)^2 degrees of freedom (Zhang and Zhu
+    2022). The traces that are subtracted from it, and that scale it, are estimated with about d
+    times Welch's degrees of freedom. For normal data with d equal eigenvalues and one covariance,
+    the ratio of the two is F.
+    """
+    own, between = _second_order(groups, contrast)
+    second = float(own.sum()) + between
+    skew = _third_order(groups, contrast) / second**1.5
+    d = 1 / min(max(skew, _MAX_DEGREES**-0.5), 1) ** 2
+    welch = second / float((own / (np.array(groups.sizes) - 1)).sum())
+    return f_tail(1 + groups.estimate(contrast) / math.sqrt(second * d), d, d * welch)
+
+
+def _second_order(groups: Groups, contrast: Floats) -> tuple[Floats, float]:
+    """Return the terms of tr(Omega^2): each group's own, and the sum of the rest."""
+    w, every = contrast / groups.sizes, range(len(groups.sizes))
+    own = np.array([w[g, g] ** 2 * groups.square(g) for g in every])
+    pairs = itertools.combinations(every, 2)
+    return own, float(2 * sum(w[g, h] * w[h, g] * groups.product(g, h) for g, h in pairs))
+
+
+def _third_order(groups: Groups, contrast: Floats) -> float:
+    """Return tr(Omega^3)."""
+    w, every = contrast / groups.sizes, range(len(groups.sizes))
+    total = sum(w[g, g] ** 3 * groups.cube(g) for g in every)
+    for g, h in itertools.permutations(every, 2):
+        total += 3 * w[g, g] * w[g, h] * w[h, g] * groups.square_times_other(g, h)
+    for g, h, i in itertools.combinations(every, 3):
+        total += 6 * w[g, h] * w[h, i] * w[i, g] * groups.product(g, h, i)
+    return float(total)

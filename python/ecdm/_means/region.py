@@ -1,0 +1,90 @@
+"""The confidence region of given bandwidth for a combination of means."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base.options import Run, between
+from .._base.results import Result, public
+from .._base.types import Array, Data, Floats
+from .._input.containers import as_table
+from .._input.diagnose import check_finite
+from .._input.match import is_reordering
+from .._input.tables import dense
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class MeanRegion(Result):
+    """A shell between two spheres about ``center``. Get one from `RegionDesign.region`.
+
+    In high dimensions an estimate is never close to the truth, but its distance from the truth
+    is known closely. So the centre itself is usually outside the region.
+
+    Attributes
+    ----------
+    center : (p,) ndarray
+        The weighted sum of the groups' sample means.
+    squared_distance_bounds : (float, float)
+        The squared radii of the two spheres.
+    squared_norm_interval : (float, float)
+        The unbiased estimate of ``|mu|^2``, less and plus delta, and not below zero. Its
+        coverage falls once ``mu' Sigma mu`` is not small beside ``tr(Sigma^2) / n``.
+    n_samples : tuple of int
+    n_features : int
+    feature_labels : (p,) ndarray or None
+    """
+
+    center: Floats
+    squared_distance_bounds: tuple[float, float]
+    squared_norm_interval: tuple[float, float]
+    n_samples: tuple[int, ...]
+    n_features: int
+    feature_labels: Array | None = field(default=None, repr=False)
+
+    def contains(self, mu: Data) -> bool:
+        """Say whether a vector is in the region.
+
+        Parameters
+        ----------
+        mu : (p,) array_like or float
+            A number stands for the vector with that value in every place.
+
+        Returns
+        -------
+        bool
+        """
+        if np.ndim(mu) == 0:
+            mu = np.broadcast_to(mu, self.center.shape)
+        if np.shape(mu) != self.center.shape:
+            raise ValueError(f"mu must have shape {self.center.shape}; got {np.shape(mu)}")
+        table = as_table(mu, "mu", 0, min_samples=1)
+        check_finite(table, Run())
+        labels = table.sample_labels, self.feature_labels
+        if all(side is not None for side in labels) and is_reordering(*labels):
+            raise ValueError(
+                "mu is misaligned: it has the region's feature labels in another order; align it "
+                "with mu.loc[region.feature_labels]"
+            )
+        low, high = self.squared_distance_bounds
+        with np.errstate(over="ignore"):
+            distance = np.square(dense(table.read(slice(1)))[:, 0] - self.center).sum()
+        return bool(low <= distance <= high)
+
+    def threshold(self, gamma: float) -> Floats:
+        """Return the centre with its entries below ``gamma`` in size set to zero.
+
+        If the region `contains` the result, the features that remain are enough to explain the
+        data.
+
+        Parameters
+        ----------
+        gamma : float
+            Zero or more.
+
+        Returns
+        -------
+        (p,) ndarray
+        """
+        gamma = 0.0 if np.isscalar(gamma) and gamma == 0 else between("gamma", gamma, 0)
+        return np.where(np.abs(self.center) >= gamma, self.center, 0.0)

@@ -1,0 +1,183 @@
+"""What are the principal components, when p is far above n?"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._base.options import Run, check_size, choice, generator, integer
+from .._base.results import Result, public
+from .._base.types import Array, Data, Floats, Positions, Seed
+from .._forms.form import Form
+from .._forms.gram import as_blocks
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+from .._forms.spectrum import Spectrum, directions
+from .._input.match import label_array
+from .._input.tables import Table
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class PCAResult(Result):
+    """The result of `pca`, with r components.
+
+    Attributes
+    ----------
+    values : (r,) ndarray
+        The estimated eigenvalues of the covariance matrix.
+    vectors : (p, r) ndarray or None
+        Unit directions. CDM's are only nearly orthogonal. None if `pca` was given a `Gram`.
+    scores : (n, r) ndarray
+        In the order of the data's rows. Each component's largest score is positive.
+    sample_values : (r,) ndarray
+        The ordinary sample eigenvalues, for comparison.
+    total_variance : float
+        The sum of all features' variances.
+    estimator : str
+    n_samples, n_features : int
+    sample_labels, feature_labels : ndarray or None
+        The labels of the rows of ``scores`` and ``vectors``, if the data had any.
+    """
+
+    values: Floats
+    vectors: Floats | None
+    scores: Floats
+    sample_values: Floats
+    total_variance: float
+    estimator: str
+    n_samples: int
+    n_features: int
+    sample_labels: Array | None = field(default=None, repr=False)
+    feature_labels: Array | None = field(default=None, repr=False)
+
+
+def pca(
+    x: Data,
+    n_components: int | None = None,
+    estimator: Literal["cdm", "nrm"] = "cdm",
+    shuffle: bool = False,
+    *,
+    rng: Seed = None,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> PCAResult:
+    """Estimate principal components, without the upward bias of the sample eigenvalues.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows. A `Gram` gives values and scores, but no vectors.
+    n_components : int, optional
+        At most p, and at most ``n // 2 - 1`` for CDM or ``n - 2`` for NRM; by default, that many.
+        Data of lower rank gives fewer.
+    estimator : {"cdm", "nrm"}, optional
+        The cross-data-matrix method (Yata and Aoshima 2010) compares two halves of the rows, and
+        suits any distribution. Noise reduction (Yata and Aoshima 2012) corrects the sample
+        eigenvalues. It has less variance and no row order, but needs nearly normal data.
+    shuffle : bool, optional
+        Whether CDM draws its halves at random, instead of taking the rows in order.
+    rng : int or numpy.random.Generator, optional
+        The source of that draw.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    PCAResult
+
+    Warns
+    -----
+    RowOrderWarning
+        If the rows look sorted, with CDM and no shuffle.
+
+    See Also
+    --------
+    sklearn.HDPCA : The same as a transformer.
+    plot.scree, plot.scores : Draw the result.
+
+    References
+    ----------
+    Yata and Aoshima (2010), for CDM. Yata and Aoshima (2012), for NRM.
+
+    Examples
+    --------
+    One eigenvalue is 400 here, and the rest are 1. Ordinary PCA adds about p / n to it.
+
+    >>> x = np.random.default_rng(1).normal(size=(50, 20_000))
+    >>> x[:, 0] *= 20 / x[:, 0].std(ddof=1)
+    >>> result = ecdm.pca(x, 1)
+    >>> result.values.round(-2), result.sample_values.round(-2)
+    (array([400.]), array([800.]))
+    """
+    choice("estimator", estimator, ("cdm", "nrm"))
+    if not isinstance(shuffle, bool | np.bool_):
+        raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
+    run = Run(n_threads, progress)
+    (source,) = as_blocks({"x": x}, axis)
+    n, p = source.n_samples, source.n_features
+    most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
+    count = most if n_components is None else integer("n_components", n_components, 1, most)
+    if isinstance(source, Table):
+        check_size("the vectors", p, count, "ask for fewer n_components, or pass ecdm.gram(x)")
+
+    (form,) = read_blocks([source], run)
+    spectrum = form.spectrum(with_vectors=estimator == "nrm")
+    if estimator == "nrm":
+        found = _noise_reduced(spectrum)
+    else:
+        if not shuffle:
+            check_order([form], "pass shuffle=True, or use estimator='nrm'")
+        found = _cross_data(form, generator(rng).permutation(n) if shuffle else np.arange(n))
+
+    real = np.flatnonzero(found.values > form.noise_level)[:count]
+    scores = found.scores[:, real]
+    signs = _signs(scores)
+    vectors = None
+    if isinstance(source, Table):
+        vectors = directions(source, found.weights[:, real] * signs, form.exponent, run)
+    return PCAResult(
+        np.ldexp(found.values[real], form.exponent),
+        vectors,
+        np.ldexp(scores * signs, form.exponent // 2),
+        np.ldexp(spectrum.values[real], form.exponent),
+        math.ldexp(form.trace, form.exponent),
+        estimator,
+        n,
+        p,
+        label_array(source.sample_labels),
+        label_array(source.feature_labels),
+    )
+
+
+class _Components(NamedTuple):
+    values: Floats
+    scores: Floats
+    weights: Floats  # Each direction is this combination of the centred rows.
+
+
+def _noise_reduced(spectrum: Spectrum) -> _Components:
+    corrected, vectors = spectrum.noise_reduced(), spectrum.vectors
+    scores = vectors[:, : len(corrected)] * np.sqrt(len(vectors) * corrected)
+    return _Components(corrected, scores, vectors)
+
+
+def _cross_data(form: Form, order: Positions) -> _Components:
+    """Take the singular value decomposition of the products between the two halves."""
+    first, second = np.array_split(order, 2)
+    left, singular, right = form.cross_data_svd(first, second)
+    values = singular / math.sqrt((len(first) - 1) * (len(second) - 1))
+    scores, weights = np.empty((2, form.n, len(values)))
+    for rows, vectors in ((first, left), (second, right.T)):
+        scores[rows] = vectors * np.sqrt((len(rows) - 1) * values)
+        weights[rows] = (vectors - vectors.mean(axis=0)) / math.sqrt(len(rows) - 1)
+    return _Components(values, scores, weights)
+
+
+def _signs(scores: Floats) -> Floats:
+    """Return the signs that make each column's largest score positive: the first, in a tie."""
+    sizes = np.abs(scores)
+    largest = np.argmax(sizes >= (1 - 1e-8) * sizes.max(axis=0), axis=0)
+    return np.where(scores[largest, np.arange(scores.shape[1])] < 0, -1.0, 1.0)

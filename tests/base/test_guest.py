@@ -1,0 +1,171 @@
+"""The library inside other people's programs. Each test has its own process and a time-out."""
+
+import os
+import select
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from ecdm import _core
+from ecdm._base.threads import cpu_quota
+from support import linux_only, python
+
+threaded = pytest.mark.skipif(_core.available_threads() < 2, reason="needs OpenMP and two CPUs")
+
+DATA = """
+        x = np.random.default_rng(0).normal(size=(60, 20_000))
+        def work(_=None):
+            return ecdm.correlation_test(x, x[:, ::7], "permutation", rng=0, n_threads=2)
+"""
+
+
+@linux_only
+@pytest.mark.slow
+def test_a_forked_child_works_after_the_parent_has_used_threads():
+    code = """
+        import joblib, multiprocessing
+        expected = work()
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            results = pool.map(work, range(3))
+        for backend in ("multiprocessing", "loky"):
+            results += joblib.Parallel(2, backend=backend)(joblib.delayed(work)() for _ in "ab")
+        print([*results, work()] == [expected] * 8)
+    """
+    assert python(DATA + code) == "True"
+
+
+def test_concurrent_calls_from_python_threads():
+    code = """
+        from concurrent.futures import ThreadPoolExecutor
+        with ThreadPoolExecutor(4) as pool:
+            print(list(pool.map(work, range(12))) == [work()] * 12)
+    """
+    assert python(DATA + code) == "True"
+
+
+@linux_only
+@threaded
+@pytest.mark.parametrize(
+    ("setting", "environment", "starts_threads"),
+    [
+        ("", {}, True),
+        ("", {"OMP_NUM_THREADS": "1"}, False),
+        ("import threadpoolctl; threadpoolctl.threadpool_limits(1)", {}, False),
+        ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", {}, False),
+        ("ecdm._base.threads.cpu_quota = lambda: 1", {}, False),
+    ],
+)
+def test_limits_on_threads_are_respected(setting, environment, starts_threads):
+    code = f"""
+        import os
+        {setting}
+        before = len(os.listdir("/proc/self/task"))
+        ecdm.trace_of_square(x)
+        print(len(os.listdir("/proc/self/task")) > before)
+    """
+    assert python(DATA + code, **environment) == str(starts_threads)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, None),
+        ("0::/a/b", {"a/cpu.max": "300000 100000", "a/b/cpu.max": "800000 100000"}, 3),
+        ("0::/host/path", {"cpu.max": "5000 100000"}, 1),
+        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+        (
+            "3:cpuset:/\n2:cpu,cpuacct:/job",
+            {"cpu,cpuacct/job/cpu.cfs_quota_us": "400", "cpu,cpuacct/job/cpu.cfs_period_us": "100"},
+            4,
+        ),
+    ],
+)
+def test_cgroup_quotas(tmp_path, membership, files, expected):
+    tree = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (tree | {"proc/self/cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(str(tmp_path)) == expected
+
+
+def test_import_sets_nothing_in_the_environment():
+    code = "import os; a = dict(os.environ); import ecdm; raise SystemExit(a != dict(os.environ))"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ecdm.gram(endless(100, 10**10))",
+        "ecdm.gram(endless(5000, 10**7), n_threads=1)",
+        "ecdm.trace_of_square(normal((10**6, 3)))",
+        "ecdm.correlation_test(*normal((2, 50, 5)), 'permutation', n_resamples=10**11)",
+        "ecdm.correlation_screen(*normal((2, 50, 5)), {0: [0], 1: [1]}, method='permutation',"
+        " n_resamples=10**11)",
+        "ecdm.eigenvalue_test(*normal((2, 50, 3)), method='bootstrap', n_resamples=10**11)",
+        "while True: ecdm.pca(normal((3000, 400)), 2, 'nrm')",
+    ],
+)
+@pytest.mark.slow
+def test_ctrl_c_stops_a_long_call(call):
+    code = f"""
+import signal, numpy as np, ecdm
+signal.signal(signal.SIGINT, signal.default_int_handler)
+normal = np.random.default_rng(0).standard_normal
+endless = lambda n, p: np.broadcast_to(normal((n, 1)), (n, p))
+try:
+    print("started", flush=True)
+    {call}
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+    print(ecdm.trace_of_square(np.ones(4)), flush=True)
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "started\n"
+            time.sleep(1)
+            os.kill(child.pid, signal.SIGINT)
+            assert select.select([child.stdout], [], [], 1)[0], "still running after a second"
+            assert [child.stdout.readline() for _ in range(2)] == ["stopped\n", "0.0\n"]
+        finally:
+            child.kill()
+
+
+@linux_only
+@threaded
+def test_a_failed_allocation_in_a_parallel_region_is_a_memory_error():
+    code = """
+        import resource
+        from ecdm import _core
+        expected = work()
+        # All that is left to allocate is each thread's own Gram matrix, of 200 MB.
+        weights, y = np.zeros((5000, 5000)), np.ones((5000, 2))
+        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (size + 100 * 2**20, -1))
+        try:
+            _core.screen(weights, y, [0, 1], [0, 1, 2], True, True, 0, 0, 2)
+        except MemoryError:
+            print(work() == expected)
+    """
+    assert python(DATA + code) == "True"
+
+
+@linux_only
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.slow
+def test_more_than_two_to_the_31_elements(order):
+    code = f"""
+        from ecdm import _core
+        x = np.zeros((8, 2**28 + 2**26), np.int8, "{order}")  # Untouched pages take no memory.
+        x[:, -5:] = small = np.random.default_rng(0).integers(9, size=(8, 5))
+        whole = np.zeros((8, 8))
+        _core.add_gram([x], "relative", whole, 2)
+        print(np.array_equal(whole, (small - small[0]) @ (small - small[0]).T))
+        print(np.array_equal(ecdm.gram(x[1:]).matrix, ecdm.gram(small[1:]).matrix))
+    """
+    assert python(code).split() == ["True", "True"]

@@ -1,0 +1,109 @@
+"""The private bindings refuse what would take them out of bounds. CI runs this under ASan too."""
+
+import ast
+import contextlib
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ecdm
+from ecdm import _core
+
+SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
+
+
+def test_the_stubs_name_the_arguments_that_the_binary_takes():
+    stubs = ast.parse(Path(ecdm.__file__).with_name("_core.pyi").read_text())
+    functions = [node for node in stubs.body if isinstance(node, ast.FunctionDef)]
+    assert {function.name: [arg.arg for arg in function.args.args] for function in functions} == {
+        name: re.findall(r"(\w+): ", function.__doc__.splitlines()[0])
+        for name, function in vars(_core).items()
+        if callable(function) and name[0].islower()
+    }
+
+
+def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2)):
+    return _core.screen(weights, y, columns, offsets, True, True, 3, 0, 2)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: _core.add_gram([], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA], "relative", np.ones((4, 4)), 1),
+        lambda: _core.add_gram([DATA[:2], SQUARE[:3]], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA.astype("f2")], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA.astype(">f8")], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA], "relative", SQUARE.astype("f4"), 1),
+        lambda: _core.add_gram([DATA], "relative", np.broadcast_to(SQUARE, (5, 5)), 1),
+        lambda: _core.add_gram([DATA], "relative", SQUARE.copy(), 0),
+        lambda: _core.add_gram([np.ones((5, 3), "f8,i1")["f0"]], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 1], [5], [1.0], SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 2], [1], [1.0], SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 1], [1], [], SQUARE.copy(), 1),
+        lambda: _core.combine_rows(DATA, "relative", np.ones((4, 2)), np.ones((3, 2)), 1),
+        lambda: _core.combine_rows(DATA, "relative", np.ones((5, 2)), np.ones((2, 3)), 1),
+        lambda: screen(columns=[0, 3]),
+        lambda: screen(columns=[0, -1]),
+        lambda: screen(offsets=[0, 3]),
+        lambda: screen(offsets=[2, 1]),
+        lambda: screen(offsets=[]),
+        lambda: screen(y=DATA[:4]),
+        lambda: _core.compare(SQUARE, np.eye(4), _core.make_hollow(np.eye(4))[0], 1, 1, 0, 0, 1),
+        lambda: _core.correlate(DATA, DATA[:4], 1),
+        lambda: _core.make_hollow(np.ones((3, 3))),
+        lambda: _core.trace_of_cube(DATA, 1),
+        lambda: _core.pair_products(SQUARE, np.ones((4, 4))),
+        lambda: _core.pair_weights(SQUARE, np.ones((4, 4))),
+        lambda: _core.tall_sums(SQUARE, np.ones((5, 4)), "u", 1),
+        lambda: _core.permute_product(SQUARE, SQUARE, -1, 0, 1),
+        lambda: _core.resample_spread([[1, 2], []], "between", False, 9, 0, 1),
+    ],
+)
+def test_bad_arguments_are_refused(call):
+    with pytest.raises((ValueError, TypeError)):
+        call()
+
+
+@st.composite
+def arrays(draw, *shapes):
+    """Mostly an array that fits, and otherwise one with another shape, type or strides."""
+    odd = st.lists(st.integers(0, 9), max_size=3).map(tuple)
+    shape = draw(st.sampled_from(shapes * 6) | st.sampled_from(shapes) | odd)
+    values = np.random.default_rng(len(shape)).normal(size=shape)
+    values.flat[::3] *= draw(st.sampled_from([1, 1, 1, 0, 1e300, np.nan]))
+    change = st.sampled_from([np.copy] * 8 + [np.transpose, np.flip, np.isnan])
+    return np.asarray(draw(change)(values))
+
+
+@settings(max_examples=400)
+@given(st.data(), st.sampled_from([4, 7, 9]), st.integers(1, 3))
+@pytest.mark.slow
+def test_any_arguments_give_a_result_or_an_error(data, n, threads):
+    a, b = (data.draw(arrays((n, n))) for _ in range(2))
+    x, out = data.draw(arrays((n, 3))), data.draw(arrays((3, n)))
+    positions = st.lists(st.integers(-1, 4), max_size=4)
+    columns, offsets = data.draw(positions), sorted(data.draw(positions))
+    before = x.copy()
+    for function, *arguments in [
+        (_core.add_gram, [x], "absolute", a.copy(), threads),
+        (_core.add_sparse_gram, offsets, columns, columns, a.copy(), threads),
+        (_core.combine_rows, x, "relative", a, out, threads),
+        (_core.screen, a, x, columns, offsets, True, True, 5, 0, threads),
+        (_core.correlate, a, x, threads),
+        (_core.trace_of_cube, a, threads),
+        (_core.hollow_product, a, b),
+        (_core.norm_products, a, b),
+        (_core.permute_product, a, b, 30, 0, threads),
+        (_core.tall_sums, out, a, "u", threads),
+        (_core.resample_spread, [a.ravel(), x.ravel()], "log-ratio", n == 4, 30, 0, threads),
+        (_core.pair_weights, a, b),
+        (_core.make_hollow, a),
+    ]:
+        with contextlib.suppress(ValueError, TypeError):
+            function(*arguments)
+    np.testing.assert_array_equal(x, before)

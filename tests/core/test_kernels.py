@@ -1,0 +1,83 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ecdm
+from ecdm import _core
+from support import EVERY_FUNCTION, assert_close, python
+
+DTYPES = ["f8", "f4", "f2", ">f8", ">i4", "g", "?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]
+
+
+@st.composite
+def strided_arrays(draw):
+    n, p = draw(st.integers(4, 40)), draw(st.integers(1, 70) | st.integers(250, 530))
+    rows, columns = (draw(st.sampled_from([1, 1, -1, 2, -3])) for _ in range(2))
+    values = np.random.default_rng(n * p).integers(0, 9, (n * abs(rows), p * abs(columns)))
+    dtype, order = draw(st.sampled_from(DTYPES)), draw(st.sampled_from("CF"))
+    return np.asarray(values, dtype=dtype, order=order)[::rows, ::columns]
+
+
+@pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
+@given(strided_arrays(), strided_arrays())
+def test_any_shape_strides_and_dtype(x, y):
+    values = x.astype(np.float64)
+    centred = values - values.mean(axis=0)
+    assert_close(ecdm.gram(x).matrix, centred @ centred.T, 1e-12)
+    p = min(x.shape[1], y.shape[1])
+    other = y[:, :p].astype(np.float64)
+    difference = values[:, :p].mean(axis=0) - other.mean(axis=0)
+    center = ecdm.RegionDesign([1, -1], 1).region([x[:, :p], y[:, :p]]).center
+    np.testing.assert_allclose(center, difference, atol=1e-13)
+    noise = [z.var(axis=0, ddof=1).sum() / len(z) for z in (values[:, :p], other)]
+    if all(noise):
+        estimate = ecdm.PowerDesign(1).decide(x[:, :p], y[:, :p]).estimate
+        assert estimate == pytest.approx(difference @ difference - sum(noise), abs=1e-9)
+
+
+@pytest.mark.parametrize("kernel", [k for k in _core.available_kernels() if k != _core.kernel()])
+@pytest.mark.slow
+def test_the_other_kernels(kernel):
+    assert f"kernel:            {kernel}\n" in python("ecdm.show_config()", ECDM_KERNEL=kernel)
+    tests = [
+        "covariance/test_estimators.py",
+        "core/test_kernels.py::test_any_shape_strides_and_dtype",
+        "laws/test_moments.py::test_trace_of_cube",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests],
+        cwd=Path(__file__).parents[1],
+        env=os.environ | {"ECDM_KERNEL": kernel},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_an_unknown_kernel_is_refused():
+    code = "try: ecdm.gram(np.eye(4))\nexcept ValueError as error: print(error)"
+    assert "choose from: baseline" in python(code, ECDM_KERNEL="mmx")
+
+
+@pytest.mark.filterwarnings("ignore::ecdm.ShapeWarning")
+@pytest.mark.parametrize("shape", [(30, 20_000), (700, 600), (2100, 8)])
+def test_the_same_bits_at_any_thread_count(rng, shape):
+    x, y = rng.normal(size=(2, *shape))
+    for name in (
+        "gram",
+        "correlation_test",
+        "correlation_screen",
+        "mean_test",
+        "pca_cdm",
+        "region",
+    ):
+        one, *others = (EVERY_FUNCTION[name](x, y, n_threads=count) for count in (1, 2, 5))
+        for other in others:
+            assert all(map(np.array_equal, one, other)), name

@@ -1,0 +1,75 @@
+"""The mean test's F reference, against traces that are summed sample by sample."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import definitions
+import ecdm
+from ecdm._base.options import Run
+from ecdm._forms.groups import TallGroups, WideGroups, as_group_tables
+from ecdm._means.finish import matched_tail
+
+
+def disjoint_differences(x, count):
+    """Every choice of `count` differences that share no sample, each with covariance Sigma."""
+    picks = np.array(list(itertools.permutations(range(len(x)), 2 * count)))
+    return [(x[picks[:, 2 * k]] - x[picks[:, 2 * k + 1]]) / np.sqrt(2) for k in range(count)]
+
+
+def unbiased_power(x, power):
+    """The U-statistic for Sigma to a power."""
+    factors = [d[:, :, None] * d[:, None, :] for d in disjoint_differences(x, power)]
+    return np.mean(list(itertools.accumulate(factors, np.matmul))[-1], axis=0)
+
+
+def trace_of_product(groups, indices):
+    x = groups[indices[0]]
+    if len(indices) == 3 and len(set(indices)) == 1 and len(x) < 6:
+        return np.trace(unbiased_power(x, 2)) ** 1.5  # Reached when Sigma has rank one.
+    factors = [unbiased_power(groups[g], indices.count(g)) for g in dict.fromkeys(indices)]
+    return np.trace(list(itertools.accumulate(factors, np.matmul))[-1])
+
+
+def literal_pvalue(groups, contrast):
+    sizes = np.array([len(x) for x in groups])
+
+    def term(*indices):
+        following = np.roll(indices, -1)
+        weight = np.prod(contrast[list(indices), following] / sizes[following])
+        return weight * trace_of_product(groups, indices)
+
+    every = range(len(groups))
+    second, third = (sum(term(*i) for i in itertools.product(every, repeat=k)) for k in (2, 3))
+    means = np.array([x.mean(axis=0) for x in groups])
+    noise = [np.trace(definitions.covariance(x)) / len(x) for x in groups]
+    estimate = (contrast * (means @ means.T)).sum() - np.diag(contrast) @ noise
+    d = np.clip(second**3 / third**2, 1, 1e6) if third > 0 else 1e6
+    welch = second / sum(term(g, g) / (sizes[g] - 1) for g in every)
+    return stats.f.sf(1 + estimate / np.sqrt(second * d), d, d * welch), d
+
+
+def draw(rng, sizes):
+    return [rng.exponential(1 + g / 3, size=(n, 4)) * [2, 1.5, 1, 1] for g, n in enumerate(sizes)]
+
+
+@pytest.mark.parametrize("sizes", [(4, 5), (5, 7), (6, 6), (7, 6)])
+def test_two_groups(rng, sizes):
+    degrees = []
+    for groups in (draw(rng, sizes) for _ in range(6)):
+        expected, d = literal_pvalue(groups, np.array([[1, -1], [-1, 1]]))
+        assert ecdm.mean_test(*groups, "moments").pvalue == pytest.approx(expected, rel=1e-7)
+        degrees.append(d)
+    assert any(1 < d < 1e6 for d in degrees), "the third cumulant played no part"
+
+
+@pytest.mark.parametrize("form", [WideGroups, TallGroups])
+@pytest.mark.parametrize("sizes", [(6, 7, 5), (6, 4, 6, 5)])
+def test_more_groups_in_either_form(rng, form, sizes):
+    groups, contrast = draw(rng, sizes), np.diag(sizes) - np.outer(sizes, sizes) / sum(sizes)
+    expected, d = literal_pvalue(groups, contrast)
+    read = form(as_group_tables({str(g): x for g, x in enumerate(groups)}, None), Run())
+    assert 1 < d < 1e6
+    assert matched_tail(read, contrast)[0] == pytest.approx(expected, rel=1e-7)
