@@ -6,6 +6,7 @@ option(ECDM_PYTHON "Build the Python module" ON)
 option(ECDM_TESTS "Build the C++ tests" OFF)
 option(ECDM_WERROR "Treat warnings as errors" OFF)
 option(ECDM_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(ECDM_SANITIZE_THREADS "Build with ThreadSanitizer" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)

@@ -3,15 +3,15 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 step() { printf '\n=== %s (at %d s)\n' "$1" "$SECONDS"; }
 
-# need COMMAND PACKAGE...: installs the packages if the command is missing.
-need() {
-  command -v "$1" >/dev/null && return
-  shift
+install_packages() {
   local root=(env DEBIAN_FRONTEND=noninteractive)
   [ "$(id -u)" = 0 ] || root=(sudo "${root[@]}")
   "${root[@]}" apt-get update -qq
   "${root[@]}" apt-get install -y -qq --no-install-recommends "$@"
 }
+
+# need COMMAND PACKAGE...: installs the packages if the command is missing.
+need() { command -v "$1" >/dev/null || install_packages "${@:2}"; }
 
 # cmake_build NAME OPTION...: builds the core and its C++ tests in build/NAME.
 cmake_build() {

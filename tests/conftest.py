@@ -37,3 +37,15 @@ def leukemia():
 @pytest.fixture(scope="session")
 def published():
     return json.loads(data_file("all_leukemia_expected.json").read_text())
+
+
+@pytest.fixture
+def study(rng):
+    """A trait on 40 labelled patients, and 300 named genes of which the first 30 follow it."""
+    import pandas as pd
+
+    patients = [f"P{i:02}" for i in range(40)]
+    t = pd.Series(rng.normal(size=40), patients, name="t")
+    values = rng.normal(size=(40, 300))
+    values[:, :30] += t.to_numpy()[:, None]
+    return t, pd.DataFrame(values, patients, [f"G{k}" for k in range(300)])

@@ -1,9 +1,12 @@
 """Helpers that several test modules use."""
 
+import contextlib
 import os
 import subprocess
 import sys
 import textwrap
+import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import pytest
 import ecdm
 
 ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
+ignore_sizes = pytest.mark.filterwarnings("ignore:.*this design needs")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
@@ -35,6 +39,15 @@ def python(code, timeout=120, prelude="import numpy as np, ecdm\n", **environmen
     return done.stdout.strip()
 
 
+def peak_bytes(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def _fields(result, *names):
     return [getattr(result, name) for name in names]
 
@@ -53,8 +66,21 @@ def _screen(x, y, **options):
     return _fields(result, "statistic", "pvalue", "pvalue_adjusted", "rv")
 
 
+@contextlib.contextmanager
+def any_size():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*this design needs")
+        yield
+
+
+def _decide(x, y, **options):
+    with any_size():
+        return [ecdm.PowerDesign(1).decide(x, y, **options).estimate]
+
+
 def _region(x, y, **options):
-    region = ecdm.RegionDesign([1, -1], 1).region([x, y], **options)
+    with any_size():
+        region = ecdm.RegionDesign([1, -1], 1).region([x, y], **options)
     return _fields(region, "center", "squared_distance_bounds", "squared_norm_interval")
 
 
@@ -85,7 +111,7 @@ EVERY_FUNCTION = {
     "correlation_screen": _screen,
     "mean_test": lambda x, y, **o: _test_fields(ecdm.mean_test(x, y, **o)),
     "sample_sizes": lambda x, y, **o: [ecdm.PowerDesign(0.1).sample_sizes([x, y], **o)],
-    "decide": lambda x, y, **o: [ecdm.PowerDesign(1).decide(x, y, **o).estimate],
+    "decide": _decide,
     "region": _region,
     "pca_cdm": _pca("cdm"),
     "pca_nrm": _pca("nrm"),

@@ -12,18 +12,43 @@ Dtype dtype_of(const py::dtype& dtype) {
   };
   if (is('f', 8)) return Dtype::f64;
   if (is('f', 4)) return Dtype::f32;
+  if (is('f', sizeof(long double))) return Dtype::extended;
   if (is('i', 1)) return Dtype::i8;
-  if (is('u', 1) || is('b', 1)) return Dtype::u8;
+  if (is('u', 1)) return Dtype::u8;
+  if (is('b', 1)) return Dtype::flag;
   if (is('i', 2)) return Dtype::i16;
   if (is('u', 2)) return Dtype::u16;
   if (is('i', 4)) return Dtype::i32;
   if (is('u', 4)) return Dtype::u32;
   if (is('i', 8)) return Dtype::i64;
   if (is('u', 8)) return Dtype::u64;
-  throw py::type_error("the kernel reads native float64, float32, integers and bool only");
+  throw py::type_error("the kernel reads native floats of 32 bits or more, integers and bool only");
 }
 
 }  // namespace
+
+WithoutGil::WithoutGil() : state_(PyEval_SaveThread()) {}
+
+WithoutGil::~WithoutGil() { take(); }
+
+void WithoutGil::check_signals() {
+  take();
+  struct Release {
+    ~Release() { PyEval_SaveThread(); }
+  } release;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+// Once the interpreter is exiting, CPython before 3.14 ends a thread that asks for the GIL by
+// unwinding its stack, and unwinding through a destructor aborts. So the thread is parked for the
+// process's last moments, as later versions do themselves.
+void WithoutGil::take() const {
+  try {
+    PyEval_RestoreThread(state_);
+  } catch (...) {
+    while (true) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+}
 
 void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);

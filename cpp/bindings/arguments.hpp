@@ -51,15 +51,28 @@ std::vector<Index> as_offsets(const Positions& array, std::size_t size);
 Anchors as_anchors(const std::string& name);
 Resampling as_resampling(Index count, std::uint64_t seed);
 
+// Releases the GIL for its lifetime. Unlike pybind11's guard, it survives the interpreter's exit.
+class WithoutGil {
+ public:
+  WithoutGil();
+  ~WithoutGil();
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+
+  // Throws what a pending signal's handler raises.
+  void check_signals();
+
+ private:
+  void take() const;
+  PyThreadState* state_;
+};
+
 // Runs work(context) without the GIL. Ctrl-C stops it.
 template <class Work>
 auto run(int threads, Work work) {
   require(threads >= 1, "threads must be at least 1");
-  Context context(threads, [] {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  });
-  const py::gil_scoped_release no_gil;
+  WithoutGil no_gil;
+  Context context(threads, [&no_gil] { no_gil.check_signals(); });
   return work(context);
 }
 

@@ -1,6 +1,8 @@
 #include "core/parallel.hpp"
 
 #include <algorithm>
+#include <cstdio>
+#include <cstring>
 #include <exception>
 #include <utility>
 
@@ -26,19 +28,52 @@ constexpr auto kSpinTime = std::chrono::milliseconds(2);
 // Unwinds a thread whose work another thread's exception has made pointless.
 struct Stopped {};
 
-// libgomp's threads do not survive a fork, and a child that asks for them hangs.
-std::atomic<bool> forked{false};
+// Whether this process is a fork that has not started another program. The library may have been
+// loaded only after the fork, so a fork hook alone cannot tell.
+bool started_as_a_fork() {
+  constexpr unsigned long kForkedWithoutExec = 0x40;  // Linux's PF_FORKNOEXEC.
+  std::FILE* file = std::fopen("/proc/self/stat", "r");
+  if (!file) return false;
+  char line[512] = {};
+  const char* after_name = std::fgets(line, sizeof line, file) ? std::strrchr(line, ')') : nullptr;
+  std::fclose(file);
+  unsigned long flags = 0;
+  return after_name && std::sscanf(after_name, ") %*c %*d %*d %*d %*d %*d %lu", &flags) == 1 &&
+         (flags & kForkedWithoutExec) != 0;
+}
+
+// libgomp's threads do not survive a fork, whoever started them, and a child that asks for them
+// hangs. So a child starts threads of its own.
+std::atomic<bool> avoid_openmp{started_as_a_fork()};
 #ifndef _WIN32
-[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+[[maybe_unused]] const int fork_hook =
+    pthread_atfork(nullptr, nullptr, [] { avoid_openmp = true; });
 #endif
+
+// Runs `work`, which does not throw, on the calling thread and on up to count - 1 others.
+void run_on_threads(int count, const std::function<void()>& work) {
+#if defined(_OPENMP) && !defined(ECDM_THREAD_SANITIZER)  // It cannot see libgomp's barriers.
+  if (!avoid_openmp) {
+#pragma omp parallel num_threads(count)
+    work();
+    return;
+  }
+#endif
+  std::vector<std::thread> others;
+  others.reserve(count);
+  try {
+    while (int(others.size()) < count - 1) others.emplace_back(work);
+  } catch (const std::exception&) {  // Those that did start will do it all.
+  }
+  work();
+  for (std::thread& thread : others) thread.join();
+}
 
 }  // namespace
 
 #ifdef _OPENMP
 bool has_openmp() { return true; }
-int available_threads() {
-  return forked ? 1 : std::min(omp_get_max_threads(), omp_get_num_procs());
-}
+int available_threads() { return std::min(omp_get_max_threads(), omp_get_num_procs()); }
 #else
 bool has_openmp() { return false; }
 int available_threads() { return 1; }
@@ -52,7 +87,7 @@ Context::Context(int threads, std::function<void()> poll, const Kernel& kernel)
       last_poll_(Clock::now()) {}
 
 int Context::workers(Index tasks, double flops) const {
-  if (in_parallel_ || forked || !has_openmp()) return 1;
+  if (in_parallel_ || !has_openmp()) return 1;
   const double useful = std::min({double(threads_), double(tasks), flops / kFlopsPerThread});
   return std::max(1, static_cast<int>(useful));
 }
@@ -89,10 +124,7 @@ void Context::parallel_for(Index tasks, int workers, const std::function<void(In
   std::atomic<int> joined{0};
   std::exception_ptr failure;
   in_parallel_ = true;
-#ifdef _OPENMP
-#pragma omp parallel num_threads(workers)
-#endif
-  {
+  run_on_threads(workers, [&] {
     const int worker = joined++;
     try {  // An exception that left the region would abort the process.
       for (Index task = next++; task < tasks; task = next++) {
@@ -105,7 +137,7 @@ void Context::parallel_for(Index tasks, int workers, const std::function<void(In
     } catch (...) {
       if (!stopped_.exchange(true)) failure = std::current_exception();
     }
-  }
+  });
   in_parallel_ = false;
   stopped_ = false;
   if (failure) std::rethrow_exception(failure);

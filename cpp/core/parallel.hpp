@@ -13,7 +13,7 @@ namespace ecdm {
 
 bool has_openmp();
 
-// What OpenMP's settings and the CPU affinity allow; 1 in a forked child.
+// What OpenMP's settings and the CPU affinity allow.
 int available_threads();
 
 // One call into the library: its kernel, its threads and the way to stop it.

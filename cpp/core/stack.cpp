@@ -25,13 +25,14 @@ Panel Stack::make_panel(Index width, Buffer& buffer) const {
 
 void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
   const Index lanes = kernel_.lanes, width = length(cols);
-  alignas(kCacheLine) double first_anchor[kMaxWidth], other_anchor[kMaxWidth];
+  Origin first_anchor, other_anchor;
   Index start = 0;  // The group's first sliver.
   for (const View& group : groups_) {
     const bool first = start == 0;
-    double* anchor = first ? first_anchor : other_anchor;
+    Origin& anchor = first ? first_anchor : other_anchor;
     if (anchors_ == Anchors::none) {
-      std::fill_n(anchor, width, 0.0);
+      std::fill_n(anchor.high, width, 0.0);
+      std::fill_n(anchor.low, width, 0.0);
     } else {
       kernel_.load_row(group, 0, cols, anchor);
     }
@@ -42,9 +43,12 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
       double* out = panel.data + (start + rows.begin / lanes) * panel.stride;
       kernel_.pack(group, rows, cols, anchor, out, panel.stride);
       if (rows.begin == 0 && anchors_ != Anchors::none && !first) {
-        for (Index k = 0; k < width; ++k) out[k * lanes] = anchor[k] - first_anchor[k];
+        for (Index k = 0; k < width; ++k) {
+          out[k * lanes] =
+              (anchor.high[k] - first_anchor.high[k]) + (anchor.low[k] - first_anchor.low[k]);
+        }
       } else if (rows.begin == 0 && anchors_ == Anchors::absolute) {
-        for (Index k = 0; k < width; ++k) out[k * lanes] = anchor[k];
+        for (Index k = 0; k < width; ++k) out[k * lanes] = anchor.high[k] + anchor.low[k];
       }
     }
     start += ceil_div(group.rows, lanes);

@@ -36,8 +36,6 @@ class Stack {
   // Streams through the memory behind `cols`, which are kept in `streams`.
   Prefetcher prefetcher(Range cols, std::vector<const char*>& streams) const;
 
-  static constexpr Index kMaxWidth = 512;
-
  private:
   const Kernel& kernel_;
   std::vector<View> groups_;

@@ -10,7 +10,8 @@ namespace ecdm {
 
 using Index = std::ptrdiff_t;
 
-enum class Dtype { f64, f32, i8, u8, i16, u16, i32, u32, i64, u64 };
+// `flag` is NumPy's bool, whose true bytes need not be 1. `extended` is long double.
+enum class Dtype { f64, f32, extended, flag, i8, u8, i16, u16, i32, u32, i64, u64 };
 
 // The caller's matrix, read in place. Rows are samples; strides count elements.
 struct View {
@@ -44,6 +45,14 @@ struct Prefetcher {
   double taken;
 };
 
+constexpr Index kMaxPanelWidth = 512;
+
+// Some cells of one row, each exactly high + low. Only types that have more digits than a double
+// use `low`, so that they are shifted before they are rounded.
+struct alignas(64) Origin {
+  double high[kMaxPanelWidth], low[kMaxPanelWidth];
+};
+
 // The sums of a, a^2, a^3 and a b.
 struct RowSums {
   double values, squares, cubes, products;
@@ -55,11 +64,11 @@ struct Kernel {
   Index tile_height;  // Slivers in a register tile.
 
   // out[k] = x(row, cols.begin + k)
-  void (*load_row)(const View& x, Index row, Range cols, double* out);
+  void (*load_row)(const View& x, Index row, Range cols, Origin& out);
 
-  // Writes x(i, k) - shift[k] to consecutive slivers at `out`, and pads the last one with zeros or
+  // Writes x(i, k) - origin[k] to consecutive slivers at `out`, and pads the last one with zeros or
   // copies of other cells.
-  void (*pack)(const View& x, Range rows, Range cols, const double* shift, double* out,
+  void (*pack)(const View& x, Range rows, Range cols, const Origin& origin, double* out,
                Index stride);
 
   // Adds the products of slivers i <= j to `patches`, a triangle of lanes x lanes patches. Patch

@@ -1,10 +1,17 @@
 // From the caller's array to a panel: convert, shift and reorder in the one read of the data.
 #pragma once
 
+#include <type_traits>
+
 #include "kernel/vector.hpp"
 
 namespace ecdm {
 namespace {
+
+struct Flag {
+  std::uint8_t byte;
+  explicit operator double() const { return byte != 0; }
+};
 
 template <class Function>
 void with_typed_data(const View& x, Function function) {
@@ -12,6 +19,8 @@ void with_typed_data(const View& x, Function function) {
   switch (x.dtype) {
     case Dtype::f64: return function(static_cast<const double*>(x.data));
     case Dtype::f32: return function(static_cast<const float*>(x.data));
+    case Dtype::extended: return function(static_cast<const long double*>(x.data));
+    case Dtype::flag: return function(static_cast<const Flag*>(x.data));
     case Dtype::i8:  return function(static_cast<const std::int8_t*>(x.data));
     case Dtype::u8:  return function(static_cast<const std::uint8_t*>(x.data));
     case Dtype::i16: return function(static_cast<const std::int16_t*>(x.data));
@@ -28,26 +37,70 @@ ECDM_INLINE Index column_offset(const View& x, Index k) {
   return (x.columns ? x.columns[k] : k) * x.col_stride;
 }
 
-void load_row(const View& view, Index row, Range cols, double* out) {
-  with_typed_data(view, [=, x = view](const auto* data) {
+// Whether a double would round the type's values. Each is then read as two doubles.
+template <class T>
+constexpr bool kSplit = sizeof(T) >= 8 && !std::is_same_v<T, double>;
+
+template <class T>
+ECDM_INLINE double high_part(T cell) {
+  if constexpr (kSplit<T> && std::is_integral_v<T>) return static_cast<double>(cell & ~T{0x7ff});
+  return static_cast<double>(cell);
+}
+
+template <class T>
+ECDM_INLINE double low_part(T cell) {
+  if constexpr (!kSplit<T>) {
+    return 0;
+  } else if constexpr (std::is_integral_v<T>) {
+    return static_cast<std::int32_t>(cell & 0x7ff);
+  } else {
+    return static_cast<double>(cell - static_cast<double>(cell));
+  }
+}
+
+// One vector of consecutive cells, less an origin.
+template <class T>
+ECDM_INLINE Vector load_shifted(const T* from, Vector high, Vector low) {
+  if constexpr (kSplit<T>) {
+    double highs[kLanes], lows[kLanes];
+    for (int l = 0; l < kLanes; ++l) highs[l] = high_part(from[l]);
+    for (int l = 0; l < kLanes; ++l) lows[l] = low_part(from[l]);
+    return simd::padd(simd::psub(load(highs), high), simd::psub(load(lows), low));
+  } else {
+    return simd::psub(load(from), high);
+  }
+}
+
+void load_row(const View& view, Index row, Range cols, Origin& out) {
+  with_typed_data(view, [&, x = view](const auto* data) {
     const auto* from = data + row * x.row_stride;
-    Index k = cols.begin;
+    const Index width = cols.end - cols.begin;
     if (x.col_stride == 1 && !x.columns) {
-      for (; k + kLanes <= cols.end; k += kLanes) store(out + (k - cols.begin), load(from + k));
+      from += cols.begin;
+      for (Index k = 0; k < width; ++k) out.high[k] = high_part(from[k]);
+      for (Index k = 0; k < width; ++k) out.low[k] = low_part(from[k]);
+      return;
     }
-    for (; k < cols.end; ++k) out[k - cols.begin] = static_cast<double>(from[column_offset(x, k)]);
+    for (Index k = 0; k < width; ++k) {
+      const auto cell = from[column_offset(x, cols.begin + k)];
+      out.high[k] = high_part(cell);
+      out.low[k] = low_part(cell);
+    }
   });
 }
 
-// Any layout, one cell at a time. `first` points at the sliver's first row.
+// Any layout, one cell at a time, from the panel's feature `start` on. `first` points at the
+// sliver's first row.
 template <class T>
-void pack_cells(const View& x, const T* first, Index height, Range cols, const double* shift,
-                double* out) {
-  for (Index k = cols.begin; k < cols.end; ++k, ++shift, out += kLanes) {
-    const T* from = first + column_offset(x, k);
-    store(out, broadcast(0));
+void pack_cells(const View& x, const T* first, Index height, Range cols, Index start,
+                const Origin& origin, double* out) {
+  for (Index k = start; k < cols.end - cols.begin; ++k) {
+    const T* from = first + column_offset(x, cols.begin + k);
+    store(out + k * kLanes, broadcast(0));
     for (Index l = 0; l < height; ++l) {
-      out[l] = static_cast<double>(from[l * x.row_stride]) - *shift;
+      const T cell = from[l * x.row_stride];
+      out[k * kLanes + l] = high_part(cell) - origin.high[k];
+      if constexpr (kSplit<T>) out[k * kLanes + l] += low_part(cell) - origin.low[k];
     }
   }
 }
@@ -55,14 +108,14 @@ void pack_cells(const View& x, const T* first, Index height, Range cols, const d
 // C order: transposes squares of lanes x lanes cells in registers.
 template <bool kFull, class T>
 void pack_transposing(const T* from, Index row_stride, Index height, Index width,
-                      const double* shift, double* out) {
+                      const Origin& origin, double* out) {
   for (Index k = 0; k < width; k += kLanes) {
-    const Vector offset = load(shift + k);
+    const Vector high = load(origin.high + k), low = load(origin.low + k);
     Square square;
     ECDM_UNROLL
     for (int l = 0; l < kLanes; ++l) {
       square.packet[l] =
-          kFull || l < height ? simd::psub(load(from + l * row_stride + k), offset) : broadcast(0);
+          kFull || l < height ? load_shifted(from + l * row_stride + k, high, low) : broadcast(0);
     }
     transpose(square);
     ECDM_UNROLL
@@ -71,55 +124,66 @@ void pack_transposing(const T* from, Index row_stride, Index height, Index width
 }
 
 template <class T>
-void pack_c_order(const View& x, const T* first, Index height, Range cols, const double* shift,
+void pack_c_order(const View& x, const T* first, Index height, Range cols, const Origin& origin,
                   double* out) {
   const Index whole = (cols.end - cols.begin) / kLanes * kLanes;
   if (height == kLanes) {
-    pack_transposing<true>(first + cols.begin, x.row_stride, height, whole, shift, out);
+    pack_transposing<true>(first + cols.begin, x.row_stride, height, whole, origin, out);
   } else {
-    pack_transposing<false>(first + cols.begin, x.row_stride, height, whole, shift, out);
+    pack_transposing<false>(first + cols.begin, x.row_stride, height, whole, origin, out);
   }
-  pack_cells(x, first, height, {cols.begin + whole, cols.end}, shift + whole, out + whole * kLanes);
+  pack_cells(x, first, height, cols, whole, origin, out);
 }
 
 // Fortran order, with at least one whole sliver: a sliver's cells lie side by side already.
 template <class T>
-void pack_fortran_order(const View x, const T* first, Index height, Range cols, const double* shift,
-                        double* out, Index stride) {
+void pack_fortran_order(const View x, const T* first, Index height, Range cols,
+                        const Origin& origin, double* out, Index stride) {
   const Index whole = height / kLanes, rest = height % kLanes;
   if (rest > 0) store(out + whole * stride + (cols.end - cols.begin - 1) * kLanes, broadcast(0));
-  for (Index k = cols.begin; k < cols.end; ++k, ++shift, out += kLanes) {
+  for (Index k = cols.begin; k < cols.end; ++k, out += kLanes) {
     const T* from = first + column_offset(x, k);
     // No prefetcher can guess a gathered column, so it is asked for a few columns early.
     const T* later = x.columns ? first + column_offset(x, smaller(k + 3, cols.end - 1)) : nullptr;
-    const Vector offset = broadcast(*shift);
+    const Vector high = broadcast(origin.high[k - cols.begin]);
+    const Vector low = broadcast(origin.low[k - cols.begin]);
     for (Index s = 0; s < whole; ++s) {
       if (later) prefetch_to_l2(reinterpret_cast<const char*>(later + s * kLanes));
-      store(out + s * stride, simd::psub(load(from + s * kLanes), offset));
+      store(out + s * stride, load_shifted(from + s * kLanes, high, low));
     }
     // The column's last vector ends with the rows that are left. Its first lanes fall in the
     // padding of the feature before, or in the spare line before the sliver.
     if (rest > 0) {
-      store(out + whole * stride + rest - kLanes, simd::psub(load(from + height - kLanes), offset));
+      store(out + whole * stride + rest - kLanes, load_shifted(from + height - kLanes, high, low));
     }
   }
 }
 
-void pack(const View& x, Range rows, Range cols, const double* shift, double* out, Index stride) {
-  with_typed_data(x, [&](const auto* data) {
+template <class T>
+void pack_typed(const View& x, const T* data, Range rows, Range cols, const Origin& origin,
+                double* out, Index stride) {
+  constexpr bool kHasVectors = !std::is_same_v<T, long double>;
+  if constexpr (kHasVectors) {
     if (x.row_stride == 1 && rows.end - rows.begin >= kLanes) {
-      pack_fortran_order(x, data + rows.begin, rows.end - rows.begin, cols, shift, out, stride);
+      pack_fortran_order(x, data + rows.begin, rows.end - rows.begin, cols, origin, out, stride);
       return;
     }
-    for (Index i = rows.begin; i < rows.end; i += kLanes, out += stride) {
-      const Index height = smaller(kLanes, rows.end - i);
+  }
+  for (Index i = rows.begin; i < rows.end; i += kLanes, out += stride) {
+    const Index height = smaller(kLanes, rows.end - i);
+    if constexpr (kHasVectors) {
       if (x.col_stride == 1 && !x.columns) {
-        pack_c_order(x, data + i * x.row_stride, height, cols, shift, out);
-      } else {
-        pack_cells(x, data + i * x.row_stride, height, cols, shift, out);
+        pack_c_order(x, data + i * x.row_stride, height, cols, origin, out);
+        continue;
       }
     }
-  });
+    pack_cells(x, data + i * x.row_stride, height, cols, 0, origin, out);
+  }
+}
+
+void pack(const View& x, Range rows, Range cols, const Origin& origin, double* out, Index stride) {
+  with_typed_data(x,
+                  [&](const auto* data) { pack_typed(x, data, rows, cols, origin, out, stride); });
 }
 
 }  // namespace

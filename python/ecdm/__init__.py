@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _compat, _core
 from ._base.config import show_config
-from ._base.warnings import RowOrderWarning, ShapeWarning
+from ._base.warnings import AccuracyWarning, LabelWarning, RowOrderWarning, ShapeWarning
 from ._correlation.rv import rv_coefficient, rv_matrix
 from ._correlation.screen import CorrelationScreenResult, correlation_screen
 from ._correlation.test import CorrelationTestResult, correlation_test
@@ -34,12 +34,14 @@ if TYPE_CHECKING:
 __version__: str = _core.VERSION
 
 __all__ = [
+    "AccuracyWarning",
     "CorrelationScreenResult",
     "CorrelationTestResult",
     "CovarianceSquare",
     "Decision",
     "EigenvalueTestResult",
     "Gram",
+    "LabelWarning",
     "LargestRootRatio",
     "MeanRegion",
     "MeanTestResult",

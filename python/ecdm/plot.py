@@ -14,7 +14,8 @@ except ImportError as error:
 
 from ._base.options import between, integer
 from ._correlation.screen import CorrelationScreenResult
-from ._input.match import is_reordering
+from ._input.align import check_vector_labels
+from ._input.containers import row_labels
 from ._pca.components import PCAResult
 
 __all__ = ["rv_heatmap", "scores", "scree", "top_sets"]
@@ -71,12 +72,14 @@ def scores(
     if len(result.values) < 2 or len(components) != 2:
         raise ValueError("a plot of scores needs two components; run pca with n_components=2")
     pair = [integer("components", k, 0, len(result.values) - 1) for k in components]
-    names = np.array([""] * result.n_samples if groups is None else [str(g) for g in groups])
+    names = np.array(
+        [""] * result.n_samples
+        if groups is None
+        else [str(g) for g in (groups.values if row_labels(groups).values is not None else groups)]
+    )
     if len(names) != result.n_samples:
         raise ValueError(f"groups needs {result.n_samples} entries, one a sample; got {len(names)}")
-    labelled = hasattr(groups, "loc") and result.sample_labels is not None
-    if labelled and is_reordering(groups.index, result.sample_labels):
-        raise ValueError("groups is misaligned; align it with groups.loc[result.sample_labels]")
+    check_vector_labels("groups", groups, result.sample_labels, "result", "sample_labels")
 
     ax = _axes(ax)
     for k, name in enumerate(dict.fromkeys(names)):

@@ -82,6 +82,11 @@ def test_limits_on_threads_are_respected(setting, environment, starts_threads):
             {"cpu,cpuacct/job/cpu.cfs_quota_us": "400", "cpu,cpuacct/job/cpu.cfs_period_us": "100"},
             4,
         ),
+        (
+            "2:cpuacct,cpu:/",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "300", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            3,
+        ),
     ],
 )
 def test_cgroup_quotas(tmp_path, membership, files, expected):
@@ -169,3 +174,95 @@ def test_more_than_two_to_the_31_elements(order):
         print(np.array_equal(ecdm.gram(x[1:]).matrix, ecdm.gram(small[1:]).matrix))
     """
     assert python(code).split() == ["True", "True"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ecdm.gram(x[:9, :9])",
+        "ecdm.gram(x)",
+        "ecdm.correlation_test(x, x, 'permutation', n_resamples=10**11)",
+    ],
+)
+def test_the_interpreter_exits_while_a_daemon_thread_is_in_a_call(call):
+    code = f"""
+        import threading, time
+        class Slow:  # Keeps the exit going for long enough that the thread asks for the GIL.
+            def __del__(self, sleep=time.sleep):
+                sleep(0.3)
+        def forever():
+            while True:
+                {call}
+        threading.Thread(target=forever, daemon=True).start()
+        time.sleep(0.2)
+        ecdm.slow = Slow()
+        print("exiting")
+    """
+    assert python(DATA + code, timeout=30) == "exiting"
+
+
+COUNT_THREADS = """
+import os, threading, numpy as np
+
+def peak_threads(_=None):
+    import ecdm
+    x, seen, done = np.ones((300, 1)) * np.arange(40_000), [], threading.Event()
+    def watch():
+        while not done.wait(0.001):
+            seen.append(len(os.listdir("/proc/self/task")))
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    before = len(os.listdir("/proc/self/task"))
+    ecdm.gram(x * x[0, :300, None])
+    done.set()
+    watcher.join()
+    return max(seen) - before
+"""
+
+
+@linux_only
+@threaded
+def test_a_child_imports_ecdm_after_its_parent_has_used_libgomp():
+    code = """
+import ctypes, signal
+task = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(task, None, 2, 0)  # As LightGBM's loops do.
+if os.fork() == 0:
+    signal.alarm(25)
+    print(peak_threads() > 0, flush=True)
+    os._exit(0)
+os.wait()
+"""
+    assert python(COUNT_THREADS + code, timeout=30, prelude="") == "True"
+
+
+@linux_only
+@threaded
+def test_a_forkserver_that_preloads_ecdm_has_threads(tmp_path):
+    code = """
+if __name__ == "__main__":
+    import multiprocessing
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["ecdm"])
+    with context.Pool(1) as pool:
+        print(pool.apply(peak_threads) > 0)
+"""
+    (tmp_path / "main.py").write_text(COUNT_THREADS + code)
+    done = subprocess.run([sys.executable, tmp_path / "main.py"], capture_output=True, timeout=60)
+    assert done.stdout == b"True\n", done.stderr
+
+
+@threaded
+def test_threadpoolctl_limits_the_thread_that_asks():
+    code = """
+        import threadpoolctl
+        from concurrent.futures import ThreadPoolExecutor
+        count = ecdm._core.available_threads
+        def limited():
+            with threadpoolctl.threadpool_limits(1):
+                return count()
+        with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(1) as pool:
+            print(count(), pool.submit(count).result() > 1, pool.submit(limited).result())
+    """
+    assert python(code) == "1 True 1"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ecdm
 from ecdm import _core
-from support import EVERY_FUNCTION, assert_close, python
+from support import EVERY_FUNCTION, assert_close, ignore_order, ignore_sizes, python
 
 DTYPES = ["f8", "f4", "f2", ">f8", ">i4", "g", "?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]
 
@@ -24,7 +24,8 @@ def strided_arrays(draw):
     return np.asarray(values, dtype=dtype, order=order)[::rows, ::columns]
 
 
-@pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
+@ignore_order
+@ignore_sizes
 @given(strided_arrays(), strided_arrays())
 def test_any_shape_strides_and_dtype(x, y):
     values = x.astype(np.float64)

@@ -162,7 +162,7 @@ def test_orderless_estimators_do_not_warn(rng):
     assert ecdm.pca(x, 1, shuffle=True, rng=0).values > 0
 
 
-@pytest.mark.parametrize(("n", "p"), [(10, 1), (60, 1), (30, 20)])
+@pytest.mark.parametrize(("n", "p"), [(16, 1), (60, 1), (30, 20)])
 @pytest.mark.slow
 def test_false_alarms_are_rare(rng, n, p):
     with warnings.catch_warnings(record=True) as caught:

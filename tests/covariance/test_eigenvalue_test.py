@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import ecdm
 from support import assert_close
@@ -224,3 +224,33 @@ def test_edgeworth_allows_for_the_pull_of_the_other_eigenvalues(rng, ratio):
     below = ecdm.largest_root_ratio(values, values, 40, 200).cdf(ratio)
     found = ecdm.eigenvalue_test(x, y, statistic="log-ratio", method="edgeworth").pvalue
     assert found == pytest.approx(2 * min(below, 1 - below), abs=0.005)
+
+
+@pytest.mark.parametrize("ratio", [0.3, 0.8, 1.02, 1.7, 4])
+@pytest.mark.parametrize("sizes", [(12, 20), (25, 9)])
+def test_one_feature_against_the_cumulants_of_log_f(rng, ratio, sizes):
+    """The series again, with the exact cumulants of the logarithm of a chi-square."""
+    df = np.array(sizes) * 40
+    log_ratio = math.log(ratio) / math.sqrt(40)
+    x, y = (
+        with_sample_eigenvalues(rng, d + 1, [math.exp(log_ratio * g)]) for g, d in enumerate(df)
+    )
+    mean = np.diff(special.digamma(df / 2) - np.log(df / 2))[0]
+    third, sd = np.diff(special.polygamma(2, df / 2))[0], math.sqrt((2 / df).sum())
+    z = log_ratio / sd
+    normal, edgeworth = (
+        ecdm.eigenvalue_test(x, y, statistic="log-ratio", method=method).pvalue
+        for method in ("asymptotic", "edgeworth")
+    )
+    assert normal == pytest.approx(2 * stats.norm.sf(abs(z)))
+    correction = stats.norm.pdf(z) * (mean / sd + third / (6 * sd**3) * (z * z - 1))
+    assert edgeworth - normal == pytest.approx(2 * np.sign(z) * correction, rel=0.02)
+
+
+@pytest.mark.parametrize("statistic", ["levene", "brown-forsythe", "obrien"])
+def test_deviations_are_permuted(rng, statistic):
+    groups = groups_of(rng, 150, 160)
+    options = {"statistic": statistic, "rng": 0}
+    asymptotic = ecdm.eigenvalue_test(*groups, **options).pvalue
+    permuted = ecdm.eigenvalue_test(*groups, method="permutation", **options).pvalue
+    assert permuted == pytest.approx(asymptotic, abs=0.03)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ecdm
-from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function
+from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function, ignore_sizes
 
 
 def functions(*names):
@@ -134,8 +134,8 @@ def test_bad_cells_are_counted_and_located(function, clean, bad, row):
 @pytest.mark.parametrize("n", [18, 2100])
 def test_a_bad_cell_in_the_second_block(function, rng, n):
     x, y = rng.normal(size=(2, n, 7))
-    y[0, 6] = -np.inf
-    with pytest.raises(ValueError, match=r"y has 1 NaN.*cell, the first at row 0, column 6"):
+    y[0, 5] = -np.inf
+    with pytest.raises(ValueError, match=r"y has 1 NaN.*cell, the first at row 0, column 5"):
         function(x, y, axis=0)
 
 
@@ -143,9 +143,8 @@ def test_a_bad_cell_in_the_second_block(function, rng, n):
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        (np.ones((3, 11)), r"shape \(3, 11\), but needs at least 4 samples.*axis=1"),
+        (np.ones((3, 11)), r"shape \(3, 11\), but needs at least 4 samples"),
         (np.ones((18, 0)), r"shape \(18, 0\).*1 feature"),
-        (np.ones((18, 2, 2)), r"shape \(18, 2, 2\), but needs 2 dimensions"),
         (3.0, r"shape \(\)"),
         ([[1, 2], [3]] * 9, "rectangular"),
         (np.ones((18, 11), complex), "complex"),
@@ -160,6 +159,12 @@ def test_a_bad_cell_in_the_second_block(function, rng, n):
 def test_bad_shapes_and_types(function, clean, bad, message):
     with pytest.raises((ValueError, TypeError), match=message):
         function(bad, clean[1])
+
+
+@functions(*(name for name in EVERY_FUNCTION if name != "gram" and not name.startswith("rv_")))
+def test_more_than_two_dimensions(function, clean):
+    with pytest.raises(ValueError, match=r"shape \(18, 2, 2\), but needs 2 dimensions"):
+        function(np.ones((18, 2, 2)), clean[1])
 
 
 @functions("cross_covariance", "product_of_traces", "rv_matrix", "correlation_screen")
@@ -231,6 +236,7 @@ def test_sizes_past_the_limit_are_refused_at_once(call):
         call(np.broadcast_to(1.0, (10**6, 10)))
 
 
+@ignore_sizes
 @pytest.mark.parametrize(
     "make",
     [

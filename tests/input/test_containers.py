@@ -1,7 +1,6 @@
 """Every public function on the containers of other libraries."""
 
 import pickle
-import tracemalloc
 
 import dask.array as da
 import h5py
@@ -15,7 +14,14 @@ from scipy import sparse
 
 import ecdm
 from ecdm._input import tables
-from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function, python
+from support import (
+    EVERY_FUNCTION,
+    assert_close,
+    assert_same_results,
+    every_function,
+    peak_bytes,
+    python,
+)
 
 
 @pytest.fixture
@@ -122,7 +128,7 @@ def test_one_dimension(make, clean):
 def test_missing_cells(kind, clean):
     x = clean[0]
     x[8, 1] = x[3, 21] = np.nan
-    with pytest.raises(ValueError, match=r"x has 2 NaN.*row 3, column 21"):
+    with pytest.raises(ValueError, match=r"x has 2 NaN.*row 3, column '?21"):
         ecdm.trace_of_square(IN_MEMORY[kind](x))
 
 
@@ -165,7 +171,7 @@ def test_columns_that_are_not_numbers(library, column, clean):
         ecdm.gram(library(x.assign(note=column)))
     x.insert(0, "id", column)
     with pytest.raises(TypeError, match=r"column 'id' of x.*make it the index"):
-        ecdm.gram(library(x))
+        ecdm.gram(library(x.reset_index(drop=True)))
 
 
 @pytest.mark.parametrize(
@@ -203,15 +209,6 @@ def test_sparse_input_is_left_as_it_was(clean):
     before = x.data.copy()
     ecdm.gram(x)
     assert np.array_equal(x.data, before)
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def test_sparse_data_is_never_made_dense(rng):

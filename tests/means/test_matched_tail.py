@@ -73,3 +73,17 @@ def test_more_groups_in_either_form(rng, form, sizes):
     read = form(as_group_tables({str(g): x for g, x in enumerate(groups)}, None), Run())
     assert 1 < d < 1e6
     assert matched_tail(read, contrast)[0] == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("limit", [1, 1e6])
+def test_the_degrees_of_freedom_stay_within_their_limits(rng, limit):
+    """Estimates of the third cumulant can pass what any covariance allows, either way."""
+    for _ in range(200):
+        groups = list(rng.normal(size=(2, 6, 1 if limit == 1 else 60)))
+        if limit > 1:
+            groups = list(np.linalg.qr(np.vstack(groups).T, mode="r").T.reshape(2, 6, 12))
+        expected, d = literal_pvalue(groups, np.array([[1, -1], [-1, 1]]))
+        if d == limit and expected < 0.9:
+            break
+    assert d == limit
+    assert ecdm.mean_test(*groups, "moments").pvalue == pytest.approx(expected, rel=1e-7)

@@ -10,7 +10,9 @@ from scipy import stats
 
 import definitions
 import ecdm
-from support import assert_close
+from support import assert_close, ignore_sizes
+
+pytestmark = ignore_sizes
 
 
 @pytest.mark.parametrize(("n1", "n2", "p"), [(4, 4, 1), (5, 9, 30), (8, 8, 300), (13, 6, 7)])

@@ -36,7 +36,9 @@ def cpu_quota(root: str = "/") -> int | None:
         if not controllers:
             mount, files = mounts, ["cpu.max"]
         elif "cpu" in controllers.split(","):
-            mount, files = mounts / controllers, ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            # The folder may list the controllers in another order.
+            folders = (path for path in mounts.glob("*cpu*") if "cpu" in path.name.split(","))
+            mount, files = next(folders, mounts), ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         group = Path(path.lstrip("/"))
@@ -57,7 +59,10 @@ def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:
     LAPACK cannot be stopped, so a long call runs on another thread while this one waits. After
     an interruption that thread finishes unheeded.
     """
-    if matrix.size * min(matrix.shape) <= _BRIEF_FLOPS:
+    is_brief = matrix.size * min(matrix.shape) <= _BRIEF_FLOPS
+    if (
+        is_brief or threading.current_thread() is not threading.main_thread()
+    ):  # Only it gets Ctrl-C.
         return decompose(matrix)
     from concurrent.futures import Future
 

@@ -1,6 +1,6 @@
 """Type aliases."""
 
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,3 +13,6 @@ Array: TypeAlias = NDArray[Any]
 Data: TypeAlias = Any
 # What numpy.random.default_rng takes.
 Seed: TypeAlias = Any
+# The axis that holds the samples: one for all inputs, or one for each.
+Axis: TypeAlias = int | tuple[int, ...] | None
+Align: TypeAlias = Literal["labels", "position"] | None

@@ -13,13 +13,26 @@ class RowOrderWarning(UserWarning):
     """Neighbouring rows are more alike than chance allows, and the estimator depends on order.
 
     ECDM and CDM compare two halves of the rows, which must be in random order. Shuffle the
-    rows (of every block together), or choose an estimator that has no order.
+    samples (of every block together), or choose an estimator that has no order.
     """
 
 
 @public
 class ShapeWarning(UserWarning):
     """The data's shape suggests a mistake, such as features in rows."""
+
+
+@public
+class LabelWarning(UserWarning):
+    """Labels suggest that inputs are not matched as the caller means them to be.
+
+    With ``align="labels"``, it says how many samples or features were dropped.
+    """
+
+
+@public
+class AccuracyWarning(UserWarning):
+    """The result is less accurate than it looks, for a reason that the message gives."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

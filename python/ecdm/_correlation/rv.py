@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._base.options import Run, choice, named_items
-from .._base.types import Data, Floats
+from .._base.types import Align, Axis, Data, Floats
 from .._forms.form import no_variance
 from .._forms.gram import as_blocks
 from .._forms.order import check_order
@@ -19,7 +19,8 @@ def rv_coefficient(
     y: Data,
     estimator: Literal["ecdm", "u"] = "ecdm",
     *,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> float:
@@ -31,10 +32,12 @@ def rv_coefficient(
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
-        Two blocks of features, measured on the same samples.
+        Two blocks of features, measured on the same samples. Activations may have any rank.
     estimator : {"ecdm", "u"}, optional
         ``"u"`` does not depend on the order of the rows. It is the debiased linear centred
         kernel alignment (CKA) of machine learning.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -58,14 +61,17 @@ def rv_coefficient(
     >>> round(ecdm.rv_coefficient(x, x[:, :500]), 1)
     0.5
     """
-    return float(_rv_matrix({"x": x, "y": y}, estimator, axis, Run(n_threads, progress))[0, 1])
+    return float(
+        _rv_matrix({"x": x, "y": y}, estimator, axis, align, Run(n_threads, progress))[0, 1]
+    )
 
 
 def rv_matrix(
     blocks: Data,
     estimator: Literal["ecdm", "u"] = "ecdm",
     *,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> Floats:
@@ -74,9 +80,12 @@ def rv_matrix(
     Parameters
     ----------
     blocks : sequence or mapping of array_like or Gram
-        Blocks of features, such as a network's layers, measured on the same samples.
+        Blocks of features, such as a network's layers, measured on the same samples. Activations
+        may have any rank.
     estimator : {"ecdm", "u"}, optional
         As in `rv_coefficient`.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -104,12 +113,14 @@ def rv_matrix(
     arguments = named_items("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
-    return _rv_matrix(arguments, estimator, axis, Run(n_threads, progress))
+    return _rv_matrix(arguments, estimator, axis, align, Run(n_threads, progress))
 
 
-def _rv_matrix(arguments: dict[str, Data], estimator: str, axis: int | None, run: Run) -> Floats:
+def _rv_matrix(
+    arguments: dict[str, Data], estimator: str, axis: Axis, align: Align, run: Run
+) -> Floats:
     choice("estimator", estimator, ("ecdm", "u"))
-    blocks = read_blocks(as_blocks(arguments, axis), run)
+    blocks = read_blocks(as_blocks(arguments, axis, align, flatten=True), run)
     norms = [math.sqrt(block.pair_sum(block, estimator)) for block in blocks]
     if 0 in norms:
         raise no_variance(blocks[norms.index(0)].name)

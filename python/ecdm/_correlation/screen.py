@@ -9,13 +9,13 @@ import numpy as np
 
 from .._base.options import Run, choice, integer
 from .._base.results import Result, public
-from .._base.types import Data, Floats, Positions, Seed
+from .._base.types import Align, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, as_blocks, needs_data
 from .._forms.order import warn_sorted
 from .._forms.read import ALWAYS_WIDE, form_for
 from .._forms.wide import SetSums, Wide
-from .._input.batches import fits_a_batch
+from .._input.batches import distinct, fits_a_batch
 from .._input.diagnose import check_finite
 from .._input.sets import ColumnSets, find_sets
 from .._input.tables import Table
@@ -91,7 +91,8 @@ def correlation_screen(
     estimator: Literal["ecdm", "u"] = "ecdm",
     n_resamples: int = 9999,
     rng: Seed = None,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> CorrelationScreenResult:
@@ -103,10 +104,11 @@ def correlation_screen(
         The block that every set is tested against.
     y : (n, q) array_like
         The features that the sets are drawn from.
-    sets : mapping
+    sets : mapping or table
         From each set's name to its members: column labels, positions from 0, or a mask. Integers
         are labels if y has integer labels. A label stands for every column that has it. Sets may
         overlap, and repeats count once. Unknown members are left out, with one warning in all.
+        A table has two columns, the set and the member, or is 0 and 1 for features and sets.
     correction : {"bh", "by", "holm"}, optional
         Benjamini-Hochberg or Benjamini-Yekutieli, for the false discovery rate under positive
         or any dependence; or Holm, for the family-wise error rate.
@@ -114,6 +116,8 @@ def correlation_screen(
         Sets with fewer or more columns are skipped, as are sets with no variance.
     method, estimator, n_resamples, rng : optional
         As in `correlation_test`. Every set meets the same permutations.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -144,12 +148,14 @@ def correlation_screen(
     min_size = integer("min_size", min_size, 0)
     limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
     run = Run(n_threads, progress)
-    source, second = as_blocks({"x": x, "y": y}, axis)
+    source, second = as_blocks({"x": x, "y": y}, axis, align)
     table = needs_data(second, "the sets are drawn from its columns")
     every = find_sets(sets, table)
-    check_finite(table, run)
 
     wanted = every.where((every.sizes >= max(min_size, 1)) & (every.sizes <= limit))
+    if wanted.names:
+        used = distinct(wanted.columns)
+        check_finite(table if len(used) == table.n_features else table.select(columns=used), run)
     n, count = source.n_samples, len(wanted.names)
     tested, columns = np.zeros(count, dtype=bool), np.empty((len(Findings._fields), count))
     for places, sums in _Screen(source, table, wanted, test, run).sums():
@@ -213,7 +219,7 @@ class _Screen:
         return found
 
     def _alone(self, place: int) -> CrossSums | None:
-        table = self._y.select(self._sets[place])
+        table = self._y.select(columns=self._sets[place])
         table.name = f"{self._y.name} in set {self._sets.names[place]!r}"
         kind = form_for([self._x, table], self._test.needs_matrix)
         x, y = self._read_x(kind), kind.read(table, Run(self._run.requested_threads))

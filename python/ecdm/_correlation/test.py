@@ -6,7 +6,7 @@ from typing import Literal
 
 from .._base.options import Run
 from .._base.results import Result, public, unscale
-from .._base.types import Data, Seed
+from .._base.types import Align, Axis, Data, Seed
 from .._forms.form import Comparison, CrossSums, no_variance, pair_weight
 from .._forms.gram import Source, as_blocks
 from .._forms.order import check_order
@@ -60,7 +60,8 @@ def correlation_test(
     n_resamples: int = 9999,
     *,
     rng: Seed = None,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> CorrelationTestResult:
@@ -69,7 +70,8 @@ def correlation_test(
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
-        Two blocks of features, measured on the same samples.
+        Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
+        text or categories.
     method : {"moments", "normal", "permutation"}, optional
         How the p-value is found.
 
@@ -80,11 +82,16 @@ def correlation_test(
         - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
           are at most twice ``n_resamples + 1``.
     estimator : {"ecdm", "u"}, optional
-        As in `trace_of_square`.
+        As in `trace_of_square`. With ``"ecdm"``, the p-value by moments or permutation changes
+        if x and y are swapped. With ``"u"`` it does not.
     n_resamples : int, optional
         The number of random permutations.
     rng : int or numpy.random.Generator, optional
         Their source.
+    align : {None, "labels", "position"}, optional
+        How labelled inputs are matched. None goes by position, and checks that the labels agree.
+        ``"labels"`` keeps the labels that all inputs share, in the first one's order, and says in
+        a `LabelWarning` how many it dropped. ``"position"`` skips the checks.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -96,6 +103,8 @@ def correlation_test(
     -----
     RowOrderWarning
         If the rows look sorted, with ``estimator="ecdm"``.
+    LabelWarning
+        If the blocks' sample labels differ.
 
     See Also
     --------
@@ -118,11 +127,11 @@ def correlation_test(
     """
     test = comparison(method, estimator, n_resamples, rng)
     run = Run(n_threads, progress)
-    is_plain = not test.needs_matrix and estimator == "ecdm" and axis is None and not progress
-    if is_plain and (small := compare_small_arrays(x, y, run)) is not None:
+    is_plain = axis is None and align is None and not (progress or test.needs_matrix)
+    if is_plain and estimator == "ecdm" and (small := compare_small_arrays(x, y, run)) is not None:
         (sums, exponent), n, n_features = small, len(x), (x.shape[1], y.shape[1])
     else:
-        blocks = as_blocks({"x": x, "y": y}, axis)
+        blocks = as_blocks({"x": x, "y": y}, axis, align)
         sums, exponent = _compare(blocks, test, run)
         n, n_features = blocks[0].n_samples, (blocks[0].n_features, blocks[1].n_features)
 

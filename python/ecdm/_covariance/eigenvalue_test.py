@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.options import Run, choice, finite_numbers, integer, resampling
 from .._base.results import Result, public
-from .._base.types import Data, Floats, Seed
+from .._base.types import Align, Axis, Data, Floats, Seed
 from .._base.warnings import ShapeWarning, warn
 from .._forms.form import Component
 from .._forms.gram import as_groups, needs_data
@@ -64,7 +64,8 @@ def eigenvalue_test(
     n_resamples: int = 9999,
     eigenvalues: Any = None,
     rng: Seed = None,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> EigenvalueTestResult:
@@ -101,6 +102,8 @@ def eigenvalue_test(
     eigenvalues : sequence of float, optional
         For ``"exact"``: all p eigenvalues that the groups share under the null hypothesis. By
         default, the means of the groups' sample eigenvalues, weighted by degrees of freedom.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`, for the features.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -134,7 +137,7 @@ def eigenvalue_test(
     method = _check_method(statistic, method, len(samples))
     resamples = resampling(method in ("permutation", "bootstrap"), n_resamples, rng)
     run = Run(n_threads, progress)
-    groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, axis)
+    groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, axis, align)
     tables = [needs_data(group, "the groups' components are oriented alike") for group in groups]
     counts, p = tuple(table.n_samples for table in tables), tables[0].n_features
     component = integer("component", component, 0, min(p, min(counts) - 1) - 1)

@@ -8,7 +8,8 @@ from scipy.sparse.linalg import LinearOperator
 from .._base.options import Run, check_size
 from .._base.results import public
 from .._base.types import Array, Floats
-from .._input.containers import as_table
+from .._input.align import check_vector_labels
+from .._input.containers import as_table, row_labels
 from .._input.passes import combine_rows, project, quadratic_forms
 from .._input.tables import Table, dense
 
@@ -49,13 +50,32 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
             self, as_table(data, "x", axis), *(state[name] for name in _STORED)
         )
 
+    def dot(self, x: Any) -> Any:
+        """Apply the operator, as ``@`` does. A labelled argument must be in the features' order."""
+        check_vector_labels("v", x, self.feature_labels, "square", "feature_labels", strict=False)
+        return super().dot(x)
+
+    def __matmul__(self, other: Any) -> Any:
+        return (
+            self.dot(other) if row_labels(other).values is not None else super().__matmul__(other)
+        )
+
+    def _matvec(self, vectors: Array) -> Array:
+        if vectors.shape[-1] != self.shape[1]:  # A column, from SciPy before 1.18.
+            return self._matmat(vectors)
+        return self._matmat(np.asarray(vectors)[..., None])[..., 0]
+
+    _rmatvec = _matvec
+
     def _matmat(self, vectors: Array) -> Array:
         vectors = np.asarray(dense(vectors))
         if vectors.dtype.kind == "c":
             return self._matmat(vectors.real) + 1j * self._matmat(vectors.imag)
+        stacked = np.moveaxis(vectors, -2, 0)  # SciPy 1.18 may put batches in front.
         run = Run(self._n_threads)
-        scores = project(self._table, vectors.astype(np.float64, copy=False), run)
-        return combine_rows(self._table, self._middle @ scores, run)
+        columns = stacked.reshape(len(stacked), -1).astype(np.float64, copy=False)
+        product = combine_rows(self._table, self._middle @ project(self._table, columns, run), run)
+        return np.moveaxis(product.reshape(stacked.shape), 0, -2)
 
     def _adjoint(self) -> "CovarianceSquare":
         return self

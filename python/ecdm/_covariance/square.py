@@ -11,7 +11,6 @@ from .._forms.form import pair_weight
 from .._forms.gram import as_blocks, needs_data
 from .._forms.order import check_order
 from .._forms.wide import Wide
-from .._input.match import label_array
 
 if TYPE_CHECKING:
     from .operator import CovarianceSquare
@@ -57,8 +56,8 @@ def covariance_square(
     (source,) = as_blocks({"x": x}, axis)
     table = needs_data(source, "Sigma^2 is a matrix over the features")
     form = Wide.read(table, run)
-    check_order([form], "shuffle the rows")
+    check_order([form], "shuffle the samples")
     weight, weights = pair_weight(form.n, "ecdm"), form.weights("ecdm")
     trace = unscale_or_raise(weight * weights.pair_squares, 2 * form.exponent)
     middle = np.ldexp(weight * weights.matrix, form.exponent)
-    return CovarianceSquare(table, middle, trace, label_array(table.feature_labels), n_threads)
+    return CovarianceSquare(table, middle, trace, table.features.array(), n_threads)

@@ -4,14 +4,14 @@ from typing import Literal
 
 from .._base.options import Run, choice
 from .._base.results import unscale_or_raise
-from .._base.types import Data
+from .._base.types import Align, Axis, Data
 from .._forms.estimates import normal_theory_product, scaled_trace_of_square, unbiased_product
 from .._forms.form import pair_weight
 from .._forms.gram import as_blocks
 from .._forms.order import check_order
 from .._forms.read import read_blocks
 
-_SHUFFLE = "shuffle the rows (of every block together)"
+_SHUFFLE = "shuffle the samples (of every block together)"
 
 
 def trace_of_square(
@@ -101,7 +101,7 @@ def square_of_trace(
     >>> round(ecdm.square_of_trace(x), -5)
     1000000.0
     """
-    return _trace_product({"x": x}, axis, Run(n_threads, progress))
+    return _trace_product({"x": x}, axis, None, Run(n_threads, progress))
 
 
 def cross_covariance_norm_squared(
@@ -109,7 +109,8 @@ def cross_covariance_norm_squared(
     y: Data,
     estimator: Literal["ecdm", "u", "srivastava-reid"] = "ecdm",
     *,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> float:
@@ -122,6 +123,8 @@ def cross_covariance_norm_squared(
     estimator : str, optional
         ``"ecdm"`` and ``"u"`` are unbiased for any distribution, as in `trace_of_square`.
         ``"srivastava-reid"`` is unbiased for normal data only.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -147,7 +150,7 @@ def cross_covariance_norm_squared(
     """
     choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
     run = Run(n_threads, progress)
-    blocks = as_blocks({"x": x, "y": y}, axis)
+    blocks = as_blocks({"x": x, "y": y}, axis, align)
     if estimator == "srivastava-reid":
         return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run)))
     return unscale_or_raise(*unbiased_product(read_blocks(blocks, run), estimator))
@@ -157,7 +160,8 @@ def product_of_traces(
     x: Data,
     y: Data,
     *,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> float:
@@ -167,6 +171,8 @@ def product_of_traces(
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples, in random order.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -188,11 +194,11 @@ def product_of_traces(
     >>> round(ecdm.product_of_traces(x, x[:, :100]), -4)
     30000.0
     """
-    return _trace_product({"x": x, "y": y}, axis, Run(n_threads, progress))
+    return _trace_product({"x": x, "y": y}, axis, align, Run(n_threads, progress))
 
 
-def _trace_product(arguments: dict[str, Data], axis: int | None, run: Run) -> float:
-    blocks = read_blocks(as_blocks(arguments, axis), run)
+def _trace_product(arguments: dict[str, Data], axis: Axis, align: Align, run: Run) -> float:
+    blocks = read_blocks(as_blocks(arguments, axis, align), run)
     check_order(blocks, _SHUFFLE)
     x, y = blocks[0], blocks[-1]
     return unscale_or_raise(pair_weight(x.n, "ecdm") * x.norm_sum(y), x.exponent + y.exponent)

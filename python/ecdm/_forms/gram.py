@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._base.options import Run, check_size, integer
 from .._base.results import public
-from .._base.types import Array, Data, Floats
+from .._base.types import Align, Array, Axis, Data, Floats, Positions
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
-from .._input.containers import MIN_SAMPLES, as_table
-from .._input.match import check_same_features, check_same_samples, label_array, warn_if_transposed
+from .._input.align import Shared, check_labels, check_sizes, match
+from .._input.containers import MIN_SAMPLES, as_table, check_shape
+from .._input.labels import NO_LABELS, Labels
+from .._input.orientation import warn_if_transposed
 from .._input.passes import anchored_gram
 from .._input.tables import Table
+from .._input.traits import as_trait
 
 # `take` refuses rows whose spread is below this share of their distance from the overall mean, in
 # squares: fewer than half of float64's digits would be right.
@@ -50,6 +53,8 @@ class Gram:
     matrix: Floats
     n_features: int
     sample_labels: Array | None = None
+    # Labels in another order are refused only if they came from a frame, or from the caller.
+    _labels_attribute: ClassVar[str | None] = "sample_labels"
 
     def __post_init__(self) -> None:
         matrix = np.asarray(self.matrix)
@@ -65,12 +70,17 @@ class Gram:
             raise ValueError(f"matrix must be finite and well within float64's range: {largest}")
         if np.abs(matrix - matrix.T).max() > 1e-6 * largest or matrix.diagonal().min() < 0:
             raise ValueError("matrix must be symmetric, with no negative entry on its diagonal")
-        labels = label_array(self.sample_labels)
+        labels = Labels(self.sample_labels).array()
         if labels is not None and len(labels) != n:
             raise ValueError(f"sample_labels must have {n} entries; got {len(labels)}")
-        self._fill(
-            centre((matrix + matrix.T) / 2), integer("n_features", self.n_features, 1), labels
-        )
+        matrix = centre((matrix + matrix.T) / 2)
+        # Kernels that are slightly indefinite, as from a dissimilarity, are let through.
+        if matrix.diagonal().min() < -max(1e-6 * largest, matrix.diagonal().max() / 4):
+            raise ValueError(
+                "matrix gives samples a negative variance, so it does not hold inner products; "
+                "if it holds distances d, pass -d**2 / 2"
+            )
+        self._fill(matrix, integer("n_features", self.n_features, 1), labels)
 
     def _fill(self, matrix: Floats, n_features: int, sample_labels: Array | None) -> "Gram":
         matrix.flags.writeable = False
@@ -78,7 +88,8 @@ class Gram:
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._fill(**state)
+        vars(self).update(state)
+        self.matrix.flags.writeable = False
 
     @property
     def n_samples(self) -> int:
@@ -122,17 +133,22 @@ class Gram:
                 "these rows lie so far from the other samples that rounding has erased their "
                 "spread in this Gram matrix; call ecdm.gram on these rows of the data instead"
             )
-        labels = None if self.sample_labels is None else self.sample_labels[chosen]
+        labels = Labels(self.sample_labels).take(chosen)._replace(attribute=self._labels_attribute)
         return _trusted(matrix, self.n_features, labels)
 
     def __add__(self, other: "Gram") -> "Gram":
         if not isinstance(other, Gram):
             return NotImplemented
-        check_same_samples([Reduced(self, "g1"), Reduced(other, "g2")])
+        both = Reduced(self, "g1"), Reduced(other, "g2")
+        check_sizes(both, "samples", can_join=False)
+        advice = "put the same samples in one order with take"
+        check_labels([(one.name, one.samples) for one in both], "samples", advice)
         matrix = self.matrix + other.matrix
         if matrix.diagonal().max() > LARGEST_GRAM:
             raise ValueError("the sum is past the range of float64; rescale the data")
-        labels = other.sample_labels if self.sample_labels is None else self.sample_labels
+        labels = max(
+            (one.samples for one in both), key=lambda s: (s.are_real, s.values is not None)
+        )
         return _trusted(matrix, self.n_features + other.n_features, labels)
 
     def __radd__(self, other: int) -> "Gram":
@@ -153,10 +169,13 @@ def gram(
     Parameters
     ----------
     x : (n, p) array_like
-        Samples in rows: an array, data frame, tensor, sparse matrix, or a memory-mapped, h5py,
-        zarr or Dask array. A 1-D array is one feature. At least 4 samples.
+        Samples in rows: an array, data frame, AnnData, tensor, sparse matrix, or a memory-mapped,
+        h5py, zarr, netCDF or Dask array. At least 4 samples. A 1-D array is one feature, or, if
+        it holds text or categories, the indicators of its levels. Here and in the RV
+        coefficients, each sample of an array with more than two dimensions is flattened.
     axis : {None, 0, 1}, optional
         The axis that holds the samples. None is 0, with a `ShapeWarning` if that looks wrong.
+        A function of several inputs also takes a tuple, with an axis for each.
     n_threads : int, optional
         By default, as many as the process is allowed. The result does not depend on it.
     progress : bool, optional
@@ -179,49 +198,93 @@ def gram(
     run = Run(n_threads, progress)
     if isinstance(x, Gram):
         return x
-    (source,) = as_blocks({"x": x}, axis)
+    (source,) = as_blocks({"x": x}, axis, flatten=True)
     matrix = centre(products(source, run))
-    return _trusted(matrix, source.n_features, label_array(source.sample_labels))
+    return _trusted(matrix, source.n_features, source.samples)
 
 
-def _trusted(matrix: Floats, n_features: int, sample_labels: Array | None) -> Gram:
+def _trusted(matrix: Floats, n_features: int, labels: Labels) -> Gram:
     """Wrap a centred matrix without the constructor's checks and copies."""
-    return object.__new__(Gram)._fill(matrix, n_features, sample_labels)
+    result = object.__new__(Gram)._fill(matrix, n_features, labels.array())
+    vars(result)["_labels_attribute"] = labels.attribute and "sample_labels"
+    return result
 
 
 class Reduced:
     """A `Gram` that was passed as an argument."""
 
-    feature_labels: Any = None
+    features = NO_LABELS
+    is_transposed, is_oriented = False, True
 
     def __init__(self, gram: Gram, name: str) -> None:
-        self.matrix, self.name = gram.matrix, name
+        self._gram, self.matrix, self.name = gram, gram.matrix, name
         self.n_samples, self.n_features = gram.n_samples, gram.n_features
-        self.sample_labels: Any = gram.sample_labels
+        self.samples = Labels(gram.sample_labels, None, gram._labels_attribute)
+
+    def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Reduced":
+        """Return some of the samples. A `Gram` has no features to choose from."""
+        return self if rows is None else Reduced(self._gram.take(rows), self.name)
 
 
 Source: TypeAlias = Table | Reduced
 
 
-def as_source(data: Data, name: str, axis: int | None) -> Source:
-    """Validate an argument that may be data or a `Gram`."""
-    return Reduced(data, name) if isinstance(data, Gram) else as_table(data, name, axis)
-
-
-def as_blocks(arguments: dict[str, Data], axis: int | None) -> list[Source]:
+def as_blocks(
+    arguments: dict[str, Data], axis: Axis, align: Align = None, *, flatten: bool = False
+) -> list[Source]:
     """Validate blocks of features that were measured on the same samples."""
-    blocks = [as_source(data, name, axis) for name, data in arguments.items()]
-    check_same_samples(blocks)
-    warn_if_transposed([block for block in blocks if isinstance(block, Table)], axis)
-    return blocks
+    return matched(as_sources(arguments, axis, flatten=flatten, traits=True), "samples", align)
 
 
-def as_groups(arguments: dict[str, Data], axis: int | None) -> list[Source]:
+def as_groups(
+    arguments: dict[str, Data], axis: Axis, align: Align, min_samples: int = MIN_SAMPLES
+) -> list[Source]:
     """Validate groups of samples that have the same features."""
-    groups = [as_source(data, name, axis) for name, data in arguments.items()]
-    check_same_features(groups)
-    warn_if_transposed([group for group in groups if isinstance(group, Table)], axis)
-    return groups
+    return matched(as_sources(arguments, axis), "features", align, min_samples)
+
+
+def as_sources(
+    arguments: dict[str, Data], axis: Axis, *, flatten: bool = False, traits: bool = False
+) -> list[Source]:
+    """Recognise arguments that may be data or a `Gram`."""
+    axes = axis if isinstance(axis, tuple) else (axis,) * len(arguments)
+    if len(axes) != len(arguments):
+        raise ValueError(f"axis must be one value, or one for each of {len(arguments)} inputs")
+    sources: list[Source] = []
+    for (name, data), own_axis in zip(arguments.items(), axes, strict=True):
+        if isinstance(data, Gram):
+            sources.append(Reduced(data, name))
+        else:
+            trait = as_trait(data, name) if traits else None
+            table = trait or as_table(data, name, own_axis, flatten=flatten)
+            if traits and table.is_transposed and table.n_samples == 1:  # One column is a trait.
+                table = as_table(data, name, 0, flatten=flatten)
+            sources.append(table)
+    return sources
+
+
+def matched(
+    sources: list[Source], shared: Shared, align: Align, min_samples: int = MIN_SAMPLES
+) -> list[Source]:
+    """Check the sources' shapes and labels, and join them if asked."""
+    for source in sources:
+        is_turned = source.n_features in [
+            other.n_samples for other in sources if other is not source
+        ]
+        if shared == "samples" and source.n_samples < min_samples and is_turned:
+            check_sizes(sources, shared)  # It says how to turn a narrow sample sheet.
+        check_shape(source, min_samples, may_turn=shared == "samples")
+    if align != "labels":
+        check_sizes(sources, shared)
+    # Labels on the wrong axis would differ too, and one warning has said why.
+    if warn_if_transposed(sources, shared) and align is None:
+        align = "position"
+    sources = match(sources, shared, align)
+    if sources[0].n_samples < min_samples:
+        raise ValueError(
+            f"the inputs share {sources[0].n_samples} samples, but need at least {min_samples}"
+        )
+    return sources
 
 
 def needs_data(source: Source, purpose: str) -> Table:

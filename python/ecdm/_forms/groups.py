@@ -13,11 +13,11 @@ import numpy as np
 
 from .. import _core
 from .._base.options import Run
-from .._base.types import Data, Floats
+from .._base.types import Align, Axis, Data, Floats
 from .._input.passes import anchored_gram, combine_means
 from .._input.tables import Table
 from .._laws.moments import estimate_trace_of_cubed_covariance
-from .form import Form, no_variance
+from .form import Form
 from .gram import as_groups, centre_both_ways, even_exponent, needs_data
 from .read import is_tall
 from .tall import Tall
@@ -78,10 +78,9 @@ class Groups(ABC):
     def _scatter_product(self, distinct: Sequence[int]) -> float:
         """Return the trace of the product of the groups' scatter matrices."""
 
-    def _refuse_constant(self) -> None:
-        for form in self._forms:
-            if not form.excess.any():
-                raise no_variance(form.name)
+    def constant(self) -> list[str]:
+        """Return the names of the groups whose samples are all the same."""
+        return [form.name for form in self._forms if not form.excess.any()]
 
 
 class WideGroups(Groups):
@@ -96,7 +95,8 @@ class WideGroups(Groups):
         edges = [0, *itertools.accumulate(self.sizes)]
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
         # A group's first row stands for the step to its anchor from the first group's.
-        self.exponent = even_exponent(np.delete(gram.diagonal(), edges[:-1]).max())
+        norms = gram.diagonal()
+        self.exponent = even_exponent(np.delete(norms, edges[:-1]).max() or norms.max())
         gram *= math.ldexp(1.0, -self.exponent)
 
         to_means = np.zeros((len(gram), len(tables)))
@@ -107,7 +107,6 @@ class WideGroups(Groups):
         self._mean_products = np.einsum("hi,ig->gh", with_means, to_means)
         self._forms = [Wide(self._within(g, g), name, run) for g, name in enumerate(self.names)]
         self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
-        self._refuse_constant()
         pairs = itertools.combinations(range(len(tables)), 2)
         self._between = {pair: centre_both_ways(self._within(*pair)) for pair in pairs}
 
@@ -156,9 +155,8 @@ class TallGroups(Groups):
     def __init__(self, tables: Sequence[Table], run: Run) -> None:
         super().__init__(tables)
         forms = self._forms = [Tall.read(table, run) for table in tables]
-        self._refuse_constant()
-        self.exponent = max(form.exponent for form in forms)
-        self._units = [math.ldexp(1.0, form.exponent - self.exponent) for form in forms]
+        self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
+        self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
         steps = [combine_means([table, tables[0]], [1, -1], run) for table in tables[1:]]
         means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
@@ -174,9 +172,9 @@ class TallGroups(Groups):
         return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
 
 
-def as_group_tables(arguments: dict[str, Data], axis: int | None) -> list[Table]:
+def as_group_tables(arguments: dict[str, Data], axis: Axis, align: Align = None) -> list[Table]:
     """Validate groups whose means are to be compared."""
-    groups = as_groups(arguments, axis)
+    groups = as_groups(arguments, axis, align)
     return [needs_data(group, "centring has removed its mean") for group in groups]
 
 

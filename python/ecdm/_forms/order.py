@@ -6,7 +6,7 @@ from .._base.warnings import RowOrderWarning, warn
 from .._laws.row_order import is_sorted
 from .form import Form
 
-_SHUFFLE_OR_U = "shuffle the rows (of every block together), or use estimator='u'"
+_SHUFFLE_OR_U = "shuffle the samples (of every block together), or use estimator='u'"
 
 
 def check_order(blocks: Sequence[Form], advice: str = _SHUFFLE_OR_U) -> None:
@@ -20,7 +20,7 @@ def check_order(blocks: Sequence[Form], advice: str = _SHUFFLE_OR_U) -> None:
 def warn_sorted(name: str, advice: str = _SHUFFLE_OR_U) -> None:
     """Give the warning."""
     warn(
-        f"the rows of {name} look sorted by group, batch or time, which biases an estimator that "
-        f"splits them into halves; {advice}",
+        f"the samples of {name} look sorted by group, batch or time, which biases an estimator "
+        f"that splits them into halves; {advice}",
         RowOrderWarning,
     )

@@ -12,6 +12,7 @@ from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._input.batches import map_sets
 from .._input.containers import is_small_array
+from .._input.diagnose import FEW_DIGITS
 from .._input.passes import anchored_gram
 from .._input.sets import ColumnSets
 from .._input.tables import Table, readable
@@ -123,9 +124,10 @@ class Wide(Form):
         options = _core_options(test, test.method == "moments" or test.estimator == "ecdm")
         screen = functools.partial(_screen, weights.matrix, options)
         every = np.concatenate(map_sets(table, sets, screen, self.run))
-        found = every[every["usable"]].view(np.recarray)
+        usable = _has_digits(every.view(np.recarray), self.n)
+        found = every[usable].view(np.recarray)
         sums = _cross_sums(weights.pair_squares, invariants, found)
-        return SetSums(every["usable"], sums, found.serial_sum)
+        return SetSums(usable, sums, found.serial_sum)
 
     def _prepare(self, test: Comparison) -> tuple[Weights, Invariants]:
         weights, traces = self.weights(test.estimator), self._weights_traces
@@ -174,10 +176,17 @@ def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | 
         return None
     first, weights, second = _core.correlate(x, y, run.threads)
     for block in (first, second):
-        if not block.usable or may_be_sorted(len(x), block.serial_sum, block.squares, 2):
+        if not _has_digits(block, len(x)) or may_be_sorted(
+            len(x), block.serial_sum, block.squares, 2
+        ):
             return None
     sums = _cross_sums(first.pair_squares, _invariants(weights), second)
     return sums, first.exponent + second.exponent
+
+
+def _has_digits(block: Any, n: int) -> Any:
+    """Say whether the core's sums will do. If not, a `read` finds out what is wrong."""
+    return block.usable & (block.squares > (4 * FEW_DIGITS * n) ** 2)
 
 
 def _core_options(test: Comparison, moments: bool) -> tuple[bool, bool, int, int]:

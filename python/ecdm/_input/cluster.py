@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.options import Run
 from .._base.types import Array, Floats, Positions
-from .tables import STORED_CELLS, Chunk, Table, as_chunk, copied_width, dense, read_columns
+from .tables import STORED_CELLS, Chunk, Table, as_chunk, copied_width, dense
 
 T = TypeVar("T")
 
@@ -22,12 +22,12 @@ class DaskTable(Table):
     is_remote = True
 
     def __init__(self, array: Any) -> None:
-        super().__init__(array.shape, functools.partial(read_columns, array))
+        super().__init__(array.shape, lambda span: array[:, span].compute(), array.chunksize[1])
         self.array, self.portable = array, (array, 0)
 
-    def select(self, columns: Positions) -> "DaskTable":
-        """Return a table of some features. Nothing is computed yet."""
-        return DaskTable(self.array[:, columns])
+    def _part(self, rows: Positions | None, columns: Positions | None) -> "DaskTable":
+        array = self.array if columns is None else self.array[:, columns]
+        return DaskTable(array if rows is None else array[rows])
 
 
 def sum_chunks(

@@ -1,45 +1,47 @@
-"""Recognises each kind of input, without importing the library that it comes from."""
+"""Recognises each kind of input, and its labels, without importing the library that it is from."""
 
-import decimal
-import numbers
 import sys
-from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from .._base.types import Array, Data
+from .._base.types import Data
+from . import frames, stored
+from .arrays import check_layout, flattened, from_array, from_sequence, tensor_values
 from .cluster import DaskTable
-from .tables import ArrayTable, SparseTable, Table, is_readable, read_columns
+from .labels import NO_LABELS, Labels
+from .tables import SparseTable, Table, is_readable, labelled, oriented
 
 MIN_SAMPLES = 4
 
-_KINDS = {"c": "complex", "M": "dates", "m": "durations", "S": "text", "U": "text", "T": "text"}
 
-
-def as_table(data: Data, name: str, axis: int | None, min_samples: int = MIN_SAMPLES) -> Table:
-    """Return ``data`` as a table whose rows are samples."""
+def as_table(data: Data, name: str, axis: int | None, *, flatten: bool = False) -> Table:
+    """Return ``data`` as a table whose rows are samples. ``flatten`` allows any rank."""
     if axis is not None and not (isinstance(axis, int | np.integer) and -2 <= axis <= 1):
         raise ValueError(
             f"axis must be None or 0 (samples in rows) or 1 (in columns); got {axis!r}"
         )
-    transpose = axis in (1, -1)
-    if type(data) is np.ndarray:
-        table = _from_array(data, name, transpose)
-    else:
-        table = _convert(data, name, transpose)
-    table.name = name
+    table = _convert(data, name, axis or 0, flatten)
+    table.name, table.is_transposed = name, axis in (1, -1)
+    table.is_oriented |= axis is not None
     if not hasattr(table, "portable"):
-        table.portable = data, int(transpose)
-    if table.n_samples < min_samples or table.n_features == 0:
-        n, p = table.n_samples, table.n_features
-        turn = f"; if the samples are in {'rows' if transpose else 'columns'}, pass "
-        raise ValueError(
-            f"{name} has shape {(p, n) if transpose else (n, p)}, but needs at least "
-            f"{min_samples} samples and 1 feature: it has {n} and {p}"
-            + (f"{turn}axis={int(not transpose)}" if n > 0 and p >= min_samples else "")
-        )
+        table.portable = data, int(table.is_transposed)
     return table
+
+
+def check_shape(table: Any, min_samples: int = MIN_SAMPLES, may_turn: bool = False) -> None:
+    """Raise if there are too few samples or no features."""
+    n, p = table.n_samples, table.n_features
+    if n >= min_samples and p > 0:
+        return
+    # Three samples of many features are far likelier than three features laid out in rows.
+    may_turn = may_turn and not table.is_oriented and n > 0 and min_samples <= p <= 100
+    raise ValueError(
+        f"{table.name} has shape {(p, n) if table.is_transposed else (n, p)}, but needs at least "
+        f"{min_samples} samples and 1 feature: it has {n} and {p}"
+        + "; if the samples are in columns, pass axis=1"
+        * may_turn
+    )
 
 
 def is_small_array(data: Data) -> bool:
@@ -53,174 +55,132 @@ def is_small_array(data: Data) -> bool:
     )
 
 
-def _is(data: Data, module: str, *classes: str) -> bool:
+def is_a(data: Data, module: str, *classes: str) -> bool:
     """Say whether ``data`` is of one of a module's classes. If so, the module is loaded."""
     loaded = sys.modules.get(module)
     return any(isinstance(data, getattr(loaded, name, ())) for name in classes)
 
 
-def _convert(data: Data, name: str, transpose: bool) -> Table:
-    if _is(data, "pandas", "DataFrame"):
-        return _from_pandas(data, name, transpose)
-    if _is(data, "pandas", "Series", "Index", "Categorical"):
-        return _from_pandas(sys.modules["pandas"].Series(data).to_frame(), name, False)
-    if _is(data, "polars", "DataFrame"):
-        return _from_polars(data, name, transpose)
-    if _is(data, "polars", "Series"):
-        return _from_polars(data.to_frame(), name, False)
-    if _is(data, "scipy.sparse", "sparray", "spmatrix"):
-        _check_layout(data, name)
-        return SparseTable(_oriented(data, transpose))
-    if _is(data, "dask.array", "Array"):
-        _check_layout(data, name)
-        if np.isnan(data.shape).any():
-            raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() first")
-        return DaskTable(_oriented(data, transpose))
-    if _is(data, "torch", "Tensor"):
-        return _from_array(_tensor_values(data, name), name, transpose)
-    if _is(data, "h5py", "Dataset") or _is(data, "zarr", "Array"):
-        return _from_stored(data, name, transpose)
-    if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
-        data = np.ma.array(data)  # numpy.asarray would drop the rows' masks.
-    try:
-        array = data if np.ma.isMaskedArray(data) else np.asarray(data)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
-    if array.ndim == 0 and array.dtype.kind in "OSU":
-        raise TypeError(f"{name} must be an array of numbers; got {type(data).__name__}")
-    if array.dtype.kind in "SU" and isinstance(data, list | tuple):
-        array = np.array(data, dtype=object)  # One cell of text has made text of them all.
-    return _from_array(array, name, transpose)
+def as_frame(data: Data) -> frames.Frame | None:
+    """Return the columns of any data frame or series, or None if ``data`` is neither."""
+    if is_a(data, "pandas", "DataFrame"):
+        return frames.PandasFrame(data)
+    if is_a(data, "pandas", "Series"):
+        return frames.PandasFrame(data.to_frame())
+    if is_a(data, "pandas", "Index", "Categorical"):
+        return frames.PandasFrame(sys.modules["pandas"].Series(data).to_frame())
+    if is_a(data, "polars", "DataFrame", "Series"):
+        return frames.PolarsFrame(data.to_frame() if is_a(data, "polars", "Series") else data)
+    if is_a(data, "pyarrow", "Table", "RecordBatch"):
+        return frames.ArrowFrame(data)
+    if is_a(data, "pyarrow", "Array", "ChunkedArray"):
+        return frames.ArrowFrame(sys.modules["pyarrow"].table([data], names=["0"]))
+    return None
 
 
-def _check_dimensions(data: Data, name: str) -> None:
-    if len(data.shape) not in (1, 2):
-        raise ValueError(
-            f"{name} has shape {tuple(data.shape)}, but needs 2 dimensions (samples by features) "
-            f"or 1 (one feature); flatten each sample with {name}.reshape(n_samples, -1)"
-        )
+def row_labels(data: Data) -> Labels:
+    """Return the labels along the first axis of a vector or a small table, of any type of cell."""
+    if is_a(data, "xarray", "DataArray") and data.ndim:
+        return Labels(data.indexes.get(data.dims[0]), data.dims[0])
+    frame = as_frame(data)
+    return NO_LABELS if frame is None else frame.rows
 
 
-def _check_layout(data: Data, name: str) -> None:
-    _check_dimensions(data, name)
-    if data.dtype.names:
-        raise TypeError(
-            f"{name} has the named fields {data.dtype.names}; pass a DataFrame of the numeric "
-            "ones, or use numpy.lib.recfunctions.structured_to_unstructured"
-        )
-    if data.dtype.kind not in "biuf":
-        kind = _KINDS.get(data.dtype.kind, "not numeric")
-        raise TypeError(
-            f"every column of {name}, from column 0, is {kind} ({data.dtype}); convert them to "
-            "real numbers"
-        )
+def is_one_dimensional(data: Data) -> bool:
+    """Say whether ``data`` is a series or the like, which is one feature whatever the axis."""
+    return is_a(data, "pyarrow", "Array", "ChunkedArray") or len(getattr(data, "shape", ())) == 1
 
 
-def _refuse_column(name: str, position: int, label: object, kind: object) -> NoReturn:
-    advice = "drop it, or encode it as numbers"
-    if position == 0:
-        advice = f"if it holds IDs, make it the index (set_index({label!r})); if not, {advice}"
-    raise TypeError(f"column {label!r} of {name} holds {kind}, not real numbers; {advice}")
+def _convert(data: Data, name: str, axis: int, flatten: bool) -> Table:
+    transpose = axis in (1, -1)
+    if type(data) is np.ndarray and data.ndim <= 2:
+        return from_array(data, name, transpose)
+    if is_a(data, "dask.dataframe", "DataFrame", "Series"):
+        return _from_dask_frame(data, name, transpose)
+    if (frame := as_frame(data)) is not None:
+        return frame.as_table(name, transpose and not is_one_dimensional(data))
+    if is_a(data, "anndata", "AnnData"):
+        return _from_anndata(data, name, axis)
+    if is_a(data, "xarray", "DataArray"):
+        return _from_xarray(data, name, axis, flatten)
+    if is_a(data, "netCDF4", "Variable"):
+        table = stored.from_stored(data, name, axis, flatten)
+        return _with_dimensions(table, stored.netcdf_labels(data), axis)
+    if is_a(data, "h5py", "Dataset") or is_a(data, "zarr", "Array"):
+        return stored.from_stored(data, name, axis, flatten)
+    if is_a(data, "anndata.abc", "CSRDataset", "CSCDataset"):
+        return stored.StoredSparseTable(data, transpose)
+    if is_a(data, "scipy.sparse", "sparray", "spmatrix"):
+        check_layout(data, name, transpose)
+        return SparseTable(oriented(data, transpose))
+    is_dask = is_a(data, "dask.array", "Array")
+    if is_dask and np.isnan(data.shape).any():
+        raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() first")
+    array = data if is_dask else _as_array(data, name)
+    if flatten and array.ndim > 2:
+        array, transpose = flattened(array, axis), False
+    if not is_dask:
+        return from_array(array, name, transpose)
+    check_layout(array, name, transpose)
+    return DaskTable(oriented(array, transpose))
 
 
-def _oriented(array: Any, transpose: bool) -> Any:
-    if array.ndim == 1:
-        return array.reshape((array.shape[0], 1))
-    return array.T if transpose else array
+def _as_array(data: Data, name: str) -> Any:
+    if is_a(data, "torch", "Tensor"):
+        return tensor_values(data, name)
+    if is_a(data, "polars", "LazyFrame"):
+        raise TypeError(f"{name} is a LazyFrame; pass {name}.collect()")
+    if is_a(data, "xarray", "Dataset"):
+        raise TypeError(f"{name} is a Dataset; pass one variable of it, such as {name}[name]")
+    if isinstance(data, list | tuple) and data and is_a(data[0], "torch", "Tensor"):
+        data = [tensor_values(r, name) if is_a(r, "torch", "Tensor") else r for r in data]
+    return from_sequence(data, name)
 
 
-def _from_array(array: Array, name: str, transpose: bool) -> Table:
-    if array.dtype.kind == "O":
-        _check_dimensions(array, name)
-        columns = enumerate(_oriented(array, False).T)
-        values = np.array([_from_objects(column, name, k, k) for k, column in columns])
-        array = values.T.reshape(array.shape)
-    _check_layout(array, name)
-    array = _oriented(array, transpose)
-    if type(array) is np.ndarray and is_readable(array):
-        return ArrayTable(array)
-    table = Table(array.shape, partial(read_columns, array))
-    table.portable = array, 0
+def _from_dask_frame(data: Any, name: str, transpose: bool) -> Table:
+    frame, transpose = (data, transpose) if data.ndim == 2 else (data.to_frame(), False)
+    empty = frames.PandasFrame(frame._meta)
+    empty.check_numbers(name)
+    # Partitions count their rows from 0 each, unless the frame was given an index.
+    index = frame.index.compute()
+    is_restarted = index.dtype.kind == "i" and index.name is None and not index.is_unique
+    values = frame.map_partitions(frames.pandas_values, meta=np.empty((0, 0)))
+    values = values.compute_chunk_sizes()
+    rows = NO_LABELS if is_restarted else Labels(index, index.name)
+    columns = Labels(frame.columns, frame.columns.name)
+    return labelled(DaskTable(oriented(values, transpose)), rows, columns, transpose)
+
+
+def _from_anndata(data: Any, name: str, axis: int) -> Table:
+    # A view's X is a copy, so the view's positions are applied to its parent instead.
+    parent = getattr(data, "_adata_ref", None) if data.is_view else None
+    values = (data if parent is None else parent).X
+    if values is None:
+        raise ValueError(f"{name} has no X; pass one of its layers, as in {name}.to_df(layer)")
+    table, transpose = _convert(values, name, axis, False), axis in (1, -1)
+    if parent is not None:
+        picks = [_picked(i, n) for i, n in zip((data._oidx, data._vidx), parent.shape, strict=True)]
+        table = table.select(*(picks[::-1] if transpose else picks))
+    table.is_oriented = True
+    return labelled(table, Labels(data.obs_names), Labels(data.var_names), transpose)
+
+
+def _picked(index: Any, size: int) -> Any:
+    every = np.arange(size)
+    chosen = every[index].ravel()
+    return None if np.array_equal(chosen, every) else chosen
+
+
+def _from_xarray(data: Any, name: str, axis: int, flatten: bool) -> Table:
+    if data.chunks is None and not getattr(data.variable, "_in_memory", True):
+        table = stored.from_stored(data.variable, name, axis, flatten)
+    else:
+        table = _convert(data.data, name, axis, flatten)
+    return _with_dimensions(table, [Labels(data.indexes.get(d), d) for d in data.dims], axis)
+
+
+def _with_dimensions(table: Table, dimensions: list[Labels], axis: int) -> Table:
+    """Label a table from the coordinates of its container's dimensions."""
+    table.samples = dimensions.pop(axis if len(dimensions) > 1 else 0)
+    table.features = dimensions[0] if len(dimensions) == 1 else NO_LABELS
     return table
-
-
-def _from_objects(cells: Any, name: str, position: int, label: object) -> list[float]:
-    """Return a column of Python objects as floats, with NaN for the missing ones."""
-    missing = (None, np.ma.masked, getattr(sys.modules.get("pandas"), "NA", None))
-    values = []
-    for cell in cells:
-        if isinstance(cell, numbers.Real | np.bool_ | decimal.Decimal):
-            values.append(float(cell))
-        elif any(cell is marker for marker in missing):
-            values.append(np.nan)
-        else:
-            kind = "text" if isinstance(cell, str | bytes) else type(cell).__name__
-            _refuse_column(name, position, label, f"{kind} ({cell!r})")
-    return values
-
-
-def _labelled(table: Table, rows: Any, columns: Any, transpose: bool) -> Table:
-    table.sample_labels, table.feature_labels = (columns, rows) if transpose else (rows, columns)
-    return table
-
-
-def _from_pandas(frame: Any, name: str, transpose: bool) -> Table:
-    dtypes = frame.dtypes
-    distinct = dtypes.unique()
-    if any(dtype.kind not in "biuf" for dtype in distinct):
-        frame = frame.copy(deep=False)
-        for k, (label, dtype) in enumerate(dtypes.items()):
-            if dtype.name == "object" or dtype.name.startswith("decimal"):
-                frame.isetitem(k, np.array(_from_objects(frame.iloc[:, k], name, k, label)))
-            elif dtype.kind not in "biuf":
-                kind = "text" if "str" in dtype.name else _KINDS.get(dtype.kind, "values")
-                _refuse_column(name, k, label, f"{kind} of type {dtype}")
-    is_plain = len(distinct) == 1 and isinstance(distinct[0], np.dtype)
-    read = partial(_read_pandas, frame, transpose, is_plain)
-    table = Table(frame.shape[::-1] if transpose else frame.shape, read)
-    return _labelled(table, frame.index, frame.columns, transpose)
-
-
-def _read_pandas(frame: Any, transpose: bool, is_plain: bool, span: slice) -> Any:
-    part = frame.iloc[span] if transpose else frame.iloc[:, span]
-    # Columns of one NumPy type may come as a view.
-    values = part.to_numpy() if is_plain else part.to_numpy(dtype=np.float64, na_value=np.nan)
-    return _oriented(values, transpose)
-
-
-def _from_polars(frame: Any, name: str, transpose: bool) -> Table:
-    polars = sys.modules["polars"]
-    for k, (label, dtype) in enumerate(frame.schema.items()):
-        if not (dtype.is_numeric() or dtype in (polars.Boolean, polars.Null)):
-            _refuse_column(name, k, label, "text" if dtype == polars.String else f"{dtype} values")
-    read = partial(_read_polars, frame, transpose)
-    table = Table(frame.shape[::-1] if transpose else frame.shape, read)
-    return _labelled(table, None, frame.columns, transpose)
-
-
-def _read_polars(frame: Any, transpose: bool, span: slice) -> Any:
-    part = frame[span] if transpose else frame[:, span]
-    return _oriented(part.cast(float).to_numpy(), transpose)
-
-
-def _tensor_values(tensor: Any, name: str) -> Array:
-    if tensor.device.type != "cpu":
-        raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
-    tensor = tensor.detach()
-    if tensor.is_floating_point() and tensor.element_size() < 4:
-        tensor = tensor.float()  # NumPy has no bfloat16.
-    return np.asarray(tensor.resolve_conj().resolve_neg())
-
-
-def _from_stored(stored: Any, name: str, transpose: bool) -> Table:
-    _check_layout(stored, name)
-    if len(stored.shape) == 1:
-        return Table((stored.shape[0], 1), partial(read_columns, stored[:][:, None]))
-    chunks = stored.chunks or (1, 1)
-    if transpose:
-        return Table(stored.shape[::-1], partial(_read_rows, stored), chunks[0])
-    return Table(stored.shape, partial(read_columns, stored), chunks[1])
-
-
-def _read_rows(stored: Any, span: slice) -> Any:
-    return stored[span, :].T

@@ -4,16 +4,22 @@ Bad cells show in the diagonal of the Gram matrix at no cost, so these slower pa
 the cause, run only once something is known to be amiss.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
+from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
-from .tables import COPIED_CELLS, Chunk, Table
+from .tables import COPIED_CELLS, Chunk, Table, dense
 from .walk import map_chunks
+
+# A hollow part whose entries are below this share of the largest squared norm has few digits left.
+FEW_DIGITS = 1e-10
 
 
 def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> float:
@@ -23,13 +29,41 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> flo
         return largest
     for table in tables:
         check_finite(table, run)
-    if largest == 0 and not any(_scan(table, _varies, run) for table in tables):
+    spread = max((found for table in tables for _, found in _scan(table, _spread, run)), default=0)
+    if spread == 0 and largest == 0:
         return largest
-    size, advice = ("little", "multiply") if largest < SMALLEST_GRAM else ("much", "divide")
+    is_small = largest < SMALLEST_GRAM
+    # Groups may be near constant and far apart.
+    power = min(round(abs(np.log10(spread))), 300) if spread and is_small == (spread < 1) else 160
     raise ValueError(
-        f"the values of {' and '.join(table.name for table in tables)} vary too {size} for the "
-        f"range of float64 to hold their squares; rescale them, for example {advice} by 1e150"
+        f"the values of {' and '.join(table.name for table in tables)} vary too "
+        f"{'little' if is_small else 'much'} for the range of float64 to hold their squares; "
+        f"rescale them, for example {'multiply' if is_small else 'divide'} by 1e{power}"
     )
+
+
+def check_digits(table: Table, products: Floats, largest: float, run: Run) -> None:
+    """Warn if a few huge cells leave the other cells no digits in the Gram matrix.
+
+    ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
+    """
+    if largest == 0 or table.n_samples < 4:
+        return
+    sample = np.zeros((len(products) + 1,) * 2)  # The anchor's row is zero.
+    sample[1:, 1:] = products
+    sums, _ = _core.make_hollow(sample)
+    if math.ldexp(math.sqrt(sums.squares), sums.exponent) > FEW_DIGITS * len(sample) * largest:
+        return
+    found = _scan(table, _loudest_cell, run)
+    shared = max((second for _, (_, second, _, _) in found), default=0)
+    size, row, column = max(((a, i, s.start + k) for s, (a, _, i, k) in found), default=(0, 0, 0))
+    if 0 < 1e3 * shared < size:
+        warn(
+            f"the cell of {table.name} at {_place(table, row, column)} lies {size / shared:.0e} "
+            "times as far out as any that two samples share, so rounding has erased most of what "
+            "the other cells show; correct it, or drop that feature",
+            AccuracyWarning,
+        )
 
 
 def check_finite(table: Table, run: Run) -> None:
@@ -40,8 +74,8 @@ def check_finite(table: Table, run: Run) -> None:
         row, column = min((row, span.start + column) for span, (_, row, column) in found)
         raise ValueError(
             f"{table.name} has {count:,} NaN, infinite, masked or missing "
-            f"cell{'s' * (count > 1)}, the first at row {_label(table.sample_labels, row)}, "
-            f"column {_label(table.feature_labels, column)} (rows are samples); drop or impute them"
+            f"cell{'s' * (count > 1)}, the first at {_place(table, row, column)}; "
+            "drop or impute them"
         )
 
 
@@ -67,12 +101,38 @@ def _bad_cells(chunk: Chunk, _threads: int) -> tuple[int, int, int] | None:
     return int(bad.sum()), *first
 
 
-def _varies(chunk: Chunk, _threads: int) -> bool:
-    return bool((chunk[1:] != chunk[:-1]).sum())
+def _spread(chunk: Chunk, _threads: int) -> Any:
+    """Return half of the largest range of a feature."""
+    if isinstance(chunk, np.ndarray):
+        low, high = chunk.min(axis=0), chunk.max(axis=0)
+    else:
+        low, high = dense(chunk.min(axis=0)), dense(chunk.max(axis=0))
+    return (high.astype(np.longdouble) / 2 - low.astype(np.longdouble) / 2).max()
 
 
-def _label(labels: Any, position: int) -> str:
-    if labels is None:
-        return str(position)
-    label = labels[position]
-    return repr(label.item() if isinstance(label, np.generic) else label)
+def _loudest_cell(chunk: Chunk, _threads: int) -> tuple[float, float, int, int] | None:
+    """Return the furthest distance from a median, the most that two cells reach, and its place."""
+    columns = np.arange(chunk.shape[1])
+    if not isinstance(chunk, np.ndarray):
+        columns = columns[np.diff(chunk.indptr) > 0]
+    best, shared, width = (0.0, 0, 0), 0.0, max(COPIED_CELLS // 4 // chunk.shape[0], 1)
+    for start in range(0, len(columns), width):
+        part = columns[start : start + width]
+        values = dense(chunk[:, part]).astype(np.float64)
+        distances = np.abs(values - np.median(values, axis=0))
+        row, k = np.unravel_index(distances.argmax(), distances.shape)
+        best = max(best, (float(distances[row, k]), int(row), int(part[k])))
+        shared = max(shared, float(np.partition(distances, -2, axis=0)[-2].max()))
+    return (best[0], shared, *best[1:]) if best[0] else None
+
+
+def _place(table: Table, sample: int, feature: int) -> str:
+    """Name a cell as the caller's container has it."""
+    labels = [
+        str(k if origin is None else origin[k]) if axis.values is None else axis.show(k)
+        for axis, origin, k in zip(
+            (table.samples, table.features), table.origins, (sample, feature), strict=True
+        )
+    ]
+    row, column = labels[::-1] if table.is_transposed and table.n_features > 1 else labels
+    return f"row {row}, column {column}"

@@ -13,8 +13,18 @@ import numpy as np
 from .. import _core
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
-from .diagnose import check_norms
-from .tables import COPIED_CELLS, ArrayTable, Chunk, Table, copied_width, dense, readable
+from .diagnose import check_digits, check_norms
+from .tables import (
+    COPIED_CELLS,
+    ArrayTable,
+    Chunk,
+    Table,
+    copied_width,
+    dense,
+    readable,
+    shifted,
+    split,
+)
 from .walk import map_chunks, sum_chunks
 
 # What the first anchor's row holds: zero, or the anchor itself.
@@ -23,6 +33,8 @@ Anchors = Literal["relative", "absolute"]
 # A sparse column that fills more of any group than this is treated as dense. The kernel is faster
 # there, and only such a column can have a mean that is large beside its spread.
 _DENSE_SHARE = 1 / 8
+# Rows enough to tell whether one huge cell has drowned the products of the rest.
+_SAMPLED = 128
 
 
 def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relative") -> Floats:
@@ -35,25 +47,27 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
         f"the Gram matrix of {' and '.join(table.name for table in tables)}",
         n,
         n,
-        "if the features are in rows, pass axis=1; if not, use fewer samples, or a function and "
-        "method that take tall data",
+        f"if those are the features, pass axis={int(not tables[0].is_transposed)}; if not, use "
+        "fewer samples, or a function and method that take tall data",
     )
     gram = sum_chunks(tables, functools.partial(_add_gram, anchors), (n, n), run)
     norms, start = gram.diagonal(), 0
     for table in tables:
-        check_norms([table], norms[start + 1 : start + table.n_samples], run)
+        rows = slice(start + 1, start + table.n_samples)
+        largest = check_norms([table], norms[rows], run)
+        check_digits(table, gram[rows, rows][:_SAMPLED, :_SAMPLED], largest, run)
         start += table.n_samples
     if len(tables) > 1:
         check_norms(tables, norms, run)
     return gram
 
 
-def combine_rows(table: Table, weights: Floats, run: Run, anchors: Anchors = "relative") -> Floats:
+def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
     """Return the p x r sums of the anchored rows under n x r weights."""
     weights = np.ascontiguousarray(weights)
     sums = np.empty((table.n_features, weights.shape[1]))
     if sums.size:
-        combine = functools.partial(_combine_rows, anchors, weights)
+        combine = functools.partial(_combine_rows, weights)
         width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
         for span, part in map_chunks(table, combine, run, width):
             sums[span] = part
@@ -63,12 +77,12 @@ def combine_rows(table: Table, weights: Floats, run: Run, anchors: Anchors = "re
 def combine_means(tables: Sequence[Table], weights: Sequence[float], run: Run) -> Floats:
     """Return a weighted sum of the tables' mean rows."""
     # The anchors are summed apart from the rest, so that a common offset cancels exactly.
-    parts = np.zeros((tables[0].n_features, 2))
+    parts = np.zeros((2, tables[0].n_features))
     for table, weight in zip(tables, weights, strict=True):
-        picks = np.zeros((table.n_samples, 2))
-        picks[0, 0], picks[1:, 1] = weight, weight / table.n_samples
-        parts += combine_rows(table, picks, run, "absolute")
-    return parts[:, 0] + parts[:, 1]
+        for span, part in map_chunks(table, _anchor_and_rest, run, COPIED_CELLS // 8):
+            parts[:, span] += weight * part
+    total: Floats = parts[0] + parts[1]
+    return total
 
 
 def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = None) -> Floats:
@@ -100,15 +114,22 @@ def anchored_copy(table: Table, run: Run) -> Floats:
     with np.errstate(all="ignore"):
         for span, part in map_chunks(table, _anchored, run, max(COPIED_CELLS // n, 1)):
             copy[span] = part.T
-        check_norms([table], np.einsum("kn,kn->n", copy, copy), run)
+        largest = check_norms([table], np.einsum("kn,kn->n", copy, copy), run)
+    some = copy[:, 1 :: max(n // _SAMPLED, 1)]
+    check_digits(table, np.einsum("ki,kj->ij", some, some), largest, run)
     return copy
 
 
 def _anchored(chunk: Chunk, _threads: int = 1) -> Floats:
     values = dense(chunk)
-    with np.errstate(all="ignore"):
-        shifted: Floats = np.subtract(values, values[:1], dtype=np.float64)
-    return shifted
+    return shifted(values, values[:1])
+
+
+def _anchor_and_rest(chunk: Chunk, threads: int) -> Floats:
+    """Return two rows that sum to the mean: the anchor as a float, and the rest."""
+    n = chunk.shape[0]
+    high, low = split(dense(chunk[:1])[0])
+    return np.array([high, low + _combine_rows(np.full((n, 1), 1 / n), chunk, threads)[:, 0]])
 
 
 def _quadratic_forms(matrix: Floats, chunk: Chunk, _threads: int) -> Floats:
@@ -130,7 +151,7 @@ def _add_gram(anchors: Anchors, total: Floats, chunks: list[Chunk], threads: int
     rest = sparse.vstack([chunk[:, light] for chunk in chunks], format="csc")
     rest.sort_indices()
     raw = np.zeros_like(total)
-    _core.add_sparse_gram(rest.indptr, rest.indices, rest.data, raw, threads)
+    _core.add_sparse_gram(rest.indptr, rest.indices, rest.data.astype(np.float64), raw, threads)
     sizes = [chunk.shape[0] for chunk in chunks]
     with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
         _anchor_rows(raw, sizes, anchors)
@@ -138,32 +159,33 @@ def _add_gram(anchors: Anchors, total: Floats, chunks: list[Chunk], threads: int
         total += (raw + raw.T) / 2
 
 
-def _combine_rows(anchors: Anchors, weights: Floats, chunk: Chunk, threads: int) -> Floats:
+def _combine_rows(weights: Floats, chunk: Chunk, threads: int) -> Floats:
     sums = np.empty((chunk.shape[1], weights.shape[1]))
     if isinstance(chunk, np.ndarray):
         # Weights that Dask has sent to a worker may be unaligned.
-        _core.combine_rows(chunk, anchors, readable(weights), sums, threads)
+        _core.combine_rows(chunk, "relative", readable(weights), sums, threads)
         return sums
     light, heavy = _split_by_density([chunk])
     for columns in heavy:
-        sums[columns] = _combine_rows(anchors, weights, chunk[:, columns].toarray(), threads)
+        sums[columns] = _combine_rows(weights, chunk[:, columns].toarray(), threads)
     on_raw_rows = weights.copy()
-    on_raw_rows[0] = weights[0] * (anchors == "absolute") - weights[1:].sum(axis=0)
-    sums[light] = chunk[:, light].T @ on_raw_rows
+    on_raw_rows[0] = -weights[1:].sum(axis=0)
+    sums[light] = chunk[:, light].astype(np.float64).T @ on_raw_rows
     return sums
 
 
 def _add_projection(total: Floats, chunks: list[Chunk], _threads: int) -> None:
     chunk, vectors, *given = chunks
-    origin = (given[0] if given else dense(chunk[:1]))[0].astype(np.float64)
+    origin = (given[0] if given else dense(chunk[:1]))[0]
     with np.errstate(all="ignore"):
         if isinstance(chunk, np.ndarray):
-            total += (chunk - origin) @ vectors.T
+            total += shifted(chunk, origin) @ vectors.T
             return
         light, heavy = _split_by_density([chunk])
-        total += chunk[:, light] @ vectors[:, light].T - vectors[:, light] @ origin[light]
+        total += chunk[:, light].astype(np.float64) @ vectors[:, light].T
+        total -= vectors[:, light] @ origin[light].astype(np.float64)
         for columns in heavy:
-            total += (chunk[:, columns].toarray() - origin[columns]) @ vectors[:, columns].T
+            total += shifted(chunk[:, columns].toarray(), origin[columns]) @ vectors[:, columns].T
 
 
 def _split_by_density(chunks: Sequence[Chunk]) -> tuple[Array, Iterator[Positions]]:

@@ -2,14 +2,17 @@
 
 import itertools
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.types import Array, Positions
-from .._base.warnings import warn
+from .._base.warnings import LabelWarning, warn
+from .labels import examples, is_whole, plain, spelling_cause
+from .members import Indexed, named_sets
 from .tables import Table
 
 
@@ -41,40 +44,76 @@ class ColumnSets:
 
 
 class _Finder:
-    """Finds a table's columns by label, or by position where no label is a number."""
+    """Finds a table's columns by label, or by position where no label is an integer."""
 
     def __init__(self, table: Table) -> None:
-        self.p = table.n_features
-        labels = [] if table.feature_labels is None else list(table.feature_labels)
-        if labels and labels == list(range(self.p)):
+        self.p, self.name = table.n_features, table.name
+        labels = [] if table.features.values is None else table.features.as_list()
+        if labels == list(range(self.p)):
             labels = []
-        # With numeric labels, such as Entrez IDs, an unknown one must not pass for a position.
-        self.by_position = not any(isinstance(label, numbers.Integral) for label in labels)
         self.by_label: dict[Hashable, list[int]] = {}
         for position, label in enumerate(labels):
-            if not _is_blank(label):
+            if label is not None:
                 self.by_label.setdefault(label, []).append(position)
+        # With numeric labels, such as Entrez IDs, an unknown one must not pass for a position. One
+        # missing ID is enough to turn them all into floats.
+        are_whole = bool(self.by_label) and all(map(is_whole, self.by_label))
+        self.by_position = not (are_whole or any(type(label) is int for label in self.by_label))
+        self.has_real_labels = table.features.are_real
         self.unknown: list[object] = []
+        self.positions: list[Array] = []  # The members that were taken as positions.
 
     def find(self, name: Hashable, members: Any) -> Array:
         """Return a set's positions. Some may be out of range, and some may repeat."""
-        if type(members) is np.ndarray and members.dtype == np.intp and self.by_position:
-            return members.ravel()
+        if isinstance(members, Indexed):
+            members = self._from_indexed(name, members)
         if isinstance(members, slice):
             return np.arange(self.p)[members]
         if isinstance(members, str | bytes) or not isinstance(members, Iterable):
             members = [members]
-        if not isinstance(members, np.ndarray):
-            members = list(members)
-        if len(members) and isinstance(members[0], int | np.integer | np.bool_):
+        members = members.ravel() if isinstance(members, np.ndarray) else list(members)
+        if len(members) and isinstance(members[0], numbers.Real | np.bool_):
             array = np.asarray(members)
             if array.dtype.kind == "b":
                 if array.shape != (self.p,):
                     raise ValueError(f"sets[{name!r}] is a mask, and needs {self.p} entries")
                 return np.flatnonzero(array)
+            if len(array) == self.p > 2 and np.isin(array, (0, 1)).all():
+                raise ValueError(
+                    f"sets[{name!r}] has a 0 or 1 for each column; if it is a mask, convert it "
+                    "with astype(bool)"
+                )
             if array.dtype.kind in "iu" and self.by_position:
-                return array.astype(np.intp)
+                self.positions.append(array)
+                return array.astype(np.intp, copy=False)
         return np.array(self._look_up(name, members), dtype=np.intp)
+
+    def _from_indexed(self, name: Hashable, members: Indexed) -> Any:
+        """Return what a Series means: a mask follows its index, and other values are members."""
+        index, values = members.index, members.values
+        present = {value for value in values if value is not None}
+        if values and all(value is None or type(value) is bool for value in values):
+            mask = np.array([bool(value) for value in values])
+            if not index.are_real:
+                return mask
+            keys = index.as_list()
+            if self.by_label or all(map(is_whole, keys)):
+                return list(itertools.compress(keys, mask))
+            return mask  # The data has no labels to follow.
+        if index.are_real and present and all(isinstance(v, numbers.Real) for v in present):
+            keys = index.as_list()
+            found, as_members = (
+                len(self.by_label.keys() & keys),
+                len(present & self.by_label.keys()),
+            )
+            is_named = any(isinstance(key, str) for key in keys)
+            is_weighted = (present <= {0, 1} and len(values) > 2) or not all(map(is_whole, present))
+            if (found > as_members and (is_named or 2 * found > len(keys))) or is_weighted:
+                raise ValueError(
+                    f"sets[{name!r}] has numbers over the labels of features, but a set has no "
+                    "weights; for a Series s, pass the mask s != 0"
+                )
+        return values
 
     def _look_up(self, name: Hashable, members: Iterable[Any]) -> list[int]:
         positions: list[int] = []
@@ -87,27 +126,35 @@ class _Finder:
                 ) from None
             if found is not None:
                 positions += found
-            elif self.by_position and isinstance(member, numbers.Real) and self._holds(member):
-                positions.append(int(float(member)))
+            elif self.by_position and is_whole(member) and 0 <= member < self.p:
+                positions.append(int(member))
+                self.positions.append(np.array(positions[-1:]))
             else:
                 self.unknown.append(member.item() if isinstance(member, np.generic) else member)
         return positions
 
-    def _holds(self, position: Any) -> bool:
-        return bool(0 <= position < self.p and position % 1 == 0)
+    def warn_if_positions_look_like_labels(self) -> None:
+        """Warn if integers were read as positions, though the labels are those numbers as text."""
+        if not (self.positions and self.has_real_labels):
+            return
+        digits = [
+            int(k) for k in self.by_label if isinstance(k, str) and re.fullmatch(r"\d{1,18}", k)
+        ]
+        if 2 * len(digits) < len(self.by_label):
+            return
+        if np.isin(np.concatenate(self.positions), digits).any():
+            warn(
+                f"the sets' integers were read as positions, but the labels of {self.name} are "
+                f"such numbers as text ({examples(self.by_label, 3)}); to mean labels, convert the "
+                "members with str, and to mean positions, pass masks",
+                LabelWarning,
+            )
 
 
 def find_sets(sets: Any, table: Table) -> ColumnSets:
     """Match each set to the table's columns. Unknown members get one warning in all."""
-    if not hasattr(sets, "items"):
-        raise TypeError(
-            "sets must be a mapping from each set's name to its column labels or positions; got "
-            f"{type(sets).__name__}. For a list, pass dict(enumerate(sets))"
-        )
-    named: Mapping[Hashable, Any] = dict(sets.items())
-    if not named or len(named) != len(sets):
-        raise ValueError("sets must hold at least one set, and no two with the same name")
     finder, p = _Finder(table), table.n_features
+    named = named_sets(sets, finder.by_label)
     found = [finder.find(name, members) for name, members in named.items()]
 
     # One sort drops the repeats of every set, far faster than a call for each.
@@ -119,7 +166,7 @@ def find_sets(sets: Any, table: Table) -> ColumnSets:
         finder.unknown += columns[~inside].tolist()
         keys = keys[inside]
     if len(keys) == 0:
-        raise ValueError(_no_match(finder, table.name))
+        raise ValueError(_no_match(finder, table))
     keys.sort()
     repeated = np.flatnonzero(keys[1:] == keys[:-1])
     keys = np.delete(keys, repeated) if len(repeated) else keys
@@ -127,35 +174,30 @@ def find_sets(sets: Any, table: Table) -> ColumnSets:
     offsets = np.searchsorted(keys, starts)
     keys -= np.repeat(starts[:-1], np.diff(offsets))
 
+    finder.warn_if_positions_look_like_labels()
     if finder.unknown:
+        cause = _cause(finder)
         warn(
             f"{len(finder.unknown):,} of the sets' members are blank or not among the columns of "
-            f"{table.name}, and were left out: {_sample(finder.unknown)}",
-            UserWarning,
+            f"{table.name}, and were left out: {examples(finder.unknown)}"
+            + (f"; {cause}" if cause else ""),
+            LabelWarning,
         )
     return ColumnSets(list(named), keys, offsets)
 
 
-def _is_blank(label: object) -> bool:
-    if isinstance(label, str):
-        return not label.strip()
-    return label is None or str(label) in ("nan", "<NA>")
+def _cause(finder: _Finder) -> str | None:
+    """Say why the unknown members are so, if it is how they are written."""
+    unknown = [plain(member) for member in itertools.islice(dict.fromkeys(finder.unknown), 2000)]
+    return spelling_cause(unknown, list(finder.by_label))
 
 
-def _sample(items: Iterable[object]) -> str:
-    shown = list(itertools.islice(dict.fromkeys(map(repr, items)), 6))
-    return ", ".join(shown[:5] + ["..."] * (len(shown) > 5)) or "nothing"
-
-
-def _no_match(finder: _Finder, name: str) -> str:
-    message = f"no set matches any column of {name}: the sets hold {_sample(finder.unknown)}, and "
+def _no_match(finder: _Finder, table: Table) -> str:
+    name = table.name
+    message = f"no set matches any column of {name}: the sets hold {examples(finder.unknown)}, and "
+    if table.samples.are_real and not set(table.samples.as_list()).isdisjoint(finder.unknown):
+        return f"{message}those label its samples; pass axis={int(not table.is_transposed)}"
     if not finder.by_label:
         return f"{message}{name} has no labels, only the positions 0 to {finder.p - 1}"
-    message += f"{name} has {_sample(finder.by_label)}; "
-    folded = {str(label).casefold() for label in finder.by_label}
-    members = {str(member) for member in finder.unknown}
-    if members & set(map(str, finder.by_label)):
-        return f"{message}one side has numbers and the other text, so convert one of them"
-    if any(member.casefold() in folded for member in members):
-        return f"{message}they differ in letter case, so convert both with str.upper"
-    return f"{message}letter case is not the cause, so check that both use the same kind of ID"
+    other = "letter case is not the cause, so check that both use the same kind of ID"
+    return f"{message}{name} has {examples(finder.by_label)}; {_cause(finder) or other}"

@@ -1,14 +1,14 @@
 """Samples by features, wherever they are kept, as chunks of features that the kernel can read."""
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.types import Array, Data, Positions
+from .._base.types import Array, Data, Floats, Positions
+from .labels import NO_LABELS, Labels
 
-# A NumPy array that the kernel reads in place, or a SciPy CSC matrix of float64.
+# A NumPy array that the kernel reads in place, or a SciPy CSC matrix.
 Chunk: TypeAlias = Any
 
 # Cells in a chunk that has to be copied: 32 MiB of float64.
@@ -18,7 +18,7 @@ STORED_CELLS = 2**24
 # A view costs no memory; it is cut only so that a progress bar has something to count.
 VIEWED_CELLS = 2**27
 
-_KERNEL_DTYPES = frozenset(map(np.dtype, "?bBhHiIlLqQfd"))
+_KERNEL_DTYPES = frozenset(map(np.dtype, "?bBhHiIlLqQfdg"))
 
 
 def is_readable(array: Array) -> bool:
@@ -27,20 +27,50 @@ def is_readable(array: Array) -> bool:
 
 
 def readable(array: Array) -> Array:
-    """Return the array, or a float64 copy of it with NaN in its masked cells."""
+    """Return the array, or a copy that has lost no digit, with NaN in its masked cells."""
     if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
-        return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
+        if np.ma.is_masked(array):
+            return np.asarray(np.ma.filled(array.astype(np.longdouble), np.nan))
+        array = np.ma.getdata(array)
     if is_readable(array):
         return np.asarray(array)
-    with np.errstate(over="ignore"):  # A long double past float64's range is reported as inf.
-        return np.array(array, dtype=np.float64)
+    native = array.dtype.newbyteorder("=")
+    return np.array(array, dtype=native if native in _KERNEL_DTYPES else np.float64)
+
+
+def without_rounding(convert: Callable[[Any], Array]) -> Array:
+    """Return ``convert(float64)``, or ``convert(longdouble)`` if integers may have lost digits."""
+    values = convert(np.float64)
+    if max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) >= 2**53:
+        return convert(np.longdouble)
+    return values
+
+
+def split(values: Array) -> tuple[Floats, Floats]:
+    """Return two arrays of float64 whose sum is exactly the values."""
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        high = values.astype(np.float64)
+        if values.dtype.kind in "iu" and values.itemsize == 8:
+            low = values & 0x7FF
+            return (values - low).astype(np.float64), low.astype(np.float64)
+        return high, (values - high).astype(np.float64)
+
+
+def shifted(values: Array, origin: Array) -> Floats:
+    """Return ``values - origin`` as float64. Like the kernel, it subtracts before it rounds."""
+    with np.errstate(all="ignore"):
+        if all(a.itemsize <= 4 or a.dtype == "f8" for a in (values, origin)):
+            difference: Floats = np.subtract(values, origin, dtype=np.float64)
+            return difference
+        (high, low), (origin_high, origin_low) = split(values), split(origin)
+        return (high - origin_high) + (low - origin_low)
 
 
 def as_chunk(values: Any) -> Chunk:
     """Return dense or sparse numbers as a chunk."""
     if not hasattr(values, "tocsc"):
         return readable(np.asanyarray(values))
-    columns = values.astype(np.float64, copy=False).tocsc()
+    columns = values.tocsc()  # Repeated cells are summed in their own type, as toarray does.
     if not columns.has_canonical_format:
         columns = columns.copy()  # The caller's matrix is never changed.
         columns.sum_duplicates()
@@ -58,9 +88,9 @@ def copied_width(n_samples: int) -> int:
     return max(COPIED_CELLS // n_samples, min(n_samples, 2048))
 
 
-def read_columns(array: Any, span: slice) -> Any:
-    """Slice an array's columns."""
-    return array[:, span]
+def sparse_width(n_samples: int, n_features: int, non_zeros: int, cells: int) -> int:
+    """Return the features that hold, on average, ``cells`` non-zeros, or n^2 if that is more."""
+    return n_features * max(cells, n_samples**2) // max(non_zeros, n_features)
 
 
 class Table:
@@ -70,13 +100,18 @@ class Table:
     """
 
     name = "x"
-    sample_labels: Any = None
-    feature_labels: Any = None
+    samples = features = NO_LABELS
     is_sparse = False
     # Whether the data lives on a cluster, so that only small results should be asked for.
     is_remote = False
+    # Whether the caller's container has the samples in its columns.
+    is_transposed = False
+    # Whether its axes are sure, from the container's own convention or from the caller.
+    is_oriented = False
     # Data and an axis that give this table again, and that pickle without naming the library.
     portable: tuple[Data, int]
+    # Where its samples and features are in the caller's container, if it is a selection.
+    origins: tuple[Positions | None, Positions | None] = (None, None)
 
     def __init__(
         self, shape: Sequence[int], read: Callable[[slice], Any], stored_width: int = 1
@@ -101,19 +136,61 @@ class Table:
         for start in range(0, self.n_features, width):
             yield slice(start, min(start + width, self.n_features))
 
-    def take(self, columns: Positions) -> Array:
-        """Copy some features, given in rising order, to a Fortran-ordered array."""
-        taken = np.empty((self.n_samples, len(columns)), order="F")
+    def gather(self, columns: Positions) -> Chunk:
+        """Copy some features, in any order."""
+        order = np.argsort(columns, kind="stable")
+        rising, parts = columns[order], []
         for span in self.spans(self.read_width(self.n_features)):
-            start, stop = np.searchsorted(columns, (span.start, span.stop))
-            if start < stop:
-                chunk = self.read(slice(int(columns[start]), int(columns[stop - 1]) + 1))
-                taken[:, start:stop] = dense(chunk[:, columns[start:stop] - columns[start]])
-        return taken
+            wanted = rising[slice(*np.searchsorted(rising, (span.start, span.stop)))]
+            if len(wanted):
+                chunk = self.read(slice(int(wanted[0]), int(wanted[-1]) + 1))
+                parts.append(chunk[:, wanted - wanted[0]])
+        if isinstance(parts[0], np.ndarray):
+            joined = np.hstack(parts)
+        else:
+            from scipy import sparse
 
-    def select(self, columns: Positions) -> "Table":
-        """Return a table of some features, given in rising order. Nothing is read yet."""
-        return Table((self.n_samples, len(columns)), lambda span: self.take(columns[span]))
+            joined = sparse.hstack(parts, format="csc")
+        return joined[:, np.argsort(order)]
+
+    def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Table":
+        """Return a table of some samples and features, in any order. Nothing is read yet."""
+        part = self._part(rows, columns)
+        part.name, part.is_transposed, part.is_oriented = self.name, self.is_transposed, True
+        part.samples, part.features = self.samples.take(rows), self.features.take(columns)
+        part.origins = rows, columns
+        return part
+
+    def _part(self, rows: Positions | None, columns: Positions | None) -> "Table":
+        return _Part(self, rows, columns)
+
+
+class _Part(Table):
+    """Some rows and columns of another table, which are copied a chunk at a time."""
+
+    def __init__(self, whole: Table, rows: Positions | None, columns: Positions | None) -> None:
+        self._whole, self._rows, self._columns = whole, rows, columns
+        self.n_samples = whole.n_samples if rows is None else len(rows)
+        self.n_features = whole.n_features if columns is None else len(columns)
+        self.is_sparse = whole.is_sparse
+
+    def read(self, features: slice) -> Chunk:
+        if self._columns is None:
+            return self._pick(self._whole.read(features))
+        return self.gather(np.arange(*features.indices(self.n_features)))
+
+    def gather(self, columns: Positions) -> Chunk:
+        return self._pick(
+            self._whole.gather(columns if self._columns is None else self._columns[columns])
+        )
+
+    def _pick(self, chunk: Chunk) -> Chunk:
+        return as_chunk(chunk if self._rows is None else chunk[self._rows])
+
+    def read_width(self, wish: int) -> int:
+        if not self.is_sparse:
+            wish = min(wish, copied_width(self._whole.n_samples))
+        return self._whole.read_width(wish)
 
 
 class ArrayTable(Table):
@@ -126,6 +203,10 @@ class ArrayTable(Table):
     def read(self, features: slice) -> Chunk:
         """Return a view of some consecutive features."""
         return self.array[:, features]
+
+    def gather(self, columns: Positions) -> Chunk:
+        """Copy some features, in any order."""
+        return self.array[:, columns]
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
@@ -140,14 +221,26 @@ class SparseTable(Table):
     def __init__(self, matrix: Any) -> None:
         self._columns = as_chunk(matrix)
         self.portable = self._columns, 0
-        super().__init__(matrix.shape, functools.partial(read_columns, self._columns))
+        super().__init__(matrix.shape, lambda span: self._columns[:, span])
+
+    def gather(self, columns: Positions) -> Chunk:
+        """Copy some features, in any order."""
+        return self._columns[:, columns]
 
     def read_width(self, wish: int) -> int:
         """Return the features that hold, on average, a few tens of MiB of non-zeros."""
-        cells = max(COPIED_CELLS // 4, self.n_samples**2)
-        width = self.n_features * cells // max(int(self._columns.nnz), self.n_features)
-        return min(width, wish)
+        shape = self.n_samples, self.n_features
+        return min(sparse_width(*shape, int(self._columns.nnz), COPIED_CELLS // 4), wish)
 
-    def select(self, columns: Positions) -> Table:
-        """Return a table of some features."""
-        return SparseTable(self._columns[:, columns])
+
+def labelled(table: Table, rows: Labels, columns: Labels, transpose: bool) -> Table:
+    """Give a table the labels of its container's rows and columns."""
+    table.samples, table.features = (columns, rows) if transpose else (rows, columns)
+    return table
+
+
+def oriented(array: Any, transpose: bool) -> Any:
+    """Return an array of one or two dimensions as samples by features."""
+    if array.ndim == 1:
+        return array.reshape((array.shape[0], 1))
+    return array.T if transpose else array

@@ -10,7 +10,7 @@ from .._base.types import Array, Floats, Positions
 from .._base.warnings import warn
 from . import cluster
 from .cluster import DaskTable
-from .tables import Chunk, Table, copied_width
+from .tables import ArrayTable, Chunk, Table, copied_width, dense
 
 T = TypeVar("T")
 
@@ -23,10 +23,12 @@ def sum_chunks(
     max_width: int | None = None,
 ) -> Floats:
     """Return the total after ``add(total, chunks, threads)`` on the same features of each table."""
+    # Other tables would have to be read whole to be sent, so with them the chunks come here.
+    can_travel = all(isinstance(table, DaskTable | ArrayTable) for table in tables)
+    if can_travel and any(table.is_remote for table in tables):
+        return cluster.sum_chunks(tables, add, shape, run)
     width = max_width or tables[0].n_features
     for table in tables:
-        if isinstance(table, DaskTable):
-            return cluster.sum_chunks(tables, add, shape, run)
         width = min(width, table.read_width(width))
         if table.is_sparse != tables[0].is_sparse:  # `add` may make the sparse one dense.
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
@@ -60,7 +62,7 @@ def map_selections(
     for columns, function in counted(jobs, f"sets of {table.name}", run):
         if columns is not held:
             del chunk
-            held, chunk = columns, table.take(columns)
+            held, chunk = columns, np.asfortranarray(dense(table.gather(columns)))
         results.append(function(chunk, run.threads))
     return results
 

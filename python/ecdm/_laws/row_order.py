@@ -14,6 +14,8 @@ from .tails import normal_sf, pearson_tail
 
 # The chance of a false alarm in one call.
 LEVEL = 5e-4
+# Below this many samples, no order is as rare as that: 4 + 4 come sorted once in 35 shuffles.
+_FEW = 16
 
 
 @functools.lru_cache
@@ -29,7 +31,11 @@ def distance_invariants(n: int) -> Invariants:
 
 def may_be_sorted(n: int, serial_sum: float, squares: float, checks: int) -> bool:
     """Screen by the normal tail, which is lighter than the skewed one and costs nothing."""
-    return serial_sum > 0 and normal_sf(_standardised(n, serial_sum, squares)) * checks <= LEVEL
+    if serial_sum <= 0:
+        return False
+    if n < _FEW:
+        return _standardised(n, serial_sum, squares) >= _small_study_limit(n, checks)
+    return normal_sf(_standardised(n, serial_sum, squares)) * checks <= LEVEL
 
 
 def is_sorted(
@@ -38,8 +44,19 @@ def is_sorted(
     """Say whether neighbours are too alike, in one of ``checks`` checks that a call makes."""
     if squares <= 0 or not may_be_sorted(n, serial_sum, squares, checks):
         return False
+    if n < _FEW:
+        return True
     skew = skewness(n, distance_invariants(n), invariants())
     return pearson_tail(_standardised(n, serial_sum, squares), skew)[0] * checks <= LEVEL
+
+
+def _small_study_limit(n: int, checks: int) -> float:
+    """Return a limit that two separate groups, listed one after the other, nearly always pass.
+
+    The data's own skewness is left out, since the groups themselves raise it. The constants are
+    from simulation: see the order section of bench/correlation_levels.py.
+    """
+    return max(2.7 + 0.25 * (n - 8), 2.7) + 0.3 * math.log2(max(checks / 2, 1))
 
 
 def _standardised(n: int, serial_sum: float, squares: float) -> float:

@@ -10,20 +10,27 @@ import numpy as np
 
 from .._base.options import Run, between, choice, finite_numbers, named_items
 from .._base.results import Result, public, unscale, unscale_or_raise
-from .._base.types import Data, Floats
+from .._base.types import Align, Axis, Data, Floats
+from .._base.warnings import AccuracyWarning, warn
 from .._forms.estimates import scaled_trace_of_square
 from .._forms.form import no_variance
 from .._forms.gram import as_groups
 from .._forms.groups import DIFFERENCE, as_group_tables, read_groups
 from .._forms.read import read_blocks
 from .._input.containers import MIN_SAMPLES
-from .._input.match import label_array
 from .._input.passes import combine_means
 from .region import MeanRegion
+
+# A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
+_TOLERATED_ERROR = 1.5
 
 
 def _upper_point(level: float) -> float:
     return -NormalDist().inv_cdf(level)
+
+
+def _fourth_root(value: float, exponent: int) -> float:
+    return float(max(value, 0) ** 0.25 * 2 ** (exponent / 4))
 
 
 class _TwoStageDesign:
@@ -42,6 +49,21 @@ class _TwoStageDesign:
         if not np.isfinite(sizes).all():
             raise ValueError(f"{self} needs more samples than float64 can count; check its units")
         return sizes
+
+    def _check_enough(self, sizes: Sequence[int], fourth_roots: Sequence[float]) -> None:
+        """Warn if the samples leave the standard error well above the one that meets the aim."""
+        weights, error = self._rule()
+        shares = np.abs(weights) * fourth_roots
+        if math.sqrt(2) * (shares / sizes) @ (shares / error) > _TOLERATED_ERROR:
+            needed = tuple(
+                max(have, math.floor(size) + 1)
+                for have, size in zip(sizes, self._sizes(np.array(fourth_roots)), strict=True)
+            )
+            warn(
+                f"the groups have {tuple(sizes)} samples, but this design needs about {needed}, so "
+                "it errs far more often than planned; collect that many",
+                AccuracyWarning,
+            )
 
     def _for_each_group(self, name: str, values: Any) -> Floats:
         numbers = finite_numbers(name, values, positive=True)
@@ -81,7 +103,8 @@ class _TwoStageDesign:
         pilots: Data,
         estimator: Literal["ecdm", "u", "cdm"] = "ecdm",
         *,
-        axis: int | None = None,
+        align: Align = None,
+        axis: Axis = None,
         n_threads: int | None = None,
         progress: bool = False,
     ) -> tuple[int, ...]:
@@ -93,6 +116,8 @@ class _TwoStageDesign:
             The first stage of each group, in the order of the weights.
         estimator : {"ecdm", "u", "cdm"}, optional
             One of the unbiased estimators of `trace_of_square`.
+        align : {None, "labels", "position"}, optional
+            As in `correlation_test`, for the features.
         axis, n_threads, progress : optional
             As in `gram`.
 
@@ -103,19 +128,19 @@ class _TwoStageDesign:
         """
         choice("estimator", estimator, ("ecdm", "u", "cdm"))
         run = Run(n_threads, progress)
-        groups = as_groups(self._named("pilots", pilots), axis)
+        groups = as_groups(self._named("pilots", pilots), axis, align)
         counts = [group.n_samples for group in groups]
         if min(counts) != max(counts):
             raise ValueError(
-                f"pilots must all be the same size, but have {counts} rows; pass the first "
-                f"{min(counts)} of each. The other rows still count towards the second stage"
+                f"pilots must all be the same size, but have {counts} samples; pass the first "
+                f"{min(counts)} of each. The others still count towards the second stage"
             )
         roots = []
         for group in groups:
             value, exponent = scaled_trace_of_square(group, estimator, run)
             if value == 0:
                 raise no_variance(group.name)
-            roots.append(value**0.25 * 2 ** (exponent / 4))
+            roots.append(_fourth_root(value, exponent))
         return tuple(max(counts[0], math.floor(size) + 1) for size in self._sizes(np.array(roots)))
 
     def optimal_sizes(self, traces: Any) -> tuple[float, ...]:
@@ -194,7 +219,8 @@ class RegionDesign(_TwoStageDesign):
         self,
         samples: Data,
         *,
-        axis: int | None = None,
+        align: Align = None,
+        axis: Axis = None,
         n_threads: int | None = None,
         progress: bool = False,
     ) -> MeanRegion:
@@ -204,7 +230,10 @@ class RegionDesign(_TwoStageDesign):
         ----------
         samples : sequence of (n_i, p) array_like
             Both stages of each group, in the order of the weights. With fewer rows than
-            `sample_sizes` asked for, the region covers less often than planned.
+            `sample_sizes` asked for, the region covers less often than planned; with far fewer,
+            there is an `AccuracyWarning`.
+        align : {None, "labels", "position"}, optional
+            As in `correlation_test`, for the features.
         axis, n_threads, progress : optional
             As in `gram`.
 
@@ -213,22 +242,25 @@ class RegionDesign(_TwoStageDesign):
         MeanRegion
         """
         run = Run(n_threads, progress)
-        tables = as_group_tables(self._named("samples", samples), axis)
+        tables = as_group_tables(self._named("samples", samples), axis, align)
+        roots = []
         expected = 0.0  # The expected squared distance from the centre to mu.
         for table, weight in zip(tables, self.weights, strict=True):
             (x,) = read_blocks([table], run)
             trace = unscale_or_raise(x.trace, x.exponent)
             expected += weight**2 * trace / x.n
+            roots.append(_fourth_root(x.squares / (x.n * (x.n - 3)), 2 * x.exponent))
+        self._check_enough([table.n_samples for table in tables], roots)
         center = combine_means(tables, self.weights, run)
         norm = float(np.einsum("k,k", center, center)) - expected
-        labels = [table.feature_labels for table in tables if table.feature_labels is not None]
+        labels = [table.features for table in tables if table.features.values is not None]
         return MeanRegion(
             center,
             (max(expected - self.delta, 0.0), expected + self.delta),
             (max(norm - self.delta, 0.0), max(norm + self.delta, 0.0)),
             tuple(table.n_samples for table in tables),
             len(center),
-            label_array(labels[0]) if labels else None,
+            labels[0].array() if labels else None,
         )
 
 
@@ -306,7 +338,8 @@ class PowerDesign(_TwoStageDesign):
         x: Data,
         y: Data,
         *,
-        axis: int | None = None,
+        align: Align = None,
+        axis: Axis = None,
         n_threads: int | None = None,
         progress: bool = False,
     ) -> Decision:
@@ -316,7 +349,9 @@ class PowerDesign(_TwoStageDesign):
         ----------
         x, y : (n1, p) and (n2, p) array_like
             Both stages of each group. With fewer rows than `sample_sizes` asked for, both kinds
-            of error are more likely than planned.
+            of error are more likely than planned; with far fewer, there is an `AccuracyWarning`.
+        align : {None, "labels", "position"}, optional
+            As in `correlation_test`, for the features.
         axis, n_threads, progress : optional
             As in `gram`.
 
@@ -326,7 +361,11 @@ class PowerDesign(_TwoStageDesign):
             With ``reject``, ``estimate`` and ``threshold``.
         """
         run = Run(n_threads, progress)
-        groups = read_groups(as_group_tables({"x": x, "y": y}, axis), run)
+        groups = read_groups(as_group_tables({"x": x, "y": y}, axis, align), run)
+        if groups.constant():
+            raise no_variance(groups.constant()[0])
+        roots = [_fourth_root(groups.square(g), 2 * groups.exponent) for g in range(2)]
+        self._check_enough(groups.sizes, roots)
         estimate = unscale(groups.estimate(DIFFERENCE), groups.exponent)
         threshold = _upper_point(self.alpha) * self._rule()[1]
         n1, n2 = groups.sizes

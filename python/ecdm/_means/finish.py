@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from .._base.types import Floats
-from .._forms.form import no_variance
 from .._forms.groups import Groups
 from .._laws.tails import Tail, f_tail
 
@@ -17,10 +16,23 @@ _MAX_DEGREES = 1e6
 def standard_error(groups: Groups, contrast: Floats) -> float:
     """Return the standard error of the contrast's estimate, if the means are equal."""
     own, between = _second_order(groups, contrast)
-    if not own.any():
-        raise no_variance(f"each of {' and '.join(groups.names)}")
     sizes = np.array(groups.sizes)
     return math.sqrt(2 * (own @ (sizes / (sizes - 1)) + between))
+
+
+def check_variance(groups: Groups, estimate: float, error: float, *, is_permuted: bool) -> None:
+    """Raise if the groups give a test nothing to work with. Permuting needs least."""
+    every = f"each of {' and '.join(groups.names)}"
+    if is_permuted:
+        if estimate == error == 0 and groups.constant() == groups.names:
+            raise ValueError(
+                f"{every} has no variance, and they are equal: there is nothing to test"
+            )
+    elif groups.constant() or not any(map(groups.square, range(len(groups.sizes)))):
+        raise ValueError(
+            f"{(groups.constant() or [every])[0]} has no variance that can be estimated; use "
+            "mean_test with method='permutation'"
+        )
 
 
 def matched_tail(groups: Groups, contrast: Floats) -> Tail:

@@ -7,9 +7,9 @@ import numpy as np
 from .._base.options import Run, between
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats
+from .._input.align import check_vector_labels
 from .._input.containers import as_table
 from .._input.diagnose import check_finite
-from .._input.match import is_reordering
 from .._input.tables import dense
 
 
@@ -54,18 +54,13 @@ class MeanRegion(Result):
         -------
         bool
         """
-        if np.ndim(mu) == 0:
+        if np.isscalar(mu) or getattr(mu, "ndim", 1) == 0:
             mu = np.broadcast_to(mu, self.center.shape)
-        if np.shape(mu) != self.center.shape:
+        table = as_table(mu, "mu", 0)
+        if (table.n_samples, table.n_features) != (self.n_features, 1):
             raise ValueError(f"mu must have shape {self.center.shape}; got {np.shape(mu)}")
-        table = as_table(mu, "mu", 0, min_samples=1)
         check_finite(table, Run())
-        labels = table.sample_labels, self.feature_labels
-        if all(side is not None for side in labels) and is_reordering(*labels):
-            raise ValueError(
-                "mu is misaligned: it has the region's feature labels in another order; align it "
-                "with mu.loc[region.feature_labels]"
-            )
+        check_vector_labels("mu", mu, self.feature_labels, "region", "feature_labels")
         low, high = self.squared_distance_bounds
         with np.errstate(over="ignore"):
             distance = np.square(dense(table.read(slice(1)))[:, 0] - self.center).sum()

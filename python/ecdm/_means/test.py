@@ -1,14 +1,15 @@
 """Do two groups have the same mean vector?"""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 from .._base.options import Run, choice, resampling
 from .._base.results import Result, public, unscale
-from .._base.types import Data, Seed
+from .._base.types import Align, Axis, Data, Seed
 from .._forms.groups import DIFFERENCE, WideGroups, as_group_tables, read_groups
 from .._laws.tails import exact_tail, normal_sf, normal_tail
-from .finish import matched_tail, standard_error
+from .finish import check_variance, matched_tail, standard_error
 
 
 @public
@@ -50,7 +51,8 @@ def mean_test(
     n_resamples: int = 9999,
     *,
     rng: Seed = None,
-    axis: int | None = None,
+    align: Align = None,
+    axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> MeanTestResult:
@@ -73,6 +75,8 @@ def mean_test(
           their sizes and their covariances differ.
     n_resamples, rng : optional
         As in `correlation_test`.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`, for the features.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -99,10 +103,11 @@ def mean_test(
     choice("method", method, ("moments", "normal", "permutation"))
     resamples = resampling(method == "permutation", n_resamples, rng)
     run = Run(n_threads, progress)
-    tables = as_group_tables({"x": x, "y": y}, axis)
+    tables = as_group_tables({"x": x, "y": y}, axis, align)
     groups = WideGroups(tables, run) if method == "permutation" else read_groups(tables, run)
     estimate, error = groups.estimate(DIFFERENCE), standard_error(groups, DIFFERENCE)
-    z = estimate / error
+    check_variance(groups, estimate, error, is_permuted=method == "permutation")
+    z = estimate / error if error else math.copysign(math.inf, estimate)
     if isinstance(groups, WideGroups) and method == "permutation":
         tail = exact_tail(groups.permutation_pvalue(DIFFERENCE, *resamples))
     else:

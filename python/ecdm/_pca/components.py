@@ -14,7 +14,6 @@ from .._forms.gram import as_blocks
 from .._forms.order import check_order
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions
-from .._input.match import label_array
 from .._input.tables import Table
 
 
@@ -26,7 +25,8 @@ class PCAResult(Result):
     Attributes
     ----------
     values : (r,) ndarray
-        The estimated eigenvalues of the covariance matrix.
+        The estimated eigenvalues of the covariance matrix. NRM's keep the order of
+        ``sample_values``, so where they are mere noise they need not fall.
     vectors : (p, r) ndarray or None
         Unit directions. CDM's are only nearly orthogonal. None if `pca` was given a `Gram`.
     scores : (n, r) ndarray
@@ -147,8 +147,8 @@ def pca(
         estimator,
         n,
         p,
-        label_array(source.sample_labels),
-        label_array(source.feature_labels),
+        source.samples.array(),
+        source.features.array(),
     )
 
 

@@ -1,0 +1,231 @@
+"""Matching several inputs: blocks by their samples, or groups by their features."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from .._base.types import Align, Array, Data, Positions
+from .._base.warnings import LabelWarning, warn
+from .containers import row_labels
+from .labels import Labels, are_equal, are_reordered, examples, spelling_cause
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+Shared = Literal["samples", "features"]
+
+_JOIN = "pass align='labels' to match them by label"
+
+
+class Shaped(Protocol):
+    """Data, or what has been made of it."""
+
+    name: str
+    n_samples: int
+    n_features: int
+    samples: Labels
+    features: Labels
+    is_transposed: bool
+    is_oriented: bool
+
+    def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Self":
+        """Return some samples and features."""
+
+
+S = TypeVar("S", bound=Shaped)
+
+
+def match(inputs: Sequence[S], shared: Shared, align: Align) -> list[S]:
+    """Return the inputs with the same samples, or the same features, in the same order."""
+    if align not in (None, "labels", "position"):
+        raise ValueError(f"align must be None, 'labels' or 'position'; got {align!r}")
+    if align == "labels" and len(inputs) > 1:
+        return _join(inputs, shared)
+    check_sizes(inputs, shared)
+    if align is None:
+        named = [(one.name, getattr(one, shared)) for one in inputs]
+        check_labels(named, shared, f"{_JOIN}, or align='position' if the order is right")
+    return list(inputs)
+
+
+def check_sizes(inputs: Sequence[Shaped], shared: Shared, can_join: bool = True) -> None:
+    """Raise unless the inputs have the same number of samples, or of features."""
+    first = inputs[0]
+    for other in inputs[1:]:
+        if _size(other, shared) == _size(first, shared):
+            continue
+        a, b = getattr(first, shared), getattr(other, shared)
+        advice = (
+            _transposing(inputs, other, shared) if can_join else "take the same samples of each"
+        )
+        if can_join and _share_labels(a, b) and (a.are_real or b.are_real or "not" in advice):
+            advice = f"they share some labels, so {_JOIN}"
+        raise ValueError(
+            f"as samples by features, {first.name} has shape {first.n_samples, first.n_features} "
+            f"and {other.name} {other.n_samples, other.n_features}, but they need the same number "
+            f"of {'rows' if shared == 'samples' else 'columns'} ({shared}); {advice}"
+        )
+
+
+def check_labels(named: Sequence[tuple[str, Labels]], shared: Shared, advice: str) -> None:
+    """Warn or raise if axes of one length, which are matched by position, have other labels."""
+    present = [(name, labels) for name, labels in named if labels.values is not None]
+    if len(present) < 2:
+        return
+    # A count from 0 agrees with any labels, so it cannot be the standard for the rest.
+    a, first = next((pair for pair in present if pair[1].are_real), present[0])
+    for b, other in present:
+        if are_equal(first, other):
+            continue
+        if are_reordered(first, other):
+            _report_order(a, first, b, other, shared, advice)
+        elif first.are_real and other.are_real:
+            warn(
+                f"{a} and {b} are matched by position, but their {shared[:-1]} labels differ: "
+                f"{_difference(a, first, b, other)}. Then {advice}",
+                LabelWarning,
+            )
+
+
+def check_vector_labels(
+    name: str, vector: Data, labels: Array | None, owner: str, attribute: str, strict: bool = True
+) -> None:
+    """Do `check_labels` for an argument that has a row for each of a result's labels."""
+    shared: Shared = "samples" if attribute.startswith("sample") else "features"
+    ours, theirs = Labels(labels, None, attribute if strict else None), row_labels(vector)
+    advice = f"put {name} in the order of {owner}.{attribute}"
+    check_labels([(owner, ours), (name, theirs)], shared, advice)
+
+
+def _report_order(a: str, first: Labels, b: str, other: Labels, shared: str, advice: str) -> None:
+    message = (
+        f"{a} and {b} are misaligned: they have the same {shared[:-1]} labels in another order "
+        f"({examples(first.as_list(), 3)} and {examples(other.as_list(), 3)}); {advice}"
+    )
+    # Frames have always been refused. Calls with other containers must go on running.
+    if not (first.attribute and other.attribute):
+        warn(message, LabelWarning)
+        return
+    wanted = f"{a}.{first.attribute}"
+    by_hand = {"index": f", or use {b}.loc[{wanted}]", "columns": f", or use {b}[[*{wanted}]]"}
+    raise ValueError(message + by_hand.get(other.attribute, ""))
+
+
+def _difference(a: str, first: Labels, b: str, other: Labels) -> str:
+    """Give examples from both sides, and the likely cause."""
+    ours, theirs = first.as_list(), other.as_list()
+    common = set(ours) & set(theirs) - {None}
+    only_ours, only_theirs = ([k for k in keys if k not in common] for keys in (ours, theirs))
+    cause = spelling_cause(only_ours, only_theirs)
+    if cause is None:
+        if None in ours or None in theirs:
+            cause = "a label is missing, so fill it in if you can"
+        elif not only_ours and not only_theirs:
+            cause = "they repeat their labels differently, so make the labels unique"
+        elif common:
+            cause = "each lacks some that the other has, or a label is mistyped, so check those"
+        else:
+            cause = "they may use different kinds of ID, so give both the same kind"
+    return (
+        f"{len(common):,} are shared; only {a} has {examples(only_ours, 3)}; only {b} has "
+        f"{examples(only_theirs, 3)}. Likely {cause}"
+    )
+
+
+def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
+    """Keep the labels that all inputs have, in the first one's order."""
+    places = [_places(one, shared) for one in inputs]
+    kept = list(places[0])
+    for one, own in zip(inputs[1:], places[1:], strict=True):
+        kept = [label for label in kept if label in own]
+        if not kept:
+            raise ValueError(
+                f"align='labels' found no {shared[:-1]} that every input has: "
+                + _why_disjoint(inputs, one, shared)
+            )
+    dropped = [
+        f"{_size(one, shared) - len(kept):,} of {one.name} "
+        f"({examples(_others(getattr(one, shared), kept), 3)})"
+        for one in inputs
+        if _size(one, shared) > len(kept)
+    ]
+    if dropped:
+        warn(
+            f"align='labels' kept the {len(kept):,} shared {shared}, and dropped "
+            + " and ".join(dropped),
+            LabelWarning,
+        )
+    return [
+        _select(one, shared, [own[k] for k in kept])
+        for one, own in zip(inputs, places, strict=True)
+    ]
+
+
+def _why_disjoint(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
+    a = inputs[0]
+    for one, two in ((b, a), (a, b)):
+        other_axis = one.features if shared == "samples" else one.samples
+        if other_axis.are_real and _share_labels(other_axis, getattr(two, shared)):
+            return f"those of {one.name} are on its other axis; {_turn(inputs, [one])}"
+    return _difference(a.name, getattr(a, shared), b.name, getattr(b, shared))
+
+
+def _others(labels: Labels, kept: Sequence[object]) -> list[object]:
+    known = set(kept)
+    return [label for label in labels.as_list() if label not in known]
+
+
+def _places(one: Shaped, shared: Shared) -> dict[object, int]:
+    labels: Labels = getattr(one, shared)
+    if labels.values is None:
+        raise ValueError(
+            f"align='labels' needs {shared[:-1]} labels, but {one.name} has none; wrap it in a "
+            "pandas DataFrame or Series that has them"
+        )
+    keys = labels.as_list()
+    repeated = [key for key, count in Counter(keys).items() if count > 1 and key is not None]
+    if repeated:
+        raise ValueError(
+            f"align='labels' needs each {shared[:-1]} label once, but {one.name} repeats "
+            f"{examples(repeated)}; drop or merge the repeats"
+        )
+    return {key: place for place, key in enumerate(keys) if key is not None}
+
+
+def _select(one: S, shared: Shared, places: list[int]) -> S:
+    if places == list(range(_size(one, shared))):
+        return one
+    chosen = np.array(places, dtype=np.intp)
+    return one.select(rows=chosen) if shared == "samples" else one.select(columns=chosen)
+
+
+def _size(one: Shaped, axis: Shared) -> int:
+    return one.n_samples if axis == "samples" else one.n_features
+
+
+def _share_labels(a: Labels, b: Labels) -> bool:
+    if a.values is None or b.values is None:
+        return False
+    return not (set(a.as_list()) - {None}).isdisjoint(b.as_list())
+
+
+def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
+    a = inputs[0]
+    other: Shared = "features" if shared == "samples" else "samples"
+    if _size(a, other) == _size(b, other) > 1:
+        return f"transposing both would match them: {_turn(inputs, inputs)}"
+    for one, two in ((b, a), (a, b)):
+        if _size(one, other) == _size(two, shared):
+            alike = [each for each in inputs if _size(each, shared) == _size(one, shared)]
+            return f"transposing {one.name} would match them: {_turn(inputs, alike)}"
+    return "transposing would not match them"
+
+
+def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
+    """Give the ``axis`` that transposes some of the inputs."""
+    axes = tuple(int(one.is_transposed != (one in turned)) for one in inputs)
+    # One feature reads the same either way.
+    needed = {axis for axis, one in zip(axes, inputs, strict=True) if one.n_features > 1}
+    return f"pass axis={needed.pop() if len(needed) == 1 else axes}"

@@ -1,0 +1,137 @@
+"""NumPy arrays, and what converts to one, as tables."""
+
+import decimal
+import math
+import numbers
+import sys
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._base.types import Array, Data
+from .tables import ArrayTable, Table, is_readable, oriented, without_rounding
+
+KINDS = {"c": "complex", "M": "dates", "m": "durations", "S": "text", "U": "text", "T": "text"}
+
+
+def from_array(array: Array, name: str, transpose: bool) -> Table:
+    """Return an array of one or two dimensions as a table."""
+    if array.dtype.kind == "O":
+        _check_dimensions(array, name, transpose)
+        array = _from_objects(array, name)
+    check_layout(array, name, transpose)
+    array = oriented(array, transpose)
+    if type(array) is np.ndarray and is_readable(array):
+        return ArrayTable(array)
+    table = Table(array.shape, lambda span: array[:, span])
+    table.portable = array, 0
+    return table
+
+
+def from_sequence(data: Data, name: str) -> Array:
+    """Return nested lists, or anything with ``__array__``, as an array that keeps any mask."""
+    if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
+        data = np.ma.array(data)  # numpy.asarray would drop the rows' masks.
+    try:
+        array = np.asanyarray(data)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
+    if array.ndim == 0 and array.dtype.kind in "OSU":
+        raise TypeError(f"{name} must be an array of numbers; got {type(data).__name__}")
+    if array.dtype.kind in "SU" and isinstance(data, list | tuple):
+        return np.array(data, dtype=object)  # One cell of text has made text of them all.
+    return array if isinstance(array, np.ma.MaskedArray | np.memmap) else np.asarray(array)
+
+
+def tensor_values(tensor: Any, name: str) -> Array:
+    """Return a PyTorch tensor's values, as a view if NumPy has its type."""
+    if tensor.device.type != "cpu":
+        raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
+    tensor = tensor.detach()
+    if tensor.is_floating_point() and tensor.element_size() < 4:
+        tensor = tensor.float()  # NumPy has no bfloat16.
+    return np.asarray(tensor.resolve_conj().resolve_neg())
+
+
+def flattened(array: Any, axis: int) -> Any:
+    """Return each sample's values as one row, in the order of memory, so that none is copied."""
+    axis %= array.ndim
+    rest = [k for k in range(array.ndim) if k != axis]
+    if isinstance(array, np.ndarray):
+        rest.sort(key=lambda k: -abs(array.strides[k]))
+    shape = array.shape[axis], math.prod(array.shape[k] for k in rest)
+    return array.transpose([axis, *rest]).reshape(shape)
+
+
+def _check_dimensions(data: Data, name: str, transpose: bool) -> None:
+    if len(data.shape) not in (1, 2):
+        rows = f"numpy.moveaxis({name}, axis, 0)" if transpose else name
+        raise ValueError(
+            f"{name} has shape {tuple(data.shape)}, but needs 2 dimensions (samples by features) "
+            f"or 1 (one feature); flatten each sample with {rows}.reshape(n_samples, -1)"
+            + ".T"
+            * transpose
+        )
+
+
+def check_layout(data: Data, name: str, transpose: bool) -> None:
+    """Raise unless an array-like has one or two dimensions of real numbers."""
+    _check_dimensions(data, name, transpose)
+    check_dtype(np.dtype(data.dtype), name)
+
+
+def check_dtype(dtype: np.dtype[Any], name: str) -> None:
+    """Raise unless a type is of real numbers."""
+    if dtype.names:
+        raise TypeError(
+            f"{name} has the named fields {dtype.names}; pass a DataFrame of the numeric "
+            "ones, or use numpy.lib.recfunctions.structured_to_unstructured"
+        )
+    if dtype.kind not in "biuf":
+        kind = KINDS.get(dtype.kind, "not numeric")
+        raise TypeError(
+            f"every column of {name}, from column 0, is {kind} ({dtype}); convert them to "
+            "real numbers"
+        )
+
+
+def refuse_column(name: str, label: object, kind: str, drop: str, index: str | None) -> NoReturn:
+    """Raise for a column that is not numbers. ``index`` is the way to make it the labels."""
+    advice = f"drop it with {drop}, or encode it as numbers"
+    if index is not None:
+        advice = f"if it holds IDs, make it the index with {index}; if not, {advice}"
+    raise TypeError(f"column {label!r} of {name} holds {kind}, not real numbers; {advice}")
+
+
+def first_non_number(cells: Iterable[Any]) -> str | None:
+    """Describe the first Python object that is neither a number nor missing."""
+    for cell in cells:
+        if not (isinstance(cell, numbers.Real | np.bool_ | decimal.Decimal) or is_missing(cell)):
+            return f"{'text' if isinstance(cell, str | bytes) else type(cell).__name__} ({cell!r})"
+    return None
+
+
+def is_missing(cell: object) -> bool:
+    """Say whether a Python object is one of the markers for a missing cell."""
+    return (
+        cell is None
+        or cell is np.ma.masked
+        or cell is getattr(sys.modules.get("pandas"), "NA", None)
+    )
+
+
+def object_values(cells: Array) -> Array:
+    """Return an array of Python numbers as floats, with NaN for the missing ones."""
+    known = [np.nan if is_missing(cell) else cell for cell in cells.ravel()]
+    return without_rounding(lambda dtype: np.array(known, dtype=dtype).reshape(cells.shape))
+
+
+def _from_objects(array: Array, name: str) -> Array:
+    for k, column in enumerate(oriented(array, False).T):
+        if kind := first_non_number(column):
+            index = f"pandas.DataFrame({name}).set_index(0)" if k == 0 else None
+            refuse_column(
+                name, k, kind, f"numpy.delete(numpy.array({name}, object), {k}, 1)", index
+            )
+    return object_values(array) if array.size else np.empty(array.shape)

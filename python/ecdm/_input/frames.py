@@ -1,0 +1,200 @@
+"""Data frames of pandas, polars and Arrow, as named columns and as tables."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array
+from .arrays import KINDS, first_non_number, object_values, refuse_column
+from .labels import NO_LABELS, Labels
+from .tables import SparseTable, Table, labelled, oriented, without_rounding
+
+
+class Frame(ABC):
+    """Columns of any types, with their names and perhaps with labels for the rows."""
+
+    shape: tuple[int, int]
+    rows = NO_LABELS
+    columns: Labels
+
+    @abstractmethod
+    def cells(self, column: int) -> list[Any]:
+        """Return a column as Python objects."""
+
+    @abstractmethod
+    def is_categorical(self, column: int) -> bool:
+        """Say whether a column's type declares it to be levels, even if they are numbers."""
+
+    @abstractmethod
+    def non_numbers(self) -> Iterator[tuple[int, str]]:
+        """Yield the position of each column that is not real numbers, and what it holds."""
+
+    @abstractmethod
+    def _values(self, rows: slice, columns: slice) -> Array:
+        """Return numbers, with NaN for missing cells."""
+
+    @abstractmethod
+    def _ways_out(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+        """Return the code that drops some columns, and that which makes the first the index."""
+
+    def check_numbers(self, name: str) -> None:
+        """Raise unless all columns are real numbers."""
+        found = list(self.non_numbers())
+        if found:
+            labels = [self.columns.values[k] for k, _ in found]
+            drop, index = self._ways_out(name, labels[0], labels)
+            may_be_ids = found[0][0] == 0 and not self.rows.are_real
+            refuse_column(name, labels[0], found[0][1], drop, index if may_be_ids else None)
+
+    def as_table(self, name: str, transpose: bool) -> Table:
+        """Return the frame as a table."""
+        self.check_numbers(name)
+        return labelled(self._table(transpose), self.rows, self.columns, transpose)
+
+    def _table(self, transpose: bool) -> Table:
+        if transpose:
+            return Table(self.shape[::-1], lambda span: self._values(span, slice(None)).T)
+        return Table(self.shape, lambda span: self._values(slice(None), span))
+
+
+class PandasFrame(Frame):
+    """A pandas DataFrame."""
+
+    def __init__(self, frame: Any) -> None:
+        self._frame, self.shape = frame, frame.shape
+        self.rows = Labels(frame.index, frame.index.name, "index")
+        self.columns = Labels(frame.columns, frame.columns.name, "columns")
+
+    def cells(self, column: int) -> list[Any]:
+        return list(self._frame.iloc[:, column])
+
+    def is_categorical(self, column: int) -> bool:
+        return str(self._frame.dtypes.iloc[column]).startswith(("category", "dictionary"))
+
+    def non_numbers(self) -> Iterator[tuple[int, str]]:
+        for k, dtype in enumerate(self._frame.dtypes):
+            if dtype.kind in "biuf":
+                continue
+            if dtype.name == "object" or dtype.name.startswith("decimal"):
+                if kind := first_non_number(self._frame.iloc[:, k]):
+                    yield k, kind
+            else:
+                kind = "text" if "str" in dtype.name else KINDS.get(dtype.kind, "values")
+                yield k, f"{kind} of type {dtype}"
+
+    def _values(self, rows: slice, columns: slice) -> Array:
+        return pandas_values(self._frame.iloc[rows, columns])
+
+    def _ways_out(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+        drop = f"drop(columns={every!r})" if len(every) <= 8 else "select_dtypes('number')"
+        rest = f".drop(columns={every[1:]!r})" * (1 < len(every) <= 8)
+        return f"{name}.{drop}", f"{name}.set_index({first!r}){rest}"
+
+    def _table(self, transpose: bool) -> Table:
+        kind = sys.modules["pandas"].SparseDtype
+        dtypes = self._frame.dtypes
+        if 0 in self.shape or not all(isinstance(d, kind) and d.fill_value == 0 for d in dtypes):
+            return super()._table(transpose)
+        from scipy import sparse
+
+        # The public ways to the columns build a Series for each, which takes ten times as long.
+        arrays = getattr(self._frame, "_iter_column_arrays", None)
+        columns = list(arrays() if arrays else (column.array for _, column in self._frame.items()))
+        values = [column.sp_values for column in columns]
+        rows = np.concatenate([column.sp_index.to_int_index().indices for column in columns])
+        starts = np.cumsum([0, *map(len, values)])
+        matrix = sparse.csc_matrix((np.concatenate(values), rows, starts), self.shape)
+        return SparseTable(oriented(matrix, transpose))
+
+
+def pandas_values(frame: Any) -> Array:
+    """Return a pandas frame's numbers, with NaN for missing cells."""
+    dtypes = set(frame.dtypes)
+    if any(dtype.kind not in "biuf" for dtype in dtypes):
+        return object_values(frame.to_numpy(dtype=object))
+    if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
+        return np.asarray(frame.to_numpy())  # It may come as a view.
+    return without_rounding(lambda dtype: frame.to_numpy(dtype=dtype, na_value=np.nan))
+
+
+def _stacked(columns: list[Array]) -> Array:
+    if len({column.dtype for column in columns}) == 1 and columns[0].dtype.kind != "O":
+        return np.array(columns).T
+    columns = [object_values(c) if c.dtype.kind == "O" else c for c in columns]
+    return without_rounding(lambda dtype: np.array(columns, dtype=dtype).T)
+
+
+class PolarsFrame(Frame):
+    """A polars DataFrame."""
+
+    def __init__(self, frame: Any) -> None:
+        self._frame, self.shape, self._polars = frame, frame.shape, sys.modules["polars"]
+        self.columns = Labels(frame.columns, None, "columns")
+
+    def cells(self, column: int) -> list[Any]:
+        return list(self._frame.to_series(column))
+
+    def is_categorical(self, column: int) -> bool:
+        return self._frame.dtypes[column] in (self._polars.Categorical, self._polars.Enum)
+
+    def non_numbers(self) -> Iterator[tuple[int, str]]:
+        for k, dtype in enumerate(self._frame.dtypes):
+            if not (dtype.is_numeric() or dtype in (self._polars.Boolean, self._polars.Null)):
+                yield k, "text" if dtype == self._polars.String else f"{dtype} values"
+
+    def _values(self, rows: slice, columns: slice) -> Array:
+        # Indexing a frame by a slice of its columns changed its meaning between versions.
+        part = self._polars.DataFrame(self._frame.get_columns()[columns])[rows]
+
+        def convert(dtype: Any) -> Array:
+            if dtype is np.float64:
+                return np.asarray(part.cast(self._polars.Float64).to_numpy())
+            return _stacked([np.array(column.to_list(), dtype=object) for column in part])
+
+        return without_rounding(convert)
+
+    def _ways_out(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+        return f"{name}.drop({every!r})", f"{name}.to_pandas().set_index({first!r})"
+
+
+class ArrowFrame(Frame):
+    """An Arrow table or record batch. An index that pandas stored in it labels its rows."""
+
+    def __init__(self, table: Any) -> None:
+        self._types = sys.modules["pyarrow"].types
+        names = table.schema.names
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        stored = [level for level in index if isinstance(level, str) and level in names]
+        if stored:
+            levels = [table.column(level).to_pylist() for level in stored]
+            labels = levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))
+            self.rows = Labels(labels, stored[0])
+        elif index and isinstance(index[0], dict):
+            span = np.arange(index[0]["start"], index[0]["stop"], index[0]["step"])
+            if len(span) == table.num_rows:  # A slice keeps its parent's metadata.
+                self.rows = Labels(span, index[0]["name"])
+        kept = [k for k, name in enumerate(names) if name not in stored]
+        self._arrays = [table.column(k) for k in kept]
+        self.shape, self.columns = (table.num_rows, len(kept)), Labels([names[k] for k in kept])
+
+    def cells(self, column: int) -> list[Any]:
+        return list(self._arrays[column].to_pylist())
+
+    def is_categorical(self, column: int) -> bool:
+        return bool(self._types.is_dictionary(self._arrays[column].type))
+
+    def non_numbers(self) -> Iterator[tuple[int, str]]:
+        kinds = ("integer", "floating", "boolean", "decimal", "null")
+        tests = [getattr(self._types, f"is_{kind}") for kind in kinds]
+        for k, array in enumerate(self._arrays):
+            if not any(test(array.type) for test in tests):
+                yield k, "text" if "string" in str(array.type) else f"{array.type} values"
+
+    def _values(self, rows: slice, columns: slice) -> Array:
+        return _stacked([np.asarray(array[rows]) for array in self._arrays[columns]])
+
+    def _ways_out(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+        return f"{name}.drop_columns({every!r})", f"{name}.to_pandas().set_index({first!r})"

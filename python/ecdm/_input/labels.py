@@ -1,0 +1,150 @@
+"""The labels along one axis of an input, and what can be said of two lists of them."""
+
+import itertools
+import numbers
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.types import Array, Positions
+
+
+class Labels(NamedTuple):
+    """One axis's labels, as the container has them."""
+
+    values: Any = None
+    # What the container calls the axis, such as "gene".
+    title: object = None
+    # The attribute that holds them in a data frame or a `Gram`.
+    attribute: str | None = None
+
+    @property
+    def are_real(self) -> bool:
+        """Whether there are labels, other than the count from 0 that libraries fill in."""
+        if self.values is None or len(self.values) == 0:
+            return False
+        if str(plain(next(iter(self.values)))) not in ("0", "column_0"):
+            return True
+        return any(
+            str(label) not in (str(k), f"column_{k}") for k, label in enumerate(self.as_list())
+        )
+
+    def as_list(self) -> list[Any]:
+        """Return the labels as Python objects that can be compared, with None for missing ones."""
+        values = self.values
+        if getattr(values, "dtype", np.dtype(object)).kind in "mM":
+            values = np.asarray(values).astype("M8[us]" if values.dtype.kind == "M" else "m8[us]")
+        items = values.tolist() if hasattr(values, "tolist") else values
+        return [item if type(item) is int else plain(item) for item in items]
+
+    def array(self) -> Array | None:
+        """Return the labels as an array of their own, for a result to keep."""
+        return None if self.values is None else np.array(self.values, dtype=object)
+
+    def take(self, positions: Positions | None) -> "Labels":
+        """Return some of the labels, or all of them."""
+        if positions is None or self.values is None:
+            return self
+        if isinstance(self.values, list):
+            return Labels([self.values[k] for k in positions], self.title)
+        return Labels(self.values[positions], self.title)
+
+    def show(self, position: int) -> str:
+        """Return one label, for a message."""
+        label = self.values[position]
+        return repr(label.item() if isinstance(label, np.generic) else label)
+
+
+NO_LABELS = Labels()
+
+
+def plain(label: Any) -> Any:
+    """Return a label as a Python object, or None if it is missing or blank."""
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, bytes):
+        label = label.decode(errors="replace")
+    if isinstance(label, str):
+        return label if label.strip() else None
+    if isinstance(label, np.ndarray | list):  # A row of a MultiIndex.
+        return tuple(label)
+    return None if str(label) in ("nan", "<NA>", "NaT") else label
+
+
+def is_whole(value: Any) -> bool:
+    """Say whether a value is an integer, or a float that equals one."""
+    return isinstance(value, numbers.Real) and bool(value % 1 == 0)
+
+
+def as_text(label: Any) -> str:
+    """Return a label as text, with a whole number written as an integer."""
+    return str(int(label)) if is_whole(label) else str(label)
+
+
+def are_equal(a: Labels, b: Labels) -> bool:
+    """Say whether two axes have the same labels in the same order. 7 and "7" are the same."""
+    if a.values is b.values or (hasattr(a.values, "equals") and a.values.equals(b.values)):
+        return True
+    first, second = a.as_list(), b.as_list()
+    return first == second or list(map(as_text, first)) == list(map(as_text, second))
+
+
+def are_reordered(a: Labels, b: Labels) -> bool:
+    """Say whether two axes that are not equal have the same labels."""
+    return Counter(a.as_list()) == Counter(b.as_list())
+
+
+def examples(items: Iterable[object], count: int = 5) -> str:
+    """Return the first few distinct items, for a message."""
+    shown: dict[str, None] = {}
+    for item in items:
+        shown[repr(item)] = None
+        if len(shown) > count:
+            break
+    return (
+        ", ".join([*itertools.islice(shown, count)] + ["..."] * (len(shown) > count)) or "nothing"
+    )
+
+
+def _without_zeros(label: Any) -> str:
+    return re.sub(r"^0+(?=\d)", "", as_text(label))
+
+
+# Ways in which one ID comes to be spelled twice, each with what undoes it.
+_SPELLINGS: list[tuple[Callable[[Any], str], str]] = [
+    (as_text, "one side has numbers and the other text, so convert one of them"),
+    (_without_zeros, "one side has lost its leading zeros, so read the IDs as text"),
+    (lambda s: as_text(s).casefold(), "they differ in letter case, so convert both with str.upper"),
+    (lambda s: as_text(s).strip(), "they differ in spaces, so trim both with str.strip"),
+    (
+        lambda s: re.sub(r"[\W_]", "", as_text(s)),
+        "they differ in punctuation, such as '.' for '-', so spell both alike",
+    ),
+]
+
+
+def spelling_cause(a: Sequence[Any], b: Sequence[Any]) -> str | None:
+    """Say why many of the labels ``a`` are not in ``b``, if it is how they are written."""
+    a, b = ([label for label in side if label is not None] for side in (a, b))
+    for undo, cause in _SPELLINGS:
+        known = set(map(undo, b))
+        if 4 * sum(undo(label) in known for label in a) > len(a):
+            return cause
+    for short, long in ((a, b), (b, a)):
+        if affix := _affix(list(map(as_text, short)), list(map(as_text, long))):
+            return f"one side has a {affix}, so remove it"
+    return None
+
+
+def _affix(short: Sequence[str], long: Sequence[str]) -> str | None:
+    """Describe what most of the ``long`` labels add to a ``short`` one."""
+    known, added = set(short), Counter[str]()
+    for label in long[:200]:
+        cuts = range(len(label) - 1, 0, -1)
+        found = [f"suffix such as {label[k:]!r}" for k in cuts if label[:k] in known]
+        found += [f"prefix such as {label[:-k]!r}" for k in cuts if label[-k:] in known]
+        added.update(found[:1])
+    return added.most_common(1)[0][0] if 2 * added.total() > len(long[:200]) else None

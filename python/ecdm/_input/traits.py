@@ -1,0 +1,87 @@
+"""Text and categories, as indicators of their levels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.options import check_size
+from .._base.types import Data, Positions
+from .._base.warnings import LabelWarning, warn
+from .containers import as_frame, is_a, row_labels
+from .labels import NO_LABELS, Labels, examples, plain
+from .tables import ArrayTable, Table
+
+
+def as_trait(data: Data, name: str) -> Table | None:
+    """Return one column of text or categories as a table, or None if ``data`` is not that."""
+    found = _one_column(data)
+    if found is None:
+        return None
+    cells, labels, is_declared = found
+    codes, levels = encode(cells, name, is_declared)
+    check_size(f"the indicators of {name}", len(codes), len(levels), "merge its rare levels")
+    first = int(len(levels) == 2)  # Two levels need one column, and then equal 0 and 1.
+    indicators = (codes[:, None] == np.arange(first, max(len(levels), 1))).astype(np.float64)
+    indicators[codes < 0, 0] = np.nan
+    table = ArrayTable(indicators)
+    table.name, table.samples, table.is_oriented = name, labels, True
+    table.features = Labels(levels[first:] or None)
+    return table
+
+
+def _one_column(data: Data) -> tuple[Sequence[Any], Labels, bool] | None:
+    """Return the cells of a single column of levels, its labels, and whether its type says so."""
+    if is_a(data, "dask.dataframe", "Series") and data.dtype.kind == "O":
+        data = data.compute()
+    shape = getattr(data, "shape", (0,))
+    if len(shape) > 1 and tuple(shape[1:]) != (1,):
+        return None
+    labels = NO_LABELS
+    if is_a(data, "xarray", "DataArray") and data.ndim == 1:
+        labels, data = row_labels(data), data.values
+    if isinstance(data, np.ndarray):
+        cells = data.ravel().tolist() if data.dtype.kind in "OSUT" else []
+    elif isinstance(data, list | tuple):
+        cells = list(data)
+    elif (frame := as_frame(data)) is not None and frame.shape[1] == 1:
+        if not any(frame.non_numbers()):
+            return None
+        cells, labels = frame.cells(0), frame.rows
+        if frame.is_categorical(0):
+            return cells, labels, True
+    else:
+        return None
+    return (cells, labels, False) if any(isinstance(c, str | bytes) for c in cells) else None
+
+
+def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Positions, list[Any]]:
+    """Return each cell's level, with -1 if it is missing, and the levels in sorted order."""
+    keys = list(map(plain, cells))
+    counts = Counter(key for key in keys if key is not None)
+    levels = sorted(counts, key=lambda level: (isinstance(level, str), level))
+    as_numbers = sum(map(_is_number, levels)) > len(levels) / 2
+    convert = "convert it with pandas.to_numeric(..., errors='coerce')"
+    if len(levels) > 2 and len(levels) == counts.total():
+        raise ValueError(
+            f"{name} has different text for every sample ({examples(levels, 3)}), so it is an ID "
+            f"and not a trait; {convert if as_numbers else 'pass a column that samples share'}"
+        )
+    # Codes for batches or pairs are few, or evenly used. Measurements are neither.
+    if as_numbers and not is_declared and len(levels) > 8 and len(set(counts.values())) > 1:
+        warn(
+            f"{name} holds numbers as text, which are taken as {len(levels):,} unordered levels; "
+            f"if they are measurements, {convert}, and if not, make it categorical",
+            LabelWarning,
+        )
+    places = {level: k for k, level in enumerate(levels)}
+    return np.array([places.get(key, -1) for key in keys], dtype=np.intp), levels
+
+
+def _is_number(level: Any) -> bool:
+    try:
+        float(level)
+    except (TypeError, ValueError):
+        return False
+    return True
