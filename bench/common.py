@@ -95,6 +95,7 @@ def _generator(setting: tuple[object, ...]) -> np.random.Generator:
 def _start_worker() -> None:
     threadpool_limits(1)
     warnings.simplefilter("ignore", ecdm.RowOrderWarning)
+    warnings.filterwarnings("ignore", ".*this design needs")
 
 
 def rejection_ratios(pvalues: Iterable[float], levels: Iterable[float]) -> str:
@@ -102,9 +103,9 @@ def rejection_ratios(pvalues: Iterable[float], levels: Iterable[float]) -> str:
     return " / ".join(f"{np.mean(values <= level) / level:.2f}" for level in levels)
 
 
-def leukemia_path() -> Path:
+def data_path(name: str) -> Path:
     default = Path(__file__).parents[2] / "shared" / "data"
-    path = Path(os.environ.get("ECDM_TEST_DATA", default)) / "all_leukemia.npz"
+    path = Path(os.environ.get("ECDM_TEST_DATA", default)) / name
     if not path.exists():
         sys.exit(f"{path.name} is absent; set ECDM_TEST_DATA to the folder that holds it")
     return path
@@ -112,5 +113,5 @@ def leukemia_path() -> Path:
 
 @functools.cache
 def leukemia() -> dict[str, np.ndarray]:
-    with np.load(leukemia_path()) as file:
+    with np.load(data_path("all_leukemia.npz")) as file:
         return dict(file)

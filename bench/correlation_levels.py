@@ -98,5 +98,28 @@ def order() -> None:
         row(*setting, f"{share:.3%}")
 
 
+def _small_study(rng: Generator, half: int) -> list[str]:
+    group = np.repeat([0.0, 1], half)[:, None]
+    draws = [
+        lambda: (rng.normal(size=(2 * half, 300)) + 2 * group * (np.arange(300) < 45),) * 2,
+        lambda: rng.normal(size=(2, 2 * half, 300)),
+        lambda: rng.normal(size=(2, 2 * half, 1)),
+    ]
+    shares = []
+    for draw in draws:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for _ in range(4000):
+                ecdm.correlation_test(*draw())
+        shares.append(f"{sum(w.category is ecdm.RowOrderWarning for w in caught) / 4000:.1%}")
+    return shares
+
+
+def small_order() -> None:
+    header("sizes", "listed by group", "shuffled normal rows, p = 300", "p = 1")
+    for half, shares in enumerate(simulate(_small_study, [(h,) for h in range(4, 8)]), start=4):
+        row(f"{half} + {half}", *shares)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, levels, dependent, order)
+    run_sections(__doc__, levels, dependent, order, small_order)

@@ -8,14 +8,14 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from common import leukemia_path, run_sections
+from common import data_path, run_sections
 
 DOCS = Path(__file__).parents[1].resolve() / "docs"
 
 
 def walkthrough() -> None:
     code = "\n".join(re.findall(r"```pycon\n(.*?)```", (DOCS / "leukemia.md").read_text(), re.S))
-    code = code.replace('"all_leukemia.npz"', repr(str(leukemia_path().resolve())))
+    code = code.replace('"all_leukemia.npz"', repr(str(data_path("all_leukemia.npz").resolve())))
     os.chdir(DOCS / "images")
     exec(doctest.script_from_examples(code), {})
 

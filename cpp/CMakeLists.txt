@@ -33,9 +33,13 @@ endif()
 add_library(ecdm_core STATIC
   core/combine.cpp
   core/correlate.cpp
+  core/covariates.cpp
   core/dispatch.cpp
   core/gram.cpp
   core/hollow.cpp
+  core/means.cpp
+  core/multilevel.cpp
+  core/orders.cpp
   core/pairs.cpp
   core/parallel.cpp
   core/permuted_product.cpp

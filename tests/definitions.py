@@ -1,5 +1,6 @@
 """The papers' definitions as literal loops. They share nothing with the library."""
 
+import collections
 import itertools
 import math
 
@@ -110,3 +111,19 @@ def cdm_pca(x):
         first = u1[:, i] * math.sqrt((n1 - 1) * values[i])
         scores.append([*first, *(u2[i] * math.sqrt((n2 - 1) * values[i]))])
     return values[: len(vectors)], np.transpose(vectors), np.transpose(scores)
+
+
+def hollow_given(x, z):
+    """The hollow part of x's Gram matrix given the design z, and the dimension of such parts."""
+    r = np.eye(len(z)) - z @ np.linalg.pinv(z)
+    residual = r @ x @ x.T @ r
+    d = np.linalg.pinv(r * r, 1e-10, hermitian=True) @ np.diag(residual)
+    m = round(np.trace(r))
+    return residual - r * d @ r, m * (m + 1) / 2 - np.linalg.matrix_rank(r * r, 1e-10, True)
+
+
+Invariants = collections.namedtuple("Invariants", "squares cubes trace_of_cube")
+
+
+def invariants(m):
+    return Invariants((m**2).sum(), (m**3).sum(), np.trace(m @ m @ m))

@@ -7,10 +7,55 @@
 namespace ecdm::bindings {
 namespace {
 
+Strata as_strata(const Positions& codes, Index n) {
+  require(codes.size() == 0 || codes.size() == n, "expected one stratum for each sample, or none");
+  return strata_of(n, as_positions(codes, n));
+}
+
+Eigen::Map<const Matrix> as_basis(const py::array& basis, Index n) {
+  const auto matrix = as_matrix(basis);
+  require(matrix.cols() == n, "expected one column of the basis for each sample");
+  return matrix;
+}
+
+// Any object with the attributes of _forms.records.CoreOptions.
+TestOptions as_options(const py::object& given, Index n) {
+  const auto get = [&](const char* name, auto& field) {
+    field = given.attr(name).cast<std::decay_t<decltype(field)>>();
+  };
+  TestOptions options;
+  get("ecdm", options.ecdm);
+  get("moments", options.moments);
+  get("signs", options.signs);
+  get("multilevel", options.multilevel);
+  get("log_least", options.log_least);
+  options.resampling = as_resampling(given.attr("n_resamples").cast<Index>(),
+                                     given.attr("seed").cast<std::uint64_t>());
+  options.strata = as_strata(given.attr("strata").cast<Positions>(), n);
+  if (!given.attr("basis").is_none()) {
+    options.covariates.basis = as_basis(given.attr("basis").cast<py::array>(), n);
+    options.covariates.inverse = as_square(given.attr("inverse").cast<py::array>(), n);
+  }
+  return options;
+}
+
+double log_least_pvalue_of(const py::array& hollow, const Positions& codes) {
+  const auto matrix = as_square(hollow);
+  return run(1, [&, strata = as_strata(codes, matrix.rows())](Context&) {
+    return log_least_pvalue(matrix, matrix.squaredNorm(), strata);
+  });
+}
+
+void residualise_of(py::array matrix, const py::array& basis, int threads) {
+  const Index n = as_square(matrix).rows();
+  auto m = as_output(matrix, n, n);
+  run(threads, [&, rows = as_basis(basis, n)](Context& context) { residualise(context, m, rows); });
+}
+
 BlockSums compare_of(const py::array& weights, const py::array& hollow, const BlockSums& sums,
-                     bool ecdm, bool moments, Index n_resamples, std::uint64_t seed, int threads) {
+                     const py::object& given, int threads) {
   const auto first = as_square(weights), second = as_square(hollow, first.rows());
-  const TestOptions options{ecdm, moments, as_resampling(n_resamples, seed)};
+  const TestOptions options = as_options(given, first.rows());
   return run(threads, [&](Context& context) {
     GramWorkspace workspace;
     return compare(context, first, second, sums, options, workspace);
@@ -18,13 +63,12 @@ BlockSums compare_of(const py::array& weights, const py::array& hollow, const Bl
 }
 
 py::array screen_of(const py::array& weights, const py::array& y, const Positions& all_columns,
-                    const Positions& all_offsets, bool ecdm, bool moments, Index n_resamples,
-                    std::uint64_t seed, int threads) {
+                    const Positions& all_offsets, const py::object& given, int threads) {
   const View view = as_view(y);
   const auto matrix = as_square(weights, view.rows);
   const auto columns = as_positions(all_columns, view.cols);
   const auto offsets = as_offsets(all_offsets, columns.size());
-  const TestOptions options{ecdm, moments, as_resampling(n_resamples, seed)};
+  const TestOptions options = as_options(given, view.rows);
   const auto sets = run(threads, [&](Context& context) {
     return screen(context, matrix, view, columns, offsets, options);
   });
@@ -36,14 +80,15 @@ auto correlate_of(const py::array& x, const py::array& y, int threads) {
   require(first.rows == second.rows && first.rows >= 4, "expected the same 4 or more rows");
   const TestSums sums =
       run(threads, [&](Context& context) { return correlate(context, first, second); });
-  return std::tuple(sums.x, sums.weights, sums.y);
+  return std::tuple(sums.x, sums.weights, sums.y, sums.may_lack_a_direction);
 }
 
 }  // namespace
 
 void register_correlation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(BlockSums, usable, exponent, squares, cubes, serial_sum, trace_of_cube,
-                       pair_squares, product, pvalue);
+                       pair_squares, product, pvalue, log_pvalue, log_pvalue_error, log_least,
+                       sign_squares, sign_trace_of_cube);
   py::class_<BlockSums>(module, "BlockSums")
       .def_readonly("usable", &BlockSums::usable)
       .def_readonly("exponent", &BlockSums::exponent)
@@ -53,12 +98,19 @@ void register_correlation(py::module_& module) {
       .def_readonly("trace_of_cube", &BlockSums::trace_of_cube)
       .def_readonly("pair_squares", &BlockSums::pair_squares)
       .def_readonly("product", &BlockSums::product)
-      .def_readonly("pvalue", &BlockSums::pvalue);
-  module.def("compare", &compare_of, "weights"_a, "hollow"_a, "sums"_a, "ecdm"_a, "moments"_a,
-             "n_resamples"_a, "seed"_a, "threads"_a);
+      .def_readonly("pvalue", &BlockSums::pvalue)
+      .def_readonly("log_pvalue", &BlockSums::log_pvalue)
+      .def_readonly("log_pvalue_error", &BlockSums::log_pvalue_error)
+      .def_readonly("log_least", &BlockSums::log_least)
+      .def_readonly("sign_squares", &BlockSums::sign_squares)
+      .def_readonly("sign_trace_of_cube", &BlockSums::sign_trace_of_cube);
+  module.attr("LACKING_SHARE") = kLackingShare;
+  module.def("log_least_pvalue", &log_least_pvalue_of, "hollow"_a, "strata"_a);
+  module.def("residualise", &residualise_of, "matrix"_a.noconvert(), "basis"_a, "threads"_a);
+  module.def("compare", &compare_of, "weights"_a, "hollow"_a, "sums"_a, "options"_a, "threads"_a);
   module.def("correlate", &correlate_of, "x"_a, "y"_a, "threads"_a);
-  module.def("screen", &screen_of, "weights"_a, "y"_a, "columns"_a, "offsets"_a, "ecdm"_a,
-             "moments"_a, "n_resamples"_a, "seed"_a, "threads"_a);
+  module.def("screen", &screen_of, "weights"_a, "y"_a, "columns"_a, "offsets"_a, "options"_a,
+             "threads"_a);
 }
 
 }  // namespace ecdm::bindings

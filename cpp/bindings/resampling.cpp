@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "bindings/arguments.hpp"
+#include "core/means.hpp"
 #include "core/permuted_product.hpp"
 #include "core/spread.hpp"
 
@@ -18,7 +19,32 @@ auto permute_product_of(const py::array& a, const py::array& b, Index n_resample
                         std::uint64_t seed, int threads) {
   const auto first = as_square(a), second = as_square(b, first.rows());
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
-    return permute_product(context, first, second, resampling);
+    return permute_product(context, first, second, strata_of(first.rows()), resampling);
+  }));
+}
+
+auto permute_studentized_of(const py::array& hollow, const std::vector<Index>& sizes,
+                            const py::array& contrast, Index n_resamples, std::uint64_t seed,
+                            int threads) {
+  const auto matrix = as_square(hollow), weights = as_matrix(contrast);
+  const auto k = Index(sizes.size());
+  require(weights.rows() == k && weights.cols() == k, "expected a contrast of the groups");
+  Index n = 0;
+  for (const Index size : sizes) {
+    require(size >= 4 && size <= matrix.rows(), "expected groups of at least 4");
+    n += size;
+  }
+  require(n == matrix.rows(), "the groups' sizes do not add up");
+  return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+    return permute_studentized(context, matrix, sizes, weights, resampling);
+  }));
+}
+
+auto flip_signs_of(const py::array& terms, Index n_resamples, std::uint64_t seed, int threads) {
+  const auto matrix = as_matrix(terms);
+  require(matrix.rows() == matrix.cols(), "expected a square matrix");
+  return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+    return flip_signs(context, matrix, resampling);
   }));
 }
 
@@ -48,6 +74,9 @@ auto resample_spread_of(const std::vector<std::vector<double>>& groups, const st
 void register_resampling(py::module_& module) {
   module.def("permute_product", &permute_product_of, "a"_a, "b"_a, "n_resamples"_a, "seed"_a,
              "threads"_a);
+  module.def("permute_studentized", &permute_studentized_of, "hollow"_a, "sizes"_a, "contrast"_a,
+             "n_resamples"_a, "seed"_a, "threads"_a);
+  module.def("flip_signs", &flip_signs_of, "terms"_a, "n_resamples"_a, "seed"_a, "threads"_a);
   module.def("resample_spread", &resample_spread_of, "groups"_a, "spread"_a, "bootstrap"_a,
              "n_resamples"_a, "seed"_a, "threads"_a);
 }

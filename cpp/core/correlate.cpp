@@ -1,7 +1,10 @@
 #include "core/correlate.hpp"
 
+#include <algorithm>
+#include <cmath>
+
+#include "core/multilevel.hpp"
 #include "core/pairs.hpp"
-#include "core/permuted_product.hpp"
 
 namespace ecdm {
 namespace {
@@ -12,20 +15,56 @@ struct Workspace {
 };
 
 // Leaves the hollow part of x's Gram matrix in the workspace.
-BlockSums read(Context& context, const View& x, Workspace& workspace) {
+ScaledHollow read(Context& context, const View& x, Workspace& workspace) {
   workspace.gram.setZero(x.rows, x.rows);
   add_gram(context, Stack(context.kernel(), {x}, Anchors::relative), workspace.gram,
            workspace.kernel);
-  return describe(make_scaled_hollow(context, workspace.gram));
+  return make_scaled_hollow(context, workspace.gram);
 }
 
-BlockSums read_and_compare(Context& context, const ConstMatrixRef& weights, const View& y,
-                           const TestOptions& options, Workspace& workspace) {
-  const BlockSums sums = read(context, y, workspace);
-  return compare(context, weights, workspace.gram, sums, options, workspace.kernel);
+// Adds a Gram matrix, about some origin, scaled so that its centred form has trace 1.
+void add_unit_gram(Matrix& total, const Matrix& hollow, const Row& excess) {
+  const double scale = double(total.rows()) / (double(total.rows() - 1) * excess.sum());
+  total += scale * hollow;
+  total.diagonal() += scale * excess.transpose();
+}
+
+// Centres the sum of two such matrices, but leaves the mean's direction an eigenvalue of 1.
+bool lacks_a_direction(Context& context, Matrix& total) {
+  const auto n = double(total.rows());
+  Row effects = total.colwise().mean();
+  effects.array() -= (effects.mean() + 1 / n) / 2;
+  for (Index i = 0; i < total.rows(); ++i) total.row(i).array() -= effects.array() + effects[i];
+  return !is_definite(context, total, kLackingShare * 2 / (n - 1));
+}
+
+void add_sign_sums(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
+                   BlockSums& sums, GramWorkspace& workspace) {
+  const Matrix terms = weights.cwiseProduct(hollow);
+  sums.sign_squares = hollow_product(context, terms, terms);
+  sums.sign_trace_of_cube = trace_of_cube(context, terms, workspace);
+}
+
+void add_permutations(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
+                      const TestOptions& options, BlockSums& sums) {
+  if (options.multilevel) {
+    const PermutedProduct product(weights, hollow, options.strata);
+    const double log_least = std::max(options.log_least, sums.log_least);
+    const LogEstimate found = multilevel_pvalue(context, product, options.resampling, log_least);
+    sums.log_pvalue = found.log_pvalue;
+    sums.log_pvalue_error = found.error;
+  } else {
+    const Tally tally =
+        permute_product(context, weights, hollow, options.strata, options.resampling);
+    sums.pvalue = double(tally.at_least) / double(tally.total);
+  }
 }
 
 }  // namespace
+
+double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata) {
+  return Orders(hollow, std::sqrt(squares), strata).log_least_share();
+}
 
 BlockSums describe(const ScaledHollow& hollow) {
   const auto [squares, cubes, serial_sum] = hollow.sums;
@@ -39,10 +78,9 @@ BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMa
   sums.usable = sums.pair_squares > 0;
   sums.product = hollow_product(context, weights, hollow);
   if (options.moments) sums.trace_of_cube = trace_of_cube(context, hollow, workspace);
-  if (options.resampling.count > 0) {
-    const Tally tally = permute_product(context, weights, hollow, options.resampling);
-    sums.pvalue = double(tally.at_least) / double(tally.total);
-  }
+  sums.log_least = log_least_pvalue(hollow, sums.squares, options.strata);
+  if (options.signs) add_sign_sums(context, weights, hollow, sums, workspace);
+  if (options.resampling.count > 0) add_permutations(context, weights, hollow, options, sums);
   return sums;
 }
 
@@ -59,20 +97,38 @@ std::vector<BlockSums> screen(Context& context, const ConstMatrixRef& weights, c
     View set = y;
     set.columns = columns.data() + offsets[s];
     set.cols = offsets[s + 1] - offsets[s];
-    results[s] = read_and_compare(context, weights, set, options, workspaces[worker]);
+    Workspace& own = workspaces[worker];
+    ScaledHollow hollow = read(context, set, own);
+    if (options.covariates.basis.size() > 0 && hollow.sums.squares > 0) {
+      hollow.sums = remove_covariates(context, own.gram, options.covariates);
+    }
+    results[s] = compare(context, weights, own.gram, describe(hollow), options, own.kernel);
   });
   return results;
 }
 
 TestSums correlate(Context& context, const View& x, const View& y) {
   Workspace workspace;
-  Matrix weights(x.rows, x.rows);
+  const Matrix& gram = workspace.gram;
+  Matrix weights(x.rows, x.rows), both = Matrix::Zero(x.rows, x.rows);
+  TestOptions options;
+  options.ecdm = options.moments = true;
+  options.strata = strata_of(x.rows);
+  const bool can_tell = x.cols + y.cols >= x.rows;
+
   TestSums sums;
-  sums.x = read(context, x, workspace);
-  sums.x.pair_squares = sum_of_squared_pairs(context, workspace.gram);
-  sums.weights = describe({0, pair_weights(context, workspace.gram, weights), {}});
+  const ScaledHollow first = read(context, x, workspace);
+  if (can_tell) add_unit_gram(both, gram, first.excess);
+  sums.x = describe(first);
+  sums.x.pair_squares = sum_of_squared_pairs(context, gram);
+  sums.x.log_least = log_least_pvalue(gram, sums.x.squares, options.strata);
+  sums.weights = describe({0, pair_weights(context, gram, weights), {}});
   sums.weights.trace_of_cube = trace_of_cube(context, weights, workspace.kernel);
-  sums.y = read_and_compare(context, weights, y, {true, true, {}}, workspace);
+
+  const ScaledHollow second = read(context, y, workspace);
+  if (can_tell) add_unit_gram(both, gram, second.excess);
+  sums.y = compare(context, weights, gram, describe(second), options, workspace.kernel);
+  sums.may_lack_a_direction = can_tell && lacks_a_direction(context, both);
   return sums;
 }
 

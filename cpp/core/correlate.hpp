@@ -4,15 +4,20 @@
 #include <limits>
 #include <vector>
 
-#include "core/hollow.hpp"
+#include "core/covariates.hpp"
 #include "core/resample.hpp"
 
 namespace ecdm {
 
 struct TestOptions {
-  bool ecdm;              // Whether the terms of a pair are ECDM's, or the hollow part's.
-  bool moments;           // Whether `trace_of_cube` is wanted.
-  Resampling resampling;  // A count of zero asks for no permutations.
+  bool ecdm = false;        // Whether the terms of a pair are ECDM's, or the hollow part's.
+  bool moments = false;     // Whether `trace_of_cube` is wanted.
+  bool signs = false;       // Whether the sums that fix the moments under sign flips are.
+  bool multilevel = false;  // Whether small permutation p-values are found by splitting.
+  Resampling resampling{};  // A count of zero asks for no permutations.
+  double log_least = 0;     // The first block's `log_least`.
+  Strata strata;
+  Covariates covariates;  // For a screen; `compare` is given hollow parts that are free of them.
 };
 
 constexpr double kNotComputed = std::numeric_limits<double>::quiet_NaN();
@@ -25,10 +30,16 @@ struct BlockSums {
   double trace_of_cube = kNotComputed;
   double pair_squares = kNotComputed;  // The sum of its squared terms over i < j.
   double product = kNotComputed;       // With the other block's weights.
-  double pvalue = kNotComputed;        // By permutation.
+  double pvalue = kNotComputed;        // By plain permutation.
+  double log_pvalue = kNotComputed, log_pvalue_error = kNotComputed;  // By splitting.
+  double log_least = kNotComputed;  // The smallest p-value that its ties allow.
+  // Of the entrywise product of the weights and its hollow part.
+  double sign_squares = kNotComputed, sign_trace_of_cube = kNotComputed;
 };
 
 BlockSums describe(const ScaledHollow& hollow);
+
+double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata);
 
 // Completes the `sums` of a hollow part.
 BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
@@ -42,6 +53,7 @@ std::vector<BlockSums> screen(Context& context, const ConstMatrixRef& weights, c
 
 struct TestSums {
   BlockSums x, weights, y;
+  bool may_lack_a_direction;  // Whether both blocks may have had the same one regressed out.
 };
 
 // The whole ECDM test by moments, for calls so small that crossing from Python would be their cost.

@@ -32,7 +32,8 @@ ScaledHollow make_scaled_hollow(Context& context, MatrixRef gram);
 // The range of a Gram matrix's largest entry in which its small ones keep all their digits.
 constexpr double kSmallestGram = 1e-280, kLargestGram = 1e300;
 
-// <a, b>, the sum of the products of their entries.
+// <a, b>, the sum of the products of their entries. This and the next need only symmetry and a zero
+// diagonal.
 double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b);
 
 // tr(m^3) of a hollow matrix, in a third of the work of its square.

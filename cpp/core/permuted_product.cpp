@@ -1,37 +1,9 @@
 #include "core/permuted_product.hpp"
 
-#include <algorithm>
-#include <cmath>
+#include <numeric>
 
 namespace ecdm {
 namespace {
-
-// Rounding in a Gram matrix, relative to its hollow part, grows with the root of p.
-constexpr double kTieTolerance = 1e-10;
-
-// Rows that can swap places: duplicated samples, or the members of a group.
-Classes find_twins(Context& context, const ConstMatrixRef& m, double norm) {
-  const Index n = m.rows();
-  const double tolerance = kTieTolerance * norm / double(4 * n);
-  const auto twins = [&](Index i, Index j) {
-    for (Index k = 0; k < n; ++k) {
-      if (k != i && k != j && !(std::abs(m(i, k) - m(j, k)) <= tolerance)) return false;
-    }
-    return true;
-  };
-  Classes classes;
-  for (Index i = 0; i < n; ++i) {
-    context.checkpoint(i);
-    const auto found = std::find_if(classes.begin(), classes.end(),
-                                    [&](const auto& members) { return twins(i, members.front()); });
-    if (found == classes.end()) {
-      classes.push_back({i});
-    } else {
-      found->push_back(i);
-    }
-  }
-  return classes;
-}
 
 // The sum of a(i, j) b(order[i], order[j]) over j < i.
 double gathered_product(const ConstMatrixRef& a, const ConstMatrixRef& b, const Order& order) {
@@ -66,17 +38,50 @@ double gathered_product(const ConstMatrixRef& a, const ConstMatrixRef& b, const 
 
 }  // namespace
 
+PermutedProduct::PermutedProduct(const ConstMatrixRef& a, const ConstMatrixRef& b,
+                                 const Strata& strata)
+    : a_norm_(a.norm()),
+      b_norm_(b.norm()),
+      of_a_(a, a_norm_, strata),
+      of_b_(b, b_norm_, strata),
+      move_a_(of_a_.count() < of_b_.count()),
+      fixed_(move_a_ ? b : a),
+      moving_(move_a_ ? a : b) {}
+
+double PermutedProduct::of(const Order& order) const {
+  return gathered_product(fixed_, moving_, order);
+}
+
+double PermutedProduct::observed() const {
+  Order identity(fixed_.rows());
+  std::iota(identity.begin(), identity.end(), Index{0});
+  return of(identity);
+}
+
+// The loop takes in k = i and k = j, whose pair does not change; the last term takes them out.
+double PermutedProduct::change(const Order& order, Index i, Index j) const {
+  const Index n = fixed_.rows();
+  const double *a_i = fixed_.row(i).data(), *a_j = fixed_.row(j).data();
+  const double *b_i = moving_.row(order[i]).data(), *b_j = moving_.row(order[j]).data();
+  const auto term = [&](Index k) { return (a_i[k] - a_j[k]) * (b_j[order[k]] - b_i[order[k]]); };
+  double sums[4] = {};
+  Index k = 0;
+  for (; k + 4 <= n; k += 4) {
+    for (Index l = 0; l < 4; ++l) sums[l] += term(k + l);
+  }
+  for (; k < n; ++k) sums[0] += term(k);
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]) + 2 * a_i[j] * b_i[order[j]];
+}
+
+Statistic PermutedProduct::statistic() const {
+  const auto product = [this](const Order& order, std::vector<double>&) { return of(order); };
+  return {product, 16.0 * double(fixed_.size()), tolerance()};
+}
+
 Tally permute_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b,
-                      const Resampling& resampling) {
-  const double a_norm = a.norm(), b_norm = b.norm();
-  const Classes of_a = find_twins(context, a, a_norm), of_b = find_twins(context, b, b_norm);
-  // Either side may move. The one with fewer distinct orders is the sooner enumerated.
-  const bool move_a = count_orders(of_a) < count_orders(of_b);
-  const auto product = [&](const Order& order, std::vector<double>&) {
-    return move_a ? gathered_product(b, a, order) : gathered_product(a, b, order);
-  };
-  return permute(context, move_a ? of_a : of_b,
-                 {product, 16.0 * double(a.size()), kTieTolerance * a_norm * b_norm}, resampling);
+                      const Strata& strata, const Resampling& resampling) {
+  const PermutedProduct product(a, b, strata);
+  return permute(context, product.orders(), product.statistic(), resampling);
 }
 
 }  // namespace ecdm

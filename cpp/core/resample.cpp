@@ -9,47 +9,6 @@
 namespace ecdm {
 namespace {
 
-// SplitMix64 (Steele, Lea and Flood 2014). The standard library's engines are slow to seed, and
-// its distributions differ between platforms.
-class Random {
- public:
-  Random(std::uint64_t seed, Index stream) : state_(mix(seed + kStep * std::uint64_t(stream))) {}
-
-  // Uniform on 0 .. bound - 1, by multiplying and rejecting (Lemire 2019).
-  Index below(Index bound) {
-    const auto size = static_cast<std::uint32_t>(bound);
-    while (true) {
-      const std::uint64_t product = (mix(state_ += kStep) >> 32) * size;
-      const auto low = static_cast<std::uint32_t>(product);
-      if (low >= size || low >= (0u - size) % size) return static_cast<Index>(product >> 32);
-    }
-  }
-
- private:
-  static constexpr std::uint64_t kStep = 0x9e3779b97f4a7c15;
-
-  static std::uint64_t mix(std::uint64_t z) {
-    z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
-    z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
-    return z ^ (z >> 31);
-  }
-
-  std::uint64_t state_;
-};
-
-// Order number `rank` of `total`, when they are sorted by the class in each place.
-void unrank(const Classes& classes, Index total, Index rank, Order& order) {
-  std::vector<Index> left;
-  for (const auto& members : classes) left.push_back(Index(members.size()));
-  Index places = Index(order.size());
-  for (Index& item : order) {
-    std::size_t c = 0;
-    while (rank >= total * left[c] / places) rank -= total * left[c++] / places;
-    total = total * left[c] / places--;
-    item = classes[c][--left[c]];
-  }
-}
-
 template <class Draw>
 Tally tally(Context& context, Index n, Index count, const Statistic& statistic, Draw draw) {
   constexpr double kFlopsPerTask = 4e6;
@@ -83,33 +42,50 @@ Tally with_observed(const Tally& drawn) {
 
 }  // namespace
 
-double count_orders(const Classes& classes) {
-  double orders = 1, items = 0;
-  for (const auto& members : classes) {
-    for (std::size_t k = 1; k <= members.size(); ++k) orders = orders * ++items / double(k);
+Classes consecutive_classes(const std::vector<Index>& sizes) {
+  Classes classes;
+  Index start = 0;
+  for (const Index size : sizes) {
+    Order& members = classes.emplace_back(size);
+    std::iota(members.begin(), members.end(), start);
+    start += size;
   }
-  return orders;
+  return classes;
 }
 
-Tally permute(Context& context, const Classes& classes, const Statistic& statistic,
+// Swapping two equal groups is always a tie. Enumerating up to twice the number asked for keeps
+// the smallest random p-value, 1 / (B + 1), from undercutting the exact one, 2 / orders.
+bool can_enumerate(const Orders& orders, const Resampling& resampling) {
+  const double count = orders.count();
+  return count <= 2 * double(resampling.count + 1) && count * double(orders.items()) < 0x1p53;
+}
+
+Tally permute(Context& context, const Orders& orders, const Statistic& statistic,
               const Resampling& resampling) {
-  Index n = 0;
-  for (const auto& members : classes) n += Index(members.size());
-  // Swapping two equal groups is always a tie. Enumerating up to twice the number asked for keeps
-  // the smallest random p-value, 1 / (B + 1), from undercutting the exact one, 2 / orders.
-  const double orders = count_orders(classes);
-  if (orders <= 2 * double(resampling.count + 1) && orders * double(n) < 0x1p53) {
-    const auto total = static_cast<Index>(orders);
-    return tally(context, n, total, statistic,
-                 [&](Index r, Order& order) { unrank(classes, total, r, order); });
+  if (!can_enumerate(orders, resampling)) {
+    return with_observed(draw_orders(context, orders, statistic, resampling));
+  }
+  return tally(context, orders.items(), static_cast<Index>(orders.count()), statistic,
+               [&](Index r, Order& order) { orders.unrank(r, order); });
+}
+
+Tally draw_orders(Context& context, const Orders& orders, const Statistic& statistic,
+                  const Resampling& resampling) {
+  return tally(context, orders.items(), resampling.count, statistic, [&](Index r, Order& order) {
+    Random random(resampling.seed, r);
+    orders.shuffle(random, order);
+  });
+}
+
+Tally flip(Context& context, Index n, const Statistic& statistic, const Resampling& resampling) {
+  if (n <= 52 && Index{1} << (n - 1) <= resampling.count + 1) {
+    return tally(context, n, Index{1} << (n - 1), statistic, [&](Index r, Order& order) {
+      for (Index i = 0; i < n; ++i) order[i] = -(r >> i & 1);
+    });
   }
   return with_observed(tally(context, n, resampling.count, statistic, [&](Index r, Order& order) {
     Random random(resampling.seed, r);
-    for (Index i = 0; i < n; ++i) {
-      const Index j = random.below(i + 1);
-      order[i] = order[j];
-      order[j] = i;
-    }
+    for (Index& item : order) item = -random.below(2);
   }));
 }
 

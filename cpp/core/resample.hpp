@@ -6,6 +6,7 @@
 #include <functional>
 #include <vector>
 
+#include "core/orders.hpp"
 #include "core/parallel.hpp"
 
 namespace ecdm {
@@ -21,11 +22,6 @@ struct Tally {
   Index at_least, at_most, total;
 };
 
-using Order = std::vector<Index>;
-
-// Items in one class can swap places without changing the statistic.
-using Classes = std::vector<std::vector<Index>>;
-
 struct Statistic {
   // Takes a reordering of the items, and scratch space that belongs to the thread.
   std::function<double(const Order&, std::vector<double>&)> of;
@@ -33,12 +29,22 @@ struct Statistic {
   double tolerance;  // Values this close to the observed one are ties.
 };
 
-// The number of distinct orders, which may be infinite.
-double count_orders(const Classes& classes);
+// Groups of these sizes, one after another.
+Classes consecutive_classes(const std::vector<Index>& sizes);
+
+bool can_enumerate(const Orders& orders, const Resampling& resampling);
 
 // Enumerates the distinct orders if they are few, and draws random ones if not.
-Tally permute(Context& context, const Classes& classes, const Statistic& statistic,
+Tally permute(Context& context, const Orders& orders, const Statistic& statistic,
               const Resampling& resampling);
+
+// Random orders alone: the data as observed is not counted.
+Tally draw_orders(Context& context, const Orders& orders, const Statistic& statistic,
+                  const Resampling& resampling);
+
+// Flips the signs of n items, in every way if those are few. A flipped item is negative in the
+// order. Flipping them all must change nothing.
+Tally flip(Context& context, Index n, const Statistic& statistic, const Resampling& resampling);
 
 // Draws n of the n items with replacement.
 Tally bootstrap(Context& context, Index n, const Statistic& statistic,

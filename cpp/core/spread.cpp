@@ -7,7 +7,7 @@
 namespace ecdm {
 namespace {
 
-constexpr double kTieTolerance = 1e-12;
+constexpr double kSpreadTolerance = 1e-12;
 
 // Rises with the test's own statistic, which is all that a count needs. A resampled group with no
 // spread gives an infinity or a NaN, and neither counts as less extreme than the data.
@@ -46,16 +46,9 @@ Tally resample_spread(Context& context, const std::vector<double>& values,
     }
     return spread_of(drawn.data(), sizes, spread);
   };
-  const Statistic statistic{resampled, 32.0 * double(n), kTieTolerance};
+  const Statistic statistic{resampled, 32.0 * double(n), kSpreadTolerance};
   if (with_replacement) return bootstrap(context, n, statistic, resampling);
-
-  Classes groups;
-  Index place = 0;
-  for (const Index size : sizes) {
-    groups.emplace_back(size);
-    for (Index& member : groups.back()) member = place++;
-  }
-  return permute(context, groups, statistic, resampling);
+  return permute(context, Orders(consecutive_classes(sizes)), statistic, resampling);
 }
 
 }  // namespace ecdm

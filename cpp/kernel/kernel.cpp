@@ -67,6 +67,8 @@ const Kernel ECDM_KERNEL_TABLE = {
     combine_from<kCombineAtOnce>,
     shifted_dots,
     row_sums,
+    dot,
+    add_scaled,
     shift_row,
     add_difference,
     dot_patches,

@@ -87,6 +87,11 @@ struct Kernel {
 
   RowSums (*row_sums)(const double* a, const double* b, Index count);
 
+  double (*dot)(const double* a, const double* b, Index count);
+
+  // row[i] += a[i] * weight
+  void (*add_scaled)(double* row, const double* a, double weight, Index count);
+
   // row[i] = row[i] * scale - (shifts[i] + shift)
   void (*shift_row)(double* row, double scale, const double* shifts, double shift, Index count);
 

@@ -27,7 +27,27 @@ RowSums row_sums(const double* a, const double* b, Index count) {
   return sums;
 }
 
-// These two plain loops vectorise as they are.
+double dot(const double* a, const double* b, Index count) {
+  Vector even = broadcast(0), odd = even;
+  Index i = 0;
+  for (; i + 2 * kLanes <= count; i += 2 * kLanes) {
+    even = simd::pmadd(load(a + i), load(b + i), even);
+    odd = simd::pmadd(load(a + i + kLanes), load(b + i + kLanes), odd);
+  }
+  if (i + kLanes <= count) {
+    even = simd::pmadd(load(a + i), load(b + i), even);
+    i += kLanes;
+  }
+  double sum = simd::predux(simd::padd(even, odd));
+  for (; i < count; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+// These plain loops vectorise as they are.
+void add_scaled(double* row, const double* a, double weight, Index count) {
+  for (Index i = 0; i < count; ++i) row[i] += a[i] * weight;
+}
+
 void shift_row(double* row, double scale, const double* shifts, double shift, Index count) {
   for (Index i = 0; i < count; ++i) row[i] = row[i] * scale - (shifts[i] + shift);
 }

@@ -11,6 +11,8 @@
 
 #include "core/combine.hpp"
 #include "core/correlate.hpp"
+#include "core/means.hpp"
+#include "core/multilevel.hpp"
 #include "core/pairs.hpp"
 #include "core/permuted_product.hpp"
 #include "core/sparse.hpp"
@@ -119,8 +121,12 @@ void test_pair_sums(Context& context, Index n) {
                sum_of_norm_products(context, gram_of(centred(x)), gram_of(centred(y)))),
          "norms" + size);
 
-  const BlockSums set = screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8},
-                               {true, true, {20, 1}})[1];
+  TestOptions options;
+  options.ecdm = options.moments = options.signs = true;
+  options.resampling = {20, 1};
+  options.strata = strata_of(n);
+  const BlockSums set =
+      screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8}, options)[1];
   const int exponent = set.exponent;
   expect(close(std::ldexp(set.pair_squares, 2 * exponent), yy), "screen" + size);
   expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
@@ -135,7 +141,7 @@ void test_resampling(Context& context) {
   do {
     at_least += a.cwiseProduct(b(order, order) - b).sum() >= -1e-7;
   } while (std::next_permutation(order.begin(), order.end()));
-  const Tally all = permute_product(context, a, b, {1000, 0});
+  const Tally all = permute_product(context, a, b, strata_of(6), {1000, 0});
   expect(all.at_least * 720 == at_least * all.total, "enumerated permutations");
 
   const std::vector<double> values{1, 2, 3, 4, 5, 6, 7, 8};
@@ -146,6 +152,47 @@ void test_resampling(Context& context) {
     return resample_spread(on, values, {3, 5}, Spread::log_ratio, true, {20000, 7}).at_least;
   };
   expect(drawn(context) == drawn(serial), "the bootstrap at another thread count");
+}
+
+void test_splitting(Context& context) {
+  const Matrix x = random_matrix(9, 2);
+  const Matrix a = hollow_of(context, x), b = hollow_of(context, 3 * x + random_matrix(9, 2));
+  const ConstMatrixRef first = a, second = b;
+  const PermutedProduct product(first, second, strata_of(9));
+  Order order{3, 1, 4, 0, 5, 8, 2, 6, 7};
+  const double expected = product.of(order) + product.change(order, 2, 7);
+  std::swap(order[2], order[7]);
+  expect(close(product.of(order), expected), "the change from a swap");
+
+  Context serial(1);
+  const LogEstimate exact = multilevel_pvalue(context, product, {400000, 0}, -99);
+  const LogEstimate split = multilevel_pvalue(context, product, {1, 5}, -99);
+  expect(exact.error == 0 && std::abs(split.log_pvalue - exact.log_pvalue) < 4 * split.error,
+         "splitting against enumeration");
+  expect(split.log_pvalue == multilevel_pvalue(serial, product, {1, 5}, -99).log_pvalue,
+         "splitting at another thread count");
+}
+
+void test_means(Context& context) {
+  Matrix x = random_matrix(9, 5), contrast(2, 2);
+  x.topRows(4).array() += 1000;
+  contrast << 1, -1, -1, 1;
+  const Tally splits =
+      permute_studentized(context, hollow_of(context, x), {4, 5}, contrast, {999, 0});
+  expect(splits.at_least == 1 && splits.total == 126, "studentized splits");
+  const Matrix terms = Matrix::Ones(7, 7) - Matrix::Identity(7, 7);
+  const Tally flips = flip_signs(context, terms, {999, 0});
+  expect(flips.at_least == 1 && flips.total == 64, "sign flips");
+}
+
+void test_covariates(Context& context) {
+  const Index n = 300;
+  Matrix basis = Matrix::Zero(3, n), gram = gram_of(random_matrix(n, 4));
+  for (Index i = 0; i < n; ++i) basis(i % 3, i) = 0.1;
+  const Matrix r = Matrix::Identity(n, n) - gram_of(basis.transpose());
+  const Matrix left = r.lazyProduct(gram), expected = left.lazyProduct(r);
+  residualise(context, gram, basis);
+  expect((gram - expected).norm() < 1e-12 * expected.norm(), "residuals");
 }
 
 void test_sparse(Context& context) {
@@ -190,6 +237,9 @@ int main() {
     test_passes<double>(context, Dtype::f64, 401, 250, 19);
     for (const Index n : {4, 5, 6, 7, 8, 9, 13, 33, 70, 261}) test_pair_sums(context, n);
     test_resampling(context);
+    test_splitting(context);
+    test_means(context);
+    test_covariates(context);
     test_sparse(context);
   }
   test_failure_in_a_parallel_region();

@@ -25,7 +25,8 @@ from ._forms.gram import Gram, gram
 from ._laws.root_ratio import LargestRootRatio, largest_root_ratio
 from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
-from ._means.test import MeanTestResult, mean_test
+from ._means.result import MeanTestResult
+from ._means.test import mean_test, oneway_test
 from ._pca.components import PCAResult, pca
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ __all__ = [
     "gram",
     "largest_root_ratio",
     "mean_test",
+    "oneway_test",
     "pca",
     "product_of_traces",
     "rv_coefficient",

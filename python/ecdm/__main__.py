@@ -9,7 +9,7 @@ import numpy as np
 
 from . import __version__, correlation_test
 from ._base.types import Array
-from ._correlation.finish import METHODS
+from ._correlation.options import METHODS
 from ._correlation.test import CorrelationTestResult
 
 
@@ -24,7 +24,7 @@ def main() -> int:
     )
     parser.add_argument("--axis", type=int, choices=(0, 1), help="1 if the samples are in columns")
     parser.add_argument("--method", choices=METHODS, default="moments")
-    parser.add_argument("--estimator", choices=("ecdm", "u"), default="ecdm")
+    parser.add_argument("--estimator", choices=("ecdm", "u"))
     parser.add_argument("--seed", type=int, help="for --method permutation")
     parser.add_argument("--progress", action="store_true", help="show a progress bar")
     parser.add_argument("--version", action="version", version=f"ecdm {__version__}")

@@ -6,12 +6,14 @@ from numpy.typing import NDArray
 
 _Any: TypeAlias = NDArray[Any]
 _Floats: TypeAlias = NDArray[np.float64]
+_Options: TypeAlias = Any  # Anything with the attributes of _forms.records.CoreOptions.
 
 VERSION: str
 COMPILER: str
 HAS_OPENMP: bool
 SMALLEST_GRAM: float
 LARGEST_GRAM: float
+LACKING_SHARE: float
 
 def available_threads() -> int: ...
 def kernel() -> str: ...
@@ -42,27 +44,33 @@ class BlockSums:
     def product(self) -> float: ...
     @property
     def pvalue(self) -> float: ...
+    @property
+    def log_pvalue(self) -> float: ...
+    @property
+    def log_pvalue_error(self) -> float: ...
+    @property
+    def log_least(self) -> float: ...
+    @property
+    def sign_squares(self) -> float: ...
+    @property
+    def sign_trace_of_cube(self) -> float: ...
 
 def compare(
     weights: _Floats,
     hollow: _Floats,
     sums: BlockSums,
-    ecdm: bool,
-    moments: bool,
-    n_resamples: int,
-    seed: int,
+    options: _Options,
     threads: int,
 ) -> BlockSums: ...
-def correlate(x: _Any, y: _Any, threads: int) -> tuple[BlockSums, BlockSums, BlockSums]: ...
+def correlate(x: _Any, y: _Any, threads: int) -> tuple[BlockSums, BlockSums, BlockSums, bool]: ...
+def log_least_pvalue(hollow: _Floats, strata: _Any) -> float: ...
+def residualise(matrix: _Floats, basis: _Floats, threads: int) -> None: ...
 def screen(
     weights: _Floats,
     y: _Any,
     columns: _Any,
     offsets: _Any,
-    ecdm: bool,
-    moments: bool,
-    n_resamples: int,
-    seed: int,
+    options: _Options,
     threads: int,
 ) -> _Any: ...
 
@@ -81,6 +89,17 @@ def tall_sums(
 # Resampling.
 def permute_product(
     a: _Floats, b: _Floats, n_resamples: int, seed: int, threads: int
+) -> tuple[float, float]: ...
+def permute_studentized(
+    hollow: _Floats,
+    sizes: Sequence[int],
+    contrast: _Floats,
+    n_resamples: int,
+    seed: int,
+    threads: int,
+) -> tuple[float, float]: ...
+def flip_signs(
+    terms: _Floats, n_resamples: int, seed: int, threads: int
 ) -> tuple[float, float]: ...
 def resample_spread(
     groups: Sequence[Sequence[float]],

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 
 import ecdm
 from ecdm import _core
+from ecdm._forms.records import CoreOptions
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
+OPTIONS = CoreOptions(True, True, True, False, 3, 0, -9.0, [])
 
 
 def test_the_stubs_name_the_arguments_that_the_binary_takes():
@@ -26,8 +28,8 @@ def test_the_stubs_name_the_arguments_that_the_binary_takes():
     }
 
 
-def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2)):
-    return _core.screen(weights, y, columns, offsets, True, True, 3, 0, 2)
+def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
+    return _core.screen(weights, y, columns, offsets, OPTIONS._replace(**options), 2)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,15 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2)):
         lambda: screen(offsets=[2, 1]),
         lambda: screen(offsets=[]),
         lambda: screen(y=DATA[:4]),
-        lambda: _core.compare(SQUARE, np.eye(4), _core.make_hollow(np.eye(4))[0], 1, 1, 0, 0, 1),
+        lambda: screen(strata=[0, 0]),
+        lambda: screen(strata=[0, 0, 1, 1, 5]),
+        lambda: screen(basis=DATA, inverse=SQUARE),
+        lambda: screen(basis=SQUARE, inverse=np.eye(4)),
+        lambda: _core.residualise(SQUARE.copy(), DATA, 1),
+        lambda: _core.flip_signs(DATA, 9, 0, 1),
+        lambda: _core.permute_studentized(np.eye(9), [4, 4], np.eye(2), 9, 0, 1),
+        lambda: _core.permute_studentized(np.eye(9), [4, 5], np.eye(3), 9, 0, 1),
+        lambda: _core.compare(SQUARE, np.eye(4), _core.make_hollow(np.eye(4))[0], OPTIONS, 1),
         lambda: _core.correlate(DATA, DATA[:4], 1),
         lambda: _core.make_hollow(np.ones((3, 3))),
         lambda: _core.trace_of_cube(DATA, 1),
@@ -93,7 +103,13 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.add_gram, [x], "absolute", a.copy(), threads),
         (_core.add_sparse_gram, offsets, columns, columns, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
-        (_core.screen, a, x, columns, offsets, True, True, 5, 0, threads),
+        (_core.screen, a, x, columns, offsets, OPTIONS, threads),
+        (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(basis=out, inverse=b), threads),
+        (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(multilevel=True), threads),
+        (_core.log_least_pvalue, a, np.arange(n) % 2),
+        (_core.residualise, a.copy(), out, threads),
+        (_core.flip_signs, a, 30, 0, threads),
+        (_core.permute_studentized, a, [4, n - 4], np.eye(2), 30, 0, threads),
         (_core.correlate, a, x, threads),
         (_core.trace_of_cube, a, threads),
         (_core.hollow_product, a, b),

@@ -143,7 +143,7 @@ def test_a_bad_cell_in_the_second_block(function, rng, n):
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        (np.ones((3, 11)), r"shape \(3, 11\), but needs at least 4 samples"),
+        (np.ones((1, 11)), r"shape \(1, 11\), but needs at least [24] samples"),
         (np.ones((18, 0)), r"shape \(18, 0\).*1 feature"),
         (3.0, r"shape \(\)"),
         ([[1, 2], [3]] * 9, "rectangular"),

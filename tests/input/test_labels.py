@@ -14,7 +14,7 @@ from support import EVERY_FUNCTION, assert_close, assert_same_results, ignore_si
 
 BLOCKS = ["cross_covariance", "product_of_traces", "rv_coefficient", "rv_matrix"]
 BLOCKS += ["correlation_test", "correlation_screen"]
-GROUPS = ["mean_test", "sample_sizes", "decide", "region", "eigenvalue_test"]
+GROUPS = ["mean_test", "oneway_test", "sample_sizes", "decide", "region", "eigenvalue_test"]
 
 # Files are left to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")

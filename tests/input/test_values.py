@@ -218,3 +218,11 @@ def test_a_dask_array_beside_a_file_leaves_the_file_in_chunks(rng, tmp_path):
         results = []
         assert peak_bytes(lambda: results.append(ecdm.mean_test(x, y))) < y.nbytes / 2
     assert_close(results[0].statistic, ecdm.mean_test(small**2, small).statistic)
+
+
+def test_a_stray_cell_leaves_the_tall_pvalue_as_it_is(rng):
+    x, y = rng.exponential(size=(2, 2100, 3))
+    y += 0.06 * x
+    stray = np.column_stack([x, 3e4 * (np.arange(2100) == 7)])
+    found, expected = (ecdm.correlation_test(z, y, estimator="u", axis=0) for z in (stray, x))
+    assert_close(found.pvalue, expected.pvalue, 1e-5)

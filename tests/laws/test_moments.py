@@ -10,6 +10,7 @@ from scipy import stats
 
 import definitions
 import ecdm
+from definitions import invariants
 from ecdm import _core
 from ecdm._laws import moments, row_order, tails
 from support import assert_close, ignore_order
@@ -22,10 +23,6 @@ def hollow(matrix):
     matrix += sums.sum() / ((n - 1) * (n - 2)) - (sums[:, None] + sums) / (n - 2)
     np.fill_diagonal(matrix, 0)
     return matrix
-
-
-def invariants(m):
-    return moments.Invariants((m**2).sum(), (m**3).sum(), np.trace(m @ m @ m))
 
 
 def all_orders(n):
@@ -52,6 +49,7 @@ def test_the_default_pvalue_is_pearson_on_the_enumerated_statistic(rng, n):
     values = definitions.ecdm_average(lambda dx, ex, dy, ey: (dx @ ex) * dy * ey, x, orders)
     t, skew = values[0] / values.std(), stats.skew(values)
     expected = max(stats.pearson3.sf(t, skew), stats.norm.sf(t) * (skew < 0), 1 / len(values))
+    expected = min(expected, 1 - stats.norm.cdf(t) / n)
     assert ecdm.correlation_test(x, y).pvalue == pytest.approx(expected, rel=1e-8)
     exact = np.mean(values >= values[0] - 1e-9 * values.std())
     assert ecdm.correlation_test(x, y, "permutation", n_resamples=40320).pvalue == exact

@@ -48,7 +48,8 @@ def literal_pvalue(groups, contrast):
     estimate = (contrast * (means @ means.T)).sum() - np.diag(contrast) @ noise
     d = np.clip(second**3 / third**2, 1, 1e6) if third > 0 else 1e6
     welch = second / sum(term(g, g) / (sizes[g] - 1) for g in every)
-    return stats.f.sf(1 + estimate / np.sqrt(second * d), d, d * welch), d
+    most = 1 - stats.norm.cdf(estimate / np.sqrt(2 * second)) / sizes.sum()
+    return min(stats.f.sf(1 + estimate / np.sqrt(second * d), d, d * welch), most), d
 
 
 def draw(rng, sizes):

@@ -22,6 +22,8 @@ class Result:
 
     def __repr__(self: Any) -> str:
         names = [field.name for field in dataclasses.fields(self) if field.repr]
+        # A field that defaults to None belongs to one method, and is shown only for it.
+        names = [n for n in names if getattr(self, n) is not None or not hasattr(type(self), n)]
         names = [name for name in names if name not in ("n_samples", "n_features")]
         width = max(map(len, names))
         lines = [f"{type(self).__name__} (n = {self.n_samples}, p = {self.n_features})"]

@@ -5,13 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.options import choice, resampling
-from .._base.types import Seed
 from .._forms.form import Comparison, CrossSums
-from .._laws.moments import skewness, variance
-from .._laws.tails import Tail, exact_tail, normal_sf, normal_tail, pearson_tail
-
-METHODS = ("moments", "normal", "permutation")
+from .._laws.moments import sign_flip_skewness, sign_flip_variance, skewness
+from .._laws.tails import Tail, at_least, exact_tail, fitted_tail, normal_sf, normal_tail
 
 
 class Findings(NamedTuple):
@@ -21,34 +17,41 @@ class Findings(NamedTuple):
     rv: Any
     pvalue: Any
     log_pvalue: Any
+    log_pvalue_error: Any
     pvalue_normal: Any
 
 
-def comparison(method: str, estimator: str, n_resamples: int, rng: Seed) -> Comparison:
-    """Validate the options of a test."""
-    choice("method", method, METHODS)
-    choice("estimator", estimator, ("ecdm", "u"))
-    return Comparison(method, estimator, *resampling(method == "permutation", n_resamples, rng))
-
-
-def finish(n: int, method: str, sums: CrossSums) -> Findings:
+def finish(n: int, test: Comparison, sums: CrossSums) -> Findings:
     """Return what the sums show."""
+    size, dimension = test.freedom(n)
     rv = sums.xy / (sums.xx * sums.yy) ** 0.5
-    z = n * rv / math.sqrt(2)
-    if method == "normal":
+    z = size * rv / math.sqrt(2)
+    if test.method == "normal":
         tail = _for_each(normal_tail, 2, z)
-    elif method == "permutation":
-        tail = _for_each(exact_tail, 2, sums.permutation_pvalue)
+    elif test.method == "moments":
+        t = sums.xy / (sums.weights.squares * sums.hollow.squares / dimension) ** 0.5
+        skew = skewness(size, sums.weights, sums.hollow)
+        tail = _for_each(fitted_tail, 2, t, skew, n, sums.log_least)
+    elif test.method == "robust":
+        # The hollow parts have fewer free entries than pairs, which shrinks each term.
+        variance = sign_flip_variance(sums.signs.squares) * n * (n - 1) / (2 * dimension)
+        skew = sign_flip_skewness(sums.signs.squares, sums.signs.trace_of_cube)
+        least = np.maximum(sums.log_least, (1 - n) * math.log(2))
+        tail = _for_each(fitted_tail, 2, sums.xy / variance**0.5, skew, n, least)
+    elif test.method == "permutation":
+        tail = _for_each(_counted_tail, 2, sums.permuted.pvalue, sums.log_least)
     else:
-        t = sums.xy / variance(n, sums.weights.squares, sums.hollow.squares) ** 0.5
-        tail = _for_each(_fitted_tail, 2, t, skewness(n, sums.weights, sums.hollow), n)
-    return Findings(z, rv, tail[0], tail[1], _for_each(normal_sf, 1, z))
+        tail = _for_each(_split_tail, 2, sums.permuted.log_pvalue, sums.log_least)
+    error = sums.permuted.log_pvalue_error
+    return Findings(z, rv, tail[0], tail[1], error, _for_each(normal_sf, 1, z))
 
 
-def _fitted_tail(t: float, skew: float, n: int) -> Tail:
-    tail = pearson_tail(t, skew)
-    least = -math.lgamma(n + 1)  # No permutation p-value is below 1 / n!.
-    return tail if tail[1] >= least else (math.exp(least), least)
+def _counted_tail(pvalue: float, log_least: float) -> Tail:
+    return at_least(exact_tail(pvalue), log_least)
+
+
+def _split_tail(log_pvalue: float, log_least: float) -> Tail:
+    return at_least((math.exp(log_pvalue), log_pvalue), log_least)
 
 
 def _for_each(function: Any, outputs: int, *arguments: Any) -> Any:

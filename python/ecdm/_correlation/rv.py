@@ -2,23 +2,27 @@
 
 import itertools
 import math
-from typing import Literal
 
 import numpy as np
 
-from .._base.options import Run, choice, named_items
+from .._base.options import Run, named_items
 from .._base.types import Align, Axis, Data, Floats
-from .._forms.form import no_variance
-from .._forms.gram import as_blocks
+from .._forms.form import Comparison
 from .._forms.order import check_order
-from .._forms.read import read_blocks
+from .._forms.read import as_adjusted_blocks, read_blocks
+from .._forms.residualised import check_not_residualised
+from .options import Estimator, resolve_estimator
+
+# Regressing k columns out beforehand adds about k / n to RV, which with more samples is negligible.
+_MOST_TO_CHECK = 512
 
 
 def rv_coefficient(
     x: Data,
     y: Data,
-    estimator: Literal["ecdm", "u"] = "ecdm",
+    estimator: Estimator = None,
     *,
+    covariates: Data = None,
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
@@ -33,9 +37,11 @@ def rv_coefficient(
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Activations may have any rank.
-    estimator : {"ecdm", "u"}, optional
+    estimator : {None, "ecdm", "u"}, optional
         ``"u"`` does not depend on the order of the rows. It is the debiased linear centred
-        kernel alignment (CKA) of machine learning.
+        kernel alignment (CKA) of machine learning. None is ``"ecdm"``, or ``"u"`` with covariates.
+    covariates : array_like, Series, data frame or mapping, optional
+        As in `correlation_test`. They make it the partial RV coefficient.
     align : {None, "labels", "position"}, optional
         As in `correlation_test`.
     axis, n_threads, progress : optional
@@ -62,14 +68,17 @@ def rv_coefficient(
     0.5
     """
     return float(
-        _rv_matrix({"x": x, "y": y}, estimator, axis, align, Run(n_threads, progress))[0, 1]
+        _rv_matrix({"x": x, "y": y}, estimator, covariates, axis, align, Run(n_threads, progress))[
+            0, 1
+        ]
     )
 
 
 def rv_matrix(
     blocks: Data,
-    estimator: Literal["ecdm", "u"] = "ecdm",
+    estimator: Estimator = None,
     *,
+    covariates: Data = None,
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
@@ -82,8 +91,10 @@ def rv_matrix(
     blocks : sequence or mapping of array_like or Gram
         Blocks of features, such as a network's layers, measured on the same samples. Activations
         may have any rank.
-    estimator : {"ecdm", "u"}, optional
+    estimator : {None, "ecdm", "u"}, optional
         As in `rv_coefficient`.
+    covariates : array_like, Series, data frame or mapping, optional
+        As in `correlation_test`. They make it the partial RV coefficient.
     align : {None, "labels", "position"}, optional
         As in `correlation_test`.
     axis, n_threads, progress : optional
@@ -113,19 +124,27 @@ def rv_matrix(
     arguments = named_items("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
-    return _rv_matrix(arguments, estimator, axis, align, Run(n_threads, progress))
+    return _rv_matrix(arguments, estimator, covariates, axis, align, Run(n_threads, progress))
 
 
 def _rv_matrix(
-    arguments: dict[str, Data], estimator: str, axis: Axis, align: Align, run: Run
+    arguments: dict[str, Data],
+    estimator: str | None,
+    covariates: Data,
+    axis: Axis,
+    align: Align,
+    run: Run,
 ) -> Floats:
-    choice("estimator", estimator, ("ecdm", "u"))
-    blocks = read_blocks(as_blocks(arguments, axis, align, flatten=True), run)
+    estimator = resolve_estimator(estimator, covariates is not None)
+    sources, adjustment = as_adjusted_blocks(arguments, covariates, axis, align, flatten=True)
+    blocks = read_blocks(sources, run, Comparison("normal", estimator, covariates=adjustment))
     norms = [math.sqrt(block.pair_sum(block, estimator)) for block in blocks]
     if 0 in norms:
-        raise no_variance(blocks[norms.index(0)].name)
+        raise blocks[norms.index(0)].no_variance()
     if estimator == "ecdm":
         check_order(blocks)
+    if blocks[0].n <= _MOST_TO_CHECK:
+        check_not_residualised(blocks, sources)
     matrix = np.eye(len(blocks))
     for i, j in itertools.combinations(range(len(blocks)), 2):
         matrix[i, j] = matrix[j, i] = blocks[i].pair_sum(blocks[j], estimator) / norms[i] / norms[j]

@@ -11,9 +11,10 @@ from .._base.options import Run, choice, integer
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
-from .._forms.gram import Source, as_blocks, needs_data
+from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
-from .._forms.read import ALWAYS_WIDE, form_for
+from .._forms.read import ALWAYS_WIDE, as_adjusted_blocks, form_for
+from .._forms.residualised import check_not_residualised
 from .._forms.wide import SetSums, Wide
 from .._input.batches import distinct, fits_a_batch
 from .._input.diagnose import check_finite
@@ -23,7 +24,8 @@ from .._input.walk import counted
 from .._laws.moments import Invariants
 from .._laws.multiple import CORRECTIONS, adjust
 from .._laws.row_order import is_sorted
-from .finish import Findings, comparison, finish
+from .finish import Findings, finish
+from .options import Estimator, Method, comparison, with_covariates
 
 F = TypeVar("F", bound=Form)
 
@@ -49,6 +51,8 @@ class CorrelationScreenResult(Result):
         The options used.
     n_samples : int
     n_features : (int, int)
+    log_pvalue_error : ndarray or None
+        With ``"multilevel"``, the standard error of ``log_pvalue``: zero if it is exact.
     """
 
     names: tuple[Hashable, ...]
@@ -65,6 +69,7 @@ class CorrelationScreenResult(Result):
     correction: str
     n_samples: int
     n_features: tuple[int, int]
+    log_pvalue_error: Floats | None = None
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each tested set, indexed by its name."""
@@ -72,7 +77,15 @@ class CorrelationScreenResult(Result):
             import pandas as pd
         except ImportError as error:
             raise ImportError("to_frame needs pandas: pip install pandas") from error
-        fields = ("statistic", "rv", "pvalue", "pvalue_adjusted", "log_pvalue", "pvalue_normal")
+        fields: tuple[str, ...] = (
+            "statistic",
+            "rv",
+            "pvalue",
+            "pvalue_adjusted",
+            "log_pvalue",
+            "pvalue_normal",
+        )
+        fields += ("log_pvalue_error",) * (self.log_pvalue_error is not None)
         return pd.DataFrame(
             {"sizes": self.sizes} | {field: getattr(self, field) for field in fields},
             index=pd.Index(self.names, name="name", tupleize_cols=False),
@@ -87,9 +100,10 @@ def correlation_screen(
     min_size: int = 1,
     max_size: int | None = None,
     *,
-    method: Literal["moments", "normal", "permutation"] = "moments",
-    estimator: Literal["ecdm", "u"] = "ecdm",
+    method: Method = "moments",
+    estimator: Estimator = None,
     n_resamples: int = 9999,
+    covariates: Data = None,
     rng: Seed = None,
     align: Align = None,
     axis: Axis = None,
@@ -114,8 +128,9 @@ def correlation_screen(
         or any dependence; or Holm, for the family-wise error rate.
     min_size, max_size : int, optional
         Sets with fewer or more columns are skipped, as are sets with no variance.
-    method, estimator, n_resamples, rng : optional
-        As in `correlation_test`. Every set meets the same permutations.
+    method, estimator, n_resamples, covariates, rng : optional
+        As in `correlation_test`. Every set meets the same permutations. With ``"multilevel"``, a
+        set is permuted only until its p-value is known to 10%, and split only if that is small.
     align : {None, "labels", "position"}, optional
         As in `correlation_test`.
     axis, n_threads, progress : optional
@@ -144,11 +159,12 @@ def correlation_screen(
     (('in',), {'none': 'no known column'})
     """
     choice("correction", correction, CORRECTIONS)
-    test = comparison(method, estimator, n_resamples, rng)
+    test = comparison(method, estimator, covariates is not None, n_resamples, rng)
     min_size = integer("min_size", min_size, 0)
     limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
     run = Run(n_threads, progress)
-    source, second = as_blocks({"x": x, "y": y}, axis, align)
+    (source, second), adjustment = as_adjusted_blocks({"x": x, "y": y}, covariates, axis, align)
+    test = with_covariates(test, adjustment)
     table = needs_data(second, "the sets are drawn from its columns")
     every = find_sets(sets, table)
 
@@ -160,7 +176,7 @@ def correlation_screen(
     tested, columns = np.zeros(count, dtype=bool), np.empty((len(Findings._fields), count))
     for places, sums in _Screen(source, table, wanted, test, run).sums():
         tested[places] = True
-        for column, values in zip(columns, finish(n, method, sums), strict=True):
+        for column, values in zip(columns, finish(n, test, sums), strict=True):
             column[places] = values
     found = Findings(*columns[:, tested])
     names = tuple(itertools.compress(wanted.names, tested))
@@ -180,10 +196,11 @@ def correlation_screen(
             if name not in kept
         },
         method,
-        estimator,
+        test.estimator,
         correction,
         n,
         (source.n_features, table.n_features),
+        found.log_pvalue_error if method == "multilevel" else None,
     )
 
 
@@ -211,8 +228,13 @@ class _Screen:
                 yield np.array([place]), sums
 
     def _together(self, sets: ColumnSets) -> SetSums:
-        found = self._read_x(Wide).compare_sets(self._y, sets, self._test)
-        if found.usable.any():
+        x = self._read_x(Wide)
+        found = x.compare_sets(self._y, sets, self._test)
+        if found.usable.any():  # Twice as many features as samples are enough to tell.
+            used = distinct(sets.where(found.usable).columns)
+            some = self._y.select(columns=used[:: max(len(used) // (2 * x.n + 32), 1)])
+            y = Wide.read(some, Run(self._run.requested_threads), self._test.covariates)
+            check_not_residualised([x, y], [self._x, some])
             worst = np.argmax(found.serial_sums / np.sqrt(found.sums.hollow.squares))
             its = Invariants(*(float(values[worst]) for values in found.sums.hollow))
             self._check_order(self._y.name, found.serial_sums[worst], its.squares, lambda: its)
@@ -221,8 +243,11 @@ class _Screen:
     def _alone(self, place: int) -> CrossSums | None:
         table = self._y.select(columns=self._sets[place])
         table.name = f"{self._y.name} in set {self._sets.names[place]!r}"
-        kind = form_for([self._x, table], self._test.needs_matrix)
-        x, y = self._read_x(kind), kind.read(table, Run(self._run.requested_threads))
+        kind = form_for([self._x, table], self._test)
+        x, y = (
+            self._read_x(kind),
+            kind.read(table, Run(self._run.requested_threads), self._test.covariates),
+        )
         sums = x.compare(y, self._test)
         if sums is not None and self._checks_order:
             self._check_order(table.name, y.serial_sum, y.squares, y.invariants)
@@ -230,7 +255,7 @@ class _Screen:
 
     def _read_x(self, kind: type[F]) -> F:
         if kind not in self._forms:
-            x = self._forms[kind] = kind.read(self._x, self._run)
+            x = self._forms[kind] = kind.read(self._x, self._run, self._test.covariates)
             self._check_order(x.name, x.serial_sum, x.squares, x.invariants, 2)
         return cast(F, self._forms[kind])
 

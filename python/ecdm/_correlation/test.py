@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from .._base.options import Run
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Seed
-from .._forms.form import Comparison, CrossSums, no_variance, pair_weight
-from .._forms.gram import Source, as_blocks
+from .._forms.form import Comparison, CrossSums
+from .._forms.gram import Source
 from .._forms.order import check_order
-from .._forms.read import read_blocks
-from .._forms.wide import compare_small_arrays
-from .finish import comparison, finish
+from .._forms.read import as_adjusted_blocks, read_blocks
+from .._forms.records import compare_small_arrays
+from .._forms.residualised import check_not_residualised
+from .finish import finish
+from .options import Estimator, Method, comparison, with_covariates
 
 
 @public
@@ -37,6 +38,8 @@ class CorrelationTestResult(Result):
         The options used.
     n_samples : int
     n_features : (int, int)
+    log_pvalue_error : float or None
+        With ``"multilevel"``, the standard error of ``log_pvalue``: zero if it is exact.
     """
 
     statistic: float
@@ -50,15 +53,17 @@ class CorrelationTestResult(Result):
     estimator: str
     n_samples: int
     n_features: tuple[int, int]
+    log_pvalue_error: float | None = None
 
 
 def correlation_test(
     x: Data,
     y: Data,
-    method: Literal["moments", "normal", "permutation"] = "moments",
-    estimator: Literal["ecdm", "u"] = "ecdm",
+    method: Method = "moments",
+    estimator: Estimator = None,
     n_resamples: int = 9999,
     *,
+    covariates: Data = None,
     rng: Seed = None,
     align: Align = None,
     axis: Axis = None,
@@ -72,7 +77,7 @@ def correlation_test(
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
         text or categories.
-    method : {"moments", "normal", "permutation"}, optional
+    method : {"moments", "normal", "permutation", "robust", "multilevel"}, optional
         How the p-value is found.
 
         - ``"moments"`` fits Pearson's type III to the exact first three moments of the
@@ -81,13 +86,23 @@ def correlation_test(
           their moment condition, and is far too liberal if a few eigenvalues dominate.
         - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
           are at most twice ``n_resamples + 1``.
-    estimator : {"ecdm", "u"}, optional
-        As in `trace_of_square`. With ``"ecdm"``, the p-value by moments or permutation changes
-        if x and y are swapped. With ``"u"`` it does not.
+        - ``"robust"`` tests zero correlation even if the samples differ in spread, as unequal
+          groups, noisy batches and poor arrays do. It fits the moments under random signs.
+        - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
+    estimator : {None, "ecdm", "u"}, optional
+        As in `trace_of_square`. None is ``"ecdm"``, or ``"u"`` with covariates or ``"robust"``.
+        With ``"ecdm"``, the p-value by moments or permutation changes if x and y are swapped.
+        With ``"u"`` it does not.
     n_resamples : int, optional
-        The number of random permutations.
+        The number of random permutations. ``"multilevel"`` draws at most so many before it splits.
+    covariates : array_like, Series, data frame or mapping, optional
+        Numbers, text or categories to allow for, such as batch, age, or the subject of paired
+        samples, with a row for each sample whatever ``axis`` is. The test is then of the partial
+        correlation. The intercept is implied, and redundant columns are harmless. Permutations
+        stay within the levels of categorical covariates, and numeric ones allow none. Do not
+        regress covariates out beforehand: the residuals of unrelated blocks are related.
     rng : int or numpy.random.Generator, optional
-        Their source.
+        The source of the permutations.
     align : {None, "labels", "position"}, optional
         How labelled inputs are matched. None goes by position, and checks that the labels agree.
         ``"labels"`` keeps the labels that all inputs share, in the first one's order, and says in
@@ -105,6 +120,8 @@ def correlation_test(
         If the rows look sorted, with ``estimator="ecdm"``.
     LabelWarning
         If the blocks' sample labels differ.
+    AccuracyWarning
+        If something seems to have been regressed out of both blocks.
 
     See Also
     --------
@@ -115,6 +132,7 @@ def correlation_test(
     ----------
     Yata and Aoshima (2016), for the statistic.
     Kazi-Aoual, Hitier, Sabatier and Lebreton (1995), for the moments.
+    Korotkevich et al. (2021), for multilevel splitting.
 
     Examples
     --------
@@ -125,38 +143,41 @@ def correlation_test(
     >>> ecdm.correlation_test(x, y).pvalue < 1e-4
     True
     """
-    test = comparison(method, estimator, n_resamples, rng)
+    test = comparison(method, estimator, covariates is not None, n_resamples, rng)
     run = Run(n_threads, progress)
-    is_plain = axis is None and align is None and not (progress or test.needs_matrix)
-    if is_plain and estimator == "ecdm" and (small := compare_small_arrays(x, y, run)) is not None:
+    is_plain = axis is None and align is None and not (progress or test.n_resamples)
+    if is_plain and test.estimator == "ecdm" and (small := compare_small_arrays(x, y, run)):
         (sums, exponent), n, n_features = small, len(x), (x.shape[1], y.shape[1])
     else:
-        blocks = as_blocks({"x": x, "y": y}, axis, align)
+        blocks, adjustment = as_adjusted_blocks({"x": x, "y": y}, covariates, axis, align)
+        test = with_covariates(test, adjustment)
         sums, exponent = _compare(blocks, test, run)
         n, n_features = blocks[0].n_samples, (blocks[0].n_features, blocks[1].n_features)
 
-    found, weight = finish(n, method, sums), pair_weight(n, estimator)
+    found, weight = finish(n, test, sums), test.pair_weight(n)
     return CorrelationTestResult(
         found.statistic,
         found.pvalue,
         found.log_pvalue,
         found.pvalue_normal,
         unscale(weight * sums.xy, exponent),
-        unscale(weight * math.sqrt(2 * sums.xx * sums.yy) / n, exponent),
+        unscale(weight * math.sqrt(2 * sums.xx * sums.yy) / test.freedom(n)[0], exponent),
         found.rv,
         method,
-        estimator,
+        test.estimator,
         n,
         n_features,
+        found.log_pvalue_error if method == "multilevel" else None,
     )
 
 
 def _compare(blocks: list[Source], test: Comparison, run: Run) -> tuple[CrossSums, int]:
     """Return the sums of two blocks, and their exponent of two."""
-    x, y = read_blocks(blocks, run, test.needs_matrix)
+    x, y = read_blocks(blocks, run, test)
     sums = x.compare(y, test)
     if sums is None:
-        raise no_variance(y.name)
+        raise y.no_variance()
     if test.estimator == "ecdm":
         check_order([x, y])
+    check_not_residualised([x, y], blocks)
     return sums, x.exponent + y.exponent

@@ -1,13 +1,17 @@
 """The interface to a block of features that has been read, whether it is wide or tall."""
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from .._base.options import Run
 from .._base.types import Floats, Positions
 from .._input.tables import Table
 from .._laws.moments import Invariants
+from .covariates import Covariates
 from .gram import Source
 from .spectrum import Spectrum
 
@@ -25,11 +29,38 @@ class Comparison(NamedTuple):
     estimator: str
     n_resamples: int = 0
     seed: int = 0
+    covariates: Covariates | None = None
+
+    def freedom(self, n: int) -> tuple[int, float]:
+        """Return the sample size that the covariates leave, and the hollow parts' dimension."""
+        if self.covariates is None:
+            return n, n * (n - 3) / 2
+        return self.covariates.degrees + 1, self.covariates.dimension
+
+    def pair_weight(self, n: int) -> float:
+        """Return the factor that turns a sum over the pairs into an unbiased estimate."""
+        return 1 / self.freedom(n)[1] if self.estimator == "u" else pair_weight(n, "ecdm")
 
     @property
-    def needs_matrix(self) -> bool:
-        """Whether only the n x n matrix can answer."""
-        return self.method == "permutation"
+    def strata(self) -> Positions:
+        """The strata whose orders bound the p-value from below. With none, all are one."""
+        z = self.covariates
+        return z.strata if z and (self.n_resamples or z.are_strata) else np.empty(0, np.intp)
+
+
+class SignSums(NamedTuple):
+    """Sums over the entrywise product of x's weights and y's hollow part."""
+
+    squares: Any = math.nan
+    trace_of_cube: Any = math.nan
+
+
+class Permuted(NamedTuple):
+    """What permuting found: by counting, or by splitting."""
+
+    pvalue: Any = math.nan
+    log_pvalue: Any = math.nan
+    log_pvalue_error: Any = math.nan
 
 
 class CrossSums(NamedTuple):
@@ -44,7 +75,9 @@ class CrossSums(NamedTuple):
     yy: Any
     weights: Invariants
     hollow: Invariants
-    permutation_pvalue: Any
+    log_least: Any  # The smallest p-value that the blocks' ties allow.
+    signs: SignSums
+    permuted: Permuted
 
 
 class Component(NamedTuple):
@@ -59,7 +92,8 @@ class Form(ABC):
     """The centred Gram matrix G of n samples, and its hollow part U.
 
     Both are 2^-exponent times the data's, so that their cubes cannot overflow. G is U plus the
-    diagonal matrix of ``excess``, centred.
+    diagonal matrix of ``excess``, centred. With covariates, centring is the projection off them,
+    and only the hollow part's sums and `compare` apply.
     """
 
     n: int
@@ -67,10 +101,11 @@ class Form(ABC):
     run: Run
     exponent: int
     excess: Floats
+    covariates: Covariates | None
 
     @classmethod
     @abstractmethod
-    def read(cls, source: Source, run: Run) -> "Self":
+    def read(cls, source: Source, run: Run, covariates: Covariates | None = None) -> "Self":
         """Read data, or a `Gram`."""
 
     @classmethod
@@ -139,6 +174,15 @@ class Form(ABC):
     @abstractmethod
     def component(self, table: Table, index: int) -> Component:
         """Return a sample component of the table that was read, and raise if it is noise."""
+
+    def no_variance(self) -> ValueError:
+        """Return the error for this block, if a test or a ratio cannot use it."""
+        if self.covariates is None:
+            return no_variance(self.name)
+        return ValueError(
+            f"{self.name} has no variance left to compare: the covariates explain it wholly, so "
+            "its effect cannot be told from theirs; drop the covariate that it follows"
+        )
 
     def _check_component(self, values: Floats, index: int, least: float) -> None:
         if values[index] <= least:

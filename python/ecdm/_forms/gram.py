@@ -214,7 +214,7 @@ class Reduced:
     """A `Gram` that was passed as an argument."""
 
     features = NO_LABELS
-    is_transposed, is_oriented = False, True
+    is_transposed, is_oriented, takes_axis, looks_transposed = False, True, True, False
 
     def __init__(self, gram: Gram, name: str) -> None:
         self._gram, self.matrix, self.name = gram, gram.matrix, name
@@ -277,7 +277,8 @@ def matched(
     if align != "labels":
         check_sizes(sources, shared)
     # Labels on the wrong axis would differ too, and one warning has said why.
-    if warn_if_transposed(sources, shared) and align is None:
+    warn_if_transposed(sources, shared)
+    if align is None and sources[0].looks_transposed:
         align = "position"
     sources = match(sources, shared, align)
     if sources[0].n_samples < min_samples:

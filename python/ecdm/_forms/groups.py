@@ -4,6 +4,7 @@ A contrast is a symmetric k x k matrix H whose rows sum to zero. It stands for t
 H[g, h] mu_g . mu_h, which is zero when the means are equal.
 """
 
+import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -14,11 +15,20 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Align, Axis, Data, Floats
+from .._input.containers import MIN_SAMPLES
 from .._input.passes import anchored_gram, combine_means
 from .._input.tables import Table
-from .._laws.moments import estimate_trace_of_cubed_covariance
+from .._laws.moments import estimate_trace_of_cubed_covariance, variance
 from .form import Form
-from .gram import as_groups, centre_both_ways, even_exponent, needs_data
+from .gram import (
+    as_groups,
+    as_sources,
+    centre,
+    centre_both_ways,
+    even_exponent,
+    matched,
+    needs_data,
+)
 from .read import is_tall
 from .tall import Tall
 from .wide import Wide
@@ -33,6 +43,7 @@ class Groups(ABC):
     exponent: int
     _forms: Sequence[Form]
     _units: Sequence[float]  # What takes each form's entries to the common units.
+    _traces: Sequence[float]
     _mean_products: Floats  # Of the groups' sample means, each less the first's.
 
     def __init__(self, tables: Sequence[Table]) -> None:
@@ -47,7 +58,7 @@ class Groups(ABC):
 
     def trace(self, g: int) -> float:
         """Return tr(Sigma_g)."""
-        return self._forms[g].trace * self._units[g]
+        return self._traces[g]
 
     def square(self, g: int) -> float:
         """Return tr(Sigma_g^2)."""
@@ -80,7 +91,7 @@ class Groups(ABC):
 
     def constant(self) -> list[str]:
         """Return the names of the groups whose samples are all the same."""
-        return [form.name for form in self._forms if not form.excess.any()]
+        return [name for name, trace in zip(self.names, self._traces, strict=True) if trace == 0]
 
 
 class WideGroups(Groups):
@@ -105,7 +116,14 @@ class WideGroups(Groups):
         to_means -= to_means[:, [0]]
         with_means = np.einsum("ij,hj->hi", gram, to_means.T.copy())
         self._mean_products = np.einsum("hi,ig->gh", with_means, to_means)
-        self._forms = [Wide(self._within(g, g), name, run) for g, name in enumerate(self.names)]
+        every = range(len(tables))
+        self._traces = [
+            float(centre(self._within(g, g)).trace()) / (self.sizes[g] - 1) for g in every
+        ]
+        # The smallest groups have no hollow part, and permuting needs none.
+        self._forms = []
+        if min(self.sizes) >= MIN_SAMPLES:
+            self._forms = [Wide(self._within(g, g), self.names[g], run) for g in every]
         self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
         pairs = itertools.combinations(range(len(tables)), 2)
         self._between = {pair: centre_both_ways(self._within(*pair)) for pair in pairs}
@@ -137,14 +155,43 @@ class WideGroups(Groups):
                 matrix[rows.start + 1 : rows.stop] += matrix[rows.start]
         return pooled
 
+    @functools.cached_property
+    def _pooled(self) -> Wide:
+        return Wide(self.pooled(), "the pooled samples", self._run)
+
+    def _pair_weights(self, contrast: Floats) -> Floats:
+        """Return the hollow matrix whose product with the pooled one is `estimate`."""
+        sizes = np.array(self.sizes)
+        per_pair = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
+        weights: Floats = per_pair.repeat(sizes, axis=0).repeat(sizes, axis=1)
+        np.fill_diagonal(weights, 0)
+        return weights
+
+    def permutation_error(self, contrast: Floats) -> float:
+        """Return the standard deviation of `estimate` over the regroupings."""
+        pooled, squares = self._pooled, np.square(self._pair_weights(contrast)).sum()
+        return math.ldexp(math.sqrt(variance(pooled.n, squares, pooled.squares)), pooled.exponent)
+
     def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose `estimate` is at least as large."""
-        pooled, sizes = self.pooled(), np.array(self.sizes)
-        _core.make_hollow(pooled)
-        per_pair = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
-        weights = per_pair.repeat(sizes, axis=0).repeat(sizes, axis=1)
-        np.fill_diagonal(weights, 0)
-        return _core.permute_product(weights, pooled, n_resamples, seed, self._run.threads)[0]
+        weights, hollow = self._pair_weights(contrast), self._pooled.hollow
+        return _core.permute_product(weights, hollow, n_resamples, seed, self._run.threads)[0]
+
+    def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
+        """Return the share of regroupings whose z is at least as large."""
+        # In an order of the data's own, a seed draws the same regroupings however they were listed.
+        keys = np.einsum("ij,ij->i", self._pooled.hollow, self._pooled.hollow)
+        members = [rows.start + np.argsort(keys[rows]) for rows in self._rows]
+        groups = sorted(range(len(members)), key=lambda g: (self.sizes[g], keys[members[g][0]]))
+        order = np.concatenate([members[g] for g in groups])
+        return _core.permute_studentized(
+            self._pooled.hollow[np.ix_(order, order)],
+            [self.sizes[g] for g in groups],
+            contrast[np.ix_(groups, groups)],
+            n_resamples,
+            seed,
+            self._run.threads,
+        )[0]
 
 
 class TallGroups(Groups):
@@ -158,6 +205,7 @@ class TallGroups(Groups):
         self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
         self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
+        self._traces = [x.trace * unit for x, unit in zip(forms, self._units, strict=True)]
         steps = [combine_means([table, tables[0]], [1, -1], run) for table in tables[1:]]
         means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
         self._mean_products = means @ means.T
@@ -172,10 +220,28 @@ class TallGroups(Groups):
         return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
 
 
-def as_group_tables(arguments: dict[str, Data], axis: Axis, align: Align = None) -> list[Table]:
+def as_group_tables(
+    arguments: dict[str, Data], axis: Axis, align: Align = None, min_samples: int = MIN_SAMPLES
+) -> list[Table]:
     """Validate groups whose means are to be compared."""
-    groups = as_groups(arguments, axis, align)
+    groups = as_groups(arguments, axis, align, min_samples)
     return [needs_data(group, "centring has removed its mean") for group in groups]
+
+
+def as_paired_tables(x: Data, y: Data, axis: Axis, align: Align) -> tuple[Table, Table]:
+    """Validate two tables that share both their samples and their features."""
+    sources = as_sources({"x": x, "y": y}, axis)
+    unlabelled = [
+        all(getattr(source, shared).values is None for source in sources)
+        for shared in ("samples", "features")
+    ]
+    # One labelled axis is enough for a join.
+    aligns = [
+        None if align == "labels" and none and not all(unlabelled) else align for none in unlabelled
+    ]
+    sources = matched(matched(sources, "samples", aligns[0], 2), "features", aligns[1], 2)
+    first, second = (needs_data(source, "centring has removed its mean") for source in sources)
+    return first, second
 
 
 def read_groups(tables: Sequence[Table], run: Run) -> Groups:

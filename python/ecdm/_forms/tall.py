@@ -1,5 +1,6 @@
 """A block held as its samples, for data whose n x n matrix would be slow or would not fit."""
 
+import functools
 import math
 import sys
 from typing import Any, NamedTuple
@@ -13,12 +14,11 @@ from .._base.types import Floats, Positions
 from .._input.passes import anchored_copy, combine_means
 from .._input.tables import Table
 from .._laws.moments import Invariants
-from .form import Comparison, Component, CrossSums, Form, no_variance
+from .covariates import Covariates
+from .form import Comparison, Component, CrossSums, Form, Permuted, SignSums
 from .gram import Source, even_exponent, needs_data
+from .low_rank import LowRank, long_product, without_diagonal
 from .spectrum import Spectrum, thin_svd
-
-# Up to this many samples, a sum over all pairs costs little.
-FEW_SAMPLES = 2048
 
 
 class _TermSums(NamedTuple):
@@ -34,74 +34,87 @@ class _TermSums(NamedTuple):
 class Tall(Form):
     """The form for few features: the centred samples, as columns of a p x n array."""
 
-    def __init__(self, features: Floats, name: str, run: Run) -> None:
-        """Take over ``features``, and overwrite it."""
+    def __init__(
+        self, features: Floats, name: str, run: Run, covariates: Covariates | None = None
+    ) -> None:
+        """Take over ``features``, which are free of any covariates, and overwrite it."""
         p, n = features.shape
         check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
-        self.n, self.name, self.run = n, name, run
+        self.n, self.name, self.run, self.covariates = n, name, run, covariates
         self.exponent = even_exponent(np.einsum("kn,kn->n", features, features).max())
         features *= math.ldexp(1.0, -self.exponent // 2)
         features -= features.mean(axis=1, keepdims=True)
         self.features = features
-        norms = np.einsum("kn,kn->n", features, features)
-        # Off the diagonal, the hollow part is x_i . x_j + effects[i] + effects[j].
-        self._effects = (norms - norms.sum() / (2 * (n - 1))) / (n - 2)
-        self.excess = norms + 2 * self._effects
-        self._invariants: Invariants | None = None
+        self._norms: Floats = np.einsum("kn,kn->n", features, features)
+        if covariates is None:
+            self.excess = (n * self._norms - self._norms.sum() / (n - 1)) / (n - 2)
+        else:
+            self.excess = covariates.solve(self._norms)
 
     @classmethod
-    def read(cls, source: Source, run: Run) -> "Tall":
+    def read(cls, source: Source, run: Run, covariates: Covariates | None = None) -> "Tall":
         table = needs_data(source, "tall data is read by its features")
-        return cls(anchored_copy(table, run), source.name, run)
+        table = table if covariates is None else covariates.residual_table(table)
+        return cls(anchored_copy(table, run), source.name, run, covariates)
 
     @classmethod
     def read_with_mean(cls, table: Table, run: Run) -> tuple["Tall", Floats]:
         form = cls.read(table, run)
         return form, np.ldexp(combine_means([table], [1], run) @ form.features, -form.exponent // 2)
 
-    @property
+    @functools.cached_property
+    def _hollow(self) -> LowRank:
+        """The hollow part. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
+        n, z = self.n, self.covariates
+        basis = np.full((1, n), n**-0.5) if z is None else z.basis
+        weighted = basis * self.excess
+        s = weighted - weighted @ basis.T @ basis / 2
+        return LowRank(np.vstack([self.features, basis, s]), np.vstack([self.features, s, basis]))
+
+    def _hollow_product(self, other: "Tall") -> float:
+        """Return <U, other's U>, in O(n p q)."""
+        if self._closed_squares is None or other._closed_squares is None:
+            return self._hollow.banded_product(other._hollow)
+        return self.frobenius(other) - float(self.excess @ other._norms)
+
+    @functools.cached_property
+    def _closed_squares(self) -> float | None:
+        return without_diagonal(self.frobenius(self), float(self.excess @ self._norms))
+
+    @functools.cached_property
     def squares(self) -> float:
-        return float(self.invariants().squares)
+        if not self._norms.any():
+            return 0.0
+        squares = self._closed_squares or self._hollow_product(self)
+        return squares if squares > (32 * sys.float_info.epsilon * self.n) ** 2 else 0.0
 
     @property
     def serial_sum(self) -> float:
         i = np.arange(self.n, dtype=np.float64)
         distances = (i * (i + 1) + (self.n - 1 - i) * (self.n - i)) / 2
         energy = sum(np.square(np.cumsum(feature)).sum() for feature in self.features)
-        return float(2 * (energy - self._effects @ distances))
+        return float(2 * energy - (self.excess - self._norms) @ distances)
+
+    @functools.cached_property
+    def _trace_of_cube(self) -> float:
+        return self._hollow.trace_of_cube()
+
+    @functools.cached_property
+    def _cubes(self) -> float:
+        return self._hollow.cubes()
 
     def invariants(self) -> Invariants:
-        """Return the hollow part's invariants, in O(n p^2).
-
-        The hollow part is a matrix B of rank p + 2, less its diagonal. For large n the sum of
-        cubes is left at zero: it would take O(n^2 p), and its share in any moment is O(1 / n).
-        """
-        if self._invariants is None:
-            left = np.vstack([self.features, self._effects, np.ones(self.n)])
-            swap = [*range(len(left) - 2), -1, -2]  # B = left.T @ left[swap]
-            small = _long_product(left, left)[swap]
-            diagonal = self.excess
-            diagonal_of_square = np.einsum("kn,kn->n", left, small[:, swap] @ left)
-            self._invariants = Invariants(
-                float((small * small.T).sum() - diagonal @ diagonal),
-                2 * self._term_sums(self, "u").xxx if self.n <= FEW_SAMPLES else 0.0,
-                float(
-                    (small @ small * small.T).sum()
-                    - diagonal @ (3 * diagonal_of_square - 2 * diagonal**2)
-                ),
-            )
-        return self._invariants
+        return Invariants(self.squares, self._cubes, self._trace_of_cube)
 
     def _term_sums(self, other: "Tall", term: str) -> _TermSums:
-        sums = _TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
-        noise = (32 * sys.float_info.epsilon * self.n) ** 2  # As in the core's hollow part.
-        if term != "norms" and min(sums.xx, sums.yy) <= noise:
-            xx, yy = (squares * (squares > noise) for squares in (sums.xx, sums.yy))
-            return sums._replace(xx=xx, xy=0.0, yy=yy)
-        return sums
+        return _TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
 
     def pair_sum(self, other: "Tall", estimator: str) -> float:
-        return self._term_sums(other, estimator).xy
+        if self.squares == 0 or other.squares == 0:
+            return 0.0
+        if estimator == "ecdm":
+            return self._term_sums(other, estimator).xy
+        return (self.squares if other is self else self._hollow_product(other)) / 2
 
     def norm_sum(self, other: "Tall") -> float:
         return self._term_sums(other, "norms").xy
@@ -111,21 +124,47 @@ class Tall(Form):
 
     def scatter(self, other: "Tall") -> Floats:
         """Return the sums over the samples of this block's features times the other's."""
-        return _long_product(self.features, other.features)
+        return long_product(self.features, other.features)
 
     def compare(self, other: "Tall", test: Comparison) -> CrossSums | None:
-        """Use the large-sample moments, in which ECDM's terms stand for the hollow part's."""
-        xx, xy, yy, xxx, yyy = self._term_sums(other, test.estimator)
-        if xx == 0:
-            raise no_variance(self.name)
-        if yy == 0:
+        """Return the sums. For ECDM the moments are those for large n."""
+        if self.squares == 0:
+            raise self.no_variance()
+        if other.squares == 0:
             return None
-        x_trace, y_trace = (
-            form.invariants().trace_of_cube if test.method == "moments" else math.nan
-            for form in (self, other)
+        both, moments = (self, other), test.method == "moments"
+        if test.estimator == "ecdm":  # Its terms stand for the hollow part's.
+            xx, xy, yy, xxx, yyy = self._term_sums(other, "ecdm")
+        else:
+            xx, xy, yy = self.squares / 2, self.pair_sum(other, "u"), other.squares / 2
+            xxx, yyy = (form._cubes / 2 if moments else math.nan for form in both)
+        x_trace, y_trace = (form._trace_of_cube if moments else math.nan for form in both)
+        signs = SignSums()
+        if test.method == "robust":
+            terms = self._hollow.times(other._hollow)
+            signs = SignSums(terms.squares() / 4, terms.trace_of_cube() / 8)
+        return CrossSums(
+            xx,
+            xy,
+            yy,
+            Invariants(xx / 2, xxx / 4, x_trace / 8),
+            Invariants(2 * yy, 2 * yyy, y_trace),
+            max(form._log_least(test.strata) for form in both),
+            signs,
+            Permuted(),
         )
-        weights = Invariants(xx / 2, xxx / 4, x_trace / 8)
-        return CrossSums(xx, xy, yy, weights, Invariants(2 * yy, 2 * yyy, y_trace), math.nan)
+
+    def _log_least(self, strata: Positions) -> float:
+        """Return the logarithm of the share of orders that only swap equal samples."""
+        from scipy.special import gammaln
+
+        strata = strata if len(strata) else np.zeros(self.n, dtype=np.intp)
+        keys = self.features.sum(axis=0), self._norms, strata
+        order = np.lexsort(keys)
+        is_new = np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)
+        counts = np.diff(np.flatnonzero(np.concatenate([[True], is_new, [True]])))
+        log_share = gammaln(counts + 1).sum() - gammaln(np.bincount(strata) + 1).sum()
+        return float(log_share + math.log(2) * (len(counts) == 2 and counts[0] == counts[1]))
 
     def _half(self, rows: Any) -> Floats:
         """Return some samples, centred on their own mean."""
@@ -134,7 +173,7 @@ class Tall(Form):
 
     def cross_data_norm(self, first: slice, second: slice) -> float:
         a, b = self._half(first), self._half(second)
-        return float((_long_product(a, a) * _long_product(b, b)).sum())
+        return float((long_product(a, a) * long_product(b, b)).sum())
 
     def cross_data_svd(self, first: Positions, second: Positions) -> tuple[Floats, Floats, Floats]:
         (q1, r1), (q2, r2) = (interruptibly(np.linalg.qr, self._half(h).T) for h in (first, second))
@@ -151,12 +190,3 @@ class Tall(Form):
         self._check_component(values, index, 1e-24 * values[0])
         scores = np.ldexp(axes[index] @ self.features, self.exponent // 2)
         return Component(np.ldexp(values, self.exponent), scores, axes[index])
-
-
-def _long_product(a: Floats, b: Floats) -> Floats:
-    """Return ``a @ b.T``, in steps short enough for Ctrl-C to get in between."""
-    step = max(2**32 // (len(a) * len(b)), 1)
-    total = np.zeros((len(a), len(b)))
-    for start in range(0, a.shape[1], step):
-        total += a[:, start : start + step] @ b[:, start : start + step].T
-    return total

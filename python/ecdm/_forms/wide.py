@@ -9,18 +9,20 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.threads import interruptibly
-from .._base.types import Array, Data, Floats, Positions
+from .._base.types import Array, Floats, Positions
 from .._input.batches import map_sets
-from .._input.containers import is_small_array
-from .._input.diagnose import FEW_DIGITS
 from .._input.passes import anchored_gram
 from .._input.sets import ColumnSets
-from .._input.tables import Table, readable
+from .._input.tables import Table
 from .._laws.moments import Invariants
-from .._laws.row_order import may_be_sorted
-from .form import Comparison, Component, CrossSums, Form, no_variance
+from .covariates import Covariates
+from .form import Comparison, Component, CrossSums, Form
 from .gram import Source, centre, centre_both_ways, products
+from .records import CoreOptions, cross_sums, has_digits, screen_batch
 from .spectrum import Spectrum, directions, thin_svd
+
+# If covariates leave less than this share of the variance, R G R has lost too many digits.
+_FEW_LEFT = 1e-5
 
 
 class Weights(NamedTuple):
@@ -47,14 +49,36 @@ class Wide(Form):
         """Take over ``gram``, whose origin may be anywhere near the samples, and overwrite it."""
         self.hollow, self.n, self.name, self.run = gram, len(gram), name, run
         self._sums, self.excess = _core.make_hollow(gram)
-        self.exponent = self._sums.exponent
+        self.exponent, self.covariates = self._sums.exponent, None
         self._invariants: Invariants | None = None
         self._weights: dict[str, Weights] = {}
-        self._weights_traces: dict[str, float] = {}
+        self._prepared: tuple[Comparison, Invariants, CoreOptions] | None = None
 
     @classmethod
-    def read(cls, source: Source, run: Run) -> "Wide":
-        return cls(products(source, run), source.name, run)
+    def read(cls, source: Source, run: Run, covariates: Covariates | None = None) -> "Wide":
+        form = cls(products(source, run), source.name, run)
+        if covariates is None or (left := form._remove(covariates)) > _FEW_LEFT:
+            return form
+        if isinstance(source, Table):  # The covariates' effect has cost digits, so it goes first.
+            form = cls(products(covariates.residual_table(source), run), source.name, run)
+            form._remove(covariates)
+        elif left < _FEW_LEFT**2:  # What a Gram has left is rounding error.
+            form = cls(np.zeros_like(form.hollow), source.name, run)
+            form.covariates = covariates
+        return form
+
+    def _remove(self, covariates: Covariates) -> float:
+        """Become the hollow part given the covariates, and return the share of variance left."""
+        matrix, before = self.hollow, self.trace * (self.n - 1)
+        np.fill_diagonal(matrix, self.excess)
+        _core.residualise(matrix, covariates.basis, self.run.threads)
+        left = float(matrix.trace())
+        self.excess, self.covariates = covariates.solve(matrix.diagonal().copy()), covariates
+        np.fill_diagonal(matrix, matrix.diagonal() - self.excess)
+        _core.residualise(matrix, covariates.basis, self.run.threads)
+        np.fill_diagonal(matrix, 1)  # The scale against which what is left may be mere rounding.
+        self._sums, _ = _core.make_hollow(matrix)
+        return left / before if before else 1.0
 
     @classmethod
     def read_with_mean(cls, table: Table, run: Run) -> tuple["Wide", Floats]:
@@ -112,31 +136,42 @@ class Wide(Form):
         return self._weights[estimator]
 
     def compare(self, other: "Wide", test: Comparison) -> CrossSums | None:
-        weights, invariants = self._prepare(test)
-        options = _core_options(test, test.method == "moments")
-        found = _core.compare(weights.matrix, other.hollow, other._sums, *options, self.run.threads)
-        return _cross_sums(weights.pair_squares, invariants, found) if found.usable else None
+        weights, invariants, options = self._prepare(test)
+        found = _core.compare(weights.matrix, other.hollow, other._sums, options, self.run.threads)
+        if not found.usable or found.sign_squares == 0:
+            return None
+        return cross_sums(weights.pair_squares, invariants, options.log_least, found)
 
     def compare_sets(self, table: Table, sets: ColumnSets, test: Comparison) -> SetSums:
         """Do `compare` with many sets of a table's columns, which the threads share out."""
-        weights, invariants = self._prepare(test)
+        weights, invariants, options = self._prepare(test)
         # The check of the rows' order needs the moments too.
-        options = _core_options(test, test.method == "moments" or test.estimator == "ecdm")
-        screen = functools.partial(_screen, weights.matrix, options)
-        every = np.concatenate(map_sets(table, sets, screen, self.run))
-        usable = _has_digits(every.view(np.recarray), self.n)
-        found = every[usable].view(np.recarray)
-        sums = _cross_sums(weights.pair_squares, invariants, found)
-        return SetSums(usable, sums, found.serial_sum)
+        options = options._replace(moments=options.moments or options.ecdm)
+        screen = functools.partial(screen_batch, weights.matrix, options, test.covariates)
+        every = np.concatenate(map_sets(table, sets, screen, self.run)).view(np.recarray)
+        usable = has_digits(every, self.n) & (every.sign_squares != 0)
+        sums = cross_sums(weights.pair_squares, invariants, options.log_least, every[usable])
+        return SetSums(usable, sums, every.serial_sum[usable])
 
-    def _prepare(self, test: Comparison) -> tuple[Weights, Invariants]:
-        weights, traces = self.weights(test.estimator), self._weights_traces
+    def _prepare(self, test: Comparison) -> tuple[Weights, Invariants, CoreOptions]:
+        weights = self.weights(test.estimator)
         if weights.pair_squares == 0:
-            raise no_variance(self.name)
-        if test.method == "moments" and test.estimator not in traces:
-            traces[test.estimator] = _core.trace_of_cube(weights.matrix, self.run.threads)
-        trace = traces.get(test.estimator, math.nan)
-        return weights, Invariants(weights.squares, weights.cubes, trace)
+            raise self.no_variance()
+        if self._prepared is None or self._prepared[0] is not test:
+            moments = test.method == "moments"
+            trace = _core.trace_of_cube(weights.matrix, self.run.threads) if moments else math.nan
+            options = CoreOptions(
+                test.estimator == "ecdm",
+                moments,
+                test.method == "robust",
+                test.method == "multilevel",
+                test.n_resamples,
+                test.seed,
+                _core.log_least_pvalue(self.hollow, test.strata),
+                test.strata,
+            )
+            self._prepared = test, Invariants(weights.squares, weights.cubes, trace), options
+        return weights, *self._prepared[1:]
 
     def _cross_data(self, first: Any, second: Any) -> Floats:
         # Centring both ways takes out all that G has beyond U off its diagonal.
@@ -164,51 +199,3 @@ class Wide(Form):
         return Component(
             np.ldexp(values, self.exponent), np.ldexp(scores, self.exponent // 2), direction
         )
-
-
-def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | None:
-    """Read and `compare` by ECDM in one call to the core, and return the sums and their exponent.
-
-    In simulations the steps between would be the cost. Return None if there is anything to
-    convert, refuse or warn of.
-    """
-    if not (is_small_array(x) and is_small_array(y) and len(x) == len(y)):
-        return None
-    first, weights, second = _core.correlate(x, y, run.threads)
-    for block in (first, second):
-        if not _has_digits(block, len(x)) or may_be_sorted(
-            len(x), block.serial_sum, block.squares, 2
-        ):
-            return None
-    sums = _cross_sums(first.pair_squares, _invariants(weights), second)
-    return sums, first.exponent + second.exponent
-
-
-def _has_digits(block: Any, n: int) -> Any:
-    """Say whether the core's sums will do. If not, a `read` finds out what is wrong."""
-    return block.usable & (block.squares > (4 * FEW_DIGITS * n) ** 2)
-
-
-def _core_options(test: Comparison, moments: bool) -> tuple[bool, bool, int, int]:
-    return test.estimator == "ecdm", moments, test.n_resamples, test.seed
-
-
-def _screen(
-    weights: Floats,
-    options: tuple[bool, bool, int, int],
-    columns: Positions,
-    offsets: Positions,
-    y: Array,
-    threads: int,
-) -> Array:
-    # Arrays that were sent to a worker may be unaligned.
-    return _core.screen(readable(weights), y, columns, offsets, *options, threads)
-
-
-def _invariants(block: Any) -> Invariants:
-    return Invariants(block.squares, block.cubes, block.trace_of_cube)
-
-
-def _cross_sums(xx: float, weights: Invariants, y: Any) -> CrossSums:
-    """Join x's sums to the core's record of one block, or to its array of records."""
-    return CrossSums(xx, y.product, y.pair_squares, weights, _invariants(y), y.pvalue)

@@ -1,5 +1,6 @@
 """Matching several inputs: blocks by their samples, or groups by their features."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal, Protocol, TypeVar
@@ -29,6 +30,8 @@ class Shaped(Protocol):
     features: Labels
     is_transposed: bool
     is_oriented: bool
+    takes_axis: bool
+    looks_transposed: bool
 
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Self":
         """Return some samples and features."""
@@ -97,6 +100,25 @@ def check_vector_labels(
     ours, theirs = Labels(labels, None, attribute if strict else None), row_labels(vector)
     advice = f"put {name} in the order of {owner}.{attribute}"
     check_labels([(owner, ours), (name, theirs)], shared, advice)
+
+
+def warn_if_paired(groups: Sequence[Shaped], advice: str) -> None:
+    """Warn if groups that are taken to be independent hold the same subjects."""
+    if groups[0].looks_transposed:
+        return
+    real = [(one.name, set(one.samples.as_list())) for one in groups if one.samples.are_real]
+    for (a, first), (b, second) in itertools.combinations(real, 2):
+        common = first & second - {None}
+        # Integers that overlap in part are more likely the row numbers of two filtered tables.
+        is_named = not any(isinstance(label, int) for label in common)
+        if first == second or (is_named and 2 * len(common) > min(len(first), len(second))):
+            warn(
+                f"{a} and {b} have the same sample labels "
+                f"({examples(sorted(common, key=str), 3)}), but are tested as independent groups; "
+                f"if they are the same subjects, {advice}, and if not, pass align='position'",
+                LabelWarning,
+            )
+            return
 
 
 def _report_order(a: str, first: Labels, b: str, other: Labels, shared: str, advice: str) -> None:
@@ -225,6 +247,9 @@ def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
 
 def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
     """Give the ``axis`` that transposes some of the inputs."""
+    if fixed := [one.name for one in turned if not one.takes_axis]:
+        return f"give {fixed[0]} a row for each sample"
+    inputs = [one for one in inputs if one.takes_axis]
     axes = tuple(int(one.is_transposed != (one in turned)) for one in inputs)
     # One feature reads the same either way.
     needed = {axis for axis, one in zip(axes, inputs, strict=True) if one.n_features > 1}

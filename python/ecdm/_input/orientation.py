@@ -17,15 +17,15 @@ _FEATURE_ID = re.compile(
 _SAMPLE_ID = re.compile(rf"GSM\d|[SED]RR\d|TCGA[-.]|(?i:{_SAMPLE_WORDS})[ _.-]?\d+$")
 
 
-def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared) -> bool:
-    """Warn if the inputs look like features in rows, and say whether they did."""
+def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared) -> None:
+    """Warn, once, if the inputs look like features in rows."""
     doubtful = [one for one in inputs if not one.is_oriented]
-    if not doubtful:
-        return False
+    if not doubtful or inputs[0].looks_transposed:
+        return
     widest = max(doubtful, key=lambda one: (one.n_features, one.n_samples))
     n, p = widest.n_samples, widest.n_features
     if p < 4:
-        return False
+        return
     if n > 2000 and n > 10 * p:
         sign = f"{widest.name} has {n:,} samples (rows) and only {p:,} features (columns)"
     elif _names(widest.samples, _FEATURE_WORDS, _FEATURE_ID):
@@ -36,13 +36,13 @@ def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared) -> bool:
         axis = "column" if shared == "samples" else "row"
         sign = f"the inputs have the same {axis} labels, but must share their {shared}"
     else:
-        return False
+        return
+    inputs[0].looks_transposed = True
     warn(
         f"{sign}. If the features are in rows, pass axis=1; if not, pass axis=0 to silence this "
         "warning",
         ShapeWarning,
     )
-    return True
 
 
 def _names(labels: Labels, words: str, identifier: re.Pattern[str]) -> bool:

@@ -60,24 +60,32 @@ class StoredSparseTable(Table):
     is_sparse = True
 
     def __init__(self, stored: Any, transpose: bool) -> None:
-        self._stored, self._non_zeros = stored, int(stored.group["data"].shape[0])
+        self._values, self._indices = stored.group["data"], stored.group["indices"]
+        self._starts = np.asarray(stored.group["indptr"][:], dtype=np.int64)
+        self._non_zeros = int(self._starts[-1])
         self._by_features = (stored.format == "csr") == transpose
         super().__init__(stored.shape[::-1] if transpose else stored.shape, self._features)
 
-    def _runs(self, span: slice) -> Any:
-        """Read along the compressed axis, which comes out as the rows."""
-        return self._stored[span] if self._stored.format == "csr" else self._stored[:, span].T
-
     def _features(self, span: slice) -> Any:
-        if self._by_features:
-            return self._runs(span).T
         from scipy import sparse
 
+        first, last, _ = span.indices(self.n_features)
+        shape = self.n_samples, last - first
+        if self._by_features:
+            starts = self._starts[first : last + 1]
+            cells = slice(starts[0], starts[-1])
+            parts = self._values[cells], self._indices[cells], starts - starts[0]
+            return sparse.csc_matrix(parts, shape)
         # The features of every sample lie together, so the whole file is scanned for each span.
-        n = self.n_samples
-        step = max(n * (COPIED_CELLS // 4) // max(self._non_zeros, n), 1)
-        parts = [self._runs(slice(i, min(i + step, n)))[:, span] for i in range(0, n, step)]
-        return sparse.vstack(parts, format="csr")
+        found = [(np.empty(0, self._values.dtype), np.empty(0, np.int32), np.empty(0, np.int64))]
+        for start in range(0, self._non_zeros, step := COPIED_CELLS // 4):
+            indices = self._indices[start : start + step]
+            kept = np.flatnonzero((indices >= first) & (indices < last))
+            found.append(
+                (self._values[start : start + step][kept], indices[kept] - first, kept + start)
+            )
+        values, columns, places = map(np.concatenate, zip(*found, strict=True))
+        return sparse.csr_matrix((values, columns, np.searchsorted(places, self._starts)), shape)
 
     def read_width(self, wish: int) -> int:
         """Return the features that hold, on average, a few tens of MiB of non-zeros."""

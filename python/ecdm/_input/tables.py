@@ -108,6 +108,10 @@ class Table:
     is_transposed = False
     # Whether its axes are sure, from the container's own convention or from the caller.
     is_oriented = False
+    # Whether the caller has been warned that they may not be.
+    looks_transposed = False
+    # Whether the caller's ``axis`` applies to it.
+    takes_axis = True
     # Data and an axis that give this table again, and that pickle without naming the library.
     portable: tuple[Data, int]
     # Where its samples and features are in the caller's container, if it is a selection.
@@ -231,6 +235,15 @@ class SparseTable(Table):
         """Return the features that hold, on average, a few tens of MiB of non-zeros."""
         shape = self.n_samples, self.n_features
         return min(sparse_width(*shape, int(self._columns.nnz), COPIED_CELLS // 4), wish)
+
+
+def difference(x: Table, y: Table) -> Table:
+    """Return the table x - y, which is computed as it is read."""
+    shape, width = (x.n_samples, x.n_features), x.read_width(copied_width(x.n_samples))
+    table = Table(shape, lambda span: shifted(dense(x.read(span)), dense(y.read(span))), width)
+    table.name, table.samples, table.features = f"{x.name} - {y.name}", x.samples, x.features
+    table.is_transposed = x.is_transposed
+    return table
 
 
 def labelled(table: Table, rows: Labels, columns: Labels, transpose: bool) -> Table:

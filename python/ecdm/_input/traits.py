@@ -66,7 +66,7 @@ def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Position
     if len(levels) > 2 and len(levels) == counts.total():
         raise ValueError(
             f"{name} has different text for every sample ({examples(levels, 3)}), so it is an ID "
-            f"and not a trait; {convert if as_numbers else 'pass a column that samples share'}"
+            f"and not a grouping; {convert if as_numbers else 'pass a column that samples share'}"
         )
     # Codes for batches or pairs are few, or evenly used. Measurements are neither.
     if as_numbers and not is_declared and len(levels) > 8 and len(set(counts.values())) > 1:

@@ -52,3 +52,13 @@ def estimate_trace_of_cubed_covariance(n: int, gram: Invariants) -> float:
         + 6 * (q - 2 * p) / math.perm(n, 5)
         + 8 * (q - 2 * p) / math.perm(n, 6)
     )
+
+
+def sign_flip_variance(squares: Any) -> Any:
+    """Return the variance of the sum of s_i s_j W_ij under random signs s, for a zero diagonal."""
+    return 2 * squares
+
+
+def sign_flip_skewness(squares: Any, trace_of_cube: Any) -> Any:
+    """Return that sum's skewness. Only triangles of pairs have an even number of each sign."""
+    return 8 * trace_of_cube / sign_flip_variance(squares) ** 1.5

@@ -65,6 +65,25 @@ def pearson_tail(t: float, skew: float) -> Tail:
     return _far_tail(at_x, x - shape, lambda s: shape * s - x * np.expm1(s))
 
 
+def fitted_tail(t: float, skew: float, n: int, log_least: float) -> Tail:
+    """Return `pearson_tail` as a stand-in for a resampling law, within what that law can give."""
+    return at_least(below_one(pearson_tail(t, skew), t, n), log_least)
+
+
+def at_least(tail: Tail, log_least: float) -> Tail:
+    """Raise a p-value to the smallest that a design allows. Rounding does not count."""
+    return tail if tail[1] >= log_least - 1e-12 else (math.exp(log_least), float(log_least))
+
+
+def below_one(tail: Tail, t: float, n: int) -> Tail:
+    """Keep a p-value below 1 where a fitted law's support ends, but the statistic's does not.
+
+    The lower tail keeps at least an n-th of the normal's, so the p-value still falls with t.
+    """
+    most = 1 - normal_sf(-t) / n
+    return tail if tail[0] <= most else exact_tail(most)
+
+
 def f_tail(f: float, df1: float, df2: float) -> Tail:
     """Return the tail of Snedecor's F."""
     pvalue = float(_special().fdtrc(df1, df2, max(f, 0.0)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Floats
 from .._forms.groups import Groups
-from .._laws.tails import Tail, f_tail
+from .._laws.tails import Tail, below_one, f_tail
 
 # More degrees of freedom than this change no p-value that matters, and strain the F function.
 _MAX_DEGREES = 1e6
@@ -31,7 +31,7 @@ def check_variance(groups: Groups, estimate: float, error: float, *, is_permuted
     elif groups.constant() or not any(map(groups.square, range(len(groups.sizes)))):
         raise ValueError(
             f"{(groups.constant() or [every])[0]} has no variance that can be estimated; use "
-            "mean_test with method='permutation'"
+            "method='permutation'"
         )
 
 
@@ -49,7 +49,9 @@ def matched_tail(groups: Groups, contrast: Floats) -> Tail:
     skew = _third_order(groups, contrast) / second**1.5
     d = 1 / min(max(skew, _MAX_DEGREES**-0.5), 1) ** 2
     welch = second / float((own / (np.array(groups.sizes) - 1)).sum())
-    return f_tail(1 + groups.estimate(contrast) / math.sqrt(second * d), d, d * welch)
+    scaled = groups.estimate(contrast) / math.sqrt(second)
+    tail = f_tail(1 + scaled / math.sqrt(d), d, d * welch)
+    return below_one(tail, scaled / math.sqrt(2), sum(groups.sizes))
 
 
 def _second_order(groups: Groups, contrast: Floats) -> tuple[Floats, float]:

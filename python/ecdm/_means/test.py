@@ -1,82 +1,65 @@
-"""Do two groups have the same mean vector?"""
+"""Do groups have the same mean vector?"""
 
-import math
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias, get_args
 
-from .._base.options import Run, choice, resampling
-from .._base.results import Result, public, unscale
+import numpy as np
+
+from .._base.options import Run, choice
 from .._base.types import Align, Axis, Data, Seed
-from .._forms.groups import DIFFERENCE, WideGroups, as_group_tables, read_groups
-from .._laws.tails import exact_tail, normal_sf, normal_tail
-from .finish import check_variance, matched_tail, standard_error
+from .._forms.groups import DIFFERENCE, as_group_tables, as_paired_tables
+from .._input.align import warn_if_paired
+from .independent import compare_groups
+from .paired import compare_pairs
+from .result import MeanTestResult
 
-
-@public
-@dataclass(frozen=True, repr=False)
-class MeanTestResult(Result):
-    """The result of `mean_test`.
-
-    Attributes
-    ----------
-    statistic : float
-        z = ``estimate / standard_error``, whatever the method.
-    pvalue, log_pvalue : float
-        The upper tail by the chosen method, and its natural logarithm, which never underflows.
-    pvalue_normal : float
-        The upper normal tail of z, as published.
-    estimate, standard_error : float
-        The unbiased estimate of the squared distance between the means, and its standard error
-        if they are equal.
-    method : str
-    n_samples : (int, int)
-    n_features : int
-    """
-
-    statistic: float
-    pvalue: float
-    log_pvalue: float
-    pvalue_normal: float
-    estimate: float
-    standard_error: float
-    method: str
-    n_samples: tuple[int, int]
-    n_features: int
+Method: TypeAlias = Literal["auto", "moments", "normal", "permutation", "studentized"]
+METHODS = get_args(Method)
 
 
 def mean_test(
     x: Data,
     y: Data,
-    method: Literal["moments", "normal", "permutation"] = "moments",
+    method: Method = "auto",
     n_resamples: int = 9999,
     *,
+    paired: bool = False,
     rng: Seed = None,
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> MeanTestResult:
-    """Test whether two independent groups have the same mean, with Chen and Qin's statistic.
+    """Test whether two groups have the same mean, with Chen and Qin's statistic.
 
-    The result does not depend on the order of the rows.
+    The statistic does not depend on the order of the rows, and nor does the default p-value.
 
     Parameters
     ----------
     x, y : (n1, p) and (n2, p) array_like
-        The groups, with the same features.
-    method : {"moments", "normal", "permutation"}, optional
+        The groups, with the same features. Each needs at least 2 samples.
+    method : {"auto", "moments", "normal", "permutation", "studentized"}, optional
         How the p-value is found.
 
+        - ``"auto"`` is ``"studentized"`` if a group has fewer than 10 samples, with the seed 0
+          unless ``rng`` is given, and ``"moments"`` otherwise.
         - ``"moments"`` matches three cumulants, and allows for the variance being estimated.
-          The groups' covariances may differ.
+          The groups' covariances may differ. It rejects too often in small groups.
         - ``"normal"`` is the published z-test. The covariances may differ, but it is far too
           liberal if a few eigenvalues dominate.
         - ``"permutation"`` is exact if the groups have one distribution. It is not valid if both
-          their sizes and their covariances differ.
-    n_resamples, rng : optional
+          their sizes and their covariances differ. It is all that a group of 2 or 3 allows.
+        - ``"studentized"`` permutes z, with its standard error found anew each time. It is exact
+          too, and stays near its level when the covariances differ.
+    n_resamples : int, optional
         As in `correlation_test`.
+    paired : bool, optional
+        Whether row i of x and row i of y come from one subject. The test is then of their
+        differences, whose signs are flipped instead of permuted. That is exact if the differences
+        are symmetric about zero. The standard error is the one under those flips.
+    rng : int or numpy.random.Generator, optional
+        The source of the resamples.
     align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features.
+        As in `correlation_test`, for the features, and for the samples too if they are paired.
     axis, n_threads, progress : optional
         As in `gram`.
 
@@ -84,10 +67,18 @@ def mean_test(
     -------
     MeanTestResult
 
+    Warns
+    -----
+    AccuracyWarning
+        If a group has 2 or 3 samples. It gives the smallest p-value that can come out.
+    LabelWarning
+        If unpaired groups have the same sample labels.
+
     See Also
     --------
+    oneway_test : More than two groups.
+    correlation_test : With the group as a trait, it can allow for covariates.
     PowerDesign : How many samples a given power needs.
-    RegionDesign : Where the difference lies.
 
     References
     ----------
@@ -100,26 +91,74 @@ def mean_test(
     >>> ecdm.mean_test(x, y).pvalue < 1e-3
     True
     """
-    choice("method", method, ("moments", "normal", "permutation"))
-    resamples = resampling(method == "permutation", n_resamples, rng)
+    choice("method", method, METHODS)
+    if not isinstance(paired, bool | np.bool_):
+        raise TypeError(f"paired must be True or False; got {paired!r}")
     run = Run(n_threads, progress)
-    tables = as_group_tables({"x": x, "y": y}, axis, align)
-    groups = WideGroups(tables, run) if method == "permutation" else read_groups(tables, run)
-    estimate, error = groups.estimate(DIFFERENCE), standard_error(groups, DIFFERENCE)
-    check_variance(groups, estimate, error, is_permuted=method == "permutation")
-    z = estimate / error if error else math.copysign(math.inf, estimate)
-    if isinstance(groups, WideGroups) and method == "permutation":
-        tail = exact_tail(groups.permutation_pvalue(DIFFERENCE, *resamples))
-    else:
-        tail = normal_tail(z) if method == "normal" else matched_tail(groups, DIFFERENCE)
-    n1, n2 = groups.sizes
-    return MeanTestResult(
-        z,
-        *tail,
-        normal_sf(z),
-        unscale(estimate, groups.exponent),
-        unscale(error, groups.exponent),
-        method,
-        (n1, n2),
-        groups.n_features,
-    )
+    if paired:
+        return compare_pairs(*as_paired_tables(x, y, axis, align), method, n_resamples, rng, run)
+    tables = as_group_tables({"x": x, "y": y}, axis, align, min_samples=2)
+    if align != "position":
+        warn_if_paired(tables, "pass paired=True")
+    return compare_groups(tables, DIFFERENCE, method, n_resamples, rng, run)
+
+
+def oneway_test(
+    *samples: Data,
+    method: Method = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> MeanTestResult:
+    """Test whether two or more independent groups all have the same mean.
+
+    The estimate is of the sum over the groups of n_g |mu_g - mu|^2, where mu is the mean of the
+    means, weighted by size. For two groups, z and the p-value are those of `mean_test`.
+
+    Parameters
+    ----------
+    *samples : (n_g, p) array_like
+        The groups, with the same features. Each needs at least 2 samples.
+    method, n_resamples, rng, align : optional
+        As in `mean_test`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    MeanTestResult
+
+    See Also
+    --------
+    mean_test : Two groups, which may be paired.
+
+    References
+    ----------
+    Yamada and Himeno (2015), for the statistic.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> groups = [rng.normal(shift, size=(12, 2000)) for shift in (0, 0, 0.2)]
+    >>> ecdm.oneway_test(*groups).pvalue < 1e-3
+    True
+    """
+    choice("method", method, METHODS)
+    if len(samples) < 2:
+        raise ValueError(
+            f"samples needs at least two groups, as separate arguments; got {len(samples)}. For a "
+            "list, write oneway_test(*groups)"
+        )
+    run = Run(n_threads, progress)
+    named = {f"samples[{g}]": data for g, data in enumerate(samples)}
+    tables = as_group_tables(named, axis, align, min_samples=2)
+    if align != "position":
+        warn_if_paired(
+            tables, "use correlation_test with the group as x and the subject a covariate"
+        )
+    sizes = np.array([table.n_samples for table in tables], dtype=np.float64)
+    contrast = np.diag(sizes) - np.outer(sizes, sizes) / sizes.sum()
+    return compare_groups(tables, contrast, method, n_resamples, rng, run)

@@ -1,0 +1,143 @@
+#include "core/multilevel.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <tuple>
+
+namespace ecdm {
+namespace {
+
+constexpr Index kParticles = 200, kSurvivors = kParticles / 2;
+// Swaps that a particle tries at each level, for each sample.
+constexpr Index kSwapsPerSample = 2;
+// Plain draws stop once this many have passed the observed value, which makes the error 10%.
+constexpr Index kEnoughHits = 100;
+// With fewer hits than this, splitting is the more precise.
+constexpr Index kFewestHits = 20;
+
+std::optional<LogEstimate> plain_estimate(Context& context, const PermutedProduct& product,
+                                          const Resampling& resampling) {
+  Random seeds(resampling.seed, -1);
+  const Statistic statistic = product.statistic();
+  Index hits = 0, drawn = 0;
+  while (drawn < resampling.count && hits < kEnoughHits) {
+    const Index batch = std::min(std::max(drawn, kParticles), resampling.count - drawn);
+    hits += draw_orders(context, product.orders(), statistic, {batch, seeds.bits()}).at_least;
+    drawn += batch;
+    if (double(hits + 2) * double(resampling.count) < double(kFewestHits * drawn)) return {};
+  }
+  if (hits < kFewestHits) return {};
+  const double pvalue = double(hits + 1) / double(drawn + 1);
+  return LogEstimate{std::log(pvalue), std::sqrt((1 - pvalue) / double(hits))};
+}
+
+// A statistic, rounded so that ties are equal, and a uniform draw that breaks them. Without the
+// draw, a level could sit in a large tie for ever.
+struct Height {
+  double step, draw;
+  bool operator<(const Height& other) const {
+    return std::tie(step, draw) < std::tie(other.step, other.draw);
+  }
+};
+
+struct Particle {
+  Order order;
+  double value;
+  Height height;
+};
+
+class Splitting {
+ public:
+  Splitting(const PermutedProduct& product, std::uint64_t seed)
+      : product_(product), orders_(product.orders()), seed_(seed), stratum_of_(orders_.items()) {
+    for (const auto& items : orders_.strata()) {
+      for (const Index i : items) stratum_of_[i] = &items;
+    }
+  }
+
+  LogEstimate run(Context& context, double log_least) {
+    const Index n = orders_.items();
+    const double target = product_.observed() - product_.tolerance();
+    const int workers = context.workers(kParticles, 32.0 * double(kParticles * n * n));
+    std::vector<Particle> particles(kParticles);
+    context.parallel_for(kParticles, workers, [&](Index p, int) { start(particles[p], p); });
+
+    LogEstimate estimate{0, 0};
+    const auto pass = [&](Index survivors) {
+      const double share = double(survivors) / double(kParticles);
+      estimate.log_pvalue += std::log(share);
+      estimate.error = std::hypot(estimate.error, std::sqrt((1 - share) / double(survivors)));
+    };
+    for (Index level = 1; estimate.log_pvalue > log_least - 3 * estimate.error - 1; ++level) {
+      std::stable_sort(particles.begin(), particles.end(),
+                       [](const auto& a, const auto& b) { return b.height < a.height; });
+      if (!(particles[kSurvivors].value < target)) {
+        pass(std::count_if(particles.begin(), particles.end(),
+                           [&](const auto& particle) { return !(particle.value < target); }));
+        break;
+      }
+      pass(kSurvivors);
+      const Height floor = particles[kSurvivors].height;
+      std::copy_n(particles.begin(), kSurvivors, particles.begin() + kSurvivors);
+      context.parallel_for(kParticles, workers, [&](Index p, int) {
+        move(particles[p], floor, level * kParticles + p);
+      });
+    }
+    return estimate;
+  }
+
+ private:
+  double step_of(double value) const {
+    return std::isnan(value) ? 0 : std::floor(value * steps_per_unit_ + 0.5);
+  }
+
+  void start(Particle& particle, Index stream) const {
+    Random random(seed_, stream);
+    particle.order.resize(orders_.items());
+    orders_.shuffle(random, particle.order);
+    particle.value = product_.of(particle.order);
+    particle.height = {step_of(particle.value), random.uniform()};
+  }
+
+  // A walk that leaves the uniform law on the heights above `floor` as it is.
+  void move(Particle& particle, Height floor, Index stream) const {
+    Random random(seed_, stream);
+    const Index n = orders_.items();
+    Order& order = particle.order;
+    for (Index swap = 0; swap < kSwapsPerSample * n; ++swap) {
+      const Index i = random.below(n);
+      const auto& places = *stratum_of_[i];
+      const Index j = places[random.below(Index(places.size()))];
+      const bool is_idle = orders_.are_twins(order[i], order[j]);
+      const double value = particle.value + (is_idle ? 0 : product_.change(order, i, j));
+      const Height height{step_of(value), particle.height.draw};
+      if (height < floor) continue;
+      std::swap(order[i], order[j]);
+      particle.value = value;
+      particle.height = height;
+    }
+    const double least = particle.height.step > floor.step ? 0 : floor.draw;
+    particle.height.draw = least + (1 - least) * random.uniform();
+  }
+
+  const PermutedProduct& product_;
+  const Orders& orders_;
+  std::uint64_t seed_;
+  std::vector<const Order*> stratum_of_;
+  double steps_per_unit_ = product_.tolerance() > 1e-290 ? 1 / product_.tolerance() : 0;
+};
+
+}  // namespace
+
+LogEstimate multilevel_pvalue(Context& context, const PermutedProduct& product,
+                              const Resampling& resampling, double log_least) {
+  if (can_enumerate(product.orders(), resampling)) {
+    const Tally all = permute(context, product.orders(), product.statistic(), resampling);
+    return {std::log(double(all.at_least) / double(all.total)), 0};
+  }
+  if (const auto plain = plain_estimate(context, product, resampling)) return *plain;
+  return Splitting(product, resampling.seed).run(context, log_least);
+}
+
+}  // namespace ecdm

@@ -1,0 +1,92 @@
+"""A symmetric n x n matrix of low rank, less its diagonal, that is never built."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base.types import Floats
+
+# Cells in a working array: 8 MiB.
+_WORKING_CELLS = 2**20
+
+
+class LowRank:
+    """The matrix ``left.T @ right`` without its diagonal. Both factors are r x n."""
+
+    def __init__(self, left: Floats, right: Floats) -> None:
+        self.left, self.right = left, right
+        self.diagonal: Floats = np.einsum("kn,kn->n", left, right)
+
+    def times(self, other: "LowRank") -> "LowRank":
+        """Return the entrywise product, whose rank is the product of the ranks."""
+        n = len(self.diagonal)
+        pairs = (self.left, other.left), (self.right, other.right)
+        left, right = ((a[:, None] * b).reshape(-1, n) for a, b in pairs)
+        return LowRank(left, right)
+
+    @functools.cached_property
+    def _core(self) -> Floats:
+        return long_product(self.right, self.left)
+
+    @functools.cached_property
+    def _closed_squares(self) -> float | None:
+        total = float((self._core * self._core.T).sum())
+        return without_diagonal(total, float(self.diagonal @ self.diagonal))
+
+    def squares(self) -> float:
+        """Return the sum of the squared entries, in O(n r^2)."""
+        return self._closed_squares or self.banded_product(self)
+
+    def trace_of_cube(self) -> float:
+        """Return the trace of the cube, in O(n r^2)."""
+        core, d = self._core, self.diagonal
+        if self._closed_squares is None:
+            squares = ((band @ self.left.T @ self.right - band * d, band) for band in self._bands())
+            return float(sum(np.vdot(*pair) for pair in squares))
+        with_square = (core * long_product(self.left * d, self.right)).sum()
+        return float((core @ core * core.T).sum() - 3 * with_square + 2 * d @ d**2)
+
+    def cubes(self) -> float:
+        """Return the sum of the cubed entries, in O(n r^3) or O(n^2 r), whichever is less."""
+        r, n = self.left.shape
+        total = 0.0
+        if self._closed_squares is None or 2 * r * r > n:
+            for band in self._bands(upper=True):
+                cubed = np.einsum("ij,ij,ij->j", band, band, band)
+                total += 2 * cubed.sum() - cubed[: len(band)].sum()
+            return float(total)
+        for k in range(
+            r
+        ):  # The product of the factors' third moments, whose tensors are symmetric.
+            a, b = (long_product(f[k:] * f[k], f[k:]) for f in (self.left, self.right))
+            terms = a * b
+            total += 3 * terms.sum() - 3 * terms[0].sum() + terms[0, 0]
+        return float(total - self.diagonal @ self.diagonal**2)
+
+    def banded_product(self, other: "LowRank") -> float:
+        """Return the sum of the products of two matrices' entries, one by one, in O(n^2 r)."""
+        return float(sum(map(np.vdot, self._bands(), other._bands())))
+
+    def _bands(self, upper: bool = False) -> Iterator[Floats]:
+        """Yield the rows, a few at a time: whole, or from the band's first diagonal entry on."""
+        n = len(self.diagonal)
+        step = max(_WORKING_CELLS // n, 16)
+        for start in range(0, n, step):
+            band = self.left[:, start : start + step].T @ self.right[:, start * upper :]
+            np.fill_diagonal(band[:, start * (not upper) :], 0)
+            yield band
+
+
+def without_diagonal(total: float, diagonal: float) -> float | None:
+    """Return a sum of squares less its diagonal's, or None if a stray sample leaves few digits."""
+    return total - diagonal if total - diagonal > 1e-5 * total else None
+
+
+def long_product(a: Floats, b: Floats) -> Floats:
+    """Return ``a @ b.T``, in steps short enough for Ctrl-C to get in between."""
+    step = max(2**33 // (len(a) * len(b)), 1)
+    total = np.zeros((len(a), len(b)))
+    for start in range(0, a.shape[1], step):
+        total += a[:, start : start + step] @ b[:, start : start + step].T
+    return total

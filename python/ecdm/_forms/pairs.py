@@ -1,0 +1,62 @@
+"""What the paired mean test reads: W, the products of the differences, without its diagonal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Floats
+from .._input.diagnose import check_finite
+from .._input.passes import anchored_copy, anchored_gram, combine_means
+from .._input.tables import Table, difference
+from .gram import even_exponent
+from .low_rank import LowRank
+from .read import is_tall
+
+
+class PairedSums(NamedTuple):
+    """Sums over W, which is 2^-exponent times the data's. What was not asked for is NaN."""
+
+    exponent: int
+    total: float
+    squares: float
+    trace_of_cube: float = math.nan
+    flipped_pvalue: float = math.nan
+
+
+def read_pairs(x: Table, y: Table, method: str, resamples: tuple[int, int], run: Run) -> PairedSums:
+    """Read the differences of two tables that match in samples and features."""
+    table = difference(x, y)
+    try:
+        if method != "permutation" and is_tall(x.n_samples, x.n_features, [x, y]):
+            return _from_samples(table, run)
+        gram = anchored_gram([table], run, "absolute")
+    except ValueError:  # A bad cell belongs to one of the two.
+        check_finite(x, run)
+        check_finite(y, run)
+        raise
+    if not gram[0, 0] <= _core.LARGEST_GRAM:
+        raise ValueError(f"{table.name} is too large for the range of float64; rescale the data")
+    for matrix in (gram, gram.T):
+        matrix[1:] += matrix[0]
+    exponent = even_exponent(gram.diagonal().max())
+    terms: Floats = np.ldexp(gram, -exponent, out=gram)
+    np.fill_diagonal(terms, 0)
+    sums = PairedSums(exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)))
+    if method == "permutation":
+        return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, run.threads)[0])
+    if method == "moments":
+        return sums._replace(trace_of_cube=_core.trace_of_cube(terms, run.threads))
+    return sums
+
+
+def _from_samples(table: Table, run: Run) -> PairedSums:
+    rows = anchored_copy(table, run)
+    rows += (combine_means([table], [1], run) - rows.mean(axis=1))[:, None]
+    exponent = 2 * math.frexp(np.abs(rows).max())[1]
+    rows = np.ldexp(rows, -exponent // 2)
+    terms = LowRank(rows, rows)
+    total = float(np.square(rows.sum(axis=1)).sum() - terms.diagonal.sum())
+    return PairedSums(exponent, total, terms.squares(), terms.trace_of_cube())

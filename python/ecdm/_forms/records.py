@@ -1,0 +1,93 @@
+"""The core's side of a correlation test: its options, and its records as `CrossSums`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Array, Data, Floats, Positions
+from .._input.containers import is_small_array
+from .._input.diagnose import FEW_DIGITS
+from .._input.tables import readable
+from .._laws.moments import Invariants
+from .._laws.row_order import may_be_sorted
+from .covariates import Covariates
+from .form import CrossSums, Permuted, SignSums
+
+
+def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | None:
+    """Read and `compare` by ECDM in one call to the core, and return the sums and their exponent.
+
+    In simulations the steps between would be the cost. Return None if there is anything to
+    convert, refuse or warn of.
+    """
+    if not (is_small_array(x) and is_small_array(y) and len(x) == len(y)):
+        return None
+    first, weights, second, may_be_residualised = _core.correlate(x, y, run.threads)
+    if may_be_residualised:
+        return None
+    for block in (first, second):
+        if not has_digits(block, len(x)) or may_be_sorted(
+            len(x), block.serial_sum, block.squares, 2
+        ):
+            return None
+    sums = cross_sums(first.pair_squares, _invariants(weights), first.log_least, second)
+    return sums, first.exponent + second.exponent
+
+
+def has_digits(block: Any, n: int) -> Any:
+    """Say whether the core's sums will do. If not, a `read` finds out what is wrong."""
+    return block.usable & (block.squares > (4 * FEW_DIGITS * n) ** 2)
+
+
+class CoreOptions(NamedTuple):
+    """The core's TestOptions."""
+
+    ecdm: bool
+    moments: bool
+    signs: bool
+    multilevel: bool
+    n_resamples: int
+    seed: int
+    log_least: float
+    strata: Positions
+    basis: Floats | None = None
+    inverse: Floats | None = None
+
+
+def screen_batch(
+    weights: Floats,
+    options: CoreOptions,
+    covariates: Covariates | None,
+    columns: Positions,
+    offsets: Positions,
+    y: Array,
+    threads: int,
+) -> Array:
+    """Return a record for each set of a batch."""
+    # Arrays that were sent to a worker may be unaligned.
+    if covariates is not None:
+        y = np.asfortranarray(covariates.residuals(y))
+        basis, inverse = readable(covariates.basis), readable(covariates.inverse)
+        options = options._replace(basis=basis, inverse=inverse)
+    return _core.screen(readable(weights), y, columns, offsets, options, threads)
+
+
+def _invariants(block: Any) -> Invariants:
+    return Invariants(block.squares, block.cubes, block.trace_of_cube)
+
+
+def cross_sums(xx: float, weights: Invariants, log_least: float, y: Any) -> CrossSums:
+    """Join x's sums to the core's record of one block, or to its array of records."""
+    own_least = y.log_least
+    return CrossSums(
+        xx,
+        y.product,
+        y.pair_squares,
+        weights,
+        _invariants(y),
+        max(log_least, own_least) if type(own_least) is float else np.fmax(log_least, own_least),
+        SignSums(y.sign_squares, y.sign_trace_of_cube),
+        Permuted(y.pvalue, y.log_pvalue, y.log_pvalue_error),
+    )
