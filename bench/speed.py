@@ -6,6 +6,7 @@ import sys
 
 import contests
 import ecdm
+import workloads as workload_contests
 from common import best_times, header, row, run_sections
 
 
@@ -64,6 +65,13 @@ def methods() -> None:
         row(name, _ms(t["ecdm"]), _ms(_best(t, "rival")), f"{_best(t, 'rival') / t['ecdm']:.1f}x")
 
 
+def workloads() -> None:
+    header("workload", "rival", "ecdm, ms", "rival, ms", "rival / ecdm")
+    for (name, rival), contest in workload_contests.ALL.items():
+        t = best_times(contest(), rounds=4)
+        row(name, rival, _ms(t["ecdm"]), _ms(t["rival"]), f"{t['rival'] / t['ecdm']:.2f}")
+
+
 def growth() -> None:
     header("n x p", "ms", "picoseconds / (n^2 p)")
     for n, p in [(100, 10**5), (100, 10**6), (100, 10**7), (1000, 10**5), (10_000, 10**4)]:
@@ -73,4 +81,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, limit, avx2, methods, growth)
+    run_sections(__doc__, rivals, limit, avx2, methods, workloads, growth)

@@ -35,8 +35,10 @@ add_library(ecdm_core STATIC
   core/correlate.cpp
   core/covariates.cpp
   core/dispatch.cpp
+  core/few_rows.cpp
   core/gram.cpp
   core/hollow.cpp
+  core/low_rank.cpp
   core/means.cpp
   core/multilevel.cpp
   core/orders.cpp
@@ -59,18 +61,20 @@ endif()
 
 # One copy of the kernel. Eigen's namespace is renamed in each, or the linker could merge inline
 # functions that were compiled for different CPUs.
-function(add_kernel name)
-  add_library(ecdm_kernel_${name} OBJECT kernel/kernel.cpp)
+function(add_kernel name sources)
+  add_library(ecdm_kernel_${name} OBJECT ${sources})
   target_link_libraries(ecdm_kernel_${name} PRIVATE ecdm_settings)
   target_compile_definitions(ecdm_kernel_${name} PRIVATE
-    Eigen=Eigen_${name} ECDM_KERNEL_TABLE=kernel_${name} ECDM_KERNEL_NAME="${name}")
+    Eigen=Eigen_${name} ECDM_KERNEL_TABLE=kernel_${name} ECDM_KERNEL_NAME="${name}"
+    ECDM_NARROW_TABLE=kernel_${name}_narrow ECDM_DOTS_TABLE=kernel_${name}_dots)
   # GCC warns of vector types as template arguments, and wrongly of its own AVX-512 headers.
   target_compile_options(ecdm_kernel_${name} PRIVATE ${ARGN}
     "$<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes;-Wno-uninitialized;-Wno-maybe-uninitialized>")
   target_sources(ecdm_core PRIVATE $<TARGET_OBJECTS:ecdm_kernel_${name}>)
 endfunction()
 
-add_kernel(baseline)
+set(whole kernel/dots.cpp kernel/kernel.cpp kernel/narrow.cpp)
+add_kernel(baseline "${whole}")
 check_cxx_source_compiles("
   #if !defined(__x86_64__) && !defined(_M_X64)
   #error
@@ -79,11 +83,13 @@ check_cxx_source_compiles("
 if(ECDM_TARGET_IS_X86_64)
   target_compile_definitions(ecdm_core PRIVATE ECDM_X86_KERNELS)
   if(MSVC)
-    add_kernel(avx2 /arch:AVX2)
-    add_kernel(avx512 /arch:AVX512)
+    add_kernel(avx2 "${whole}" /arch:AVX2)
+    add_kernel(avx512 "${whole}" /arch:AVX512)
   else()
-    add_kernel(avx2 -mavx2 -mfma)
-    add_kernel(avx512 -mavx512f -mavx512dq -mfma -mprefer-vector-width=512)
+    add_kernel(avx2 "${whole}" -mavx2 -mfma)
+    set(avx512 -mavx512f -mavx512dq -mavx512bw -mfma -mprefer-vector-width=512)
+    add_kernel(avx512 "${whole}" ${avx512})
+    add_kernel(avx512vnni kernel/narrow.cpp ${avx512} -mavx512vnni)
   endif()
 endif()
 

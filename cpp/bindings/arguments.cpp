@@ -103,6 +103,14 @@ std::vector<Index> as_offsets(const Positions& array, std::size_t size) {
   return offsets;
 }
 
+void check_sizes(const std::vector<Index>& sizes, Index least, Index n) {
+  for (const Index size : sizes) {
+    require(size >= least && size <= n, "a group's size is out of range");
+    n -= size;
+  }
+  require(n == 0, "the groups' sizes do not add up");
+}
+
 Anchors as_anchors(const std::string& name) {
   if (name == "relative") return Anchors::relative;
   require(name == "absolute", "anchors must be 'relative' or 'absolute'");

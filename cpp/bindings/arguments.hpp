@@ -48,6 +48,9 @@ std::vector<T> as_vector(const Flat<T>& array) {
 std::vector<Index> as_positions(const Positions& array, Index size);
 std::vector<Index> as_offsets(const Positions& array, std::size_t size);
 
+// Raises unless groups of at least `least` rows make `n` in all.
+void check_sizes(const std::vector<Index>& sizes, Index least, Index n);
+
 Anchors as_anchors(const std::string& name);
 Resampling as_resampling(Index count, std::uint64_t seed);
 

@@ -7,8 +7,8 @@
 namespace ecdm::bindings {
 namespace {
 
-void add_gram_of(const std::vector<py::array>& groups, const std::string& anchors, py::array out,
-                 int threads) {
+void add_gram_of(const std::vector<py::array>& groups, const std::string& anchors, bool single,
+                 py::array out, int threads) {
   require(!groups.empty(), "expected at least one group");
   std::vector<View> views;
   Index rows = 0;
@@ -21,17 +21,26 @@ void add_gram_of(const std::vector<py::array>& groups, const std::string& anchor
   auto total = as_output(out, rows, rows);
   run(threads, [&, kind = as_anchors(anchors)](Context& context) {
     GramWorkspace workspace;
-    add_gram(context, Stack(context.kernel(), std::move(views), kind), total, workspace);
+    add_gram(context, views, kind, single ? Precision::single : Precision::exact, total, workspace);
   });
 }
 
-void add_sparse_gram_of(const Positions& starts, const Positions& rows, const Flat<double>& values,
-                        py::array out, int threads) {
+void add_sparse_gram_of(const Positions& starts, const Flat<std::int32_t>& rows,
+                        const Flat<double>& values, const std::vector<Index>& sizes,
+                        const std::string& anchors, py::array out, int threads) {
   const Index n = as_square(out).rows();
   auto total = as_output(out, n, n);
   require(rows.size() == values.size(), "expected one row for each value");
-  const SparseColumns x{as_offsets(starts, rows.size()), as_positions(rows, n), as_vector(values)};
-  run(threads, [&](Context& context) { add_sparse_gram(context, x, total); });
+  const SparseColumns x{as_offsets(starts, rows.size()), as_vector(rows), as_vector(values)};
+  for (std::size_t k = 0; k + 1 < x.starts.size(); ++k) {
+    for (Index a = x.starts[k], last = -1; a < x.starts[k + 1]; last = x.rows[a++]) {
+      require(x.rows[a] > last && x.rows[a] < n, "expected rising rows in each column");
+    }
+  }
+  check_sizes(sizes, 1, n);
+  run(threads, [&, kind = as_anchors(anchors)](Context& context) {
+    add_sparse_gram(context, x, sizes, kind, total);
+  });
 }
 
 void combine_rows_of(const py::array& x, const std::string& anchors, const py::array& weights,
@@ -48,9 +57,10 @@ void combine_rows_of(const py::array& x, const std::string& anchors, const py::a
 }  // namespace
 
 void register_passes(py::module_& module) {
-  module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "out"_a.noconvert(), "threads"_a);
-  module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a,
-             "out"_a.noconvert(), "threads"_a);
+  module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "single"_a, "out"_a.noconvert(),
+             "threads"_a);
+  module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,
+             "anchors"_a, "out"_a.noconvert(), "threads"_a);
   module.def("combine_rows", &combine_rows_of, "x"_a, "anchors"_a, "weights"_a, "out"_a.noconvert(),
              "threads"_a);
 }

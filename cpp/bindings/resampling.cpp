@@ -29,12 +29,7 @@ auto permute_studentized_of(const py::array& hollow, const std::vector<Index>& s
   const auto matrix = as_square(hollow), weights = as_matrix(contrast);
   const auto k = Index(sizes.size());
   require(weights.rows() == k && weights.cols() == k, "expected a contrast of the groups");
-  Index n = 0;
-  for (const Index size : sizes) {
-    require(size >= 4 && size <= matrix.rows(), "expected groups of at least 4");
-    n += size;
-  }
-  require(n == matrix.rows(), "the groups' sizes do not add up");
+  check_sizes(sizes, 4, matrix.rows());
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
     return permute_studentized(context, matrix, sizes, weights, resampling);
   }));

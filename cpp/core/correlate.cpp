@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/low_rank.hpp"
 #include "core/multilevel.hpp"
 #include "core/pairs.hpp"
 
@@ -12,13 +13,13 @@ namespace {
 struct Workspace {
   Matrix gram;
   GramWorkspace kernel;
+  LowRankSet low_rank;
 };
 
 // Leaves the hollow part of x's Gram matrix in the workspace.
 ScaledHollow read(Context& context, const View& x, Workspace& workspace) {
   workspace.gram.setZero(x.rows, x.rows);
-  add_gram(context, Stack(context.kernel(), {x}, Anchors::relative), workspace.gram,
-           workspace.kernel);
+  add_gram(context, {x}, Anchors::relative, Precision::exact, workspace.gram, workspace.kernel);
   return make_scaled_hollow(context, workspace.gram);
 }
 
@@ -60,6 +61,36 @@ void add_permutations(Context& context, const ConstMatrixRef& weights, const Con
   }
 }
 
+// A set of few columns has a hollow part of low rank, whose trace of the cube needs no n^3 work.
+// The plain "u" test then needs no n x n matrix either.
+BlockSums compare_set(Context& context, const ConstMatrixRef& weights, const View& set,
+                      const TestOptions& options, Workspace& own) {
+  const bool has_covariates = options.covariates.basis.size() > 0;
+  const bool is_low_rank = !has_covariates && is_cheaper_by_columns(set.rows, set.cols) &&
+                           own.low_rank.read(context, set, own.kernel);
+  if (is_low_rank && !options.ecdm && !options.signs && options.resampling.count == 0) {
+    const EntrySums entries = own.low_rank.entry_sums(context, weights, own.kernel);
+    BlockSums sums =
+        describe({own.low_rank.exponent(), {entries.squares, entries.cubes, kNotComputed}, {}});
+    sums.pair_squares = entries.squares / 2;
+    sums.product = entries.products;
+    sums.trace_of_cube = own.low_rank.trace_of_cube(context, entries.weighted_squares, own.kernel);
+    sums.log_least = own.low_rank.log_least_pvalue();
+    return sums;
+  }
+  ScaledHollow hollow =
+      is_low_rank ? own.low_rank.hollow(context, own.gram, own.kernel) : read(context, set, own);
+  if (has_covariates && hollow.sums.squares > 0) {
+    hollow.sums = remove_covariates(context, own.gram, options.covariates);
+  }
+  BlockSums sums = describe(hollow);
+  if (is_low_rank) {
+    sums.trace_of_cube =
+        own.low_rank.trace_of_cube(context, own.low_rank.weighted_squares(), own.kernel);
+  }
+  return compare(context, weights, own.gram, sums, options, own.kernel);
+}
+
 }  // namespace
 
 double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata) {
@@ -77,7 +108,8 @@ BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMa
   sums.pair_squares = options.ecdm ? sum_of_squared_pairs(context, hollow) : sums.squares / 2;
   sums.usable = sums.pair_squares > 0;
   sums.product = hollow_product(context, weights, hollow);
-  if (options.moments) sums.trace_of_cube = trace_of_cube(context, hollow, workspace);
+  if (options.moments && std::isnan(sums.trace_of_cube))
+    sums.trace_of_cube = trace_of_cube(context, hollow, workspace);
   sums.log_least = log_least_pvalue(hollow, sums.squares, options.strata);
   if (options.signs) add_sign_sums(context, weights, hollow, sums, workspace);
   if (options.resampling.count > 0) add_permutations(context, weights, hollow, options, sums);
@@ -97,12 +129,7 @@ std::vector<BlockSums> screen(Context& context, const ConstMatrixRef& weights, c
     View set = y;
     set.columns = columns.data() + offsets[s];
     set.cols = offsets[s + 1] - offsets[s];
-    Workspace& own = workspaces[worker];
-    ScaledHollow hollow = read(context, set, own);
-    if (options.covariates.basis.size() > 0 && hollow.sums.squares > 0) {
-      hollow.sums = remove_covariates(context, own.gram, options.covariates);
-    }
-    results[s] = compare(context, weights, own.gram, describe(hollow), options, own.kernel);
+    results[s] = compare_set(context, weights, set, options, workspaces[worker]);
   });
   return results;
 }

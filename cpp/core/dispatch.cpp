@@ -14,6 +14,7 @@ extern const Kernel kernel_baseline;
 
 #ifdef ECDM_X86_KERNELS
 extern const Kernel kernel_avx2, kernel_avx512;
+extern const Narrow kernel_avx512vnni_narrow;
 
 namespace {
 
@@ -34,8 +35,10 @@ bool has_avx512() { return supports(1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 
 #else
 bool has_avx2() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
 bool has_avx512() {
-  return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+  return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+         __builtin_cpu_supports("avx512bw");
 }
+#define ECDM_VNNI_KERNEL
 #endif
 
 }  // namespace
@@ -47,6 +50,14 @@ const std::vector<const Kernel*>& available_kernels() {
 #ifdef ECDM_X86_KERNELS
     if (has_avx2()) found.push_back(&kernel_avx2);
     if (has_avx2() && has_avx512()) found.push_back(&kernel_avx512);
+#endif
+#ifdef ECDM_VNNI_KERNEL
+    if (found.back() == &kernel_avx512 && __builtin_cpu_supports("avx512vnni")) {
+      static Kernel vnni = kernel_avx512;  // Only its integers differ.
+      vnni.name = "avx512vnni";
+      vnni.narrow = &kernel_avx512vnni_narrow;
+      found.push_back(&vnni);
+    }
 #endif
     return found;
   }();

@@ -8,6 +8,15 @@
 
 namespace ecdm {
 
+HollowSums finish_hollow_row(const Kernel& kernel, MatrixRef m, Index i, double scale,
+                             const Row& effects, const Row& countdown) {
+  const Index n = m.rows();
+  kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
+  m(i, i) = 0;
+  const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
+  return {2 * before.squares, 2 * before.cubes, -2 * before.products};
+}
+
 HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess) {
   const Kernel& kernel = context.kernel();
   const Index n = m.rows();
@@ -25,12 +34,7 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess)
   HollowSums sums{};
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
-    kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
-    m(i, i) = 0;
-    const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
-    sums.squares += 2 * before.squares;
-    sums.cubes += 2 * before.cubes;
-    sums.serial_sum -= 2 * before.products;
+    sums += finish_hollow_row(kernel, m, i, scale, effects, countdown);
   }
   return sums;
 }
@@ -68,7 +72,7 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
   std::swap(view.row_stride, view.col_stride);  // The same matrix, in the order that packs fastest.
   const Stack stack(kernel, {view}, Anchors::none);
   const Index slivers = stack.slivers();
-  const Triangle triangle(kernel, slivers, workspace.total);
+  const Triangle triangle(lanes, slivers, workspace.total);
   triangle.clear({0, slivers});
 
   // Rows go in bands that fit L2, or in single tiles when all of them fit and waste matters more.
@@ -90,7 +94,7 @@ double trace_of_cube(Context& context, const ConstMatrixRef& m, GramWorkspace& w
       Panel needed = panel;
       needed.width = std::min(panel.width, rows.end * lanes - start);
       Prefetcher none{};
-      kernel.multiply(needed, rows, {rows.begin, slivers}, triangle.data(), none);
+      kernel.doubles.multiply(needed, rows, {rows.begin, slivers}, {triangle.data(), 0}, none);
     });
   }
 

@@ -9,8 +9,10 @@ namespace ecdm {
 namespace {
 
 constexpr Index kParticles = 200, kSurvivors = kParticles / 2;
-// Swaps that a particle tries at each level, for each sample.
-constexpr Index kSwapsPerSample = 2;
+constexpr Index kPerTask = 10;
+// Swaps that a particle tries at each level, for each sample. Near the top and among ties few are
+// accepted, and copies would stay alike; so it tries as many as the last level says it needs.
+constexpr Index kFewestSwaps = 2, kMostSwaps = 64, kWantedChanges = 3;
 // Plain draws stop once this many have passed the observed value, which makes the error 10%.
 constexpr Index kEnoughHits = 100;
 // With fewer hits than this, splitting is the more precise.
@@ -64,6 +66,7 @@ class Splitting {
     context.parallel_for(kParticles, workers, [&](Index p, int) { start(particles[p], p); });
 
     LogEstimate estimate{0, 0};
+    Index swaps = kFewestSwaps * n;
     const auto pass = [&](Index survivors) {
       const double share = double(survivors) / double(kParticles);
       estimate.log_pvalue += std::log(share);
@@ -80,9 +83,16 @@ class Splitting {
       pass(kSurvivors);
       const Height floor = particles[kSurvivors].height;
       std::copy_n(particles.begin(), kSurvivors, particles.begin() + kSurvivors);
-      context.parallel_for(kParticles, workers, [&](Index p, int) {
-        move(particles[p], floor, level * kParticles + p);
+      std::atomic<Index> changes{1};
+      context.parallel_for(kParticles / kPerTask, workers, [&](Index task, int) {
+        Index own = 0;
+        for (Index p = task * kPerTask; p < (task + 1) * kPerTask; ++p) {
+          own += move(particles[p], floor, swaps, level * kParticles + p);
+        }
+        changes += own;
       });
+      swaps = std::clamp(swaps * kWantedChanges * kParticles / changes, kFewestSwaps * n,
+                         kMostSwaps * n);
     }
     return estimate;
   }
@@ -100,25 +110,34 @@ class Splitting {
     particle.height = {step_of(particle.value), random.uniform()};
   }
 
-  // A walk that leaves the uniform law on the heights above `floor` as it is.
-  void move(Particle& particle, Height floor, Index stream) const {
+  // A walk that leaves the uniform law on the heights above `floor` as it is. It returns how many
+  // of its swaps changed the statistic.
+  Index move(Particle& particle, Height floor, Index swaps, Index stream) const {
     Random random(seed_, stream);
-    const Index n = orders_.items();
     Order& order = particle.order;
-    for (Index swap = 0; swap < kSwapsPerSample * n; ++swap) {
-      const Index i = random.below(n);
+    const auto draw_for = [&](double step) {
+      const double least = step > floor.step ? 0 : floor.draw;
+      return least + (1 - least) * random.uniform();
+    };
+    Index changes = 0;
+    for (Index swap = 0; swap < swaps; ++swap) {
+      const Index i = random.below(orders_.items());
       const auto& places = *stratum_of_[i];
       const Index j = places[random.below(Index(places.size()))];
-      const bool is_idle = orders_.are_twins(order[i], order[j]);
-      const double value = particle.value + (is_idle ? 0 : product_.change(order, i, j));
-      const Height height{step_of(value), particle.height.draw};
-      if (height < floor) continue;
+      if (orders_.are_twins(order[i], order[j])) continue;
+      if (!product_.places().are_twins(i, j)) {
+        const double value = particle.value + product_.change(order, i, j);
+        if (value * steps_per_unit_ < floor.step - 1) continue;  // The usual case, decided early.
+        const double step = step_of(value);
+        if (Height{step, draw_for(particle.height.step)} < floor) continue;
+        changes += step != particle.height.step;
+        particle.value = value;
+        particle.height.step = step;
+      }
       std::swap(order[i], order[j]);
-      particle.value = value;
-      particle.height = height;
     }
-    const double least = particle.height.step > floor.step ? 0 : floor.draw;
-    particle.height.draw = least + (1 - least) * random.uniform();
+    particle.height.draw = draw_for(particle.height.step);
+    return changes;
   }
 
   const PermutedProduct& product_;

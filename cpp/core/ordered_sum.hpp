@@ -11,6 +11,11 @@
 
 namespace ecdm {
 
+// Many tasks balance the threads; too many make them queue to add their terms.
+constexpr Index kMaxTasks = 256;
+// Terms for each thread: it may get this far ahead of one that shares its core.
+constexpr Index kBacklog = 3;
+
 // A term that is early is set aside, so that a fast thread need not wait for a slow one.
 class OrderedSum {
  public:

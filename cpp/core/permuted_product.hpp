@@ -13,6 +13,7 @@ class PermutedProduct {
   PermutedProduct(const ConstMatrixRef& a, const ConstMatrixRef& b, const Strata& strata);
 
   const Orders& orders() const { return move_a_ ? of_a_ : of_b_; }
+  const Orders& places() const { return move_a_ ? of_b_ : of_a_; }  // Of the side that stays.
   double tolerance() const { return kTieTolerance * a_norm_ * b_norm_; }
 
   // Half of the product, in O(n^2).

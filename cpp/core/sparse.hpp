@@ -3,18 +3,20 @@
 
 #include <vector>
 
-#include "core/matrix.hpp"
-#include "core/parallel.hpp"
+#include "core/gram.hpp"
 
 namespace ecdm {
 
 // Compressed sparse columns. Rows rise within each column.
 struct SparseColumns {
-  std::vector<Index> starts, rows;
+  std::vector<Index> starts;
+  std::vector<std::int32_t> rows;
   std::vector<double> values;
 };
 
-// Adds X X^T, with nothing subtracted, to the symmetric `out`.
-void add_sparse_gram(Context& context, const SparseColumns& x, MatrixRef out);
+// As add_gram, for groups of these sizes. The anchors are subtracted from the products, so no
+// column may have a mean that is large beside its spread.
+void add_sparse_gram(Context& context, const SparseColumns& x, const std::vector<Index>& sizes,
+                     Anchors anchors, MatrixRef out);
 
 }  // namespace ecdm

@@ -6,31 +6,53 @@
 
 namespace ecdm {
 
+std::vector<Index> subtracted_rows(const std::vector<Index>& sizes, Anchors anchors) {
+  std::vector<Index> rows;
+  for (const Index size : sizes) {
+    const auto anchor = Index(rows.size());
+    rows.insert(rows.end(), size, anchors == Anchors::none ? -1 : anchor);
+    if (anchors != Anchors::none) rows[anchor] = 0;
+  }
+  if (anchors == Anchors::absolute) rows[0] = -1;
+  return rows;
+}
+
 Stack::Stack(const Kernel& kernel, std::vector<View> groups, Anchors anchors)
-    : kernel_(kernel), groups_(std::move(groups)), anchors_(anchors) {
+    : Stack(kernel, kernel.doubles, std::move(groups), anchors) {}
+
+Stack::Stack(const Kernel& kernel, const Arithmetic& arithmetic, std::vector<View> groups,
+             Anchors anchors, double offset)
+    : kernel_(kernel),
+      arithmetic_(arithmetic),
+      groups_(std::move(groups)),
+      anchors_(anchors),
+      offset_(offset) {
   Index rows = 0;
   for (const View& group : groups_) {
-    padded_rows_ = round_up(padded_rows_, kernel.lanes) + group.rows;
-    for (Index i = 0; i < group.rows; i += kernel.lanes) starts_.push_back(rows + i);
+    padded_rows_ = round_up(padded_rows_, arithmetic.lanes) + group.rows;
+    for (Index i = 0; i < group.rows; i += arithmetic.lanes) starts_.push_back(rows + i);
     rows += group.rows;
   }
   starts_.push_back(rows);
 }
 
-Panel Stack::make_panel(Index width, Buffer& buffer) const {
+Panel Stack::make_panel(Index features, Buffer& buffer) const {
+  const Index width = ceil_div(features, arithmetic_.features_per_step);
   // One spare line keeps the slivers of a tile out of each other's cache sets.
   const Index stride = width * kernel_.lanes + kCacheLine / Index{sizeof(double)};
   return {buffer.reserve(slivers() * stride), stride, padded_rows_, width};
 }
 
 void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
-  const Index lanes = kernel_.lanes, width = length(cols);
+  const Index lanes = arithmetic_.lanes, width = length(cols);
   Origin first_anchor, other_anchor;
   Index start = 0;  // The group's first sliver.
   for (const View& group : groups_) {
     const bool first = start == 0;
     Origin& anchor = first ? first_anchor : other_anchor;
-    if (anchors_ == Anchors::none) {
+    if (arithmetic_.widest_range > 0) {
+      anchor.high[0] = offset_;
+    } else if (anchors_ == Anchors::none) {
       std::fill_n(anchor.high, width, 0.0);
       std::fill_n(anchor.low, width, 0.0);
     } else {
@@ -41,7 +63,7 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
                      std::min((slivers.end - start) * lanes, group.rows)};
     if (rows.begin < rows.end) {
       double* out = panel.data + (start + rows.begin / lanes) * panel.stride;
-      kernel_.pack(group, rows, cols, anchor, out, panel.stride);
+      arithmetic_.pack(group, rows, cols, anchor, out, panel.stride);
       if (rows.begin == 0 && anchors_ != Anchors::none && !first) {
         for (Index k = 0; k < width; ++k) {
           out[k * lanes] =
@@ -57,6 +79,7 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
 
 Prefetcher Stack::prefetcher(Range cols, std::vector<const char*>& streams) const {
   streams.clear();
+  if (&arithmetic_ != &kernel_.doubles) return {};  // Their data is small beside their work.
   const auto advance_of = [](const View& x) { return kPrefetchEvery * x.col_stride * x.item_size; };
   const Index advance = advance_of(groups_.front());
   for (const View& x : groups_) {

@@ -16,9 +16,21 @@ enum class Anchors {
   absolute,  // The same, but the first group's holds its anchor, so the origin is not lost.
 };
 
+// The row that each stacked row loses to its anchors: -1 for none.
+std::vector<Index> subtracted_rows(const std::vector<Index>& sizes, Anchors anchors);
+
 class Stack {
  public:
   Stack(const Kernel& kernel, std::vector<View> groups, Anchors anchors);
+
+  // The same in another arithmetic. Single precision takes one group, with relative anchors.
+  // Integers take no anchors, and lose `offset` instead.
+  Stack(const Kernel& kernel, const Arithmetic& arithmetic, std::vector<View> groups,
+        Anchors anchors, double offset = 0);
+
+  const Arithmetic& arithmetic() const { return arithmetic_; }
+  const std::vector<View>& groups() const { return groups_; }
+  Anchors anchors() const { return anchors_; }
 
   Index rows() const { return starts_.back(); }
   Index cols() const { return groups_.front().cols; }
@@ -27,8 +39,8 @@ class Stack {
   // The rows that a sliver holds. Each group starts a new one.
   Range rows_in(Index sliver) const { return {starts_[sliver], starts_[sliver + 1]}; }
 
-  // An empty panel of `width` features in `buffer`.
-  Panel make_panel(Index width, Buffer& buffer) const;
+  // An empty panel of so many features in `buffer`.
+  Panel make_panel(Index features, Buffer& buffer) const;
 
   // Fills the given slivers of a panel with the features `cols`.
   void pack(Range cols, Range slivers, const Panel& panel) const;
@@ -38,8 +50,10 @@ class Stack {
 
  private:
   const Kernel& kernel_;
+  const Arithmetic& arithmetic_;
   std::vector<View> groups_;
   Anchors anchors_;
+  double offset_;
   std::vector<Index> starts_;  // Each sliver's first row, and then the number of rows.
   Index padded_rows_ = 0;
 };

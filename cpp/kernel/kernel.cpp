@@ -7,6 +7,21 @@
 namespace ecdm {
 namespace {
 
+struct Doubles {
+  using Lane = double;
+  using Sums = Vector;
+  // A tile keeps kHeight x kLanes vectors of sums in registers, beside kHeight vectors of samples
+  // and one broadcast: 28 of AVX-512's 32 registers, and all 16 of AVX2's. Two-lane vectors need a
+  // taller tile to have enough independent sums.
+  static constexpr int kHeight = kLanes >= 4 ? 3 : 4;
+
+  static ECDM_INLINE Sums zero() { return broadcast(0); }
+  static ECDM_INLINE Sums samples(const Lane* from) { return load(from); }
+  static ECDM_INLINE Sums sample(const Lane* from) { return broadcast(*from); }
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) { return simd::pmadd(a, b, sums); }
+  static ECDM_INLINE void flush(Sums sums, double* to) { store(to, simd::padd(load(to), sums)); }
+};
+
 // Four sums share each load of the panel.
 constexpr int kCombineAtOnce = 4;
 
@@ -56,14 +71,17 @@ void shifted_dots(const double* a, const double* a_shift, const double* b, const
 
 }  // namespace
 
+extern const Narrow ECDM_NARROW_TABLE;
+extern const Dots ECDM_DOTS_TABLE;
 extern const Kernel ECDM_KERNEL_TABLE;
 const Kernel ECDM_KERNEL_TABLE = {
     ECDM_KERNEL_NAME,
     kLanes,
-    kTileHeight,
+    Doubles::kHeight,
+    {kLanes, 1, 0, pack, multiply<Doubles>},
+    &ECDM_NARROW_TABLE,
+    &ECDM_DOTS_TABLE,
     load_row,
-    pack,
-    multiply,
     combine_from<kCombineAtOnce>,
     shifted_dots,
     row_sums,
@@ -71,6 +89,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     add_scaled,
     shift_row,
     add_difference,
+    add_entry_sums,
     dot_patches,
     add_patch,
 };

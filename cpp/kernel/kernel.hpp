@@ -27,13 +27,14 @@ struct Range {
   Index begin, end;
 };
 
-// Some features of all samples, as doubles in the order that the multiply reads them. Samples
-// come in slivers of one vector's width: sample s * lanes + l has its feature k at
-// data[s * stride + k * lanes + l]. A spare cache line follows each sliver.
+// Some features of all samples, in the order that the multiply reads them. Samples come in slivers
+// of one vector's width, and a sliver has one vector for each step. In float64 a step is a feature:
+// sample s * lanes + l has its feature k at data[s * stride + k * lanes + l]. A spare cache line
+// follows each sliver.
 struct Panel {
   double* data;
   Index stride;
-  Index rows, width;
+  Index rows, width;  // The width counts steps.
 };
 
 // The memory that the next panel will be packed from, as streams that the multiply follows while
@@ -58,22 +59,71 @@ struct RowSums {
   double values, squares, cubes, products;
 };
 
-struct Kernel {
-  const char* name;
-  Index lanes;        // Doubles in a vector, and so samples in a sliver.
-  Index tile_height;  // Slivers in a register tile.
+// Entry (i, j) of a hollow part is x_i . x_j + effects[i] + effects[j].
+struct EntryTerms {
+  const double *effects, *excess;
+  const double* weights;  // A row of another matrix.
+};
 
-  // out[k] = x(row, cols.begin + k)
-  void (*load_row)(const View& x, Index row, Range cols, Origin& out);
+// The sums of u^2, u^3, u^2 (excess[i] + excess[j]) and u weights[i], over entries u.
+struct EntrySums {
+  double squares, cubes, weighted_squares, products;
+};
+
+// The patches of a triangle, from number `first` on.
+struct Patches {
+  double* data;
+  Index first;
+};
+
+// One way to multiply samples. All of them sum their panels in float64.
+struct Arithmetic {
+  Index lanes;              // Samples in a sliver. Zero if the instruction set lacks this way.
+  Index features_per_step;  // Integers share a 32-bit lane, two or four at a time.
+  Index widest_range;  // Integers are exact while their largest less their least is this or less.
 
   // Writes x(i, k) - origin[k] to consecutive slivers at `out`, and pads the last one with zeros or
-  // copies of other cells.
+  // copies of other cells. Integers take origin.high[0] for every feature, and leave no negative.
   void (*pack)(const View& x, Range rows, Range cols, const Origin& origin, double* out,
                Index stride);
 
   // Adds the products of slivers i <= j to `patches`, a triangle of lanes x lanes patches. Patch
   // j (j + 1) / 2 + i has the product of sliver j's sample a and sliver i's b at a * lanes + b.
-  void (*multiply)(const Panel& panel, Range i, Range j, double* patches, Prefetcher& ahead);
+  void (*multiply)(const Panel& panel, Range i, Range j, Patches patches, Prefetcher& ahead);
+};
+
+// The arithmetics of 32-bit lanes.
+struct Narrow {
+  Arithmetic single, words, bytes;
+  // The least and the largest cell of a view of bool or 8-bit integers.
+  Range (*byte_range)(const View& x);
+};
+
+// Rows of doubles that each lie along the features, less another such row.
+struct Differences {
+  const double* const* rows;
+  const double* const* origins;
+  Index count;
+};
+
+// The products of few rows, taken along the features so that nothing is transposed.
+struct Dots {
+  Index (*scratch_size)(Index count);
+  // Sets out[i * count + j], for j <= i, to the products over `cols`. It prefetches `after`.
+  void (*multiply)(const Differences& x, Range cols, Range after, double* scratch, double* out);
+};
+
+struct Kernel {
+  const char* name;
+  Index lanes;        // Doubles in a vector, and so samples in a sliver.
+  Index tile_height;  // Slivers in a register tile.
+
+  Arithmetic doubles;
+  const Narrow* narrow;
+  const Dots* dots;
+
+  // out[k] = x(row, cols.begin + k)
+  void (*load_row)(const View& x, Index row, Range cols, Origin& out);
 
   // out[k * out_stride + c] = sum over i of weights[c * weights_stride + i] * panel(i, k), for
   // c < count. The weights are padded with zeros to whole slivers.
@@ -97,6 +147,10 @@ struct Kernel {
 
   // row[i] += (a[i] - b[i]) * weight
   void (*add_difference)(double* row, const double* a, const double* b, double weight, Index count);
+
+  // Adds the entries (i, j) for a range of i, which `patches` holds as a row of a triangle does.
+  void (*add_entry_sums)(const double* patches, const EntryTerms& terms, Range i, Index j,
+                         EntrySums& sums);
 
   // The product of a plain row with a row of a triangle of patches.
   double (*dot_patches)(const double* row, const double* patches, Index count);

@@ -1,4 +1,6 @@
 // The O(p n^2) work: a panel times its own transpose, in register tiles.
+//
+// `A` is an arithmetic: its Lane is what a sample has in one step, and its Sums fill a vector.
 #pragma once
 
 #include "kernel/vector.hpp"
@@ -6,28 +8,27 @@
 namespace ecdm {
 namespace {
 
-// A tile keeps kTileHeight x kLanes vectors of sums in registers, beside kTileHeight vectors of
-// samples and one broadcast: 28 of AVX-512's 32 registers, and all 16 of AVX2's. Two-lane vectors
-// need a taller tile to have enough independent sums.
-constexpr int kTileHeight = kLanes >= 4 ? 3 : 4;
+// The samples in one of its slivers.
+template <class A>
+constexpr int kSliver = kLanes * sizeof(double) / sizeof(typename A::Lane);
 
-template <int kHeight, int kSamples>
-ECDM_INLINE void add_feature(const double* a, const double* b, Index stride, Index k,
-                             Vector (&sums)[kHeight][kSamples]) {
-  Vector samples[kHeight];
+template <class A, int kHeight, int kSamples, class Lane>
+ECDM_INLINE void add_step(const Lane* a, const Lane* b, Index stride, Index k,
+                          typename A::Sums (&sums)[kHeight][kSamples]) {
+  typename A::Sums samples[kHeight];
   ECDM_UNROLL
-  for (int s = 0; s < kHeight; ++s) samples[s] = load(a + s * stride + k * kLanes);
+  for (int s = 0; s < kHeight; ++s) samples[s] = A::samples(a + s * stride + k * kSliver<A>);
   ECDM_UNROLL
   for (int j = 0; j < kSamples; ++j) {
-    const Vector other = broadcast(b[k * kLanes + j]);
+    const auto other = A::sample(b + k * kSliver<A> + j);
     ECDM_UNROLL
-    for (int s = 0; s < kHeight; ++s) sums[s][j] = simd::pmadd(samples[s], other, sums[s][j]);
+    for (int s = 0; s < kHeight; ++s) sums[s][j] = A::add_product(samples[s], other, sums[s][j]);
   }
 }
 
-// kHeight slivers from `a` against the first kSamples samples of the sliver `b`.
-template <int kHeight, int kSamples>
-void multiply_tile(const double* a, const double* b, Index stride, Index width, double* patches,
+// kHeight slivers from `a` against kSamples samples of a sliver, from `b`.
+template <class A, int kHeight, int kSamples, class Lane>
+void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, double* patches,
                    Prefetcher& ahead) {
   // Each tile asks for a few streams of the next panel's data. Spread so thinly, the requests cost
   // little; left to the hardware, which follows few streams, packing would wait for them.
@@ -36,57 +37,82 @@ void multiply_tile(const double* a, const double* b, Index stride, Index width, 
   const char* const* last = ahead.streams + smaller(Index(ahead.taken), ahead.count);
   const Index advance = ahead.advance;
 
-  Vector sums[kHeight][kSamples];
+  typename A::Sums sums[kHeight][kSamples];
   ECDM_UNROLL
   for (int s = 0; s < kHeight; ++s) {
     ECDM_UNROLL
     for (int j = 0; j < kSamples; ++j) {
-      sums[s][j] = broadcast(0);
-      simd::prefetch(patches + (s * kLanes + j) * kLanes);
+      sums[s][j] = A::zero();
+      ECDM_UNROLL
+      for (int l = 0; l < kSliver<A>; l += kLanes) {
+        simd::prefetch(patches + (s * kSliver<A> + j) * kSliver<A> + l);
+      }
     }
   }
   Index k = 0;
-  for (Index offset = 0; k + kPrefetchEvery <= width; k += kPrefetchEvery, offset += advance) {
-    for (auto* stream = first; stream != last; ++stream) prefetch_to_l2(*stream + offset);
-    ECDM_UNROLL_4  // With more, GCC runs out of registers.
-        for (int step = 0; step < kPrefetchEvery; ++step) add_feature(a, b, stride, k + step, sums);
+  if (first != last) {
+    for (Index offset = 0; k + kPrefetchEvery <= width; k += kPrefetchEvery, offset += advance) {
+      for (auto* stream = first; stream != last; ++stream) prefetch_to_l2(*stream + offset);
+      ECDM_UNROLL_4  // With more, GCC runs out of registers.
+          for (int step = 0; step < kPrefetchEvery; ++step)
+              add_step<A>(a, b, stride, k + step, sums);
+    }
   }
-  for (; k < width; ++k) add_feature(a, b, stride, k, sums);
+  // The slivers stream in from L2, sooner than the hardware would fetch them.
+  for (; k < width; ++k) {
+    ECDM_UNROLL
+    for (int s = 0; s < kHeight; ++s)
+      simd::prefetch(reinterpret_cast<const double*>(a + s * stride + (k + 8) * kSliver<A>));
+    prefetch_to_l2(reinterpret_cast<const char*>(b + stride + k * kSliver<A>));
+    add_step<A>(a, b, stride, k, sums);
+  }
   ECDM_UNROLL
   for (int s = 0; s < kHeight; ++s) {
     ECDM_UNROLL
     for (int j = 0; j < kSamples; ++j) {
-      double* to = patches + (s * kLanes + j) * kLanes;
-      store(to, simd::padd(load(to), sums[s][j]));
+      A::flush(sums[s][j], patches + (s * kSliver<A> + j) * kSliver<A>);
     }
   }
 }
 
-// Slivers `i` against sliver j: full tiles, then a lower one for what is left.
-template <int kHeight, int kSamples>
-void multiply_sliver(const Panel& panel, Range i, Index j, double* patches, Prefetcher& ahead) {
+// Slivers `i` against some samples of sliver j: full tiles, then a lower one for what is left.
+template <class A, int kHeight, int kSamples>
+void multiply_samples(const Panel& panel, Range i, Index j, Index first, Patches patches,
+                      Prefetcher& ahead) {
+  constexpr Index kSize = kSliver<A>;
+  const auto* lanes = reinterpret_cast<const typename A::Lane*>(panel.data);
+  const Index stride = panel.stride * kSize / kLanes;
   for (; i.begin + kHeight <= i.end; i.begin += kHeight) {
-    multiply_tile<kHeight, kSamples>(
-        panel.data + i.begin * panel.stride, panel.data + j * panel.stride, panel.stride,
-        panel.width, patches + (j * (j + 1) / 2 + i.begin) * kLanes * kLanes, ahead);
+    multiply_tile<A, kHeight, kSamples>(
+        lanes + i.begin * stride, lanes + j * stride + first, stride, panel.width,
+        patches.data + ((j * (j + 1) / 2 + i.begin - patches.first) * kSize + first) * kSize,
+        ahead);
   }
-  if constexpr (kHeight > 1) multiply_sliver<kHeight - 1, kSamples>(panel, i, j, patches, ahead);
+  if constexpr (kHeight > 1) {
+    multiply_samples<A, kHeight - 1, kSamples>(panel, i, j, first, patches, ahead);
+  }
 }
 
 // The last sliver may be mostly padding, which a narrower tile skips.
-template <int kSamples>
-void multiply_narrowest(const Panel& panel, Range i, Index j, double* patches, Prefetcher& ahead) {
-  if constexpr (kSamples > 2) {
+template <class A, int kSamples>
+void multiply_narrowest(const Panel& panel, Range i, Index j, Index first, Patches patches,
+                        Prefetcher& ahead) {
+  if constexpr (kSamples > 2 && kSliver<A> == kLanes) {
     if (panel.rows - j * kLanes <= kSamples - 2) {
-      return multiply_narrowest<kSamples - 2>(panel, i, j, patches, ahead);
+      return multiply_narrowest<A, kSamples - 2>(panel, i, j, first, patches, ahead);
     }
   }
-  multiply_sliver<kTileHeight, kSamples>(panel, i, j, patches, ahead);
+  multiply_samples<A, A::kHeight, kSamples>(panel, i, j, first, patches, ahead);
 }
 
-void multiply(const Panel& panel, Range i, Range j, double* patches, Prefetcher& ahead) {
+template <class A>
+void multiply(const Panel& panel, Range i, Range j, Patches patches, Prefetcher& ahead) {
   for (Index s = j.begin; s < j.end; ++s) {
-    multiply_narrowest<kLanes>(panel, {i.begin, smaller(i.end, s + 1)}, s, patches, ahead);
+    const Index samples = smaller(kSliver<A>, panel.rows - s * kSliver<A>);
+    for (Index first = 0; first < samples; first += kLanes) {
+      multiply_narrowest<A, kLanes>(panel, {i.begin, smaller(i.end, s + 1)}, s, first, patches,
+                                    ahead);
+    }
   }
 }
 

@@ -1,93 +1,10 @@
 // From the caller's array to a panel: convert, shift and reorder in the one read of the data.
 #pragma once
 
-#include <type_traits>
-
-#include "kernel/vector.hpp"
+#include "kernel/cells.hpp"
 
 namespace ecdm {
 namespace {
-
-struct Flag {
-  std::uint8_t byte;
-  explicit operator double() const { return byte != 0; }
-};
-
-template <class Function>
-void with_typed_data(const View& x, Function function) {
-  // clang-format off
-  switch (x.dtype) {
-    case Dtype::f64: return function(static_cast<const double*>(x.data));
-    case Dtype::f32: return function(static_cast<const float*>(x.data));
-    case Dtype::extended: return function(static_cast<const long double*>(x.data));
-    case Dtype::flag: return function(static_cast<const Flag*>(x.data));
-    case Dtype::i8:  return function(static_cast<const std::int8_t*>(x.data));
-    case Dtype::u8:  return function(static_cast<const std::uint8_t*>(x.data));
-    case Dtype::i16: return function(static_cast<const std::int16_t*>(x.data));
-    case Dtype::u16: return function(static_cast<const std::uint16_t*>(x.data));
-    case Dtype::i32: return function(static_cast<const std::int32_t*>(x.data));
-    case Dtype::u32: return function(static_cast<const std::uint32_t*>(x.data));
-    case Dtype::i64: return function(static_cast<const std::int64_t*>(x.data));
-    case Dtype::u64: return function(static_cast<const std::uint64_t*>(x.data));
-  }
-  // clang-format on
-}
-
-ECDM_INLINE Index column_offset(const View& x, Index k) {
-  return (x.columns ? x.columns[k] : k) * x.col_stride;
-}
-
-// Whether a double would round the type's values. Each is then read as two doubles.
-template <class T>
-constexpr bool kSplit = sizeof(T) >= 8 && !std::is_same_v<T, double>;
-
-template <class T>
-ECDM_INLINE double high_part(T cell) {
-  if constexpr (kSplit<T> && std::is_integral_v<T>) return static_cast<double>(cell & ~T{0x7ff});
-  return static_cast<double>(cell);
-}
-
-template <class T>
-ECDM_INLINE double low_part(T cell) {
-  if constexpr (!kSplit<T>) {
-    return 0;
-  } else if constexpr (std::is_integral_v<T>) {
-    return static_cast<std::int32_t>(cell & 0x7ff);
-  } else {
-    return static_cast<double>(cell - static_cast<double>(cell));
-  }
-}
-
-// One vector of consecutive cells, less an origin.
-template <class T>
-ECDM_INLINE Vector load_shifted(const T* from, Vector high, Vector low) {
-  if constexpr (kSplit<T>) {
-    double highs[kLanes], lows[kLanes];
-    for (int l = 0; l < kLanes; ++l) highs[l] = high_part(from[l]);
-    for (int l = 0; l < kLanes; ++l) lows[l] = low_part(from[l]);
-    return simd::padd(simd::psub(load(highs), high), simd::psub(load(lows), low));
-  } else {
-    return simd::psub(load(from), high);
-  }
-}
-
-void load_row(const View& view, Index row, Range cols, Origin& out) {
-  with_typed_data(view, [&, x = view](const auto* data) {
-    const auto* from = data + row * x.row_stride;
-    const Index width = cols.end - cols.begin;
-    if (x.col_stride == 1 && !x.columns) {
-      from += cols.begin;
-      for (Index k = 0; k < width; ++k) out.high[k] = high_part(from[k]);
-      for (Index k = 0; k < width; ++k) out.low[k] = low_part(from[k]);
-      return;
-    }
-    for (Index k = 0; k < width; ++k) {
-      const auto cell = from[column_offset(x, cols.begin + k)];
-      out.high[k] = high_part(cell);
-      out.low[k] = low_part(cell);
-    }
-  });
-}
 
 // Any layout, one cell at a time, from the panel's feature `start` on. `first` points at the
 // sliver's first row.

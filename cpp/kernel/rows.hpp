@@ -56,6 +56,32 @@ void add_difference(double* row, const double* a, const double* b, double weight
   for (Index i = 0; i < count; ++i) row[i] += (a[i] - b[i]) * weight;
 }
 
+void add_entry_sums(const double* patches, const EntryTerms& terms, Range range, Index j,
+                    EntrySums& sums) {
+  Vector squares = broadcast(0), cubes = squares, weighted = squares, products = squares;
+  const Vector effect = broadcast(terms.effects[j]);
+  Index i = range.begin;
+  for (; i + kLanes <= range.end; i += kLanes, patches += kLanes * kLanes) {
+    const Vector u = simd::padd(load(patches), simd::padd(load(terms.effects + i), effect));
+    const Vector square = simd::pmul(u, u);
+    squares = simd::padd(squares, square);
+    cubes = simd::pmadd(square, u, cubes);
+    weighted = simd::pmadd(square, load(terms.excess + i), weighted);
+    products = simd::pmadd(u, load(terms.weights + i), products);
+  }
+  EntrySums own{simd::predux(squares), simd::predux(cubes), simd::predux(weighted),
+                simd::predux(products)};
+  for (; i < range.end; ++i, ++patches) {
+    const double u = *patches + (terms.effects[i] + terms.effects[j]);
+    own = {own.squares + u * u, own.cubes + u * u * u,
+           own.weighted_squares + u * u * terms.excess[i], own.products + u * terms.weights[i]};
+  }
+  sums.squares += own.squares;
+  sums.cubes += own.cubes;
+  sums.weighted_squares += own.weighted_squares + own.squares * terms.excess[j];
+  sums.products += own.products;
+}
+
 double dot_patches(const double* row, const double* patches, Index count) {
   Vector sums = broadcast(0);
   Index i = 0;

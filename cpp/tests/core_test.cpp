@@ -35,8 +35,8 @@ bool close(double a, double b) { return std::abs(a - b) <= 1e-9 * std::abs(b); }
 Index draw(Index low, Index high) { return low + Index(engine() % unsigned(high - low + 1)); }
 
 // Small whole numbers, whose products and sums are exact in any order.
-Matrix random_matrix(Index n, Index p) {
-  return Matrix::NullaryExpr(n, p, [] { return double(draw(0, 9)); });
+Matrix random_matrix(Index n, Index p, Index most = 9) {
+  return Matrix::NullaryExpr(n, p, [most] { return double(draw(0, most)); });
 }
 
 Matrix centred(const Matrix& x) { return x.rowwise() - x.colwise().mean(); }
@@ -66,10 +66,10 @@ View store(const Matrix& x, Dtype dtype, std::vector<T>& cells) {
 }
 
 template <class T>
-void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p) {
+void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p, Index most = 9) {
   const std::string shape = std::to_string(n) + " + " + std::to_string(m) + " by " +
                             std::to_string(p) + " on " + context.kernel().name;
-  const Matrix x = random_matrix(n, p), y = random_matrix(m, p);
+  const Matrix x = random_matrix(n, p, most), y = random_matrix(m, p, most);
   std::vector<T> x_cells, y_cells;
   const View x_view = store(x, dtype, x_cells), y_view = store(y, dtype, y_cells);
   Matrix z(n + m, p);
@@ -81,6 +81,15 @@ void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p) {
   GramWorkspace workspace;
   add_gram(context, Stack(context.kernel(), {x_view, y_view}, Anchors::absolute), gram, workspace);
   expect((gram.array() - 1 == gram_of(z).array()).all(), "Gram matrix of " + shape);
+
+  Matrix relative = z;
+  relative.row(0).setZero();
+  gram.setZero();
+  add_gram(context, {x_view, y_view}, Anchors::relative, Precision::exact, gram, workspace);
+  expect(gram == gram_of(relative), "chosen Gram matrix of " + shape);
+  Matrix single = Matrix::Zero(n, n);
+  add_gram(context, {x_view}, Anchors::relative, Precision::single, single, workspace);
+  expect(single == gram.topLeftCorner(n, n), "single precision of " + shape);
 
   const Matrix weights = random_matrix(n, draw(1, 9));
   Matrix sums(p, weights.cols());
@@ -198,8 +207,9 @@ void test_covariates(Context& context) {
 void test_sparse(Context& context) {
   Matrix x(4, 3), gram = Matrix::Zero(4, 4);
   x << 1, 0, 0, 0, 0, 4, 2, 0, 0, 3, 0, 5;
-  add_sparse_gram(context, {{0, 3, 3, 5}, {0, 2, 3, 1, 3}, {1, 2, 3, 4, 5}}, gram);
-  expect(gram == gram_of(x), "sparse Gram matrix");
+  add_sparse_gram(context, {{0, 3, 3, 5}, {0, 2, 3, 1, 3}, {1, 2, 3, 4, 5}}, {4}, Anchors::relative,
+                  gram);
+  expect(gram == gram_of(x.rowwise() - x.row(0)), "sparse Gram matrix");
 }
 
 void test_failure_in_a_parallel_region() {
@@ -230,9 +240,13 @@ int main() {
       test_passes<double>(context, Dtype::f64, draw(1, 35), draw(1, 20), draw(1, 600));
       test_passes<float>(context, Dtype::f32, draw(1, 35), draw(1, 20), draw(1, 40));
       test_passes<std::uint8_t>(context, Dtype::u8, draw(1, 35), draw(1, 20), draw(1, 40));
+      test_passes<std::int8_t>(context, Dtype::i8, draw(1, 35), draw(1, 20), draw(1, 1500), 2);
       test_passes<std::int64_t>(context, Dtype::i64, draw(1, 35), draw(1, 20), draw(1, 40));
     }
     test_passes<double>(context, Dtype::f64, 21, 9, 9001);
+    test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 9001, 7);
+    test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 5001, 255);
+    test_passes<std::int8_t>(context, Dtype::i8, 401, 250, 19, 2);
     test_passes<double>(context, Dtype::f64, 150, 61, 70);
     test_passes<double>(context, Dtype::f64, 401, 250, 19);
     for (const Index n : {4, 5, 6, 7, 8, 9, 13, 33, 70, 261}) test_pair_sums(context, n);

@@ -170,7 +170,7 @@ def test_more_than_two_to_the_31_elements(order):
         x = np.zeros((8, 2**28 + 2**26), np.int8, "{order}")  # Untouched pages take no memory.
         x[:, -5:] = small = np.random.default_rng(0).integers(9, size=(8, 5))
         whole = np.zeros((8, 8))
-        _core.add_gram([x], "relative", whole, 2)
+        _core.add_gram([x], "relative", False, whole, 2)
         print(np.array_equal(whole, (small - small[0]) @ (small - small[0]).T))
         print(np.array_equal(ecdm.gram(x[1:]).matrix, ecdm.gram(small[1:]).matrix))
     """

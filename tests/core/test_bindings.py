@@ -35,18 +35,22 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: _core.add_gram([], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_gram([DATA], "relative", np.ones((4, 4)), 1),
-        lambda: _core.add_gram([DATA[:2], SQUARE[:3]], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_gram([DATA.astype("f2")], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_gram([DATA.astype(">f8")], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_gram([DATA], "relative", SQUARE.astype("f4"), 1),
-        lambda: _core.add_gram([DATA], "relative", np.broadcast_to(SQUARE, (5, 5)), 1),
-        lambda: _core.add_gram([DATA], "relative", SQUARE.copy(), 0),
-        lambda: _core.add_gram([np.ones((5, 3), "f8,i1")["f0"]], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 1], [5], [1.0], SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 2], [1], [1.0], SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 1], [1], [], SQUARE.copy(), 1),
+        lambda: _core.add_gram([], "relative", False, SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA], "relative", False, np.ones((4, 4)), 1),
+        lambda: _core.add_gram([DATA[:2], SQUARE[:3]], "relative", False, SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA.astype("f2")], "relative", False, SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA.astype(">f8")], "relative", False, SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA], "relative", False, SQUARE.astype("f4"), 1),
+        lambda: _core.add_gram([DATA], "relative", False, np.broadcast_to(SQUARE, (5, 5)), 1),
+        lambda: _core.add_gram([DATA], "relative", False, SQUARE.copy(), 0),
+        lambda: _core.add_gram(
+            [np.ones((5, 3), "f8,i1")["f0"]], "relative", False, SQUARE.copy(), 1
+        ),
+        lambda: _core.add_sparse_gram([0, 1], [5], [1.0], [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 2], [1], [1.0], [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 1], [1], [], [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 2], [1, 0], [1.0, 1], [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram([0, 1], [1], [1.0], [2, 2], "relative", SQUARE.copy(), 1),
         lambda: _core.combine_rows(DATA, "relative", np.ones((4, 2)), np.ones((3, 2)), 1),
         lambda: _core.combine_rows(DATA, "relative", np.ones((5, 2)), np.ones((2, 3)), 1),
         lambda: screen(columns=[0, 3]),
@@ -100,8 +104,9 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     columns, offsets = data.draw(positions), sorted(data.draw(positions))
     before = x.copy()
     for function, *arguments in [
-        (_core.add_gram, [x], "absolute", a.copy(), threads),
-        (_core.add_sparse_gram, offsets, columns, columns, a.copy(), threads),
+        (_core.add_gram, [x], "absolute", False, a.copy(), threads),
+        (_core.add_sparse_gram, offsets, columns, columns, [n], "relative", a.copy(), threads),
+        (_core.add_gram, [x], "relative", True, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
         (_core.screen, a, x, columns, offsets, OPTIONS, threads),
         (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(basis=out, inverse=b), threads),

@@ -49,6 +49,7 @@ def test_the_other_kernels(kernel):
     tests = [
         "covariance/test_estimators.py",
         "core/test_kernels.py::test_any_shape_strides_and_dtype",
+        "core/test_arithmetics.py",
         "laws/test_moments.py::test_trace_of_cube",
     ]
     done = subprocess.run(

@@ -163,7 +163,7 @@ def test_tall_data_and_the_iterative_solver(rng, name, method, monkeypatch):
     n = 600 if name == "mixed" else 800
     (sheet, z), (x, y) = design(rng, name, n), blocks(rng, n, 1, 2)
     wide = ecdm.correlation_test(ecdm.gram(x), ecdm.gram(y), method, covariates=sheet)
-    monkeypatch.setattr(read, "is_tall", lambda *_: True)
+    monkeypatch.setattr(read, "is_tall", lambda *_, **__: True)
     assert_same(ecdm.correlation_test(x, y, method, covariates=sheet), wide)
     (a, dimension), (b, _) = (definitions.hollow_given(block, z) for block in (x, y))
     assert_close(wide.estimate, (a * b).sum() / (2 * dimension), 1e-8)

@@ -248,3 +248,13 @@ def test_no_optional_library_is_loaded():
     """
     optional = "scipy pandas polars h5py zarr dask matplotlib sklearn tqdm torch"
     assert set(python(code).split()).isdisjoint(optional.split())
+
+
+def test_a_screen_does_not_load_scipy_stats():
+    code = """
+        import sys
+        x, y = np.random.default_rng(0).normal(size=(2, 20, 9))
+        ecdm.correlation_screen(x, y, {"a": [0], "b": [1, 2]})
+        print("scipy.stats" in sys.modules)
+    """
+    assert python(code) == "False"

@@ -17,11 +17,16 @@ MAX_THREADS = 1024
 
 
 class Run:
-    """The ``n_threads`` and ``progress`` of one call."""
+    """The ``n_threads``, ``progress`` and ``precision`` of one call."""
 
-    __slots__ = ("progress", "requested_threads", "threads")
+    __slots__ = ("progress", "requested_threads", "single", "threads")
 
-    def __init__(self, n_threads: int | None = None, progress: bool = False) -> None:
+    def __init__(
+        self, n_threads: int | None = None, progress: bool = False, precision: str = "double"
+    ) -> None:
+        self.single = precision == "single"
+        if precision != "double":
+            choice("precision", precision, ("double", "single"))
         if n_threads is not None:
             n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)
         self.requested_threads = n_threads

@@ -16,3 +16,4 @@ Seed: TypeAlias = Any
 # The axis that holds the samples: one for all inputs, or one for each.
 Axis: TypeAlias = int | tuple[int, ...] | None
 Align: TypeAlias = Literal["labels", "position"] | None
+Precision: TypeAlias = Literal["double", "single"]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from .._base.options import Run, named_items
-from .._base.types import Align, Axis, Data, Floats
+from .._base.types import Align, Axis, Data, Floats, Precision
 from .._forms.form import Comparison
 from .._forms.order import check_order
 from .._forms.read import as_adjusted_blocks, read_blocks
@@ -23,6 +23,7 @@ def rv_coefficient(
     estimator: Estimator = None,
     *,
     covariates: Data = None,
+    precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
@@ -42,6 +43,8 @@ def rv_coefficient(
         kernel alignment (CKA) of machine learning. None is ``"ecdm"``, or ``"u"`` with covariates.
     covariates : array_like, Series, data frame or mapping, optional
         As in `correlation_test`. They make it the partial RV coefficient.
+    precision : {"double", "single"}, optional
+        As in `gram`.
     align : {None, "labels", "position"}, optional
         As in `correlation_test`.
     axis, n_threads, progress : optional
@@ -68,9 +71,14 @@ def rv_coefficient(
     0.5
     """
     return float(
-        _rv_matrix({"x": x, "y": y}, estimator, covariates, axis, align, Run(n_threads, progress))[
-            0, 1
-        ]
+        _rv_matrix(
+            {"x": x, "y": y},
+            estimator,
+            covariates,
+            axis,
+            align,
+            Run(n_threads, progress, precision),
+        )[0, 1]
     )
 
 
@@ -79,6 +87,7 @@ def rv_matrix(
     estimator: Estimator = None,
     *,
     covariates: Data = None,
+    precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
@@ -95,6 +104,8 @@ def rv_matrix(
         As in `rv_coefficient`.
     covariates : array_like, Series, data frame or mapping, optional
         As in `correlation_test`. They make it the partial RV coefficient.
+    precision : {"double", "single"}, optional
+        As in `gram`.
     align : {None, "labels", "position"}, optional
         As in `correlation_test`.
     axis, n_threads, progress : optional
@@ -124,7 +135,9 @@ def rv_matrix(
     arguments = named_items("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
-    return _rv_matrix(arguments, estimator, covariates, axis, align, Run(n_threads, progress))
+    return _rv_matrix(
+        arguments, estimator, covariates, axis, align, Run(n_threads, progress, precision)
+    )
 
 
 def _rv_matrix(

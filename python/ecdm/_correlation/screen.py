@@ -13,7 +13,7 @@ from .._base.types import Align, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
-from .._forms.read import ALWAYS_WIDE, as_adjusted_blocks, form_for
+from .._forms.read import SMALL_MATRIX, as_adjusted_blocks, form_for
 from .._forms.residualised import check_not_residualised
 from .._forms.wide import SetSums, Wide
 from .._input.batches import distinct, fits_a_batch
@@ -215,7 +215,7 @@ class _Screen:
     def sums(self) -> Iterator[tuple[Positions, CrossSums]]:
         """Yield the places of sets that have variance, with their sums as arrays."""
         n = self._y.n_samples
-        alone = ~(fits_a_batch(self._sets.sizes, n) & (n <= ALWAYS_WIDE))
+        alone = ~(fits_a_batch(self._sets.sizes, n) & (n <= SMALL_MATRIX))
         if not alone.all():
             places = np.flatnonzero(~alone)
             found = self._together(self._sets.where(~alone))
@@ -235,6 +235,7 @@ class _Screen:
             some = self._y.select(columns=used[:: max(len(used) // (2 * x.n + 32), 1)])
             y = Wide.read(some, Run(self._run.requested_threads), self._test.covariates)
             check_not_residualised([x, y], [self._x, some])
+        if found.usable.any() and self._checks_order:
             worst = np.argmax(found.serial_sums / np.sqrt(found.sums.hollow.squares))
             its = Invariants(*(float(values[worst]) for values in found.sums.hollow))
             self._check_order(self._y.name, found.serial_sums[worst], its.squares, lambda: its)

@@ -152,8 +152,8 @@ def cross_covariance_norm_squared(
     run = Run(n_threads, progress)
     blocks = as_blocks({"x": x, "y": y}, axis, align)
     if estimator == "srivastava-reid":
-        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run)))
-    return unscale_or_raise(*unbiased_product(read_blocks(blocks, run), estimator))
+        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run, estimator)))
+    return unscale_or_raise(*unbiased_product(read_blocks(blocks, run, estimator), estimator))
 
 
 def product_of_traces(
@@ -198,7 +198,7 @@ def product_of_traces(
 
 
 def _trace_product(arguments: dict[str, Data], axis: Axis, align: Align, run: Run) -> float:
-    blocks = read_blocks(as_blocks(arguments, axis, align), run)
+    blocks = read_blocks(as_blocks(arguments, axis, align), run, "ecdm")
     check_order(blocks, _SHUFFLE)
     x, y = blocks[0], blocks[-1]
     return unscale_or_raise(pair_weight(x.n, "ecdm") * x.norm_sum(y), x.exponent + y.exponent)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.options import Run
-from .form import Form, pair_weight
+from .form import Comparison, Form, pair_weight
 from .gram import Source, needs_data
 from .order import check_order
 from .read import form_for, read_blocks
@@ -16,7 +16,7 @@ def scaled_trace_of_square(source: Source, estimator: str, run: Run) -> tuple[fl
     """Return any of the estimates of tr(Sigma^2)."""
     if estimator == "chen-qin":
         return _chen_qin(source, run)
-    (x,) = read_blocks([source], run)
+    (x,) = read_blocks([source], run, estimator)
     if estimator in ("ecdm", "u"):
         return unbiased_product([x], estimator)
     if estimator == "bai-saranadasa":
@@ -46,7 +46,9 @@ def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
     table = needs_data(source, "estimator='chen-qin' needs the mean, which centring removes")
     n = table.n_samples
     with np.errstate(over="ignore", invalid="ignore"):
-        x, with_mean = form_for([table]).read_with_mean(table, run)
+        x, with_mean = form_for([table], Comparison("normal", "chen-qin")).read_with_mean(
+            table, run
+        )
         with_self = x.norms + with_mean
         total = float(
             (n - 1) ** 2 * (x.frobenius(x) + x.trace**2)

@@ -164,12 +164,14 @@ class Form(ABC):
         """Return the sum of squared products of two sets of rows, each centred on its own mean."""
 
     @abstractmethod
-    def cross_data_svd(self, first: Positions, second: Positions) -> tuple[Floats, Floats, Floats]:
-        """Return the thin singular value decomposition of those products."""
+    def cross_data_svd(
+        self, first: Positions, second: Positions, count: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the singular value decomposition of those products: ``count`` terms or more."""
 
     @abstractmethod
-    def spectrum(self, *, with_vectors: bool) -> Spectrum:
-        """Return the sample eigenvalues and, if asked, G's eigenvectors."""
+    def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
+        """Return the first ``count`` or more sample eigenvalues and, if asked, G's eigenvectors."""
 
     @abstractmethod
     def component(self, table: Table, index: int) -> Component:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.options import Run, check_size, integer
 from .._base.results import public
-from .._base.types import Align, Array, Axis, Data, Floats, Positions
+from .._base.types import Align, Array, Axis, Data, Floats, Positions, Precision
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
 from .._input.align import Shared, check_labels, check_sizes, match
 from .._input.containers import MIN_SAMPLES, as_table, check_shape
@@ -159,7 +159,12 @@ class Gram:
 
 
 def gram(
-    x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
+    x: Data,
+    *,
+    precision: Precision = "double",
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
 ) -> Gram:
     """Read the data once, and return the inner products of its centred samples.
 
@@ -173,6 +178,11 @@ def gram(
         h5py, zarr, netCDF or Dask array. At least 4 samples. A 1-D array is one feature, or, if
         it holds text or categories, the indicators of its levels. Here and in the RV
         coefficients, each sample of an array with more than two dimensions is flattened.
+    precision : {"double", "single"}, optional
+        ``"single"`` shifts the data, multiplies 256 features at a time in float32, and sums those
+        products in float64. With many samples it is nearly twice as fast. Entry (i, j) is then
+        right to 2e-6 of the largest squared distance between two samples. Where float32 would
+        overflow or drown the result, and for 8-bit, sparse or tall data, the result stays exact.
     axis : {None, 0, 1}, optional
         The axis that holds the samples. None is 0, with a `ShapeWarning` if that looks wrong.
         A function of several inputs also takes a tuple, with an axis for each.
@@ -195,7 +205,7 @@ def gram(
     >>> ecdm.gram(x[:, :400]) + ecdm.gram(x[:, 400:])
     Gram (n = 10, p = 1000)
     """
-    run = Run(n_threads, progress)
+    run = Run(n_threads, progress, precision)
     if isinstance(x, Gram):
         return x
     (source,) = as_blocks({"x": x}, axis, flatten=True)

@@ -140,7 +140,7 @@ class WideGroups(Groups):
     def _hollow_through(self, g: int, h: int) -> float:
         hollow = self._forms[g].hollow
         through = np.zeros_like(hollow)
-        _core.add_gram([self._cross_data(g, h)], "relative", through, self._run.threads)
+        _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._run.threads)
         return self._units[g] * _core.hollow_product(hollow, through)
 
     def _scatter_product(self, distinct: Sequence[int]) -> float:

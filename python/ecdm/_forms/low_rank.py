@@ -86,7 +86,7 @@ def without_diagonal(total: float, diagonal: float) -> float | None:
 def long_product(a: Floats, b: Floats) -> Floats:
     """Return ``a @ b.T``, in steps short enough for Ctrl-C to get in between."""
     step = max(2**33 // (len(a) * len(b)), 1)
-    total = np.zeros((len(a), len(b)))
-    for start in range(0, a.shape[1], step):
+    total: Floats = a[:, :step] @ b[:, :step].T
+    for start in range(step, a.shape[1], step):
         total += a[:, start : start + step] @ b[:, start : start + step].T
     return total

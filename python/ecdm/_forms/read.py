@@ -13,34 +13,45 @@ from .gram import Source, as_sources, matched
 from .tall import Tall
 from .wide import Wide
 
-# Up to this many samples, an n x n matrix (32 MiB) is always the better way.
-ALWAYS_WIDE = 2048
+# Up to this many samples, an n x n matrix takes at most 32 MiB.
+SMALL_MATRIX = 2048
+# Up to this many, it costs less than the steps in Python that the tall form takes.
+_ALWAYS_WIDE = 256
 
 
-def is_tall(n: int, p: int, sources: Sequence[Source]) -> bool:
-    """Say whether n samples of p features are better held as they are than as a Gram matrix."""
+def is_tall(n: int, p: int, sources: Sequence[Source], *, visits_pairs: bool = False) -> bool:
+    """Say whether n samples of p features are better held as they are than as a Gram matrix.
+
+    The wide form takes n^2 p flops, and the tall one n p^2, a few times over; but ECDM visits every
+    pair in either, so for it only memory counts.
+    """
     tables = [source for source in sources if isinstance(source, Table)]
-    if n <= ALWAYS_WIDE or len(tables) < len(sources):
+    if n <= _ALWAYS_WIDE or len(tables) < len(sources):
         return False
-    return n * n > MAX_CELLS or (8 * p <= n and not any(table.is_remote for table in tables))
+    if n * n > MAX_CELLS:
+        return True
+    if any(table.is_remote for table in tables):
+        return False
+    return n > SMALL_MATRIX and 8 * p <= n if visits_pairs else 3 * p <= n
 
 
-def form_for(blocks: Sequence[Source], test: Comparison | None = None) -> type[Form]:
+def form_for(blocks: Sequence[Source], test: Comparison) -> type[Form]:
     """Return the form for blocks that share their samples, and for the test they will meet."""
     n, p = blocks[0].n_samples, sum(block.n_features for block in blocks)
-    if test is not None and test.n_resamples:  # Permuting needs the n x n matrix.
+    if test.n_resamples:  # Permuting needs the n x n matrix.
         return Wide
-    if test is not None and test.method == "robust":  # Its terms multiply the blocks' ranks.
+    if test.method == "robust":  # Its terms multiply the blocks' ranks.
         extra = 2 if test.covariates is None else 2 * len(test.covariates.basis)
         p = math.prod(block.n_features + extra for block in blocks)
         check_size("the robust test's terms", n, min(n, 4 * p), "use method='moments'")
-    return Tall if is_tall(n, p, blocks) else Wide
+    return Tall if is_tall(n, p, blocks, visits_pairs=test.estimator == "ecdm") else Wide
 
 
-def read_blocks(blocks: Sequence[Source], run: Run, test: Comparison | None = None) -> list[Form]:
-    """Read blocks that share their samples, all in one form."""
-    form, covariates = form_for(blocks, test), None if test is None else test.covariates
-    return [form.read(block, run, covariates) for block in blocks]
+def read_blocks(blocks: Sequence[Source], run: Run, use: Comparison | str) -> list[Form]:
+    """Read blocks that share their samples, all in one form, for a test or for an estimator."""
+    test = Comparison("normal", use) if isinstance(use, str) else use
+    form = form_for(blocks, test)
+    return [form.read(block, run, test.covariates) for block in blocks]
 
 
 def as_adjusted_blocks(

@@ -15,6 +15,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._input.tables import Table, dense, shifted
 from .form import Form
 from .gram import Source
+from .spectrum import is_definite
 from .wide import Wide
 
 # A lacking direction's eigenvalue is below this share of the next one; noise has no such gap.
@@ -37,13 +38,10 @@ def check_not_residualised(blocks: Sequence[Form], sources: Sequence[Source]) ->
     least = _core.LACKING_SHARE * len(wide) / (n - len(basis))
     filled = total + basis.T @ basis
     filled.flat[:: n + 1] -= least
-    try:
-        interruptibly(np.linalg.cholesky, filled)
-    except np.linalg.LinAlgError:
-        values = interruptibly(np.linalg.eigvalsh, total)
-    else:
+    if is_definite(filled):
         return
 
+    values = interruptibly(np.linalg.eigvalsh, total)
     rank = int((values > least).sum())
     lacking = _distinct_samples(total, least) - len(basis) - rank
     if lacking <= 0 or lacking > rank or _has_few_features(sources, rank):

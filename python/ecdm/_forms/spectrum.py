@@ -17,12 +17,13 @@ class Spectrum(NamedTuple):
 
     values: Floats
     vectors: Floats  # One row for each sample; no columns unless they were asked for.
+    rest: float = 0.0  # The sum of the eigenvalues that were not computed.
 
     def noise_reduced(self) -> Floats:
         """Take from each eigenvalue the mean of those after it (Yata and Aoshima 2012)."""
         n = len(self.vectors)
         count = min(len(self.values), n - 2)
-        after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count]
+        after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count] + self.rest
         reduced: Floats = np.maximum(self.values[:count] - after / (n - 2 - np.arange(count)), 0)
         return reduced
 
@@ -31,6 +32,44 @@ def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """Return U, the singular values and V', with no more vectors than values."""
     u, singular, vt = interruptibly(functools.partial(np.linalg.svd, full_matrices=False), matrix)
     return u, singular, vt
+
+
+def is_few(count: int, size: int) -> bool:
+    """Say whether finding only so many eigenpairs of a matrix is worth trying."""
+    return size >= 400 and 20 * count <= size
+
+
+def leading(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
+    """Return the largest eigenpairs of a positive semi-definite matrix, by Lanczos's method.
+
+    Return None if they fall too steeply to be accurate, or if one may have been missed.
+    """
+    from scipy.sparse.linalg import ArpackError, eigsh
+
+    n = len(matrix)
+    start = np.random.default_rng(0).standard_normal(n)
+    try:
+        values, vectors = eigsh(
+            matrix, count, which="LA", v0=start, ncv=max(4 * count, 40), maxiter=30, tol=1e-13
+        )
+    except ArpackError:
+        return None
+    if not values[0] > 1e-6 * values[-1]:
+        return None
+    # The method can overlook a repeated eigenvalue. It has not, if the rest lie below the last.
+    gap = vectors * values @ vectors.T
+    gap -= matrix
+    gap.flat[:: n + 1] += values[0] * (1 + 1e-9)
+    return (values[::-1], vectors[:, ::-1]) if is_definite(gap) else None
+
+
+def is_definite(matrix: Floats) -> bool:
+    """Say whether a symmetric matrix is positive definite."""
+    try:
+        interruptibly(np.linalg.cholesky, matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def directions(table: Table, weights: Floats, exponent: int, run: Run) -> Floats:

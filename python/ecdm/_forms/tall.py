@@ -41,11 +41,12 @@ class Tall(Form):
         p, n = features.shape
         check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
         self.n, self.name, self.run, self.covariates = n, name, run, covariates
-        self.exponent = even_exponent(np.einsum("kn,kn->n", features, features).max())
-        features *= math.ldexp(1.0, -self.exponent // 2)
         features -= features.mean(axis=1, keepdims=True)
+        norms = np.einsum("kn,kn->n", features, features)
+        self.exponent = even_exponent(norms.max())
+        features *= math.ldexp(1.0, -self.exponent // 2)
         self.features = features
-        self._norms: Floats = np.einsum("kn,kn->n", features, features)
+        self._norms: Floats = np.ldexp(norms, -self.exponent)
         if covariates is None:
             self.excess = (n * self._norms - self._norms.sum() / (n - 1)) / (n - 2)
         else:
@@ -92,7 +93,7 @@ class Tall(Form):
     def serial_sum(self) -> float:
         i = np.arange(self.n, dtype=np.float64)
         distances = (i * (i + 1) + (self.n - 1 - i) * (self.n - i)) / 2
-        energy = sum(np.square(np.cumsum(feature)).sum() for feature in self.features)
+        energy = np.square(np.cumsum(self.features, axis=1)).sum()
         return float(2 * energy - (self.excess - self._norms) @ distances)
 
     @functools.cached_property
@@ -107,7 +108,9 @@ class Tall(Form):
         return Invariants(self.squares, self._cubes, self._trace_of_cube)
 
     def _term_sums(self, other: "Tall", term: str) -> _TermSums:
-        return _TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
+        x = np.ascontiguousarray(self.features)
+        y = x if other is self else np.ascontiguousarray(other.features)
+        return _TermSums(*_core.tall_sums(x, y, term, self.run.threads))
 
     def pair_sum(self, other: "Tall", estimator: str) -> float:
         if self.squares == 0 or other.squares == 0:
@@ -175,12 +178,14 @@ class Tall(Form):
         a, b = self._half(first), self._half(second)
         return float((long_product(a, a) * long_product(b, b)).sum())
 
-    def cross_data_svd(self, first: Positions, second: Positions) -> tuple[Floats, Floats, Floats]:
+    def cross_data_svd(
+        self, first: Positions, second: Positions, count: int
+    ) -> tuple[Floats, Floats, Floats]:
         (q1, r1), (q2, r2) = (interruptibly(np.linalg.qr, self._half(h).T) for h in (first, second))
         left, singular, right = thin_svd(r1 @ r2.T)
         return q1 @ left, singular, right @ q2.T
 
-    def spectrum(self, *, with_vectors: bool) -> Spectrum:
+    def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
         vectors, singular, _ = thin_svd(self.features.T)
         return Spectrum(singular**2 / (self.n - 1), vectors)
 

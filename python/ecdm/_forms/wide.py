@@ -19,7 +19,7 @@ from .covariates import Covariates
 from .form import Comparison, Component, CrossSums, Form
 from .gram import Source, centre, centre_both_ways, products
 from .records import CoreOptions, cross_sums, has_digits, screen_batch
-from .spectrum import Spectrum, directions, thin_svd
+from .spectrum import Spectrum, directions, is_few, leading, thin_svd
 
 # If covariates leave less than this share of the variance, R G R has lost too many digits.
 _FEW_LEFT = 1e-5
@@ -180,19 +180,28 @@ class Wide(Form):
     def cross_data_norm(self, first: slice, second: slice) -> float:
         return float(np.square(self._cross_data(first, second)).sum())
 
-    def cross_data_svd(self, first: Positions, second: Positions) -> tuple[Floats, Floats, Floats]:
-        return thin_svd(self._cross_data(first, second))
+    def cross_data_svd(
+        self, first: Positions, second: Positions, count: int
+    ) -> tuple[Floats, Floats, Floats]:
+        cross = self._cross_data(first, second)
+        if is_few(count, len(second)) and (found := leading(cross.T @ cross, count)) is not None:
+            singular, right = np.sqrt(found[0]), found[1]
+            return cross @ right / singular, singular, right.T
+        return thin_svd(cross)
 
-    def spectrum(self, *, with_vectors: bool) -> Spectrum:
+    def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
+        matrix = self.centred()
+        if is_few(count, self.n) and (found := leading(matrix, count)) is not None:
+            values = found[0] / (self.n - 1)
+            return Spectrum(values, found[1], self.trace - values.sum())
         if with_vectors:
-            values, vectors = interruptibly(np.linalg.eigh, self.centred())
+            values, vectors = interruptibly(np.linalg.eigh, matrix)
         else:
-            values = interruptibly(np.linalg.eigvalsh, self.centred())
-            vectors = np.empty((self.n, 0))
+            values, vectors = interruptibly(np.linalg.eigvalsh, matrix), np.empty((self.n, 0))
         return Spectrum(values[::-1] / (self.n - 1), vectors[:, ::-1])
 
     def component(self, table: Table, index: int) -> Component:
-        values, vectors = self.spectrum(with_vectors=True)
+        values, vectors, _ = self.spectrum(self.n, with_vectors=True)
         self._check_component(values, index, self.noise_level)
         scores = vectors[:, index] * math.sqrt(values[index] * (self.n - 1))
         direction = directions(table, scores[:, None], self.exponent, self.run)[:, 0]

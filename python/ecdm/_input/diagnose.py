@@ -42,17 +42,20 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> flo
     )
 
 
+def hollow_share(products: Floats, largest: float) -> float:
+    """Return the typical entry of some shifted rows' hollow part, over the largest squared norm."""
+    sample = np.zeros((len(products) + 1,) * 2)  # The anchor's row is zero.
+    sample[1:, 1:] = products
+    sums, _ = _core.make_hollow(sample)
+    return math.ldexp(math.sqrt(sums.squares), sums.exponent) / len(sample) / largest
+
+
 def check_digits(table: Table, products: Floats, largest: float, run: Run) -> None:
     """Warn if a few huge cells leave the other cells no digits in the Gram matrix.
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
-    if largest == 0 or table.n_samples < 4:
-        return
-    sample = np.zeros((len(products) + 1,) * 2)  # The anchor's row is zero.
-    sample[1:, 1:] = products
-    sums, _ = _core.make_hollow(sample)
-    if math.ldexp(math.sqrt(sums.squares), sums.exponent) > FEW_DIGITS * len(sample) * largest:
+    if largest == 0 or table.n_samples < 4 or hollow_share(products, largest) > FEW_DIGITS:
         return
     found = _scan(table, _loudest_cell, run)
     shared = max((second for _, (_, second, _, _) in found), default=0)

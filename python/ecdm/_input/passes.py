@@ -13,7 +13,7 @@ import numpy as np
 from .. import _core
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
-from .diagnose import check_digits, check_norms
+from .diagnose import check_digits, check_norms, hollow_share
 from .tables import (
     COPIED_CELLS,
     ArrayTable,
@@ -32,7 +32,7 @@ Anchors = Literal["relative", "absolute"]
 
 # A sparse column that fills more of any group than this is treated as dense. The kernel is faster
 # there, and only such a column can have a mean that is large beside its spread.
-_DENSE_SHARE = 1 / 8
+_DENSE_SHARE = 1 / 4
 # Rows enough to tell whether one huge cell has drowned the products of the rest.
 _SAMPLED = 128
 
@@ -50,7 +50,9 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
         f"if those are the features, pass axis={int(not tables[0].is_transposed)}; if not, use "
         "fewer samples, or a function and method that take tall data",
     )
-    gram = sum_chunks(tables, functools.partial(_add_gram, anchors), (n, n), run)
+    gram = sum_chunks(tables, functools.partial(_add_gram, anchors, run.single), (n, n), run)
+    if run.single and not _suits_single_precision(gram):
+        gram = sum_chunks(tables, functools.partial(_add_gram, anchors, False), (n, n), run)
     norms, start = gram.diagonal(), 0
     for table in tables:
         rows = slice(start + 1, start + table.n_samples)
@@ -60,6 +62,12 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
     if len(tables) > 1:
         check_norms(tables, norms, run)
     return gram
+
+
+def _suits_single_precision(gram: Floats) -> bool:
+    """Say whether products in float32 stayed in its range, and left the hollow part its digits."""
+    largest = float(gram.diagonal().max())
+    return 1e-25 < largest < 1e35 and hollow_share(gram[1:_SAMPLED, 1:_SAMPLED], largest) > 1e-5
 
 
 def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
@@ -106,17 +114,20 @@ def quadratic_forms(table: Table, matrix: Floats, run: Run) -> Floats:
 
 
 def anchored_copy(table: Table, run: Run) -> Floats:
-    """Return the anchored data with features in rows. This is for tall data only."""
+    """Return the anchored data with features in rows, in either order. This is for tall data."""
     n, p = table.n_samples, table.n_features
     # The pair sums make three more.
     check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
-    copy = np.empty((p, n))
     with np.errstate(all="ignore"):
-        for span, part in map_chunks(table, _anchored, run, max(COPIED_CELLS // n, 1)):
-            copy[span] = part.T
+        if isinstance(table, ArrayTable) and p >= 32:  # Transposing would cost more than it saves.
+            copy = _anchored(table.array).T
+        else:
+            copy = np.empty((p, n))
+            for span, part in map_chunks(table, _anchored, run, max(COPIED_CELLS // n, 1)):
+                copy[span] = part.T
         largest = check_norms([table], np.einsum("kn,kn->n", copy, copy), run)
-    some = copy[:, 1 :: max(n // _SAMPLED, 1)]
-    check_digits(table, np.einsum("ki,kj->ij", some, some), largest, run)
+    some = copy[:, 1 :: max(n // _SAMPLED * 2, 1)]
+    check_digits(table, some.T @ some, largest, run)
     return copy
 
 
@@ -138,25 +149,25 @@ def _quadratic_forms(matrix: Floats, chunk: Chunk, _threads: int) -> Floats:
     return forms
 
 
-def _add_gram(anchors: Anchors, total: Floats, chunks: list[Chunk], threads: int) -> None:
+def _add_gram(
+    anchors: Anchors, single: bool, total: Floats, chunks: list[Chunk], threads: int
+) -> None:
     for chunk in chunks:
         if isinstance(chunk, np.ndarray):
-            _core.add_gram([dense(chunk) for chunk in chunks], anchors, total, threads)
+            _core.add_gram([dense(chunk) for chunk in chunks], anchors, single, total, threads)
             return
     from scipy import sparse
 
     light, heavy = _split_by_density(chunks)
     for columns in heavy:
-        _core.add_gram([chunk[:, columns].toarray() for chunk in chunks], anchors, total, threads)
-    rest = sparse.vstack([chunk[:, light] for chunk in chunks], format="csc")
+        parts = [chunk[:, columns].toarray() for chunk in chunks]
+        _core.add_gram(parts, anchors, single, total, threads)
+    parts = chunks if light.all() else [chunk[:, light] for chunk in chunks]
+    rest = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csc")
     rest.sort_indices()
-    raw = np.zeros_like(total)
-    _core.add_sparse_gram(rest.indptr, rest.indices, rest.data.astype(np.float64), raw, threads)
+    cells = rest.indices.astype(np.int32, copy=False), rest.data.astype(np.float64, copy=False)
     sizes = [chunk.shape[0] for chunk in chunks]
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-        _anchor_rows(raw, sizes, anchors)
-        _anchor_rows(raw.T, sizes, anchors)
-        total += (raw + raw.T) / 2
+    _core.add_sparse_gram(rest.indptr, *cells, sizes, anchors, total, threads)
 
 
 def _combine_rows(weights: Floats, chunk: Chunk, threads: int) -> Floats:
@@ -194,15 +205,3 @@ def _split_by_density(chunks: Sequence[Chunk]) -> tuple[Array, Iterator[Position
     heavy = np.flatnonzero(~light)
     width = copied_width(sum(chunk.shape[0] for chunk in chunks))
     return light, (heavy[start : start + width] for start in range(0, len(heavy), width))
-
-
-def _anchor_rows(matrix: Floats, sizes: Sequence[int], anchors: Anchors) -> None:
-    """Do to the rows of a matrix what the kernel does to the rows of the data."""
-    start = 0
-    for size in sizes:
-        matrix[start + 1 : start + size] -= matrix[start]
-        if start > 0:
-            matrix[start] -= matrix[0]
-        start += size
-    if anchors == "relative":
-        matrix[0] = 0

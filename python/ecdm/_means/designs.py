@@ -246,7 +246,7 @@ class RegionDesign(_TwoStageDesign):
         roots = []
         expected = 0.0  # The expected squared distance from the centre to mu.
         for table, weight in zip(tables, self.weights, strict=True):
-            (x,) = read_blocks([table], run)
+            (x,) = read_blocks([table], run, "u")
             trace = unscale_or_raise(x.trace, x.exponent)
             expected += weight**2 * trace / x.n
             roots.append(_fourth_root(x.squares / (x.n * (x.n - 3)), 2 * x.exponent))

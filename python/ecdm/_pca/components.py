@@ -123,14 +123,15 @@ def pca(
     if isinstance(source, Table):
         check_size("the vectors", p, count, "ask for fewer n_components, or pass ecdm.gram(x)")
 
-    (form,) = read_blocks([source], run)
-    spectrum = form.spectrum(with_vectors=estimator == "nrm")
+    (form,) = read_blocks([source], run, estimator)
+    spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
     if estimator == "nrm":
         found = _noise_reduced(spectrum)
     else:
         if not shuffle:
             check_order([form], "pass shuffle=True, or use estimator='nrm'")
-        found = _cross_data(form, generator(rng).permutation(n) if shuffle else np.arange(n))
+        order = generator(rng).permutation(n) if shuffle else np.arange(n)
+        found = _cross_data(form, order, count)
 
     real = np.flatnonzero(found.values > form.noise_level)[:count]
     scores = found.scores[:, real]
@@ -164,10 +165,10 @@ def _noise_reduced(spectrum: Spectrum) -> _Components:
     return _Components(corrected, scores, vectors)
 
 
-def _cross_data(form: Form, order: Positions) -> _Components:
+def _cross_data(form: Form, order: Positions, count: int) -> _Components:
     """Take the singular value decomposition of the products between the two halves."""
     first, second = np.array_split(order, 2)
-    left, singular, right = form.cross_data_svd(first, second)
+    left, singular, right = form.cross_data_svd(first, second, count)
     values = singular / math.sqrt((len(first) - 1) * (len(second) - 1))
     scores, weights = np.empty((2, form.n, len(values)))
     for rows, vectors in ((first, left), (second, right.T)):

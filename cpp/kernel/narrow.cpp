@@ -1,0 +1,227 @@
+// The arithmetics of 32-bit lanes: float32, and exact products of bytes or of 16-bit words.
+// Compiled once for each instruction set, as kernel.cpp is.
+#include <cstring>
+
+#include "kernel/cells.hpp"
+#include "kernel/multiply.hpp"
+
+namespace ecdm {
+namespace {
+
+using Floats = simd::packet_traits<float>::type;
+constexpr int kWide = 2 * kLanes;
+constexpr Index kMaxSteps = kMaxPanelWidth / 2;
+
+template <class T>
+ECDM_INLINE void add_widened(const T (&values)[kWide], double* to) {
+  for (int l = 0; l < kWide; l += kLanes) store(to + l, simd::padd(load(to + l), load(values + l)));
+}
+
+// fill(row, lanes) writes one row's lanes, step after step. This transposes them into slivers;
+// floats serve for any 32 bits, since they are only moved.
+template <class Fill>
+void pack_rows(Range rows, Index steps, double* out, Index stride, Fill fill) {
+  alignas(kCacheLine) float lanes[kWide][kMaxSteps + kWide] = {};
+  for (Index i = rows.begin; i < rows.end; i += kWide, out += stride) {
+    for (Index l = 0; l < smaller(kWide, rows.end - i); ++l) fill(i + l, lanes[l]);
+    for (Index k = 0; k < steps; k += kWide) {
+      simd::PacketBlock<Floats, kWide> square;
+      ECDM_UNROLL
+      for (int l = 0; l < kWide; ++l) square.packet[l] = simd::pload<Floats>(&lanes[l][k]);
+      simd::ptranspose(square);
+      for (Index l = 0; l < smaller(kWide, steps - k); ++l) {
+        simd::pstoreu(reinterpret_cast<float*>(out) + (k + l) * kWide, square.packet[l]);
+      }
+    }
+  }
+}
+
+struct Singles {
+  using Lane = float;
+  using Sums = Floats;
+  static constexpr int kHeight = kLanes >= 4 ? 3 : 4;
+
+  static ECDM_INLINE Sums zero() { return simd::pset1<Floats>(0); }
+  static ECDM_INLINE Sums samples(const Lane* from) { return simd::ploadu<Floats>(from); }
+  static ECDM_INLINE Sums sample(const Lane* from) { return simd::pset1<Floats>(*from); }
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) { return simd::pmadd(a, b, sums); }
+  static ECDM_INLINE void flush(Sums sums, double* to) {
+    float values[kWide];
+    simd::pstoreu(values, sums);
+    add_widened(values, to);
+  }
+};
+
+// The shift comes before the rounding, so an offset costs no digits.
+void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, double* out,
+                  Index stride) {
+  const Index width = cols.end - cols.begin;
+  if (x.dtype == Dtype::f32 && x.col_stride == 1 && !x.columns) {
+    float shift[kMaxSteps];
+    for (Index k = 0; k < width; ++k) shift[k] = static_cast<float>(origin.high[k]);
+    return pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
+      const float* from = static_cast<const float*>(x.data) + i * x.row_stride + cols.begin;
+      for (Index k = 0; k < width; ++k) lanes[k] = from[k] - shift[k];
+    });
+  }
+  Origin row;
+  pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
+    load_row(x, i, cols, row);
+    for (Index k = 0; k < width; ++k) {
+      lanes[k] = static_cast<float>((row.high[k] - origin.high[k]) + (row.low[k] - origin.low[k]));
+    }
+  });
+}
+
+#ifdef __AVX2__
+
+// function(value) is given the way from a byte of the view to its value.
+template <class Function>
+ECDM_INLINE void with_byte_values(const View& x, Function function) {
+  if (x.dtype == Dtype::i8) return function([](std::uint8_t byte) { return std::int8_t(byte); });
+  if (x.dtype == Dtype::u8) return function([](std::uint8_t byte) { return byte; });
+  function([](std::uint8_t byte) { return std::uint8_t(byte != 0); });
+}
+
+Range byte_range(const View& x) {
+  const bool by_rows = x.col_stride == 1;
+  const Index runs = by_rows ? x.rows : x.cols, jump = by_rows ? x.row_stride : x.col_stride;
+  const Index count = by_rows ? x.cols : x.rows, step = by_rows ? 1 : x.row_stride;
+  const auto* data = static_cast<const std::uint8_t*>(x.data);
+  Range range{};
+  with_byte_values(x, [&](auto value) {
+    auto least = value(*data), largest = least;
+    for (Index run = 0; run < runs; ++run) {
+      const std::uint8_t* from = data + run * jump;
+      const auto scan = [&](Index stride) {
+        for (Index k = 0; k < count; ++k) {
+          const auto cell = value(from[k * stride]);
+          least = cell < least ? cell : least;
+          largest = cell > largest ? cell : largest;
+        }
+      };
+      step == 1 ? scan(1) : scan(step);  // The first vectorises.
+    }
+    range = {least, largest};
+  });
+  return range;
+}
+
+template <class Cell>
+void pack_integers(const View& x, Range rows, Range cols, const Origin& origin, double* out,
+                   Index stride) {
+  constexpr Index kPerStep = 4 / sizeof(Cell);
+  const Index width = cols.end - cols.begin, steps = (width + kPerStep - 1) / kPerStep;
+  const int least = static_cast<int>(origin.high[0]);
+  const auto* data = static_cast<const std::uint8_t*>(x.data) + cols.begin * x.col_stride;
+  with_byte_values(x, [&](auto value) {
+    // In Fortran order a sliver's cells lie side by side already.
+    for (; x.row_stride == 1 && rows.begin + kWide <= rows.end;
+         rows.begin += kWide, out += stride) {
+      for (Index step = 0; step < steps; ++step) {
+        std::uint32_t lanes[kWide] = {};
+        for (Index f = 0; f < smaller(kPerStep, width - step * kPerStep); ++f) {
+          const std::uint8_t* from = data + (step * kPerStep + f) * x.col_stride + rows.begin;
+          const auto shift = static_cast<unsigned>(8 * sizeof(Cell) * f);
+          for (int l = 0; l < kWide; ++l)
+            lanes[l] |= std::uint32_t(value(from[l]) - least) << shift;
+        }
+        std::memcpy(out + step * kLanes, lanes, sizeof lanes);
+      }
+    }
+    pack_rows(rows, steps, out, stride, [&](Index i, float* lanes) {
+      Cell cells[kMaxSteps * kPerStep];
+      const std::uint8_t* from = data + i * x.row_stride;
+      const auto convert = [&](Index step) {
+        for (Index k = 0; k < width; ++k) cells[k] = Cell(value(from[k * step]) - least);
+      };
+      x.col_stride == 1 ? convert(1) : convert(x.col_stride);
+      for (Index k = width; k < steps * kPerStep; ++k) cells[k] = 0;
+      std::memcpy(lanes, cells, 4 * steps);
+    });
+  });
+}
+
+#ifdef __AVX512BW__
+#define ECDM_INTEGERS(name) _mm512_##name
+using Integers = __m512i;
+#else
+#define ECDM_INTEGERS(name) _mm256_##name
+using Integers = __m256i;
+#endif
+
+// A panel has at most 256 steps. Words differ by at most 383, so their sums stay below 2^27.
+struct Words {
+  using Lane = std::int32_t;
+  using Sums = Integers;
+  static constexpr int kHeight = kLanes == 8 ? 3 : 2;  // A product needs a register of its own.
+  static constexpr Index kWidestRange = 383;
+
+  static ECDM_INLINE Sums zero() { return ECDM_INTEGERS(set1_epi32)(0); }
+  static ECDM_INLINE Sums samples(const Lane* from) {
+    return *reinterpret_cast<const Integers*>(from);
+  }
+  static ECDM_INLINE Sums sample(const Lane* from) {
+    Lane lane;
+    std::memcpy(&lane, from, sizeof lane);
+    return ECDM_INTEGERS(set1_epi32)(lane);
+  }
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) {
+#ifdef __AVX512VNNI__
+    return _mm512_dpwssd_epi32(sums, a, b);
+#else
+    return in_register(ECDM_INTEGERS(add_epi32)(sums, ECDM_INTEGERS(madd_epi16)(a, b)));
+#endif
+  }
+  static ECDM_INLINE void flush(Sums sums, double* to) {
+    std::int32_t values[kWide];
+    std::memcpy(values, &sums, sizeof values);
+    add_widened(values, to);
+  }
+
+  // GCC would regroup integer sums, and then run out of registers.
+  static ECDM_INLINE Sums in_register(Sums sums) {
+#ifdef __GNUC__
+    asm volatile("" : "+v"(sums));
+#endif
+    return sums;
+  }
+};
+
+struct Bytes : Words {
+#ifdef __AVX512VNNI__
+  static constexpr Index kWidestRange = 127;  // One side is read as signed.
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) {
+    return _mm512_dpbusd_epi32(sums, a, b);
+  }
+#else
+  // Pairs of products are summed in 16 bits: 256 steps of 2 x 7 x 7 stay below 2^15.
+  static constexpr Index kWidestRange = 7;
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) {
+    return in_register(ECDM_INTEGERS(add_epi16)(sums, ECDM_INTEGERS(maddubs_epi16)(a, b)));
+  }
+  static ECDM_INLINE void flush(Sums sums, double* to) {
+    Words::flush(ECDM_INTEGERS(madd_epi16)(sums, ECDM_INTEGERS(set1_epi16)(1)), to);
+  }
+#endif
+};
+
+#endif
+
+}  // namespace
+
+extern const Narrow ECDM_NARROW_TABLE;
+const Narrow ECDM_NARROW_TABLE = {
+    {kWide, 1, 0, pack_singles, multiply<Singles>},
+#ifdef __AVX2__
+    {kWide, 2, Words::kWidestRange, pack_integers<std::int16_t>, multiply<Words>},
+    {kWide, 4, Bytes::kWidestRange, pack_integers<std::uint8_t>, multiply<Bytes>},
+    byte_range,
+#else  // Float64 is exact on such integers too.
+    {},
+    {},
+    nullptr,
+#endif
+};
+
+}  // namespace ecdm

@@ -1,0 +1,92 @@
+"""Each way to multiply, against NumPy. test_kernels.py runs this file on every kernel."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import ecdm
+from ecdm import _core
+from support import assert_close
+
+
+def anchored(*groups):
+    rows = [x - x[0] for x in groups]
+    for x, own in zip(groups, rows, strict=True):
+        own[0] = x[0] - groups[0][0]
+    return np.vstack(rows)
+
+
+def products(*groups):
+    total = np.zeros((sum(map(len, groups)),) * 2)
+    _core.add_gram(groups, "relative", False, total, 2)
+    return total
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(
+    ("dtype", "low", "high"),
+    [
+        ("?", 0, 1),
+        ("i1", 0, 2),
+        ("i1", -4, 3),
+        ("i1", -4, 4),
+        ("u1", 9, 136),
+        ("u1", 9, 137),
+        ("i1", -128, 127),
+        ("u1", 0, 255),
+    ],
+)
+@pytest.mark.parametrize(("n", "p"), [(5, 3), (17, 1027), (50, 9001), (645, 515)])
+def test_small_integers_are_exact_at_the_ends_of_their_range(rng, dtype, low, high, n, p, order):
+    values = np.where(rng.random((n, p)) < 0.9, high, rng.integers(low, high + 1, (n, p)))
+    values[1], values[2:4] = low, high  # These make every sum as large as it can be.
+    given, rows = np.asarray(values, dtype, order), anchored(values.astype(np.float64))
+    assert np.array_equal(products(given), rows @ rows.T)
+
+
+def test_groups_of_signed_and_unsigned_bytes(rng):
+    x, y = rng.integers(-128, 128, (19, 700)), rng.integers(256, size=(7, 700))
+    x[3], y[2] = -128, 255
+    rows = anchored(x, y)
+    assert np.array_equal(products(x.astype("i1")[:, ::-1], y.astype("u1")[:, ::-1]), rows @ rows.T)
+
+
+@pytest.mark.parametrize("sizes", [(4,), (6,), (7,), (8, 2), (13, 5, 3), (50,), (30, 22), (53,)])
+@pytest.mark.parametrize("p", [2048, 2311, 9999])
+def test_few_long_rows(rng, sizes, p):
+    groups = [rng.integers(99, size=(n, p)) + 1e9 for n in sizes]
+    rows = anchored(*groups)
+    assert np.array_equal(products(*groups), rows @ rows.T)
+
+
+@pytest.mark.parametrize(("dtype", "order"), [("f4", "C"), ("f4", "F"), ("f8", "C"), ("i4", "C")])
+@pytest.mark.parametrize(("n", "p"), [(4, 1), (23, 255), (40, 20_000), (650, 530)])
+def test_the_error_of_single_precision(rng, dtype, order, n, p):
+    x = np.asarray(1e4 + 9999 * np.maximum(rng.normal(size=(n, p)), 0), dtype, order)
+    exact, single = ecdm.gram(x).matrix, ecdm.gram(x, precision="single").matrix
+    norms = exact.diagonal()
+    error = np.abs(single - exact).max() / (norms[:, None] + norms - 2 * exact).max()
+    assert error < 2e-6
+    assert error > 1e-12 or p == 1, "float32 was not used"
+    assert np.array_equal(single, ecdm.gram(x, precision="single", n_threads=1).matrix)
+
+
+def test_single_precision_in_rv_and_where_it_would_fail(rng):
+    x, y = rng.normal(size=(2, 60, 3000))
+    y += x
+    for function, arguments in [(ecdm.rv_coefficient, (x, y)), (ecdm.rv_matrix, ([x, y],))]:
+        assert_close(function(*arguments, precision="single"), function(*arguments), 1e-6)
+    stray = x.copy()
+    stray[0, 0] = 3e4
+    for hard in (x * 1e-25, x * 1e25, stray):
+        assert np.array_equal(ecdm.gram(hard, precision="single").matrix, ecdm.gram(hard).matrix)
+    with pytest.raises(ValueError, match="precision must be one of 'double', 'single'"):
+        ecdm.gram(x, precision="half")
+
+
+def test_sparse_products_over_several_batches(rng):
+    x = rng.poisson(0.15, size=(150, 30_000)).astype("f4")
+    assert_close(ecdm.gram(sparse.csr_array(x)).matrix, ecdm.gram(x).matrix, 1e-13)
+    groups = x[:40], x[40:55], x[55:]
+    found = ecdm.oneway_test(*map(sparse.csc_array, groups))
+    assert_close(found.statistic, ecdm.oneway_test(*groups).statistic)

@@ -1,0 +1,66 @@
+"""Whichever side the work is done on, the answer is that of the whole Gram matrix."""
+
+import numpy as np
+import pytest
+
+import definitions
+import ecdm
+from ecdm._forms import spectrum, wide
+from support import assert_close, peak_bytes
+
+FIELDS = ("statistic", "pvalue", "log_pvalue", "rv")
+
+
+@pytest.mark.parametrize("p", [1, 9, 70])
+@pytest.mark.parametrize("method", ["moments", "robust"])
+def test_u_on_the_features_side(rng, p, method):
+    x, y = rng.exponential(size=(300, 1)) ** 2, rng.exponential(size=(300, p)) ** 2
+    y += 0.1 * x
+    found = ecdm.correlation_test(x, y, method, "u")
+    expected = ecdm.correlation_test(ecdm.gram(x), ecdm.gram(y), method, "u")
+    for field in FIELDS:
+        assert_close(getattr(found, field), getattr(expected, field), 1e-9)
+
+
+def test_u_on_tall_data_builds_no_matrix_of_pairs(rng):
+    x = rng.normal(size=(20_000, 40))
+    assert_close(ecdm.trace_of_square(x, "u", axis=0), definitions.u_square_fast(x))
+    assert peak_bytes(lambda: ecdm.rv_coefficient(x, x, "u", axis=0)) < 3 * x.nbytes
+
+
+@pytest.mark.parametrize("estimator", ["ecdm", "u"])
+@pytest.mark.parametrize("method", ["moments", "permutation"])
+@pytest.mark.parametrize("n", [261, 512])
+def test_sets_of_low_rank(rng, estimator, method, n):
+    trait = rng.permutation(n) < n // 5
+    y = rng.poisson(0.2 + 0.05 * trait[:, None], size=(n, 320)) + 10**17
+    y[:, 0], y[:, 1] = 5, 10**17 + (rng.permutation(n) < 2)
+    y[7, 2] += 300
+    sets = {m: range(3, 3 + m) for m in (1, 2, 17, 150, 300)}
+    sets |= {"constant too": [0, 5], "two cells": [1], "stray": [2, 3]}
+    options = {"method": method, "estimator": estimator, "n_resamples": 20, "rng": 0}
+    screen = ecdm.correlation_screen(trait, y, sets, axis=0, **options)
+    for row, members in enumerate(sets.values()):
+        single = ecdm.correlation_test(trait, ecdm.gram(y[:, list(members)], axis=0), **options)
+        for field in FIELDS:
+            assert_close(getattr(screen, field)[row], getattr(single, field), 1e-8)
+
+
+@pytest.mark.parametrize("estimator", ["cdm", "nrm"])
+@pytest.mark.parametrize("spikes", [[], [40, 20, 9], [1e5, 3]])
+def test_leading_components_equal_those_of_the_whole_spectrum(rng, estimator, spikes, monkeypatch):
+    x = rng.normal(size=(820, 400)) * np.r_[spikes, np.ones(400 - len(spikes))]
+    found = ecdm.pca(x, 5, estimator)
+    monkeypatch.setattr(wide, "is_few", lambda *_: False)
+    expected = ecdm.pca(x, 5, estimator)
+    for field in ("values", "sample_values", "vectors", "scores"):
+        assert_close(getattr(found, field), getattr(expected, field), 1e-8)
+
+
+def test_a_repeated_eigenvalue_is_never_missed(rng, monkeypatch):
+    values = np.r_[9.0, 9, 9, 9, 5, 4, 3, np.linspace(1, 0, 493)]
+    found = spectrum.leading(np.diag(values), 5)
+    assert found is None or np.allclose(found[0], values[:5])
+    overlooking = values[[6, 5, 4, 1, 0]], np.eye(500)[:, [6, 5, 4, 1, 0]]
+    monkeypatch.setattr("scipy.sparse.linalg.eigsh", lambda *_, **__: overlooking)
+    assert spectrum.leading(np.diag(values), 5) is None
