@@ -38,16 +38,18 @@ void add_batch(Context& context, const SparseColumns& x, Range columns, MatrixRe
     for (Index i = std::max<Index>(top - kRowsPerTask, 0); i < top; ++i) {
       double* row = &out(i, 0);
       for (Index v = i > 0 ? ends[i - 1] : 0; v < ends[i]; ++v) {
-        const Index later = visits[std::min(v + 2, ends[i] - 1)].start;
-        Eigen::internal::prefetch(values + later);
-        Eigen::internal::prefetch(rows + later);
+        // Each column is a short run that the hardware would be late for.
+        const Visit later = visits[std::min(v + 2, Index(visits.size()) - 1)];
+        for (Index b = later.start; b <= later.cell; b += 16) {
+          Eigen::internal::prefetch(values + b);
+          Eigen::internal::prefetch(values + std::min(b + 8, later.cell));
+          Eigen::internal::prefetch(rows + b);
+        }
         const auto [start, cell] = visits[v];
         const double value = values[cell];
         Index b = start;
-        for (; b + 3 <= cell; b += 4) {  // A column's rows differ, so four sums can be in flight.
-          double sums[4];
-          for (Index l = 0; l < 4; ++l) sums[l] = row[rows[b + l]] + value * values[b + l];
-          for (Index l = 0; l < 4; ++l) row[rows[b + l]] = sums[l];
+        for (; b + 3 <= cell; b += 4) {
+          for (Index l = 0; l < 4; ++l) row[rows[b + l]] += value * values[b + l];
         }
         for (; b <= cell; ++b) row[rows[b]] += value * values[b];
       }

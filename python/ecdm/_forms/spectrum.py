@@ -39,18 +39,22 @@ def is_few(count: int, size: int) -> bool:
     return size >= 400 and 20 * count <= size
 
 
-def leading(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
+def leading(matrix: Floats, count: int, with_vectors: bool = True) -> tuple[Floats, Floats] | None:
     """Return the largest eigenpairs of a positive semi-definite matrix, by Lanczos's method.
 
     Return None if they fall too steeply to be accurate, or if one may have been missed.
     """
-    from scipy.sparse.linalg import ArpackError, eigsh
+    from scipy.linalg.blas import dsymv
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     n = len(matrix)
     start = np.random.default_rng(0).standard_normal(n)
+    # This reads half of the matrix, and keeps to the threads that the solver's own BLAS has.
+    operator = LinearOperator((n, n), functools.partial(dsymv, 1.0, matrix.T), dtype=np.float64)
+    tolerance = 1e-13 if with_vectors else 1e-8  # A value's error is the square of its vector's.
     try:
         values, vectors = eigsh(
-            matrix, count, which="LA", v0=start, ncv=max(4 * count, 40), maxiter=30, tol=1e-13
+            operator, count, which="LA", v0=start, ncv=max(4 * count, 40), maxiter=30, tol=tolerance
         )
     except ArpackError:
         return None
@@ -59,7 +63,7 @@ def leading(matrix: Floats, count: int) -> tuple[Floats, Floats] | None:
     # The method can overlook a repeated eigenvalue. It has not, if the rest lie below the last.
     gap = vectors * values @ vectors.T
     gap -= matrix
-    gap.flat[:: n + 1] += values[0] * (1 + 1e-9)
+    gap.flat[:: n + 1] += values[0] * (1 + 100 * tolerance)
     return (values[::-1], vectors[:, ::-1]) if is_definite(gap) else None
 
 

@@ -191,7 +191,7 @@ class Wide(Form):
 
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
         matrix = self.centred()
-        if is_few(count, self.n) and (found := leading(matrix, count)) is not None:
+        if is_few(count, self.n) and (found := leading(matrix, count, with_vectors)) is not None:
             values = found[0] / (self.n - 1)
             return Spectrum(values, found[1], self.trace - values.sum())
         if with_vectors:

@@ -210,7 +210,13 @@ class ArrayTable(Table):
 
     def gather(self, columns: Positions) -> Chunk:
         """Copy some features, in any order."""
-        return self.array[:, columns]
+        if not self.array.flags.c_contiguous:
+            return self.array[:, columns]
+        # A few rows at a time, since a column of a C-ordered array touches a page for each cell.
+        copy = np.empty((self.n_samples, len(columns)), self.array.dtype, order="F")
+        for start in range(0, self.n_samples, 32):
+            copy[start : start + 32] = self.array[start : start + 32].take(columns, axis=1)
+        return copy
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
