@@ -110,6 +110,7 @@ EVERY_FUNCTION = {
     "correlation_test": lambda x, y, **o: _test_fields(ecdm.correlation_test(x, y, **o)),
     "correlation_screen": _screen,
     "mean_test": lambda x, y, **o: _test_fields(ecdm.mean_test(x, y, **o)),
+    "contributions": lambda x, y, **o: [ecdm.feature_contributions(x, y, **o).contribution],
     "robust": lambda x, y, **o: _test_fields(ecdm.correlation_test(x, y, "robust", **o)),
     "oneway_test": lambda x, y, **o: _test_fields(ecdm.oneway_test(x, y, **o)),
     "sample_sizes": lambda x, y, **o: [ecdm.PowerDesign(0.1).sample_sizes([x, y], **o)],

@@ -15,7 +15,7 @@ from conftest import data_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-PUBLIC_MODULES = ["ecdm", "ecdm.plot", "ecdm.sklearn"]
+PUBLIC_MODULES = ["ecdm", "ecdm.io", "ecdm.plot", "ecdm.sklearn"]
 # The first author and the year of "A (2001)", "A, B and C 2001" or "A et al. 2001".
 NAME = r"[A-Z][a-zé]+(?:-[A-Z][a-z]+)?"
 CITATION = rf"({NAME})(?:(?:, {NAME})* and {NAME}| et al\.)? \(?((?:19|20)\d\d)\b"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from . import _compat, _core
 from ._base.config import show_config
 from ._base.warnings import AccuracyWarning, LabelWarning, RowOrderWarning, ShapeWarning
+from ._correlation.contributions import FeatureContributions, feature_contributions
 from ._correlation.rv import rv_coefficient, rv_matrix
 from ._correlation.screen import CorrelationScreenResult, correlation_screen
 from ._correlation.test import CorrelationTestResult, correlation_test
@@ -41,6 +42,7 @@ __all__ = [
     "CovarianceSquare",
     "Decision",
     "EigenvalueTestResult",
+    "FeatureContributions",
     "Gram",
     "LabelWarning",
     "LargestRootRatio",
@@ -56,6 +58,7 @@ __all__ = [
     "covariance_square",
     "cross_covariance_norm_squared",
     "eigenvalue_test",
+    "feature_contributions",
     "gram",
     "largest_root_ratio",
     "mean_test",
@@ -74,7 +77,7 @@ _compat.register_old_paths()
 
 def __getattr__(name: str) -> Any:
     """Import on first use what needs SciPy or an optional library."""
-    if name in ("plot", "sklearn"):
+    if name in ("io", "plot", "sklearn"):
         return importlib.import_module(f"{__name__}.{name}")
     if name == "CovarianceSquare":
         return importlib.import_module(f"{__name__}._covariance.operator").CovarianceSquare

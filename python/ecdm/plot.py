@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,12 +13,15 @@ except ImportError as error:
     raise ImportError("ecdm.plot needs: pip install matplotlib") from error
 
 from ._base.options import between, integer
+from ._base.results import printable
+from ._base.types import Floats
+from ._correlation.contributions import FeatureContributions
 from ._correlation.screen import CorrelationScreenResult
 from ._input.align import check_vector_labels
 from ._input.containers import row_labels
 from ._pca.components import PCAResult
 
-__all__ = ["rv_heatmap", "scores", "scree", "top_sets"]
+__all__ = ["rv_heatmap", "scores", "scree", "top_features", "top_sets"]
 
 
 def scree(result: PCAResult, *, ax: Axes | None = None) -> Axes:
@@ -60,6 +63,7 @@ def scores(
         From `ecdm.pca`.
     groups : (n,) array_like, optional
         Each sample's group. The legend lists the groups in the order in which they first appear.
+        Floats with more than 12 values get a colour scale instead.
     components : (int, int), optional
         Counted from 0.
     ax : Axes, optional
@@ -82,21 +86,32 @@ def scores(
     check_vector_labels("groups", groups, result.sample_labels, "result", "sample_labels")
 
     ax = _axes(ax)
-    for k, name in enumerate(dict.fromkeys(names)):
+    entries = []
+    if is_scale := getattr(groups, "dtype", names.dtype).kind == "f" and len(set(names)) > 12:
+        x, y = result.scores[:, pair].T
+        points = ax.scatter(x, y, s=20, c=np.asarray(groups))
+        bar = ax.figure.colorbar(points, ax=ax)
+        bar.set_label(_short(getattr(groups, "name", None) or ""), parse_math=False)
+    for k, name in enumerate(() if is_scale else dict.fromkeys(names)):
         x, y = result.scores[names == name][:, pair].T
-        ax.scatter(x, y, s=20, marker="o^sDvPX"[k % 7], alpha=0.8, label=name)
+        points = ax.scatter(x, y, s=20, marker="o^sDvPX"[k % 7], alpha=0.8, label=name)
+        entries.append((points, _short(name)))
     shares = result.values / result.total_variance
     x_label, y_label = (f"component {k + 1} ({shares[k]:.1%} of variance)" for k in pair)
     ax.set(xlabel=x_label, ylabel=y_label)
-    if groups is not None:
-        ax.legend()
+    _legend(ax, entries)
     return ax
 
 
 def top_sets(
-    result: CorrelationScreenResult, top: int = 20, alpha: float = 0.05, *, ax: Axes | None = None
+    result: CorrelationScreenResult,
+    top: int = 20,
+    alpha: float = 0.05,
+    *,
+    rank: Literal["pvalue", "rv"] = "pvalue",
+    ax: Axes | None = None,
 ) -> Axes:
-    """Plot the sets with the smallest p-values in a screen.
+    """Plot the best sets of a screen.
 
     Parameters
     ----------
@@ -106,6 +121,8 @@ def top_sets(
         How many sets to show. Each has its size in brackets.
     alpha : float, optional
         Sets whose adjusted p-value is above this are grey.
+    rank : {"pvalue", "rv"}, optional
+        What picks the sets, and what the bars show.
     ax : Axes, optional
 
     Returns
@@ -113,20 +130,69 @@ def top_sets(
     Axes
     """
     _check_result(result, CorrelationScreenResult, "correlation_screen")
-    best = np.lexsort((-result.statistic, result.log_pvalue))[: integer("top", top, 1)]
+    best = result.ranking(rank)[: integer("top", top, 1)]
     found = result.pvalue_adjusted[best] <= between("alpha", alpha, 0, 1)
-    ax = _axes(ax)
-    for shown, colour, sign in ((found, "C0", "≤"), (~found, "0.7", ">")):
-        if shown.any():
-            lengths = -result.log_pvalue[best[shown]] / math.log(10)
-            ax.barh(
-                np.flatnonzero(shown), lengths, color=colour, label=f"adjusted p {sign} {alpha}"
-            )
-    ax.set_yticks(range(len(best)), [f"{result.names[s]} ({result.sizes[s]})" for s in best])
-    ax.set(xlabel=r"$-\log_{10}\,p$", ylim=(max(len(best), 1) - 0.4, -0.6))
-    if len(best):
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    lengths = result.rv[best] if rank == "rv" else -result.log_pvalue[best] / math.log(10)
+    kinds = [(found, "C0", f"adjusted p ≤ {alpha}"), (~found, "0.7", f"adjusted p > {alpha}")]
+    names = [f"{_short(result.names[s])} ({result.sizes[s]})" for s in best]
+    ax = _bars(_axes(ax), names, lengths, kinds)
+    ax.set_xlabel("RV coefficient" if rank == "rv" else r"$-\log_{10}\,p$")
     return ax
+
+
+def top_features(result: FeatureContributions, top: int = 20, *, ax: Axes | None = None) -> Axes:
+    """Plot the features that contribute most, coloured by their direction if x is one trait.
+
+    Parameters
+    ----------
+    result : FeatureContributions
+        From `ecdm.feature_contributions`.
+    top : int, optional
+        How many features to show.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    _check_result(result, FeatureContributions, "feature_contributions")
+    _, names, columns = result._best(integer("top", top, 1))
+    kinds = [(np.ones(len(names), dtype=bool), "C0", "")]
+    if "covariance" in columns:
+        rises, trait = columns["covariance"] > 0, _short(result.trait or "x")
+        kinds = [(rises, "C3", f"higher with {trait}"), (~rises, "C0", f"lower with {trait}")]
+    # Shares of an estimate that is not positive would have the wrong sign.
+    has_shares = result.estimate > 0
+    lengths = 100 * columns["share"] if has_shares else columns["contribution"]
+    ax = _bars(_axes(ax), list(map(_short, names)), lengths, kinds)
+    ax.set_xlabel("share of the estimate, %" if has_shares else "contribution")
+    return ax
+
+
+def _bars(ax: Axes, names: list[str], lengths: Floats, kinds: list[tuple[Any, str, str]]) -> Axes:
+    """Draw named bars from the top down. Each kind is a mask, a colour and a legend's words."""
+    shown = [
+        (ax.barh(np.flatnonzero(mask), lengths[mask], color=colour), words)
+        for mask, colour, words in kinds
+        if mask.any()
+    ]
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    _legend(ax, shown, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    return ax
+
+
+def _legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
+    """Add a legend whose words stay as they are, even with dollar signs or a first underscore."""
+    if any(words for _, words in entries):
+        legend = ax.legend([artist for artist, _ in entries], ["name"] * len(entries), **options)
+        for text, (_, words) in zip(legend.get_texts(), entries, strict=True):
+            text.set(text=words, parse_math=False)
+
+
+def _short(name: object) -> str:
+    text = printable(name)
+    return text if len(text) <= 60 else f"{text[:59]}…"
 
 
 def rv_heatmap(matrix: Any, labels: Sequence[Any] | None = None, *, ax: Axes | None = None) -> Axes:
@@ -154,8 +220,10 @@ def rv_heatmap(matrix: Any, labels: Sequence[Any] | None = None, *, ax: Axes | N
     ax = _axes(ax)
     image = ax.imshow(values, cmap="Blues", vmin=min(values.min(), 0), vmax=1)
     ax.figure.colorbar(image, ax=ax, label="RV coefficient")
-    ax.set_xticks(range(k), names, rotation=45, ha="right", rotation_mode="anchor")
-    ax.set_yticks(range(k), names)
+    ax.set_xticks(
+        range(k), names, rotation=45, ha="right", rotation_mode="anchor", parse_math=False
+    )
+    ax.set_yticks(range(k), names, parse_math=False)
     if k <= 10:  # Beyond that the numbers do not fit.
         for (i, j), value in np.ndenumerate(values):
             colour = "white" if value > 0.6 else "black"

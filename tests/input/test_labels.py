@@ -13,7 +13,7 @@ from ecdm._input import tables
 from support import EVERY_FUNCTION, assert_close, assert_same_results, ignore_sizes, peak_bytes
 
 BLOCKS = ["cross_covariance", "product_of_traces", "rv_coefficient", "rv_matrix"]
-BLOCKS += ["correlation_test", "correlation_screen"]
+BLOCKS += ["contributions", "correlation_test", "correlation_screen"]
 GROUPS = ["mean_test", "oneway_test", "sample_sizes", "decide", "region", "eigenvalue_test"]
 
 # Files are left to the garbage collector.

@@ -1,12 +1,15 @@
 """What all results share: a repr that reads well, and their return to the data's units."""
 
 import dataclasses
+import html
 import math
 import sys
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+
+from .types import Array
 
 C = TypeVar("C", bound=type)
 
@@ -20,15 +23,74 @@ def public(cls: C) -> C:
 class Result:
     """The base of frozen dataclasses that have ``n_samples`` and ``n_features``."""
 
-    def __repr__(self: Any) -> str:
+    def _fields(self: Any) -> dict[str, str]:
         names = [field.name for field in dataclasses.fields(self) if field.repr]
-        # A field that defaults to None belongs to one method, and is shown only for it.
-        names = [n for n in names if getattr(self, n) is not None or not hasattr(type(self), n)]
-        names = [name for name in names if name not in ("n_samples", "n_features")]
-        width = max(map(len, names))
-        lines = [f"{type(self).__name__} (n = {self.n_samples}, p = {self.n_features})"]
-        lines += [f"  {name:<{width}}  {_show(getattr(self, name))}" for name in names]
-        return "\n".join(lines)
+        return {
+            name: _show(getattr(self, name))
+            for name in names
+            # A field that defaults to None belongs to one method, and is shown only for it.
+            if name not in ("n_samples", "n_features")
+            and (getattr(self, name) is not None or not hasattr(type(self), name))
+        }
+
+    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]] | None:
+        """Return the best rows of a long result: what they are, their names and their columns."""
+        return None
+
+    def _parts(self: Any, count: int) -> tuple[str, list[list[str]], list[list[str]]]:
+        title = f"{type(self).__name__} (n = {self.n_samples}, p = {self.n_features})"
+        table: list[list[str]] = []
+        if (best := self._best(count)) is not None and best[1]:
+            kind, names, columns = best
+            table.append([kind, *columns])
+            for k, name in enumerate(names):
+                numbers = (column[k] for column in columns.values())
+                cells = (f"{v:.3g}" if isinstance(v, float) else str(v) for v in numbers)
+                table.append([printable(name), *cells])
+        return title, [list(item) for item in self._fields().items()], table
+
+    def __repr__(self) -> str:
+        title, *tables = self._parts(5)
+        return title + "\n" + "\n\n".join(_aligned(rows) for rows in tables if rows)
+
+    def _repr_html_(self) -> str:
+        title, fields, table = self._parts(10)
+        caption = f"<caption>{html.escape(title)}</caption>"
+        parts = [f"<table>{caption}{_html_rows(fields)}</table>"]
+        if table:
+            head, body = _html_rows(table[:1], "th"), _html_rows(table[1:])
+            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+        # The classes keep notebooks from typesetting what lies between dollar signs in a name.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
+
+
+def _html_rows(rows: list[list[str]], tag: str = "td") -> str:
+    return "".join(
+        f"<tr><th>{html.escape(first)}</th>"
+        + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
+        + "</tr>"
+        for first, *cells in rows
+    )
+
+
+def printable(name: object) -> str:
+    """Return a name as one line, with nothing in it that a terminal would act on."""
+    text = str(name)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_frame(kind: str, names: Any, columns: Mapping[str, Array]) -> Any:
+    """Return a pandas DataFrame with a row for each name."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas") from error
+    return pd.DataFrame(columns, index=pd.Index(names, name=kind, tupleize_cols=False))
 
 
 def _show(value: object) -> str:
@@ -41,7 +103,7 @@ def _show(value: object) -> str:
     if isinstance(value, np.ndarray | tuple):
         items = value if len(value) <= 6 else [*value[:3], "...", *value[-2:]]
         return f"[{', '.join(map(_show, items))}]"
-    return str(value)
+    return printable(value)
 
 
 def unscale(value: float, exponent: int) -> float:

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeVar, cast
 import numpy as np
 
 from .._base.options import Run, choice, integer
-from .._base.results import Result, public
-from .._base.types import Align, Axis, Data, Floats, Positions, Seed
+from .._base.results import Result, as_frame, public
+from .._base.types import Align, Array, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
@@ -73,10 +73,6 @@ class CorrelationScreenResult(Result):
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each tested set, indexed by its name."""
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas") from error
         fields: tuple[str, ...] = (
             "statistic",
             "rv",
@@ -86,10 +82,24 @@ class CorrelationScreenResult(Result):
             "pvalue_normal",
         )
         fields += ("log_pvalue_error",) * (self.log_pvalue_error is not None)
-        return pd.DataFrame(
-            {"sizes": self.sizes} | {field: getattr(self, field) for field in fields},
-            index=pd.Index(self.names, name="name", tupleize_cols=False),
-        )
+        columns = {"sizes": self.sizes} | {field: getattr(self, field) for field in fields}
+        return as_frame("name", self.names, columns)
+
+    def ranking(self, by: Literal["pvalue", "rv"] = "pvalue") -> Positions:
+        """Return the places of the tested sets, best first. RV breaks ties between p-values."""
+        choice("by", by, ("pvalue", "rv"))
+        return np.lexsort((-self.rv, self.log_pvalue) if by == "pvalue" else (-self.rv,))
+
+    def _fields(self) -> dict[str, str]:
+        found = int((self.pvalue_adjusted <= 0.05).sum())
+        sets = f"{len(self.names):,} tested, {found:,} with adjusted p <= 0.05"
+        options = {name: getattr(self, name) for name in ("method", "estimator", "correction")}
+        return {"sets": f"{sets}, {len(self.skipped):,} skipped"} | options
+
+    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]]:
+        rows, fields = self.ranking()[:count], ("statistic", "pvalue", "pvalue_adjusted", "rv")
+        columns = {"size": self.sizes[rows]} | {name: getattr(self, name)[rows] for name in fields}
+        return "best sets", [self.names[s] for s in rows], columns
 
 
 def correlation_screen(
@@ -143,7 +153,13 @@ def correlation_screen(
     See Also
     --------
     correlation_test : The test of one set.
+    feature_contributions : The features behind each set.
     plot.top_sets : Draws the result.
+
+    Notes
+    -----
+    Each test asks whether a set is related to x at all, not whether it is more so than other
+    features. In a strong contrast nearly every set is, and ``rv`` is then what ranks them.
 
     References
     ----------

@@ -1,5 +1,6 @@
 """The operator that `covariance_square` returns."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._base.results import public
 from .._base.types import Array, Floats
 from .._input.align import check_vector_labels
 from .._input.containers import as_table, row_labels
-from .._input.passes import combine_rows, project, quadratic_forms
+from .._input.passes import combine_rows, map_features, project, quadratic_forms
 from .._input.tables import Table, dense
 
 # What a pickle holds beside the data, in the order of the constructor.
@@ -88,7 +89,9 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
 
     def diagonal(self) -> Floats:
         """Return the diagonal, in one pass over the data."""
-        return quadratic_forms(self._table, self._middle, Run(self._n_threads))
+        forms = functools.partial(quadratic_forms, self._middle)
+        diagonal: Floats = map_features(self._table, forms, Run(self._n_threads), 1)[0]
+        return diagonal
 
     def toarray(self) -> Floats:
         """Return the p x p matrix."""

@@ -84,7 +84,8 @@ class Covariates:
     @property
     def inverse(self) -> Floats:
         """A generalised inverse of R o R, as an n x n matrix."""
-        return self._dense[0]
+        inverse: Floats = self._dense[0]
+        return inverse
 
     def solve(self, diagonal: Floats) -> Floats:
         """Return a d for which (R o R) d is the diagonal of a matrix R G R."""

@@ -3,7 +3,8 @@
 import math
 import sys
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # An eigenvalue below this share of the largest squared norm of a sample is rounding error.
 _NOISE = 256 * sys.float_info.epsilon
+
+FeatureTerms: TypeAlias = Callable[[Floats], Floats]
 
 
 class Comparison(NamedTuple):
@@ -158,6 +161,10 @@ class Form(ABC):
     @abstractmethod
     def compare(self, other: "Self", test: Comparison) -> CrossSums | None:
         """Return a correlation test's sums, or None if the other block has no variance."""
+
+    @abstractmethod
+    def feature_terms(self, estimator: str) -> FeatureTerms:
+        """Return the function that gives `pair_sum` with each of some centred columns."""
 
     @abstractmethod
     def cross_data_norm(self, first: slice, second: slice) -> float:

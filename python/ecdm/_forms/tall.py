@@ -15,7 +15,7 @@ from .._input.passes import anchored_copy, combine_means
 from .._input.tables import Table
 from .._laws.moments import Invariants
 from .covariates import Covariates
-from .form import Comparison, Component, CrossSums, Form, Permuted, SignSums
+from .form import Comparison, Component, CrossSums, FeatureTerms, Form, Permuted, SignSums
 from .gram import Source, even_exponent, needs_data
 from .low_rank import LowRank, long_product, without_diagonal
 from .spectrum import Spectrum, thin_svd
@@ -168,6 +168,18 @@ class Tall(Form):
         counts = np.diff(np.flatnonzero(np.concatenate([[True], is_new, [True]])))
         log_share = gammaln(counts + 1).sum() - gammaln(np.bincount(strata) + 1).sum()
         return float(log_share + math.log(2) * (len(counts) == 2 and counts[0] == counts[1]))
+
+    def feature_terms(self, estimator: str) -> FeatureTerms:
+        return self._u_terms if estimator == "u" else self._ecdm_terms
+
+    def _u_terms(self, columns: Floats) -> Floats:
+        terms: Floats = np.square(self.features @ columns).sum(axis=0) - self.excess @ columns**2
+        return terms / 2
+
+    def _ecdm_terms(self, columns: Floats) -> Floats:
+        x, threads = np.ascontiguousarray(self.features), self.run.threads
+        rows = np.ascontiguousarray(columns.T)[:, None]
+        return np.array([_TermSums(*_core.tall_sums(x, y, "ecdm", threads)).xy for y in rows])
 
     def _half(self, rows: Any) -> Floats:
         """Return some samples, centred on their own mean."""

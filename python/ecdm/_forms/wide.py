@@ -11,12 +11,12 @@ from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Array, Floats, Positions
 from .._input.batches import map_sets
-from .._input.passes import anchored_gram
+from .._input.passes import anchored_gram, quadratic_forms
 from .._input.sets import ColumnSets
 from .._input.tables import Table
 from .._laws.moments import Invariants
 from .covariates import Covariates
-from .form import Comparison, Component, CrossSums, Form
+from .form import Comparison, Component, CrossSums, FeatureTerms, Form
 from .gram import Source, centre, centre_both_ways, products
 from .records import CoreOptions, cross_sums, has_digits, screen_batch
 from .spectrum import Spectrum, directions, is_few, leading, thin_svd
@@ -173,6 +173,9 @@ class Wide(Form):
             self._prepared = test, Invariants(weights.squares, weights.cubes, trace), options
         return weights, *self._prepared[1:]
 
+    def feature_terms(self, estimator: str) -> FeatureTerms:
+        return functools.partial(quadratic_forms, self.weights(estimator).matrix)
+
     def _cross_data(self, first: Any, second: Any) -> Floats:
         # Centring both ways takes out all that G has beyond U off its diagonal.
         return centre_both_ways(self.hollow[first][:, second].copy())
@@ -197,7 +200,8 @@ class Wide(Form):
         if with_vectors:
             values, vectors = interruptibly(np.linalg.eigh, matrix)
         else:
-            values, vectors = interruptibly(np.linalg.eigvalsh, matrix), np.empty((self.n, 0))
+            values = np.asarray(interruptibly(np.linalg.eigvalsh, matrix))
+            vectors = np.empty((self.n, 0))
         return Spectrum(values[::-1] / (self.n - 1), vectors[:, ::-1])
 
     def component(self, table: Table, index: int) -> Component:

@@ -45,6 +45,15 @@ def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared) -> None:
     )
 
 
+def sample_axis(rows: Labels, columns: Labels) -> int | None:
+    """Return the axis that holds the samples, if the labels show it."""
+    signs = [
+        _names(one, _SAMPLE_WORDS, _SAMPLE_ID) or _names(other, _FEATURE_WORDS, _FEATURE_ID)
+        for one, other in ((rows, columns), (columns, rows))
+    ]
+    return signs.index(True) if sum(signs) == 1 else None
+
+
 def _names(labels: Labels, words: str, identifier: re.Pattern[str]) -> bool:
     """Say whether an axis's title or its first labels are those of one kind of thing."""
     if re.fullmatch(rf"({words})(s|[ _.]?(id|name|symbol|set)s?)?", str(labels.title), re.I):

@@ -5,7 +5,7 @@ it can cancel digits, and makes a constant column exactly zero.
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -104,12 +104,22 @@ def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = Non
     return sum_chunks(tables, _add_projection, shape, run, copied_width(table.n_samples))
 
 
-def quadratic_forms(table: Table, matrix: Floats, run: Run) -> Floats:
-    """Return ``z @ matrix @ z`` for each anchored column z."""
-    forms = np.empty(table.n_features)
-    step = functools.partial(_quadratic_forms, matrix)
+def map_features(table: Table, function: Callable[[Chunk], Floats], run: Run, count: int) -> Floats:
+    """Return ``count`` numbers for each feature, which ``function`` finds a chunk at a time."""
+    found, step = np.empty((count, table.n_features)), functools.partial(_without_threads, function)
     for span, part in map_chunks(table, step, run, max(COPIED_CELLS // table.n_samples, 1)):
-        forms[span] = part
+        found[:, span] = part
+    return found
+
+
+def _without_threads(function: Callable[[Chunk], Floats], chunk: Chunk, _threads: int) -> Floats:
+    return function(chunk)
+
+
+def quadratic_forms(matrix: Floats, chunk: Chunk) -> Floats:
+    """Return ``z @ matrix @ z`` for each anchored column z."""
+    z = _anchored(chunk)
+    forms: Floats = np.einsum("nk,nk->k", z, matrix @ z)
     return forms
 
 
@@ -141,12 +151,6 @@ def _anchor_and_rest(chunk: Chunk, threads: int) -> Floats:
     n = chunk.shape[0]
     high, low = split(dense(chunk[:1])[0])
     return np.array([high, low + _combine_rows(np.full((n, 1), 1 / n), chunk, threads)[:, 0]])
-
-
-def _quadratic_forms(matrix: Floats, chunk: Chunk, _threads: int) -> Floats:
-    z = _anchored(chunk)
-    forms: Floats = np.einsum("nk,nk->k", z, matrix @ z)
-    return forms
 
 
 def _add_gram(

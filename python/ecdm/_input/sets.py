@@ -126,6 +126,8 @@ class _Finder:
                 ) from None
             if found is not None:
                 positions += found
+            elif type(member) is str:  # The usual case, in which no more need be asked.
+                self.unknown.append(member)
             elif self.by_position and is_whole(member) and 0 <= member < self.p:
                 positions.append(int(member))
                 self.positions.append(np.array(positions[-1:]))
@@ -153,6 +155,8 @@ class _Finder:
 
 def find_sets(sets: Any, table: Table) -> ColumnSets:
     """Match each set to the table's columns. Unknown members get one warning in all."""
+    if isinstance(sets, ColumnSets):
+        return sets
     finder, p = _Finder(table), table.n_features
     named = named_sets(sets, finder.by_label)
     found = [finder.find(name, members) for name, members in named.items()]

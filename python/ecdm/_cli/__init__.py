@@ -1,0 +1,36 @@
+"""The ``ecdm`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from . import arrays
+from .arguments import COMMANDS, make_parser
+from .messages import in_options, say
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand, or the test of two .npy files, and return the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    is_command = bool(words) and words[0] in (*COMMANDS, "-h", "--help")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {in_options(str(message))}")
+        try:
+            if is_command and not arrays.names_two_arrays(words):
+                arguments = make_parser().parse_args(words)
+                from . import commands  # It loads pandas.
+
+                getattr(commands, arguments.command)(arguments)
+            else:
+                arrays.run(words)
+            sys.stdout.flush()
+        except BrokenPipeError:  # The reader, such as head, has all that it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except KeyboardInterrupt:
+            return 130
+        except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
+            say(f"error: {in_options(str(error)) or 'there is not enough memory'}")
+            return 1
+    return 0

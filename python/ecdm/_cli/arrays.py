@@ -1,0 +1,80 @@
+"""``ecdm [X.npy Y.npy]``: the published correlation test, on two arrays or on an example."""
+
+import math
+import os
+
+import numpy as np
+
+from .. import _core
+from .._base.types import Array
+from .._correlation.options import METHODS
+from .._correlation.test import CorrelationTestResult, correlation_test
+from .arguments import Parser
+
+
+def names_two_arrays(words: list[str]) -> bool:
+    """Say whether the first word is an array's file, though it is spelled like a subcommand."""
+    if not os.path.isfile(words[0]):
+        return False
+    with open(words[0], "rb") as file:
+        return file.read(6) == np.lib.format.MAGIC_PREFIX
+
+
+def run(words: list[str]) -> None:
+    """Run the test."""
+    parser = Parser(
+        prog="ecdm",
+        description="Test whether two blocks of features, on the same samples, are correlated.",
+    )
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="X.npy Y.npy; without them, an example is run"
+    )
+    parser.add_argument("--axis", type=int, choices=(0, 1), help="1 if the samples are in columns")
+    parser.add_argument("--method", choices=METHODS, default="moments")
+    parser.add_argument("--estimator", choices=("ecdm", "u"))
+    parser.add_argument("--seed", type=int, help="for --method permutation")
+    parser.add_argument("--progress", action="store_true", help="show a progress bar")
+    parser.add_argument("--version", action="version", version=f"ecdm {_core.VERSION}")
+    args = parser.parse_intermixed_args(words)
+    if len(args.files) not in (0, 2):
+        parser.error("give a subcommand, two .npy files, or nothing")
+
+    x, y = map(_open, args.files) if args.files else _example()
+    result = correlation_test(
+        x,
+        y,
+        args.method,
+        args.estimator,
+        rng=args.seed,
+        axis=args.axis if args.files else None,
+        progress=args.progress,
+    )
+    print(result, explain(result), sep="\n\n")
+
+
+def _open(path: str) -> Array:
+    try:
+        return np.lib.format.open_memmap(path, mode="r")
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is not a .npy file of numbers ({error}); for other tables, use ecdm test"
+        ) from None
+
+
+def _example() -> tuple[Array, Array]:
+    print("A simulated example: 40 samples, with one weak factor shared by two blocks of features.")
+    rng = np.random.default_rng(0)
+    shared = 0.2 * rng.normal(size=(40, 1))
+    return shared + rng.normal(size=(40, 300)), shared + rng.normal(size=(40, 5000))
+
+
+def explain(result: CorrelationTestResult) -> str:
+    """Put a test's result in words."""
+    digits = result.log_pvalue / math.log(10)
+    pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
+    verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
+    return (
+        f"At the 5% level the blocks {verdict}: unrelated blocks would reach z = "
+        f"{result.statistic:.3g}\nwith probability {pvalue}. Their RV coefficient, a squared "
+        f"correlation from 0 to 1,\nis estimated as {result.rv:.2g}."
+    )

@@ -1,0 +1,101 @@
+"""The command's tables and pictures. Files are written whole or not at all."""
+
+import contextlib
+import csv
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+from .._base.results import printable
+
+_TABLES, _PLOTS = (".csv", ".tsv", ".txt", ".xlsx"), (".png", ".pdf", ".svg")
+
+Rows = Sequence[Sequence[Any]]
+
+
+def check_targets(out: str | None, plot: str | None, inputs: Sequence[str | None]) -> None:
+    """Refuse at once what could not be written in the end, or would replace an input."""
+    for option, name, suffixes in (("--out", out, _TABLES), ("--plot", plot, _PLOTS)):
+        if name is None:
+            continue
+        path = Path(name)
+        if path.suffix.lower() not in suffixes:
+            raise ValueError(f"{option} must end in one of {', '.join(suffixes)}; got {name}")
+        if not path.parent.is_dir() or path.is_dir():
+            raise ValueError(f"{option} {name} is not a file in a folder that exists")
+        if path.exists() and any(
+            os.path.exists(i) and path.samefile(i) for i in filter(None, inputs)
+        ):
+            raise ValueError(f"{option} {name} is one of the inputs; choose another name")
+    if plot is not None:
+        from .. import plot as _  # noqa: F401  It says if Matplotlib is missing.
+
+
+def as_spreadsheet_text(name: object) -> str:
+    """Return a name that no spreadsheet would run as a formula."""
+    text = printable(name)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def print_table(rows: Rows) -> None:
+    """Write a table to stdout, between tabs."""
+    _write_text(sys.stdout, rows, "\t")
+
+
+def save(rows: Rows, out: str | None, draw: Callable[[Any], object], plot: str | None) -> None:
+    """Write a table and a picture. If either fails, neither file is touched."""
+    with contextlib.ExitStack() as stack:
+        if out is not None:
+            _write_table(stack.enter_context(_replacing(out)), rows)
+        if plot is not None:
+            from matplotlib.figure import Figure
+
+            figure = Figure(layout="constrained")
+            draw(figure)
+            figure.savefig(stack.enter_context(_replacing(plot)), dpi=150)
+
+
+@contextlib.contextmanager
+def _replacing(name: str) -> Iterator[Path]:
+    """Give a path to write to, which takes the file's place only if all goes well."""
+    target = Path(name).resolve()
+    with tempfile.TemporaryDirectory(prefix=".ecdm-", dir=target.parent) as folder:
+        draft = Path(folder, Path(name).name)
+        yield draft
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+
+
+def _write_table(path: Path, rows: Rows) -> None:
+    if path.suffix.lower() != ".xlsx":
+        with path.open("w", encoding="utf-8", newline="") as file:
+            _write_text(file, rows, "," if path.suffix.lower() == ".csv" else "\t")
+        return
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in rows:
+        cells = [WriteOnlyCell(sheet, _joined(value, printable)) for value in row]
+        for cell in cells:
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # Or a name that starts with = would be a formula.
+        sheet.append(cells)
+    book.save(path)
+
+
+def _write_text(file: TextIO, rows: Rows, separator: str) -> None:
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+    writer.writerows([_joined(value, as_spreadsheet_text) for value in row] for row in rows)
+
+
+def _joined(value: Any, as_text: Callable[[object], str]) -> Any:
+    """Return a cell: a number as it is, and a name or a list of names as text."""
+    if isinstance(value, list):
+        return " ".join(map(as_text, value))
+    return as_text(value) if isinstance(value, str) else value

@@ -1,0 +1,140 @@
+"""Which features are behind a correlation?"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.results import Result, as_frame, public
+from .._base.types import Align, Array, Axis, Data, Floats
+from .._forms.features import feature_terms, trait_covariances
+from .._forms.form import Comparison
+from .._forms.gram import needs_data
+from .._forms.read import as_adjusted_blocks
+from .._input.tables import Table
+from .options import Estimator, resolve_estimator
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class FeatureContributions(Result):
+    """The result of `feature_contributions`, in the order of y's features.
+
+    Attributes
+    ----------
+    contribution : (q,) ndarray
+        Each feature's unbiased estimate of its squared covariances with x. That of an unrelated
+        feature is negative about half the time.
+    covariance : (q,) ndarray or None
+        If x is one feature, each feature's sample covariance with it, given any covariates. Its
+        sign is the direction.
+    estimate : float
+        The sum of the contributions, which is the ``estimate`` of `correlation_test`.
+    trait : object or None
+        The label of that one feature. For a trait of two levels it is the later in sorted order,
+        in which a feature of positive covariance is higher.
+    estimator : str
+    n_samples : int
+    n_features : (int, int)
+    feature_labels : (q,) ndarray or None
+    """
+
+    contribution: Floats = field(repr=False)
+    covariance: Floats | None = field(repr=False)
+    estimate: float
+    trait: Any
+    estimator: str
+    n_samples: int
+    n_features: tuple[int, int]
+    feature_labels: Array | None = field(default=None, repr=False)
+
+    def _columns(self) -> dict[str, Array]:
+        with np.errstate(all="ignore"):
+            columns = {
+                "contribution": self.contribution,
+                "share": self.contribution / self.estimate,
+            }
+        return columns if self.covariance is None else columns | {"covariance": self.covariance}
+
+    def _names(self) -> Any:
+        return range(self.n_features[1]) if self.feature_labels is None else self.feature_labels
+
+    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]]:
+        rows = np.argsort(-self.contribution, kind="stable")[:count]
+        names, columns = self._names(), self._columns()
+        return "feature", [names[k] for k in rows], {name: c[rows] for name, c in columns.items()}
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame of each feature's contribution, share and any covariance."""
+        return as_frame("feature", self._names(), self._columns())
+
+
+def feature_contributions(
+    x: Data,
+    y: Data,
+    estimator: Estimator = None,
+    *,
+    covariates: Data = None,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> FeatureContributions:
+    """Split the correlation test's estimate among the features of y.
+
+    A feature's contribution does not depend on the other features, so one call on a whole table
+    gives the drivers of every set in a screen. It grows with the feature's variance, as its weight
+    in the test does. It is a description, not a test of that feature.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        A trait, or a block of features. A `Gram` gives no direction.
+    y : (n, q) array_like
+        The features to credit.
+    estimator, covariates, align : optional
+        As in `correlation_test`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    FeatureContributions
+
+    See Also
+    --------
+    correlation_test, correlation_screen : The tests that this explains.
+    plot.top_features : Draws the result.
+
+    References
+    ----------
+    Yata and Aoshima (2016), for the estimate.
+
+    Examples
+    --------
+    >>> y = np.random.default_rng(0).normal(size=(60, 500))
+    >>> found = ecdm.feature_contributions(-y[:, 7], y)
+    >>> int(found.contribution.argmax()), bool(found.covariance[7] < 0)
+    (7, True)
+    """
+    resolved = resolve_estimator(estimator, covariates is not None)
+    run = Run(n_threads, progress)
+    (source, second), adjustment = as_adjusted_blocks({"x": x, "y": y}, covariates, axis, align)
+    table = needs_data(second, "its features are wanted")
+    test = Comparison("normal", resolved, covariates=adjustment)
+    contribution = feature_terms(source, table, test, run)
+    covariance = trait = None
+    if isinstance(source, Table) and source.n_features == 1:
+        covariance = trait_covariances(source, table, test, run)
+        trait = source.features.as_list()[0] if source.features.are_real else None
+    return FeatureContributions(
+        contribution,
+        covariance,
+        float(contribution.sum()),
+        trait,
+        resolved,
+        table.n_samples,
+        (source.n_features, table.n_features),
+        table.features.array(),
+    )

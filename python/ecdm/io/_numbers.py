@@ -1,0 +1,77 @@
+"""Numbers as they are spelled in files."""
+
+import math
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(["", "na", "nan", "n/a", "#n/a", "<na>", "null", "."])
+
+_SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(\D|$))")
+_LIKE_A_NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?"
+        r"|[-+]?inf(inity)?",
+        re.I,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell holds no value."""
+    return cell.strip().lower() in MISSING
+
+
+def _tidy(cell: str) -> str:
+    return _SPACES.sub("", cell.strip().replace("\u2212", "-"))
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number, with either decimal mark."""
+    tidy = _tidy(cell)
+    return bool(_LIKE_A_NUMBER.fullmatch(tidy)) and any(
+        s.fullmatch(tidy) for s in _SPELLINGS.values()
+    )
+
+
+def is_text(cell: str) -> bool:
+    """Say whether a cell is neither a number nor missing."""
+    return not (is_missing(cell) or is_number(cell))
+
+
+def has_leading_zero(cell: str) -> bool:
+    """Say whether a cell is digits that only an ID would have, such as 007."""
+    return re.fullmatch(r"0\d+", cell.strip()) is not None
+
+
+def find_decimal(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that most of the cells prove, or None if all allow either."""
+    votes = dict.fromkeys(_SPELLINGS, 0)
+    for cell in cells:
+        if "," in cell or "." in cell:
+            fits = [
+                mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(_tidy(cell))
+            ]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse(cell: str, decimal: str | None) -> float:
+    """Return a cell's number. The error says what is wrong with it."""
+    if is_missing(cell):
+        return math.nan
+    tidy = _tidy(cell)
+    if not is_number(cell):
+        raise ValueError(f"{cell!r} is not a number; correct it, or leave it empty")
+    if decimal is None:
+        if (decimal := find_decimal([tidy])) is None and ("," in tidy or "." in tidy):
+            raise ValueError(
+                f"the mark in {cell!r} may be for decimals or for thousands; give the decimal "
+                "mark, '.' or ','"
+            )
+    elif not _SPELLINGS[decimal].fullmatch(tidy):
+        raise ValueError(f"{cell!r} is not a number with the decimal mark {decimal!r}; correct it")
+    grouping = "." if decimal == "," else ","
+    return float(tidy.replace(grouping, "").replace(",", "."))
