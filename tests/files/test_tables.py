@@ -52,6 +52,8 @@ FILES = {
     "declared separator": "sep=|\n" + TSV.replace("\t", "|"),
     "spaces": "gene 01005  01010 LAL4\nTP53 1.5 2 -3.25\nNA 1234.5 0 6e-05\n007 7 NA 9\n"
     '"Gène, b" 4 5.125 6',
+    "fenced": f"```csv\n{CSV}```\n",
+    "full width": CSV.replace("TP53,1", "\uff34P53,\uff11").replace(" b", "\u00a0b"),
     "padded": TSV.replace("\t", " \t "),
     "title": "Expression, by patient\nExported 2020,,,\n\n" + CSV,
     "comments": f'# 5" screen\n{HEAD}\n{BODY[0]}\n# checked\n' + "\n".join(BODY[1:]),
@@ -80,6 +82,7 @@ def test_text(tmp_path, content):
     ("content", "remark"),
     [
         (CSV.encode("cp1252"), "line 5: it is not UTF-8.*Gène"),
+        (b"# \xe9\n" + CSV.encode(), "line 1: it is not UTF-8"),
         (with_columns("note", "a word"), "columns of text were left out: 'note'"),
         (CSV + "__no_feature,9,9,9\nTotal,1,2,3\n", "summaries were left out"),
     ],

@@ -7,7 +7,7 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -38,6 +38,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 class File:
@@ -64,6 +65,17 @@ class File:
     def _about(self, words: str, line: int | None) -> str:
         unit = "row" if self.kind == "xlsx" else "line"
         return f"{self.path}{'' if line is None else f', {unit} {line}'}: {words}"
+
+    def warn_of_near_twins(self, what: str, names: Iterable[tuple[str, int]]) -> None:
+        """Warn, once, of two names that differ only in letter case or a last full stop."""
+        spellings: dict[str, str] = {}
+        for name, line in names:
+            if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+                self.warn(
+                    f"{what} has both {first!r} and {name!r}; if they are one, spell them alike",
+                    line,
+                )
+                return
 
     def check_size(self, size: int) -> None:
         """Refuse content past the limit."""
@@ -110,8 +122,10 @@ class File:
             line = content.count(b"\n", 0, error.start) + 1
             if known:
                 raise self.error(f"it is not {known} text; give the right encoding", line) from None
-            text = content.decode("cp1252", errors="replace")
-            word = text[max(error.start - 10, 0) : error.start + 10]
+            # Only the bytes that are not UTF-8, since one may have strayed into a file that is.
+            text = content.decode(errors="surrogateescape").translate(_WINDOWS)
+            place = len(content[: error.start].decode())
+            word = text[max(place - 10, 0) : place + 10]
             self.warn(
                 f"it is not UTF-8, and was read as Windows-1252; if {word!r} looks wrong, give "
                 "the encoding",

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ._files import File
-from ._numbers import find_decimal, is_number
+from ._numbers import PLAIN_FORMS, find_decimal, is_number
 
 # The rows from which a file's layout is worked out.
 SAMPLED_ROWS = 200
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_COMMENT = ("#", "!", "//")
+_COMMENT = ("#", "!", "//", "```")
 _ID = re.compile(
     r"(gene|probe|probe ?set|feature|transcript|protein|sample|patient|subject|cell|entrez|otu"
     r"|run|array|set|term|pathway)?s?[ _.-]?(id|id_ref|name|symbol)?s?",
@@ -42,7 +42,7 @@ def names_ids(header: str) -> bool:
 def label(cell: str) -> str:
     """Return a name without what only typing or saving has added to it."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "")
+        cell = unicodedata.normalize("NFC", cell).translate(PLAIN_FORMS)
     cell = cell.strip()
     # A spreadsheet is told that digits are text by ="007", and a formula's start by an apostrophe.
     if cell.startswith('="') and cell.endswith('"'):
@@ -80,7 +80,7 @@ def _filled(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
 def _reader(lines: Any, sep: str) -> Any:
     if sep == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    return csv.reader((f"{line}\n" for line in lines), delimiter=sep, skipinitialspace=True)
 
 
 def _text_cells(file: File, lines: list[str], sep: str) -> Iterator[tuple[int, list[str]]]:

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 
 MISSING = frozenset(["", "na", "nan", "n/a", "#n/a", "<na>", "null", "."])
+# Full-width letters and digits, and spaces that do not break or do not show.
+PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(33, 127)}
+PLAIN_FORMS |= {0xA0: " ", 0x200B: "", 0xFEFF: ""}
 
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 _LIKE_A_NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.I)
@@ -24,7 +27,7 @@ def is_missing(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return _SPACES.sub("", cell.strip().replace("\u2212", "-"))
+    return _SPACES.sub("", cell.strip().translate(PLAIN_FORMS).replace("\u2212", "-"))
 
 
 def is_number(cell: str) -> bool:

@@ -117,21 +117,14 @@ def _words(file: File, rows: list[Row], column: int, name: str) -> list[str | No
     words = [None if is_missing(row.cells[column]) else label(row.cells[column]) for row in rows]
     levels = [word for word in dict.fromkeys(words) if word is not None]
     stray = [word for word in levels if not is_number(word)]
-    if 0 < 3 * len(stray) < len(levels) and not names_ids(name):
+    if 0 < 2 * len(stray) < len(levels) and not names_ids(name):
         file.warn(
             f"column {name!r} is numbers but for {examples(stray)}, so it was read as text; if "
             "those are missing, leave them empty",
             rows[words.index(stray[0])].line,
         )
-    spellings: dict[str, str] = {}
-    for word in levels:
-        if spellings.setdefault(word.casefold(), word) != word:
-            file.warn(
-                f"column {name!r} has both {spellings[word.casefold()]!r} and {word!r}, which are "
-                "two levels; if they are one, spell them alike",
-                rows[words.index(word)].line,
-            )
-            break
+    pairs = zip(words, rows, strict=True)
+    file.warn_of_near_twins(f"column {name!r}", ((word, row.line) for word, row in pairs if word))
     return words
 
 

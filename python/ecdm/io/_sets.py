@@ -53,13 +53,15 @@ def read_sets(
     grid = Grid(file, rows, separator)
     named = _pick_columns(file, grid.header(), grid.first.line)
     name, member = named or (0, 1)
-    found = []
+    found, lines = [], {}
     for row in grid.body(with_first=named is None):
+        lines[label(row.cells[name])] = row.line
         if not label(row.cells[name]):
             raise file.error("this member has no set; name its set", row.line)
         found.append((label(row.cells[name]), label(row.cells[member])))
     if not found:
         raise file.error("it has a header, but no rows", grid.first.line)
+    file.warn_of_near_twins("the column of sets", lines.items())
     return _grouped(found)
 
 

@@ -203,7 +203,7 @@ def _has_header(grid: Grid) -> bool:
 def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> bool:
     if 2 * sum(map(is_text, cells)) > len(cells) or any(map(has_leading_zero, cells)):
         return True
-    if name is None or not all(cell.strip().isdecimal() or is_text(cell) for cell in cells):
+    if name is None or not all(cell.strip().isdecimal() or not is_number(cell) for cell in cells):
         return name == ""
     # Distinct integers are IDs if they are called so, or stand beside measurements.
     beside_decimals = all(
