@@ -35,11 +35,12 @@ add_library(ecdm_core STATIC
   core/correlate.cpp
   core/covariates.cpp
   core/dispatch.cpp
+  core/features.cpp
   core/few_rows.cpp
   core/gram.cpp
+  core/groups.cpp
   core/hollow.cpp
   core/low_rank.cpp
-  core/means.cpp
   core/multilevel.cpp
   core/orders.cpp
   core/pairs.cpp
@@ -47,6 +48,7 @@ add_library(ecdm_core STATIC
   core/permuted_product.cpp
   core/resample.cpp
   core/sparse.cpp
+  core/spikes.cpp
   core/spread.cpp
   core/stack.cpp
   core/tall.cpp)

@@ -127,3 +127,53 @@ Invariants = collections.namedtuple("Invariants", "squares cubes trace_of_cube")
 
 def invariants(m):
     return Invariants((m**2).sum(), (m**3).sum(), np.trace(m @ m @ m))
+
+
+def trim(v, target):
+    kept, flat = np.zeros(v.size), v.ravel()
+    for k in sorted(range(v.size), key=lambda k: -abs(flat[k])):
+        if kept @ kept >= target:
+            break
+        kept[k] = flat[k]
+    return kept.reshape(v.shape)
+
+
+def noise_reduced(x, count):
+    """The corrected eigenvalues, the directions h and the dual vectors u."""
+    n, centred = len(x), x - x.mean(0)
+    sample, u = np.linalg.eigh(centred @ centred.T / (n - 1))
+    sample, u = sample[::-1], u[:, ::-1][:, :count]
+    values = np.array([sample[j] - sample[j + 1 :].sum() / (n - 2 - j) for j in range(count)])
+    return values, centred.T @ u / np.sqrt((n - 1) * values), u
+
+
+def tail_energies(x):
+    a, b = np.array_split(x, 2)
+    cross = (a - a.mean(0)) @ (b - b.mean(0)).T / math.sqrt((len(a) - 1) * (len(b) - 1))
+    return np.cumsum(np.linalg.svd(cross, compute_uv=False)[::-1] ** 2)[::-1]
+
+
+def count_spikes(x):
+    (n, p), psi = x.shape, tail_energies(x)
+    last = min(n // 2 - 1, p)
+    for j in range(1, last):
+        if psi[j] / psi[j - 1] * (1 + j * math.sqrt(math.log(n) / n)) > 1:
+            return j - 1
+    return min(last, n // 2 - 2)
+
+
+def spiked_z(x, y, counts):
+    """Aoshima and Yata's statistic, from the features, about the pooled mean."""
+    origin, estimate, variance, rests, projected = np.vstack([x, y]).mean(0), 0, 0, [], []
+    for rows, k in zip((x - origin, y - origin), counts, strict=True):
+        n, centred = len(rows), rows - rows.mean(0)
+        values, h, u = noise_reduced(rows, k)
+        own = n / (n - 1) * u * (centred * rows).sum(1)[:, None]
+        scores = math.sqrt(n - 1) / ((n - 2) * np.sqrt(values)) * (rows @ centred.T @ u - own)
+        pairs = itertools.permutations(range(n), 2)
+        estimate += np.mean([rows[i] @ rows[j] - scores[i] @ scores[j] for i, j in pairs])
+        variance += 2 * tail_energies(rows)[k] / (n * (n - 1))
+        rests.append(rows.mean(0) - h @ scores.mean(0))
+        projected.append((centred - u @ u.T @ centred) / math.sqrt(n * (n - 1)))
+    variance += 4 * ((projected[0] @ projected[1].T) ** 2).sum()
+    return (estimate - 2 * rests[0] @ rests[1]) / math.sqrt(variance)

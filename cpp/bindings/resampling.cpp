@@ -1,10 +1,12 @@
 // Permutation and bootstrap tests. Each returns the p-values of the upper and the lower tail.
 #include <map>
+#include <tuple>
 #include <utility>
 
 #include "bindings/arguments.hpp"
-#include "core/means.hpp"
+#include "core/groups.hpp"
 #include "core/permuted_product.hpp"
+#include "core/spikes.hpp"
 #include "core/spread.hpp"
 
 namespace ecdm::bindings {
@@ -33,6 +35,32 @@ auto permute_studentized_of(const py::array& hollow, const std::vector<Index>& s
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
     return permute_studentized(context, matrix, sizes, weights, resampling);
   }));
+}
+
+auto permute_covariances_of(const py::array& hollow, Index n1, Index n_resamples,
+                            std::uint64_t seed, int threads) {
+  const auto matrix = as_square(hollow);
+  require(n1 >= 4 && n1 <= matrix.rows() - 4, "expected groups of at least 4");
+  return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+    return permute_covariances(context, matrix, n1, resampling);
+  }));
+}
+
+auto spiked_mean_test_of(const py::array& gram, Index n1, Index p, Index n_resamples,
+                         std::uint64_t seed, int threads) {
+  const auto matrix = as_square(gram);
+  require(n1 >= 4 && n1 <= matrix.rows() - 4 && p >= 1,
+          "expected groups of at least 4, and a feature");
+  const SpikedTest test =
+      run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
+        return spiked_mean_test(context, matrix, n1, p, resampling);
+      });
+  return std::tuple(test.statistic, tails(test.tally).first, test.spikes);
+}
+
+Index count_spikes_of(const std::vector<double>& squares, Index n, Index p) {
+  require(n >= 4 && p >= 1, "expected at least 4 samples and 1 feature");
+  return count_spikes(Eigen::Map<const Row>(squares.data(), Index(squares.size())), n, p);
 }
 
 auto flip_signs_of(const py::array& terms, Index n_resamples, std::uint64_t seed, int threads) {
@@ -71,6 +99,11 @@ void register_resampling(py::module_& module) {
              "threads"_a);
   module.def("permute_studentized", &permute_studentized_of, "hollow"_a, "sizes"_a, "contrast"_a,
              "n_resamples"_a, "seed"_a, "threads"_a);
+  module.def("permute_covariances", &permute_covariances_of, "hollow"_a, "n1"_a, "n_resamples"_a,
+             "seed"_a, "threads"_a);
+  module.def("spiked_mean_test", &spiked_mean_test_of, "gram"_a, "n1"_a, "p"_a, "n_resamples"_a,
+             "seed"_a, "threads"_a);
+  module.def("count_spikes", &count_spikes_of, "squares"_a, "n"_a, "p"_a);
   module.def("flip_signs", &flip_signs_of, "terms"_a, "n_resamples"_a, "seed"_a, "threads"_a);
   module.def("resample_spread", &resample_spread_of, "groups"_a, "spread"_a, "bootstrap"_a,
              "n_resamples"_a, "seed"_a, "threads"_a);

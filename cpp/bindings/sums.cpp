@@ -3,6 +3,7 @@
 
 #include "bindings/arguments.hpp"
 #include "core/correlate.hpp"
+#include "core/features.hpp"
 #include "core/pairs.hpp"
 #include "core/tall.hpp"
 
@@ -43,6 +44,14 @@ auto pair_weights_of(const py::array& hollow, py::array out) {
   return std::tuple(sums.squares, sums.cubes);
 }
 
+py::array squared_pairs_by_feature_of(const py::array& x, int threads) {
+  const auto matrix = as_matrix(x);
+  require(matrix.rows() >= 4, "expected at least 4 samples");
+  const Row sums =
+      run(threads, [&](Context& context) { return squared_pairs_by_feature(context, matrix); });
+  return Flat<double>(sums.size(), sums.data());
+}
+
 auto tall_sums_of(const py::array& x, const py::array& y, const std::string& term, int threads) {
   const auto first = as_matrix(x), second = as_matrix(y);
   require(first.cols() == second.cols() && first.cols() >= 4,
@@ -68,6 +77,7 @@ void register_sums(py::module_& module) {
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);
   module.def("norm_products", &sum_of_two<sum_of_norm_products>, "x"_a, "y"_a);
   module.def("pair_weights", &pair_weights_of, "hollow"_a, "out"_a.noconvert());
+  module.def("squared_pairs_by_feature", &squared_pairs_by_feature_of, "x"_a, "threads"_a);
   module.def("tall_sums", &tall_sums_of, "x"_a, "y"_a, "term"_a, "threads"_a);
 }
 

@@ -11,7 +11,7 @@
 
 #include "core/combine.hpp"
 #include "core/correlate.hpp"
-#include "core/means.hpp"
+#include "core/groups.hpp"
 #include "core/multilevel.hpp"
 #include "core/pairs.hpp"
 #include "core/permuted_product.hpp"

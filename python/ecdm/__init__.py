@@ -11,11 +11,15 @@ from . import _compat, _core
 from ._base.config import show_config
 from ._base.warnings import AccuracyWarning, LabelWarning, RowOrderWarning, ShapeWarning
 from ._correlation.contributions import FeatureContributions, feature_contributions
+from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
 from ._correlation.screen import CorrelationScreenResult, correlation_screen
 from ._correlation.test import CorrelationTestResult, correlation_test
 from ._covariance.eigenvalue_test import EigenvalueTestResult, eigenvalue_test
+from ._covariance.equality import CovarianceTestResult, covariance_test
+from ._covariance.sparse import SparseCrossCovariance, sparse_cross_covariance
 from ._covariance.square import covariance_square
+from ._covariance.structure import StructureTestResult, structure_test
 from ._covariance.traces import (
     cross_covariance_norm_squared,
     product_of_traces,
@@ -27,8 +31,13 @@ from ._laws.root_ratio import LargestRootRatio, largest_root_ratio
 from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
 from ._means.result import MeanTestResult
+from ._means.sparse import SparseMean, sparse_mean
+from ._means.spiked import SpikedMeanTestResult, spiked_mean_test
 from ._means.test import mean_test, oneway_test
 from ._pca.components import PCAResult, pca
+from ._pca.outliers import Outliers, find_outliers
+from ._pca.sparse import SparsePCAResult, sparse_pca
+from ._pca.spikes import count_spikes
 
 if TYPE_CHECKING:
     from ._covariance.operator import CovarianceSquare
@@ -40,6 +49,7 @@ __all__ = [
     "CorrelationScreenResult",
     "CorrelationTestResult",
     "CovarianceSquare",
+    "CovarianceTestResult",
     "Decision",
     "EigenvalueTestResult",
     "FeatureContributions",
@@ -48,17 +58,27 @@ __all__ = [
     "LargestRootRatio",
     "MeanRegion",
     "MeanTestResult",
+    "Outliers",
     "PCAResult",
     "PowerDesign",
+    "RVInterval",
     "RegionDesign",
     "RowOrderWarning",
     "ShapeWarning",
+    "SparseCrossCovariance",
+    "SparseMean",
+    "SparsePCAResult",
+    "SpikedMeanTestResult",
+    "StructureTestResult",
     "correlation_screen",
     "correlation_test",
+    "count_spikes",
     "covariance_square",
+    "covariance_test",
     "cross_covariance_norm_squared",
     "eigenvalue_test",
     "feature_contributions",
+    "find_outliers",
     "gram",
     "largest_root_ratio",
     "mean_test",
@@ -66,9 +86,15 @@ __all__ = [
     "pca",
     "product_of_traces",
     "rv_coefficient",
+    "rv_interval",
     "rv_matrix",
     "show_config",
+    "sparse_cross_covariance",
+    "sparse_mean",
+    "sparse_pca",
+    "spiked_mean_test",
     "square_of_trace",
+    "structure_test",
     "trace_of_square",
 ]
 

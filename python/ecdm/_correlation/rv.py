@@ -57,6 +57,7 @@ def rv_coefficient(
 
     See Also
     --------
+    rv_interval : A confidence interval.
     rv_matrix : Every pair of several blocks.
     correlation_test : Whether it is above zero.
 

@@ -84,8 +84,7 @@ class Covariates:
     @property
     def inverse(self) -> Floats:
         """A generalised inverse of R o R, as an n x n matrix."""
-        inverse: Floats = self._dense[0]
-        return inverse
+        return self._dense[0]
 
     def solve(self, diagonal: Floats) -> Floats:
         """Return a d for which (R o R) d is the diagonal of a matrix R G R."""
@@ -101,13 +100,14 @@ class Covariates:
             return np.ascontiguousarray(interruptibly(np.linalg.inv, squared)), n
         values, vectors = interruptibly(np.linalg.eigh, squared)
         kept = values > _NULL
-        return vectors[:, kept] / values[kept] @ vectors[:, kept].T, int(kept.sum())
+        return np.asarray(vectors[:, kept] / values[kept] @ vectors[:, kept].T), int(kept.sum())
 
     def _apply(self, d: Floats) -> Floats:
         """Return (R o R) d, in O(n k^2)."""
         inner = (self.basis * d) @ self.basis.T
         product: Floats = np.einsum("kn,kn->n", self.basis, inner @ self.basis)
-        return product + (1 - 2 * self._leverages) * d
+        product += (1 - 2 * self._leverages) * d
+        return product
 
     def _iterate(self, target: Floats, mask: Array | float) -> Floats:
         """Solve by conjugate gradients, on the rows and columns that a mask keeps."""

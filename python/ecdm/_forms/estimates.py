@@ -8,7 +8,7 @@ import numpy as np
 from .._base.options import Run
 from .form import Comparison, Form, pair_weight
 from .gram import Source, needs_data
-from .order import check_order
+from .order import SHUFFLE_OR_U, check_order
 from .read import form_for, read_blocks
 
 
@@ -26,10 +26,12 @@ def scaled_trace_of_square(source: Source, estimator: str, run: Run) -> tuple[fl
     return x.cross_data_norm(slice(n1), slice(n1, None)) / ((n1 - 1) * (n2 - 1)), 2 * x.exponent
 
 
-def unbiased_product(blocks: Sequence[Form], estimator: str) -> tuple[float, int]:
+def unbiased_product(
+    blocks: Sequence[Form], estimator: str, advice: str = SHUFFLE_OR_U
+) -> tuple[float, int]:
     """Estimate the squared cross-covariance of two blocks, or of one with itself."""
     if estimator == "ecdm":
-        check_order(blocks)
+        check_order(blocks, advice)
     x, y = blocks[0], blocks[-1]
     return pair_weight(x.n, estimator) * x.pair_sum(y, estimator), x.exponent + y.exponent
 

@@ -8,8 +8,8 @@ import numpy as np
 from .._base.options import Run
 from .._base.types import Floats
 from .._input.diagnose import check_norms
-from .._input.passes import combine_rows, map_features
-from .._input.tables import Chunk, Table, dense, shifted
+from .._input.passes import centred, combine_rows, map_features
+from .._input.tables import Chunk, Table
 from .covariates import Covariates
 from .form import Comparison, FeatureTerms
 from .gram import Source
@@ -37,17 +37,12 @@ def feature_terms(x: Source, y: Table, test: Comparison, run: Run) -> Floats:
 
 def _terms(of: FeatureTerms, covariates: Covariates | None, chunk: Chunk) -> Floats:
     with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-        centred = _centred(chunk, covariates)
-        return np.array([of(centred), np.einsum("nk,nk->k", centred, centred)])
+        values = _centred(chunk, covariates)
+        return np.array([of(values), np.einsum("nk,nk->k", values, values)])
 
 
 def _centred(chunk: Chunk, covariates: Covariates | None) -> Floats:
-    if covariates is not None:
-        return covariates.residuals(chunk)
-    values = dense(chunk)
-    centred = shifted(values, values[:1])
-    centred -= centred.mean(axis=0)
-    return centred
+    return centred(chunk) if covariates is None else covariates.residuals(chunk)
 
 
 def trait_covariances(trait: Table, y: Table, test: Comparison, run: Run) -> Floats:

@@ -159,6 +159,10 @@ class Form(ABC):
         """Return <G, other's G>."""
 
     @abstractmethod
+    def row_products(self, other: "Self") -> Floats:
+        """Return the row sums of the entrywise product of U and the other's U."""
+
+    @abstractmethod
     def compare(self, other: "Self", test: Comparison) -> CrossSums | None:
         """Return a correlation test's sums, or None if the other block has no variance."""
 

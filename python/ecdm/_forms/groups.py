@@ -29,6 +29,7 @@ from .gram import (
     matched,
     needs_data,
 )
+from .order import check_order
 from .read import is_tall
 from .tall import Tall
 from .wide import Wide
@@ -88,6 +89,10 @@ class Groups(ABC):
     @abstractmethod
     def _scatter_product(self, distinct: Sequence[int]) -> float:
         """Return the trace of the product of the groups' scatter matrices."""
+
+    def check_order(self, advice: str) -> None:
+        """Warn if a group's rows are plainly not in random order."""
+        check_order(self._forms, advice)
 
     def constant(self) -> list[str]:
         """Return the names of the groups whose samples are all the same."""
@@ -192,6 +197,13 @@ class WideGroups(Groups):
             seed,
             self._run.threads,
         )[0]
+
+    def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
+        """Return the share of regroupings of two groups, without their means, with as large a z."""
+        first, second = (unit * x.hollow for x, unit in zip(self._forms, self._units, strict=True))
+        hollow = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
+        options = self.sizes[0], n_resamples, seed, self._run.threads
+        return _core.permute_covariances(np.ascontiguousarray(hollow), *options)[0]
 
 
 class TallGroups(Groups):

@@ -36,7 +36,7 @@ class LowRank:
 
     def squares(self) -> float:
         """Return the sum of the squared entries, in O(n r^2)."""
-        return self._closed_squares or self.banded_product(self)
+        return self._closed_squares or float(self.row_products(self, one_by_one=True).sum())
 
     def trace_of_cube(self) -> float:
         """Return the trace of the cube, in O(n r^2)."""
@@ -64,9 +64,14 @@ class LowRank:
             total += 3 * terms.sum() - 3 * terms[0].sum() + terms[0, 0]
         return float(total - self.diagonal @ self.diagonal**2)
 
-    def banded_product(self, other: "LowRank") -> float:
-        """Return the sum of the products of two matrices' entries, one by one, in O(n^2 r)."""
-        return float(sum(map(np.vdot, self._bands(), other._bands())))
+    def row_products(self, other: "LowRank", *, one_by_one: bool) -> Floats:
+        """Return the row sums of the entrywise product: in O(n r^2), or entry by entry."""
+        if one_by_one:
+            bands = zip(self._bands(), other._bands(), strict=True)
+            return np.concatenate([np.einsum("ij,ij->i", *pair) for pair in bands])
+        through = long_product(self.right, other.right) @ other.left
+        sums: Floats = np.einsum("kn,kn->n", self.left, through) - self.diagonal * other.diagonal
+        return sums
 
     def _bands(self, upper: bool = False) -> Iterator[Floats]:
         """Yield the rows, a few at a time: whole, or from the band's first diagonal entry on."""

@@ -75,7 +75,7 @@ class Tall(Form):
     def _hollow_product(self, other: "Tall") -> float:
         """Return <U, other's U>, in O(n p q)."""
         if self._closed_squares is None or other._closed_squares is None:
-            return self._hollow.banded_product(other._hollow)
+            return float(self.row_products(other).sum())
         return self.frobenius(other) - float(self.excess @ other._norms)
 
     @functools.cached_property
@@ -124,6 +124,10 @@ class Tall(Form):
 
     def frobenius(self, other: "Tall") -> float:
         return float(np.square(self.scatter(other)).sum())
+
+    def row_products(self, other: "Tall") -> Floats:
+        is_stable = self._closed_squares is not None and other._closed_squares is not None
+        return self._hollow.row_products(other._hollow, one_by_one=not is_stable)
 
     def scatter(self, other: "Tall") -> Floats:
         """Return the sums over the samples of this block's features times the other's."""

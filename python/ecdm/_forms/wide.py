@@ -123,6 +123,10 @@ class Wide(Form):
     def frobenius(self, other: "Wide") -> float:
         return _core.hollow_product(self.hollow, other.hollow) + float(self.excess @ other.norms)
 
+    def row_products(self, other: "Wide") -> Floats:
+        sums: Floats = np.einsum("ij,ij->i", self.hollow, other.hollow)
+        return sums
+
     def weights(self, estimator: str) -> Weights:
         """Return this block's share of a test, which any number of other blocks can use."""
         if estimator not in self._weights:

@@ -116,6 +116,28 @@ def _without_threads(function: Callable[[Chunk], Floats], chunk: Chunk, _threads
     return function(chunk)
 
 
+def centred(chunk: Chunk) -> Floats:
+    """Return a dense copy of some features, less their means."""
+    values = _anchored(chunk)
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        values -= values.mean(axis=0)
+    return values
+
+
+def feature_variances(table: Table, run: Run) -> Floats:
+    """Return each feature's sample variance."""
+    (squares,) = map_features(table, _sums_of_squares, run, 1)
+    check_norms([table], squares, run)
+    variances: Floats = squares / (table.n_samples - 1)
+    return variances
+
+
+def _sums_of_squares(chunk: Chunk) -> Floats:
+    values = centred(chunk)
+    sums: Floats = np.einsum("nk,nk->k", values, values)
+    return sums
+
+
 def quadratic_forms(matrix: Floats, chunk: Chunk) -> Floats:
     """Return ``z @ matrix @ z`` for each anchored column z."""
     z = _anchored(chunk)

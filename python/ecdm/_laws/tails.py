@@ -112,3 +112,8 @@ def _far_tail(log_density: float, rate: float, change: Callable[[Floats], Floats
     nodes, weights = np.polynomial.laguerre.laggauss(16)
     log_pvalue = log_density + math.log(weights @ np.exp(change(nodes / rate) + nodes) / rate)
     return math.exp(log_pvalue), log_pvalue
+
+
+def upper_point_of_t(level: float, df: float) -> float:
+    """Return the value that Student's t passes with this probability."""
+    return -float(_special().stdtrit(df, level))

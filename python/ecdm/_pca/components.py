@@ -96,6 +96,7 @@ def pca(
     See Also
     --------
     sklearn.HDPCA : The same as a transformer.
+    sparse_pca : Components on few features.
     plot.scree, plot.scores : Draw the result.
 
     References
@@ -135,7 +136,7 @@ def pca(
 
     real = np.flatnonzero(found.values > form.noise_level)[:count]
     scores = found.scores[:, real]
-    signs = _signs(scores)
+    signs = signs_of_largest(scores)
     vectors = None
     if isinstance(source, Table):
         vectors = directions(source, found.weights[:, real] * signs, form.exponent, run)
@@ -177,8 +178,8 @@ def _cross_data(form: Form, order: Positions, count: int) -> _Components:
     return _Components(values, scores, weights)
 
 
-def _signs(scores: Floats) -> Floats:
-    """Return the signs that make each column's largest score positive: the first, in a tie."""
-    sizes = np.abs(scores)
+def signs_of_largest(columns: Floats) -> Floats:
+    """Return the signs that make each column's largest entry positive: the first, in a tie."""
+    sizes = np.abs(columns)
     largest = np.argmax(sizes >= (1 - 1e-8) * sizes.max(axis=0), axis=0)
-    return np.where(scores[largest, np.arange(scores.shape[1])] < 0, -1.0, 1.0)
+    return np.where(columns[largest, np.arange(columns.shape[1])] < 0, -1.0, 1.0)

@@ -1,4 +1,4 @@
-#include "core/means.hpp"
+#include "core/groups.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,23 +7,22 @@
 namespace ecdm {
 namespace {
 
-class Studentized {
+// The groups' traces for any regrouping of the samples of a hollow matrix, in O(n^2).
+class Regrouping {
  public:
-  Studentized(const Kernel& kernel, const ConstMatrixRef& hollow, const std::vector<Index>& sizes,
-              const ConstMatrixRef& contrast)
+  Regrouping(const Kernel& kernel, const ConstMatrixRef& hollow, const std::vector<Index>& sizes)
       : kernel_(kernel),
         hollow_(hollow),
         squared_(hollow.cwiseAbs2()),
         row_squares_(squared_.colwise().sum()),
         sizes_(sizes),
-        contrast_(contrast),
         largest_(std::max_element(sizes.begin(), sizes.end()) - sizes.begin()) {}
 
   double flops() const { return 8.0 * double(n() * (n() - sizes_[largest_] + 4 * k())); }
 
-  // z / sqrt(1 + z^2), which orders regroupings as z does. It stays finite, and keeps its ties,
-  // when groups lie so far apart that rounding has erased their spread.
-  double operator()(const Order& order, std::vector<double>& scratch) const {
+  // Calls visit(g, h, the mean entry between the groups, the estimate of tr(Sigma_g Sigma_h)).
+  template <class Visit>
+  void estimate(const Order& order, std::vector<double>& scratch, Visit visit) const {
     scratch.assign(2 * k() * n() + 3 * k() * k(), 0.0);
     double* next = scratch.data();
     const auto take = [&](Index columns) {
@@ -52,22 +51,18 @@ class Studentized {
       }
     });
 
-    double estimate = 0, variance = 0;
     for (Index g = 0; g < k(); ++g) {
       for (Index h = 0; h < k(); ++h) {
         const double a = double(sizes_[g]), b = double(sizes_[h]), total = sums(g, h) * sums(g, h);
-        const double trace =  // Of Sigma_g Sigma_h.
+        const double trace =
             g == h
                 ? (squares(g, g) - (2 * squared_sums(g, g) - total / (a - 1)) / (a - 2)) /
                       (a * (a - 3))
                 : (squares(g, h) - squared_sums(g, h) / b - (squared_sums(h, g) - total / b) / a) /
                       ((a - 1) * (b - 1));
-        const double pairs = a * (b - (g == h));
-        estimate += contrast_(g, h) * sums(g, h) / pairs;
-        variance += 2 * contrast_(g, h) * contrast_(g, h) * trace / pairs;
+        visit(g, h, sums(g, h) / (a * (b - (g == h))), trace);
       }
     }
-    return estimate / std::sqrt(estimate * estimate + std::max(variance, 0.0));
   }
 
  private:
@@ -91,7 +86,6 @@ class Studentized {
   Matrix squared_;
   Row row_squares_;
   const std::vector<Index>& sizes_;
-  const ConstMatrixRef& contrast_;
   Index largest_;
   std::vector<Index> group_of_ = groups();
 };
@@ -101,8 +95,35 @@ class Studentized {
 Tally permute_studentized(Context& context, const ConstMatrixRef& hollow,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
                           const Resampling& resampling) {
-  const Studentized z(context.kernel(), hollow, sizes, contrast);
-  return permute(context, Orders(consecutive_classes(sizes)), {std::cref(z), z.flops(), 1e-9},
+  const Regrouping groups(context.kernel(), hollow, sizes);
+  // z / sqrt(1 + z^2), which orders regroupings as z does. It stays finite, and keeps its ties,
+  // when groups lie so far apart that rounding has erased their spread.
+  const auto bounded_z = [&](const Order& order, std::vector<double>& scratch) {
+    double estimate = 0, variance = 0;
+    groups.estimate(order, scratch, [&](Index g, Index h, double mean, double trace) {
+      const double weight = contrast(g, h);
+      estimate += weight * mean;
+      variance += 2 * weight * weight * trace / double(sizes[g] * (sizes[h] - (g == h)));
+    });
+    return estimate / std::sqrt(estimate * estimate + std::max(variance, 0.0));
+  };
+  return permute(context, Orders(consecutive_classes(sizes)), {bounded_z, groups.flops(), 1e-9},
+                 resampling);
+}
+
+Tally permute_covariances(Context& context, const ConstMatrixRef& hollow, Index n1,
+                          const Resampling& resampling) {
+  const std::vector<Index> sizes{n1, hollow.rows() - n1};
+  const Regrouping groups(context.kernel(), hollow, sizes);
+  const auto z = [&](const Order& order, std::vector<double>& scratch) {
+    double estimate = 0, error = 0;
+    groups.estimate(order, scratch, [&](Index g, Index h, double, double trace) {
+      estimate += g == h ? trace : -trace;
+      error += g == h ? 2 * trace / double(sizes[1 - g]) : 0;
+    });
+    return estimate / error;
+  };
+  return permute(context, Orders(consecutive_classes(sizes)), {z, groups.flops(), 1e-9},
                  resampling);
 }
 

@@ -1,35 +1,22 @@
-"""High-dimensional PCA as a scikit-learn transformer. It needs scikit-learn 1.6 or later."""
+"""High-dimensional PCA as a transformer."""
 
 from typing import Any, Literal
 
 import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
-try:
-    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-    from sklearn.utils import check_random_state
-    from sklearn.utils.validation import check_is_fitted, validate_data
-except ImportError as error:
-    raise ImportError("ecdm.sklearn needs: pip install 'scikit-learn>=1.6'") from error
-
-from ._base.options import Run
-from ._base.types import Array, Data, Floats
-from ._input.align import check_labels
-from ._input.containers import MIN_SAMPLES, as_table, is_a, row_labels
-from ._input.labels import Labels
-from ._input.passes import combine_means, project
-from ._pca.components import pca
-
-__all__ = ["HDPCA"]
-
-_LABELLED = [
-    ("anndata", "AnnData"),
-    ("xarray", "DataArray"),
-    ("netCDF4", "Variable"),
-    ("pyarrow", "Table", "RecordBatch"),
-]
+from .._base.options import Run
+from .._base.types import Data, Floats
+from .._input.containers import MIN_SAMPLES, as_table
+from .._input.passes import combine_means, project
+from .._pca.components import pca
+from ._estimator import Estimator, public
 
 
-class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+@public
+class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # type: ignore[misc]
     """Principal components by `ecdm.pca`.
 
     `transform` projects the centred rows on ``components_``, for the training rows and new ones
@@ -135,30 +122,3 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  
         check_is_fitted(self)
         table = as_table(self._validated(X, reset=False), "X", 0)
         return project(table, self.components_.T, Run(self.n_threads), self.mean_)
-
-    def _validated(self, X: Data, **options: Any) -> Data:
-        if options["reset"]:
-            self._feature_labels: Array | None = None
-        if any(is_a(X, *kind) for kind in _LABELLED) or row_labels(X).attribute:
-            X = self._with_labels_checked(X, options["reset"])
-        if np.ma.is_masked(X):  # scikit-learn would drop the mask.
-            X = np.ma.filled(X.astype(np.float64), np.nan)
-        return validate_data(self, X, accept_sparse=("csc", "csr"), **options)
-
-    def _with_labels_checked(self, X: Data, reset: bool) -> Data:
-        """Compare the labels that scikit-learn does not read, and return what it can validate."""
-        is_frame = bool(row_labels(X).attribute)
-        table = None if is_frame else as_table(X, "X", 0)
-        labels = Labels(X.columns if X.ndim == 2 else None) if table is None else table.features
-        if reset:
-            self._feature_labels = labels.array()
-        elif not (is_frame and hasattr(self, "feature_names_in_")):
-            fitted = getattr(self, "_feature_labels", getattr(self, "feature_names_in_", None))
-            both = [("the fitted data", Labels(fitted)), ("X", labels)]
-            check_labels(both, "features", "give X the fitted features, in their order")
-        return X if table is None else table.read(slice(None))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags

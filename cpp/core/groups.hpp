@@ -1,4 +1,4 @@
-// Resampling for the tests of equal means.
+// Resampling for the tests that compare groups.
 #pragma once
 
 #include "core/matrix.hpp"
@@ -10,6 +10,10 @@ namespace ecdm {
 // `hollow` is of all the samples, group after group, and each group has at least 4.
 Tally permute_studentized(Context& context, const ConstMatrixRef& hollow,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
+                          const Resampling& resampling);
+
+// Permutes Li and Chen's z for two covariance matrices. The first group is the first n1 rows.
+Tally permute_covariances(Context& context, const ConstMatrixRef& hollow, Index n1,
                           const Resampling& resampling);
 
 // The sum of s_i s_j w(i, j) under random signs s, for a symmetric w with a zero diagonal.

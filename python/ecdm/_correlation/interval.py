@@ -1,0 +1,119 @@
+"""How sure is an RV coefficient?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.options import Run, between
+from .._base.results import Result, public
+from .._base.types import Align, Axis, Data, Floats
+from .._forms.gram import as_blocks
+from .._forms.read import read_blocks
+from .._input.containers import check_shape
+from .._laws.tails import upper_point_of_t
+
+# The largest size of a cosine whose inverse hyperbolic tangent is taken.
+_NEARLY_ONE = 1 - 1e-15
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class RVInterval(Result):
+    """The result of `rv_interval`.
+
+    Attributes
+    ----------
+    estimate : float
+        The RV coefficient with ``estimator="u"``.
+    low, high : float
+        The interval's ends. Like the estimate, they may be negative.
+    confidence_level : float
+    n_samples : int
+    n_features : (int, int)
+    """
+
+    estimate: float
+    low: float
+    high: float
+    confidence_level: float
+    n_samples: int
+    n_features: tuple[int, int]
+
+
+def rv_interval(
+    x: Data,
+    y: Data,
+    confidence_level: float = 0.95,
+    *,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> RVInterval:
+    """Return a confidence interval for the RV coefficient, or debiased linear CKA.
+
+    It is the jackknife of atanh(RV) over the samples, with Student's t. Use it from about 20
+    independent samples up, to see how far an estimate would move on other samples. Do not use it
+    as a test: near RV = 0 it is too wide, and `correlation_test` is the stronger. It says nothing
+    of other features, or of another training run of a network.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        As in `rv_coefficient`, with at least 5 samples.
+    confidence_level : float, optional
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    RVInterval
+
+    See Also
+    --------
+    rv_coefficient : The estimate alone.
+
+    References
+    ----------
+    Song et al. (2012), for the estimate.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(100, 2000))
+    >>> interval = ecdm.rv_interval(x, x[:, :500])
+    >>> interval.low < 0.5 < interval.high
+    True
+    """
+    level = between("confidence_level", confidence_level, 0, 1)
+    run = Run(n_threads, progress)
+    sources = as_blocks({"x": x, "y": y}, axis, align, flatten=True)
+    check_shape(sources[0], 5)
+    a, b = read_blocks(sources, run, "u")
+    for form in (a, b):
+        if form.squares == 0:
+            raise form.no_variance()
+    n, rows = a.n, [one.row_products(other) for one, other in ((a, b), (a, a), (b, b))]
+    xy, xx, yy = (float(row.sum()) for row in rows)
+    estimate = xy / math.sqrt(xx * yy)
+
+    # Leaving out a sample takes exactly this multiple of its row from each sum.
+    without_xy, without_xx, without_yy = (row.sum() - 2 * row * (n - 2) / (n - 3) for row in rows)
+    if min(without_xx.min() / xx, without_yy.min() / yy) < 1e-12:
+        raise ValueError(
+            "a block has no variance once one of the samples is left out, so the samples say too "
+            "little for an interval; collect more"
+        )
+    values = _atanh(without_xy / np.sqrt(without_xx * without_yy))
+    error = math.sqrt(max((n - 1) * float(values.var()), 2 / (n * (n - 3))))
+    reach = upper_point_of_t((1 - level) / 2, n - 1) * error
+    low, high = np.tanh(_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
+    sizes = sources[0].n_features, sources[1].n_features
+    return RVInterval(estimate, min(low, estimate), max(high, estimate), level, n, sizes)
+
+
+def _atanh(cosines: Floats) -> Floats:
+    values: Floats = np.arctanh(np.clip(cosines, -_NEARLY_ONE, _NEARLY_ONE))
+    return values

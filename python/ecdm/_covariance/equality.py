@@ -1,0 +1,118 @@
+"""Do two groups have the same covariance matrix?"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .._base.options import Run, choice, resampling
+from .._base.results import Result, public, unscale
+from .._base.types import Align, Axis, Data, Seed
+from .._forms.form import no_variance
+from .._forms.gram import as_groups, needs_data
+from .._forms.groups import WideGroups, read_groups
+from .._input.align import warn_if_paired
+from .._laws.tails import exact_tail, normal_sf, normal_tail
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class CovarianceTestResult(Result):
+    """The result of `covariance_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        z, whatever the method.
+    pvalue, log_pvalue : float
+        The upper tail by the chosen method, and its natural logarithm.
+    pvalue_normal : float
+        The upper normal tail of z, as published.
+    estimate : float
+        The unbiased estimate of the sum of the squared differences between the two matrices.
+    method : str
+    n_samples : (int, int)
+    n_features : int
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    pvalue_normal: float
+    estimate: float
+    method: str
+    n_samples: tuple[int, int]
+    n_features: int
+
+
+def covariance_test(
+    x: Data,
+    y: Data,
+    method: Literal["permutation", "normal"] = "permutation",
+    n_resamples: int = 9999,
+    *,
+    rng: Seed = None,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> CovarianceTestResult:
+    """Test whether two independent groups have the same covariance matrix, whatever their means.
+
+    Use it to find differences in spread or in co-variation that are spread over many entries, or
+    that lie in the leading components. It is weak against a change in a few entries. Do not use it
+    to choose a mean test: the default of `mean_test` allows for unequal covariances anyway.
+
+    Parameters
+    ----------
+    x, y : (n1, p) and (n2, p) array_like
+        The groups, with the same features.
+    method : {"permutation", "normal"}, optional
+        ``"permutation"`` regroups the samples once their groups' means are removed. That is near
+        its level, but not exact. ``"normal"`` is the published tail, which rejects about twice too
+        often on expression data.
+    n_resamples, rng : optional
+        As in `correlation_test`.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`, for the features.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    CovarianceTestResult
+
+    See Also
+    --------
+    structure_test : The form of one covariance matrix.
+    eigenvalue_test : One eigenvalue, when p is small.
+
+    References
+    ----------
+    Li and Chen (2012).
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 30, 500))
+    >>> ecdm.covariance_test(x, 1.5 * y, rng=0).pvalue < 0.01
+    True
+    """
+    choice("method", method, ("permutation", "normal"))
+    resamples = resampling(method == "permutation", n_resamples, rng)
+    run = Run(n_threads, progress)
+    sources = as_groups({"x": x, "y": y}, axis, align)
+    tables = [
+        needs_data(source, "the products between the groups are needed") for source in sources
+    ]
+    if align != "position":
+        warn_if_paired(tables, "this test does not apply")
+    permuted = WideGroups(tables, run) if method == "permutation" else None
+    groups = permuted or read_groups(tables, run)
+    (n1, n2), first, second = groups.sizes, groups.square(0), groups.square(1)
+    if groups.constant() or first + second == 0:
+        raise no_variance((groups.constant() or ["each of x and y"])[0])
+    estimate = first + second - 2 * groups.product(0, 1)
+    z = estimate / (2 * first / n2 + 2 * second / n1)
+    tail = exact_tail(permuted.covariance_pvalue(*resamples)) if permuted else normal_tail(z)
+    estimate = unscale(estimate, 2 * groups.exponent)
+    return CovarianceTestResult(
+        z, *tail, normal_sf(z), estimate, method, (n1, n2), groups.n_features
+    )

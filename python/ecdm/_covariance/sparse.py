@@ -1,0 +1,164 @@
+"""Which few covariances between two blocks make up their relation?"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._base.options import Run, check_size
+from .._base.results import Result, public, unscale_or_raise
+from .._base.types import Align, Array, Axis, Data, Floats
+from .._forms.estimates import unbiased_product
+from .._forms.gram import as_blocks, needs_data
+from .._forms.read import read_blocks
+from .._input.passes import centred
+from .._input.tables import Table, copied_width
+from .._input.walk import counted
+from .._laws.trim import largest_entries
+
+# A tile of covariances takes 2 MiB, and so stays in the cache while it is sorted into bins.
+_TILE = 512
+# A positive float's bits rise with it. Dropping these leaves 32 bins for each power of two.
+_DROPPED_BITS = 47
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class SparseCrossCovariance(Result):
+    """The result of `sparse_cross_covariance`.
+
+    Attributes
+    ----------
+    matrix : (p, q) scipy.sparse.csr_array
+        The sample covariances that were kept, with a row for each feature of x.
+    target : float
+        The estimate of the sum of the squared covariances, which those just reach.
+    support_size : int
+        Their number.
+    n_samples : int
+    n_features : (int, int)
+    feature_labels : (ndarray or None, ndarray or None)
+        Of the rows, and of the columns.
+    """
+
+    matrix: Any = field(repr=False)
+    target: float
+    support_size: int
+    n_samples: int
+    n_features: tuple[int, int]
+    feature_labels: tuple[Array | None, Array | None] = field(repr=False)
+
+
+def sparse_cross_covariance(
+    x: Data,
+    y: Data,
+    *,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> SparseCrossCovariance:
+    """Estimate the covariances between two blocks, keeping only the largest.
+
+    The largest sample covariances are kept until their squares reach the unbiased estimate of the
+    true sum of squares; if that is not positive, none are. The entries are formed in tiles, so
+    memory follows what is kept.
+
+    Use it to estimate the matrix once `correlation_test` has found a relation, if few pairs of
+    features carry it. Do not read the support as a list of significant pairs: there is no error
+    control, and unrelated blocks keep some entries half of the time.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like
+        Two blocks of features, measured on the same samples, in random order.
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    SparseCrossCovariance
+
+    See Also
+    --------
+    cross_covariance_norm_squared : The target.
+    feature_contributions : The features of one block that matter.
+
+    References
+    ----------
+    Umino, Yata and Aoshima (2025).
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(1).normal(size=(2, 100, 50))
+    >>> x[:, 3] = y[:, 7] = 5 * x[:, 3]
+    >>> divmod(int(ecdm.sparse_cross_covariance(x, y).matrix.argmax()), 50)
+    (3, 7)
+    """
+    from scipy import sparse
+
+    run = Run(n_threads, progress)
+    sources = as_blocks({"x": x, "y": y}, axis, align)
+    a, b = (needs_data(source, "the covariances are between its features") for source in sources)
+    forms = read_blocks(sources, run, "ecdm")
+    target, exponent = unbiased_product(
+        forms, "ecdm", "shuffle the samples of both blocks together"
+    )
+    scales = [math.ldexp(1.0, -form.exponent // 2) for form in forms]
+    del forms
+
+    places, values = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+    if target > 0:
+        least = _least_square(_tiles(a, b, scales, run), target)
+        count = 0
+        for row, column, tile in _tiles(a, b, scales, run):
+            kept = np.flatnonzero(np.square(tile) >= least)
+            check_size(
+                "the entries to keep", count := count + len(kept), 1, "use fewer features", 6
+            )
+            rows, columns = np.divmod(kept, tile.shape[1])
+            places.append((row + rows) * b.n_features + column + columns)
+            values.append(tile.ravel()[kept])
+    order = np.argsort(every := np.concatenate(places))
+    candidates = np.concatenate(values)[order]
+    kept = largest_entries(candidates, target)
+    shape = a.n_features, b.n_features
+    entries = np.ldexp(candidates[kept], exponent // 2), np.divmod(every[order[kept]], shape[1])
+    return SparseCrossCovariance(
+        sparse.csr_array(entries, shape),
+        unscale_or_raise(target, exponent),
+        len(kept),
+        a.n_samples,
+        shape,
+        (a.features.array(), b.features.array()),
+    )
+
+
+def _tiles(x: Table, y: Table, scales: list[float], run: Run) -> Iterator[tuple[int, int, Floats]]:
+    """Yield the scaled sample covariances, each tile with its first row and column."""
+    n = x.n_samples
+    for rows in counted(list(x.spans(x.read_width(copied_width(n)))), "covariances", run):
+        left = centred(x.read(rows)).T * (scales[0] / (n - 1))
+        for columns in y.spans(y.read_width(copied_width(n))):
+            right = centred(y.read(columns)) * scales[1]
+            for i in range(0, len(left), _TILE):
+                for j in range(0, right.shape[1], _TILE):
+                    tile = left[i : i + _TILE] @ right[:, j : j + _TILE]
+                    yield rows.start + i, columns.start + j, tile
+
+
+def _least_square(tiles: Iterator[tuple[int, int, Floats]], target: float) -> float:
+    """Return a size that every kept entry's square reaches, and few others do."""
+    totals = np.zeros(2 ** (63 - _DROPPED_BITS))
+    for _, _, tile in tiles:
+        squares = np.square(tile, out=tile).ravel()
+        found = np.bincount(squares.view(np.int64) >> _DROPPED_BITS, squares)
+        totals[: len(found)] += found
+    # The margin allows for sums that were taken in another order.
+    reached = np.searchsorted(np.cumsum(totals[::-1]), target * (1 + 1e-9))
+    first = max(len(totals) - 1 - int(reached), 0)
+    return float(np.array(max(first << _DROPPED_BITS, 1), dtype=np.int64).view(np.float64))

@@ -1,0 +1,152 @@
+"""Does a covariance matrix have a simple structure?"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run, choice
+from .._base.results import Result, public, unscale
+from .._base.types import Data, Floats
+from .._forms.form import Form, pair_weight
+from .._forms.gram import as_blocks, needs_data
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+from .._input.passes import project
+from .._input.tables import COPIED_CELLS, ArrayTable, Chunk, Table, dense, shifted
+from .._input.walk import map_chunks
+from .._laws.tails import normal_tail
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class StructureTestResult(Result):
+    """The result of `structure_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        z.
+    pvalue, log_pvalue : float
+        Its upper normal tail, and the natural logarithm of that, which never underflows.
+    estimate : float
+        The unbiased estimate of the squared distance from the nearest matrix of that structure.
+    structure : str
+    n_samples, n_features : int
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    estimate: float
+    structure: str
+    n_samples: int
+    n_features: int
+
+
+def structure_test(
+    x: Data,
+    structure: Literal["sphericity", "diagonal", "intraclass"] = "sphericity",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> StructureTestResult:
+    """Test whether the covariance matrix has a given structure, by ECDM.
+
+    Use it on residuals, simulations or small sets of features. Do not use it on a whole expression
+    table, which rejects every one of these with z in the thousands. The p-value is the published
+    normal tail: it rejects somewhat too often in small samples, and far too often if the samples
+    differ in scale.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows, in random order, with at least 2 features. A `Gram` serves for sphericity.
+    structure : {"sphericity", "diagonal", "intraclass"}, optional
+        Equal variances and no covariance; any variances and no covariance; or equal variances and
+        equal covariances.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    StructureTestResult
+
+    Warns
+    -----
+    RowOrderWarning
+        If the rows look sorted.
+
+    See Also
+    --------
+    covariance_test : Whether two covariance matrices are equal.
+
+    References
+    ----------
+    Ishii, Yata and Aoshima (2021).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(40, 400)) * np.linspace(0.2, 2, 400)
+    >>> [ecdm.structure_test(x, name).pvalue < 0.01 for name in ("sphericity", "diagonal")]
+    [True, False]
+    """
+    choice("structure", structure, ("sphericity", "diagonal", "intraclass"))
+    run = Run(n_threads, progress)
+    (source,) = as_blocks({"x": x}, axis)
+    n, p = source.n_samples, source.n_features
+    if p < 2:
+        raise ValueError("x has 1 feature, but a structure needs at least 2")
+    table = None if structure == "sphericity" else needs_data(source, "its features are needed")
+    (form,) = read_blocks([source], run, "ecdm")
+    weight = pair_weight(n, "ecdm")
+
+    # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.
+    if table is None:
+        null = weight * form.norm_sum(form) / p
+        variance = null**2
+    elif structure == "diagonal":
+        own = weight * _squared_pairs_by_feature(table, form.exponent, run)
+        null = float(own.sum())
+        variance = null**2 - float(own @ own)
+    else:
+        along, across = (weight * value for value in _along_and_across(form, table, run))
+        null = along + across / (p - 1)
+        variance = null**2 - along**2
+    if form.squares == 0:
+        raise form.no_variance()
+    if variance <= 1e-12 * null**2:
+        raise ValueError(
+            f"x varies in one direction only, so it has no {structure} structure to test"
+        )
+    check_order([form], "shuffle the samples")
+    estimate = weight * form.pair_sum(form, "ecdm") - null
+    z = n * estimate / (2 * math.sqrt(variance))
+    return StructureTestResult(
+        z, *normal_tail(z), unscale(estimate, 2 * form.exponent), structure, n, p
+    )
+
+
+def _squared_pairs_by_feature(table: Table, exponent: int, run: Run) -> Floats:
+    step = functools.partial(_squared_pairs, exponent)
+    width = max(COPIED_CELLS // 4 // table.n_samples, 1)
+    return np.concatenate([part for _, part in map_chunks(table, step, run, width)])
+
+
+def _squared_pairs(exponent: int, chunk: Chunk, threads: int) -> Floats:
+    values = dense(chunk)
+    scaled = np.multiply(shifted(values, values[:1]), math.ldexp(1.0, -exponent // 2), order="C")
+    return _core.squared_pairs_by_feature(scaled, threads)
+
+
+def _along_and_across(form: Form, table: Table, run: Run) -> tuple[float, float]:
+    """Return the sums of products of squared norms: along the constant direction, and off it."""
+    p = table.n_features
+    sums = type(form).read(ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), run)), run)
+    unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
+    along = unit**2 * sums.norm_sum(sums)  # For one feature, |d|^2 |e|^2 is (d . e)^2.
+    return along, form.norm_sum(form) - 2 * unit * form.norm_sum(sums) + along

@@ -1,0 +1,118 @@
+"""Do two groups differ in mean, away from their strongest components?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run, resampling
+from .._base.results import Result, public
+from .._base.types import Align, Axis, Data, Seed
+from .._forms.form import no_variance
+from .._forms.gram import centre
+from .._forms.groups import WideGroups, as_group_tables
+from .._input.align import warn_if_paired
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class SpikedMeanTestResult(Result):
+    """The result of `spiked_mean_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        z.
+    pvalue : float
+        By permutation, with the spikes found anew each time.
+    n_spikes : (int, int)
+        The components that were set aside in each group, as `count_spikes` gives them.
+    n_samples : (int, int)
+    n_features : int
+    """
+
+    statistic: float
+    pvalue: float
+    n_spikes: tuple[int, int]
+    n_samples: tuple[int, int]
+    n_features: int
+
+
+def spiked_mean_test(
+    x: Data,
+    y: Data,
+    n_resamples: int = 9999,
+    *,
+    rng: Seed = None,
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> SpikedMeanTestResult:
+    """Test whether two groups have the same mean, once each one's strong spikes are set aside.
+
+    Use it when the groups share a covariance in which a few components dominate, and the difference
+    is expected elsewhere. It can then be far stronger than `mean_test`. Do not use it if the
+    groups' leading components may point different ways, since it then rejects far too often. It is
+    nearly blind to a difference along the spikes. Choose between the two tests before seeing
+    either.
+
+    The origin is the pooled mean, so a common shift changes nothing. The statistic depends on the
+    order of each group's rows, which should be random.
+
+    Parameters
+    ----------
+    x, y : (n1, p) and (n2, p) array_like
+        Independent groups, with the same features.
+    n_resamples, rng : optional
+        As in `correlation_test`. Each resample takes O(n^3).
+    align : {None, "labels", "position"}, optional
+        As in `correlation_test`, for the features.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    SpikedMeanTestResult
+
+    Warns
+    -----
+    RowOrderWarning
+        If a group's rows look sorted.
+
+    See Also
+    --------
+    mean_test : The test that assumes less.
+    count_spikes : The rule for the number of spikes.
+
+    References
+    ----------
+    Aoshima and Yata (2018).
+
+    Examples
+    --------
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 500)) * np.r_[50, np.ones(499)]
+    >>> y += 0.3
+    >>> ecdm.spiked_mean_test(x, y, 999, rng=0).pvalue < 0.01 < ecdm.mean_test(x, y).pvalue
+    True
+    """
+    resamples = resampling(True, n_resamples, rng)
+    run = Run(n_threads, progress)
+    tables = as_group_tables({"x": x, "y": y}, axis, align)
+    if align != "position":
+        warn_if_paired(tables, "use mean_test with paired=True")
+    groups = WideGroups(tables, run)
+    if groups.constant():
+        raise no_variance(groups.constant()[0])
+    (n1, n2), p, gram = groups.sizes, groups.n_features, centre(groups.pooled())
+    if min(groups.trace(0), groups.trace(1)) < 1e-10 * gram.diagonal().max():
+        raise ValueError(
+            "the groups lie so far apart that rounding has erased their spread; use mean_test"
+        )
+    gram = np.ascontiguousarray(gram / gram.diagonal().max())
+    z, pvalue, spikes = _core.spiked_mean_test(gram, n1, p, *resamples, run.threads)
+    if not math.isfinite(z) or sum(spikes) >= 2 * p or abs(z) > 1e12:
+        raise ValueError("the groups have no variance beyond their spikes; use mean_test")
+    groups.check_order("shuffle the samples of each group")
+    return SpikedMeanTestResult(z, pvalue, (spikes[0], spikes[1]), (n1, n2), p)

@@ -1,0 +1,129 @@
+"""Does a sample take over the first principal component?"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._base.options import Run, between
+from .._base.results import Result, public
+from .._base.threads import interruptibly
+from .._base.types import Array, Data, Floats, Positions
+from .._forms.gram import Source, as_blocks, centre, products
+from .._forms.spectrum import is_few, leading
+from .._input.tables import Table
+from .._laws.tails import f_tail
+
+# Once the samples that remain hold less than this share of the spread, few of its digits are left.
+_LEAST_SPREAD = 1e-8
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class Outliers(Result):
+    """The result of `find_outliers`.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        The outliers' rows, rising.
+    pvalues : ndarray
+        For each, the p-value of the step that removed it.
+    labels : ndarray or None
+        Their labels, if the data had any.
+    alpha : float
+    n_samples, n_features : int
+    """
+
+    indices: Positions
+    pvalues: Floats
+    alpha: float
+    n_samples: int
+    n_features: int
+    labels: Array | None = field(default=None)
+
+
+def find_outliers(
+    x: Data,
+    alpha: float = 0.05,
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Outliers:
+    """Find gross outliers, by Grubbs's test on the first principal component's scores.
+
+    The most extreme sample is removed while the test rejects, and the component is found again.
+
+    Use it to catch a failed array or a sample on another scale, in nearly normal data. Do not use
+    it on heavy-tailed data, where it nearly always finds something. It sees only a sample that
+    takes over the first component, so it misses one that is merely of the wrong class, and finding
+    none is no proof that the data is clean.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows.
+    alpha : float, optional
+        The level of each step, below 0.5. For normal data it bounds the chance of any false alarm.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    Outliers
+
+    See Also
+    --------
+    pca : The scores, to look at.
+
+    References
+    ----------
+    Nakayama, Yata and Aoshima (2024).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(30, 2000))
+    >>> x[4] *= 3
+    >>> ecdm.find_outliers(x).indices
+    array([4])
+    """
+    alpha = between("alpha", alpha, 0, 0.5)
+    run = Run(n_threads, progress)
+    (source,) = as_blocks({"x": x}, axis)
+    rows, gram = np.arange(source.n_samples), centre(products(source, run))
+    found: dict[int, float] = {}
+    spread = gram.trace()
+    while len(rows) >= 3 and gram.any():
+        place, pvalue = _most_extreme(gram)
+        if pvalue >= alpha:
+            break
+        found[int(rows[place])] = pvalue
+        rows, gram = np.delete(rows, place), np.delete(np.delete(gram, place, 0), place, 1)
+        if centre(gram).trace() < _LEAST_SPREAD * spread:
+            gram = _read_again(source, rows, run)
+            spread = gram.trace()
+    indices = np.array(sorted(found), dtype=np.intp)
+    pvalues = np.array([found[row] for row in indices.tolist()], dtype=np.float64)
+    labels = source.samples.take(indices).array()
+    return Outliers(indices, pvalues, alpha, source.n_samples, source.n_features, labels)
+
+
+def _most_extreme(gram: Floats) -> tuple[int, float]:
+    """Return the sample with the largest score, and Grubbs's p-value."""
+    m, scaled = len(gram), gram / gram.diagonal().max()
+    top = leading(scaled, 1) if is_few(1, m) else None
+    vector = np.abs((top or interruptibly(np.linalg.eigh, scaled))[1][:, -1])
+    place = int(vector.argmax())
+    share = min(m * vector[place] ** 2 / (m - 1), 1.0)  # Of the most that one score can be.
+    if share == 1:
+        return place, 0.0
+    return place, min(m * f_tail((m - 2) * share / (1 - share), 1, m - 2)[0], 1.0)
+
+
+def _read_again(source: Source, rows: Positions, run: Run) -> Floats:
+    """Return the Gram matrix of the samples that remain, which a huge outlier had drowned."""
+    if not isinstance(source, Table):
+        raise ValueError(
+            "an outlier has erased the others' spread in this Gram; pass the data itself"
+        )
+    return centre(products(source.select(rows), run))

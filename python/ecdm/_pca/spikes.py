@@ -1,0 +1,58 @@
+"""How many eigenvalues dominate?"""
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Data
+from .._forms.gram import as_blocks
+from .._forms.order import check_order
+from .._forms.read import read_blocks
+
+
+def count_spikes(
+    x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
+) -> int:
+    """Estimate the number of eigenvalues that each hold a fair share of tr(Sigma^2).
+
+    Use it as a rough guide to whether a few components dominate, as `spiked_mean_test` does. Do not
+    use it to choose how many components to keep: weaker ones can be real, the count moves by one or
+    two with the order of the rows, and pure noise on 30 samples gives 1 about a third of the time.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows, in random order.
+    axis, n_threads, progress : optional
+        As in `gram`.
+
+    Returns
+    -------
+    int
+        At most ``n // 2 - 2``.
+
+    Warns
+    -----
+    RowOrderWarning
+        If the rows look sorted.
+
+    See Also
+    --------
+    pca : The eigenvalues themselves.
+
+    References
+    ----------
+    Aoshima and Yata (2018).
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(80, 1000)) * np.r_[20, 12, np.ones(998)]
+    >>> ecdm.count_spikes(x)
+    2
+    """
+    (source,) = as_blocks({"x": x}, axis)
+    (form,) = read_blocks([source], Run(n_threads, progress), "cdm")
+    check_order([form], "shuffle the samples")
+    first, second = np.array_split(np.arange(form.n), 2)
+    singular = form.cross_data_svd(first, second, form.n)[1]
+    return _core.count_spikes((singular**2).tolist(), form.n, source.n_features)

@@ -1,0 +1,62 @@
+"""What the estimators share: scikit-learn's validation, with the labels that it does not read."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from .._base.types import Array, Data
+from .._input.align import check_labels
+from .._input.containers import as_table, is_a, row_labels
+from .._input.labels import Labels
+
+C = TypeVar("C", bound=type)
+
+_LABELLED = [
+    ("anndata", "AnnData"),
+    ("xarray", "DataArray"),
+    ("netCDF4", "Variable"),
+    ("pyarrow", "Table", "RecordBatch"),
+]
+
+
+def public(cls: C) -> C:
+    """Give a class its public path, for its pickles."""
+    cls.__module__ = "ecdm.sklearn"
+    return cls
+
+
+class Estimator(BaseEstimator):  # type: ignore[misc]
+    """An estimator that takes dense, sparse and labelled data."""
+
+    @staticmethod
+    def _sample_labels(X: Data) -> Labels:
+        return Labels(X.obs_names) if is_a(X, "anndata", "AnnData") else row_labels(X)
+
+    def _validated(self, X: Data, **options: Any) -> Data:
+        if options["reset"]:
+            self._feature_labels: Array | None = None
+        if any(is_a(X, *kind) for kind in _LABELLED) or row_labels(X).attribute:
+            X = self._with_labels_checked(X, options["reset"])
+        if np.ma.is_masked(X):  # scikit-learn would drop the mask.
+            X = np.ma.filled(X.astype(np.float64), np.nan)
+        return validate_data(self, X, accept_sparse=("csc", "csr"), **options)
+
+    def _with_labels_checked(self, X: Data, reset: bool) -> Data:
+        """Compare the labels that scikit-learn does not read, and return what it can validate."""
+        is_frame = bool(row_labels(X).attribute)
+        table = None if is_frame else as_table(X, "X", 0)
+        labels = Labels(X.columns if X.ndim == 2 else None) if table is None else table.features
+        if reset:
+            self._feature_labels = labels.array()
+        elif not (is_frame and hasattr(self, "feature_names_in_")):
+            fitted = getattr(self, "_feature_labels", getattr(self, "feature_names_in_", None))
+            both = [("the fitted data", Labels(fitted)), ("X", labels)]
+            check_labels(both, "features", "give X the fitted features, in their order")
+        return X if table is None else table.read(slice(None))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
