@@ -1,8 +1,9 @@
 """Draw the manual's pictures again. The plot of speed is drawn from the manual's own table."""
 
-import doctest
 import os
-import re
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,11 +14,18 @@ from common import data_path, run_sections
 DOCS = Path(__file__).parents[1].resolve() / "docs"
 
 
-def walkthrough() -> None:
-    code = "\n".join(re.findall(r"```pycon\n(.*?)```", (DOCS / "leukemia.md").read_text(), re.S))
-    code = code.replace('"all_leukemia.npz"', repr(str(data_path("all_leukemia.npz").resolve())))
-    os.chdir(DOCS / "images")
-    exec(doctest.script_from_examples(code), {})
+def examples() -> None:
+    sys.path.insert(0, str(DOCS.with_name("tests")))
+    from pages import run_page
+
+    data = data_path("").resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for page in ("walkthrough.md", "cka.md"):
+            run_page(DOCS / page, data.joinpath)
+        for picture in Path().glob("*.png"):
+            shutil.copy(picture, DOCS / "images")
+        os.chdir(DOCS)
 
 
 def speed() -> None:
@@ -37,4 +45,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, walkthrough, speed)
+    run_sections(__doc__, examples, speed)

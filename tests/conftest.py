@@ -14,9 +14,11 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+DATA = Path(os.environ.get("ECDM_TEST_DATA", Path(__file__).parents[2] / "shared/data")).resolve()
+
+
 def data_file(name):
-    default = Path(__file__).parents[2] / "shared" / "data"
-    path = Path(os.environ.get("ECDM_TEST_DATA", default)) / name
+    path = DATA / name
     if not path.exists():
         pytest.skip(f"{name} is absent; set ECDM_TEST_DATA to the folder that holds it")
     return path

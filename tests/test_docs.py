@@ -12,6 +12,7 @@ import pytest
 
 import ecdm
 from conftest import data_file
+from pages import run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -58,18 +59,19 @@ def test_every_citation_is_in_the_bibliography():
     assert cited - set(entries) == set()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```pycon" in p.read_text("utf-8")], ids=str)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "walkthrough"))
+        for page in PAGES
+        if "```pycon" in page.read_text("utf-8")
+    ],
+)
 def test_page_examples(page, tmp_path, monkeypatch):
-    text = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
-    if "all_leukemia.npz" in text:
-        text = text.replace(
-            '"all_leukemia.npz"', repr(str(data_file("all_leukemia.npz").resolve()))
-        )
     monkeypatch.chdir(tmp_path)
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    failed, ran = run_page(page, data_file)
     plt.close("all")
-    assert (failed, attempted > 0) == (0, True)
+    assert (failed, ran > 0) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

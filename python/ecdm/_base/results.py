@@ -12,6 +12,8 @@ import numpy as np
 from .types import Array
 
 C = TypeVar("C", bound=type)
+# The best rows of a long result: what they are, their names and their columns.
+Best = tuple[str, list[Any], dict[str, Array]]
 
 
 def public(cls: C) -> C:
@@ -33,14 +35,13 @@ class Result:
             and (getattr(self, name) is not None or not hasattr(type(self), name))
         }
 
-    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]] | None:
-        """Return the best rows of a long result: what they are, their names and their columns."""
+    def _best(self, count: int) -> Best | None:
         return None
 
-    def _parts(self: Any, count: int) -> tuple[str, list[list[str]], list[list[str]]]:
+    def _parts(self: Any, best: Best | None) -> tuple[str, list[list[str]], list[list[str]]]:
         title = f"{type(self).__name__} (n = {self.n_samples}, p = {self.n_features})"
         table: list[list[str]] = []
-        if (best := self._best(count)) is not None and best[1]:
+        if best is not None and best[1]:
             kind, names, columns = best
             table.append([kind, *columns])
             for k, name in enumerate(names):
@@ -50,11 +51,14 @@ class Result:
         return title, [list(item) for item in self._fields().items()], table
 
     def __repr__(self) -> str:
-        title, *tables = self._parts(5)
+        return self._text(self._best(5))
+
+    def _text(self, best: Best | None) -> str:
+        title, *tables = self._parts(best)
         return title + "\n" + "\n\n".join(_aligned(rows) for rows in tables if rows)
 
     def _repr_html_(self) -> str:
-        title, fields, table = self._parts(10)
+        title, fields, table = self._parts(self._best(10))
         caption = f"<caption>{html.escape(title)}</caption>"
         parts = [f"<table>{caption}{_html_rows(fields)}</table>"]
         if table:

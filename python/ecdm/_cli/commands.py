@@ -115,7 +115,7 @@ def screen(arguments: Namespace) -> None:
     if arguments.out is None and not sys.stdout.isatty():
         output.print_table(rows)
         return
-    print(result)
+    print(result.summary(arguments.rank))
     if arguments.out is None:
         say("note: --out FILE writes every set, with its drivers")
 

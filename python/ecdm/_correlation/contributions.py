@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.options import Run
-from .._base.results import Result, as_frame, public
+from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._forms.features import feature_terms, trait_covariances
 from .._forms.form import Comparison
@@ -60,7 +60,7 @@ class FeatureContributions(Result):
     def _names(self) -> Any:
         return range(self.n_features[1]) if self.feature_labels is None else self.feature_labels
 
-    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]]:
+    def _best(self, count: int) -> Best:
         rows = np.argsort(-self.contribution, kind="stable")[:count]
         names, columns = self._names(), self._columns()
         return "feature", [names[k] for k in rows], {name: c[rows] for name, c in columns.items()}

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeVar, cast
 import numpy as np
 
 from .._base.options import Run, choice, integer
-from .._base.results import Result, as_frame, public
-from .._base.types import Align, Array, Axis, Data, Floats, Positions, Seed
+from .._base.results import Best, Result, as_frame, public
+from .._base.types import Align, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
@@ -90,14 +90,18 @@ class CorrelationScreenResult(Result):
         choice("by", by, ("pvalue", "rv"))
         return np.lexsort((-self.rv, self.log_pvalue) if by == "pvalue" else (-self.rv,))
 
+    def summary(self, by: Literal["pvalue", "rv"] = "pvalue") -> str:
+        """Return the counts and the five best sets, as text."""
+        return self._text(self._best(5, by))
+
     def _fields(self) -> dict[str, str]:
         found = int((self.pvalue_adjusted <= 0.05).sum())
         sets = f"{len(self.names):,} tested, {found:,} with adjusted p <= 0.05"
         options = {name: getattr(self, name) for name in ("method", "estimator", "correction")}
         return {"sets": f"{sets}, {len(self.skipped):,} skipped"} | options
 
-    def _best(self, count: int) -> tuple[str, list[Any], dict[str, Array]]:
-        rows, fields = self.ranking()[:count], ("statistic", "pvalue", "pvalue_adjusted", "rv")
+    def _best(self, count: int, by: Literal["pvalue", "rv"] = "pvalue") -> Best:
+        rows, fields = self.ranking(by)[:count], ("statistic", "pvalue", "pvalue_adjusted", "rv")
         columns = {"size": self.sizes[rows]} | {name: getattr(self, name)[rows] for name in fields}
         return "best sets", [self.names[s] for s in rows], columns
 
