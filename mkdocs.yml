@@ -37,7 +37,9 @@ nav:
   - index.md
   - Using it:
       - guide.md
-      - leukemia.md
+      - walkthrough.md
+      - command.md
+      - cka.md
       - input.md
       - large-data.md
       - backend.md
@@ -52,6 +54,7 @@ nav:
       - reference/covariance.md
       - reference/pca.md
       - reference/data.md
+      - reference/io.md
       - reference/plot.md
       - reference/sklearn.md
   - The project:

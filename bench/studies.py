@@ -229,9 +229,10 @@ def multilevel() -> None:
     cases.append(("n = 11, two blocks, enumerated", x, y, exact))
     x, y = np.split(b_cells(rng, 48, 250), [50], axis=1)
     y[24:] = rng.permutation(y[24:])
+    first = ecdm.pca(y, 1, "nrm").scores[:, 0]
     for name, trait in [
         ("blocks", x),
-        ("10 + 38", np.argsort(np.argsort(y @ y[0] + 40 * rng.normal(size=48))) < 10),
+        ("10 + 38", np.argsort(np.argsort(first + first.std() * rng.normal(size=48))) < 10),
     ]:
         plain = ecdm.correlation_test(trait, y, "permutation", "u", 10**7, rng=0).pvalue
         cases.append((f"ALL, {name}, 1e7 permutations", trait, y, plain))

@@ -16,6 +16,7 @@ from pages import run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+ON_REAL_DATA = ("walkthrough", "simulations")
 PUBLIC_MODULES = ["ecdm", "ecdm.io", "ecdm.plot", "ecdm.sklearn"]
 # The first author and the year of "A (2001)", "A, B and C 2001" or "A et al. 2001".
 NAME = r"[A-Z][a-zé]+(?:-[A-Z][a-z]+)?"
@@ -62,7 +63,7 @@ def test_every_citation_is_in_the_bibliography():
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem == "walkthrough"))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in ON_REAL_DATA))
         for page in PAGES
         if "```pycon" in page.read_text("utf-8")
     ],

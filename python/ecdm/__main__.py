@@ -2,7 +2,9 @@
 
 import sys
 
-from ._cli import main
+from ._cli import main, run
+
+__all__ = ["main"]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

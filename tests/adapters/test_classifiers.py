@@ -27,6 +27,7 @@ def classes(rng, sizes, p=40):
 
 
 @every_classifier
+@pytest.mark.slow
 def test_scikit_learns_checks(kind):
     results = check_estimator(kind(), on_skip=None)
     assert {r["check_name"] for r in results if r["status"] != "passed"} <= {

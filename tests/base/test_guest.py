@@ -58,6 +58,7 @@ def test_concurrent_calls_from_python_threads():
         ("ecdm._base.threads.cpu_quota = lambda: 1", {}, False),
     ],
 )
+@pytest.mark.slow
 def test_limits_on_threads_are_respected(setting, environment, starts_threads):
     code = f"""
         import os

@@ -35,6 +35,7 @@ def test_two_files(tmp_path, rng):
         (["x.npy", "x.npy"], "NaN"),
     ],
 )
+@pytest.mark.slow
 def test_errors_have_no_traceback(tmp_path, names, message):
     np.save(tmp_path / "x.npy", np.full((5, 2), np.nan))
     (tmp_path / "y.csv").write_text("1,2\n" * 5)

@@ -157,6 +157,7 @@ def test_two_tables(files, run):
 
 @pytest.mark.parametrize("transform", ["log2", "logcpm"])
 @pytest.mark.parametrize("name", ["counts.csv", "counts.h5ad"])
+@pytest.mark.slow
 def test_pca_of_counts(files, run, rng, transform, name):
     counts = pd.DataFrame(rng.poisson(np.exp(rng.normal(1, 2.5, 500)), (39, 500)), files[0].index)
     counts = counts.rename(columns="g{}".format)

@@ -70,6 +70,7 @@ def test_an_unknown_kernel_is_refused():
 
 @pytest.mark.filterwarnings("ignore::ecdm.ShapeWarning")
 @pytest.mark.parametrize("shape", [(30, 20_000), (700, 600), (2100, 8)])
+@pytest.mark.slow
 def test_the_same_bits_at_any_thread_count(rng, shape):
     x, y = rng.normal(size=(2, *shape))
     for name in (

@@ -28,6 +28,7 @@ def test_small_arrays_get_the_bits_of_any_other_input(rng, method):
 
 
 @pytest.mark.parametrize("n", [21, 40])
+@pytest.mark.slow
 def test_permutation_agrees_with_scipy(rng, n):
     x, y = rng.exponential(size=(2, n, 4))
     y += 0.2 * x
@@ -78,6 +79,7 @@ def test_very_strong_correlation(rng):
 
 
 @pytest.mark.parametrize(("estimator", "rtol"), [("u", 1e-9), ("ecdm", 0.02)])
+@pytest.mark.slow
 def test_large_sample_moments_agree_with_the_exact_ones(rng, estimator, rtol):
     x, y = rng.exponential(size=(2, 2100, 3)) ** 2
     y += 0.05 * x

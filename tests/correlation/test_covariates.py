@@ -69,6 +69,7 @@ def test_the_definition(rng, name, n):
 
 
 @pytest.mark.parametrize("z", [[0.0, 1, 2, 5, 1, 7], list("aaabbb"), list("aabbcc")])
+@pytest.mark.slow
 def test_unbiased_by_enumeration(z):
     points, chances = np.array([[1.0, 2, 0], [2, 1, 1], [7, 4, 5]]), np.array([0.6, 0.3, 0.1])
     sigma = np.cov(points.T, aweights=chances, ddof=0)
@@ -159,6 +160,7 @@ def test_covariates_are_aligned_like_any_input(study, rng):
 
 @pytest.mark.parametrize("name", ["mixed", "lone levels"])
 @pytest.mark.parametrize("method", ["moments", "robust"])
+@pytest.mark.slow
 def test_tall_data_and_the_iterative_solver(rng, name, method, monkeypatch):
     n = 600 if name == "mixed" else 800
     (sheet, z), (x, y) = design(rng, name, n), blocks(rng, n, 1, 2)

@@ -26,6 +26,7 @@ def split(x, y, seed, estimator="u", **options):
 
 @pytest.mark.parametrize("ties", [False, True])
 @pytest.mark.parametrize("shift", [1.2, 2])
+@pytest.mark.slow
 def test_splitting_agrees_with_enumeration_within_its_error(rng, ties, shift):
     group = np.arange(20) % 2 == 0
     y = rng.normal(size=(20, 2)) + shift * group[:, None]
@@ -38,6 +39,7 @@ def test_splitting_agrees_with_enumeration_within_its_error(rng, ties, shift):
 
 
 @pytest.mark.parametrize("estimator", ["ecdm", "u"])
+@pytest.mark.slow
 def test_continuous_blocks_against_enumeration(rng, estimator):
     x = rng.normal(size=(9, 3))
     y = x + 0.5 * rng.normal(size=(9, 3))

@@ -66,6 +66,7 @@ def test_covariance_square_equals_its_definition(rng, n, p):
     [(n, p) for n in (4, 7, 8, 9, 23, 24, 25, 30) for p in (1, 7, 9, 16, 255, 257, 1024, 1025)]
     + [(20, 300_001), (191, 2100), (193, 5000), (640, 1100), (641, 257), (641, 1), (1001, 600)],
 )
+@pytest.mark.slow
 def test_gram_across_the_edges_of_tiles_panels_and_tasks(rng, n, p, dtype, order):
     x = np.asarray(rng.normal(3, size=(n, p)), dtype=dtype, order=order)
     centred = x - x.mean(axis=0, dtype=np.float64)
@@ -76,6 +77,7 @@ def test_gram_across_the_edges_of_tiles_panels_and_tasks(rng, n, p, dtype, order
 
 @ignore_order
 @pytest.mark.parametrize("n", [2049, 2114])
+@pytest.mark.slow
 def test_tall_data_agrees_with_its_gram_matrix(rng, n):
     x, y = blocks(rng, n, 3)
     gx, gy = ecdm.gram(x), ecdm.gram(y, axis=0)

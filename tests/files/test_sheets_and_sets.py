@@ -71,7 +71,7 @@ def test_cls(tmp_path, content, classes):
     ("name", "content"),
     [
         ("a.gmt", GMT),
-        ("a.gmt.gz", gzip.compress(GMT.encode("utf-8-sig"))),
+        ("a.gmt.gz", gzip.compress(GMT.encode("utf-8-sig"), mtime=0)),
         ("a.GMT", "My sets\n# v2\n" + GMT.replace("\n", "\t\t\r\n\r\n")),
         ("a.gmt", GMT.replace("\t", ",")),
         ("a.csv", LONG),
@@ -105,6 +105,7 @@ def test_errors(tmp_path, read, name, content, message):
         read(saved(tmp_path, name, content))
 
 
+@pytest.mark.slow
 def test_real_files():
     path = data_file("gsea/leukemia.gct")
     expected = pd.read_csv(path, sep="\t", skiprows=2, index_col=0, keep_default_na=False)

@@ -41,7 +41,7 @@ def assert_clean(frame):
 FILES = {
     "csv": CSV,
     "tsv": TSV,
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),
     **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "windows": CSV.replace("\n", "\r\n") + "\x1a",
     "old mac": CSV.replace("\n", "\r"),
@@ -103,7 +103,7 @@ def test_what_was_assumed_is_said(tmp_path, content, remark):
         (GERMAN.replace("1234,5", "1234.5"), "line 3.*decimal mark ','"),
         ("#1.2\n5\t3\n" + with_columns("Description", "na"), "line 2: it promises 5 rows"),
         ("A,1,2,3\nB,4,5,6\nC,7,8,9\n", "line 1: these may be names or counts"),
-        (gzip.compress(CSV.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-12], "damaged or cut short"),
         (HEAD, "no rows"),
         ("", "no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 99)), "not text"),

@@ -48,6 +48,7 @@ def test_sets_of_low_rank(rng, estimator, method, n):
 
 @pytest.mark.parametrize("estimator", ["cdm", "nrm"])
 @pytest.mark.parametrize("spikes", [[], [40, 20, 9], [1e5, 3]])
+@pytest.mark.slow
 def test_leading_components_equal_those_of_the_whole_spectrum(rng, estimator, spikes, monkeypatch):
     x = rng.normal(size=(820, 400)) * np.r_[spikes, np.ones(400 - len(spikes))]
     found = ecdm.pca(x, 5, estimator)

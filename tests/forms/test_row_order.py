@@ -25,6 +25,7 @@ def share_warned(call, draw, runs):
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 @pytest.mark.parametrize("sizes", [(4, 4), (5, 5), (6, 6), (7, 7), (4, 7), (6, 4)])
+@pytest.mark.slow
 def test_separate_groups_are_flagged(rng, call, sizes):
     group = np.repeat([0.0, 1], sizes)[:, None]
 
@@ -37,6 +38,7 @@ def test_separate_groups_are_flagged(rng, call, sizes):
 @pytest.mark.parametrize("call", list(CALLS.values())[:2])
 @pytest.mark.parametrize("n", [6, 8, 11, 15])
 @pytest.mark.parametrize("p", [1, 50])
+@pytest.mark.slow
 def test_shuffled_rows_seldom_are(rng, call, n, p):
     assert share_warned(call, lambda: rng.normal(size=(2, n, p)), 600) <= 0.04
 

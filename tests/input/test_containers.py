@@ -96,7 +96,13 @@ def small_chunks(monkeypatch):
         monkeypatch.setattr(kind, "read_width", lambda self, wish: 10)
 
 
-@every_function
+@pytest.mark.parametrize(
+    "function",
+    [
+        pytest.param(call, id=name, marks=[pytest.mark.slow] * (name not in ("gram", "pca_nrm")))
+        for name, call in EVERY_FUNCTION.items()
+    ],
+)
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("kind", [*IN_MEMORY, *ON_DISK])
 def test_same_as_the_array(function, kind, clean, tmp_path):

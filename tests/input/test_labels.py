@@ -57,6 +57,7 @@ def test_groups_that_each_lack_a_feature(frames, name, axis):
 
 @pytest.mark.parametrize("kind", LABELLED)
 @pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.slow
 def test_every_container_is_checked_and_joined(frames, kind, axis, tmp_path, monkeypatch, rng):
     monkeypatch.setattr(tables, "COPIED_CELLS", 80)
     monkeypatch.setattr(tables, "copied_width", lambda n: 4)

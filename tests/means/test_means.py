@@ -63,6 +63,7 @@ def test_one_feature_is_near_welchs_test(rng):
 
 
 @pytest.mark.parametrize(("n1", "n2"), [(1100, 1000), (9, 2100)])
+@pytest.mark.slow
 def test_tall_groups_agree_with_wide_ones(rng, n1, n2):
     x, y = rng.exponential(size=(n1, 3)), 4 * rng.exponential(size=(n2, 3)) - 2.9
     tall = ecdm.mean_test(x, y)

@@ -52,6 +52,7 @@ def test_the_default_enumerates_z(rng, sizes):
         assert_close(result.statistic, z[0])
 
 
+@pytest.mark.slow
 def test_three_studentized_groups(rng):
     groups = [rng.exponential(1 + g / 3, size=(n, 6)) for g, n in enumerate((5, 4, 8))]
     rows, z = np.vstack(groups), np.divide(*literal(groups))

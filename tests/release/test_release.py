@@ -35,6 +35,7 @@ def assert_same(found, expected, where):
 
 @ignore_order
 @ignore_sizes
+@pytest.mark.slow
 def test_the_program_gives_the_released_results(tmp_path):
     assert_same(program.run(tmp_path), json.loads((FROZEN / "program.json").read_text()), "program")
 

@@ -1,5 +1,6 @@
 """The ``ecdm`` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -8,6 +9,15 @@ from collections.abc import Sequence
 from . import arrays
 from .arguments import COMMANDS, make_parser
 from .messages import in_options, say
+
+
+def run() -> int:
+    """Do `main` as the whole of a process."""
+    # A command makes few cycles, and searching all of pandas for them, at the exit too, is slow.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

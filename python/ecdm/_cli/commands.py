@@ -158,12 +158,22 @@ def _screen_rows(
     extra = ["log_pvalue_error"] * (result.log_pvalue_error is not None)
     numbers = np.column_stack([getattr(result, field) for field in fields + extra]).tolist()
     rows: list[list[Any]] = [["name", "size", *fields, "drivers", *extra]]
+    drivers, sizes = _drivers(sets, credit, arguments.drivers), sets.sizes.tolist()
     for s in result.ranking(arguments.rank).tolist():
-        members = sets[s]
-        best = members[np.argsort(-credit[members], kind="stable")[: arguments.drivers]]
-        drivers = [labels[k] for k in best.tolist() if credit[k] > 0]
-        rows.append([result.names[s], len(members), *numbers[s][:4], drivers, *numbers[s][4:]])
+        named = [labels[k] for k in drivers[s]]
+        rows.append([result.names[s], sizes[s], *numbers[s][:4], named, *numbers[s][4:]])
     return rows
+
+
+def _drivers(sets: ColumnSets, credit: Any, count: int) -> list[list[int]]:
+    """Return each set's columns of most credit, if it is positive. One sort serves all sets."""
+    order, p = np.argsort(-credit, kind="stable"), len(credit)
+    starts = np.arange(len(sets.names)) * p
+    keys = np.sort(np.repeat(starts, sets.sizes) + np.argsort(order)[sets.columns])
+    ends = np.searchsorted(keys, starts + np.count_nonzero(credit > 0))
+    ranked = order[keys % p]
+    spans = zip(sets.offsets[:-1].tolist(), ends.tolist(), strict=True)
+    return [ranked[first : min(first + count, end)].tolist() for first, end in spans]
 
 
 def means(arguments: Namespace) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import os
 import sys
 import tempfile
@@ -91,7 +92,8 @@ def _write_table(path: Path, rows: Rows) -> None:
 
 def _write_text(file: TextIO, rows: Rows, separator: str) -> None:
     writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    writer.writerows([_joined(value, as_spreadsheet_text) for value in row] for row in rows)
+    as_text = functools.cache(as_spreadsheet_text)  # The same genes drive many sets.
+    writer.writerows([_joined(value, as_text) for value in row] for row in rows)
 
 
 def _joined(value: Any, as_text: Callable[[object], str]) -> Any:

@@ -81,6 +81,8 @@ def is_whole(value: Any) -> bool:
 
 def as_text(label: Any) -> str:
     """Return a label as text, with a whole number written as an integer."""
+    if type(label) is str:  # Far faster than the question below.
+        return label
     return str(int(label)) if is_whole(label) else str(label)
 
 
@@ -110,7 +112,13 @@ def examples(items: Iterable[object], count: int = 5) -> str:
 
 
 def _without_zeros(label: Any) -> str:
-    return re.sub(r"^0+(?=\d)", "", as_text(label))
+    text = as_text(label)
+    return re.sub(r"^0+(?=\d)", "", text) if text.startswith("0") else text
+
+
+def _without_punctuation(label: Any) -> str:
+    text = as_text(label)
+    return text if text.isalnum() else re.sub(r"[\W_]", "", text)
 
 
 # Ways in which one ID comes to be spelled twice, each with what undoes it.
@@ -119,10 +127,7 @@ _SPELLINGS: list[tuple[Callable[[Any], str], str]] = [
     (_without_zeros, "one side has lost its leading zeros, so read the IDs as text"),
     (lambda s: as_text(s).casefold(), "they differ in letter case, so convert both with str.upper"),
     (lambda s: as_text(s).strip(), "they differ in spaces, so trim both with str.strip"),
-    (
-        lambda s: re.sub(r"[\W_]", "", as_text(s)),
-        "they differ in punctuation, such as '.' for '-', so spell both alike",
-    ),
+    (_without_punctuation, "they differ in punctuation, such as '.' for '-', so spell both alike"),
 ]
 
 

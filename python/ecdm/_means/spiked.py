@@ -92,8 +92,8 @@ def spiked_mean_test(
 
     Examples
     --------
-    >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 500)) * np.r_[50, np.ones(499)]
-    >>> y += 0.3
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 20, 500)) * np.r_[12, np.ones(499)]
+    >>> y += 0.2
     >>> ecdm.spiked_mean_test(x, y, 999, rng=0).pvalue < 0.01 < ecdm.mean_test(x, y).pvalue
     True
     """

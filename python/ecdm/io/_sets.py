@@ -1,5 +1,6 @@
 """Named sets of features: GMT files, and long tables."""
 
+import functools
 import io
 import re
 from collections.abc import Iterable
@@ -91,6 +92,7 @@ def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
 def _from_gmt(file: File, rows: Iterable[Row]) -> dict[str, list[str]]:
     sets: dict[str, list[str]] = {}
     lines: dict[str, int] = {}
+    member = functools.cache(label)  # A gene is in dozens of sets.
     for row in rows:
         name = label(row.cells[0])
         if name.startswith("#") or (len(row.cells) == 1 and (not sets or " " in name)):
@@ -99,7 +101,7 @@ def _from_gmt(file: File, rows: Iterable[Row]) -> dict[str, list[str]]:
             raise file.error("this set has no name; give it one", row.line)
         if lines.setdefault(name, row.line) != row.line:
             raise file.error(f"the set {name!r} is at {lines[name]} too; rename one", row.line)
-        sets[name] = list(filter(None, map(label, row.cells[2:])))
+        sets[name] = list(filter(None, map(member, row.cells[2:])))
     if not any(sets.values()):
         raise file.error(
             "it holds no set; a line needs a name, a description and members, between tabs"
