@@ -29,6 +29,7 @@ CALLS: dict[str, Callable[[Any, Any], Any]] = {
     "correlation_test": partial(ecdm.correlation_test, axis=0),
     "mean_test": ecdm.mean_test,
     "pca": lambda x, _: ecdm.pca(x, 5),
+    "sparse_cross_covariance": ecdm.sparse_cross_covariance,
 }
 
 
@@ -78,6 +79,19 @@ def in_memory() -> None:
         shape = f"{'two of ' * (count - 1)}{n:,} x {p:,}"
         size = f"{8 * count * n * p / 1e6:,.0f}"
         row(f"`{call}`", shape, size, *measure(call, partial(_arrays, n, p, count)))
+
+
+def cross_covariance() -> None:
+    header("input", "seconds", "extra MB")
+    row("two of 50 x 20,000", *measure("sparse_cross_covariance", _one_shared_factor))
+
+
+def _one_shared_factor() -> tuple[Any, Any]:
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 50, 20_000)) + 3 * rng.normal(size=(50, 1)) * (
+        np.arange(20_000) < 300
+    )
+    return x, y
 
 
 def _sparse(p: int, cells: int) -> tuple[Any, None]:
@@ -133,4 +147,4 @@ def on_disk() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, in_memory, sparse, on_disk)
+    run_sections(__doc__, in_memory, cross_covariance, sparse, on_disk)

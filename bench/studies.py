@@ -168,17 +168,17 @@ def gsea_study() -> tuple[np.ndarray, pd.DataFrame, dict[str, np.ndarray]]:
     sets = ecdm.io.read_sets(data_path("gsea/go.gmt.gz"))
     places = {name: np.flatnonzero(table.columns.isin(genes)) for name, genes in sets.items()}
     classes = ecdm.io.read_samples(data_path("gsea/leukemia.cls")).iloc[:, 0]
-    logged = np.log2(table.clip(lower=1).to_numpy())
+    logged = np.log2(1 + table.clip(lower=0).to_numpy())
     return (classes == "ALL").to_numpy(), logged, {k: v for k, v in places.items() if len(v) >= 5}
 
 
-SCREEN_LEVELS = (0.05, 1e-2, 1e-3, 1e-4, 1e-5)
+SCREEN_LEVELS, SHUFFLES = (0.05, 1e-2, 1e-3, 1e-4, 1e-5), 600
 
 
 def _shuffled_screens(rng: Generator, _part: int) -> np.ndarray:
     """Count rejections. Multilevel runs only where the fit is small, which is all that counts."""
-    (classes, table, sets), counts = gsea_study(), np.zeros((2, len(SCREEN_LEVELS)))
-    for _ in range(SHUFFLES // 2):
+    (classes, table, sets), every = gsea_study(), np.zeros((SHUFFLES // 2, 2, len(SCREEN_LEVELS)))
+    for counts in every:
         trait = rng.permutation(classes)
         fitted = ecdm.correlation_screen(trait, table, sets, estimator="u")
         counts[0] += (fitted.pvalue[:, None] <= SCREEN_LEVELS).mean(axis=0)
@@ -189,17 +189,16 @@ def _shuffled_screens(rng: Generator, _part: int) -> np.ndarray:
             options = {"method": "multilevel", "estimator": "u", "n_resamples": 200, "rng": rng}
             split = ecdm.correlation_screen(trait, table, small, **options)
             counts[1] += (split.pvalue[:, None] <= SCREEN_LEVELS).sum(axis=0) / len(fitted.names)
-    return counts
-
-
-SHUFFLES = 1000
+    return every
 
 
 def screen() -> None:
     header("method", *(f"{level:g}" for level in SCREEN_LEVELS))
-    ratios = sum(simulate(_shuffled_screens, [(0,), (1,)])) / SHUFFLES / SCREEN_LEVELS
-    row("moments", *(f"{ratio:.2f}" for ratio in ratios[0]))
-    row("multilevel", "", "", *(f"{ratio:.2f}" for ratio in ratios[1, 2:]))
+    ratios = np.concatenate(list(simulate(_shuffled_screens, [(0,), (1,)]))) / SCREEN_LEVELS
+    pairs = np.dstack([ratios.mean(axis=0), ratios.std(axis=0) / math.sqrt(SHUFFLES)])
+    fitted, split = ([f"{mean:.2f} ± {error:.2f}" for mean, error in method] for method in pairs)
+    row("moments", *fitted)
+    row("multilevel", "", "", *split[2:])
 
 
 def _exact_two_groups(group: np.ndarray, y: np.ndarray) -> float:

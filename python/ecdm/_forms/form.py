@@ -79,8 +79,8 @@ class CrossSums(NamedTuple):
     weights: Invariants
     hollow: Invariants
     log_least: Any  # The smallest p-value that the blocks' ties allow.
-    signs: SignSums
-    permuted: Permuted
+    signs: SignSums = SignSums()
+    permuted: Permuted = Permuted()
 
 
 class Component(NamedTuple):

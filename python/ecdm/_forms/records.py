@@ -32,7 +32,14 @@ def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | 
             len(x), block.serial_sum, block.squares, 2
         ):
             return None
-    sums = cross_sums(first.pair_squares, _invariants(weights), first.log_least, second)
+    sums = CrossSums(
+        first.pair_squares,
+        second.product,
+        second.pair_squares,
+        _invariants(weights),
+        _invariants(second),
+        max(first.log_least, second.log_least),
+    )
     return sums, first.exponent + second.exponent
 
 

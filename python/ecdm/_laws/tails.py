@@ -80,6 +80,8 @@ def below_one(tail: Tail, t: float, n: int) -> Tail:
 
     The lower tail keeps at least an n-th of the normal's, so the p-value still falls with t.
     """
+    if tail[0] <= 1 - 1 / n:
+        return tail
     most = 1 - normal_sf(-t) / n
     return tail if tail[0] <= most else exact_tail(most)
 
