@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +35,11 @@ def add_sparse_gram(
 def combine_rows(x: _Any, anchors: str, weights: _Floats, out: _Floats, threads: int) -> None: ...
 
 # The correlation test. `screen` returns an array of records with BlockSums's fields.
-class BlockSums:
+@type_check_only
+class _PybindType(type): ...
+
+class BlockSums(metaclass=_PybindType):
+    def __init__(self, *args: NoReturn, **kwargs: NoReturn) -> None: ...
     @property
     def usable(self) -> bool: ...
     @property
