@@ -31,12 +31,14 @@ if(sanitizers)
 endif()
 
 add_library(ecdm_core STATIC
+  core/buffer.cpp
   core/combine.cpp
   core/correlate.cpp
   core/covariates.cpp
   core/dispatch.cpp
   core/features.cpp
   core/few_rows.cpp
+  core/gather.cpp
   core/gram.cpp
   core/groups.cpp
   core/hollow.cpp

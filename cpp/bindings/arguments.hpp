@@ -72,10 +72,10 @@ class WithoutGil {
 
 // Runs work(context) without the GIL. Ctrl-C stops it.
 template <class Work>
-auto run(int threads, Work work) {
+auto run(int threads, Work work, const Kernel& kernel = default_kernel()) {
   require(threads >= 1, "threads must be at least 1");
   WithoutGil no_gil;
-  Context context(threads, [&no_gil] { no_gil.check_signals(); });
+  Context context(threads, [&no_gil] { no_gil.check_signals(); }, kernel);
   return work(context);
 }
 

@@ -1,4 +1,5 @@
 // The correlation test's sums, which reach Python by name.
+#include <cmath>
 #include <tuple>
 
 #include "bindings/arguments.hpp"
@@ -75,12 +76,24 @@ py::array screen_of(const py::array& weights, const py::array& y, const Position
   return Flat<BlockSums>(Index(sets.size()), sets.data());
 }
 
+// Plain tuples, since making records and reading their fields would be a tenth of the call.
 auto correlate_of(const py::array& x, const py::array& y, int threads) {
   const View first = as_view(x), second = as_view(y);
   require(first.rows == second.rows && first.rows >= 4, "expected the same 4 or more rows");
-  const TestSums sums =
-      run(threads, [&](Context& context) { return correlate(context, first, second); });
-  return std::tuple(sums.x, sums.weights, sums.y, sums.may_lack_a_direction);
+  const Index n = first.rows, p = first.cols + second.cols;
+  const bool is_brief = n <= 64 && p < 2048 && n * n * p <= 1'000'000;
+  const auto [a, weights, b, may_lack_a_direction] = run(
+      threads, [&](Context& context) { return correlate(context, first, second); },
+      is_brief ? kernel_for_brief_work() : default_kernel());
+  const auto invariants = [](const BlockSums& m) {
+    return std::tuple(m.squares, m.cubes, m.trace_of_cube);
+  };
+  const auto checked = [](const BlockSums& m) {
+    return std::tuple(m.usable, m.squares, m.serial_sum);
+  };
+  return std::tuple(std::tuple(a.pair_squares, b.product, b.pair_squares), invariants(weights),
+                    invariants(b), std::fmax(a.log_least, b.log_least), a.exponent + b.exponent,
+                    std::tuple(checked(a), checked(b)), may_lack_a_direction);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 // The functions that read the caller's data.
 #include "bindings/arguments.hpp"
 #include "core/combine.hpp"
+#include "core/gather.hpp"
 #include "core/gram.hpp"
 #include "core/sparse.hpp"
 
@@ -54,9 +55,20 @@ void combine_rows_of(const py::array& x, const std::string& anchors, const py::a
   });
 }
 
+py::array gather_of(const py::array& x, const Positions& wanted, int threads) {
+  View view = as_view(x);
+  const auto columns = as_positions(wanted, view.cols);
+  view.columns = columns.data();
+  view.cols = Index(columns.size());
+  py::array copy(x.dtype(), {view.rows, view.cols}, {view.item_size, view.rows * view.item_size});
+  run(threads, [&, out = copy.mutable_data()](Context& context) { gather(context, view, out); });
+  return copy;
+}
+
 }  // namespace
 
 void register_passes(py::module_& module) {
+  module.def("gather", &gather_of, "x"_a, "columns"_a, "threads"_a);
   module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "single"_a, "out"_a.noconvert(),
              "threads"_a);
   module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,

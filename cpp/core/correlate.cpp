@@ -14,6 +14,7 @@ struct Workspace {
   Matrix gram;
   GramWorkspace kernel;
   LowRankSet low_rank;
+  Buffer low_rank_hollow;
 };
 
 // Leaves the hollow part of x's Gram matrix in the workspace.
@@ -63,38 +64,43 @@ void add_permutations(Context& context, const ConstMatrixRef& weights, const Con
 
 // A set of few columns has a hollow part of low rank, whose trace of the cube needs no n^3 work.
 // The plain "u" test then needs no n x n matrix either.
+BlockSums compare_low_rank(Context& context, const ConstMatrixRef& weights,
+                           const TestOptions& options, Workspace& own) {
+  LowRankSet& set = own.low_rank;
+  const bool needs_matrix = options.ecdm || options.signs || options.resampling.count > 0;
+  double* hollow = needs_matrix ? own.low_rank_hollow.reserve(weights.size()) : nullptr;
+  const EntrySums entries = set.entry_sums(context, weights, hollow, own.kernel);
+  BlockSums sums =
+      describe({set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}});
+  sums.product = entries.products;
+  sums.trace_of_cube = set.trace_of_cube(context, entries.weighted_squares, own.kernel);
+  if (needs_matrix) {
+    const Eigen::Map<const Matrix> matrix(hollow, weights.rows(), weights.rows());
+    return compare(context, weights, matrix, sums, options, own.kernel);
+  }
+  sums.pair_squares = entries.squares / 2;
+  sums.log_least = set.log_least_pvalue();
+  return sums;
+}
+
 BlockSums compare_set(Context& context, const ConstMatrixRef& weights, const View& set,
                       const TestOptions& options, Workspace& own) {
   const bool has_covariates = options.covariates.basis.size() > 0;
-  const bool is_low_rank = !has_covariates && is_cheaper_by_columns(set.rows, set.cols) &&
-                           own.low_rank.read(context, set, own.kernel);
-  if (is_low_rank && !options.ecdm && !options.signs && options.resampling.count == 0) {
-    const EntrySums entries = own.low_rank.entry_sums(context, weights, own.kernel);
-    BlockSums sums =
-        describe({own.low_rank.exponent(), {entries.squares, entries.cubes, kNotComputed}, {}});
-    sums.pair_squares = entries.squares / 2;
-    sums.product = entries.products;
-    sums.trace_of_cube = own.low_rank.trace_of_cube(context, entries.weighted_squares, own.kernel);
-    sums.log_least = own.low_rank.log_least_pvalue();
-    return sums;
+  if (!has_covariates && is_cheaper_by_columns(set.rows, set.cols) &&
+      own.low_rank.read(context, set, own.kernel)) {
+    return compare_low_rank(context, weights, options, own);
   }
-  ScaledHollow hollow =
-      is_low_rank ? own.low_rank.hollow(context, own.gram, own.kernel) : read(context, set, own);
+  ScaledHollow hollow = read(context, set, own);
   if (has_covariates && hollow.sums.squares > 0) {
     hollow.sums = remove_covariates(context, own.gram, options.covariates);
   }
-  BlockSums sums = describe(hollow);
-  if (is_low_rank) {
-    sums.trace_of_cube =
-        own.low_rank.trace_of_cube(context, own.low_rank.weighted_squares(), own.kernel);
-  }
-  return compare(context, weights, own.gram, sums, options, own.kernel);
+  return compare(context, weights, own.gram, describe(hollow), options, own.kernel);
 }
 
 }  // namespace
 
 double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata) {
-  return Orders(hollow, std::sqrt(squares), strata).log_least_share();
+  return Orders::log_least_share(hollow, std::sqrt(squares), strata);
 }
 
 BlockSums describe(const ScaledHollow& hollow) {
@@ -107,7 +113,7 @@ BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMa
   if (!sums.usable) return sums;
   sums.pair_squares = options.ecdm ? sum_of_squared_pairs(context, hollow) : sums.squares / 2;
   sums.usable = sums.pair_squares > 0;
-  sums.product = hollow_product(context, weights, hollow);
+  if (std::isnan(sums.product)) sums.product = hollow_product(context, weights, hollow);
   if (options.moments && std::isnan(sums.trace_of_cube))
     sums.trace_of_cube = trace_of_cube(context, hollow, workspace);
   sums.log_least = log_least_pvalue(hollow, sums.squares, options.strata);

@@ -80,4 +80,8 @@ const Kernel& default_kernel() {
   return *chosen;
 }
 
+const Kernel& kernel_for_brief_work() {
+  return default_kernel().lanes == 8 ? *available_kernels()[1] : default_kernel();
+}
+
 }  // namespace ecdm

@@ -13,4 +13,8 @@ const std::vector<const Kernel*>& available_kernels();
 // The one that ECDM_KERNEL names, or else the fastest. Throws if the name is not available.
 const Kernel& default_kernel();
 
+// The same for a few microseconds of work, but never AVX-512, after which some CPUs stay slow for
+// longer than it saved. AVX2 gives the same bits.
+const Kernel& kernel_for_brief_work();
+
 }  // namespace ecdm

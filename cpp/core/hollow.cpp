@@ -8,24 +8,16 @@
 
 namespace ecdm {
 
-HollowSums finish_hollow_row(const Kernel& kernel, MatrixRef m, Index i, double scale,
-                             const Row& effects, const Row& countdown) {
-  const Index n = m.rows();
-  kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
-  m(i, i) = 0;
-  const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
-  return {2 * before.squares, 2 * before.cubes, -2 * before.products};
-}
-
 HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess) {
   const Kernel& kernel = context.kernel();
   const Index n = m.rows();
   if (excess) *excess = scale * m.diagonal();
   m.diagonal().setZero();
   Row effects(n);
+  const Row ones = Row::Ones(n);
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
-    effects[i] = kernel.row_sums(&m(i, 0), &m(i, 0), n).values * scale / double(n - 2);
+    effects[i] = kernel.dot(&m(i, 0), ones.data(), n) * scale / double(n - 2);
   }
   effects.array() -= effects.sum() / double(2 * (n - 1));
   if (excess) *excess -= 2 * effects;
@@ -34,7 +26,11 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess)
   HollowSums sums{};
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
-    sums += finish_hollow_row(kernel, m, i, scale, effects, countdown);
+    kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
+    m(i, i) = 0;
+    const RowSums before = kernel.row_sums(&m(i, 0), countdown.data() + (n - i), i);
+    sums = {sums.squares + 2 * before.squares, sums.cubes + 2 * before.cubes,
+            sums.serial_sum - 2 * before.products};
   }
   return sums;
 }
@@ -58,7 +54,7 @@ double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatr
   double sum = 0;
   for (Index i = 1; i < a.rows(); ++i) {
     context.checkpoint(i);
-    sum += context.kernel().row_sums(a.row(i).data(), b.row(i).data(), i).products;
+    sum += context.kernel().dot(a.row(i).data(), b.row(i).data(), i);
   }
   return 2 * sum;
 }

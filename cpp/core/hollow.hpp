@@ -13,16 +13,7 @@ struct HollowSums {
   double squares;     // Of all entries.
   double cubes;       // Of all entries.
   double serial_sum;  // Of -|i - j| m(i, j): large when neighbouring rows are alike.
-
-  void operator+=(const HollowSums& other) {
-    *this = {squares + other.squares, cubes + other.cubes, serial_sum + other.serial_sum};
-  }
 };
-
-// Scales row i, takes the effects of both samples from each entry, and returns the row's share of
-// the sums. `countdown` holds n, n - 1, ..., 1.
-HollowSums finish_hollow_row(const Kernel& kernel, MatrixRef m, Index i, double scale,
-                             const Row& effects, const Row& countdown);
 
 // Replaces a symmetric matrix by `scale` times its hollow part. `excess`, if given, gets what is
 // dropped from the diagonal.

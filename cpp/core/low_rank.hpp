@@ -19,12 +19,9 @@ class LowRankSet {
 
   int exponent() const { return exponent_; }
 
-  // The sums over all of U's entries, a band at a time, with no n x n matrix.
-  EntrySums entry_sums(Context& context, const ConstMatrixRef& weights, GramWorkspace& workspace);
-
-  // Or U itself, after which `weighted_squares` is that of the EntrySums.
-  ScaledHollow hollow(Context& context, Matrix& out, GramWorkspace& workspace);
-  double weighted_squares() const { return weighted_squares_; }
+  // The sums over all of U's entries, a band at a time. U itself is kept only if `out` is given.
+  EntrySums entry_sums(Context& context, const ConstMatrixRef& weights, double* out,
+                       GramWorkspace& workspace);
 
   double trace_of_cube(Context& context, double weighted_squares, GramWorkspace& workspace);
 
@@ -32,15 +29,13 @@ class LowRankSet {
   double log_least_pvalue() const;
 
  private:
-  View samples() const;
-
   Buffer buffer_;
-  double* columns_ = nullptr;  // X, column after column.
+  double* columns_ = nullptr;  // X, column after column, and then the centred effects.
   Index n_ = 0, m_ = 0;
-  int exponent_ = 0;
-  Matrix scatter_;
+  int exponent_ = 0;  // All but `columns_` are divided by 2^exponent.
+  Matrix scatter_;    // The products of those m + 1 columns.
   Row norms_, effects_, excess_;
-  double weighted_squares_ = 0;
+  Row keys_;  // With the norms, these tell unequal samples apart.
 };
 
 }  // namespace ecdm

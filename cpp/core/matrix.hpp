@@ -4,8 +4,8 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cstdint>
-#include <memory>
 
+#include "core/buffer.hpp"
 #include "kernel/kernel.hpp"
 
 namespace ecdm {
@@ -30,24 +30,5 @@ inline Range piece(Range whole, Index index, Index count) {
 inline View view_of(const ConstMatrixRef& m) {
   return {m.data(), Dtype::f64, sizeof(double), m.rows(), m.cols(), m.outerStride(), 1, nullptr};
 }
-
-// Uninitialised doubles that start on a cache line, so that no vector load spans two. It grows
-// when asked for more and never shrinks.
-class Buffer {
- public:
-  double* reserve(Index size) {
-    constexpr Index kSlack = kCacheLine / sizeof(double);
-    if (size > capacity_) {
-      storage_.reset(new double[size + kSlack]);
-      capacity_ = size;
-    }
-    const auto address = reinterpret_cast<std::uintptr_t>(storage_.get());
-    return storage_.get() + (kSlack - address % kCacheLine / sizeof(double));
-  }
-
- private:
-  std::unique_ptr<double[]> storage_;
-  Index capacity_ = -1;
-};
 
 }  // namespace ecdm

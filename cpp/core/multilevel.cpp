@@ -47,7 +47,18 @@ struct Particle {
   Order order;
   double value;
   Height height;
+  Index founder;  // The first level's particle from which this one was copied.
 };
+
+// The error that the sizes of the last particles' families imply (Chan and Lai 2013). Unlike the
+// levels' own sum, it grows when swaps fail to make copies independent; but it is the noisier.
+double error_from_families(const std::vector<Particle>& particles, Index count) {
+  std::vector<Index> sizes(kParticles);
+  double related = 0;  // The ordered pairs that share a founder.
+  for (Index p = 0; p < count; ++p) related += 2 * double(sizes[particles[p].founder]++);
+  const double same = (related + double(count)) / double(count * count);
+  return std::sqrt(-std::log1p(-std::min(same - 1.0 / kParticles, 0.9)));
+}
 
 class Splitting {
  public:
@@ -76,8 +87,11 @@ class Splitting {
       std::stable_sort(particles.begin(), particles.end(),
                        [](const auto& a, const auto& b) { return b.height < a.height; });
       if (!(particles[kSurvivors].value < target)) {
-        pass(std::count_if(particles.begin(), particles.end(),
-                           [&](const auto& particle) { return !(particle.value < target); }));
+        const auto is_past = [&](const auto& particle) { return !(particle.value < target); };
+        const Index past =
+            std::partition(particles.begin(), particles.end(), is_past) - particles.begin();
+        pass(past);
+        estimate.error = std::max(estimate.error, error_from_families(particles, past));
         break;
       }
       pass(kSurvivors);
@@ -104,6 +118,7 @@ class Splitting {
 
   void start(Particle& particle, Index stream) const {
     Random random(seed_, stream);
+    particle.founder = stream;
     particle.order.resize(orders_.items());
     orders_.shuffle(random, particle.order);
     particle.value = product_.of(particle.order);

@@ -16,6 +16,10 @@ double count_orders(const Classes& classes) {
   return orders;
 }
 
+double twin_tolerance(const ConstMatrixRef& hollow, double norm) {
+  return kTieTolerance * norm / double(4 * hollow.rows());
+}
+
 bool rows_agree(const ConstMatrixRef& m, Index i, Index j, double tolerance) {
   for (Index k = 0; k < m.rows(); ++k) {
     if (k != i && k != j && !(std::abs(m(i, k) - m(j, k)) <= tolerance)) return false;
@@ -44,6 +48,20 @@ Classes find_twins(const ConstMatrixRef& m, const std::vector<Index>& items, dou
   return classes;
 }
 
+// A quick proof that a small matrix has no twins, from its first two rows.
+bool surely_lacks_twins(const ConstMatrixRef& m, double tolerance) {
+  const Index n = m.rows();
+  if (n > 128) return false;
+  const auto is_near = [&](double a, double b) { return std::abs(a - b) <= tolerance; };
+  const double* first = m.row(0).data();
+  bool may_agree = is_near(m(0, 2), m(1, 2));
+  for (Index j = 2; j < n; ++j) {
+    may_agree |= is_near(m(1, j), m(1, 0));
+    for (Index i = 1; i < j; ++i) may_agree |= is_near(first[i], first[j]);
+  }
+  return !may_agree;
+}
+
 // Whether exchanging each of these pairs of classes, all at once, leaves the matrix as it is.
 bool can_exchange(const ConstMatrixRef& m, const std::vector<std::pair<Order, Order>>& pairs,
                   double tolerance) {
@@ -65,6 +83,7 @@ bool can_exchange(const ConstMatrixRef& m, const std::vector<std::pair<Order, Or
 
 Strata strata_of(Index n, const std::vector<Index>& codes) {
   Strata strata(codes.empty() ? 1 : n);
+  if (codes.empty()) strata[0].reserve(n);
   for (Index i = 0; i < n; ++i) strata[codes.empty() ? 0 : codes[i]].push_back(i);
   const auto is_empty = [](const auto& items) { return items.empty(); };
   strata.erase(std::remove_if(strata.begin(), strata.end(), is_empty), strata.end());
@@ -79,7 +98,7 @@ Orders::Orders(const Classes& classes) : classes_{classes} {
 }
 
 Orders::Orders(const ConstMatrixRef& hollow, double norm, const Strata& strata) : strata_(strata) {
-  const double tolerance = kTieTolerance * norm / double(4 * hollow.rows());
+  const double tolerance = twin_tolerance(hollow, norm);
   for (const auto& items : strata) classes_.push_back(find_twins(hollow, items, tolerance));
   number_classes(hollow.rows());
   find_symmetries(hollow, tolerance);
@@ -137,6 +156,15 @@ double Orders::log_least_share() const {
     log_share += std::log(share);
   }
   return std::min(log_share, 0.0);
+}
+
+double Orders::log_least_share(const ConstMatrixRef& hollow, double norm, const Strata& strata) {
+  if (strata.size() > 1 || !surely_lacks_twins(hollow, twin_tolerance(hollow, norm))) {
+    return Orders(hollow, norm, strata).log_least_share();
+  }
+  double share = 1;
+  for (Index k = 1; k <= hollow.rows(); ++k) share *= 1 / double(k);
+  return std::log(share);
 }
 
 // Within a stratum, the orders are sorted by the class in each place.

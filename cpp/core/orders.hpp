@@ -40,6 +40,8 @@ class Orders {
 
   // The logarithm of the least share of the orders that can tie: no p-value is below it.
   double log_least_share() const;
+  // The same for a hollow matrix. Most have no twins, and then it builds no classes.
+  static double log_least_share(const ConstMatrixRef& hollow, double norm, const Strata& strata);
 
   // Distinct order number `rank`; and any order, uniformly.
   void unrank(Index rank, Order& order) const;

@@ -36,14 +36,16 @@ Stack::Stack(const Kernel& kernel, const Arithmetic& arithmetic, std::vector<Vie
   starts_.push_back(rows);
 }
 
-Panel Stack::make_panel(Index features, Buffer& buffer) const {
+Panel Stack::make_panel(Index features, Range slivers, Buffer& buffer) const {
   const Index width = ceil_div(features, arithmetic_.features_per_step);
   // One spare line keeps the slivers of a tile out of each other's cache sets.
   const Index stride = width * kernel_.lanes + kCacheLine / Index{sizeof(double)};
-  return {buffer.reserve(slivers() * stride), stride, padded_rows_, width};
+  const Index rows =
+      std::min(padded_rows_, slivers.end * arithmetic_.lanes) - slivers.begin * arithmetic_.lanes;
+  return {buffer.reserve(length(slivers) * stride), stride, rows, width};
 }
 
-void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
+void Stack::pack(Range cols, Range slivers, const Panel& panel, Index skipped) const {
   const Index lanes = arithmetic_.lanes, width = length(cols);
   Origin first_anchor, other_anchor;
   Index start = 0;  // The group's first sliver.
@@ -62,7 +64,7 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel) const {
     const Range rows{std::max<Index>(slivers.begin - start, 0) * lanes,
                      std::min((slivers.end - start) * lanes, group.rows)};
     if (rows.begin < rows.end) {
-      double* out = panel.data + (start + rows.begin / lanes) * panel.stride;
+      double* out = panel.data + (start + rows.begin / lanes - skipped) * panel.stride;
       arithmetic_.pack(group, rows, cols, anchor, out, panel.stride);
       if (rows.begin == 0 && anchors_ != Anchors::none && !first) {
         for (Index k = 0; k < width; ++k) {

@@ -39,11 +39,15 @@ class Stack {
   // The rows that a sliver holds. Each group starts a new one.
   Range rows_in(Index sliver) const { return {starts_[sliver], starts_[sliver + 1]}; }
 
-  // An empty panel of so many features in `buffer`.
-  Panel make_panel(Index features, Buffer& buffer) const;
+  // An empty panel of so many features in `buffer`, with room for all slivers or for some.
+  Panel make_panel(Index features, Buffer& buffer) const {
+    return make_panel(features, {0, slivers()}, buffer);
+  }
+  Panel make_panel(Index features, Range slivers, Buffer& buffer) const;
 
-  // Fills the given slivers of a panel with the features `cols`.
-  void pack(Range cols, Range slivers, const Panel& panel) const;
+  // Fills the given slivers of a panel with the features `cols`. The panel may lack the first
+  // `skipped` slivers.
+  void pack(Range cols, Range slivers, const Panel& panel, Index skipped = 0) const;
 
   // Streams through the memory behind `cols`, which are kept in `streams`.
   Prefetcher prefetcher(Range cols, std::vector<const char*>& streams) const;

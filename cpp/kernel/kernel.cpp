@@ -22,26 +22,40 @@ struct Doubles {
   static ECDM_INLINE void flush(Sums sums, double* to) { store(to, simd::padd(load(to), sums)); }
 };
 
-// Four sums share each load of the panel.
-constexpr int kCombineAtOnce = 4;
+// A tile of features against weights keeps its sums in registers.
+constexpr int kCombineFeatures = kLanes == 8 ? 4 : 2, kCombineWeights = 5;
+
+template <int kFeatures, int kCount>
+void combine_tile(const double* features, const Panel& panel, const double* weights,
+                  Index weights_stride, double* out, Index out_stride) {
+  Vector sums[kFeatures][kCount], samples[kFeatures];
+  ECDM_UNROLL
+  for (int t = 0; t < kFeatures * kCount; ++t) sums[t / kCount][t % kCount] = broadcast(0);
+  for (Index i = 0; i < panel.rows; i += kLanes, features += panel.stride) {
+    ECDM_UNROLL
+    for (int k = 0; k < kFeatures; ++k) samples[k] = load(features + k * kLanes);
+    ECDM_UNROLL
+    for (int c = 0; c < kCount; ++c) {
+      const Vector weight = load(weights + c * weights_stride + i);
+      ECDM_UNROLL
+      for (int k = 0; k < kFeatures; ++k) sums[k][c] = simd::pmadd(samples[k], weight, sums[k][c]);
+    }
+  }
+  ECDM_UNROLL
+  for (int t = 0; t < kFeatures * kCount; ++t)
+    out[t / kCount * out_stride + t % kCount] += simd::predux(sums[t / kCount][t % kCount]);
+}
 
 template <int kCount>
 void combine_from(const Panel& panel, const double* weights, Index weights_stride, Index count,
                   double* out, Index out_stride) {
-  const Index slivers = (panel.rows + kLanes - 1) / kLanes;
   for (; count >= kCount; count -= kCount, weights += kCount * weights_stride, out += kCount) {
-    for (Index k = 0; k < panel.width; ++k) {
-      Vector sums[kCount];
-      for (Vector& sum : sums) sum = broadcast(0);
-      for (Index s = 0; s < slivers; ++s) {
-        const Vector samples = load(panel.data + s * panel.stride + k * kLanes);
-        ECDM_UNROLL
-        for (int c = 0; c < kCount; ++c) {
-          sums[c] = simd::pmadd(samples, load(weights + c * weights_stride + s * kLanes), sums[c]);
-        }
-      }
-      ECDM_UNROLL
-      for (int c = 0; c < kCount; ++c) out[k * out_stride + c] = simd::predux(sums[c]);
+    for (Index k = 0; k < panel.width;) {
+      const bool is_whole = k + kCombineFeatures <= panel.width;
+      (is_whole ? combine_tile<kCombineFeatures, kCount>
+                : combine_tile<1, kCount>)(panel.data + k * kLanes, panel, weights, weights_stride,
+                                           out + k * out_stride, out_stride);
+      k += is_whole ? kCombineFeatures : 1;
     }
   }
   if constexpr (kCount > 1) {
@@ -82,7 +96,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     &ECDM_NARROW_TABLE,
     &ECDM_DOTS_TABLE,
     load_row,
-    combine_from<kCombineAtOnce>,
+    combine_from<kCombineWeights>,
     shifted_dots,
     row_sums,
     dot,

@@ -59,15 +59,18 @@ struct RowSums {
   double values, squares, cubes, products;
 };
 
-// Entry (i, j) of a hollow part is x_i . x_j + effects[i] + effects[j].
+// Entry (i, j) of a hollow part is scale x_i . x_j + effects[i] + effects[j].
 struct EntryTerms {
+  double scale;
   const double *effects, *excess;
-  const double* weights;  // A row of another matrix.
+  const double* weights;  // Another n x n matrix, with no gaps between its rows.
+  double* out;            // If not null, the entries are written to both halves of this one.
+  Index n;
 };
 
-// The sums of u^2, u^3, u^2 (excess[i] + excess[j]) and u weights[i], over entries u.
+// The sums of u^2, u^3, u^2 (excess[i] + excess[j]), u weights(i, j) and u (i - j), over entries u.
 struct EntrySums {
-  double squares, cubes, weighted_squares, products;
+  double squares, cubes, weighted_squares, products, serial_sum;
 };
 
 // The patches of a triangle, from number `first` on.
@@ -125,7 +128,7 @@ struct Kernel {
   // out[k] = x(row, cols.begin + k)
   void (*load_row)(const View& x, Index row, Range cols, Origin& out);
 
-  // out[k * out_stride + c] = sum over i of weights[c * weights_stride + i] * panel(i, k), for
+  // out[k * out_stride + c] += sum over i of weights[c * weights_stride + i] * panel(i, k), for
   // c < count. The weights are padded with zeros to whole slivers.
   void (*combine)(const Panel& panel, const double* weights, Index weights_stride, Index count,
                   double* out, Index out_stride);
@@ -145,11 +148,12 @@ struct Kernel {
   // row[i] = row[i] * scale - (shifts[i] + shift)
   void (*shift_row)(double* row, double scale, const double* shifts, double shift, Index count);
 
-  // row[i] += (a[i] - b[i]) * weight
-  void (*add_difference)(double* row, const double* a, const double* b, double weight, Index count);
+  // out[i] = row[i] + (a[i] - b[i]) * weight
+  void (*add_difference)(double* out, const double* row, const double* a, const double* b,
+                         double weight, Index count);
 
-  // Adds the entries (i, j) for a range of i, which `patches` holds as a row of a triangle does.
-  void (*add_entry_sums)(const double* patches, const EntryTerms& terms, Range i, Index j,
+  // Adds the entries i < j that a run of patches holds: several slivers of i against one of j.
+  void (*add_entry_sums)(const double* patches, const EntryTerms& terms, Range i, Range j,
                          EntrySums& sums);
 
   // The product of a plain row with a row of a triangle of patches.

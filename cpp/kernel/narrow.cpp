@@ -61,6 +61,9 @@ void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, d
     for (Index k = 0; k < width; ++k) shift[k] = static_cast<float>(origin.high[k]);
     return pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
       const float* from = static_cast<const float*>(x.data) + i * x.row_stride + cols.begin;
+      const float* later = from + smaller(4, x.rows - 1 - i) * x.row_stride;
+      for (Index k = 0; k < width; k += kCacheLine / Index{sizeof(float)})
+        prefetch_to_l2(reinterpret_cast<const char*>(later + k));
       for (Index k = 0; k < width; ++k) lanes[k] = from[k] - shift[k];
     });
   }

@@ -24,8 +24,8 @@ void pack_cells(const View& x, const T* first, Index height, Range cols, Index s
 
 // C order: transposes squares of lanes x lanes cells in registers.
 template <bool kFull, class T>
-void pack_transposing(const T* from, Index row_stride, Index height, Index width,
-                      const Origin& origin, double* out) {
+ECDM_FLATTEN void pack_transposing(const T* from, Index row_stride, Index height, Index width,
+                                   const Origin& origin, double* out) {
   for (Index k = 0; k < width; k += kLanes) {
     const Vector high = load(origin.high + k), low = load(origin.low + k);
     Square square;

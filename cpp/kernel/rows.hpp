@@ -1,20 +1,28 @@
 // The O(n^2) work, row by row. It matters when there are many Gram matrices of few features each.
 #pragma once
 
+#include <type_traits>
+
 #include "kernel/vector.hpp"
 
 namespace ecdm {
 namespace {
 
+// Sums along a row take at most four lanes, so that AVX2 and AVX-512 give the same bits.
+using Short = std::conditional_t<kLanes == 8, simd::unpacket_traits<Vector>::half, Vector>;
+constexpr int kShort = simd::unpacket_traits<Short>::size;
+
+ECDM_INLINE Short load_short(const double* from) { return simd::ploadu<Short>(from); }
+
 RowSums row_sums(const double* a, const double* b, Index count) {
-  Vector values = broadcast(0), squares = values, cubes = values, products = values;
+  Short values = simd::pset1<Short>(0), squares = values, cubes = values, products = values;
   Index i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-    const Vector value = load(a + i), square = simd::pmul(value, value);
+  for (; i + kShort <= count; i += kShort) {
+    const Short value = load_short(a + i), square = simd::pmul(value, value);
     values = simd::padd(values, value);
-    squares = simd::padd(squares, square);
+    squares = simd::pmadd(value, value, squares);
     cubes = simd::pmadd(square, value, cubes);
-    products = simd::pmadd(value, load(b + i), products);
+    products = simd::pmadd(value, load_short(b + i), products);
   }
   RowSums sums{simd::predux(values), simd::predux(squares), simd::predux(cubes),
                simd::predux(products)};
@@ -27,20 +35,35 @@ RowSums row_sums(const double* a, const double* b, Index count) {
   return sums;
 }
 
-double dot(const double* a, const double* b, Index count) {
-  Vector even = broadcast(0), odd = even;
+// The sum of a[i] b[place(i)], where `place` keeps each short vector in one piece.
+template <class Place>
+ECDM_INLINE double dot_with(const double* a, const double* b, Index count, Place place) {
+  const auto add = [&](Index i, Short sums) ECDM_INLINE_LAMBDA {
+    return simd::pmadd(load_short(a + i), load_short(b + place(i)), sums);
+  };
+  Short sums = simd::pset1<Short>(0);
   Index i = 0;
-  for (; i + 2 * kLanes <= count; i += 2 * kLanes) {
-    even = simd::pmadd(load(a + i), load(b + i), even);
-    odd = simd::pmadd(load(a + i + kLanes), load(b + i + kLanes), odd);
+  if (count >= 8 * kShort) {
+    Short parts[4] = {sums, sums, sums, sums};
+    for (; i + 4 * kShort <= count; i += 4 * kShort) {
+      ECDM_UNROLL
+      for (int v = 0; v < 4; ++v) parts[v] = add(i + v * kShort, parts[v]);
+    }
+    sums = simd::padd(simd::padd(parts[0], parts[1]), simd::padd(parts[2], parts[3]));
   }
-  if (i + kLanes <= count) {
-    even = simd::pmadd(load(a + i), load(b + i), even);
-    i += kLanes;
-  }
-  double sum = simd::predux(simd::padd(even, odd));
-  for (; i < count; ++i) sum += a[i] * b[i];
+  for (; i + kShort <= count; i += kShort) sums = add(i, sums);
+  double sum = simd::predux(sums);
+  for (int l = 0; l < kShort - 1 && i + l < count; ++l) sum += a[i + l] * b[place(i) + l];
   return sum;
+}
+
+double dot(const double* a, const double* b, Index count) {
+  return dot_with(a, b, count, [](Index i) { return i; });
+}
+
+double dot_patches(const double* row, const double* patches, Index count) {
+  return dot_with(row, patches, count,
+                  [](std::size_t i) { return i / kLanes * kLanes * kLanes + i % kLanes; });
 }
 
 // These plain loops vectorise as they are.
@@ -52,48 +75,70 @@ void shift_row(double* row, double scale, const double* shifts, double shift, In
   for (Index i = 0; i < count; ++i) row[i] = row[i] * scale - (shifts[i] + shift);
 }
 
-void add_difference(double* row, const double* a, const double* b, double weight, Index count) {
-  for (Index i = 0; i < count; ++i) row[i] += (a[i] - b[i]) * weight;
+void add_difference(double* out, const double* row, const double* a, const double* b, double weight,
+                    Index count) {
+  for (Index i = 0; i < count; ++i) out[i] = row[i] + (a[i] - b[i]) * weight;
 }
 
-void add_entry_sums(const double* patches, const EntryTerms& terms, Range range, Index j,
-                    EntrySums& sums) {
+// The whole patches of samples `is` against the sliver that starts at j.
+template <bool kStores>
+ECDM_FLATTEN EntrySums sum_patches(const double* patches, const EntryTerms terms, Range is,
+                                   Index j) {
+  const Index n = terms.n;
   Vector squares = broadcast(0), cubes = squares, weighted = squares, products = squares;
-  const Vector effect = broadcast(terms.effects[j]);
-  Index i = range.begin;
-  for (; i + kLanes <= range.end; i += kLanes, patches += kLanes * kLanes) {
-    const Vector u = simd::padd(load(patches), simd::padd(load(terms.effects + i), effect));
-    const Vector square = simd::pmul(u, u);
-    squares = simd::padd(squares, square);
-    cubes = simd::pmadd(square, u, cubes);
-    weighted = simd::pmadd(square, load(terms.excess + i), weighted);
-    products = simd::pmadd(u, load(terms.weights + i), products);
+  Vector serial = squares;
+  for (Index i = is.begin; i < is.end; i += kLanes, patches += kLanes * kLanes) {
+    const Vector effects = load(terms.effects + i), excess = load(terms.excess + i);
+    Vector gap = simd::plset<Vector>(double(i - j));
+    Square entries;
+    ECDM_UNROLL
+    for (int l = 0; l < kLanes; ++l) {
+      const Vector u = simd::pmadd(load(patches + l * kLanes), broadcast(terms.scale),
+                                   simd::padd(effects, broadcast(terms.effects[j + l])));
+      const Vector square = simd::pmul(u, u);
+      squares = simd::padd(squares, square);
+      cubes = simd::pmadd(square, u, cubes);
+      weighted = simd::pmadd(square, simd::padd(excess, broadcast(terms.excess[j + l])), weighted);
+      products = simd::pmadd(u, load(terms.weights + (j + l) * n + i), products);
+      serial = simd::pmadd(u, gap, serial);
+      gap = simd::psub(gap, broadcast(1));
+      if constexpr (kStores) store(terms.out + (j + l) * n + i, entries.packet[l] = u);
+    }
+    if constexpr (kStores) {
+      transpose(entries);
+      ECDM_UNROLL
+      for (int l = 0; l < kLanes; ++l) {
+        double* upper = terms.out + (i + l) * n + j;
+        store(upper, entries.packet[l]);
+        prefetch_to_l2(reinterpret_cast<const char*>(upper + 2 * kLanes));
+      }
+    }
   }
-  EntrySums own{simd::predux(squares), simd::predux(cubes), simd::predux(weighted),
-                simd::predux(products)};
-  for (; i < range.end; ++i, ++patches) {
-    const double u = *patches + (terms.effects[i] + terms.effects[j]);
-    own = {own.squares + u * u, own.cubes + u * u * u,
-           own.weighted_squares + u * u * terms.excess[i], own.products + u * terms.weights[i]};
-  }
-  sums.squares += own.squares;
-  sums.cubes += own.cubes;
-  sums.weighted_squares += own.weighted_squares + own.squares * terms.excess[j];
-  sums.products += own.products;
+  return {simd::predux(squares), simd::predux(cubes), simd::predux(weighted),
+          simd::predux(products), simd::predux(serial)};
 }
 
-double dot_patches(const double* row, const double* patches, Index count) {
-  Vector sums = broadcast(0);
-  Index i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-    sums = simd::pmadd(load(row + i), load(patches + i * kLanes), sums);
+void add_entry_sums(const double* patches, const EntryTerms& terms, Range is, Range js,
+                    EntrySums& sums) {
+  const Range whole{is.begin, js.end - js.begin == kLanes ? smaller(is.end, js.begin) : is.begin};
+  EntrySums own =
+      (terms.out ? sum_patches<true> : sum_patches<false>)(patches, terms, whole, js.begin);
+  for (Index j = js.begin; j < js.end; ++j) {
+    for (Index i = whole.end; i < smaller(is.end, j); ++i) {
+      const Index at = ((i - is.begin) / kLanes * kLanes + j - js.begin) * kLanes + i % kLanes;
+      const double u = patches[at] * terms.scale + (terms.effects[i] + terms.effects[j]);
+      own = {own.squares + u * u, own.cubes + u * u * u,
+             own.weighted_squares + u * u * (terms.excess[i] + terms.excess[j]),
+             own.products + u * terms.weights[j * terms.n + i], own.serial_sum + u * double(i - j)};
+      if (terms.out) terms.out[i * terms.n + j] = terms.out[j * terms.n + i] = u;
+    }
   }
-  double sum = simd::predux(sums);
-  for (Index l = 0; i + l < count; ++l) sum += row[i + l] * patches[i * kLanes + l];
-  return sum;
+  sums = {sums.squares + own.squares, sums.cubes + own.cubes,
+          sums.weighted_squares + own.weighted_squares, sums.products + own.products,
+          sums.serial_sum + own.serial_sum};
 }
 
-void add_patch(const double* patch, double* lower, double* upper, Index stride) {
+ECDM_FLATTEN void add_patch(const double* patch, double* lower, double* upper, Index stride) {
   Square square;
   ECDM_UNROLL
   for (int l = 0; l < kLanes; ++l) {

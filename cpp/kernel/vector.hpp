@@ -20,9 +20,11 @@
 
 #if defined(__GNUC__)
 #define ECDM_INLINE inline __attribute__((always_inline))
+#define ECDM_FLATTEN __attribute__((flatten))
 #define ECDM_INLINE_LAMBDA __attribute__((always_inline))
 #else
 #define ECDM_INLINE __forceinline
+#define ECDM_FLATTEN
 #define ECDM_INLINE_LAMBDA
 #endif
 

@@ -32,6 +32,7 @@ def add_sparse_gram(
     out: _Floats,
     threads: int,
 ) -> None: ...
+def gather(x: _Any, columns: _Any, threads: int) -> _Any: ...
 def combine_rows(x: _Any, anchors: str, weights: _Floats, out: _Floats, threads: int) -> None: ...
 
 # The correlation test. `screen` returns an array of records with BlockSums's fields.
@@ -76,7 +77,17 @@ def compare(
     options: _Options,
     threads: int,
 ) -> BlockSums: ...
-def correlate(x: _Any, y: _Any, threads: int) -> tuple[BlockSums, BlockSums, BlockSums, bool]: ...
+def correlate(
+    x: _Any, y: _Any, threads: int
+) -> tuple[
+    tuple[float, float, float],  # The pair sums xx, xy and yy.
+    tuple[float, float, float],  # The invariants of x's weights,
+    tuple[float, float, float],  # and of y's hollow part.
+    float,  # log_least
+    int,  # The exponent of two.
+    tuple[tuple[bool, float, float], ...],  # Each block's usable, squares and serial_sum.
+    bool,  # Whether both blocks may lack a direction.
+]: ...
 def log_least_pvalue(hollow: _Floats, strata: _Any) -> float: ...
 def residualise(matrix: _Floats, basis: _Floats, threads: int) -> None: ...
 def screen(

@@ -19,7 +19,7 @@ MAX_THREADS = 1024
 class Run:
     """The ``n_threads``, ``progress`` and ``precision`` of one call."""
 
-    __slots__ = ("progress", "requested_threads", "single", "threads")
+    __slots__ = ("progress", "requested_threads", "single")
 
     def __init__(
         self, n_threads: int | None = None, progress: bool = False, precision: str = "double"
@@ -30,8 +30,12 @@ class Run:
         if n_threads is not None:
             n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)
         self.requested_threads = n_threads
-        self.threads = n_threads or default_threads()
         self.progress = progress
+
+    @property
+    def threads(self) -> int:
+        """The most threads that the call may use."""
+        return self.requested_threads or default_threads()
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> None:

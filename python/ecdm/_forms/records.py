@@ -15,6 +15,9 @@ from .._laws.row_order import may_be_sorted
 from .covariates import Covariates
 from .form import CrossSums, Permuted, SignSums
 
+# For so few cells, even counting the CPUs would cost more than threads could save.
+_ONE_THREAD_CELLS = 2**14
+
 
 def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | None:
     """Read and `compare` by ECDM in one call to the core, and return the sums and their exponent.
@@ -24,28 +27,22 @@ def compare_small_arrays(x: Data, y: Data, run: Run) -> tuple[CrossSums, int] | 
     """
     if not (is_small_array(x) and is_small_array(y) and len(x) == len(y)):
         return None
-    first, weights, second, may_be_residualised = _core.correlate(x, y, run.threads)
+    n = len(x)
+    threads = run.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
+    pairs, weights, hollow, log_least, exponent, blocks, may_be_residualised = _core.correlate(
+        x, y, threads
+    )
     if may_be_residualised:
         return None
-    for block in (first, second):
-        if not has_digits(block, len(x)) or may_be_sorted(
-            len(x), block.serial_sum, block.squares, 2
-        ):
+    for usable, squares, serial_sum in blocks:
+        if not (usable and has_digits(squares, n)) or may_be_sorted(n, serial_sum, squares, 2):
             return None
-    sums = CrossSums(
-        first.pair_squares,
-        second.product,
-        second.pair_squares,
-        _invariants(weights),
-        _invariants(second),
-        max(first.log_least, second.log_least),
-    )
-    return sums, first.exponent + second.exponent
+    return CrossSums(*pairs, Invariants(*weights), Invariants(*hollow), log_least), exponent
 
 
-def has_digits(block: Any, n: int) -> Any:
+def has_digits(squares: Any, n: int) -> Any:
     """Say whether the core's sums will do. If not, a `read` finds out what is wrong."""
-    return block.usable & (block.squares > (4 * FEW_DIGITS * n) ** 2)
+    return squares > (4 * FEW_DIGITS * n) ** 2
 
 
 class CoreOptions(NamedTuple):
@@ -81,10 +78,6 @@ def screen_batch(
     return _core.screen(readable(weights), y, columns, offsets, options, threads)
 
 
-def _invariants(block: Any) -> Invariants:
-    return Invariants(block.squares, block.cubes, block.trace_of_cube)
-
-
 def cross_sums(xx: float, weights: Invariants, log_least: float, y: Any) -> CrossSums:
     """Join x's sums to the core's record of one block, or to its array of records."""
     own_least = y.log_least
@@ -93,7 +86,7 @@ def cross_sums(xx: float, weights: Invariants, log_least: float, y: Any) -> Cros
         y.product,
         y.pair_squares,
         weights,
-        _invariants(y),
+        Invariants(y.squares, y.cubes, y.trace_of_cube),
         max(log_least, own_least) if type(own_least) is float else np.fmax(log_least, own_least),
         SignSums(y.sign_squares, y.sign_trace_of_cube),
         Permuted(y.pvalue, y.log_pvalue, y.log_pvalue_error),

@@ -11,6 +11,9 @@ from .._base.types import Floats
 from .._input.passes import combine_rows
 from .._input.tables import Table
 
+# SciPy's Cholesky factor needs no copies, but Ctrl-C must wait for it: briefly, up to this size.
+_BRIEF_CHOLESKY = 2500
+
 
 class Spectrum(NamedTuple):
     """The sample eigenvalues, largest first, and the Gram matrix's unit eigenvectors."""
@@ -44,7 +47,8 @@ def leading(matrix: Floats, count: int, with_vectors: bool = True) -> tuple[Floa
 
     Return None if they fall too steeply to be accurate, or if one may have been missed.
     """
-    from scipy.linalg.blas import dsymv
+    from scipy.linalg.blas import dsymv, dsyrk
+    from scipy.linalg.lapack import dpotrf
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     n = len(matrix)
@@ -61,14 +65,17 @@ def leading(matrix: Floats, count: int, with_vectors: bool = True) -> tuple[Floa
     if not values[0] > 1e-6 * values[-1]:
         return None
     # The method can overlook a repeated eigenvalue. It has not, if the rest lie below the last.
-    gap = vectors * values @ vectors.T
-    gap -= matrix
-    gap.flat[:: n + 1] += values[0] * (1 + 100 * tolerance)
-    return (values[::-1], vectors[:, ::-1]) if is_definite(gap) else None
+    gap = dsyrk(1.0, vectors * np.sqrt(values), -1.0, matrix.T, lower=True)
+    gap[np.diag_indices(n)] += values[0] * (1 + 100 * tolerance)
+    if n <= _BRIEF_CHOLESKY:
+        is_proved = dpotrf(gap, lower=True, clean=False, overwrite_a=True)[1] == 0
+    else:
+        is_proved = is_definite(gap)
+    return (values[::-1], vectors[:, ::-1]) if is_proved else None
 
 
 def is_definite(matrix: Floats) -> bool:
-    """Say whether a symmetric matrix is positive definite."""
+    """Say whether a symmetric matrix is positive definite, from its lower triangle."""
     try:
         interruptibly(np.linalg.cholesky, matrix)
     except np.linalg.LinAlgError:

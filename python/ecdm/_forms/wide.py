@@ -153,7 +153,7 @@ class Wide(Form):
         options = options._replace(moments=options.moments or options.ecdm)
         screen = functools.partial(screen_batch, weights.matrix, options, test.covariates)
         every = np.concatenate(map_sets(table, sets, screen, self.run)).view(np.recarray)
-        usable = has_digits(every, self.n) & (every.sign_squares != 0)
+        usable = every.usable & has_digits(every.squares, self.n) & (every.sign_squares != 0)
         sums = cross_sums(weights.pair_squares, invariants, options.log_least, every[usable])
         return SetSums(usable, sums, every.serial_sum[usable])
 

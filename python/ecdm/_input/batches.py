@@ -1,6 +1,7 @@
 """Many sets of a table's columns, in batches that share one copy of the columns that they use."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -35,21 +36,30 @@ def map_sets(
 
     ``columns`` and ``offsets`` are as in `ColumnSets`, but count the columns of the copy.
     """
-    count, budget = len(sets.names), _BATCH_CELLS // table.n_samples
-    step = _SETS_PER_STEP * run.threads if run.progress or table.is_remote else count
+    step = _SETS_PER_STEP * run.threads if run.progress or table.is_remote else len(sets.names)
     jobs: list[tuple[Positions, Callable[[Array, int], T]]] = []
-    start = 0
-    while start < count:
-        stop = count
-        if table.n_features > budget:
-            stop = int(np.searchsorted(sets.offsets, sets.offsets[start] + budget, "right")) - 1
+    for start, stop in itertools.pairwise(_batch_edges(sets, table)):
         used = distinct(sets.columns[sets.offsets[start] : sets.offsets[stop]])
         for first in range(start, stop, step):
             offsets = sets.offsets[first : min(first + step, stop) + 1]
             columns = places_among(used, sets.columns[offsets[0] : offsets[-1]])
             jobs.append((used, functools.partial(function, columns, offsets - offsets[0])))
-        start = stop
     return map_selections(table, jobs, run)
+
+
+def _batch_edges(sets: ColumnSets, table: Table) -> list[int]:
+    """Return the first set of each batch, and then the number of sets."""
+    edges, budget, count = [0], _BATCH_CELLS // table.n_samples, len(sets.names)
+    if min(table.n_features, len(sets.columns)) > budget:
+        batch_of, used = np.zeros(table.n_features, np.int32), 0  # The last to use each column.
+        for place in range(count):
+            columns = sets[place]
+            used += int(np.count_nonzero(batch_of[columns] != len(edges)))
+            if used > budget:
+                edges.append(place)
+                used = len(columns)
+            batch_of[columns] = len(edges)
+    return [*edges, count] if count else edges
 
 
 def distinct(columns: Positions) -> Positions:

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import _core
 from .._base.types import Array, Data, Floats, Positions
 from .labels import NO_LABELS, Labels
 
@@ -140,7 +141,7 @@ class Table:
         for start in range(0, self.n_features, width):
             yield slice(start, min(start + width, self.n_features))
 
-    def gather(self, columns: Positions) -> Chunk:
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         """Copy some features, in any order."""
         order = np.argsort(columns, kind="stable")
         rising, parts = columns[order], []
@@ -183,10 +184,9 @@ class _Part(Table):
             return self._pick(self._whole.read(features))
         return self.gather(np.arange(*features.indices(self.n_features)))
 
-    def gather(self, columns: Positions) -> Chunk:
-        return self._pick(
-            self._whole.gather(columns if self._columns is None else self._columns[columns])
-        )
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
+        columns = columns if self._columns is None else self._columns[columns]
+        return self._pick(self._whole.gather(columns, threads))
 
     def _pick(self, chunk: Chunk) -> Chunk:
         return as_chunk(chunk if self._rows is None else chunk[self._rows])
@@ -208,15 +208,12 @@ class ArrayTable(Table):
         """Return a view of some consecutive features."""
         return self.array[:, features]
 
-    def gather(self, columns: Positions) -> Chunk:
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         """Copy some features, in any order."""
-        if not self.array.flags.c_contiguous:
+        row_stride, column_stride = map(abs, self.array.strides)
+        if row_stride <= column_stride:  # Each column lies in one piece already.
             return self.array[:, columns]
-        # A few rows at a time, since a column of a C-ordered array touches a page for each cell.
-        copy = np.empty((self.n_samples, len(columns)), self.array.dtype, order="F")
-        for start in range(0, self.n_samples, 32):
-            copy[start : start + 32] = self.array[start : start + 32].take(columns, axis=1)
-        return copy
+        return _core.gather(self.array, columns, threads)
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
@@ -233,7 +230,7 @@ class SparseTable(Table):
         self.portable = self._columns, 0
         super().__init__(matrix.shape, lambda span: self._columns[:, span])
 
-    def gather(self, columns: Positions) -> Chunk:
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         """Copy some features, in any order."""
         return self._columns[:, columns]
 

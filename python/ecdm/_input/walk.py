@@ -62,7 +62,7 @@ def map_selections(
     for columns, function in counted(jobs, f"sets of {table.name}", run):
         if columns is not held:
             del chunk
-            held, chunk = columns, np.asfortranarray(dense(table.gather(columns)))
+            held, chunk = columns, np.asfortranarray(dense(table.gather(columns, run.threads)))
         results.append(function(chunk, run.threads))
     return results
 

@@ -25,6 +25,14 @@ def _special() -> Any:
     return special
 
 
+@functools.cache
+def _scalar() -> Any:
+    """Load the same for floats alone, which spares the main test NumPy's dispatch."""
+    from scipy.special import cython_special
+
+    return cython_special
+
+
 def exact_tail(pvalue: float) -> Tail:
     """Return a p-value that cannot underflow, with its logarithm."""
     return pvalue, math.log(pvalue)
@@ -54,9 +62,9 @@ def pearson_tail(t: float, skew: float) -> Tail:
     shape = 4 / skew**2
     x = max(shape + 2 * t / skew, 0.0)
     if skew < 0:
-        pvalue = float(_special().gammainc(shape, x))
+        pvalue = float(_scalar().gammainc(shape, x))
         return exact_tail(pvalue) if pvalue > normal_sf(t) else normal_tail(t)
-    pvalue = float(_special().gammaincc(shape, x))
+    pvalue = float(_scalar().gammaincc(shape, x))
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
     # The density of log X at log x, in a form that does not cancel when the shape is large.

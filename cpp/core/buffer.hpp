@@ -1,0 +1,22 @@
+// Scratch memory for the kernel.
+#pragma once
+
+#include <memory>
+
+#include "kernel/kernel.hpp"
+
+namespace ecdm {
+
+// Uninitialised doubles that start on a cache line, so that no vector load spans two. It grows
+// when asked for more and never shrinks.
+class Buffer {
+ public:
+  double* reserve(Index size);
+
+ private:
+  std::unique_ptr<double[]> storage_;
+  double* data_ = nullptr;
+  Index capacity_ = -1;
+};
+
+}  // namespace ecdm
