@@ -109,9 +109,9 @@ def _small_study(rng: Generator, half: int) -> list[str]:
     for draw in draws:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            for _ in range(4000):
+            for _ in range(20_000):
                 ecdm.correlation_test(*draw())
-        shares.append(f"{sum(w.category is ecdm.RowOrderWarning for w in caught) / 4000:.1%}")
+        shares.append(f"{sum(w.category is ecdm.RowOrderWarning for w in caught) / 20_000:.1%}")
     return shares
 
 

@@ -30,6 +30,7 @@ TestOptions as_options(const py::object& given, Index n) {
   get("signs", options.signs);
   get("multilevel", options.multilevel);
   get("log_least", options.log_least);
+  get("low_rank_columns", options.low_rank_columns);
   options.resampling = as_resampling(given.attr("n_resamples").cast<Index>(),
                                      given.attr("seed").cast<std::uint64_t>());
   options.strata = as_strata(given.attr("strata").cast<Positions>(), n);

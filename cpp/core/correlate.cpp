@@ -86,7 +86,7 @@ BlockSums compare_low_rank(Context& context, const ConstMatrixRef& weights,
 BlockSums compare_set(Context& context, const ConstMatrixRef& weights, const View& set,
                       const TestOptions& options, Workspace& own) {
   const bool has_covariates = options.covariates.basis.size() > 0;
-  if (!has_covariates && is_cheaper_by_columns(set.rows, set.cols) &&
+  if (!has_covariates && set.cols <= options.low_rank_columns &&
       own.low_rank.read(context, set, own.kernel)) {
     return compare_low_rank(context, weights, options, own);
   }

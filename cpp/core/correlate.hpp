@@ -10,12 +10,13 @@
 namespace ecdm {
 
 struct TestOptions {
-  bool ecdm = false;        // Whether the terms of a pair are ECDM's, or the hollow part's.
-  bool moments = false;     // Whether `trace_of_cube` is wanted.
-  bool signs = false;       // Whether the sums that fix the moments under sign flips are.
-  bool multilevel = false;  // Whether small permutation p-values are found by splitting.
-  Resampling resampling{};  // A count of zero asks for no permutations.
-  double log_least = 0;     // The first block's `log_least`.
+  bool ecdm = false;           // Whether the terms of a pair are ECDM's, or the hollow part's.
+  bool moments = false;        // Whether `trace_of_cube` is wanted.
+  bool signs = false;          // Whether the sums that fix the moments under sign flips are.
+  bool multilevel = false;     // Whether small permutation p-values are found by splitting.
+  Resampling resampling{};     // A count of zero asks for no permutations.
+  double log_least = 0;        // The first block's `log_least`.
+  Index low_rank_columns = 0;  // A screen's sets of up to so many are summed on the columns' side.
   Strata strata;
   Covariates covariates;  // For a screen; `compare` is given hollow parts that are free of them.
 };

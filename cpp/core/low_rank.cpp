@@ -7,10 +7,6 @@
 
 namespace ecdm {
 
-bool is_cheaper_by_columns(Index rows, Index columns) {
-  return rows >= 256 && 5 * columns <= 3 * rows;
-}
-
 bool LowRankSet::read(Context& context, const View& set, GramWorkspace& workspace) {
   const Kernel& kernel = context.kernel();
   n_ = set.rows, m_ = set.cols;

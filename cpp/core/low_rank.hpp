@@ -8,9 +8,6 @@
 
 namespace ecdm {
 
-// Whether n m^2 flops and a copy cost less than the n^3 / 3 that they save.
-bool is_cheaper_by_columns(Index rows, Index columns);
-
 class LowRankSet {
  public:
   // Returns false if the set is constant, out of range, or ruled by a few stray samples, which

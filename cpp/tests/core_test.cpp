@@ -140,6 +140,17 @@ void test_pair_sums(Context& context, Index n) {
   expect(close(std::ldexp(set.pair_squares, 2 * exponent), yy), "screen" + size);
   expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
          "trace of the cube" + size);
+
+  options.low_rank_columns = 7;
+  const BlockSums other =
+      screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8}, options)[1];
+  const auto agrees = [&](double BlockSums::* field, int power) {
+    return close(std::ldexp(other.*field, power * (other.exponent - exponent)), set.*field);
+  };
+  expect(agrees(&BlockSums::product, 1) && agrees(&BlockSums::serial_sum, 1) &&
+             agrees(&BlockSums::pair_squares, 2) && agrees(&BlockSums::sign_squares, 2) &&
+             agrees(&BlockSums::cubes, 3) && agrees(&BlockSums::trace_of_cube, 3),
+         "the columns' side" + size);
 }
 
 void test_resampling(Context& context) {

@@ -42,6 +42,37 @@ def test_any_shape_strides_and_dtype(x, y):
         assert estimate == pytest.approx(difference @ difference - sum(noise), abs=1e-9)
 
 
+@given(strided_arrays(), st.data())
+def test_gathered_columns_equal_indexing(x, data):
+    x = x.astype(x.dtype.newbyteorder("=")) if x.dtype.byteorder == ">" else x
+    x = x.astype("f4") if x.dtype == "f2" else x
+    x = np.tile(x, (9, 1)) if data.draw(st.booleans()) else x
+    columns = np.array(data.draw(st.lists(st.integers(0, x.shape[1] - 1))), dtype=np.intp)
+    copy = _core.gather(x, columns, 2)
+    assert copy.flags.f_contiguous
+    np.testing.assert_array_equal(copy, x[:, columns], strict=True)
+
+
+@pytest.mark.parametrize("anchors", ["relative", "absolute"])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("n", [5, 192, 195, 413])
+def test_combined_rows_equal_a_product(rng, n, order, anchors):
+    x, weights = np.asarray(rng.normal(size=(n, 263)), order=order), rng.normal(size=(n, 7))
+    anchored = x - x[0]
+    anchored[0] = x[0] if anchors == "absolute" else 0
+    sums = np.full((263, 7), np.nan)
+    _core.combine_rows(x, anchors, weights, sums, 2)
+    assert_close(sums, anchored.T @ weights, 1e-12)
+
+
+@ignore_order
+@pytest.mark.parametrize("n", [4, 7, 20, 33, 45, 64, 65, 128])
+def test_the_small_call_gives_the_same_bits(rng, n):
+    for p in (1, 9, 100, 300):
+        x, y = rng.exponential(size=(2, n, p))
+        assert ecdm.correlation_test(x, y) == ecdm.correlation_test(x, y, axis=0)
+
+
 @pytest.mark.parametrize("kernel", [k for k in _core.available_kernels() if k != _core.kernel()])
 @pytest.mark.slow
 def test_the_other_kernels(kernel):

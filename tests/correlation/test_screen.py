@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import ecdm
+from ecdm import _core
 from ecdm._input import batches
 from support import assert_close
 
@@ -35,6 +36,24 @@ def assert_rows_equal_single_tests(x, y, sets, **options):
 def test_a_row_equals_the_single_test(blocks, monkeypatch, method, estimator, batch_columns):
     monkeypatch.setattr(batches, "_BATCH_CELLS", 25 * batch_columns)
     assert_rows_equal_single_tests(*blocks, SETS, method=method, estimator=estimator, rng=3)
+
+
+def test_overlapping_sets_share_a_copy_that_stays_within_its_limit(blocks, monkeypatch):
+    monkeypatch.setattr(batches, "_BATCH_CELLS", 25 * 6)
+    copies, screen = [], _core.screen
+    monkeypatch.setattr(_core, "screen", lambda *a: copies.append(a[1].shape[1]) or screen(*a))
+    assert_rows_equal_single_tests(*blocks, {k: range(k, k + 4) for k in range(7)})
+    assert copies == [6, 6, 4]
+
+
+@pytest.mark.parametrize("used", [3, 15])
+def test_only_the_cells_of_the_sets_must_be_finite(blocks, used):
+    x, y = blocks
+    y[4, 19] = np.nan
+    assert_rows_equal_single_tests(x, y, {"s": range(used)})
+    y[6, 2] = np.nan
+    with pytest.raises(ValueError, match=r"has 1 NaN.* row 6, column 2"):
+        ecdm.correlation_screen(x, y, {"s": range(used)})
 
 
 def test_a_row_equals_the_single_test_on_tall_data(rng):

@@ -51,6 +51,18 @@ def test_continuous_blocks_against_enumeration(rng, estimator):
     assert mean == pytest.approx(exact.pvalue, rel=0.15)
 
 
+@pytest.mark.slow
+def test_the_error_grows_when_the_best_orders_lie_apart():
+    x, noise = np.random.default_rng(0).normal(size=(2, 10, 3))
+    y = x + 0.3 * noise
+    exact = ecdm.correlation_test(x, y, "permutation", "u", math.factorial(10)).log_pvalue
+    runs = [split(x, y, seed) for seed in range(80)]
+    actual = np.sqrt(np.mean([(run.log_pvalue - exact) ** 2 for run in runs]))
+    if_mixed = math.sqrt(-exact / math.log(2) / 200)  # Each halving adds a variance of 1 / 200.
+    assert actual > 1.2 * if_mixed
+    assert np.mean([run.log_pvalue_error for run in runs]) == pytest.approx(actual, rel=0.15)
+
+
 def test_a_large_pvalue_is_found_by_counting(rng):
     x, y = rng.normal(size=(2, 30, 5))
     found = ecdm.correlation_test(x, y, "multilevel", rng=0)

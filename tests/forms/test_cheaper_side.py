@@ -46,6 +46,12 @@ def test_sets_of_low_rank(rng, estimator, method, n):
             assert_close(getattr(screen, field)[row], getattr(single, field), 1e-8)
 
 
+def test_a_set_of_low_rank_shows_sorted_rows(rng):
+    y = rng.normal(size=(300, 20)) + (np.arange(300) < 150)[:, None]
+    with pytest.warns(ecdm.RowOrderWarning, match="samples of y"):
+        ecdm.correlation_screen(rng.normal(size=300), y, {"s": range(20)}, axis=0)
+
+
 @pytest.mark.parametrize("estimator", ["cdm", "nrm"])
 @pytest.mark.parametrize("spikes", [[], [40, 20, 9], [1e5, 3]])
 @pytest.mark.slow
@@ -58,7 +64,12 @@ def test_leading_components_equal_those_of_the_whole_spectrum(rng, estimator, sp
         assert_close(getattr(found, field), getattr(expected, field), 1e-8)
 
 
-def test_a_repeated_eigenvalue_is_never_missed(rng, monkeypatch):
+@pytest.mark.parametrize("brief", [0, 2500])
+def test_a_repeated_eigenvalue_is_never_missed(monkeypatch, brief):
+    monkeypatch.setattr(spectrum, "_BRIEF_CHOLESKY", brief)
+    plain = np.r_[9.0, 8, 7, 6, 5, np.linspace(1, 0, 495)]
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(500, 500)))[0]
+    assert_close(spectrum.leading(axes * plain @ axes.T, 5)[0], plain[:5])
     values = np.r_[9.0, 9, 9, 9, 5, 4, 3, np.linspace(1, 0, 493)]
     found = spectrum.leading(np.diag(values), 5)
     assert found is None or np.allclose(found[0], values[:5])

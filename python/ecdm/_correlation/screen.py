@@ -13,7 +13,7 @@ from .._base.types import Align, Axis, Data, Floats, Positions, Seed
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
-from .._forms.read import SMALL_MATRIX, as_adjusted_blocks, form_for
+from .._forms.read import SMALL_MATRIX, as_adjusted_blocks, form_for, low_rank_columns
 from .._forms.residualised import check_not_residualised
 from .._forms.wide import SetSums, Wide
 from .._input.batches import distinct, fits_a_batch
@@ -190,8 +190,7 @@ def correlation_screen(
 
     wanted = every.where((every.sizes >= max(min_size, 1)) & (every.sizes <= limit))
     if wanted.names:
-        used = distinct(wanted.columns)
-        check_finite(table if len(used) == table.n_features else table.select(columns=used), run)
+        _check_used_cells(table, distinct(wanted.columns), run)
     n, count = source.n_samples, len(wanted.names)
     tested, columns = np.zeros(count, dtype=bool), np.empty((len(Findings._fields), count))
     for places, sums in _Screen(source, table, wanted, test, run).sums():
@@ -224,6 +223,17 @@ def correlation_screen(
     )
 
 
+def _check_used_cells(table: Table, used: Positions, run: Run) -> None:
+    """Raise if a column that some set uses has a bad cell."""
+    if 2 * len(used) >= table.n_features:  # Looking at all is then faster than copying those.
+        try:
+            return check_finite(table, run)
+        except ValueError:
+            if len(used) == table.n_features:
+                raise
+    return check_finite(table.select(columns=used), run)
+
+
 class _Screen:
     """Finds the sums of each set: together in the core, or else as a single test would."""
 
@@ -249,7 +259,7 @@ class _Screen:
 
     def _together(self, sets: ColumnSets) -> SetSums:
         x = self._read_x(Wide)
-        found = x.compare_sets(self._y, sets, self._test)
+        found = x.compare_sets(self._y, sets, self._test, low_rank_columns(x.n))
         if found.usable.any():  # Twice as many features as samples are enough to tell.
             used = distinct(sets.where(found.usable).columns)
             some = self._y.select(columns=used[:: max(len(used) // (2 * x.n + 32), 1)])

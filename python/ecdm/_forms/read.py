@@ -1,4 +1,4 @@
-"""The one place that chooses between the wide form and the tall one."""
+"""The one place that chooses between the samples' side of the work and the features'."""
 
 import math
 from collections.abc import Sequence
@@ -33,6 +33,14 @@ def is_tall(n: int, p: int, sources: Sequence[Source], *, visits_pairs: bool = F
     if any(table.is_remote for table in tables):
         return False
     return n > SMALL_MATRIX and 8 * p <= n if visits_pairs else 3 * p <= n
+
+
+def low_rank_columns(n: int) -> int:
+    """Return the most columns, m, of a screen's set that is summed on the features' side.
+
+    That takes n m^2 more flops and a copy, and saves the n^3 / 3 of tr(U^3).
+    """
+    return 0 if n < _ALWAYS_WIDE else 3 * n // 5
 
 
 def form_for(blocks: Sequence[Source], test: Comparison) -> type[Form]:

@@ -58,6 +58,7 @@ class CoreOptions(NamedTuple):
     strata: Positions
     basis: Floats | None = None
     inverse: Floats | None = None
+    low_rank_columns: int = 0
 
 
 def screen_batch(

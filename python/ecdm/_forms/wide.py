@@ -146,11 +146,15 @@ class Wide(Form):
             return None
         return cross_sums(weights.pair_squares, invariants, options.log_least, found)
 
-    def compare_sets(self, table: Table, sets: ColumnSets, test: Comparison) -> SetSums:
+    def compare_sets(
+        self, table: Table, sets: ColumnSets, test: Comparison, low_rank_columns: int
+    ) -> SetSums:
         """Do `compare` with many sets of a table's columns, which the threads share out."""
         weights, invariants, options = self._prepare(test)
         # The check of the rows' order needs the moments too.
-        options = options._replace(moments=options.moments or options.ecdm)
+        options = options._replace(
+            moments=options.moments or options.ecdm, low_rank_columns=low_rank_columns
+        )
         screen = functools.partial(screen_batch, weights.matrix, options, test.covariates)
         every = np.concatenate(map_sets(table, sets, screen, self.run)).view(np.recarray)
         usable = every.usable & has_digits(every.squares, self.n) & (every.sign_squares != 0)

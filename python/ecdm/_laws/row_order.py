@@ -56,7 +56,7 @@ def _small_study_limit(n: int, checks: int) -> float:
     The data's own skewness is left out, since the groups themselves raise it. The constants are
     from simulation: see the order section of bench/correlation_levels.py.
     """
-    return max(2.7 + 0.25 * (n - 8), 2.7) + 0.3 * math.log2(max(checks / 2, 1))
+    return max(2.7 + 0.25 * (n - 8), 2.75) + 0.3 * math.log2(max(checks / 2, 1))
 
 
 def _standardised(n: int, serial_sum: float, squares: float) -> float:
