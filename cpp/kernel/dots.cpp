@@ -20,7 +20,7 @@ struct Ahead {
 
 // Shifts a run of rows into the panel and, while they are in registers, multiplies them by each
 // other: the triangular tile on the diagonal.
-template <int kHeight>
+template <int kHeight, bool kOneOrigin>
 void shift_and_square(const double* const* rows, const double* const* origins, Index first,
                       Index width, double* run, double* tile) {
   Vector sums[kHeight][kHeight];
@@ -28,7 +28,7 @@ void shift_and_square(const double* const* rows, const double* const* origins, I
   ECDM_UNROLL
   for (int i = 0; i < kHeight; ++i) {
     from[i] = rows[i] + first;
-    origin[i] = origins[i] + first;
+    origin[i] = origins[kOneOrigin ? 0 : i] + first;
     ECDM_UNROLL
     for (int j = 0; j <= i; ++j) sums[i][j] = load(tile + (i * kSide + j) * kLanes);
   }
@@ -67,7 +67,9 @@ void shift_and_square(const double* const* rows, const double* const* origins, I
 }
 
 template <int kHeight>
-void multiply_runs(const double* a, const double* b, Index steps, double* tile, Ahead ahead) {
+void multiply_runs(const double* a, const double* b, Index steps, double* tile,
+                   const Ahead& next_panel) {
+  const auto [rows, count, offset] = next_panel;
   Vector sums[kHeight][kSide];
   ECDM_UNROLL
   for (int i = 0; i < kHeight; ++i) {
@@ -92,8 +94,8 @@ void multiply_runs(const double* a, const double* b, Index steps, double* tile, 
   };
   Index k = 0;
   for (; k + 4 <= steps; k += 4) {
-    for (Index r = 0; r < ahead.count; ++r) {
-      const double* next = ahead.rows[r] + ahead.offset + k * kLanes;
+    for (Index r = 0; r < count; ++r) {
+      const double* next = rows[r] + offset + k * kLanes;
       ECDM_UNROLL
       for (int l = 0; l < 4 * kLanes; l += 8)
         prefetch_to_l2(reinterpret_cast<const char*>(next + l));
@@ -123,11 +125,17 @@ void multiply_run(const Differences& x, Index r, Range cols, Index next, double*
   const Index width = cols.end - cols.begin, steps = (width + kLanes - 1) / kLanes;
   double* run = panel + r * kRunSize;
   tiles += tile_at(r) * kTileSize;
-  shift_and_square<kHeight>(x.rows + r * kSide, x.origins + r * kSide, cols.begin, width, run,
-                            tiles + r * kTileSize);
-  const Index others = tile_at(runs_of(x.count) - 1);  // The tiles off the diagonal share the rows.
+  const double* const* origins = x.origins + r * kSide;
+  bool one_origin = true;
+  for (int i = 1; i < kHeight; ++i) one_origin &= origins[i] == origins[0];
+  (one_origin ? shift_and_square<kHeight, true>
+              : shift_and_square<kHeight, false>)(x.rows + r * kSide, origins, cols.begin, width,
+                                                  run, tiles + r * kTileSize);
+  // The tiles off the diagonal share the rows. Dividing integers would take a fifth of a tile's
+  // time.
+  const double share = r > 0 ? double(x.count) / double(tile_at(runs_of(x.count) - 1)) : 0;
   for (Index c = 0, own = tile_at(r) - r; c < r; ++c, ++own) {
-    const Index begin = x.count * own / others, end = x.count * (own + 1) / others;
+    const auto begin = Index(share * double(own) + 0.5), end = Index(share * double(own + 1) + 0.5);
     multiply_runs<kHeight>(run, panel + c * kRunSize, steps, tiles + c * kTileSize,
                            {x.rows + begin, next < 0 ? 0 : end - begin, next});
   }
