@@ -4,7 +4,6 @@ Each call runs in a new process, while a thread samples its private memory (RssA
 mapped file are not private: the system drops them when it needs to.
 """
 
-import itertools
 import multiprocessing
 import tempfile
 import threading
@@ -142,7 +141,7 @@ def on_disk() -> None:
     for kind in ("memmap", "h5py", "zarr"):
         with tempfile.TemporaryDirectory() as folder:
             _write(kind, folder)
-            for call in itertools.islice(CALLS, 1, None):
+            for call in ("correlation_test", "mean_test", "pca"):
                 row(kind, f"`{call}`", *measure(call, partial(_opened, kind, folder)))
 
 

@@ -50,7 +50,7 @@ struct Particle {
   Index founder;  // The first level's particle from which this one was copied.
 };
 
-// The error that the sizes of the last particles' families imply (Chan and Lai 2013). Unlike the
+// The error that the sizes of the last particles' families imply. Unlike the
 // levels' own sum, it grows when swaps fail to make copies independent; but it is the noisier.
 double error_from_families(const std::vector<Particle>& particles, Index count) {
   std::vector<Index> sizes(kParticles);

@@ -1,5 +1,6 @@
 // Compiled once for each instruction set. The build names the table (ECDM_KERNEL_TABLE) and
 // renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
+#include "kernel/entries.hpp"
 #include "kernel/multiply.hpp"
 #include "kernel/pack.hpp"
 #include "kernel/rows.hpp"

@@ -56,7 +56,8 @@ def sample_axis(rows: Labels, columns: Labels) -> int | None:
 
 def _names(labels: Labels, words: str, identifier: re.Pattern[str]) -> bool:
     """Say whether an axis's title or its first labels are those of one kind of thing."""
-    if re.fullmatch(rf"({words})(s|[ _.]?(id|name|symbol|set)s?)?", str(labels.title), re.I):
+    title = rf"({words})(s|[ _.]?(id|name|symbol|set)s?)?"
+    if labels.title is not None and re.fullmatch(title, str(labels.title), re.I):
         return True
     if labels.values is None:
         return False
