@@ -174,7 +174,8 @@ def test_binary_formats(tmp_path, is_packed):
     assert_clean(read(TABLE.to_parquet, "a.parquet"))
     assert_clean(read(TABLE.reset_index().assign(Description="x").to_parquet, "b.parquet"))
     assert_clean(read(TABLE.to_excel, "a.xlsx"))
-    assert_clean(read(containers.annotated(TABLE, sparse.csr_matrix).write_h5ad, "a.h5ad").to_df())
+    cells = read(containers.annotated(TABLE, sparse.csr_matrix).write_h5ad, "a.h5ad")
+    assert_clean(pd.DataFrame(cells.X.toarray(), cells.obs_names, cells.var_names))
     np.testing.assert_array_equal(read(lambda path: np.save(path, TABLE), "a.npy"), TABLE)
 
 
