@@ -53,7 +53,8 @@ add_library(ecdm_core STATIC
   core/spikes.cpp
   core/spread.cpp
   core/stack.cpp
-  core/tall.cpp)
+  core/tall.cpp
+  core/transposed.cpp)
 find_package(Threads REQUIRED)
 target_link_libraries(ecdm_core PUBLIC ecdm_settings Threads::Threads)
 if(ECDM_OPENMP)

@@ -4,6 +4,7 @@
 #include "core/gather.hpp"
 #include "core/gram.hpp"
 #include "core/sparse.hpp"
+#include "core/transposed.hpp"
 
 namespace ecdm::bindings {
 namespace {
@@ -65,10 +66,29 @@ py::array gather_of(const py::array& x, const Positions& wanted, int threads) {
   return copy;
 }
 
+Flat<double> anchored_transpose_of(const py::array& x, py::array out, int threads) {
+  const View view = as_view(x);
+  auto copy = as_output(out, view.cols, view.rows);
+  const Row norms =
+      run(threads, [&](Context& context) { return anchored_transpose(context, view, copy); });
+  return Flat<double>(norms.size(), norms.data());
+}
+
+Flat<double> centre_features_of(py::array features, double scale, int threads) {
+  const auto shape = as_matrix(features);
+  auto cells = as_output(features, shape.rows(), shape.cols());
+  const Row norms =
+      run(threads, [&](Context& context) { return centre_features(context, cells, scale); });
+  return Flat<double>(norms.size(), norms.data());
+}
+
 }  // namespace
 
 void register_passes(py::module_& module) {
   module.def("gather", &gather_of, "x"_a, "columns"_a, "threads"_a);
+  module.def("anchored_transpose", &anchored_transpose_of, "x"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("centre_features", &centre_features_of, "features"_a.noconvert(), "scale"_a,
+             "threads"_a);
   module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "single"_a, "out"_a.noconvert(),
              "threads"_a);
   module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,

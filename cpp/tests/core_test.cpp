@@ -18,6 +18,7 @@
 #include "core/sparse.hpp"
 #include "core/spread.hpp"
 #include "core/tall.hpp"
+#include "core/transposed.hpp"
 
 namespace ecdm {
 namespace {
@@ -95,6 +96,11 @@ void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p, Index
   Matrix sums(p, weights.cols());
   combine_rows(context, x_view, Anchors::absolute, weights, sums);
   expect(sums == z.topRows(n).transpose().lazyProduct(weights), "combined rows of " + shape);
+
+  Matrix copy(p, n);
+  const Row norms = anchored_transpose(context, x_view, copy);
+  expect(copy == relative.topRows(n).transpose() && norms == single.diagonal().transpose(),
+         "anchored transpose of " + shape);
 }
 
 double literal_pair(const Matrix& x, Index i, Index j) {

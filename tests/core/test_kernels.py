@@ -53,6 +53,29 @@ def test_gathered_columns_equal_indexing(x, data):
     np.testing.assert_array_equal(copy, x[:, columns], strict=True)
 
 
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(4, 1), (193, 128), (1003, 391)])
+def test_the_tall_copy_and_its_centring_equal_numpy_at_any_thread_count(shape, order):
+    x = np.asarray(1e6 + np.random.default_rng(0).normal(size=shape), order=order)
+    anchored = (x - x[0]).T
+    centred = (anchored - anchored.mean(axis=1, keepdims=True)) / 4
+    found = []
+    for threads in (1, 3):
+        copy = np.full(anchored.shape, np.nan)
+        assert_close(_core.anchored_transpose(x, copy, threads), (anchored**2).sum(axis=0), 1e-14)
+        np.testing.assert_array_equal(copy, anchored)
+        found.append(_core.centre_features(copy, 0.25, threads))
+        assert_close(copy, centred, 1e-14)
+    assert_close(found[0], (centred**2).sum(axis=0), 1e-14)
+    np.testing.assert_array_equal(*found)
+
+
+def test_centring_a_long_row_far_from_zero_keeps_its_digits():
+    row = np.full((1, 1_000_000), 0.1)
+    _core.centre_features(row, 1.0, 1)
+    assert not row.any()
+
+
 @pytest.mark.parametrize("anchors", ["relative", "absolute"])
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("n", [5, 192, 195, 413])

@@ -56,9 +56,8 @@ class LowRank:
                 cubed = np.einsum("ij,ij,ij->j", band, band, band)
                 total += 2 * cubed.sum() - cubed[: len(band)].sum()
             return float(total)
-        for k in range(
-            r
-        ):  # The product of the factors' third moments, whose tensors are symmetric.
+        # The product of the factors' third moments, whose tensors are symmetric.
+        for k in range(r):
             a, b = (long_product(f[k:] * f[k], f[k:]) for f in (self.left, self.right))
             terms = a * b
             total += 3 * terms.sum() - 3 * terms[0].sum() + terms[0, 0]

@@ -53,7 +53,7 @@ def read_pairs(x: Table, y: Table, method: str, resamples: tuple[int, int], run:
 
 
 def _from_samples(table: Table, run: Run) -> PairedSums:
-    rows = anchored_copy(table, run)
+    rows, _ = anchored_copy(table, run)
     rows += (combine_means([table], [1], run) - rows.mean(axis=1))[:, None]
     exponent = 2 * math.frexp(np.abs(rows).max())[1]
     rows = np.ldexp(rows, -exponent // 2)

@@ -34,19 +34,15 @@ class _TermSums(NamedTuple):
 class Tall(Form):
     """The form for few features: the centred samples, as columns of a p x n array."""
 
-    def __init__(
-        self, features: Floats, name: str, run: Run, covariates: Covariates | None = None
-    ) -> None:
-        """Take over ``features``, which are free of any covariates, and overwrite it."""
-        p, n = features.shape
-        check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
+    def __init__(self, table: Table, run: Run, covariates: Covariates | None = None) -> None:
+        """Copy a table that is already free of any covariates."""
+        n, p, name = table.n_samples, table.n_features, table.name
         self.n, self.name, self.run, self.covariates = n, name, run, covariates
-        features -= features.mean(axis=1, keepdims=True)
-        norms = np.einsum("kn,kn->n", features, features)
-        self.exponent = even_exponent(norms.max())
-        features *= math.ldexp(1.0, -self.exponent // 2)
-        self.features = features
-        self._norms: Floats = np.ldexp(norms, -self.exponent)
+        check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
+        self.features, largest = anchored_copy(table, run)
+        self.exponent = even_exponent(largest)
+        scale = math.ldexp(1.0, -self.exponent // 2)
+        self._norms = _core.centre_features(self.features, scale, run.threads)
         if covariates is None:
             self.excess = (n * self._norms - self._norms.sum() / (n - 1)) / (n - 2)
         else:
@@ -56,7 +52,7 @@ class Tall(Form):
     def read(cls, source: Source, run: Run, covariates: Covariates | None = None) -> "Tall":
         table = needs_data(source, "tall data is read by its features")
         table = table if covariates is None else covariates.residual_table(table)
-        return cls(anchored_copy(table, run), source.name, run, covariates)
+        return cls(table, run, covariates)
 
     @classmethod
     def read_with_mean(cls, table: Table, run: Run) -> tuple["Tall", Floats]:
@@ -108,9 +104,7 @@ class Tall(Form):
         return Invariants(self.squares, self._cubes, self._trace_of_cube)
 
     def _term_sums(self, other: "Tall", term: str) -> _TermSums:
-        x = np.ascontiguousarray(self.features)
-        y = x if other is self else np.ascontiguousarray(other.features)
-        return _TermSums(*_core.tall_sums(x, y, term, self.run.threads))
+        return _TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
 
     def pair_sum(self, other: "Tall", estimator: str) -> float:
         if self.squares == 0 or other.squares == 0:
@@ -181,7 +175,7 @@ class Tall(Form):
         return terms / 2
 
     def _ecdm_terms(self, columns: Floats) -> Floats:
-        x, threads = np.ascontiguousarray(self.features), self.run.threads
+        x, threads = self.features, self.run.threads
         rows = np.ascontiguousarray(columns.T)[:, None]
         return np.array([_TermSums(*_core.tall_sums(x, y, "ecdm", threads)).xy for y in rows])
 

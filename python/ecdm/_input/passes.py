@@ -145,25 +145,33 @@ def quadratic_forms(matrix: Floats, chunk: Chunk) -> Floats:
     return forms
 
 
-def anchored_copy(table: Table, run: Run) -> Floats:
-    """Return the anchored data with features in rows, in either order. This is for tall data."""
+def anchored_copy(table: Table, run: Run) -> tuple[Floats, float]:
+    """Return tall data, anchored and with features in rows, and its largest squared norm."""
     n, p = table.n_samples, table.n_features
     # The pair sums make three more.
     check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
-    with np.errstate(all="ignore"):
-        if isinstance(table, ArrayTable) and p >= 32:  # Transposing would cost more than it saves.
-            copy = _anchored(table.array).T
-        else:
-            copy = np.empty((p, n))
-            for span, part in map_chunks(table, _anchored, run, max(COPIED_CELLS // n, 1)):
-                copy[span] = part.T
-        largest = check_norms([table], np.einsum("kn,kn->n", copy, copy), run)
-    some = copy[:, 1 :: max(n // _SAMPLED * 2, 1)]
-    check_digits(table, some.T @ some, largest, run)
-    return copy
+    if isinstance(table, ArrayTable):
+        copy, norms = _transposed(table.array, run.threads)
+    else:
+        copy, norms = np.empty((p, n)), np.zeros(n)
+        for span, (part, more) in map_chunks(table, _transposed, run, max(COPIED_CELLS // n, 1)):
+            copy[span] = part
+            with np.errstate(over="ignore"):
+                norms += more
+    largest = check_norms([table], norms, run)
+    some = copy.T[:: max(n // _SAMPLED * 2, 1)]
+    products = np.zeros((len(some),) * 2)  # BLAS would leave its threads spinning in our way.
+    _core.add_gram([some], "relative", False, products, 1)
+    check_digits(table, products[1:, 1:], largest, run)
+    return copy, largest
 
 
-def _anchored(chunk: Chunk, _threads: int = 1) -> Floats:
+def _transposed(chunk: Chunk, threads: int) -> tuple[Floats, Floats]:
+    copy = np.empty(chunk.shape[::-1])
+    return copy, _core.anchored_transpose(dense(chunk), copy, threads)
+
+
+def _anchored(chunk: Chunk) -> Floats:
     values = dense(chunk)
     return shifted(values, values[:1])
 
