@@ -14,21 +14,17 @@ void combine_rows(Context& context, const View& x, Anchors anchors, const ConstM
   Matrix padded = Matrix::Zero(weights.cols(), round_up(x.rows, kernel.lanes));
   padded.leftCols(x.rows) = weights.transpose();
 
-  const Index tasks = ceil_div(x.cols, kPanelWidth), band = kBandRows / kernel.lanes;
+  const Index tasks = ceil_div(x.cols, kPanelWidth);
   const double flops = double(x.rows) * double(x.cols) * double(2 * weights.cols() + 32);
   const int workers = context.workers(tasks, flops);
   std::vector<Buffer> buffers(workers);
   context.parallel_for(tasks, workers, [&](Index task, int worker) {
     const Range cols{task * kPanelWidth, std::min((task + 1) * kPanelWidth, x.cols)};
     out.middleRows(cols.begin, length(cols)).setZero();
-    for (Index first = 0; first < stack.slivers(); first += band) {  // A band stays in L2.
-      context.checkpoint();
-      const Range slivers{first, std::min(first + band, stack.slivers())};
-      const Panel panel = stack.make_panel(length(cols), slivers, buffers[worker]);
-      stack.pack(cols, slivers, panel, first);
-      kernel.combine(panel, &padded(0, first * kernel.lanes), padded.cols(), padded.rows(),
+    stack.pack_bands(context, cols, buffers[worker], [&](const Panel& panel, Range rows) {
+      kernel.combine(panel, &padded(0, rows.begin), padded.cols(), padded.rows(),
                      &out(cols.begin, 0), out.outerStride());
-    }
+    });
   });
 }
 

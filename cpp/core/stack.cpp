@@ -4,6 +4,8 @@
 #include <cstdlib>
 #include <utility>
 
+#include "core/triangle.hpp"
+
 namespace ecdm {
 
 std::vector<Index> subtracted_rows(const std::vector<Index>& sizes, Anchors anchors) {
@@ -76,6 +78,18 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel, Index skipped) c
       }
     }
     start += ceil_div(group.rows, lanes);
+  }
+}
+
+void Stack::pack_bands(Context& context, Range cols, Buffer& buffer,
+                       const std::function<void(const Panel&, Range)>& body) const {
+  const Index step = kBandRows / arithmetic_.lanes;
+  for (Index first = 0; first < slivers(); first += step) {
+    context.checkpoint();
+    const Range band{first, std::min(first + step, slivers())};
+    const Panel panel = make_panel(length(cols), band, buffer);
+    pack(cols, band, panel, first);
+    body(panel, {starts_[band.begin], starts_[band.end]});
   }
 }
 

@@ -1,9 +1,11 @@
 // Groups of rows with the same features, packed one under the other without being copied together.
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "core/matrix.hpp"
+#include "core/parallel.hpp"
 
 namespace ecdm {
 
@@ -48,6 +50,11 @@ class Stack {
   // Fills the given slivers of a panel with the features `cols`. The panel may lack the first
   // `skipped` slivers.
   void pack(Range cols, Range slivers, const Panel& panel, Index skipped = 0) const;
+
+  // Packs the features `cols` a band of rows at a time, and calls body(panel, rows) on each while
+  // it is still in L2.
+  void pack_bands(Context& context, Range cols, Buffer& buffer,
+                  const std::function<void(const Panel&, Range)>& body) const;
 
   // Streams through the memory behind `cols`, which are kept in `streams`.
   Prefetcher prefetcher(Range cols, std::vector<const char*>& streams) const;

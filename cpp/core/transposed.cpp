@@ -1,9 +1,8 @@
 #include "core/transposed.hpp"
 
-#include <vector>
+#include <algorithm>
 
 #include "core/stack.hpp"
-#include "core/triangle.hpp"
 
 namespace ecdm {
 namespace {
@@ -28,15 +27,11 @@ Row sum_of_norms(Context& context, Index p, Index n, Body body) {
 
 Row anchored_transpose(Context& context, const View& x, MatrixRef out) {
   const Stack stack(context.kernel(), {x}, Anchors::relative);
-  const Index lanes = context.kernel().lanes, band = kBandRows / lanes;
+  const Index lanes = context.kernel().lanes;
   return sum_of_norms(context, x.cols, x.rows, [&](Range cols, auto norms) {
     Buffer buffer;
-    for (Index first = 0; first < stack.slivers(); first += band) {
-      context.checkpoint();
-      const Range slivers{first, std::min(first + band, stack.slivers())};
-      const Panel panel = stack.make_panel(length(cols), slivers, buffer);
-      stack.pack(cols, slivers, panel, first);
-      const Index start = first * lanes, count = std::min(band * lanes, x.rows - start);
+    stack.pack_bands(context, cols, buffer, [&](const Panel& panel, Range rows) {
+      const Index start = rows.begin, count = length(rows);
       for (Index k = 0; k < length(cols); ++k) {
         auto cells = out.row(cols.begin + k).segment(start, count);
         const double* sliver = panel.data + k * lanes;
@@ -46,7 +41,7 @@ Row anchored_transpose(Context& context, const View& x, MatrixRef out) {
         std::copy_n(sliver, count - i, cells.data() + i);
         norms.segment(start, count) += cells.cwiseAbs2();
       }
-    }
+    });
   });
 }
 
