@@ -213,7 +213,7 @@ class TallGroups(Groups):
 
     def __init__(self, tables: Sequence[Table], run: Run) -> None:
         super().__init__(tables)
-        forms = self._forms = [Tall.read(table, run) for table in tables]
+        forms = self._forms = [Tall(table, run) for table in tables]
         self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
         self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]

@@ -35,7 +35,7 @@ class Tall(Form):
     """The form for few features: the centred samples, as columns of a p x n array."""
 
     def __init__(self, table: Table, run: Run, covariates: Covariates | None = None) -> None:
-        """Copy a table that is already free of any covariates."""
+        table = table if covariates is None else covariates.residual_table(table)
         n, p, name = table.n_samples, table.n_features, table.name
         self.n, self.name, self.run, self.covariates = n, name, run, covariates
         check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
@@ -50,13 +50,11 @@ class Tall(Form):
 
     @classmethod
     def read(cls, source: Source, run: Run, covariates: Covariates | None = None) -> "Tall":
-        table = needs_data(source, "tall data is read by its features")
-        table = table if covariates is None else covariates.residual_table(table)
-        return cls(table, run, covariates)
+        return cls(needs_data(source, "tall data is read by its features"), run, covariates)
 
     @classmethod
     def read_with_mean(cls, table: Table, run: Run) -> tuple["Tall", Floats]:
-        form = cls.read(table, run)
+        form = cls(table, run)
         return form, np.ldexp(combine_means([table], [1], run) @ form.features, -form.exponent // 2)
 
     @functools.cached_property
