@@ -1,19 +1,8 @@
 #include "core/support/parallel.hpp"
 
 #include <algorithm>
-#include <cstdio>
-#include <cstdlib>
-#include <cstring>
 #include <exception>
 #include <utility>
-
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-#ifndef _WIN32
-#include <pthread.h>
-#include <sched.h>
-#endif
 
 namespace ecdm {
 namespace {
@@ -30,66 +19,7 @@ constexpr auto kSpinTime = std::chrono::milliseconds(2);
 // Unwinds a thread whose work another thread's exception has made pointless.
 struct Stopped {};
 
-// Whether this process is a fork that has not started another program. The library may have been
-// loaded only after the fork, so a fork hook alone cannot tell.
-bool started_as_a_fork() {
-  constexpr unsigned long kForkedWithoutExec = 0x40;  // Linux's PF_FORKNOEXEC.
-  std::FILE* file = std::fopen("/proc/self/stat", "r");
-  if (!file) return false;
-  char line[512] = {};
-  const char* after_name = std::fgets(line, sizeof line, file) ? std::strrchr(line, ')') : nullptr;
-  std::fclose(file);
-  unsigned long flags = 0;
-  return after_name && std::sscanf(after_name, ") %*c %*d %*d %*d %*d %*d %lu", &flags) == 1 &&
-         (flags & kForkedWithoutExec) != 0;
-}
-
-// libgomp's threads do not survive a fork, whoever started them, and a child that asks for them
-// hangs. So a child starts threads of its own.
-std::atomic<bool> avoid_openmp{started_as_a_fork()};
-#ifndef _WIN32
-[[maybe_unused]] const int fork_hook =
-    pthread_atfork(nullptr, nullptr, [] { avoid_openmp = true; });
-#endif
-
-// Runs `work`, which does not throw, on the calling thread and on up to count - 1 others.
-void run_on_threads(int count, const std::function<void()>& work) {
-#if defined(_OPENMP) && !defined(ECDM_THREAD_SANITIZER)  // It cannot see libgomp's barriers.
-  if (!avoid_openmp) {
-#pragma omp parallel num_threads(count)
-    work();
-    return;
-  }
-#endif
-  std::vector<std::thread> others;
-  others.reserve(count);
-  try {
-    while (int(others.size()) < count - 1) others.emplace_back(work);
-  } catch (const std::exception&) {  // Those that did start will do it all.
-  }
-  work();
-  for (std::thread& thread : others) thread.join();
-}
-
 }  // namespace
-
-#ifdef _OPENMP
-bool has_openmp() { return true; }
-int available_threads() { return std::min(omp_get_max_threads(), omp_get_num_procs()); }
-#else
-bool has_openmp() { return false; }
-
-int available_threads() {
-  int cpus = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
-#ifdef __linux__
-  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0)
-    cpus = CPU_COUNT(&allowed);
-#endif
-  const char* setting = std::getenv("OMP_NUM_THREADS");
-  const long wish = setting ? std::strtol(setting, nullptr, 10) : 0;
-  return wish > 0 && wish < cpus ? static_cast<int>(wish) : cpus;
-}
-#endif
 
 Context::Context(int threads, std::function<void()> poll, const Kernel& kernel)
     : kernel_(kernel),

@@ -8,13 +8,9 @@
 #include <thread>
 
 #include "core/support/dispatch.hpp"
+#include "core/support/threads.hpp"
 
 namespace ecdm {
-
-bool has_openmp();
-
-// What OpenMP's settings and the CPU affinity allow. Without OpenMP, OMP_NUM_THREADS still holds.
-int available_threads();
 
 // One call into the library: its kernel, its threads and the way to stop it.
 class Context {
