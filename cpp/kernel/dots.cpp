@@ -1,166 +1,254 @@
 // The products of few rows, with the vectors along the features. Nothing is transposed, and no
-// product is computed twice; but each pair needs a whole vector of sums, so those must fit L2.
+// product is computed twice; but each tile ends by adding up the lanes of its sums.
 // Compiled once for each instruction set, as kernel.cpp is.
-#include "kernel/vector.hpp"
+#include "kernel/prepare.hpp"
 
 namespace ecdm {
 namespace {
 
-// A tile keeps kSide x kSide sums, kSide rows and one more in registers.
-constexpr int kSide = kLanes == 8 ? 5 : 3;
-// Steps in a panel: one run of kSide rows stays in L1 while the others pass by it.
-constexpr Index kSteps = 256 / kLanes;
-constexpr Index kRunSize = kSteps * kSide * kLanes, kTileSize = kSide * kSide * kLanes;
+// A run of rows stays in L1 while the earlier rows pass by it. A tile keeps a sum for each pair,
+// the passing rows and one more in registers: 29 of AVX-512's 32, and all 16 of AVX2's.
+constexpr int kRun = kLanes == 8 ? 6 : 4, kPassing = kLanes == 8 ? 4 : 3;
 
-// The rows whose next panel a tile asks for.
-struct Ahead {
-  const double* const* rows;
-  Index count, offset;
+// Narrower vectors move half as much through L2 in the same time, and have fewer lanes to add up.
+constexpr Index kMostRows = kLanes == 8 ? 112 : 200;
+
+// Left to itself, GCC would load an operand again for each product.
+ECDM_INLINE Vector add_product(Vector a, Vector b, Vector sum) {
+#if defined(__GNUC__) && !defined(__clang__) && defined(__FMA__)
+  asm volatile("vfmadd231pd %2, %1, %0" : "+v"(sum) : "v"(a), "v"(b));
+  return sum;
+#else
+  return simd::pmadd(a, b, sum);
+#endif
+}
+
+// The sums of kCount rows with a run, in the order of the result and padded to whole vectors.
+template <int kCount>
+class RunSums {
+ public:
+  ECDM_INLINE RunSums() {
+    ECDM_UNROLL
+    for (int t = 0; t < kSquares; ++t) {
+      ECDM_UNROLL
+      for (int l = 0; l < kLanes; ++l) sums_[t][l] = broadcast(0);
+    }
+  }
+
+  ECDM_INLINE void add(int j, int i, Vector a, Vector b) {
+    const int at = j * kRun + i;
+    sums_[at / kLanes][at % kLanes] = add_product(a, b, sums_[at / kLanes][at % kLanes]);
+  }
+
+  ECDM_INLINE void flush(double* out) const {
+    ECDM_UNROLL
+    for (int t = 0; t < kSquares; ++t, out += kLanes)
+      store(out, simd::padd(load(out), lane_sums(sums_[t])));
+  }
+
+ private:
+  static constexpr int kSquares = (kCount * kRun + kLanes - 1) / kLanes;
+  Vector sums_[kSquares][kLanes];
 };
 
-// Shifts a run of rows into the panel and, while they are in registers, multiplies them by each
-// other: the triangular tile on the diagonal.
-template <int kHeight, bool kOneOrigin>
-void shift_and_square(const double* const* rows, const double* const* origins, Index first,
-                      Index width, double* run, double* tile) {
-  Vector sums[kHeight][kHeight];
-  const double *from[kHeight], *origin[kHeight];
-  ECDM_UNROLL
-  for (int i = 0; i < kHeight; ++i) {
-    from[i] = rows[i] + first;
-    origin[i] = origins[kOneOrigin ? 0 : i] + first;
-    ECDM_UNROLL
-    for (int j = 0; j <= i; ++j) sums[i][j] = load(tile + (i * kSide + j) * kLanes);
-  }
-  const auto add = [&](const Vector(&values)[kHeight]) {
-    ECDM_UNROLL
-    for (int i = 0; i < kHeight; ++i) {
-      store(run + i * kLanes, values[i]);
-      ECDM_UNROLL
-      for (int j = 0; j <= i; ++j) sums[i][j] = simd::pmadd(values[i], values[j], sums[i][j]);
-    }
-    run += kSide * kLanes;
-  };
-  Vector values[kHeight];
+// Hands the rows of the next panel out to the tiles, so that they are asked for at an even pace.
+struct Lookahead {
+  const double* const* rows;
+  Index count, offset;
+  double share;  // The rows that a tile takes, for each row that passes in it.
+  double taken;
+};
+
+// Calls step(k) along a panel, for a tile that is as much work as `weight` passing rows. With no
+// row to ask for, it asks for `idle`, which is in cache.
+template <class Step>
+ECDM_INLINE void for_each_step(Index width, int weight, Lookahead& ahead, const double* idle,
+                               Step step) {
+  const double* const* first = ahead.rows + smaller(Index(ahead.taken), ahead.count);
+  ahead.taken += ahead.share * weight;
+  const double* const* last = ahead.rows + smaller(Index(ahead.taken), ahead.count);
+  const Index offset = ahead.offset;
   Index k = 0;
-  for (; k + kLanes <= width; k += kLanes) {
-    ECDM_UNROLL
-    for (int i = 0; i < kHeight; ++i)
-      values[i] = simd::psub(load(from[i] + k), load(origin[i] + k));
-    add(values);
-  }
-  if (k < width) {
-    double rest[kHeight][kLanes] = {};
-    for (int i = 0; i < kHeight; ++i) {
-      for (Index l = 0; k + l < width; ++l)
-        rest[i][l] = rows[i][first + k + l] - origins[i][first + k + l];
-    }
-    ECDM_UNROLL
-    for (int i = 0; i < kHeight; ++i) values[i] = load(rest[i]);
-    add(values);
-  }
-  ECDM_UNROLL
-  for (int i = 0; i < kHeight; ++i) {
-    ECDM_UNROLL
-    for (int j = 0; j <= i; ++j) store(tile + (i * kSide + j) * kLanes, sums[i][j]);
+  if (last - first <= 1) {  // As is usual, and then it needs no inner loop.
+    const double* next = first == last ? idle : *first + offset;
+    do {
+      prefetch_to_l2(next + k);
+      step(k);
+    } while ((k += kLanes) < width);
+  } else {
+    do {
+      for (auto* row = first; row != last; ++row) prefetch_to_l2(*row + offset + k);
+      step(k);
+    } while ((k += kLanes) < width);
   }
 }
 
-template <int kHeight>
-void multiply_runs(const double* a, const double* b, Index steps, double* tile,
-                   const Ahead& next_panel) {
-  const auto [rows, count, offset] = next_panel;
-  Vector sums[kHeight][kSide];
+// The triangular tile on the diagonal. It writes the run's differences to the panel on their way,
+// unless they are there already.
+template <int kHeight, bool kShifts>
+void square_run(const Differences& x, Index top, Range cols, double* run, double* out,
+                Lookahead& ahead) {
+  const double *from[kHeight], *origin = kShifts ? x.origins[top] + cols.begin : nullptr;
   ECDM_UNROLL
-  for (int i = 0; i < kHeight; ++i) {
-    ECDM_UNROLL
-    for (int j = 0; j < kSide; ++j) sums[i][j] = load(tile + (i * kSide + j) * kLanes);
-  }
-  const auto step = [&]() ECDM_INLINE_LAMBDA {
+  for (int i = 0; i < kHeight; ++i)
+    from[i] = kShifts ? x.rows[top + i] + cols.begin : run + i * kRowStride;
+  RunSums<kHeight> tile;
+  for_each_step(cols.end - cols.begin, kHeight, ahead, run, [&](Index k) ECDM_INLINE_LAMBDA {
     Vector values[kHeight];
+    const Vector shift = kShifts ? load(origin + k) : broadcast(0);
     ECDM_UNROLL
-    for (int i = 0; i < kHeight; ++i) values[i] = load(a + i * kLanes);
-    ECDM_UNROLL
-    for (int j = 0; j < kSide; ++j) {
-      Vector other = load(b + j * kLanes);
-#if defined(__GNUC__) && defined(__AVX2__)
-      asm("" : "+v"(other));  // GCC would load it again for each product.
-#endif
+    for (int i = 0; i < kHeight; ++i) {
+      values[i] = load(from[i] + k);
+      if constexpr (kShifts)
+        store(run + i * kRowStride + k, values[i] = simd::psub(values[i], shift));
       ECDM_UNROLL
-      for (int i = 0; i < kHeight; ++i) sums[i][j] = simd::pmadd(values[i], other, sums[i][j]);
+      for (int j = 0; j <= i; ++j) tile.add(j, i, values[i], values[j]);
     }
-    a += kSide * kLanes;
-    b += kSide * kLanes;
-  };
-  Index k = 0;
-  for (; k + 4 <= steps; k += 4) {
-    for (Index r = 0; r < count; ++r) {
-      const double* next = rows[r] + offset + k * kLanes;
-      ECDM_UNROLL
-      for (int l = 0; l < 4 * kLanes; l += 8)
-        prefetch_to_l2(reinterpret_cast<const char*>(next + l));
-    }
-    step(), step(), step(), step();
-  }
-  for (; k < steps; ++k) step();
-  ECDM_UNROLL
-  for (int i = 0; i < kHeight; ++i) {
-    ECDM_UNROLL
-    for (int j = 0; j < kSide; ++j) store(tile + (i * kSide + j) * kLanes, sums[i][j]);
-  }
+  });
+  tile.flush(out);
 }
 
-Index runs_of(Index count) { return (count + kSide - 1) / kSide; }
-Index tile_at(Index run) { return Index(std::size_t(run) * std::size_t(run + 1) / 2); }
-
-// Run r of one panel against itself and all earlier runs. `next` is the next panel's first feature,
-// or negative.
+// The same for any run. Rows of several groups, or that end inside a vector, are shifted first.
 template <int kHeight>
-void multiply_run(const Differences& x, Index r, Range cols, Index next, double* panel,
-                  double* tiles) {
+void start_run(const Differences& x, Range rows, Range cols, double* run, double* out,
+               Lookahead& ahead) {
   if constexpr (kHeight > 1) {
-    if (x.count - r * kSide < kHeight)
-      return multiply_run<kHeight - 1>(x, r, cols, next, panel, tiles);
+    if (rows.end - rows.begin < kHeight)
+      return start_run<kHeight - 1>(x, rows, cols, run, out, ahead);
   }
-  const Index width = cols.end - cols.begin, steps = (width + kLanes - 1) / kLanes;
-  double* run = panel + r * kRunSize;
-  tiles += tile_at(r) * kTileSize;
-  const double* const* origins = x.origins + r * kSide;
-  bool one_origin = true;
-  for (int i = 1; i < kHeight; ++i) one_origin &= origins[i] == origins[0];
-  (one_origin ? shift_and_square<kHeight, true>
-              : shift_and_square<kHeight, false>)(x.rows + r * kSide, origins, cols.begin, width,
-                                                  run, tiles + r * kTileSize);
-  // The tiles off the diagonal share the rows. Dividing integers would take a fifth of a tile's
-  // time.
-  const double share = r > 0 ? double(x.count) / double(tile_at(runs_of(x.count) - 1)) : 0;
-  for (Index c = 0, own = tile_at(r) - r; c < r; ++c, ++own) {
-    const auto begin = Index(share * double(own) + 0.5), end = Index(share * double(own + 1) + 0.5);
-    multiply_runs<kHeight>(run, panel + c * kRunSize, steps, tiles + c * kTileSize,
-                           {x.rows + begin, next < 0 ? 0 : end - begin, next});
-  }
-}
-
-Index scratch_size(Index count) {
-  return runs_of(count) * kRunSize + tile_at(runs_of(count)) * kTileSize;
-}
-
-void multiply_rows(const Differences& x, Range cols, Range after, double* panel, double* out) {
-  constexpr Index kWidth = kSteps * kLanes;
-  const Index runs = runs_of(x.count);
-  double* tiles = panel + runs * kRunSize;
-  for (Index k = 0; k < tile_at(runs) * kTileSize; ++k) tiles[k] = 0;
-  for (Index first = cols.begin; first < cols.end; first += kWidth) {
-    const Range rest = first + kWidth < cols.end ? Range{first + kWidth, cols.end} : after;
-    const Index next = rest.end - rest.begin >= kWidth ? rest.begin : -1;
-    for (Index r = 0; r < runs; ++r) {
-      multiply_run<kSide>(x, r, {first, smaller(first + kWidth, cols.end)}, next, panel, tiles);
+  const Index width = cols.end - cols.begin;
+  if (x.origins) {
+    bool is_regular = width % kLanes == 0;
+    for (Index i = rows.begin; i < rows.end; ++i)
+      is_regular &= x.origins[i] == x.origins[rows.begin];
+    if (is_regular) return square_run<kHeight, true>(x, rows.begin, cols, run, out, ahead);
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      double* to = run + (i - rows.begin) * kRowStride;
+      const double *from = x.rows[i] + cols.begin, *origin = x.origins[i] + cols.begin;
+      store(to + width / kLanes * kLanes, broadcast(0));
+      for (Index k = 0; k < width; ++k) to[k] = from[k] - origin[k];
     }
   }
-  for (Index i = 0; i < x.count; ++i) {
-    const double* row = tiles + tile_at(i / kSide) * kTileSize + i % kSide * kSide * kLanes;
-    for (Index j = 0; j <= i; ++j) {
-      out[i * x.count + j] = simd::predux(load(row + j / kSide * kTileSize + j % kSide * kLanes));
+  square_run<kHeight, false>(x, rows.begin, cols, run, out, ahead);
+}
+
+// A whole run against the first few of `count` earlier rows.
+template <int kCount>
+void multiply_passing(const double* run, const double* passing, Index count, Index width,
+                      double* out, Lookahead& ahead) {
+  if constexpr (kCount > 1) {
+    if (count < kCount) return multiply_passing<kCount - 1>(run, passing, count, width, out, ahead);
+  }
+  RunSums<kCount> tile;
+  for_each_step(width, kCount, ahead, run, [&](Index k) ECDM_INLINE_LAMBDA {
+    Vector others[kCount];
+    ECDM_UNROLL
+    for (int j = 0; j < kCount; ++j) others[j] = load(passing + j * kRowStride + k);
+    ECDM_UNROLL
+    for (int i = 0; i < kRun; ++i) {
+      const Vector own = load(run + i * kRowStride + k);
+      ECDM_UNROLL
+      for (int j = 0; j < kCount; ++j) tile.add(j, i, own, others[j]);
+    }
+  });
+  tile.flush(out);
+}
+
+// Calls visit(rows, start) for each run. The first is the short one, as no rows pass by it. A run's
+// row i has its sum with row j at start + j kRun + i.
+template <class Visit>
+Index for_each_run(Index count, Visit visit) {
+  Index start = 0;
+  for (Range rows{0, (count - 1) % kRun + 1}; rows.begin < count;
+       rows = {rows.end, rows.end + kRun}) {
+    visit(rows, start);
+    start += rows.end * kRun;
+  }
+  return start;
+}
+
+Index sums_size(Index count) {
+  return for_each_run(count, [](Range, Index) {}) + kLanes;
+}
+
+void multiply_rows(const Differences& x, Range cols, Range next, double* panel, double* sums) {
+  Index weight = 0;
+  for_each_run(x.count, [&](Range rows, Index) { weight += rows.end; });
+  const Index width = cols.end - cols.begin, count = next.begin < next.end ? x.count + 1 : 0;
+  Lookahead ahead{x.rows - 1, count, next.begin, double(count) / double(weight), 0.5};
+  for_each_run(x.count, [&](Range rows, Index start) {
+    double *run = panel + rows.begin * kRowStride, *out = sums + start;
+    start_run<kRun>(x, rows, cols, run, out + rows.begin * kRun, ahead);
+    for (Index j = 0; j < rows.begin; j += kPassing)
+      multiply_passing<kPassing>(run, panel + j * kRowStride, rows.begin - j, width, out + j * kRun,
+                                 ahead);
+  });
+}
+
+void add_sums(const double* sums, Index count, double* out, Index stride) {
+  for_each_run(count, [=](Range rows, Index start) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      for (Index j = 0; j <= i; ++j)
+        out[j * stride + i] = out[i * stride + j] += sums[start + j * kRun + i - rows.begin];
+    }
+  });
+}
+
+// Vectors taken at once from a row, so that their sums need not wait for each other.
+constexpr int kAcross = kLanes == 8 ? 4 : 2;
+
+// Each column's first finite cell, or zero. A cell less itself is NaN unless it is finite.
+ECDM_INLINE Vector first_finite(const double* from, Index stride, Index rows) {
+  Vector origin = load(from);
+  for (Index i = 1; i < rows && is_any_missing(simd::psub(origin, origin)); ++i)
+    origin = if_observed(simd::psub(origin, origin), origin, load(from + i * stride));
+  return if_observed(simd::psub(origin, origin), origin, broadcast(0));
+}
+
+void stage_rows(const View& x, Range cols, double* panel, GroupTerms& terms) {
+  const double* data = static_cast<const double*>(x.data) + cols.begin;
+  const Index rows = x.rows, width = cols.end - cols.begin;
+  Index stride = x.row_stride;
+  if (width < kPreparedWidth) {  // Constant features pad the last block.
+    for (Index i = 0; i < rows; ++i) {
+      for (Index k = 0; k < kPreparedWidth; ++k)
+        panel[i * kRowStride + k] = k < width ? data[i * stride + k] : 0;
+    }
+    data = panel, stride = kRowStride;
+  }
+  for (Index first = 0; first < kPreparedWidth; first += kAcross * kLanes) {
+    Vector origins[kAcross];
+    Observed cells[kAcross];
+    ECDM_UNROLL
+    for (int v = 0; v < kAcross; ++v)
+      origins[v] = first_finite(data + first + v * kLanes, stride, rows);
+    for (Index i = 0; i < rows; ++i) {
+      ECDM_UNROLL
+      for (int v = 0; v < kAcross; ++v) {
+        const Index k = first + v * kLanes;
+        const Vector cell = simd::psub(load(data + i * stride + k), origins[v]);
+        store(panel + i * kRowStride + k, cell);
+        cells[v].add(cell);
+      }
+    }
+    ECDM_UNROLL
+    for (int v = 0; v < kAcross; ++v) {
+      const Index k = first + v * kLanes;
+      store(terms.high + k, origins[v]), store(terms.low + k, broadcast(0));
+      store(terms.first + k, load(panel + k)), store(terms.count + k, cells[v].count);
+      store(terms.sum + k, cells[v].sum), store(terms.squares + k, cells[v].squares);
+    }
+  }
+}
+
+void prepare_rows(double* panel, Index rows, const GroupTerms& terms) {
+  for (Index k = 0; k < kPreparedWidth; k += kLanes) {
+    const Vector fill = load(terms.fill + k), shift = load(terms.shift + k);
+    const Vector scale = load(terms.scale + k);
+    store(panel + k, simd::pmul(load(terms.step + k), scale));
+    for (double* cells = panel + k + kRowStride; cells < panel + rows * kRowStride;
+         cells += kRowStride) {
+      store(cells, prepared(load(cells), fill, shift, scale));
     }
   }
 }
@@ -168,6 +256,7 @@ void multiply_rows(const Differences& x, Range cols, Range after, double* panel,
 }  // namespace
 
 extern const Dots ECDM_DOTS_TABLE;
-const Dots ECDM_DOTS_TABLE = {scratch_size, multiply_rows};
+const Dots ECDM_DOTS_TABLE = {kMostRows, sums_size,  multiply_rows,
+                              add_sums,  stage_rows, prepare_rows};
 
 }  // namespace ecdm

@@ -36,7 +36,7 @@ ECDM_FLATTEN EntrySums sum_patches(const double* patches, const EntryTerms terms
       for (int l = 0; l < kLanes; ++l) {
         double* upper = terms.out + (i + l) * n + j;
         store(upper, entries.packet[l]);
-        prefetch_to_l2(reinterpret_cast<const char*>(upper + 2 * kLanes));
+        prefetch_to_l2(upper + 2 * kLanes);
       }
     }
   }

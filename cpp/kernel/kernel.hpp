@@ -56,15 +56,18 @@ struct Panel {
 };
 
 // The memory that the next panel will be packed from, as streams that the multiply follows while
-// it works: for each kPrefetchEvery features, every stream moves on by `advance` bytes.
+// it works: every stream is entered `start` bytes in, and moves on by `advance` bytes for each
+// kPrefetchEvery features.
 struct Prefetcher {
   const char* const* streams;
-  Index count, advance;
+  Index count, start, advance;
   double share;  // The streams that a tile takes, for each of its vectors of sums.
   double taken;
 };
 
-constexpr Index kMaxPanelWidth = 512;
+// Steps in a panel. Wider panels spread the cost of storing a tile's sums over more work;
+// narrower ones leave room in L2 for the next panel's data.
+constexpr Index kPanelWidth = 256, kMaxPanelWidth = 512;
 
 // Some cells of one row, each exactly high + low. Only types that have more digits than a double
 // use `low`, so that they are shifted before they are rounded.
@@ -86,6 +89,7 @@ constexpr Index kPreparedWidth = 32;
 // One group's share in preparing them. Its cells are taken less an origin, its first finite cell.
 struct alignas(64) GroupTerms {
   using Values = double[kPreparedWidth];
+  Values high, low;            // The origin.
   Values count, sum, squares;  // Of the observed cells.
   Values first;                // The first row, which may be missing.
   Values offset;               // The origin, less the first group's.
@@ -123,6 +127,7 @@ struct Patches {
 struct Arithmetic {
   Index lanes;              // Samples in a sliver. Zero if the instruction set lacks this way.
   Index features_per_step;  // Integers share a 32-bit lane, two or four at a time.
+  Index most_steps;         // In a panel whose sums are far away, in L3 or beyond.
   Index widest_range;  // Integers are exact while their largest less their least is this or less.
 
   // Writes x(i, k) - origin[k] to consecutive slivers at `out`, and pads the last one with zeros or
@@ -145,18 +150,33 @@ struct Narrow {
   Range (*byte_range)(const View& x);
 };
 
-// Rows of doubles that each lie along the features, less another such row.
+// Rows of doubles that each lie along the features, less another such row. The first of all is
+// zero and is left out, but rows[-1] points to it so that it can be prefetched.
 struct Differences {
   const double* const* rows;
-  const double* const* origins;
+  const double* const* origins;  // Null if the differences are in the panel already.
   Index count;
 };
 
-// The products of few rows, taken along the features so that nothing is transposed.
+// The products of few rows, taken along the features so that nothing is transposed. Their panel
+// has kRowWidth features of each row, and the rows start kRowStride apart.
 struct Dots {
-  Index (*scratch_size)(Index count);
-  // Sets out[i * count + j], for j <= i, to the products over `cols`. It prefetches `after`.
-  void (*multiply)(const Differences& x, Range cols, Range after, double* scratch, double* out);
+  Index most_rows;  // With more, the rows' way through L2 costs more than transposing does.
+
+  Index (*sums_size)(Index count);
+
+  // Adds the products over `cols` to `sums`, in an order of its own, and prefetches `next`.
+  void (*multiply)(const Differences& x, Range cols, Range next, double* panel, double* sums);
+
+  // Adds those sums to both halves of a symmetric matrix.
+  void (*add_sums)(const double* sums, Index count, double* out, Index stride);
+
+  // Writes up to kPreparedWidth features of a group to the panel, less their origins, and sets the
+  // terms that `pool` reads.
+  void (*stage)(const View& x, Range cols, double* panel, GroupTerms& terms);
+
+  // Prepares them in place. The first row is the anchor, and carries its step.
+  void (*prepare)(double* panel, Index rows, const GroupTerms& terms);
 };
 
 struct Kernel {
@@ -174,8 +194,7 @@ struct Kernel {
   // Sets `count`, `sum` and `squares` from one group's panel of doubles.
   void (*sum_observed)(const Panel& staged, GroupTerms& terms);
 
-  // Sets `fill`, `shift`, `scale` and `step` of each group, from the pooled cells of `rows`
-  // samples.
+  // Sets the rest of each group's terms, from the pooled cells of `rows` samples.
   void (*pool)(GroupTerms* groups, Index count, Index rows, Preparation preparation);
 
   // out[k * out_stride + c] += sum over i of weights[c * weights_stride + i] * panel(i, k), for
@@ -216,6 +235,8 @@ struct Kernel {
 constexpr Index kCacheLine = 64;
 // One spare line after each sliver keeps those of a tile out of each other's cache sets.
 constexpr Index kSpareDoubles = kCacheLine / sizeof(double);
+// A run of six such rows leaves over half of L1 to those that pass by it.
+constexpr Index kRowWidth = 256, kRowStride = kRowWidth + kSpareDoubles;
 constexpr Index kPrefetchEvery = 8;  // Features that the multiply takes between two prefetch steps.
 constexpr Index kPairTile = 128;     // Pairs of tall data taken at once: their samples stay in L1.
 

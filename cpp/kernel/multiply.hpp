@@ -51,7 +51,8 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
   }
   Index k = 0;
   if (first != last) {
-    for (Index offset = 0; k + kPrefetchEvery <= width; k += kPrefetchEvery, offset += advance) {
+    for (Index offset = ahead.start; k + kPrefetchEvery <= width;
+         k += kPrefetchEvery, offset += advance) {
       for (auto* stream = first; stream != last; ++stream) prefetch_to_l2(*stream + offset);
       ECDM_UNROLL_4  // With more, GCC runs out of registers.
           for (int step = 0; step < kPrefetchEvery; ++step)
@@ -63,7 +64,7 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
     ECDM_UNROLL
     for (int s = 0; s < kHeight; ++s)
       simd::prefetch(reinterpret_cast<const double*>(a + s * stride + (k + 8) * kSliver<A>));
-    prefetch_to_l2(reinterpret_cast<const char*>(b + stride + k * kSliver<A>));
+    prefetch_to_l2(b + stride + k * kSliver<A>);
     add_step<A>(a, b, stride, k, sums);
   }
   ECDM_UNROLL

@@ -65,7 +65,7 @@ void pack_fortran_order(const View x, const T* first, Index height, Range cols,
     const Vector high = broadcast(origin.high[k - cols.begin]);
     const Vector low = broadcast(origin.low[k - cols.begin]);
     for (Index s = 0; s < whole; ++s) {
-      if (later) prefetch_to_l2(reinterpret_cast<const char*>(later + s * kLanes));
+      if (later) prefetch_to_l2(later + s * kLanes);
       store(out + s * stride, load_shifted(from + s * kLanes, high, low));
     }
     // The column's last vector ends with the rows that are left. Its first lanes fall in the
@@ -99,21 +99,44 @@ void pack_typed(const View& x, const T* data, Range rows, Range cols, const Orig
   }
 }
 
-// A variant has only four values, so it is shifted before it is decoded.
+// The four calls of every byte.
+struct Decoded {
+  alignas(kCacheLine) double alleles[256][4] = {};
+  constexpr Decoded() {
+    for (int byte = 0; byte < 256; ++byte) {
+      for (int l = 0; l < 4; ++l) alleles[byte][l] = kAlleles[byte >> 2 * l & 3];
+    }
+  }
+};
+constexpr Decoded kDecoded;
+
 void pack_calls(const View x, Range rows, Range cols, const Origin& origin, double* out,
                 Index stride) {
-  for (Index k = 0; k < cols.end - cols.begin; ++k) {
-    const std::uint8_t* variant = variant_of(x, cols.begin + k);
-    double values[4];
-    for (int code = 0; code < 4; ++code) values[code] = kAlleles[code] - origin.high[k];
-    double* to = out + k * kLanes;
-    Index i = rows.begin;
-    for (; i + kLanes <= rows.end; i += kLanes, to += stride) {
-      ECDM_UNROLL
-      for (int l = 0; l < kLanes; ++l) to[l] = values[code_of(variant, x.samples[i + l])];
+  static constexpr int kTogether = kLanes < 4 ? kLanes : 4;
+  for (Index i = rows.begin; i < rows.end; i += kLanes, out += stride) {
+    const Index first = x.samples[i];
+    Index samples[kLanes];
+    bool is_as_stored = first % kTogether == 0;
+    for (int l = 0; l < kLanes; ++l) {
+      samples[l] = x.samples[smaller(i + l, rows.end - 1)];
+      is_as_stored &= samples[l] == first + l;
     }
-    if (i < rows.end) store(to, broadcast(0));
-    for (; i < rows.end; ++i) *to++ = values[code_of(variant, x.samples[i])];
+    for (Index k = 0; k < cols.end - cols.begin; ++k) {
+      const std::uint8_t* variant = variant_of(x, cols.begin + k);
+      const double shift = origin.high[k];
+      double* to = out + k * kLanes;
+      if (is_as_stored) {
+        ECDM_UNROLL
+        for (int l = 0; l < kLanes; l += 4) {
+          const double* calls = kDecoded.alleles[variant[(first + l) >> 2]] + (first & 3);
+          for (int t = 0; t < kTogether; ++t) to[l + t] = calls[t] - shift;
+        }
+      } else {
+        ECDM_UNROLL
+        for (int l = 0; l < kLanes; ++l)
+          to[l] = kDecoded.alleles[variant[samples[l] >> 2]][samples[l] & 3] - shift;
+      }
+    }
   }
 }
 

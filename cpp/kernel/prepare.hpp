@@ -34,27 +34,18 @@ ECDM_INLINE void for_each_prepared(const Panel staged, const GroupTerms& terms, 
   }
 }
 
-// Lane l of the result is the sum of vector l's lanes.
-ECDM_INLINE Vector lane_sums(Square& square) {
-  transpose(square);
-  Vector sum = square.packet[0];
-  ECDM_UNROLL
-  for (int l = 1; l < kLanes; ++l) sum = simd::padd(sum, square.packet[l]);
-  return sum;
-}
-
 [[maybe_unused]] ECDM_FLATTEN void sum_observed(const Panel& staged, GroupTerms& terms) {
   const Index last = (staged.rows - 1) / kLanes;
   double padding[kLanes];  // Added to the last sliver, it makes the lanes past its end missing.
   for (int l = 0; l < kLanes; ++l) padding[l] = last * kLanes + l < staged.rows ? 0 : kNaN;
   for (Index first = 0; first < staged.width; first += kLanes) {
-    Square counts, sums, squares;
+    Vector counts[kLanes], sums[kLanes], squares[kLanes];
     for (int l = 0; l < kLanes; ++l) {
       const double* from = staged.data + smaller(first + l, staged.width - 1) * kLanes;
       Observed cells;
       for (Index s = 0; s < last; ++s, from += staged.stride) cells.add(load(from));
       cells.add(simd::padd(load(from), load(padding)));
-      counts.packet[l] = cells.count, sums.packet[l] = cells.sum, squares.packet[l] = cells.squares;
+      counts[l] = cells.count, sums[l] = cells.sum, squares[l] = cells.squares;
     }
     store(terms.count + first, lane_sums(counts));
     store(terms.sum + first, lane_sums(sums));
@@ -76,9 +67,26 @@ ECDM_INLINE Vector scale_for(Vector count, Vector sum, Vector squares) {
   return pselect(in_range, load(scales), pselect(is_constant, zero, broadcast(kNaN)));
 }
 
+// A group's origin less that of the first group with a cell. One with no cell borrows that origin,
+// so that no offset is left to cancel digits.
+ECDM_INLINE void find_offsets(GroupTerms* groups, Index size, Index k) {
+  using namespace simd;
+  const Vector zero = broadcast(0);
+  Vector high = zero, low = zero, before = zero;
+  for (GroupTerms* g = groups; g != groups + size; ++g) {
+    const Vector is_first = pcmp_eq(before, zero), count = load(g->count + k);
+    high = pselect(is_first, load(g->high + k), high);
+    low = pselect(is_first, load(g->low + k), low);
+    const Vector offset = padd(psub(load(g->high + k), high), psub(load(g->low + k), low));
+    store(g->offset + k, pand(offset, pcmp_lt(zero, count)));
+    before = padd(before, count);
+  }
+}
+
 [[maybe_unused]] void pool(GroupTerms* groups, Index size, Index rows, Preparation preparation) {
   using namespace simd;
   for (Index k = 0; k < kPreparedWidth; k += kLanes) {
+    find_offsets(groups, size, k);
     Vector count = broadcast(0), sum = count, squares = count, before = count;
     for (const GroupTerms* g = groups; g != groups + size; ++g) {
       count = padd(count, load(g->count + k));

@@ -63,6 +63,15 @@ ECDM_INLINE Vector if_observed(Vector cell, Vector present, Vector absent) {
 #endif
 }
 
+ECDM_INLINE bool is_any_missing(Vector cells) {
+#ifdef EIGEN_VECTORIZE_AVX512
+  return _mm512_cmp_pd_mask(cells, cells, _CMP_UNORD_Q) != 0;
+#else
+  const double sum = simd::predux(cells);
+  return sum != sum;
+#endif
+}
+
 using Square = simd::PacketBlock<Vector, kLanes>;
 
 ECDM_INLINE void transpose(Square& square) {
@@ -94,11 +103,35 @@ ECDM_INLINE void transpose(Square& square) {
 #endif
 }
 
-ECDM_INLINE void prefetch_to_l2(const char* address) {
+// Lane l of the result is the sum of the lanes of v[l].
+ECDM_INLINE Vector lane_sums(const Vector* v) {
+#ifdef EIGEN_VECTORIZE_AVX512
+  // Each round adds as it shuffles, and so halves the vectors.
+  const auto pairs = [](Vector a, Vector b) ECDM_INLINE_LAMBDA {
+    return simd::padd(_mm512_mask_blend_pd(0xaa, a, b), _mm512_shuffle_pd(a, b, 0x55));
+  };
+  const auto quarters = [](Vector a, Vector b) ECDM_INLINE_LAMBDA {
+    return simd::padd(_mm512_shuffle_f64x2(a, b, 0x88), _mm512_shuffle_f64x2(a, b, 0xdd));
+  };
+  return quarters(quarters(pairs(v[0], v[1]), pairs(v[2], v[3])),
+                  quarters(pairs(v[4], v[5]), pairs(v[6], v[7])));
+#else
+  Square square;
+  ECDM_UNROLL
+  for (int l = 0; l < kLanes; ++l) square.packet[l] = v[l];
+  transpose(square);
+  Vector sum = square.packet[0];
+  ECDM_UNROLL
+  for (int l = 1; l < kLanes; ++l) sum = simd::padd(sum, square.packet[l]);
+  return sum;
+#endif
+}
+
+ECDM_INLINE void prefetch_to_l2(const void* address) {
 #if defined(__GNUC__)
   __builtin_prefetch(address, 0, 2);
 #elif defined(_M_X64)
-  _mm_prefetch(address, _MM_HINT_T1);
+  _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T1);
 #else
   static_cast<void>(address);
 #endif

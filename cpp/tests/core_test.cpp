@@ -10,6 +10,7 @@
 #include <string>
 
 #include "core/passes/combine.hpp"
+#include "core/passes/few_rows.hpp"
 #include "core/passes/missing.hpp"
 #include "core/passes/sparse.hpp"
 #include "core/passes/transposed.hpp"
@@ -127,7 +128,8 @@ void test_preparation(Context& context, Index n, Index m, Index p) {
   const Index width = ceil_div(n + m, 4);
   std::vector<std::uint8_t> packed(p * width);
   std::vector<Index> samples(n + m);
-  std::iota(samples.rbegin(), samples.rend(), Index{0});
+  std::iota(samples.begin(), samples.end(), Index{0});
+  std::reverse(samples.begin() + draw(0, n + m), samples.end());
   Matrix x(n + m, p);
   for (Index k = 0; k < p; ++k) {
     for (Index i = 0; i < n + m; ++i) {
@@ -164,6 +166,26 @@ void test_preparation(Context& context, Index n, Index m, Index p) {
     expect(counts.by_sample.back() == x.row(n - 1).array().isNaN().count() &&
                counts.by_feature.back() == x.col(p - 1).head(n).array().isNaN().count(),
            "missing cells of " + shape);
+  }
+}
+
+// C order, for every height of the first run, with a last panel that ends inside a vector.
+void test_few_rows(Context& context, Index n, Index m) {
+  const Index p = 2048 + draw(0, 300);
+  const std::string shape = std::to_string(n) + " + " + std::to_string(m) + " by " +
+                            std::to_string(p) + " on " + context.kernel().name;
+  Matrix x = random_matrix(n + m, p);
+  for (const Missing missing : {Missing::propagate, Missing::mean, Missing::drop}) {
+    const Preparation preparation{missing, missing == Missing::mean};
+    const Matrix first = x.topRows(n), second = x.bottomRows(m);
+    const std::vector<View> groups{view_of(first), view_of(second)};
+    Matrix z = literally_prepared(x, preparation), gram = Matrix::Zero(n + m, n + m);
+    for (Index i = n + 1; i < n + m; ++i) z.row(i) -= z.row(n);
+    GramWorkspace workspace;
+    add_gram(context, groups, Anchors::relative, preparation, Precision::exact, gram, workspace);
+    expect(are_few_rows(context.kernel(), groups) && gram.isApprox(gram_of(z), 1e-12),
+           "few rows, " + shape);
+    for (Index k = 0; k < p; ++k) x(draw(0, n + m - 1), draw(0, p - 1)) = std::nan("");
   }
 }
 
@@ -315,6 +337,21 @@ void test_rotation(Context& context) {
   expect(close(log_quadratic_tail(context, weights), -std::log1p(3e9)), "the quadratic tail");
 }
 
+// Each caller needs helpers of its own, and they may wake after the work is done.
+void test_callers_on_several_threads() {
+  std::atomic<Index> sum{0};
+  std::vector<std::thread> callers;
+  for (int caller = 0; caller < 3; ++caller) {
+    callers.emplace_back([&] {
+      Context context(3);
+      for (int call = 0; call < 50; ++call)
+        context.parallel_for(4, 3, [&](Index task, int) { sum += task; });
+    });
+  }
+  for (std::thread& caller : callers) caller.join();
+  expect(sum == 3 * 50 * (0 + 1 + 2 + 3), "callers on several threads");
+}
+
 void test_text() {
   const LineFormat format{';', ',', "tnn", {"", "na"}};
   double numbers[4];
@@ -353,6 +390,8 @@ int main() {
     }
     test_preparation(context, 401, 250, 70);
     test_preparation(context, 21, 9, 4200);
+    for (Index n = 1; n <= 13; ++n) test_few_rows(context, n, draw(1, 9));
+    test_few_rows(context, kernel->dots->most_rows - 1, 1);
     test_passes<double>(context, Dtype::f64, 21, 9, 9001);
     test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 9001, 7);
     test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 5001, 255);
@@ -369,6 +408,7 @@ int main() {
   }
   test_text();
   test_failure_in_a_parallel_region();
+  test_callers_on_several_threads();
   std::printf("%d passed, %d failed\n", passed, failed);
   return failed > 0;
 }

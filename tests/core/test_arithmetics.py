@@ -51,7 +51,7 @@ def test_groups_of_signed_and_unsigned_bytes(rng):
     assert np.array_equal(products(x.astype("i1")[:, ::-1], y.astype("u1")[:, ::-1]), rows @ rows.T)
 
 
-@pytest.mark.parametrize("sizes", [(4,), (6,), (7,), (8, 2), (13, 5, 3), (50,), (30, 22), (53,)])
+@pytest.mark.parametrize("sizes", [(4,), (6,), (7,), (8, 2), (13, 5, 3), (90, 22), (113,), (200,)])
 @pytest.mark.parametrize("p", [2048, 2311, 9999])
 def test_few_long_rows(rng, sizes, p):
     groups = [rng.integers(99, size=(n, p)) + 1e9 for n in sizes]
@@ -60,7 +60,7 @@ def test_few_long_rows(rng, sizes, p):
 
 
 @pytest.mark.parametrize(("dtype", "order"), [("f4", "C"), ("f4", "F"), ("f8", "C"), ("i4", "C")])
-@pytest.mark.parametrize(("n", "p"), [(4, 1), (23, 255), (40, 20_000), (650, 530)])
+@pytest.mark.parametrize(("n", "p"), [(4, 1), (23, 255), (40, 20_000), (650, 1024)])
 def test_the_error_of_single_precision(rng, dtype, order, n, p):
     x = np.asarray(1e4 + 9999 * np.maximum(rng.normal(size=(n, p)), 0), dtype, order)
     exact, single = ecdm.gram(x).matrix, ecdm.gram(x, precision="single").matrix

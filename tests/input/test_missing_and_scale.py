@@ -103,6 +103,25 @@ def test_groups_are_prepared_together(rng, call, n, options):
     assert_all_close(call(*np.split(y, 2), **options), call(*np.split(prepared(y, **options), 2)))
 
 
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("n", [8, 22, 130])
+def test_long_rows_in_either_order(rng, n, order, options):
+    """Few long rows in C order are prepared along the features, and the rest across them."""
+    y = np.hstack([untidy(rng, n) for _ in range(175)])
+    shifted = np.asarray(np.round(y) + 1e9, order=order)
+    groups = np.split(prepared(np.round(y), **options), 2)
+    assert_all_close(
+        GROUPS["mean_test"](*np.split(shifted, 2), **options), GROUPS["mean_test"](*groups)
+    )
+    for column in (0, 1, 2, 2099):  # Alone among missing cells, first, and in the last block.
+        for row in (0, n - 1):
+            spoilt = shifted.copy(order)
+            spoilt[row, column] = np.inf
+            with pytest.raises(ValueError, match="1 infinite cell"):
+                ecdm.mean_test(*np.split(spoilt, 2), **options)
+
+
 def masked(x):
     return np.ma.array(np.nan_to_num(10 * x, nan=99).astype(np.int64), mask=np.isnan(x))
 

@@ -8,9 +8,10 @@
 
 namespace ecdm {
 
-bool are_few_rows(const std::vector<View>& groups);
+bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups);
 
 // As add_gram, with relative anchors.
-void add_gram_of_few_rows(Context& context, const std::vector<View>& groups, MatrixRef out);
+void add_gram_of_few_rows(Context& context, const std::vector<View>& groups,
+                          Preparation preparation, MatrixRef out);
 
 }  // namespace ecdm

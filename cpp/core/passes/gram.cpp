@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "core/passes/few_rows.hpp"
+#include "core/passes/panels.hpp"
 #include "core/passes/triangle.hpp"
-#include "core/support/ordered_sum.hpp"
 
 namespace ecdm {
 namespace {
@@ -12,65 +12,31 @@ namespace {
 // Up to this many rows, each thread has a triangle of its own and a share of the features. Above
 // it the triangles would outgrow the cache, so the threads share one and split its rows.
 constexpr Index kMaxRowsToSplitFeatures = 640;
-// A task's panels: enough to make adding its triangle to the total a small cost.
-constexpr Index kMinTaskPanels = 4;
 constexpr Index kSliversPerPack = 6;
-
-double flops(const Stack& stack, Index width) {
-  // Reading a cell from memory takes about as long as 32 flops.
-  return double(stack.rows()) * double(stack.rows() + 32) * double(width);
-}
-
-Index panel_features(const Stack& stack) {
-  return kPanelWidth * stack.arithmetic().features_per_step;
-}
-
-Range first_panel(const Stack& stack, Range cols) {
-  return piece(cols, 0, std::max<Index>(ceil_div(length(cols), panel_features(stack)), 1));
-}
-
-// Sets `sums` to the products over the features `cols`, and prefetches the start of `after`.
-void multiply_features(Context& context, const Stack& stack, Range cols, Range after,
-                       const Triangle& sums, GramWorkspace& workspace) {
-  const Kernel& kernel = context.kernel();
-  const Index slivers = stack.slivers(), band = kBandRows / kernel.lanes;
-  sums.clear({0, slivers});
-  while (length(cols) > 0) {
-    const Range now = first_panel(stack, cols);
-    cols.begin = now.end;
-    const Panel panel = stack.make_panel(length(now), workspace.panel);
-    stack.pack_features(now, now.begin, panel, workspace.preparer);
-    Prefetcher ahead = stack.prefetcher(length(cols) > 0 ? cols : after, workspace.streams);
-    for (Index i = 0; i < slivers; i += band) {
-      stack.arithmetic().multiply(panel, {i, i + band}, {i, slivers}, {sums.data(), 0}, ahead);
-    }
-    context.checkpoint();
-  }
-}
 
 void split_features(Context& context, const Stack& stack, const Triangle& total,
                     GramWorkspace& workspace) {
-  const Range all{0, stack.cols()};
-  Index tasks = std::min(ceil_div(stack.cols(), kMinTaskPanels * panel_features(stack)), kMaxTasks);
-  if (tasks <= 1) return multiply_features(context, stack, all, {}, total, workspace);
-
-  const int workers = context.workers(tasks, flops(stack, stack.cols()));
-  std::vector<GramWorkspace> others(workers - 1);
-  OrderedSum sum(total.values(), kBacklog * workers);
-  context.parallel_for(tasks, workers, [&](Index task, int worker) {
-    sum.admit(context, task);
+  const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
+  const PanelSum sum(context, stack.rows(), stack.cols(),
+                     kPanelWidth * stack.arithmetic().features_per_step);
+  const Prefetcher from_start = stack.prefetcher(workspace.streams);
+  std::vector<GramWorkspace> others(sum.workers() - 1);
+  sum.run(total.values(), [&](Range cols, Range next, double* sums, int worker) {
     GramWorkspace& own = worker == 0 ? workspace : others[worker - 1];
-    const Triangle partial(stack.arithmetic().lanes, stack.slivers(), own.partial);
-    const Range likely_next = piece(all, task + workers, tasks);
-    multiply_features(context, stack, piece(all, task, tasks), likely_next, partial, own);
-    sum.add(task, own.partial);
+    const Panel panel = stack.make_panel(length(cols), own.panel);
+    stack.pack_features(cols, cols.begin, panel, own.preparer);
+    Prefetcher ahead = length(next) > 0 ? from_start : Prefetcher{};
+    ahead.start = next.begin / kPrefetchEvery * ahead.advance;
+    for (Index i = 0; i < slivers; i += band)
+      stack.arithmetic().multiply(panel, {i, i + band}, {i, slivers}, {sums, 0}, ahead);
   });
 }
 
 void split_rows(Context& context, const Stack& stack, const Triangle& total,
                 GramWorkspace& workspace) {
   const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
-  const Index panels = ceil_div(stack.cols(), panel_features(stack));
+  const Index width = stack.arithmetic().most_steps * stack.arithmetic().features_per_step;
+  const Index panels = ceil_div(stack.cols(), width);
   const auto run = [&](Index start, Index size) {
     return Range{start, std::min(start + size, slivers)};
   };
@@ -86,7 +52,8 @@ void split_rows(Context& context, const Stack& stack, const Triangle& total,
   };
   std::stable_sort(tasks.begin(), tasks.end(), [&](auto& a, auto& b) { return work(a) > work(b); });
   const Index packs = ceil_div(slivers, kSliversPerPack);
-  const int workers = context.workers(packs, flops(stack, std::min(stack.cols(), kPanelWidth)));
+  const int workers =
+      context.workers(packs, gram_flops(stack.rows(), std::min(stack.cols(), kPanelWidth)));
   const auto part = [&](Index task) { return run(task * kSliversPerPack, kSliversPerPack); };
 
   std::vector<Preparer> preparers(workers);
@@ -216,8 +183,8 @@ void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors
     }
   }
   const bool is_single = anchors == Anchors::relative && precision == Precision::single;
-  if (is_plain && !is_single && are_few_rows(groups)) {
-    return add_gram_of_few_rows(context, groups, out);
+  if (anchors == Anchors::relative && !is_single && are_few_rows(kernel, groups)) {
+    return add_gram_of_few_rows(context, groups, preparation, out);
   }
   const Arithmetic& arithmetic = is_single ? kernel.narrow->single : kernel.doubles;
   add_gram(context, Stack(kernel, arithmetic, groups, anchors, preparation), out, workspace);

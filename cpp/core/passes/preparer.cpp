@@ -4,30 +4,22 @@
 
 namespace ecdm {
 
-// A group with no finite cell in a feature borrows another's origin, so that no offset is left.
-void Preparer::find_origins(const Kernel& kernel, const std::vector<View>& groups, Range cols) {
-  const std::size_t count = groups.size();
-  origins_.resize(count + 1);
-  terms_.resize(count);
-  Origin& cell = origins_.back();
-  for (std::size_t g = 0; g < count; ++g) kernel.load_row(groups[g], 0, cols, origins_[g]);
+namespace {
+
+// Each feature's first finite cell, or zero.
+void find_origin(const Kernel& kernel, const View& x, Range cols, Origin& origin) {
+  Origin cell;
+  kernel.load_row(x, 0, cols, origin);
   for (Index k = 0; k < length(cols); ++k) {
-    double high = 0, low = 0;
-    for (std::size_t g = 0; g < count; ++g) {
-      Origin& own = origins_[g];
-      for (Index i = 1; !std::isfinite(own.high[k]) && i < groups[g].rows; ++i) {
-        kernel.load_row(groups[g], i, {cols.begin + k, cols.begin + k + 1}, cell);
-        own.high[k] = cell.high[0], own.low[k] = cell.low[0];
-      }
-      if (std::isfinite(own.high[k])) high = own.high[k], low = own.low[k];
-    }
-    for (std::size_t g = 0; g < count; ++g) {
-      Origin& own = origins_[g];
-      if (!std::isfinite(own.high[k])) own.high[k] = high, own.low[k] = low;
-      terms_[g].offset[k] = (own.high[k] - origins_[0].high[k]) + (own.low[k] - origins_[0].low[k]);
+    for (Index i = 1; !std::isfinite(origin.high[k]); ++i) {
+      cell.high[0] = cell.low[0] = 0;
+      if (i < x.rows) kernel.load_row(x, i, {cols.begin + k, cols.begin + k + 1}, cell);
+      origin.high[k] = cell.high[0], origin.low[k] = cell.low[0];
     }
   }
 }
+
+}  // namespace
 
 void Preparer::pack(const Kernel& kernel, const Arithmetic& arithmetic,
                     const std::vector<View>& groups, Preparation preparation, Range cols,
@@ -37,16 +29,21 @@ void Preparer::pack(const Kernel& kernel, const Arithmetic& arithmetic,
   for (const View& x : groups) rows += x.rows, slivers += ceil_div(x.rows, lanes);
   double* const staging = buffer_.reserve(slivers * staged_stride);
   staged_.resize(groups.size());
+  terms_.resize(groups.size());
+  Origin origin;
 
   for (Index first = cols.begin; first < cols.end; first += kPreparedWidth) {
     const Range block{first, std::min(first + kPreparedWidth, cols.end)};
-    find_origins(kernel, groups, block);
     double* next = staging;
     for (std::size_t g = 0; g < groups.size(); ++g) {
       staged_[g] = {next, staged_stride, groups[g].rows, length(block)};
-      kernel.doubles.pack(groups[g], {0, groups[g].rows}, block, origins_[g], next, staged_stride);
+      find_origin(kernel, groups[g], block, origin);
+      kernel.doubles.pack(groups[g], {0, groups[g].rows}, block, origin, next, staged_stride);
       kernel.sum_observed(staged_[g], terms_[g]);
-      for (Index k = 0; k < length(block); ++k) terms_[g].first[k] = next[k * lanes];
+      for (Index k = 0; k < length(block); ++k) {
+        terms_[g].high[k] = origin.high[k], terms_[g].low[k] = origin.low[k];
+        terms_[g].first[k] = next[k * lanes];
+      }
       next += ceil_div(groups[g].rows, lanes) * staged_stride;
     }
     kernel.pool(terms_.data(), Index(groups.size()), rows, preparation);
@@ -58,6 +55,22 @@ void Preparer::pack(const Kernel& kernel, const Arithmetic& arithmetic,
       arithmetic.pack_prepared(staged_[g], terms_[g], to, stride);
       to += ceil_div(groups[g].rows, arithmetic.lanes) * stride;
     }
+  }
+}
+
+void Preparer::pack_rows(const Kernel& kernel, const std::vector<View>& groups,
+                         Preparation preparation, Range cols, double* panel) {
+  terms_.resize(groups.size());
+  for (Index first = cols.begin; first < cols.end;
+       first += kPreparedWidth, panel += kPreparedWidth) {
+    const Range block{first, std::min(first + kPreparedWidth, cols.end)};
+    Index rows = 0;
+    for (std::size_t g = 0; g < groups.size(); rows += groups[g++].rows)
+      kernel.dots->stage(groups[g], block, panel + rows * kRowStride, terms_[g]);
+    kernel.pool(terms_.data(), Index(groups.size()), rows, preparation);
+    rows = 0;
+    for (std::size_t g = 0; g < groups.size(); rows += groups[g++].rows)
+      kernel.dots->prepare(panel + rows * kRowStride, groups[g].rows, terms_[g]);
   }
 }
 

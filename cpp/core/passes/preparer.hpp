@@ -17,10 +17,11 @@ class Preparer {
   void pack(const Kernel& kernel, const Arithmetic& arithmetic, const std::vector<View>& groups,
             Preparation preparation, Range cols, double* out, Index stride);
 
- private:
-  void find_origins(const Kernel& kernel, const std::vector<View>& groups, Range cols);
+  // The same into a panel of `Dots`, from rows of doubles that lie along the features.
+  void pack_rows(const Kernel& kernel, const std::vector<View>& groups, Preparation preparation,
+                 Range cols, double* panel);
 
-  std::vector<Origin> origins_;
+ private:
   std::vector<GroupTerms> terms_;
   std::vector<Panel> staged_;
   Buffer buffer_;

@@ -108,16 +108,15 @@ void Stack::pack_pieces(Context& context, Range cols, PackWorkspace& workspace,
   }
 }
 
-Prefetcher Stack::prefetcher(Range cols, std::vector<const char*>& streams) const {
+Prefetcher Stack::prefetcher(std::vector<const char*>& streams) const {
   streams.clear();
   if (&arithmetic_ != &kernel_.doubles) return {};  // Their data is small beside their work.
   const auto advance_of = [](const View& x) { return kPrefetchEvery * x.col_stride * x.item_size; };
   const Index advance = advance_of(groups_.front());
   for (const View& x : groups_) {
-    if (length(cols) < kPrefetchEvery || x.columns || x.samples || advance_of(x) != advance)
-      continue;
+    if (x.columns || x.samples || advance_of(x) != advance) continue;
     // One stream for each cache line that the first few features touch.
-    const char* first = static_cast<const char*>(x.data) + cols.begin * x.col_stride * x.item_size;
+    const char* first = static_cast<const char*>(x.data);
     const auto add = [&](Index offset) { streams.push_back(first + offset * x.item_size); };
     const Index line = kCacheLine / x.item_size;
     if (x.row_stride == 1 && x.col_stride == x.rows) {
@@ -133,7 +132,7 @@ Prefetcher Stack::prefetcher(Range cols, std::vector<const char*>& streams) cons
   const Index count = Index(streams.size()), full = slivers() - 1;
   const Index sums =
       kernel_.lanes * full * (full + 1) / 2 + (padded_rows_ - full * kernel_.lanes) * slivers();
-  return {streams.data(), count, advance, double(count) / double(sums), 0.5};
+  return {streams.data(), count, 0, advance, double(count) / double(sums), 0.5};
 }
 
 }  // namespace ecdm

@@ -71,8 +71,8 @@ class Stack {
   void pack_pieces(Context& context, Range cols, PackWorkspace& workspace,
                    const std::function<void(const Panel&, Range, Range)>& body) const;
 
-  // Streams through the memory behind `cols`, which are kept in `streams`.
-  Prefetcher prefetcher(Range cols, std::vector<const char*>& streams) const;
+  // Streams through the memory from the first feature on, which are kept in `streams`.
+  Prefetcher prefetcher(std::vector<const char*>& streams) const;
 
  private:
   const Kernel& kernel_;

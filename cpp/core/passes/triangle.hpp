@@ -7,9 +7,6 @@
 
 namespace ecdm {
 
-// Steps in a panel. Wider panels spread the cost of storing a tile's sums over more work;
-// narrower ones leave room in L2 for the next panel's data.
-constexpr Index kPanelWidth = 256;
 // Rows whose packed features (384 KiB) stay in L2 while all later rows pass by them.
 constexpr Index kBandRows = 192;
 

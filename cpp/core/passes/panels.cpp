@@ -1,0 +1,57 @@
+#include "core/passes/panels.hpp"
+
+#include <cmath>
+
+#include "core/support/ordered_sum.hpp"
+
+namespace ecdm {
+
+namespace {
+
+// Each task costs a pass over the sums, and the threads wait for the last one. So the number of
+// tasks grows only as the root of the features, and the last few are ever shorter.
+std::vector<Index> first_panels(Index cols, Index panels) {
+  const Index wanted = std::min({Index(std::sqrt(double(cols)) / 12), cols / 1024, kMaxTasks});
+  if (wanted <= 1) return {0, panels};
+  const Index most = ceil_div(panels, wanted);
+  std::vector<Index> firsts{0};
+  while (firsts.back() < panels)
+    firsts.push_back(firsts.back() + std::clamp<Index>((panels - firsts.back()) / 3, 1, most));
+  return firsts;
+}
+
+}  // namespace
+
+PanelSum::PanelSum(Context& context, Index rows, Index cols, Index width)
+    : context_(context),
+      cols_(cols),
+      firsts_(first_panels(cols, std::max<Index>(ceil_div(cols, width), 1))),
+      workers_(context.workers(Index(firsts_.size()) - 1, gram_flops(rows, cols))) {}
+
+void PanelSum::run(Eigen::Map<Row> total, const Add& add) const {
+  const Index tasks = Index(firsts_.size()) - 1;
+  // Panels are equally wide, since the work on one prefetches as many features of the next.
+  const Index width = round_up(ceil_div(cols_, firsts_.back()), 16);
+  const auto features_of = [&](Index panel) {
+    return Range{std::min(panel * width, cols_), std::min((panel + 1) * width, cols_)};
+  };
+  const auto add_task = [&](Index task, double* sums, int worker) {
+    std::fill_n(sums, total.size(), 0.0);
+    const Index end = firsts_[task + 1], likely_next = firsts_[std::min(task + workers_, tasks)];
+    for (Index panel = firsts_[task]; panel < end; ++panel) {
+      add(features_of(panel), features_of(panel + 1 < end ? panel + 1 : likely_next), sums, worker);
+      context_.checkpoint();
+    }
+  };
+  if (tasks == 1) return add_task(0, total.data(), 0);
+
+  std::vector<Buffer> terms(workers_);
+  OrderedSum sum(total, kBacklog * workers_);
+  context_.parallel_for(tasks, workers_, [&](Index task, int worker) {
+    sum.admit(context_, task);
+    add_task(task, terms[worker].reserve(total.size()), worker);
+    sum.add(task, terms[worker]);
+  });
+}
+
+}  // namespace ecdm
