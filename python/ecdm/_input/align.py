@@ -42,7 +42,9 @@ S = TypeVar("S", bound=Shaped)
 
 def match(inputs: Sequence[S], shared: Shared, align: Align) -> list[S]:
     """Return the inputs with the same samples, or the same features, in the same order."""
-    if align == "labels" and len(inputs) > 1:
+    if len(inputs) < 2:
+        return list(inputs)
+    if align == "labels":
         return _join(inputs, shared)
     check_sizes(inputs, shared)
     if align is None:

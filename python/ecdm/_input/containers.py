@@ -63,7 +63,7 @@ def is_small_array(data: Data) -> bool:
 def is_a(data: Data, module: str, *classes: str) -> bool:
     """Say whether ``data`` is of one of a module's classes. If so, the module is loaded."""
     loaded = sys.modules.get(module)
-    return any(isinstance(data, getattr(loaded, name, ())) for name in classes)
+    return bool(loaded) and any(isinstance(data, getattr(loaded, name, ())) for name in classes)
 
 
 def as_frame(data: Data) -> frames.Frame | None:

@@ -28,7 +28,7 @@ FEW_DIGITS = 1e-10
 
 def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> float:
     """Raise unless the shifted rows' squared norms are usable, and return the largest."""
-    largest = float(squared_norms.max())
+    largest = squared_norms.item(squared_norms.argmax())  # As `max`, NaN too, but quicker to call.
     if SMALLEST_GRAM <= largest <= LARGEST_GRAM:
         return largest
     for table in tables:

@@ -37,7 +37,15 @@ Anchors = Literal["relative", "absolute"]
 # there, and only such a column can have a mean that is large beside its spread.
 _DENSE_SHARE = 1 / 4
 # Rows enough to tell whether one huge cell has drowned the products of the rest.
-_SAMPLED = 128
+_SAMPLED = 24
+_FEWER_SAMPLES = [  # For a table as it was given, and for one that was transposed.
+    Message(
+        "if those are the features, pass ",
+        Option("axis", axis),
+        "; if not, use fewer samples, or a function and method that take tall data",
+    )
+    for axis in (1, 0)
+]
 
 
 def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relative") -> Floats:
@@ -46,16 +54,8 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
     The row of a later group's anchor stands for that anchor less the first group's.
     """
     n = sum(table.n_samples for table in tables)
-    check_size(
-        f"the Gram matrix of {' and '.join(table.name for table in tables)}",
-        n,
-        n,
-        Message(
-            "if those are the features, pass ",
-            Option("axis", int(not tables[0].is_transposed)),
-            "; if not, use fewer samples, or a function and method that take tall data",
-        ),
-    )
+    names = " and ".join([table.name for table in tables])
+    check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].is_transposed])
     raw, preparation = unprepared(tables)
     raw = [table.for_kernel() for table in raw]
 
@@ -68,19 +68,25 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
         gram = multiply(False)
     norms, start = gram.diagonal(), 0
     for table in tables:
-        rows = slice(start + 1, start + table.n_samples)
-        largest = check_norms([table], norms[rows], run)
-        check_digits(table, gram[rows, rows][:_SAMPLED, :_SAMPLED], largest, run)
-        start += table.n_samples
+        end = start + table.n_samples
+        largest = check_norms([table], norms[start + 1 : end], run)
+        rows = _sample(start + 1, end)
+        check_digits(table, gram[rows, rows], largest, run)
+        start = end
     if len(tables) > 1:
         check_norms(tables, norms, run)
     return gram
 
 
+def _sample(start: int, end: int) -> slice:
+    """Return a few of these rows, evenly spread, since neighbours are often alike."""
+    return slice(start, end, max((end - start) // _SAMPLED, 1))
+
+
 def _suits_single_precision(gram: Floats) -> bool:
     """Say whether products in float32 stayed in its range, and left the hollow part its digits."""
-    largest = float(gram.diagonal().max())
-    return 1e-25 < largest < 1e35 and hollow_share(gram[1:_SAMPLED, 1:_SAMPLED], largest) > 1e-5
+    largest, rows = float(gram.diagonal().max()), _sample(1, len(gram))
+    return 1e-25 < largest < 1e35 and hollow_share(gram[rows, rows], largest) > 1e-5
 
 
 def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
@@ -173,7 +179,7 @@ def anchored_copy(table: Table, run: Run) -> tuple[Floats, float]:
             with np.errstate(over="ignore"):
                 norms += more
     largest = check_norms([table], norms, run)
-    some = copy.T[:: max(n // _SAMPLED * 2, 1)]
+    some = copy.T[_sample(0, n)]
     products = np.zeros((len(some),) * 2)  # BLAS would leave its threads spinning in our way.
     _core.add_gram([some], "relative", False, products, 1)
     check_digits(table, products[1:, 1:], largest, run)
