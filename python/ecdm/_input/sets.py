@@ -1,9 +1,10 @@
 """Named sets of column labels or positions, as the positions that they stand for."""
 
+import contextlib
 import itertools
 import numbers
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,7 +125,9 @@ class _Finder:
                 )
         return values
 
-    def _look_up(self, name: Hashable, members: Iterable[Any]) -> list[int]:
+    def _look_up(self, name: Hashable, members: Sequence[Any] | Array) -> list[int]:
+        with contextlib.suppress(KeyError, TypeError):  # If all are labels, no Python need loop.
+            return list(itertools.chain.from_iterable(map(self.by_label.__getitem__, members)))
         positions: list[int] = []
         for member in members:
             try:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 from ._binary import read_binary
 from ._files import File, FilePath
 from ._grid import Grid, Row, Rows, label
-from ._numbers import is_missing, is_number
+from ._numbers import is_missing
 
 _SET = re.compile(r"(gene[ _.]?set|set|term|pathway|go|gs|category|source)[ _.]?(id|name)?s?", re.I)
 _MEMBER = re.compile(
@@ -236,9 +236,8 @@ def _lacks_descriptions(rows: list[Row], known: Known) -> bool:
     """Say whether the second cells are features, and not names again, sizes or a few categories."""
 
     def is_member(row: Row) -> bool:
-        name, second, *rest = row.cells
-        is_size = is_number(second) and second == str(len(rest))
-        return second != name and second not in rest and not is_size and known(second)
+        second = row.cells[1]
+        return known(second) and row.cells.count(second) == 1 and second != str(len(row.cells) - 2)
 
     full = [row for row in rows if len(row.cells) > 1]
     if len({row.cells[1] for row in full}) <= min(len(full) - 1, len(full) // 10 + 1):

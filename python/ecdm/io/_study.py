@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -364,14 +365,14 @@ def _among(
     draft: Draft, sets: Sets, labels: dict[str, list[str]] | None, features: pd.Index
 ) -> dict[str, list[Any]]:
     """Return the sets as labels of the data, and record the members that it lacks."""
-    every = dict.fromkeys(member for members in sets.members.values() for member in members)
+    every = dict.fromkeys(chain.from_iterable(sets.members.values()))
     known: dict[str, list[Any]]
     if labels is None:
-        known = {m: [int(m)] for m in every if m.isdecimal() and int(m) < len(features)}
+        known = {m: [int(m)] if m.isdecimal() and int(m) < len(features) else [] for m in every}
     else:
-        kept = set(features)
+        kept = set(features.tolist())
         known = {m: [name for name in labels.get(m, ()) if name in kept] for m in every}
-    unknown = [member for member in every if not known.get(member)]
+    unknown = [member for member in every if not known[member]]
     if len(unknown) == len(every):
         raise draft.file.error(
             f"no set matches any of its features: the sets hold {examples(every, 3)}"
@@ -380,6 +381,6 @@ def _among(
         counted = f"{len(unknown):,} of the sets' {len(every):,} members"
         draft.left_out.append(f"{counted}, which the table lacks: {examples(unknown, 3)}")
     return {
-        name: [label for member in members if member in known for label in known[member]]
+        name: list(chain.from_iterable(map(known.__getitem__, members)))
         for name, members in sets.members.items()
     }
