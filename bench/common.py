@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import math
 import os
 import platform
 import sys
@@ -65,19 +64,23 @@ def header(*cells: str) -> None:
     print("|---" * len(cells) + "|")
 
 
-def best_times(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, float]:
-    """Return each contestant's best time. They take turns, so all meet the same disturbances."""
-    best = dict.fromkeys(contest, math.inf)
+def take_turns(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, list[float]]:
+    """Return the time of every call. Contestants take turns, so all meet the same disturbances."""
+    times: dict[str, list[float]] = {name: [] for name in contest}
     for _ in range(rounds):
         for name, call in contest.items():
-            if 3 < best[name] < math.inf:  # Once is enough for a slow one.
+            if min(times[name], default=0) > 3:  # Once is enough for a slow one.
                 continue
             time.sleep(SETTLE_SECONDS)
             end = time.perf_counter() + seconds
             while (start := time.perf_counter()) < end:
                 call()
-                best[name] = min(best[name], time.perf_counter() - start)
-    return best
+                times[name].append(time.perf_counter() - start)
+    return times
+
+
+def best_times(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, float]:
+    return {name: min(times) for name, times in take_turns(contest, rounds, seconds).items()}
 
 
 def simulate(job: Callable[..., T], settings: Iterable[tuple[object, ...]]) -> Iterator[T]:

@@ -11,6 +11,7 @@ from common import Contest
 from ecdm import _core
 
 SHAPES = [(20, 10**6), (50, 10**5), (128, 12_625), (100, 10**6), (500, 10**5), (2000, 20_000)]
+KERNEL_SHAPES = sorted([*SHAPES, (53, 10**5), (78, 10**5), (200, 10**5)])
 # NumPy's block widths. The tables report whichever is the fastest.
 WIDTHS = (1024, 4096)
 
@@ -41,16 +42,27 @@ def against_rivals(n: int, p: int) -> Contest:
     return {**contest(x), "x @ x.T": lambda: x @ x.T}
 
 
-def against_the_limit(n: int, p: int) -> Contest:
-    x, threads = normal(n, p), _core.available_threads()
-    return {
-        "multiply-add": partial(rivals.native().multiply_add, n * (n + 1) * p, 0.5, threads),
+def against_the_ceiling(n: int, p: int) -> Contest:
+    x, threads, flops = normal(n, p), _core.available_threads(), n * (n + 1) * p
+    contest = {
+        "peak": partial(rivals.native().multiply_add, flops, 0.5, threads),
         "read": partial(rivals.native().read_once, x, x.size, threads),
+        "tile": partial(rivals.native().bare_tile, flops, 0.5, threads),
+        "ecdm": partial(ecdm.trace_of_square, x),
+    }
+    if rivals.mkl():
+        contest["mkl"] = partial(rivals.mkl_product, x, np.zeros((n, n)))
+        np.testing.assert_allclose(contest["mkl"](), np.tril(x @ x.T), atol=1e-12 * p)
+    return {**contest, "x @ x.T": lambda: x @ x.T}
+
+
+def layouts(n: int, p: int) -> Contest:
+    x = normal(n, p)
+    return {
         "ecdm": partial(ecdm.trace_of_square, x),
         "fortran": partial(ecdm.trace_of_square, np.asfortranarray(x)),
         "float32": partial(ecdm.trace_of_square, x.astype(np.float32)),
         "one thread": partial(ecdm.trace_of_square, x, n_threads=1),
-        "x @ x.T": lambda: x @ x.T,
     }
 
 

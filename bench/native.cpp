@@ -1,4 +1,4 @@
-// What the benchmarks compare with: a naive pair loop, and this machine's two limits.
+// What the benchmarks compare with: a naive pair loop, and this machine's limits.
 // Built for this CPU alone, unlike the library.
 #include <omp.h>
 
@@ -56,6 +56,35 @@ double multiply_add(double flops, double factor, int threads) {
       for (Vector& sum : sums) sum = sum * factor + factor;
     }
     for (const Vector& sum : sums) total += sum[0] + sum[kLanes - 1];
+  }
+  return total;
+}
+
+// Does as many in the kernel's register tile, on data that stays in L1 and with nothing else to do.
+double bare_tile(double flops, double first, int threads) {
+  constexpr int kHeight = 3, kSteps = 64;
+  const long panels = long(flops / (2 * kLanes * kLanes * kHeight * kSteps * threads));
+  double total = 0;
+#pragma omp parallel num_threads(threads) reduction(+ : total)
+  {
+    Vector panel[kSteps][kHeight + 1], sums[kHeight][kLanes] = {};
+    double cell = first;
+    for (auto& step : panel) {
+      for (Vector& cells : step) cells = Vector{} + (cell *= 0.999);
+    }
+    for (long count = 0; count < panels; ++count) {
+      asm volatile("" : : "r"(panel) : "memory");  // Every round must load it again.
+      for (const auto& step : panel) {
+#pragma GCC unroll 8
+        for (int j = 0; j < kLanes; ++j) {
+          const double other = reinterpret_cast<const double*>(step + kHeight)[j];
+#pragma GCC unroll 3
+          for (int s = 0; s < kHeight; ++s) sums[s][j] += step[s] * other;
+        }
+      }
+    }
+#pragma GCC unroll 24
+    for (int t = 0; t < kHeight * kLanes; ++t) total += sums[t / kLanes][t % kLanes][0];
   }
   return total;
 }

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import importlib.metadata
 import math
 import os
 import subprocess
@@ -24,10 +25,34 @@ def native() -> ctypes.CDLL:
     for function, arguments in [
         (library.naive_trace_of_square, [array, long, long]),
         (library.multiply_add, [double, double, ctypes.c_int]),
+        (library.bare_tile, [double, double, ctypes.c_int]),
         (library.read_once, [array, long, ctypes.c_int]),
     ]:
         function.argtypes, function.restype = arguments, double
     return library
+
+
+@functools.cache
+def mkl() -> ctypes.CDLL | None:
+    """Load the library of the ``mkl`` package, if that is installed."""
+    try:
+        files = importlib.metadata.files("mkl") or []
+    except importlib.metadata.PackageNotFoundError:
+        return None
+    library = ctypes.CDLL(str(next(file for file in files if "mkl_rt" in file.name).locate()))
+    matrix = [np.ctypeslib.ndpointer(np.float64, flags="C"), ctypes.c_int]
+    scaled = [ctypes.c_double, *matrix]
+    library.cblas_dsyrk.argtypes = [*[ctypes.c_int] * 5, *scaled, *scaled]
+    library.cblas_dsyrk.restype = None
+    return library
+
+
+def mkl_product(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Write the lower half of ``x @ x.T`` to ``out``."""
+    row_major, lower, as_it_is = 101, 122, 111
+    n, p = x.shape
+    mkl().cblas_dsyrk(row_major, lower, as_it_is, n, p, 1, x, p, 0, out, n)
+    return out
 
 
 def ecdm_weight(n: int) -> float:

@@ -3,11 +3,12 @@
 import os
 import subprocess
 import sys
+from statistics import median
 
 import contests
 import ecdm
 import workloads as workload_contests
-from common import best_times, header, row, run_sections
+from common import best_times, header, row, run_sections, take_turns
 
 
 def _best(times: dict[str, float], prefix: str) -> float:
@@ -29,18 +30,30 @@ def rivals() -> None:
         row(f"{n} x {p:,}", _ms(t["ecdm"]), *ratios)
 
 
+def _against_the_ceiling(t: dict[str, float]) -> list[str]:
+    ours = t["ecdm"]
+    return [
+        *(_ms(t[name]) for name in ("peak", "tile", "read", "ecdm")),
+        f"{ours / max(t['tile'], t['read']):.2f}",
+        *(f"{t[name] / ours:.2f}" if name in t else "skipped" for name in ("mkl", "x @ x.T")),
+    ]
+
+
 def limit() -> None:
+    times = (f"{name}, ms" for name in ("peak", "tile", "read", "ecdm"))
+    header("n x p", "run", *times, "ecdm / ceiling", "MKL / ecdm", "OpenBLAS / ecdm")
+    for n, p in contests.KERNEL_SHAPES:
+        runs = take_turns(contests.against_the_ceiling(n, p), rounds=11, seconds=0.05)
+        for shape, kind, pick in ((f"{n} x {p:,}", "best", min), ("", "median", median)):
+            row(shape, kind, *_against_the_ceiling({name: pick(t) for name, t in runs.items()}))
+
+
+def layouts() -> None:
     variants = ("fortran", "float32", "one thread")
-    header("n x p", "flops, ms", "read, ms", "ecdm, ms", "/ limit", "`x @ x.T` / ecdm", *variants)
+    header("n x p", *variants)
     for n, p in contests.SHAPES:
-        t = best_times(contests.against_the_limit(n, p), rounds=8)
-        row(
-            f"{n} x {p:,}",
-            *(_ms(t[name]) for name in ("multiply-add", "read", "ecdm")),
-            f"{t['ecdm'] / max(t['multiply-add'], t['read']):.2f}",
-            f"{t['x @ x.T'] / t['ecdm']:.2f}",
-            *(f"{t[name] / t['ecdm']:.2f}" for name in variants),
-        )
+        t = best_times(contests.layouts(n, p), rounds=4, seconds=0.1)
+        row(f"{n} x {p:,}", *(f"{t[name] / t['ecdm']:.2f}" for name in variants))
 
 
 def avx2() -> None:
@@ -53,7 +66,7 @@ def avx2() -> None:
     (blas,) = {info["architecture"] for info in threadpool_info() if info["user_api"] == "blas"}
     header("n x p", "ecdm's AVX2 kernel, ms", f"OpenBLAS's {blas} kernel / ecdm")
     for n, p in contests.SHAPES:
-        contest = contests.against_the_limit(n, p)
+        contest = contests.against_the_ceiling(n, p)
         t = best_times({name: contest[name] for name in ("ecdm", "x @ x.T")})
         row(f"{n} x {p:,}", _ms(t["ecdm"]), f"{t['x @ x.T'] / t['ecdm']:.2f}")
 
@@ -81,4 +94,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, limit, avx2, methods, workloads, growth)
+    run_sections(__doc__, rivals, limit, layouts, avx2, methods, workloads, growth)
