@@ -8,6 +8,7 @@ namespace {
 
 // With fewer features, the other route is as fast.
 constexpr Index kLeastFeatures = 2048;
+
 }  // namespace
 
 bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups) {

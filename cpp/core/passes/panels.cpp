@@ -5,18 +5,17 @@
 #include "core/support/ordered_sum.hpp"
 
 namespace ecdm {
-
 namespace {
 
 // Each task costs a pass over the sums, and the threads wait for the last one. So the number of
-// tasks grows only as the root of the features, and the last few are ever shorter.
-std::vector<Index> first_panels(Index cols, Index panels) {
-  const Index wanted = std::min({Index(std::sqrt(double(cols)) / 12), cols / 1024, kMaxTasks});
-  if (wanted <= 1) return {0, panels};
-  const Index most = ceil_div(panels, wanted);
+// tasks grows only as the root of the panels, and the last few are shorter.
+std::vector<Index> first_panels(Index panels) {
+  const Index tasks = std::min({Index(1.3 * std::sqrt(double(panels))), panels / 4, kMaxTasks});
+  if (tasks <= 1) return {0, panels};
+  const Index most = ceil_div(panels, tasks);
   std::vector<Index> firsts{0};
-  while (firsts.back() < panels)
-    firsts.push_back(firsts.back() + std::clamp<Index>((panels - firsts.back()) / 3, 1, most));
+  for (Index left = panels; left > 0; firsts.push_back(panels - left))
+    left -= std::min(left, std::clamp<Index>(left / 3, 2, most));
   return firsts;
 }
 
@@ -25,13 +24,13 @@ std::vector<Index> first_panels(Index cols, Index panels) {
 PanelSum::PanelSum(Context& context, Index rows, Index cols, Index width)
     : context_(context),
       cols_(cols),
-      firsts_(first_panels(cols, std::max<Index>(ceil_div(cols, width), 1))),
+      firsts_(first_panels(ceil_div(cols, width))),
       workers_(context.workers(Index(firsts_.size()) - 1, gram_flops(rows, cols))) {}
 
 void PanelSum::run(Eigen::Map<Row> total, const Add& add) const {
   const Index tasks = Index(firsts_.size()) - 1;
   // Panels are equally wide, since the work on one prefetches as many features of the next.
-  const Index width = round_up(ceil_div(cols_, firsts_.back()), 16);
+  const Index width = round_up(ceil_div(cols_, std::max<Index>(firsts_.back(), 1)), 16);
   const auto features_of = [&](Index panel) {
     return Range{std::min(panel * width, cols_), std::min((panel + 1) * width, cols_)};
   };

@@ -135,7 +135,7 @@ def means(arguments: Namespace) -> None:
     report_missing(data, arguments.table, arguments, group)
     if arguments.pair and (arguments.covariates or group.nunique() > 2):
         method = METHODS.get(arguments.method)
-        if method and not (method.if_uneven and method.within_subjects):  # It permutes samples.
+        if method and method.if_uneven is None:  # It needs independent samples, given their pair.
             design = {
                 "covariates": sheet[[*arguments.covariates, arguments.pair]].astype(
                     {arguments.pair: "category"}

@@ -134,7 +134,7 @@ class Covariates:
     @functools.cached_property
     def _dense(self) -> tuple[Floats, int]:
         n = len(self.leverages)
-        check_size("the covariates' projection", n, n, "drop a covariate, or merge rare levels", 4)
+        check_size("the covariates' projection", n, n, "use fewer samples", 4)
         squared = np.square(np.eye(n) - self.basis.T @ self.basis)
         if self.leverages.max() <= _HIGH_LEVERAGE:
             return np.ascontiguousarray(interruptibly(np.linalg.inv, squared)), n
