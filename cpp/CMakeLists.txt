@@ -102,6 +102,6 @@ if(ECDM_PYTHON)
 endif()
 
 if(ECDM_TESTS)
-  add_executable(core_test tests/core_test.cpp)
+  add_executable(core_test tests/core_test.cpp tests/passes.cpp tests/statistics.cpp)
   target_link_libraries(core_test PRIVATE ecdm_core)
 endif()
