@@ -75,11 +75,19 @@ double bare_tile(double flops, double first, int threads) {
     for (long count = 0; count < panels; ++count) {
       asm volatile("" : : "r"(panel) : "memory");  // Every round must load it again.
       for (const auto& step : panel) {
+        Vector samples[kHeight];
+#pragma GCC unroll 3
+        for (int s = 0; s < kHeight; ++s) {
+          samples[s] = step[s];
+#if defined(__AVX__)
+          asm("" : "+v"(samples[s]));  // GCC would load it again for each product.
+#endif
+        }
 #pragma GCC unroll 8
         for (int j = 0; j < kLanes; ++j) {
           const double other = reinterpret_cast<const double*>(step + kHeight)[j];
 #pragma GCC unroll 3
-          for (int s = 0; s < kHeight; ++s) sums[s][j] += step[s] * other;
+          for (int s = 0; s < kHeight; ++s) sums[s][j] += samples[s] * other;
         }
       }
     }
