@@ -174,7 +174,9 @@ Index sums_size(Index count) {
 void multiply_rows(const Differences& x, Range cols, Range next, double* panel, double* sums) {
   Index weight = 0;
   for_each_run(x.count, [&](Range rows, Index) { weight += rows.end; });
-  const Index width = cols.end - cols.begin, count = next.begin < next.end ? x.count + 1 : 0;
+  // The hardware follows the rows of a single run by itself.
+  const Index count = next.begin < next.end && x.count > kRun ? x.count + 1 : 0;
+  const Index width = cols.end - cols.begin;
   Lookahead ahead{x.rows - 1, count, next.begin, double(count) / double(weight), 0.5};
   for_each_run(x.count, [&](Range rows, Index start) {
     double *run = panel + rows.begin * kRowStride, *out = sums + start;

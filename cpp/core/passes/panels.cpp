@@ -39,7 +39,8 @@ void PanelSum::run(Eigen::Map<Row> total, const Add& add) const {
     const Index end = firsts_[task + 1], likely_next = firsts_[std::min(task + workers_, tasks)];
     for (Index panel = firsts_[task]; panel < end; ++panel) {
       add(features_of(panel), features_of(panel + 1 < end ? panel + 1 : likely_next), sums, worker);
-      context_.checkpoint();
+      // With few rows, a look at the clock costs a tenth of a panel.
+      if (panel % 8 == 7) context_.checkpoint();
     }
   };
   if (tasks == 1) return add_task(0, total.data(), 0);
