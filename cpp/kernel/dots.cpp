@@ -59,8 +59,8 @@ struct Lookahead {
   double taken;
 };
 
-// Calls step(k) along a panel, for a tile that is as much work as `weight` passing rows. With no
-// row to ask for, it asks for `idle`, which is in cache.
+// Calls step(k) along whole cache lines of a panel, for a tile that is as much work as `weight`
+// passing rows. With no row to ask for, it asks for `idle`, which is in cache.
 template <class Step>
 ECDM_INLINE void for_each_step(Index width, int weight, Lookahead& ahead, const double* idle,
                                Step step) {
@@ -68,18 +68,22 @@ ECDM_INLINE void for_each_step(Index width, int weight, Lookahead& ahead, const 
   ahead.taken += ahead.share * weight;
   const double* const* last = ahead.rows + smaller(Index(ahead.taken), ahead.count);
   const Index offset = ahead.offset;
+  const auto take_line = [&](Index k) ECDM_INLINE_LAMBDA {
+    ECDM_UNROLL
+    for (int l = 0; l < kLineDoubles; l += kLanes) step(k + l);
+  };
   Index k = 0;
   if (last - first <= 1) {  // As is usual, and then it needs no inner loop.
     const double* next = first == last ? idle : *first + offset;
     do {
       prefetch_to_l2(next + k);
-      step(k);
-    } while ((k += kLanes) < width);
+      take_line(k);
+    } while ((k += kLineDoubles) < width);
   } else {
     do {
       for (auto* row = first; row != last; ++row) prefetch_to_l2(*row + offset + k);
-      step(k);
-    } while ((k += kLanes) < width);
+      take_line(k);
+    } while ((k += kLineDoubles) < width);
   }
 }
 
@@ -108,7 +112,7 @@ void square_run(const Differences& x, Index top, Range cols, double* run, double
   tile.flush(out);
 }
 
-// The same for any run. Rows of several groups, or that end inside a vector, are shifted first.
+// The same for any run. Rows of several groups, or that end inside a line, are shifted first.
 template <int kHeight>
 void start_run(const Differences& x, Range rows, Range cols, double* run, double* out,
                Lookahead& ahead) {
@@ -118,14 +122,14 @@ void start_run(const Differences& x, Range rows, Range cols, double* run, double
   }
   const Index width = cols.end - cols.begin;
   if (x.origins) {
-    bool is_regular = width % kLanes == 0;
+    bool is_regular = width % kLineDoubles == 0;
     for (Index i = rows.begin; i < rows.end; ++i)
       is_regular &= x.origins[i] == x.origins[rows.begin];
     if (is_regular) return square_run<kHeight, true>(x, rows.begin, cols, run, out, ahead);
     for (Index i = rows.begin; i < rows.end; ++i) {
       double* to = run + (i - rows.begin) * kRowStride;
       const double *from = x.rows[i] + cols.begin, *origin = x.origins[i] + cols.begin;
-      store(to + width / kLanes * kLanes, broadcast(0));
+      for (int l = 0; l < kLineDoubles; l += kLanes) store(to + width + l, broadcast(0));
       for (Index k = 0; k < width; ++k) to[k] = from[k] - origin[k];
     }
   }

@@ -232,9 +232,9 @@ struct Kernel {
   void (*add_patch)(const double* patch, double* lower, double* upper, Index stride);
 };
 
-constexpr Index kCacheLine = 64;
+constexpr Index kCacheLine = 64, kLineDoubles = kCacheLine / sizeof(double);
 // One spare line after each sliver keeps those of a tile out of each other's cache sets.
-constexpr Index kSpareDoubles = kCacheLine / sizeof(double);
+constexpr Index kSpareDoubles = kLineDoubles;
 // A run of six such rows leaves over half of L1 to those that pass by it.
 constexpr Index kRowWidth = 256, kRowStride = kRowWidth + kSpareDoubles;
 constexpr Index kPrefetchEvery = 8;  // Features that the multiply takes between two prefetch steps.

@@ -59,13 +59,18 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
               add_step<A>(a, b, stride, k + step, sums);
     }
   }
-  // The slivers stream in from L2, sooner than the hardware would fetch them.
-  for (; k < width; ++k) {
-    ECDM_UNROLL
-    for (int s = 0; s < kHeight; ++s)
-      simd::prefetch(reinterpret_cast<const double*>(a + s * stride + (k + 8) * kSliver<A>));
-    prefetch_to_l2(b + stride + k * kSliver<A>);
-    add_step<A>(a, b, stride, k, sums);
+  if constexpr (kLanes == kLineDoubles) {
+    // At a line a step, the slivers stream in from L2 sooner than the hardware would fetch them.
+    for (; k < width; ++k) {
+      ECDM_UNROLL
+      for (int s = 0; s < kHeight; ++s)
+        simd::prefetch(reinterpret_cast<const double*>(a + s * stride + (k + 8) * kSliver<A>));
+      prefetch_to_l2(b + stride + k * kSliver<A>);
+      add_step<A>(a, b, stride, k, sums);
+    }
+  } else {
+    ECDM_UNROLL_4
+    for (; k < width; ++k) add_step<A>(a, b, stride, k, sums);
   }
   ECDM_UNROLL
   for (int s = 0; s < kHeight; ++s) {
