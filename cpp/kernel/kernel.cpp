@@ -101,7 +101,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     ECDM_KERNEL_NAME,
     kLanes,
     Doubles::kHeight,
-    {kLanes, 1, kPanelWidth, 0, pack, pack_prepared_doubles, multiply<Doubles>},
+    {kLanes, 1, 0, pack, pack_prepared_doubles, multiply<Doubles>},
     &ECDM_NARROW_TABLE,
     &ECDM_DOTS_TABLE,
     load_row,

@@ -66,7 +66,8 @@ struct Prefetcher {
 };
 
 // Steps in a panel. Wider panels spread the cost of storing a tile's sums over more work;
-// narrower ones leave room in L2 for the next panel's data.
+// narrower ones leave room in L2 for the next panel's data. In float32, a wider one would pass
+// the error that `gram` promises.
 constexpr Index kPanelWidth = 256, kMaxPanelWidth = 512;
 
 // Some cells of one row, each exactly high + low. Only types that have more digits than a double
@@ -127,7 +128,6 @@ struct Patches {
 struct Arithmetic {
   Index lanes;              // Samples in a sliver. Zero if the instruction set lacks this way.
   Index features_per_step;  // Integers share a 32-bit lane, two or four at a time.
-  Index most_steps;         // In a panel whose sums are far away, in L3 or beyond.
   Index widest_range;  // Integers are exact while their largest less their least is this or less.
 
   // Writes x(i, k) - origin[k] to consecutive slivers at `out`, and pads the last one with zeros or

@@ -11,8 +11,6 @@ namespace {
 
 using Floats = simd::packet_traits<float>::type;
 constexpr int kWide = 2 * kLanes;
-// A tile of floats has twice the sums to store, so it gains from a wider panel.
-constexpr Index kSingleSteps = kMaxPanelWidth;
 
 template <class T>
 ECDM_INLINE void add_widened(const T (&values)[kWide], double* to) {
@@ -21,9 +19,9 @@ ECDM_INLINE void add_widened(const T (&values)[kWide], double* to) {
 
 // fill(row, lanes) writes one row's lanes, step after step. This transposes them into slivers;
 // floats serve for any 32 bits, since they are only moved.
-template <Index kMaxSteps, class Fill>
+template <class Fill>
 void pack_rows(Range rows, Index steps, double* out, Index stride, Fill fill) {
-  alignas(kCacheLine) float lanes[kWide][kMaxSteps + kWide] = {};
+  alignas(kCacheLine) float lanes[kWide][kPanelWidth + kWide] = {};
   for (Index i = rows.begin; i < rows.end; i += kWide, out += stride) {
     for (Index l = 0; l < smaller(kWide, rows.end - i); ++l) fill(i + l, lanes[l]);
     for (Index k = 0; k < steps; k += kWide) {
@@ -59,9 +57,9 @@ void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, d
                   Index stride) {
   const Index width = cols.end - cols.begin;
   if (x.dtype == Dtype::f32 && x.col_stride == 1 && !x.columns) {
-    float shift[kSingleSteps];
+    float shift[kPanelWidth];
     for (Index k = 0; k < width; ++k) shift[k] = static_cast<float>(origin.high[k]);
-    return pack_rows<kSingleSteps>(rows, width, out, stride, [&](Index i, float* lanes) {
+    return pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
       const float* from = static_cast<const float*>(x.data) + i * x.row_stride + cols.begin;
       const float* later = from + smaller(4, x.rows - 1 - i) * x.row_stride;
       for (Index k = 0; k < width; k += kCacheLine / Index{sizeof(float)})
@@ -70,7 +68,7 @@ void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, d
     });
   }
   Origin row;
-  pack_rows<kSingleSteps>(rows, width, out, stride, [&](Index i, float* lanes) {
+  pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
     load_row(x, i, cols, row);
     for (Index k = 0; k < width; ++k) {
       lanes[k] = static_cast<float>((row.high[k] - origin.high[k]) + (row.low[k] - origin.low[k]));
@@ -149,7 +147,7 @@ void pack_integers(const View& x, Range rows, Range cols, const Origin& origin, 
         std::memcpy(out + step * kLanes, lanes, sizeof lanes);
       }
     }
-    pack_rows<kPanelWidth>(rows, steps, out, stride, [&](Index i, float* lanes) {
+    pack_rows(rows, steps, out, stride, [&](Index i, float* lanes) {
       Cell cells[kPanelWidth * kPerStep];
       const std::uint8_t* from = data + i * x.row_stride;
       const auto convert = [&](Index step) {
@@ -232,12 +230,10 @@ struct Bytes : Words {
 
 extern const Narrow ECDM_NARROW_TABLE;
 const Narrow ECDM_NARROW_TABLE = {
-    {kWide, 1, kSingleSteps, 0, pack_singles, pack_prepared_singles, multiply<Singles>},
+    {kWide, 1, 0, pack_singles, pack_prepared_singles, multiply<Singles>},
 #ifdef __AVX2__
-    {kWide, 2, kPanelWidth, Words::kWidestRange, pack_integers<std::int16_t>, nullptr,
-     multiply<Words>},
-    {kWide, 4, kPanelWidth, Bytes::kWidestRange, pack_integers<std::uint8_t>, nullptr,
-     multiply<Bytes>},
+    {kWide, 2, Words::kWidestRange, pack_integers<std::int16_t>, nullptr, multiply<Words>},
+    {kWide, 4, Bytes::kWidestRange, pack_integers<std::uint8_t>, nullptr, multiply<Bytes>},
     byte_range,
 #else  // Float64 is exact on such integers too.
     {},

@@ -59,13 +59,26 @@ def test_few_long_rows(rng, sizes, p):
     assert np.array_equal(products(*groups), rows @ rows.T)
 
 
+def error_of(single, exact):
+    """The largest error, as a share of the largest squared distance."""
+    norms = exact.diagonal()
+    return np.abs(single - exact).max() / (norms[:, None] + norms - 2 * exact).max()
+
+
+@pytest.mark.parametrize("n", [40, 650])
+def test_single_precision_where_every_product_rounds_the_same_way(rng, n):
+    present = rng.random((n, 2048)) < 0.5
+    for value in np.linspace(1.01, 1.41, 9):
+        x = value * present
+        assert error_of(ecdm.gram(x, precision="single").matrix, ecdm.gram(x).matrix) < 2e-6
+
+
 @pytest.mark.parametrize(("dtype", "order"), [("f4", "C"), ("f4", "F"), ("f8", "C"), ("i4", "C")])
 @pytest.mark.parametrize(("n", "p"), [(4, 1), (23, 255), (40, 20_000), (650, 1024)])
 def test_the_error_of_single_precision(rng, dtype, order, n, p):
     x = np.asarray(1e4 + 9999 * np.maximum(rng.normal(size=(n, p)), 0), dtype, order)
     exact, single = ecdm.gram(x).matrix, ecdm.gram(x, precision="single").matrix
-    norms = exact.diagonal()
-    error = np.abs(single - exact).max() / (norms[:, None] + norms - 2 * exact).max()
+    error = error_of(single, exact)
     assert error < 2e-6
     assert error > 1e-12 or p == 1, "float32 was not used"
     assert np.array_equal(single, ecdm.gram(x, precision="single", n_threads=1).matrix)

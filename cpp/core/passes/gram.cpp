@@ -35,7 +35,7 @@ void split_features(Context& context, const Stack& stack, const Triangle& total,
 void split_rows(Context& context, const Stack& stack, const Triangle& total,
                 GramWorkspace& workspace) {
   const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
-  const Index width = stack.arithmetic().most_steps * stack.arithmetic().features_per_step;
+  const Index width = kPanelWidth * stack.arithmetic().features_per_step;
   const Index panels = ceil_div(stack.cols(), width);
   const auto run = [&](Index start, Index size) {
     return Range{start, std::min(start + size, slivers)};
