@@ -1,8 +1,5 @@
 """Print the tables of speed ratios."""
 
-import os
-import subprocess
-import sys
 from statistics import median
 
 import contests
@@ -56,21 +53,6 @@ def layouts() -> None:
         row(f"{n} x {p:,}", *(f"{t[name] / t['ecdm']:.2f}" for name in variants))
 
 
-def avx2() -> None:
-    forced = {"ECDM_KERNEL": "avx2", "OPENBLAS_CORETYPE": "Haswell"}
-    if not forced.items() <= os.environ.items():  # Both are read when the libraries load.
-        subprocess.run([sys.executable, __file__, "avx2"], env=os.environ | forced, check=True)
-        return
-    from threadpoolctl import threadpool_info
-
-    (blas,) = {info["architecture"] for info in threadpool_info() if info["user_api"] == "blas"}
-    header("n x p", "ecdm's AVX2 kernel, ms", f"OpenBLAS's {blas} kernel / ecdm")
-    for n, p in contests.SHAPES:
-        contest = contests.against_the_ceiling(n, p)
-        t = best_times({name: contest[name] for name in ("ecdm", "x @ x.T")})
-        row(f"{n} x {p:,}", _ms(t["ecdm"]), f"{t['x @ x.T'] / t['ecdm']:.2f}")
-
-
 def methods() -> None:
     header("call", "ecdm, ms", "rival, ms", "ratio")
     for name, contest in contests.METHODS.items():
@@ -94,4 +76,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, limit, layouts, avx2, methods, workloads, growth)
+    run_sections(__doc__, rivals, limit, layouts, methods, workloads, growth)
