@@ -16,6 +16,7 @@ import numpy as np
 ROUNDS = 15
 # Each is n, p, the type, the order and the precision.
 CASES = [
+    *((n, p, "f8", "C", "double") for n, p in [(20, 100), (7, 10**5)]),
     *((n, 10**6, "f8", "C", "double") for n in (4, 8, 20)),
     *((n, 10**5, "f8", "C", "double") for n in (36, 53, 64, 78, 100, 128, 200)),
     *((n, p, "f8", "C", "double") for n, p in [(128, 12_625), (500, 20_000), (2000, 4096)]),
