@@ -1,7 +1,7 @@
 """What users of release 0.1.0 could store.
 
-Other libraries' containers are pickled by name and made again on loading, since those libraries
-make no promise about their own pickles.
+Other libraries' containers are pickled by name or by value, and made again on loading, since those
+libraries make no promise about their own pickles.
 """
 
 import io
@@ -56,6 +56,8 @@ def dumps(name, value):
         def persistent_id(self, item):
             if isinstance(item, pd.Index):
                 return list(item)
+            if isinstance(item, pd.DataFrame) and name.startswith("study"):
+                return item.to_dict("tight")
             return name.removeprefix("square of ") if isinstance(item, FOREIGN) else None
 
     file = io.BytesIO()
@@ -66,6 +68,8 @@ def dumps(name, value):
 def loads(stored, seen=None):
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, key):
+            if isinstance(key, dict):
+                return pd.DataFrame.from_dict(key, "tight")
             return pd.Index(key) if isinstance(key, list) else CONTAINERS[key]()
 
         def find_class(self, module, name):

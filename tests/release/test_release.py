@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import ecdm
-from release import program, program_0_2, stored
+from release import program, program_0_2, program_0_3, stored
 from support import ignore_order, ignore_sizes, python
 
 HERE = Path(__file__).parent
-PROGRAMS = {"v0_1_0": program, "v0_2_0": program_0_2}
+PROGRAMS = {"v0_1_0": program, "v0_2_0": program_0_2, "v0_3_0": program_0_3}
 STORED = {name: json.loads((HERE / name / "stored.json").read_text()) for name in PROGRAMS}
 
 needs_numpy_2 = pytest.mark.skipif(
@@ -53,19 +53,22 @@ def test_released_pickles_open_whole_and_can_be_stored_again(release, name):
     plain, expected = PROGRAMS[release].plain, STORED[release][name]
     value = stored.loads((HERE / release / f"{name.replace(' ', '_')}.pickle").read_bytes())
     assert_same(plain(value), expected, name)
-    assert type(value).__name__ in repr(value)
+    assert ("read 24 samples" if name.startswith("study") else type(value).__name__) in repr(value)
     assert_same(plain(pickle.loads(pickle.dumps(value))), expected, name)
     for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
         assert hasattr(value, field.name)
 
 
 @pytest.mark.filterwarnings("ignore:.*columns of text were left out")
-@pytest.mark.parametrize("name", program_0_2.TABLES)
-def test_the_released_commands_tables_open_whole(name):
-    path = HERE / "v0_2_0" / name
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(r, name) for r in PROGRAMS for name in getattr(PROGRAMS[r], "TABLES", ())],
+)
+def test_the_released_commands_tables_open_whole(release, name):
+    path = HERE / release / name
     expected = program_0_2.open_table(path)
     names = [text.removeprefix("'") for text in expected.iloc[:, 0]]
-    expected = expected.iloc[:, 1:].drop(columns="drivers", errors="ignore")
+    expected = expected.iloc[:, 1:].select_dtypes("number").dropna(axis=1, how="all")
     table = ecdm.io.read_table(path)
     assert list(table.index) == names
     np.testing.assert_allclose(table[list(expected)], expected, rtol=1e-12)
@@ -86,8 +89,10 @@ def test_a_released_pickle_opens_before_ecdm_is_imported():
 @ignore_sizes
 def test_new_pickles_name_public_paths_only():
     seen = set()
-    for name, value in [*stored.objects(), *program_0_2.objects()]:
+    for name, value in [*stored.objects(), *program_0_3.objects()]:
         stored.loads(stored.dumps(name, value), seen)
     ours = [path for path in seen if path.startswith("ecdm")]
-    assert len(ours) == 26
-    assert [path for path in ours if re.search(r"\._", path)] == []
+    assert len(ours) == 29
+    # A .bed table has no public class, so these two paths are part of the stored format.
+    genotypes = {"ecdm._input.genotypes.Genotypes", "ecdm._input.genotypes.Calls"}
+    assert {path for path in ours if re.search(r"\._", path)} == genotypes
