@@ -43,6 +43,15 @@ def test_a_slope_given_a_covariate(rng):
     assert rotated(x, y, covariates=z).log_pvalue == pytest.approx(log_t_test(t, 6), abs=1e-9)
 
 
+def test_pairs_given_a_covariate(rng):
+    pair, x, z = np.arange(14) // 2, np.arange(14) % 2, rng.normal(size=14)
+    design, y = np.c_[np.eye(7)[pair], z, x], 3 * z + x + rng.normal(size=14)
+    slopes, (squares,), *_ = np.linalg.lstsq(design, y, rcond=None)
+    t = slopes[-1] / np.sqrt(squares / 5 * np.linalg.inv(design.T @ design)[-1, -1])
+    found = rotated(x, y, subjects=pair, covariates=z)
+    assert found.log_pvalue == pytest.approx(log_t_test(t, 5), abs=1e-9)
+
+
 def test_it_is_the_share_of_random_directions(rng):
     x, z = rng.normal(size=(2, 8))
     y = rng.normal(size=(8, 30)) * np.geomspace(3, 0.2, 30) + 0.5 * x[:, None]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
+import definitions
 import ecdm
 
 COUNTS = [3, 2, 4, 1, 3, 2, 5, 3, 2]
@@ -75,6 +76,37 @@ def test_a_batch_that_every_subject_shares_drops_out(rng):
     )
     expected = ecdm.correlation_test(x, y.reshape(8, 3, 30).mean(axis=1), "permutation", "u", rng=0)
     assert found.pvalue == pytest.approx(expected.pvalue)
+
+
+@pytest.mark.parametrize("method", ["permutation", "multilevel"])
+def test_subjects_are_permuted_within_their_batches(rng, method):
+    x, y, subjects = rng.normal(size=8), rng.normal(size=(16, 30)), np.arange(16) // 2
+    batch = np.array(list("aaaabbbb"))
+    found = ecdm.correlation_test(
+        x[subjects], y, method, subjects=subjects, covariates=batch[subjects]
+    )
+    z = pd.get_dummies(batch).to_numpy(float)
+    blocks = x[:, None], y.reshape(8, 2, 30).mean(axis=1)
+    (a, _), (b, _) = (definitions.hollow_given(block, z) for block in blocks)
+    halves = map(itertools.permutations, (range(4), range(4, 8)))
+    orders = (first + second for first, second in itertools.product(*halves))
+    products = np.array([(a * b[np.ix_(order, order)]).sum() for order in orders])
+    assert found.pvalue == pytest.approx(np.mean(products >= products[0] - 1e-9))
+
+
+def test_robust_stands_in_just_where_replicate_counts_could_inflate_the_deviation(rng):
+    methods = set()
+    for _ in range(60):
+        x, counts = rng.exponential(size=14), rng.integers(1, 4, 14)
+        weights, noise = definitions.hollow_given(x[:, None], np.ones((14, 1)))[0] ** 2, 1 / counts
+        shuffled = np.mean([a * b for a, b in itertools.permutations(noise, 2)]) * weights.sum()
+        inflation = np.sqrt(noise @ weights @ noise / shuffled)
+        subjects = np.repeat(np.arange(14), counts)
+        y = rng.normal(size=(len(subjects), 40))
+        method = ecdm.correlation_test(x[subjects], y, subjects=subjects).method
+        assert method == ("robust" if inflation > 1.05 else "moments")
+        methods.add(method)
+    assert len(methods) == 2
 
 
 @pytest.mark.parametrize("is_within", [False, True])

@@ -279,3 +279,30 @@ def test_levels_and_the_summary():
     assert "the columns 'note'" in left_out
     with pytest.raises(ValueError, match="no level 'none'"):
         read_study("table.csv", "sheet.csv", traits=["dose"], levels=["low", "none"])
+
+
+def test_a_name_belongs_to_the_longest_id_that_it_holds():
+    ids = [
+        f"{line}{stress}" for line in ("WT", "KO", "OE", "KD") for stress in ("", "_heat", "_dry")
+    ]
+    table([f"bam/{name}.bam" for name in ids]).T.to_csv("table.csv", index_label="gene")
+    write_sheet(ids)
+    assert_whole(read_study("table.csv", "sheet.csv"))
+
+
+def test_a_name_that_holds_two_ids_matches_neither():
+    names = [f"bam/{name}.bam" for name in IDS]
+    names[:2] = "S1_vs_S2.bam", "bam/unknown.bam"
+    table(names).T.to_csv("table.csv", index_label="gene")
+    write_sheet()
+    with pytest.raises(ValueError, match="S1_vs_S2"):
+        read_study("table.csv", "sheet.csv")
+
+
+def test_row_numbers_do_not_match_files_whose_own_ids_disagree():
+    as_in_r = range(1, N + 1)
+    table().reset_index(names="sample").set_axis(as_in_r).to_csv("table.csv")
+    sheet = pd.DataFrame({"sample": [f"other{k}" for k in range(N)], "group": GROUPS}, as_in_r)
+    sheet.to_csv("sheet.csv")
+    with pytest.raises(ValueError, match="none of the IDs 'other0'"):
+        read_study("table.csv", "sheet.csv")

@@ -283,3 +283,10 @@ def test_means_are_of_the_samples_that_a_join_keeps(rng):
     assert_close(
         found, ecdm.rv_coefficient(t.to_numpy(), prepared(y.to_numpy()[:20], "mean", True))
     )
+
+
+def test_the_indicators_of_a_traits_levels_are_not_scaled(rng):
+    codes, y = np.repeat([0, 1, 2], [4, 6, 20]), rng.normal(size=(30, 40)) * np.arange(1, 41)
+    found = ecdm.correlation_test(codes.astype(str), y, estimator="u", scale=True)
+    expected = ecdm.correlation_test(np.eye(3)[codes], y / y.std(axis=0, ddof=1), estimator="u")
+    assert_close([found.pvalue, found.estimate], [expected.pvalue, expected.estimate])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import definitions
 import ecdm
 
 
@@ -42,6 +43,24 @@ def test_subjects_are_averaged_or_paired(rng):
     assert_same(ecdm.group_test(*twice[:2], subjects=twice[2]), expected)
 
 
+@pytest.mark.parametrize("missing", ["mean", "drop"])
+def test_samples_are_filled_and_scaled_before_they_are_averaged(rng, missing):
+    y, subjects = rng.normal(size=(24, 40)) * rng.exponential(size=40), np.arange(24) // 2
+    y[rng.random(y.shape) < 0.02] = np.nan
+    means = definitions.prepared(y, missing, True).reshape(12, 2, 40).mean(axis=1)
+    found = ecdm.group_test(subjects >= 5, y, subjects=subjects, missing=missing, scale=True)
+    assert_same(found, ecdm.mean_test(means[:5], means[5:]))
+
+
+@pytest.mark.parametrize(("method", "n_small"), [("permutation", 8), ("auto", 3)])
+def test_subjects_are_not_permuted_if_one_group_has_fewer_replicates(rng, method, n_small):
+    subjects = np.repeat(np.arange(n_small + 20), [1] * n_small + [6] * 20)
+    with pytest.raises(ValueError, match="would reject too often"):
+        ecdm.group_test(
+            subjects < n_small, rng.normal(size=(len(subjects), 30)), method, subjects=subjects
+        )
+
+
 def test_with_covariates_small_groups_keep_their_weight(rng):
     codes, batch = np.repeat([0, 1, 2], [20, 20, 5]), list("abc") * 15
     y = rng.normal(size=(45, 60)) + 0.5 * (codes[:, None] == 2)
@@ -50,6 +69,7 @@ def test_with_covariates_small_groups_keep_their_weight(rng):
     expected = ecdm.correlation_test(weighted, y, "robust", covariates=batch)
     assert (found.method, found.n_samples) == ("robust", (20, 20, 5))
     assert found.pvalue == pytest.approx(expected.pvalue)
+    assert found.estimate / found.standard_error == pytest.approx(expected.statistic)
     with pytest.warns(ecdm.AccuracyWarning, match="assumes that the groups have one spread"):
         assert ecdm.group_test(codes[:-2], y[:-2], covariates=batch[:-2]).method == "moments"
 
