@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 import ecdm
 from common import header, row, run_sections, simulate
-from ecdm._laws import root_ratio, wishart
+from ecdm._distributions import root_ratio, wishart
 
 RUNS = 2000
 STATISTICS = ("mood", "ansari-bradley", "pairwise-log")

@@ -113,8 +113,8 @@ def cdm_pca(x):
     return values[: len(vectors)], np.transpose(vectors), np.transpose(scores)
 
 
-def hollow_given(x, z):
-    """The hollow part of x's Gram matrix given the design z, and the dimension of such parts."""
+def u_centred_given(x, z):
+    """The U-centred matrix of x's Gram matrix given the design z, and the dimension of such parts."""
     r = np.eye(len(z)) - z @ np.linalg.pinv(z)
     residual = r @ x @ x.T @ r
     d = np.linalg.pinv(r * r, 1e-10, hermitian=True) @ np.diag(residual)

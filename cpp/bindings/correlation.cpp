@@ -57,8 +57,8 @@ double log_quadratic_tail_of(const std::vector<double>& weights) {
   return run(1, [&](Context& context) { return log_quadratic_tail(context, w); });
 }
 
-double log_least_pvalue_of(const py::array& hollow, const Positions& codes) {
-  const auto matrix = as_square(hollow);
+double log_least_pvalue_of(const py::array& u_centred, const Positions& codes) {
+  const auto matrix = as_square(u_centred);
   return run(1, [&, strata = as_strata(codes, matrix.rows())](Context&) {
     return log_least_pvalue(matrix, matrix.squaredNorm(), strata);
   });
@@ -70,9 +70,9 @@ void residualise_of(py::array matrix, const py::array& basis, int threads) {
   run(threads, [&, rows = as_basis(basis, n)](Context& context) { residualise(context, m, rows); });
 }
 
-BlockSums compare_of(const py::array& weights, const py::array& hollow, const BlockSums& sums,
+BlockSums compare_of(const py::array& weights, const py::array& u_centred, const BlockSums& sums,
                      const py::object& given, int threads) {
-  const auto first = as_square(weights), second = as_square(hollow, first.rows());
+  const auto first = as_square(weights), second = as_square(u_centred, first.rows());
   const TestOptions options = as_options(given, first.rows());
   return run(threads, [&](Context& context) {
     GramWorkspace workspace;
@@ -135,10 +135,11 @@ void register_correlation(py::module_& module) {
       .def_readonly("sign_squares", &BlockSums::sign_squares)
       .def_readonly("sign_trace_of_cube", &BlockSums::sign_trace_of_cube);
   module.attr("LACKING_SHARE") = kLackingShare;
-  module.def("log_least_pvalue", &log_least_pvalue_of, "hollow"_a, "strata"_a);
+  module.def("log_least_pvalue", &log_least_pvalue_of, "u_centred"_a, "strata"_a);
   module.def("log_quadratic_tail", &log_quadratic_tail_of, "weights"_a);
   module.def("residualise", &residualise_of, "matrix"_a.noconvert(), "basis"_a, "threads"_a);
-  module.def("compare", &compare_of, "weights"_a, "hollow"_a, "sums"_a, "options"_a, "threads"_a);
+  module.def("compare", &compare_of, "weights"_a, "u_centred"_a, "sums"_a, "options"_a,
+             "threads"_a);
   module.def("correlate", &correlate_of, "x"_a, "y"_a, "threads"_a);
   module.def("screen", &screen_of, "weights"_a, "y"_a, "columns"_a, "offsets"_a, "options"_a,
              "threads"_a);

@@ -25,10 +25,10 @@ auto permute_product_of(const py::array& a, const py::array& b, Index n_resample
   }));
 }
 
-auto permute_studentized_of(const py::array& hollow, const std::vector<Index>& sizes,
+auto permute_studentized_of(const py::array& u_centred, const std::vector<Index>& sizes,
                             const py::array& contrast, Index n_resamples, std::uint64_t seed,
                             int threads) {
-  const auto matrix = as_square(hollow), weights = as_matrix(contrast);
+  const auto matrix = as_square(u_centred), weights = as_matrix(contrast);
   const auto k = Index(sizes.size());
   require(weights.rows() == k && weights.cols() == k, "expected a contrast of the groups");
   check_sizes(sizes, 4, matrix.rows());
@@ -37,9 +37,9 @@ auto permute_studentized_of(const py::array& hollow, const std::vector<Index>& s
   }));
 }
 
-auto permute_covariances_of(const py::array& hollow, Index n1, Index n_resamples,
+auto permute_covariances_of(const py::array& u_centred, Index n1, Index n_resamples,
                             std::uint64_t seed, int threads) {
-  const auto matrix = as_square(hollow);
+  const auto matrix = as_square(u_centred);
   require(n1 >= 4 && n1 <= matrix.rows() - 4, "expected groups of at least 4");
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
     return permute_covariances(context, matrix, n1, resampling);
@@ -97,9 +97,9 @@ auto resample_spread_of(const std::vector<std::vector<double>>& groups, const st
 void register_resampling(py::module_& module) {
   module.def("permute_product", &permute_product_of, "a"_a, "b"_a, "n_resamples"_a, "seed"_a,
              "threads"_a);
-  module.def("permute_studentized", &permute_studentized_of, "hollow"_a, "sizes"_a, "contrast"_a,
+  module.def("permute_studentized", &permute_studentized_of, "u_centred"_a, "sizes"_a, "contrast"_a,
              "n_resamples"_a, "seed"_a, "threads"_a);
-  module.def("permute_covariances", &permute_covariances_of, "hollow"_a, "n1"_a, "n_resamples"_a,
+  module.def("permute_covariances", &permute_covariances_of, "u_centred"_a, "n1"_a, "n_resamples"_a,
              "seed"_a, "threads"_a);
   module.def("spiked_mean_test", &spiked_mean_test_of, "gram"_a, "n1"_a, "p"_a, "n_resamples"_a,
              "seed"_a, "threads"_a);

@@ -10,15 +10,15 @@
 namespace ecdm::bindings {
 namespace {
 
-auto make_hollow_of(py::array gram) {
+auto u_centre_of(py::array gram) {
   const Index n = as_square(gram).rows();
   auto matrix = as_output(gram, n, n);
-  const auto hollow = run(1, [&](Context& context) { return make_scaled_hollow(context, matrix); });
-  return std::tuple(describe(hollow), Flat<double>(n, hollow.excess.data()));
+  const auto u_centred = run(1, [&](Context& context) { return u_centre_scaled(context, matrix); });
+  return std::tuple(describe(u_centred), Flat<double>(n, u_centred.excess.data()));
 }
 
-double trace_of_cube_of(const py::array& hollow, int threads) {
-  return run(threads, [matrix = as_square(hollow)](Context& context) {
+double trace_of_cube_of(const py::array& u_centred, int threads) {
+  return run(threads, [matrix = as_square(u_centred)](Context& context) {
     GramWorkspace workspace;
     return trace_of_cube(context, matrix, workspace);
   });
@@ -36,10 +36,10 @@ double sum_of_two(const py::array& x, const py::array& y) {
   return run(1, [&](Context& context) { return kSum(context, first, second); });
 }
 
-auto pair_weights_of(const py::array& hollow, py::array out) {
-  const auto matrix = as_square(hollow);
+auto pair_weights_of(const py::array& u_centred, py::array out) {
+  const auto matrix = as_square(u_centred);
   auto weights = as_output(out, matrix.rows(), matrix.rows());
-  const HollowSums sums =
+  const USums sums =
       run(1, [&](Context& context) { return pair_weights(context, matrix, weights); });
   return std::tuple(sums.squares, sums.cubes);
 }
@@ -58,7 +58,7 @@ auto tall_sums_of(const py::array& x, const py::array& y, const std::string& ter
           "expected the same 4 or more samples, in columns");
   require(term == "ecdm" || term == "u" || term == "norms", "term must be 'ecdm', 'u' or 'norms'");
   const PairTerm kind = term == "ecdm" ? PairTerm::ecdm
-                        : term == "u"  ? PairTerm::hollow
+                        : term == "u"  ? PairTerm::u
                                        : PairTerm::norms;
   const PairSums sums =
       run(threads, [&](Context& context) { return tall_pair_sums(context, first, second, kind); });
@@ -70,13 +70,13 @@ auto tall_sums_of(const py::array& x, const py::array& y, const std::string& ter
 void register_sums(py::module_& module) {
   module.attr("SMALLEST_GRAM") = kSmallestGram;
   module.attr("LARGEST_GRAM") = kLargestGram;
-  module.def("make_hollow", &make_hollow_of, "gram"_a.noconvert());
-  module.def("trace_of_cube", &trace_of_cube_of, "hollow"_a, "threads"_a);
-  module.def("hollow_product", &sum_of_two<hollow_product>, "x"_a, "y"_a);
+  module.def("u_centre", &u_centre_of, "gram"_a.noconvert());
+  module.def("trace_of_cube", &trace_of_cube_of, "u_centred"_a, "threads"_a);
+  module.def("u_product", &sum_of_two<u_product>, "x"_a, "y"_a);
   module.def("squared_pairs", &squared_pairs_of, "gram"_a);
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);
   module.def("norm_products", &sum_of_two<sum_of_norm_products>, "x"_a, "y"_a);
-  module.def("pair_weights", &pair_weights_of, "hollow"_a, "out"_a.noconvert());
+  module.def("pair_weights", &pair_weights_of, "u_centred"_a, "out"_a.noconvert());
   module.def("squared_pairs_by_feature", &squared_pairs_by_feature_of, "x"_a, "threads"_a);
   module.def("tall_sums", &tall_sums_of, "x"_a, "y"_a, "term"_a, "threads"_a);
 }

@@ -1,4 +1,5 @@
-// From patches of products to sums over a hollow part's entries, while the patches are in cache.
+// From patches of products to sums over a U-centred matrix's entries, while the patches are in
+// cache.
 #pragma once
 
 #include "kernel/vector.hpp"

@@ -104,7 +104,7 @@ struct RowSums {
   double values, squares, cubes, products;
 };
 
-// Entry (i, j) of a hollow part is scale x_i . x_j + effects[i] + effects[j].
+// Entry (i, j) of a U-centred matrix is scale x_i . x_j + effects[i] + effects[j].
 struct EntryTerms {
   double scale;
   const double *effects, *excess;

@@ -14,9 +14,9 @@
 namespace ecdm {
 namespace {
 
-Matrix hollow_of(Context& context, const Matrix& x) {
+Matrix u_centred_of(Context& context, const Matrix& x) {
   Matrix gram = gram_of(x);
-  make_hollow(context, gram, 1);
+  u_centre(context, gram, 1);
   return gram;
 }
 
@@ -39,16 +39,16 @@ void test_pair_sums(Context& context, Index n) {
       yy += b * b;
     }
   }
-  const Matrix ux = hollow_of(context, x), uy = hollow_of(context, y);
+  const Matrix ux = u_centred_of(context, x), uy = u_centred_of(context, y);
   Matrix weights(n, n);
   pair_weights(context, ux, weights);
   expect(close(sum_of_pair_products(context, ux, uy), xy), "pair products" + size);
-  expect(close(hollow_product(context, weights, uy), xy), "pair weights" + size);
+  expect(close(u_product(context, weights, uy), xy), "pair weights" + size);
 
   const Matrix tx = centred(x).transpose(), ty = centred(y).transpose();
   expect(close(tall_pair_sums(context, tx, ty, PairTerm::ecdm).xy, xy), "tall pairs" + size);
-  expect(close(2 * tall_pair_sums(context, tx, ty, PairTerm::hollow).yy, uy.squaredNorm()),
-         "tall hollow part" + size);
+  expect(close(2 * tall_pair_sums(context, tx, ty, PairTerm::u).yy, uy.squaredNorm()),
+         "tall U-centred matrix" + size);
   expect(close(tall_pair_sums(context, tx, ty, PairTerm::norms).xy,
                sum_of_norm_products(context, gram_of(centred(x)), gram_of(centred(y)))),
          "norms" + size);
@@ -77,8 +77,8 @@ void test_pair_sums(Context& context, Index n) {
 }
 
 void test_resampling(Context& context) {
-  const Matrix a = hollow_of(context, random_matrix(6, 4));
-  const Matrix b = hollow_of(context, random_matrix(6, 4));
+  const Matrix a = u_centred_of(context, random_matrix(6, 4));
+  const Matrix b = u_centred_of(context, random_matrix(6, 4));
   std::vector<int> order{0, 1, 2, 3, 4, 5};
   Index at_least = 0;
   do {
@@ -99,7 +99,7 @@ void test_resampling(Context& context) {
 
 void test_splitting(Context& context) {
   const Matrix x = random_matrix(9, 2);
-  const Matrix a = hollow_of(context, x), b = hollow_of(context, 3 * x + random_matrix(9, 2));
+  const Matrix a = u_centred_of(context, x), b = u_centred_of(context, 3 * x + random_matrix(9, 2));
   const ConstMatrixRef first = a, second = b;
   const PermutedProduct product(first, second, strata_of(9));
   Order order{3, 1, 4, 0, 5, 8, 2, 6, 7};
@@ -121,7 +121,7 @@ void test_means(Context& context) {
   x.topRows(4).array() += 1000;
   contrast << 1, -1, -1, 1;
   const Tally splits =
-      permute_studentized(context, hollow_of(context, x), {4, 5}, contrast, {999, 0});
+      permute_studentized(context, u_centred_of(context, x), {4, 5}, contrast, {999, 0});
   expect(splits.at_least == 1 && splits.total == 126, "studentized splits");
   const Matrix terms = Matrix::Ones(7, 7) - Matrix::Identity(7, 7);
   const Tally flips = flip_signs(context, terms, {999, 0});

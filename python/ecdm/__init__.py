@@ -26,9 +26,9 @@ from ._covariance.traces import (
     square_of_trace,
     trace_of_square,
 )
+from ._distributions.root_ratio import LargestRootRatio, largest_root_ratio
 from ._forms.gram import Gram, gram
 from ._group_test import group_test
-from ._laws.root_ratio import LargestRootRatio, largest_root_ratio
 from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
 from ._means.result import MeanTestResult

@@ -108,7 +108,7 @@ def test_the_other_kernels(kernel):
         "covariance/test_estimators.py",
         "core/test_kernels.py::test_any_shape_strides_and_dtype",
         "core/test_arithmetics.py",
-        "laws/test_moments.py::test_trace_of_cube",
+        "distributions/test_moments.py::test_trace_of_cube",
     ]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests],

@@ -53,7 +53,7 @@ DESIGNS = pytest.mark.parametrize("name", ["batches", "mixed", "pairs", "lone le
 @pytest.mark.parametrize("n", [14, 30])
 def test_the_definition(rng, name, n):
     (sheet, z), (x, y) = design(rng, name, n), blocks(rng, n)
-    (a, dimension), (b, _) = (definitions.hollow_given(block, z) for block in (x, y))
+    (a, dimension), (b, _) = (definitions.u_centred_given(block, z) for block in (x, y))
     size = n - np.linalg.matrix_rank(z) + 1
     result = ecdm.correlation_test(x, y, covariates=sheet)
     norms = math.sqrt((a * a).sum() * (b * b).sum())
@@ -62,7 +62,7 @@ def test_the_definition(rng, name, n):
     assert_close(result.rv, (a * b).sum() / norms)
     assert_close(result.statistic, size * result.rv / math.sqrt(2))
     assert_close(result.statistic, result.estimate / result.standard_error)
-    skew = ecdm._laws.moments.skewness(size, *map(definitions.invariants, (a, b)))
+    skew = ecdm._distributions.moments.skewness(size, *map(definitions.invariants, (a, b)))
     assert_close(result.pvalue, stats.pearson3.sf(result.rv * math.sqrt(dimension), skew), 1e-8)
     assert_close(ecdm.rv_coefficient(x, y, covariates=sheet), result.rv)
     assert_close(ecdm.rv_matrix([y, x, y], covariates=sheet)[1], [result.rv, 1, result.rv])
@@ -79,7 +79,7 @@ def test_unbiased_by_enumeration(z):
         values = points[pick] + effect[:, None] * [3, -2, 5]
         try:
             found = ecdm.correlation_test(values[:, :1], values[:, 1:], "normal", covariates=z)
-        except ValueError:  # A block with no hollow part has an estimate of zero.
+        except ValueError:  # A block with no U-centred matrix has an estimate of zero.
             continue
         total += chances[pick].prod() * found.estimate
     assert_close(total, sigma[0, 1:] @ sigma[0, 1:])
@@ -167,7 +167,7 @@ def test_tall_data_and_the_iterative_solver(rng, name, method, monkeypatch):
     wide = ecdm.correlation_test(ecdm.gram(x), ecdm.gram(y), method, covariates=sheet)
     monkeypatch.setattr(read, "is_tall", lambda *_, **__: True)
     assert_same(ecdm.correlation_test(x, y, method, covariates=sheet), wide)
-    (a, dimension), (b, _) = (definitions.hollow_given(block, z) for block in (x, y))
+    (a, dimension), (b, _) = (definitions.u_centred_given(block, z) for block in (x, y))
     assert_close(wide.estimate, (a * b).sum() / (2 * dimension), 1e-8)
 
 
@@ -182,7 +182,7 @@ def test_more_samples_than_a_gram_matrix_holds(rng):
 def test_permutations_stay_within_levels(rng, method):
     batch, (x, y) = list("ababababc"), blocks(rng, 9)
     z = pd.get_dummies(batch).to_numpy(float)
-    (a, _), (b, _) = (definitions.hollow_given(block, z) for block in (x, y))
+    (a, _), (b, _) = (definitions.u_centred_given(block, z) for block in (x, y))
     products = []
     for even, odd in itertools.product(*map(itertools.permutations, ([0, 2, 4, 6], [1, 3, 5, 7]))):
         order = [*itertools.chain(*zip(even, odd, strict=True)), 8]

@@ -14,17 +14,17 @@ def separated(rng, *sizes):
 
 
 @pytest.mark.parametrize("method", ["permutation", "multilevel"])
-def test_a_huge_effect_reaches_the_floor(rng, method):
+def test_a_huge_effect_reaches_the_least_pvalue(rng, method):
     result = ecdm.correlation_test(*separated(rng, 5, 6), method, "u")
     assert result.least_pvalue == pytest.approx(1 / math.comb(11, 5))
     assert result.pvalue == pytest.approx(result.least_pvalue)
 
 
-def test_the_floor_of_each_method(rng):
+def test_the_least_pvalue_of_each_method(rng):
     x, y = separated(rng, 15, 15)
-    floors = {"moments": 2 / math.comb(30, 15), "normal": 0, "permutation": 1e-3, "rotation": 0}
-    for method, floor in floors.items():
-        assert ecdm.correlation_test(x, y, method, "u", 999).least_pvalue == pytest.approx(floor)
+    leasts = {"moments": 2 / math.comb(30, 15), "normal": 0, "permutation": 1e-3, "rotation": 0}
+    for method, least in leasts.items():
+        assert ecdm.correlation_test(x, y, method, "u", 999).least_pvalue == pytest.approx(least)
     a, b = y[:15], y[15:]
     assert ecdm.mean_test(a, b).least_pvalue == 0
     assert ecdm.mean_test(a, b, "studentized", 99).least_pvalue == pytest.approx(0.01)
@@ -36,7 +36,7 @@ def test_the_floor_of_each_method(rng):
 def test_every_test_warns_if_it_cannot_reach_five_percent(rng):
     (x, y), (arm, paired) = separated(rng, 3, 3), separated(rng, 5, 5)
     pair = np.tile(np.arange(5), 2)
-    for floor, call in [
+    for least, call in [
         (0.1, lambda: ecdm.correlation_test(x, y, estimator="u")),
         (0.1, lambda: ecdm.correlation_screen(x, y, {"a": range(9)}, estimator="u")),
         (0.1, lambda: ecdm.mean_test(y[:3], y[3:])),
@@ -49,13 +49,13 @@ def test_every_test_warns_if_it_cannot_reach_five_percent(rng):
         ),
     ]:
         with pytest.warns(ecdm.AccuracyWarning, match="cannot reach 5%.*rotation") as caught:
-            assert call().least_pvalue == pytest.approx(floor)
+            assert call().least_pvalue == pytest.approx(least)
         assert len(caught) == 1
     with pytest.warns(ecdm.AccuracyWarning, match="is 0.1; raise n_resamples"):
         ecdm.correlation_test(*separated(rng, 9, 9), "permutation", "u", 9)
 
 
-def test_a_screen_warns_if_its_floor_is_above_the_adjusted_level(rng):
+def test_a_screen_warns_if_its_least_pvalue_is_above_the_adjusted_level(rng):
     x, y = separated(rng, 4, 4)
     y[:, 10:] = rng.normal(size=(8, 190))
     sets = {k: range(k, k + 10) for k in range(0, 200, 10)}

@@ -23,7 +23,7 @@ def flipped_sums(terms):
 def test_the_pvalue_is_pearson_on_the_enumerated_flips(rng, n, has_covariates):
     x, z = rng.exponential(size=(n, 2)), rng.normal(size=(n, int(has_covariates)))
     y, design = x[:, :1] + rng.exponential(size=(n, 5)), np.column_stack([np.ones(n), z])
-    (a, dimension), (b, _) = (definitions.hollow_given(block, design) for block in (x, y))
+    (a, dimension), (b, _) = (definitions.u_centred_given(block, design) for block in (x, y))
     sums = flipped_sums(a * b)
     t = sums[0] / np.sqrt(sums.var() * n * (n - 1) / (2 * dimension))
     options = {"method": "robust", "covariates": z if has_covariates else None}
@@ -50,7 +50,7 @@ def test_ecdm_is_refused(rng):
 @pytest.mark.parametrize("n", [6, 7])
 def test_no_pvalue_is_below_that_of_the_signs_as_observed(n):
     x = np.linspace(-1, 1, n)
-    terms = definitions.hollow_given(x[:, None], np.ones((n, 1)))[0] ** 2
+    terms = definitions.u_centred_given(x[:, None], np.ones((n, 1)))[0] ** 2
     # Every term is positive, so only all plus and all minus reach the observed sum.
     assert (flipped_sums(terms) >= terms.sum() - 1e-9).sum() == 2
     sums = CrossSums(1.0, 1e3, 1.0, None, None, -99.0, SignSums(1.0, 0.1))

@@ -87,7 +87,7 @@ def test_subjects_are_permuted_within_their_batches(rng, method):
     )
     z = pd.get_dummies(batch).to_numpy(float)
     blocks = x[:, None], y.reshape(8, 2, 30).mean(axis=1)
-    (a, _), (b, _) = (definitions.hollow_given(block, z) for block in blocks)
+    (a, _), (b, _) = (definitions.u_centred_given(block, z) for block in blocks)
     halves = map(itertools.permutations, (range(4), range(4, 8)))
     orders = (first + second for first, second in itertools.product(*halves))
     products = np.array([(a * b[np.ix_(order, order)]).sum() for order in orders])
@@ -98,7 +98,10 @@ def test_robust_stands_in_just_where_replicate_counts_could_inflate_the_deviatio
     methods = set()
     for _ in range(60):
         x, counts = rng.exponential(size=14), rng.integers(1, 4, 14)
-        weights, noise = definitions.hollow_given(x[:, None], np.ones((14, 1)))[0] ** 2, 1 / counts
+        weights, noise = (
+            definitions.u_centred_given(x[:, None], np.ones((14, 1)))[0] ** 2,
+            1 / counts,
+        )
         shuffled = np.mean([a * b for a, b in itertools.permutations(noise, 2)]) * weights.sum()
         inflation = np.sqrt(noise @ weights @ noise / shuffled)
         subjects = np.repeat(np.arange(14), counts)

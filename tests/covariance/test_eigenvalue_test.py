@@ -217,7 +217,7 @@ def with_sample_eigenvalues(rng, n, values):
 
 @pytest.mark.parametrize("ratio", [0.6, 0.75, 1.2, 1.5])
 def test_edgeworth_allows_for_the_pull_of_the_other_eigenvalues(rng, ratio):
-    """With such unequal groups, that pull is most of the error of the normal law."""
+    """With such unequal groups, that pull is most of the error of the normal distribution."""
     values = np.array([5, 1.5])
     x = with_sample_eigenvalues(rng, 41, values)
     y = with_sample_eigenvalues(rng, 201, ratio * values)

@@ -33,9 +33,9 @@ def test_li_and_chens_statistic(rng, n1, n2):
 
 def test_its_permutations_ignore_the_means(rng):
     x, y = rng.exponential(size=(4, 6)), 2 * rng.exponential(size=(5, 6))
-    hollows = [definitions.hollow_given(z, np.ones((len(z), 1)))[0] for z in (x, y)]
+    within = [definitions.u_centred_given(z, np.ones((len(z), 1)))[0] for z in (x, y)]
     cross = (x - x.mean(0)) @ (y - y.mean(0)).T
-    matrix = np.block([[hollows[0], cross], [cross.T, hollows[1]]])
+    matrix = np.block([[within[0], cross], [cross.T, within[1]]])
     # Any points with these products between different samples will do.
     points = np.linalg.cholesky(matrix + np.abs(matrix).sum() * np.eye(9))
     values = []

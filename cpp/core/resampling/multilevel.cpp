@@ -95,13 +95,13 @@ class Splitting {
         break;
       }
       pass(kSurvivors);
-      const Height floor = particles[kSurvivors].height;
+      const Height threshold = particles[kSurvivors].height;
       std::copy_n(particles.begin(), kSurvivors, particles.begin() + kSurvivors);
       std::atomic<Index> changes{1};
       context.parallel_for(kParticles / kPerTask, workers, [&](Index task, int) {
         Index own = 0;
         for (Index p = task * kPerTask; p < (task + 1) * kPerTask; ++p) {
-          own += move(particles[p], floor, swaps, level * kParticles + p);
+          own += move(particles[p], threshold, swaps, level * kParticles + p);
         }
         changes += own;
       });
@@ -125,13 +125,13 @@ class Splitting {
     particle.height = {step_of(particle.value), random.uniform()};
   }
 
-  // A walk that leaves the uniform law on the heights above `floor` as it is. It returns how many
-  // of its swaps changed the statistic.
-  Index move(Particle& particle, Height floor, Index swaps, Index stream) const {
+  // A walk that leaves the uniform distribution on the heights above `threshold` as it is. It
+  // returns how many of its swaps changed the statistic.
+  Index move(Particle& particle, Height threshold, Index swaps, Index stream) const {
     Random random(seed_, stream);
     Order& order = particle.order;
     const auto draw_for = [&](double step) {
-      const double least = step > floor.step ? 0 : floor.draw;
+      const double least = step > threshold.step ? 0 : threshold.draw;
       return least + (1 - least) * random.uniform();
     };
     Index changes = 0;
@@ -142,9 +142,10 @@ class Splitting {
       if (orders_.are_twins(order[i], order[j])) continue;
       if (!product_.places().are_twins(i, j)) {
         const double value = particle.value + product_.change(order, i, j);
-        if (value * steps_per_unit_ < floor.step - 1) continue;  // The usual case, decided early.
+        if (value * steps_per_unit_ < threshold.step - 1)
+          continue;  // The usual case, decided early.
         const double step = step_of(value);
-        if (Height{step, draw_for(particle.height.step)} < floor) continue;
+        if (Height{step, draw_for(particle.height.step)} < threshold) continue;
         changes += step != particle.height.step;
         particle.value = value;
         particle.height.step = step;

@@ -16,8 +16,8 @@ double count_orders(const Classes& classes) {
   return orders;
 }
 
-double twin_tolerance(const ConstMatrixRef& hollow, double norm) {
-  return kTieTolerance * norm / double(4 * hollow.rows());
+double twin_tolerance(const ConstMatrixRef& u_centred, double norm) {
+  return kTieTolerance * norm / double(4 * u_centred.rows());
 }
 
 bool rows_agree(const ConstMatrixRef& m, Index i, Index j, double tolerance) {
@@ -97,11 +97,12 @@ Orders::Orders(const Classes& classes) : classes_{classes} {
   number_classes(n);
 }
 
-Orders::Orders(const ConstMatrixRef& hollow, double norm, const Strata& strata) : strata_(strata) {
-  const double tolerance = twin_tolerance(hollow, norm);
-  for (const auto& items : strata) classes_.push_back(find_twins(hollow, items, tolerance));
-  number_classes(hollow.rows());
-  find_symmetries(hollow, tolerance);
+Orders::Orders(const ConstMatrixRef& u_centred, double norm, const Strata& strata)
+    : strata_(strata) {
+  const double tolerance = twin_tolerance(u_centred, norm);
+  for (const auto& items : strata) classes_.push_back(find_twins(u_centred, items, tolerance));
+  number_classes(u_centred.rows());
+  find_symmetries(u_centred, tolerance);
 }
 
 void Orders::number_classes(Index n) {
@@ -158,12 +159,12 @@ double Orders::log_least_share() const {
   return std::min(log_share, 0.0);
 }
 
-double Orders::log_least_share(const ConstMatrixRef& hollow, double norm, const Strata& strata) {
-  if (strata.size() > 1 || !surely_lacks_twins(hollow, twin_tolerance(hollow, norm))) {
-    return Orders(hollow, norm, strata).log_least_share();
+double Orders::log_least_share(const ConstMatrixRef& u_centred, double norm, const Strata& strata) {
+  if (strata.size() > 1 || !surely_lacks_twins(u_centred, twin_tolerance(u_centred, norm))) {
+    return Orders(u_centred, norm, strata).log_least_share();
   }
   double share = 1;
-  for (Index k = 1; k <= hollow.rows(); ++k) share *= 1 / double(k);
+  for (Index k = 1; k <= u_centred.rows(); ++k) share *= 1 / double(k);
   return std::log(share);
 }
 

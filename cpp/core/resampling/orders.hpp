@@ -17,7 +17,7 @@ using Classes = std::vector<std::vector<Index>>;
 // Items move only within their stratum. Each lists its items in rising order.
 using Strata = std::vector<std::vector<Index>>;
 
-// Rounding in a Gram matrix, relative to its hollow part, grows with the root of p.
+// Rounding in a Gram matrix, relative to its U-centred matrix, grows with the root of p.
 constexpr double kTieTolerance = 1e-10;
 
 // The items 0 .. n - 1, by their codes; all in one stratum if there are no codes.
@@ -28,8 +28,8 @@ class Orders {
   // One stratum, with these classes.
   explicit Orders(const Classes& classes);
 
-  // The classes are a hollow matrix's twins: duplicated samples, or the members of a group.
-  Orders(const ConstMatrixRef& hollow, double norm, const Strata& strata);
+  // The classes are a U-centred matrix's twins: duplicated samples, or the members of a group.
+  Orders(const ConstMatrixRef& u_centred, double norm, const Strata& strata);
 
   Index items() const { return Index(class_of_.size()); }
   const Strata& strata() const { return strata_; }
@@ -40,8 +40,8 @@ class Orders {
 
   // The logarithm of the least share of the orders that can tie: no p-value is below it.
   double log_least_share() const;
-  // The same for a hollow matrix. Most have no twins, and then it builds no classes.
-  static double log_least_share(const ConstMatrixRef& hollow, double norm, const Strata& strata);
+  // The same for a U-centred matrix. Most have no twins, and then it builds no classes.
+  static double log_least_share(const ConstMatrixRef& u_centred, double norm, const Strata& strata);
 
   // Distinct order number `rank`; and any order, uniformly.
   void unrank(Index rank, Order& order) const;

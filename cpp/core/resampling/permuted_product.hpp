@@ -1,4 +1,4 @@
-// <A, B> for hollow matrices, as the rows and columns of one are reordered together. The
+// <A, B> for U-centred matrices, as the rows and columns of one are reordered together. The
 // correlation and mean tests share it.
 #pragma once
 

@@ -16,20 +16,20 @@ struct Workspace {
   Matrix gram;
   GramWorkspace kernel;
   LowRankSet low_rank;
-  Buffer low_rank_hollow;
+  Buffer low_rank_u;
 };
 
-// Leaves the hollow part of x's Gram matrix in the workspace.
-ScaledHollow read(Context& context, const View& x, Workspace& workspace) {
+// Leaves the U-centred matrix of x's Gram matrix in the workspace.
+Centring read(Context& context, const View& x, Workspace& workspace) {
   workspace.gram.setZero(x.rows, x.rows);
   add_gram(context, {x}, Anchors::relative, {}, Precision::exact, workspace.gram, workspace.kernel);
-  return make_scaled_hollow(context, workspace.gram);
+  return u_centre_scaled(context, workspace.gram);
 }
 
 // Adds a Gram matrix, about some origin, scaled so that its centred form has trace 1.
-void add_unit_gram(Matrix& total, const Matrix& hollow, const Row& excess) {
+void add_unit_gram(Matrix& total, const Matrix& u_centred, const Row& excess) {
   const double scale = double(total.rows()) / (double(total.rows() - 1) * excess.sum());
-  total += scale * hollow;
+  total += scale * u_centred;
   total.diagonal() += scale * excess.transpose();
 }
 
@@ -44,7 +44,7 @@ bool lacks_a_direction(Context& context, Matrix& total) {
 
 void add_sign_sums(Context& context, const ConstMatrixRef& terms, BlockSums& sums,
                    GramWorkspace& workspace) {
-  sums.sign_squares = hollow_product(context, terms, terms);
+  sums.sign_squares = u_product(context, terms, terms);
   sums.sign_trace_of_cube = trace_of_cube(context, terms, workspace);
 }
 
@@ -61,35 +61,36 @@ void add_subject_flips(Context& context, const ConstMatrixRef& terms, const Test
   }
 }
 
-void add_permutations(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
-                      const TestOptions& options, BlockSums& sums) {
+void add_permutations(Context& context, const ConstMatrixRef& weights,
+                      const ConstMatrixRef& u_centred, const TestOptions& options,
+                      BlockSums& sums) {
   if (options.multilevel) {
-    const PermutedProduct product(weights, hollow, options.strata);
+    const PermutedProduct product(weights, u_centred, options.strata);
     const double log_least = std::max(options.log_least, sums.log_least);
     const LogEstimate found = multilevel_pvalue(context, product, options.resampling, log_least);
     sums.log_pvalue = found.log_pvalue;
     sums.log_pvalue_error = found.error;
   } else {
     const Tally tally =
-        permute_product(context, weights, hollow, options.strata, options.resampling);
+        permute_product(context, weights, u_centred, options.strata, options.resampling);
     sums.pvalue = double(tally.at_least) / double(tally.total);
   }
 }
 
-// A set of few columns has a hollow part of low rank, whose trace of the cube needs no n^3 work.
-// The plain "u" test then needs no n x n matrix either.
+// A set of few columns has a U-centred matrix of low rank, whose trace of the cube needs no n^3
+// work. The plain "u" test then needs no n x n matrix either.
 BlockSums compare_low_rank(Context& context, const ConstMatrixRef& weights,
                            const TestOptions& options, Workspace& own) {
   LowRankSet& set = own.low_rank;
   const bool needs_matrix = options.ecdm || options.signs || options.resampling.count > 0;
-  double* hollow = needs_matrix ? own.low_rank_hollow.reserve(weights.size()) : nullptr;
-  const EntrySums entries = set.entry_sums(context, weights, hollow, own.kernel);
+  double* u_centred = needs_matrix ? own.low_rank_u.reserve(weights.size()) : nullptr;
+  const EntrySums entries = set.entry_sums(context, weights, u_centred, own.kernel);
   BlockSums sums =
       describe({set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}});
   sums.product = entries.products;
   sums.trace_of_cube = set.trace_of_cube(context, entries.weighted_squares, own.kernel);
   if (needs_matrix) {
-    const Eigen::Map<const Matrix> matrix(hollow, weights.rows(), weights.rows());
+    const Eigen::Map<const Matrix> matrix(u_centred, weights.rows(), weights.rows());
     return compare(context, weights, matrix, sums, options, own.kernel);
   }
   sums.pair_squares = entries.squares / 2;
@@ -105,48 +106,48 @@ BlockSums compare_set(Context& context, const ConstMatrixRef& weights, const Vie
       own.low_rank.read(context, set, own.kernel)) {
     return compare_low_rank(context, weights, options, own);
   }
-  ScaledHollow hollow = read(context, set, own);
-  if (hollow.sums.squares == 0) return describe(hollow);
+  Centring u_centred = read(context, set, own);
+  if (u_centred.sums.squares == 0) return describe(u_centred);
   std::optional<double> log_pvalue = kNotComputed;
-  if (rotates || has_subjects) own.gram.diagonal() = hollow.excess.transpose();
+  if (rotates || has_subjects) own.gram.diagonal() = u_centred.excess.transpose();
   if (rotates) {
     log_pvalue = rotation_log_pvalue(context, own.gram, options.rotation);
     own.gram.diagonal().setZero();
     if (!log_pvalue) return {};
   }
-  if (has_subjects) hollow.sums = keep_between_subjects(context, own.gram, options.subjects);
-  if (has_covariates) hollow.sums = remove_covariates(context, own.gram, options.covariates);
-  BlockSums sums = describe(hollow);
+  if (has_subjects) u_centred.sums = keep_between_subjects(context, own.gram, options.subjects);
+  if (has_covariates) u_centred.sums = remove_covariates(context, own.gram, options.covariates);
+  BlockSums sums = describe(u_centred);
   sums.log_pvalue = *log_pvalue;
   return compare(context, weights, own.gram, sums, options, own.kernel);
 }
 
 }  // namespace
 
-double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata) {
-  return Orders::log_least_share(hollow, std::sqrt(squares), strata);
+double log_least_pvalue(const ConstMatrixRef& u_centred, double squares, const Strata& strata) {
+  return Orders::log_least_share(u_centred, std::sqrt(squares), strata);
 }
 
-BlockSums describe(const ScaledHollow& hollow) {
-  const auto [squares, cubes, serial_sum] = hollow.sums;
-  return {squares > 0, hollow.exponent, squares, cubes, serial_sum};
+BlockSums describe(const Centring& u_centred) {
+  const auto [squares, cubes, serial_sum] = u_centred.sums;
+  return {squares > 0, u_centred.exponent, squares, cubes, serial_sum};
 }
 
-BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
+BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& u_centred,
                   BlockSums sums, const TestOptions& options, GramWorkspace& workspace) {
   if (!sums.usable) return sums;
-  sums.pair_squares = options.ecdm ? sum_of_squared_pairs(context, hollow) : sums.squares / 2;
+  sums.pair_squares = options.ecdm ? sum_of_squared_pairs(context, u_centred) : sums.squares / 2;
   sums.usable = sums.pair_squares > 0;
-  if (std::isnan(sums.product)) sums.product = hollow_product(context, weights, hollow);
+  if (std::isnan(sums.product)) sums.product = u_product(context, weights, u_centred);
   if (options.moments && std::isnan(sums.trace_of_cube))
-    sums.trace_of_cube = trace_of_cube(context, hollow, workspace);
+    sums.trace_of_cube = trace_of_cube(context, u_centred, workspace);
   if (!options.subjects.empty()) {
-    add_subject_flips(context, weights.cwiseProduct(hollow), options, sums, workspace);
+    add_subject_flips(context, weights.cwiseProduct(u_centred), options, sums, workspace);
     return sums;
   }
-  sums.log_least = log_least_pvalue(hollow, sums.squares, options.strata);
-  if (options.signs) add_sign_sums(context, weights.cwiseProduct(hollow), sums, workspace);
-  if (options.resampling.count > 0) add_permutations(context, weights, hollow, options, sums);
+  sums.log_least = log_least_pvalue(u_centred, sums.squares, options.strata);
+  if (options.signs) add_sign_sums(context, weights.cwiseProduct(u_centred), sums, workspace);
+  if (options.resampling.count > 0) add_permutations(context, weights, u_centred, options, sums);
   return sums;
 }
 
@@ -178,7 +179,7 @@ TestSums correlate(Context& context, const View& x, const View& y) {
   const bool can_tell = x.cols + y.cols >= x.rows;
 
   TestSums sums;
-  const ScaledHollow first = read(context, x, workspace);
+  const Centring first = read(context, x, workspace);
   if (can_tell) add_unit_gram(both, gram, first.excess);
   sums.x = describe(first);
   sums.x.pair_squares = sum_of_squared_pairs(context, gram);
@@ -186,7 +187,7 @@ TestSums correlate(Context& context, const View& x, const View& y) {
   sums.weights = describe({0, pair_weights(context, gram, weights), {}});
   sums.weights.trace_of_cube = trace_of_cube(context, weights, workspace.kernel);
 
-  const ScaledHollow second = read(context, y, workspace);
+  const Centring second = read(context, y, workspace);
   if (can_tell) add_unit_gram(both, gram, second.excess);
   sums.y = compare(context, weights, gram, describe(second), options, workspace.kernel);
   sums.may_lack_a_direction = can_tell && lacks_a_direction(context, both);

@@ -11,7 +11,7 @@
 namespace ecdm {
 
 struct TestOptions {
-  bool ecdm = false;           // Whether the terms of a pair are ECDM's, or the hollow part's.
+  bool ecdm = false;           // Whether the terms of a pair are ECDM's, or the U-centred matrix's.
   bool moments = false;        // Whether `trace_of_cube` is wanted.
   bool signs = false;          // Whether the sums that fix the moments under sign flips are.
   bool multilevel = false;     // Whether small permutation p-values are found by splitting.
@@ -19,16 +19,17 @@ struct TestOptions {
   double log_least = 0;        // The first block's `log_least`.
   Index low_rank_columns = 0;  // A screen's sets of up to so many are summed on the columns' side.
   Strata strata;
-  Covariates covariates;  // For a screen; `compare` is given hollow parts that are free of them.
-  Matrix rotation;        // For a screen by the rotation test.
-  Subjects subjects;      // If there are any, their signs are flipped, and no sample's alone.
+  Covariates
+      covariates;     // For a screen; `compare` is given U-centred matrices that are free of them.
+  Matrix rotation;    // For a screen by the rotation test.
+  Subjects subjects;  // If there are any, their signs are flipped, and no sample's alone.
 };
 
 constexpr double kNotComputed = std::numeric_limits<double>::quiet_NaN();
 
 // What is known of one block or set. It is flat, so that NumPy can hold it as a record.
 struct BlockSums {
-  bool usable = false;  // False if its hollow part is zero, or outside the range of float64.
+  bool usable = false;  // False if its U-centred matrix is zero, or outside the range of float64.
   int exponent = 0;
   double squares = kNotComputed, cubes = kNotComputed, serial_sum = kNotComputed;
   double trace_of_cube = kNotComputed;
@@ -37,16 +38,16 @@ struct BlockSums {
   double pvalue = kNotComputed;        // By plain permutation.
   double log_pvalue = kNotComputed, log_pvalue_error = kNotComputed;  // By splitting or rotation.
   double log_least = kNotComputed;  // The smallest p-value that its ties allow.
-  // Of the entrywise product of the weights and its hollow part.
+  // Of the entrywise product of the weights and its U-centred matrix.
   double sign_squares = kNotComputed, sign_trace_of_cube = kNotComputed;
 };
 
-BlockSums describe(const ScaledHollow& hollow);
+BlockSums describe(const Centring& u_centred);
 
-double log_least_pvalue(const ConstMatrixRef& hollow, double squares, const Strata& strata);
+double log_least_pvalue(const ConstMatrixRef& u_centred, double squares, const Strata& strata);
 
-// Completes the `sums` of a hollow part.
-BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& hollow,
+// Completes the `sums` of a U-centred matrix.
+BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& u_centred,
                   BlockSums sums, const TestOptions& options, GramWorkspace& workspace);
 
 // Set s has the columns from columns[offsets[s]] up to columns[offsets[s + 1]]. Every set meets the

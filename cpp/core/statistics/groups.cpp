@@ -7,13 +7,13 @@
 namespace ecdm {
 namespace {
 
-// The groups' traces for any regrouping of the samples of a hollow matrix, in O(n^2).
+// The groups' traces for any regrouping of the samples of a U-centred matrix, in O(n^2).
 class Regrouping {
  public:
-  Regrouping(const Kernel& kernel, const ConstMatrixRef& hollow, const std::vector<Index>& sizes)
+  Regrouping(const Kernel& kernel, const ConstMatrixRef& u_centred, const std::vector<Index>& sizes)
       : kernel_(kernel),
-        hollow_(hollow),
-        squared_(hollow.cwiseAbs2()),
+        u_centred_(u_centred),
+        squared_(u_centred.cwiseAbs2()),
         row_squares_(squared_.colwise().sum()),
         sizes_(sizes),
         largest_(std::max_element(sizes.begin(), sizes.end()) - sizes.begin()) {}
@@ -32,7 +32,7 @@ class Regrouping {
     auto with = take(n()), squares_with = take(n());
     for_each_member(order, [&](Index g, Index i) {
       if (g == largest_) return;
-      kernel_.add_scaled(&with(g, 0), hollow_.row(i).data(), 1, n());
+      kernel_.add_scaled(&with(g, 0), u_centred_.row(i).data(), 1, n());
       kernel_.add_scaled(&squares_with(g, 0), squared_.row(i).data(), 1, n());
     });
     squares_with.row(largest_) = row_squares_;
@@ -66,7 +66,7 @@ class Regrouping {
   }
 
  private:
-  Index n() const { return hollow_.rows(); }
+  Index n() const { return u_centred_.rows(); }
   Index k() const { return Index(sizes_.size()); }
 
   // order[i] is the sample whose group sample i takes.
@@ -82,7 +82,7 @@ class Regrouping {
   }
 
   const Kernel& kernel_;
-  const ConstMatrixRef& hollow_;
+  const ConstMatrixRef& u_centred_;
   Matrix squared_;
   Row row_squares_;
   const std::vector<Index>& sizes_;
@@ -92,10 +92,10 @@ class Regrouping {
 
 }  // namespace
 
-Tally permute_studentized(Context& context, const ConstMatrixRef& hollow,
+Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
                           const Resampling& resampling) {
-  const Regrouping groups(context.kernel(), hollow, sizes);
+  const Regrouping groups(context.kernel(), u_centred, sizes);
   // z / sqrt(1 + z^2), which orders regroupings as z does. It stays finite, and keeps its ties,
   // when groups lie so far apart that rounding has erased their spread.
   const auto bounded_z = [&](const Order& order, std::vector<double>& scratch) {
@@ -111,10 +111,10 @@ Tally permute_studentized(Context& context, const ConstMatrixRef& hollow,
                  resampling);
 }
 
-Tally permute_covariances(Context& context, const ConstMatrixRef& hollow, Index n1,
+Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Index n1,
                           const Resampling& resampling) {
-  const std::vector<Index> sizes{n1, hollow.rows() - n1};
-  const Regrouping groups(context.kernel(), hollow, sizes);
+  const std::vector<Index> sizes{n1, u_centred.rows() - n1};
+  const Regrouping groups(context.kernel(), u_centred, sizes);
   const auto z = [&](const Order& order, std::vector<double>& scratch) {
     double estimate = 0, error = 0;
     groups.estimate(order, scratch, [&](Index g, Index h, double, double trace) {

@@ -7,13 +7,13 @@
 namespace ecdm {
 
 // Permutes the z of a contrast, with its standard error estimated anew for each regrouping.
-// `hollow` is of all the samples, group after group, and each group has at least 4.
-Tally permute_studentized(Context& context, const ConstMatrixRef& hollow,
+// `u_centred` is of all the samples, group after group, and each group has at least 4.
+Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
                           const Resampling& resampling);
 
 // Permutes Li and Chen's z for two covariance matrices. The first group is the first n1 rows.
-Tally permute_covariances(Context& context, const ConstMatrixRef& hollow, Index n1,
+Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Index n1,
                           const Resampling& resampling);
 
 // The sum of s_i s_j w(i, j) under random signs s, for a symmetric w with a zero diagonal.

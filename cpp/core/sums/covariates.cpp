@@ -27,16 +27,16 @@ void residualise(Context& context, MatrixRef m, const ConstMatrixRef& basis) {
   });
 }
 
-HollowSums remove_covariates(Context& context, MatrixRef hollow, const Covariates& covariates) {
-  const Index n = hollow.rows();
-  residualise(context, hollow, covariates.basis);
-  const Row diagonal = hollow.diagonal();
+USums remove_covariates(Context& context, MatrixRef u_centred, const Covariates& covariates) {
+  const Index n = u_centred.rows();
+  residualise(context, u_centred, covariates.basis);
+  const Row diagonal = u_centred.diagonal();
   for (Index i = 0; i < n; ++i) {
-    hollow(i, i) -= context.kernel().dot(covariates.inverse.row(i).data(), diagonal.data(), n);
+    u_centred(i, i) -= context.kernel().dot(covariates.inverse.row(i).data(), diagonal.data(), n);
   }
-  residualise(context, hollow, covariates.basis);
-  hollow.diagonal().setOnes();  // The scale against which what is left may be mere rounding.
-  return make_scaled_hollow(context, hollow).sums;
+  residualise(context, u_centred, covariates.basis);
+  u_centred.diagonal().setOnes();  // The scale against which what is left may be mere rounding.
+  return u_centre_scaled(context, u_centred).sums;
 }
 
 bool is_definite(Context& context, MatrixRef m, double shift) {

@@ -1,10 +1,10 @@
-// The hollow part, given covariates: zero on the diagonal, and orthogonal to their columns.
+// The U-centred matrix, given covariates: zero on the diagonal, and orthogonal to their columns.
 //
 // With R the projection off those columns, it is R G R - R diag(d) R, where d solves
 // (R o R) d = diag(R G R) and o is the entrywise product.
 #pragma once
 
-#include "core/sums/hollow.hpp"
+#include "core/sums/u_centred.hpp"
 
 namespace ecdm {
 
@@ -16,8 +16,8 @@ struct Covariates {
 // Replaces a symmetric m by R m R.
 void residualise(Context& context, MatrixRef m, const ConstMatrixRef& basis);
 
-// Replaces a scaled hollow part by the one given the covariates, and returns its sums.
-HollowSums remove_covariates(Context& context, MatrixRef hollow, const Covariates& covariates);
+// Replaces a scaled U-centred matrix by the one given the covariates, and returns its sums.
+USums remove_covariates(Context& context, MatrixRef u_centred, const Covariates& covariates);
 
 // A centred Gram matrix's eigenvalue below this share of their mean may be a direction that was
 // regressed out, in data that was then rounded.

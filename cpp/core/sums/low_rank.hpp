@@ -1,10 +1,10 @@
 // A set with far fewer columns than rows, whose sums are found on the columns' side.
 //
-// With X its centred columns, the hollow part is B = X X' + e 1' + 1 e' less its diagonal, the
+// With X its centred columns, the U-centred matrix is B = X X' + e 1' + 1 e' less its diagonal, the
 // excess. So tr(U^3) follows from the m x m matrix X' X, and from one sum over U's entries.
 #pragma once
 
-#include "core/sums/hollow.hpp"
+#include "core/sums/u_centred.hpp"
 
 namespace ecdm {
 

@@ -127,7 +127,7 @@ double sum_of_norm_products(Context& context, const ConstMatrixRef& x, const Con
 // a_ij(y) = G[i, j] + r[i] / n2 - r[j] / n1 - q / (n1 n2), where r is the sum of the first half's
 // rows and q the sum of r over that half. So each split gives one vector of weights on r, which
 // goes to every row of its first half: as a step up where the half starts, and down after it ends.
-HollowSums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out) {
+USums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out) {
   const Halves halves(x.rows());
   const Index n = halves.n;
   const double over_n1 = 1 / double(halves.n1), over_n2 = 1 / double(halves.n2);
@@ -169,7 +169,7 @@ HollowSums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out
     context.checkpoint(i);
     for (Index j = 0; j < i; ++j) out(i, j) = out(j, i) = out(i, j) + out(j, i);
   }
-  return make_hollow(context, out, 0.5);
+  return u_centre(context, out, 0.5);
 }
 
 }  // namespace ecdm

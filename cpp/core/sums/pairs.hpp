@@ -1,7 +1,7 @@
 // ECDM's sums over all pairs i < j, in O(n^2) from Gram matrices whose rows sum to zero.
 #pragma once
 
-#include "core/sums/hollow.hpp"
+#include "core/sums/u_centred.hpp"
 
 namespace ecdm {
 
@@ -14,7 +14,8 @@ double sum_of_pair_products(Context& context, const ConstMatrixRef& x, const Con
 // The sum of (|d(x)|^2 |e(y)|^2 + |d(y)|^2 |e(x)|^2) / 2.
 double sum_of_norm_products(Context& context, const ConstMatrixRef& x, const ConstMatrixRef& y);
 
-// Sets `out` to the hollow matrix C for which <C, G_y> = sum_of_pair_products(x, G_y), whatever y.
-HollowSums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out);
+// Sets `out` to the U-centred matrix C for which <C, G_y> = sum_of_pair_products(x, G_y), whatever
+// y.
+USums pair_weights(Context& context, const ConstMatrixRef& x, MatrixRef out);
 
 }  // namespace ecdm

@@ -7,7 +7,7 @@
 
 namespace ecdm {
 
-HollowSums keep_between_subjects(Context& context, MatrixRef gram, const Subjects& subjects) {
+USums keep_between_subjects(Context& context, MatrixRef gram, const Subjects& subjects) {
   const Index n = gram.rows();
   residualise(context, gram, Matrix::Constant(1, n, 1 / std::sqrt(double(n))));
   for (Index i = 0; i < n; ++i) {
@@ -16,7 +16,7 @@ HollowSums keep_between_subjects(Context& context, MatrixRef gram, const Subject
     }
   }
   gram.diagonal().setOnes();  // The scale against which what is left may be mere rounding.
-  return make_scaled_hollow(context, gram).sums;
+  return u_centre_scaled(context, gram).sums;
 }
 
 Matrix sum_by_subject(const ConstMatrixRef& terms, const Subjects& subjects) {

@@ -41,7 +41,7 @@ class Samples {
 
   Means means(Range splits) const {
     Matrix sums = Matrix::Zero(length(splits), rising_.rows());
-    if (term_ == PairTerm::hollow) return {sums, sums};
+    if (term_ == PairTerm::u) return {sums, sums};
     for (Index h = splits.begin; h < splits.end; ++h) {
       const Index start = halves_.start(h);
       sums.row(h - splits.begin) = running_.col(h + 1) - running_.col(start);
@@ -53,7 +53,7 @@ class Samples {
   // Each of these gives the terms of a line's first pairs, and zeros past its end.
   Tile d_dot_e(const Antidiagonal& line, const double* m1, const double* m2) const {
     Tile terms = dots(from_i(line), m1, from_j(line), m2, line.count);
-    if (term_ == PairTerm::hollow) {
+    if (term_ == PairTerm::u) {
       const Index count = std::min(line.count, kPairTile);
       terms.head(count) += effects_.segment(line.j, count).array() +
                            effects_.segment(line.i + 1 - count, count).reverse().array();
@@ -85,7 +85,7 @@ class Samples {
   Halves halves_;
   PairTerm term_;
   Matrix rising_, falling_, running_;
-  Row effects_;  // Entry (i, j) of the hollow part is x_i . x_j + effects[i] + effects[j].
+  Row effects_;  // Entry (i, j) of the U-centred matrix is x_i . x_j + effects[i] + effects[j].
 };
 
 PairSums sum_splits(Context& context, const Samples& x, const Samples& y, const Halves& halves,

@@ -50,7 +50,7 @@ class Cell(NamedTuple):
         return f"row {row}, column {column}"
 
 
-class Mend(NamedTuple):
+class Remedy(NamedTuple):
     """A named way to put things right, with its wording for Python."""
 
     name: str
@@ -60,7 +60,7 @@ class Mend(NamedTuple):
         return self.words
 
 
-Part: TypeAlias = str | Option | Argument | Place | Cell | Mend
+Part: TypeAlias = str | Option | Argument | Place | Cell | Remedy
 
 
 class Message(str):

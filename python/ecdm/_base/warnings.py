@@ -5,7 +5,7 @@ import sys
 import warnings
 from types import FrameType
 
-from .messages import Mend, Message, Option
+from .messages import Message, Option, Remedy
 from .results import public
 
 
@@ -51,8 +51,8 @@ def is_out_of_reach(least_pvalue: float) -> bool:
     return least_pvalue > 0.05 * (1 + 1e-9)
 
 
-def warn_of_floor(
-    problem: str, least_pvalue: float, n_resamples: int, rotation: Mend | Option
+def warn_of_least_pvalue(
+    problem: str, least_pvalue: float, n_resamples: int, rotation: Remedy | Option
 ) -> None:
     """Say that a p-value cannot be small enough, and what would lower its floor."""
     advice = Message(

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Data, Floats
+from .._distributions.tails import f_tail
 from .._input.genotypes import Genotypes
 from .._input.tables import dense
-from .._laws.tails import f_tail
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30

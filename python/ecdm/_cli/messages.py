@@ -3,7 +3,7 @@
 import shlex
 import sys
 
-from .._base.messages import Argument, Cell, Mend, Option, Part, worded
+from .._base.messages import Argument, Cell, Option, Part, Remedy, worded
 from .._base.results import printable
 
 # The flags that are not named as the library's options are.
@@ -14,7 +14,7 @@ _FLAGS = {
     "n_threads": "threads",
     "rng": "seed",
 }
-_MENDS = {
+_REMEDIES = {
     "case": "write both in capitals",
     "categorical": "name it in --categorical",
     "covariates": "--covariates",
@@ -43,8 +43,8 @@ def _word(part: Part) -> str:
             return part_of + of + _inputs.get(whole, whole)
         case Cell(sample, feature):
             return f"sample {sample}, feature {feature}"
-        case Mend(name, words):
-            return _MENDS.get(name, words)
+        case Remedy(name, words):
+            return _REMEDIES.get(name, words)
     return str(part)
 
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._distributions.moments import sign_flip_variance
+from .._distributions.tails import normal_sf
 from .._forms.form import Comparison, CrossSums
-from .._laws.moments import sign_flip_variance
-from .._laws.tails import normal_sf
 
 if TYPE_CHECKING:
     from .methods import Method
@@ -57,7 +57,7 @@ def null_deviation(n: int, test: Comparison, sums: CrossSums) -> Any:
 
 def sign_deviation(n: int, test: Comparison, sums: CrossSums) -> Any:
     """Return its standard deviation under random signs."""
-    # The hollow parts have fewer free entries than pairs, which shrinks each term.
+    # The U-centred matrices have fewer free entries than pairs, which shrinks each term.
     pairs = n * (n - 1) / 2 if test.covariates is None else test.covariates.pairs
     return (sign_flip_variance(sums.signs.squares) * pairs / test.freedom(n)[1]) ** 0.5
 

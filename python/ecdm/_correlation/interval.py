@@ -8,10 +8,10 @@ import numpy as np
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
+from .._distributions.tails import t_quantile
 from .._forms.form import Comparison
 from .._forms.read import as_adjusted_blocks, read_blocks
 from .._input.containers import check_shape
-from .._laws.tails import upper_point_of_t
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
@@ -119,7 +119,7 @@ def rv_interval(
         )
     values = _atanh(without_xy / np.sqrt(without_xx * without_yy))
     error = math.sqrt(max(m * float(values.var()), 1 / dimension))
-    reach = upper_point_of_t((1 - level) / 2, m) * error
+    reach = t_quantile((1 - level) / 2, m) * error
     low, high = np.tanh(_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
     sizes = sources[0].n_features, sources[1].n_features
     return RVInterval(estimate, min(low, estimate), max(high, estimate), level, n, sizes)

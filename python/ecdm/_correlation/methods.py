@@ -9,9 +9,16 @@ import numpy as np
 from .._base.messages import Message, Option
 from .._base.options import choice, resampling
 from .._base.types import Seed
+from .._distributions.moments import sign_flip_skewness, skewness
+from .._distributions.tails import (
+    Tail,
+    at_least,
+    exact_tail,
+    fitted_tail,
+    log_least_counted,
+    normal_tail,
+)
 from .._forms.form import Comparison, CrossSums, Needs
-from .._laws.moments import sign_flip_skewness, skewness
-from .._laws.tails import Tail, at_least, exact_tail, fitted_tail, log_least_counted, normal_tail
 from .finish import Tails, for_each, sign_deviation, z_of
 
 MethodName: TypeAlias = Literal[
@@ -53,8 +60,8 @@ def _normal(n: int, test: Comparison, sums: CrossSums) -> Tails:
 
 def _moments(n: int, test: Comparison, sums: CrossSums) -> Tails:
     size, dimension = test.freedom(n)
-    t = sums.xy / (sums.weights.squares * sums.hollow.squares / dimension) ** 0.5
-    skew = skewness(size, sums.weights, sums.hollow)
+    t = sums.xy / (sums.weights.squares * sums.u_centred.squares / dimension) ** 0.5
+    skew = skewness(size, sums.weights, sums.u_centred)
     return for_each(fitted_tail, 2, t, skew, n, sums.log_least)
 
 
@@ -115,7 +122,7 @@ METHODS = {
     for method in (
         Method(
             "moments",
-            "a fit to the permutation law",
+            "a fit to the permutation distribution",
             Needs(moments=True),
             _moments,
             _floor_of_ties,

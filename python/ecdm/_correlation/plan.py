@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.messages import Argument, Mend, Message, Option, plural
+from .._base.messages import Argument, Message, Option, Remedy, plural
 from .._base.options import Run
-from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_floor
+from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
 from .._forms.form import Comparison
 from .._forms.gram import Source
 from .._forms.read import Inputs
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     def check_reach(self, least_pvalue: float) -> bool:
         """Warn, and return False, if the test could not find even a huge effect."""
         if is_out_of_reach(least_pvalue):
-            warn_of_floor(
+            warn_of_least_pvalue(
                 "this design cannot reach 5%", least_pvalue, self.test.n_resamples, ROTATION
             )
             return False
@@ -107,7 +107,7 @@ def _stand_in(method: Method, units: Units) -> Method:
                 f"{covariates.numeric[0]} is numeric",
                 instead,
                 " or 'robust', or if it holds codes, ",
-                Mend("categorical", "make it categorical or text"),
+                Remedy("categorical", "make it categorical or text"),
             )
         )
     return method

@@ -11,7 +11,10 @@ from .._base.messages import Message, Option, plural
 from .._base.options import Run, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
-from .._base.warnings import warn_of_floor
+from .._base.warnings import warn_of_least_pvalue
+from .._distributions.moments import Invariants
+from .._distributions.multiple import CORRECTIONS, adjust
+from .._distributions.row_order import is_sorted
 from .._forms.form import Comparison, CrossSums, Form
 from .._forms.gram import Source, needs_data
 from .._forms.order import warn_sorted
@@ -24,9 +27,6 @@ from .._input.missing import dropped_features
 from .._input.sets import ColumnSets, find_sets
 from .._input.tables import Table
 from .._input.walk import counted
-from .._laws.moments import Invariants
-from .._laws.multiple import CORRECTIONS, adjust
-from .._laws.row_order import is_sorted
 from .finish import Findings, finish
 from .methods import Estimator, MethodName, method_named
 from .plan import ROTATION, Plan, make_plan
@@ -261,7 +261,7 @@ def _check_reach(plan: Plan, found: Findings, adjusted: Floats) -> None:
     is_stuck = (found.pvalue <= least * (1 + 1e-9)) & (least <= 0.05) & (adjusted > 0.05)
     if plan.check_reach(least.min()) and is_stuck.any():
         problem = f"the adjusted level of 5% is out of reach for {plural(is_stuck.sum(), 'set')}"
-        warn_of_floor(problem, least[is_stuck].min(), plan.test.n_resamples, ROTATION)
+        warn_of_least_pvalue(problem, least[is_stuck].min(), plan.test.n_resamples, ROTATION)
 
 
 def _check_used_cells(table: Table, used: Positions, run: Run) -> None:
@@ -307,8 +307,8 @@ class _Screen:
             y = Wide.read(some, self._run.without_progress(), self._test.covariates)
             check_not_residualised([x, y], [self._x, some])
         if found.usable.any() and self._checks_order:
-            worst = np.argmax(found.serial_sums / np.sqrt(found.sums.hollow.squares))
-            its = Invariants(*(float(values[worst]) for values in found.sums.hollow))
+            worst = np.argmax(found.serial_sums / np.sqrt(found.sums.u_centred.squares))
+            its = Invariants(*(float(values[worst]) for values in found.sums.u_centred))
             self._check_order(self._y.name, found.serial_sums[worst], its.squares, lambda: its)
         return found
 

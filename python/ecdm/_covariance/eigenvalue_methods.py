@@ -9,8 +9,8 @@ import numpy as np
 from .. import _core
 from .._base.options import choice
 from .._base.types import Floats
-from .._laws.root_ratio import ACCURACY, largest_root_ratio
-from .._laws.tails import Tail, chi2_tail, exact_tail
+from .._distributions.root_ratio import ACCURACY, largest_root_ratio
+from .._distributions.tails import Tail, chi2_tail, exact_tail
 from .spread import log_ratio_tail
 
 RANKS = ("mood", "ansari-bradley", "fligner")
@@ -78,8 +78,8 @@ def _exact(found: Evidence) -> Tail:
     if eigenvalues is None:
         pooled = np.average(found.spectra, axis=0, weights=df)
         eigenvalues = pooled[pooled > 0]
-    law = largest_root_ratio(eigenvalues, eigenvalues, *df)
-    smaller = min(law.cdf(found.value), law.sf(found.value))
+    distribution = largest_root_ratio(eigenvalues, eigenvalues, *df)
+    smaller = min(distribution.cdf(found.value), distribution.sf(found.value))
     return exact_tail(float(np.clip(2 * smaller, ACCURACY, 1)))
 
 

@@ -11,10 +11,10 @@ from .._base.options import finite_numbers, integer, reading, repeatable, resamp
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Floats, Seed
 from .._base.warnings import ShapeWarning, warn
+from .._distributions.root_ratio import MAX_DF, MAX_ORDER
 from .._forms.form import Component
 from .._forms.gram import as_groups, needs_data
 from .._forms.read import read_component
-from .._laws.root_ratio import MAX_DF, MAX_ORDER
 from . import spread
 from .eigenvalue_methods import DEVIATIONS, RANKS, Evidence, method_for
 
@@ -111,7 +111,7 @@ def eigenvalue_test(
 
     See Also
     --------
-    largest_root_ratio : The law behind ``"exact"``.
+    largest_root_ratio : The distribution behind ``"exact"``.
     pca : Eigenvalues when p is large.
 
     References

@@ -6,11 +6,11 @@ from typing import Literal
 from .._base.options import choice, reading, repeatable, resampling
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Seed
+from .._distributions.tails import exact_tail, normal_sf, normal_tail
 from .._forms.form import Needs, no_variance
 from .._forms.gram import as_groups, needs_data
 from .._forms.groups import WideGroups, read_groups
 from .._input.align import warn_if_paired
-from .._laws.tails import exact_tail, normal_sf, normal_tail
 
 _METHODS = {"permutation": Needs(permutations=True), "normal": Needs()}
 

@@ -10,13 +10,13 @@ import numpy as np
 from .._base.options import Run, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
+from .._distributions.trim import largest_entries
 from .._forms.estimates import unbiased_product
 from .._forms.gram import as_blocks, needs_data
 from .._forms.read import read_blocks
 from .._input.passes import centred
 from .._input.tables import Table, copied_width
 from .._input.walk import counted
-from .._laws.trim import largest_entries
 
 # A tile of covariances takes 2 MiB, and so stays in the cache while it is sorted into bins.
 _TILE = 512

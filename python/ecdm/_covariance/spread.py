@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats
-from .._laws.tails import Tail, chi2_tail, f_tail, normal_tail
+from .._distributions.tails import Tail, chi2_tail, f_tail, normal_tail
 
 # Scores this close, relative to the largest, were equal before rounding.
 _TIE = 1e-11

@@ -11,6 +11,7 @@ from .. import _core
 from .._base.options import Run, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.types import Data, Floats
+from .._distributions.tails import normal_tail
 from .._forms.form import Form, pair_weight
 from .._forms.gram import as_blocks, needs_data
 from .._forms.order import check_order
@@ -18,7 +19,6 @@ from .._forms.read import read_blocks
 from .._input.passes import project
 from .._input.tables import COPIED_CELLS, ArrayTable, Chunk, Table, dense, shifted
 from .._input.walk import map_chunks
-from .._laws.tails import normal_tail
 
 
 @public

@@ -1,6 +1,6 @@
-"""The projection off the covariates, and what the hollow part needs of it.
+"""The projection off the covariates, and what the U-centred matrix needs of it.
 
-With R that projection and o the entrywise product, the hollow part of G given the covariates is
+With R that projection and o the entrywise product, the U-centred matrix of G given the covariates is
 R G R - R diag(d) R, where d solves (R o R) d = diag(R G R).
 """
 
@@ -76,9 +76,9 @@ class Covariates:
         self._is_dense = n <= 512 or _STEPS * rank**2 * (1 + len(high)) > n * n
         self.degrees = n - rank
         constraints = self._dense[1] if self._is_dense else self._rank(high)
-        # The dimension of the space of hollow parts.
+        # The dimension of the space of U-centred matrices.
         self.dimension = self.degrees * (self.degrees + 1) // 2 - constraints
-        # The number of pairs that a hollow part has entries for.
+        # The number of pairs that a U-centred matrix has entries for.
         self.pairs = n * (n - 1) // 2
         if self.degrees < 3 or self.dimension < 2:
             raise ValueError(
@@ -114,8 +114,8 @@ class Covariates:
         )
         return residual
 
-    def make_hollow(self, matrix: Floats, threads: int) -> Floats:
-        """Replace R G R by the hollow part, and return d."""
+    def u_centre(self, matrix: Floats, threads: int) -> Floats:
+        """Replace R G R by the U-centred matrix, and return d."""
         excess = self.solve(matrix.diagonal().copy())
         np.fill_diagonal(matrix, matrix.diagonal() - excess)
         _core.residualise(matrix, self.basis, threads)

@@ -11,8 +11,8 @@ import numpy as np
 from .._base.messages import Argument, Message, Option
 from .._base.options import Run
 from .._base.types import Floats, Positions
+from .._distributions.moments import Invariants
 from .._input.tables import Table
-from .._laws.moments import Invariants
 from .covariates import Covariates
 from .gram import Source
 from .spectrum import Spectrum
@@ -53,7 +53,7 @@ class Comparison(NamedTuple):
         return None if self.covariates is None else self.covariates.subjects
 
     def freedom(self, n: int) -> tuple[int, float]:
-        """Return the sample size that the covariates leave, and the hollow parts' dimension."""
+        """Return the sample size that the covariates leave, and the U-centred matrices' dimension."""
         if self.covariates is None:
             return n, n * (n - 3) / 2
         return self.covariates.degrees + 1, self.covariates.dimension
@@ -70,7 +70,7 @@ class Comparison(NamedTuple):
 
 
 class SignSums(NamedTuple):
-    """Sums over the entrywise product of x's weights and y's hollow part."""
+    """Sums over the entrywise product of x's weights and y's U-centred matrix."""
 
     squares: Any = math.nan
     trace_of_cube: Any = math.nan
@@ -87,7 +87,7 @@ class Permuted(NamedTuple):
 class CrossSums(NamedTuple):
     """Sums over the pairs of samples of two blocks: floats, or arrays with an entry for each set.
 
-    ``xy`` is the product of two hollow matrices, x's weights and y's hollow part. What the method
+    ``xy`` is the product of two U-centred matrices, x's weights and y's U-centred matrix. What the method
     has no use for may be NaN.
     """
 
@@ -95,7 +95,7 @@ class CrossSums(NamedTuple):
     xy: Any
     yy: Any
     weights: Invariants
-    hollow: Invariants
+    u_centred: Invariants
     log_least: Any  # The smallest p-value that the blocks' ties allow.
     signs: SignSums = SignSums()
     permuted: Permuted = Permuted()
@@ -110,11 +110,11 @@ class Component(NamedTuple):
 
 
 class Form(ABC):
-    """The centred Gram matrix G of n samples, and its hollow part U.
+    """The centred Gram matrix G of n samples, and its U-centred matrix U.
 
     Both are 2^-exponent times the data's, so that their cubes cannot overflow. G is U plus the
     diagonal matrix of ``excess``, centred. With covariates, centring is the projection off them,
-    and only the hollow part's sums and `compare` apply.
+    and only the U-centred matrix's sums and `compare` apply.
     """
 
     n: int

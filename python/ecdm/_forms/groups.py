@@ -15,11 +15,11 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Data, Floats
+from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
 from .._input.containers import MIN_SAMPLES
 from .._input.passes import anchored_gram, combine_means
 from .._input.prepared import prepared
 from .._input.tables import Table
-from .._laws.moments import estimate_trace_of_cubed_covariance, variance
 from .form import Form
 from .gram import (
     as_groups,
@@ -77,15 +77,15 @@ class Groups(ABC):
     def square_times_other(self, g: int, h: int) -> float:
         """Return tr(Sigma_g^2 Sigma_h)."""
         n, m = self.sizes[g], self.sizes[h]
-        return self._hollow_through(g, h) / (n * (n - 3) * (m - 1))
+        return self._u_through(g, h) / (n * (n - 3) * (m - 1))
 
     def product(self, *distinct: int) -> float:
         """Return the trace of the product of two or three different groups' Sigma."""
         return self._scatter_product(distinct) / math.prod(self.sizes[g] - 1 for g in distinct)
 
     @abstractmethod
-    def _hollow_through(self, g: int, h: int) -> float:
-        """Return <U, C C'>, for group g's hollow part U and its products C with group h."""
+    def _u_through(self, g: int, h: int) -> float:
+        """Return <U, C C'>, for group g's U-centred matrix U and its products C with group h."""
 
     @abstractmethod
     def _scatter_product(self, distinct: Sequence[int]) -> float:
@@ -126,7 +126,7 @@ class WideGroups(Groups):
         self._traces = [
             float(centre(self._within(g, g)).trace()) / (self.sizes[g] - 1) for g in every
         ]
-        # The smallest groups have no hollow part, and permuting needs none.
+        # The smallest groups have no U-centred matrix, and permuting needs none.
         self._forms = []
         if min(self.sizes) >= MIN_SAMPLES:
             self._forms = [Wide(self._within(g, g), self.names[g], run) for g in every]
@@ -143,11 +143,11 @@ class WideGroups(Groups):
     def _cross_data(self, g: int, h: int) -> Floats:
         return self._between[g, h] if g < h else self._between[h, g].T
 
-    def _hollow_through(self, g: int, h: int) -> float:
-        hollow = self._forms[g].hollow
-        through = np.zeros_like(hollow)
+    def _u_through(self, g: int, h: int) -> float:
+        u_centred = self._forms[g].u_centred
+        through = np.zeros_like(u_centred)
         _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._run.threads)
-        return self._units[g] * _core.hollow_product(hollow, through)
+        return self._units[g] * _core.u_product(u_centred, through)
 
     def _scatter_product(self, distinct: Sequence[int]) -> float:
         *path, last = map(self._cross_data, distinct, [*distinct[1:], distinct[0]])
@@ -166,7 +166,7 @@ class WideGroups(Groups):
         return Wide(self.pooled(), "the pooled samples", self._run)
 
     def _pair_weights(self, contrast: Floats) -> Floats:
-        """Return the hollow matrix whose product with the pooled one is `estimate`."""
+        """Return the U-centred matrix whose product with the pooled one is `estimate`."""
         sizes = np.array(self.sizes)
         per_pair = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
         weights: Floats = per_pair.repeat(sizes, axis=0).repeat(sizes, axis=1)
@@ -180,18 +180,18 @@ class WideGroups(Groups):
 
     def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose `estimate` is at least as large."""
-        weights, hollow = self._pair_weights(contrast), self._pooled.hollow
-        return _core.permute_product(weights, hollow, n_resamples, seed, self._run.threads)[0]
+        weights, u_centred = self._pair_weights(contrast), self._pooled.u_centred
+        return _core.permute_product(weights, u_centred, n_resamples, seed, self._run.threads)[0]
 
     def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose z is at least as large."""
         # In an order of the data's own, a seed draws the same regroupings however they were listed.
-        keys = np.einsum("ij,ij->i", self._pooled.hollow, self._pooled.hollow)
+        keys = np.einsum("ij,ij->i", self._pooled.u_centred, self._pooled.u_centred)
         members = [rows.start + np.argsort(keys[rows]) for rows in self._rows]
         groups = sorted(range(len(members)), key=lambda g: (self.sizes[g], keys[members[g][0]]))
         order = np.concatenate([members[g] for g in groups])
         return _core.permute_studentized(
-            self._pooled.hollow[np.ix_(order, order)],
+            self._pooled.u_centred[np.ix_(order, order)],
             [self.sizes[g] for g in groups],
             contrast[np.ix_(groups, groups)],
             n_resamples,
@@ -201,10 +201,12 @@ class WideGroups(Groups):
 
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
-        first, second = (unit * x.hollow for x, unit in zip(self._forms, self._units, strict=True))
-        hollow = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
+        first, second = (
+            unit * x.u_centred for x, unit in zip(self._forms, self._units, strict=True)
+        )
+        u_centred = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
         options = self.sizes[0], n_resamples, seed, self._run.threads
-        return _core.permute_covariances(np.ascontiguousarray(hollow), *options)[0]
+        return _core.permute_covariances(np.ascontiguousarray(u_centred), *options)[0]
 
 
 class TallGroups(Groups):
@@ -223,7 +225,7 @@ class TallGroups(Groups):
         means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
         self._mean_products = means @ means.T
 
-    def _hollow_through(self, g: int, h: int) -> float:
+    def _u_through(self, g: int, h: int) -> float:
         form, own, other = self._forms[g], self._scatters[g], self._scatters[h]
         diagonal = np.einsum("kn,kn->n", form.features, other @ form.features)
         return float(np.vdot(own @ own, other) - self._units[g] ** 2 * form.excess @ diagonal)

@@ -7,8 +7,8 @@ import numpy as np
 from .. import _core
 from .._base.messages import Argument, Message, Option
 from .._base.warnings import RowOrderWarning, warn
-from .._laws.moments import variance
-from .._laws.row_order import MOST_FOR_HALVES, halves_level, is_sorted
+from .._distributions.moments import variance
+from .._distributions.row_order import MOST_FOR_HALVES, halves_level, is_sorted
 from .form import Form
 from .wide import Wide
 
@@ -43,13 +43,10 @@ def _halves_pvalue(block: Wide) -> float:
         return 1.0
     is_first = np.arange(n) < (n + 1) // 2
     halves = np.outer(is_first, is_first).astype(np.float64)
-    sums, _ = _core.make_hollow(halves)
-    if (
-        _core.hollow_product(halves, block.hollow)
-        <= variance(n, sums.squares, block.squares) ** 0.5
-    ):
+    sums, _ = _core.u_centre(halves)
+    if _core.u_product(halves, block.u_centred) <= variance(n, sums.squares, block.squares) ** 0.5:
         return 1.0
-    return _core.permute_product(halves, block.hollow, 9999, 0, 1)[0]
+    return _core.permute_product(halves, block.u_centred, 9999, 0, 1)[0]
 
 
 def warn_sorted(name: str, advice: str = SHUFFLE_OR_U) -> None:

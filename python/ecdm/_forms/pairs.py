@@ -8,10 +8,10 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
+from .._distributions.moments import sign_flip_variance
 from .._input.diagnose import check_finite
 from .._input.passes import anchored_copy, anchored_gram, combine_means
 from .._input.tables import Table, difference
-from .._laws.moments import sign_flip_variance
 from .form import Needs
 from .gram import even_exponent
 from .low_rank import LowRank

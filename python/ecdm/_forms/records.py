@@ -7,11 +7,11 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Array, Data, Floats, Positions
+from .._distributions.moments import Invariants
+from .._distributions.row_order import may_be_sorted
 from .._input.containers import is_small_array
 from .._input.diagnose import FEW_DIGITS
 from .._input.tables import readable
-from .._laws.moments import Invariants
-from .._laws.row_order import may_be_sorted
 from .covariates import Covariates
 from .form import Comparison, CrossSums, Needs, Permuted, SignSums
 
@@ -34,7 +34,7 @@ def compare_small_arrays(
         return None
     n = len(x)
     threads = run.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
-    pairs, weights, hollow, log_least, exponent, blocks, may_be_residualised = _core.correlate(
+    pairs, weights, u_centred, log_least, exponent, blocks, may_be_residualised = _core.correlate(
         x, y, threads
     )
     if may_be_residualised:
@@ -42,11 +42,11 @@ def compare_small_arrays(
     for usable, squares, serial_sum in blocks:
         if not (usable and has_digits(squares, n)) or may_be_sorted(n, serial_sum, squares, 2):
             return None
-    return CrossSums(*pairs, Invariants(*weights), Invariants(*hollow), log_least), exponent
+    return CrossSums(*pairs, Invariants(*weights), Invariants(*u_centred), log_least), exponent
 
 
 def has_digits(squares: Any, n: int) -> Any:
-    """Say whether a hollow part is well above rounding error. If not, `Form.read` says why."""
+    """Say whether a U-centred matrix is well above rounding error. If not, `Form.read` says why."""
     return squares > (4 * FEW_DIGITS * n) ** 2
 
 

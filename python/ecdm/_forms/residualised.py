@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
-from .._base.messages import Mend, Message, plural
+from .._base.messages import Message, Remedy, plural
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
@@ -62,7 +62,7 @@ def check_not_residualised(blocks: Sequence[Form], sources: Sequence[Source]) ->
                 f"{plural(lacking, 'direction')} among the samples, as if batches or "
                 "covariates had been regressed out or centred. That makes unrelated blocks look "
                 "related; pass them as ",
-                Mend("covariates", "covariates="),
+                Remedy("covariates", "covariates="),
                 " instead, with either the original data or these residuals",
             ),
             AccuracyWarning,
@@ -81,11 +81,11 @@ def _has_few_features(sources: Sequence[Source], rank: int) -> bool:
 
 def _unit_sum(blocks: Sequence[Wide], basis: Floats) -> Floats:
     """Return the sum of the blocks' centred Gram matrices, each scaled to a trace of 1."""
-    total = np.zeros_like(blocks[0].hollow)
+    total = np.zeros_like(blocks[0].u_centred)
     kept = 1 - np.einsum("kn,kn->n", basis, basis)
     for block in blocks:
         scale = 1 / (block.excess @ kept)
-        total += scale * block.hollow
+        total += scale * block.u_centred
         total.flat[:: block.n + 1] += scale * block.excess
     _core.residualise(total, basis, blocks[0].run.threads)
     return total

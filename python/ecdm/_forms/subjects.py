@@ -133,7 +133,7 @@ class Subjects:
         """Say whether permuting the subjects could fail, were all their noise within them."""
         if self.counts.min() == self.counts.max():
             return False
-        weights = np.square(Wide.read(trait, run.without_progress(), covariates).hollow)
+        weights = np.square(Wide.read(trait, run.without_progress(), covariates).u_centred)
         noise, n = 1 / self.counts, len(self.counts)
         permuted = (noise.sum() ** 2 - noise @ noise) / (n * (n - 1)) * weights.sum()
         return bool(noise @ weights @ noise > _TOLERATED_NOISE**2 * permuted)

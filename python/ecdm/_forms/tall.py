@@ -11,9 +11,9 @@ from .. import _core
 from .._base.options import Run, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
+from .._distributions.moments import Invariants
 from .._input.passes import anchored_copy, combine_means
 from .._input.tables import Table
-from .._laws.moments import Invariants
 from .covariates import Covariates
 from .form import Comparison, Component, CrossSums, FeatureTerms, Form, Permuted, SignSums
 from .gram import Source, even_exponent, needs_data
@@ -59,15 +59,15 @@ class Tall(Form):
         return form, np.ldexp(combine_means([table], [1], run) @ form.features, -form.exponent // 2)
 
     @functools.cached_property
-    def _hollow(self) -> LowRank:
-        """The hollow part. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
+    def _u_centred(self) -> LowRank:
+        """The U-centred matrix. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
         n, z = self.n, self.covariates
         basis = np.full((1, n), n**-0.5) if z is None else z.basis
         weighted = basis * self.excess
         s = weighted - weighted @ basis.T @ basis / 2
         return LowRank(np.vstack([self.features, basis, s]), np.vstack([self.features, s, basis]))
 
-    def _hollow_product(self, other: "Tall") -> float:
+    def _u_product(self, other: "Tall") -> float:
         """Return <U, other's U>, in O(n p q)."""
         if self._closed_squares is None or other._closed_squares is None:
             return float(self.row_products(other).sum())
@@ -81,7 +81,7 @@ class Tall(Form):
     def squares(self) -> float:
         if not self._norms.any():
             return 0.0
-        squares = self._closed_squares or self._hollow_product(self)
+        squares = self._closed_squares or self._u_product(self)
         return squares if squares > (32 * sys.float_info.epsilon * self.n) ** 2 else 0.0
 
     @property
@@ -93,11 +93,11 @@ class Tall(Form):
 
     @functools.cached_property
     def _trace_of_cube(self) -> float:
-        return self._hollow.trace_of_cube()
+        return self._u_centred.trace_of_cube()
 
     @functools.cached_property
     def _cubes(self) -> float:
-        return self._hollow.cubes()
+        return self._u_centred.cubes()
 
     def invariants(self) -> Invariants:
         return Invariants(self.squares, self._cubes, self._trace_of_cube)
@@ -110,7 +110,7 @@ class Tall(Form):
             return 0.0
         if estimator == "ecdm":
             return self._term_sums(other, estimator).xy
-        return (self.squares if other is self else self._hollow_product(other)) / 2
+        return (self.squares if other is self else self._u_product(other)) / 2
 
     def norm_sum(self, other: "Tall") -> float:
         return self._term_sums(other, "norms").xy
@@ -120,7 +120,7 @@ class Tall(Form):
 
     def row_products(self, other: "Tall") -> Floats:
         is_stable = self._closed_squares is not None and other._closed_squares is not None
-        return self._hollow.row_products(other._hollow, one_by_one=not is_stable)
+        return self._u_centred.row_products(other._u_centred, one_by_one=not is_stable)
 
     def scatter(self, other: "Tall") -> Floats:
         """Return the sums over the samples of this block's features times the other's."""
@@ -133,7 +133,7 @@ class Tall(Form):
         if other.squares == 0:
             return None
         both, moments = (self, other), test.needs.moments
-        if test.estimator == "ecdm":  # Its terms stand for the hollow part's.
+        if test.estimator == "ecdm":  # Its terms stand for the U-centred matrix's.
             xx, xy, yy, xxx, yyy = self._term_sums(other, "ecdm")
         else:
             xx, xy, yy = self.squares / 2, self.pair_sum(other, "u"), other.squares / 2
@@ -141,7 +141,7 @@ class Tall(Form):
         x_trace, y_trace = (form._trace_of_cube if moments else math.nan for form in both)
         signs = SignSums()
         if test.needs.signs:
-            terms = self._hollow.times(other._hollow)
+            terms = self._u_centred.times(other._u_centred)
             signs = SignSums(terms.squares() / 4, terms.trace_of_cube() / 8)
         return CrossSums(
             xx,

@@ -1,4 +1,4 @@
-"""The least p-value that ties allow, from the samples. The core finds it from a hollow matrix."""
+"""The least p-value that ties allow, from the samples. The core finds it from a U-centred matrix."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""A trait that varies within subjects: the hollow part by blocks.
+"""A trait that varies within subjects: the U-centred matrix by blocks.
 
 R projects off the subjects' indicators and the covariates. Both blocks keep only the entries of
 R G R between different subjects. The trait's weights are R (G - D) R, where D is zero between
@@ -46,7 +46,7 @@ class Visits(Covariates):
     def are_strata(self) -> bool:
         return False
 
-    def make_hollow(self, matrix: Floats, threads: int) -> Floats:
+    def u_centre(self, matrix: Floats, threads: int) -> Floats:
         excess = matrix.diagonal().copy()
         matrix[self._is_own] = 0
         return excess

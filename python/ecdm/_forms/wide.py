@@ -1,4 +1,4 @@
-"""A block held as one n x n matrix, the hollow part of its Gram matrix."""
+"""A block held as one n x n matrix, the U-centred matrix of its Gram matrix."""
 
 import functools
 import math
@@ -10,11 +10,11 @@ from .. import _core
 from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Array, Floats, Positions
+from .._distributions.moments import Invariants
 from .._input.batches import map_sets
 from .._input.passes import anchored_gram, quadratic_forms
 from .._input.sets import ColumnSets
 from .._input.tables import Table
-from .._laws.moments import Invariants
 from .covariates import Covariates
 from .form import Comparison, Component, CrossSums, FeatureTerms, Form, Permuted
 from .gram import Source, centre, centre_both_ways, products
@@ -29,7 +29,7 @@ _FEW_LEFT_IN_SINGLE = 0.05
 
 
 class Weights(NamedTuple):
-    """The hollow C for which <C, U_y> is x's `Form.pair_sum` with any y."""
+    """The U-centred C for which <C, U_y> is x's `Form.pair_sum` with any y."""
 
     matrix: Floats
     squares: float
@@ -52,8 +52,8 @@ class Wide(Form):
 
     def __init__(self, gram: Floats, name: str, run: Run) -> None:
         """Take over ``gram``, whose origin may be anywhere near the samples, and overwrite it."""
-        self.hollow, self.n, self.name, self.run = gram, len(gram), name, run
-        self._sums, self.excess = _core.make_hollow(gram)
+        self.u_centred, self.n, self.name, self.run = gram, len(gram), name, run
+        self._sums, self.excess = _core.u_centre(gram)
         self.exponent, self.covariates = self._sums.exponent, None
         self._invariants: Invariants | None = None
         self._weights: dict[str, Weights] = {}
@@ -75,19 +75,19 @@ class Wide(Form):
             form = cls(products(covariates.residual_table(source), run), source.name, run)
             form._remove(covariates)
         elif left < _FEW_LEFT**2:  # What a Gram has left is rounding error.
-            form = cls(np.zeros_like(form.hollow), source.name, run)
+            form = cls(np.zeros_like(form.u_centred), source.name, run)
             form.covariates = covariates
         return form
 
     def _remove(self, covariates: Covariates) -> float:
-        """Become the hollow part given the covariates, and return the share of variance left."""
-        matrix, before = self.hollow, self.trace * (self.n - 1)
+        """Become the U-centred matrix given the covariates, and return the share of variance left."""
+        matrix, before = self.u_centred, self.trace * (self.n - 1)
         np.fill_diagonal(matrix, self.excess)
         _core.residualise(matrix, covariates.basis, self.run.threads)
         left = float(matrix.trace())
-        self.excess, self.covariates = covariates.make_hollow(matrix, self.run.threads), covariates
+        self.excess, self.covariates = covariates.u_centre(matrix, self.run.threads), covariates
         np.fill_diagonal(matrix, 1)  # The scale against which what is left may be mere rounding.
-        self._sums, _ = _core.make_hollow(matrix)
+        self._sums, _ = _core.u_centre(matrix)
         return left / before if before else 1.0
 
     @classmethod
@@ -109,53 +109,55 @@ class Wide(Form):
 
     def invariants(self) -> Invariants:
         if self._invariants is None:
-            trace = _core.trace_of_cube(self.hollow, self.run.threads)
+            trace = _core.trace_of_cube(self.u_centred, self.run.threads)
             self._invariants = Invariants(self.squares, self._sums.cubes, trace)
         return self._invariants
 
     def centred(self) -> Floats:
         """Return G, as a new array."""
-        matrix = self.hollow.copy()
+        matrix = self.u_centred.copy()
         np.fill_diagonal(matrix, self.excess)
         return centre(matrix)
 
     def pair_sum(self, other: "Wide", estimator: str) -> float:
         if estimator == "u":
-            return _core.hollow_product(self.hollow, other.hollow) / 2
+            return _core.u_product(self.u_centred, other.u_centred) / 2
         if other is self:
-            return _core.squared_pairs(self.hollow)
-        return _core.pair_products(self.hollow, other.hollow)
+            return _core.squared_pairs(self.u_centred)
+        return _core.pair_products(self.u_centred, other.u_centred)
 
     def norm_sum(self, other: "Wide") -> float:
         matrix = self.centred()
         return _core.norm_products(matrix, matrix if other is self else other.centred())
 
     def frobenius(self, other: "Wide") -> float:
-        return _core.hollow_product(self.hollow, other.hollow) + float(self.excess @ other.norms)
+        return _core.u_product(self.u_centred, other.u_centred) + float(self.excess @ other.norms)
 
     def row_products(self, other: "Wide") -> Floats:
-        sums: Floats = np.einsum("ij,ij->i", self.hollow, other.hollow)
+        sums: Floats = np.einsum("ij,ij->i", self.u_centred, other.u_centred)
         return sums
 
     def weights(self, estimator: str) -> Weights:
         """Return this block's share of a test, which any number of other blocks can use."""
         if estimator not in self._weights and isinstance(self.covariates, Visits):
-            matrix = self.covariates.weights(self.hollow, self.run.threads) / 2
-            squares = _core.hollow_product(matrix, matrix)
+            matrix = self.covariates.weights(self.u_centred, self.run.threads) / 2
+            squares = _core.u_product(matrix, matrix)
             self._weights[estimator] = Weights(matrix, squares, math.nan, 2 * squares)
         elif estimator not in self._weights:
             if estimator == "u":
-                matrix, squares, cubes = self.hollow / 2, self.squares / 4, self._sums.cubes / 8
+                matrix, squares, cubes = self.u_centred / 2, self.squares / 4, self._sums.cubes / 8
             else:
-                matrix = np.empty_like(self.hollow)
-                squares, cubes = _core.pair_weights(self.hollow, matrix)
+                matrix = np.empty_like(self.u_centred)
+                squares, cubes = _core.pair_weights(self.u_centred, matrix)
             pair_squares = self.pair_sum(self, estimator)
             self._weights[estimator] = Weights(matrix, squares, cubes, pair_squares)
         return self._weights[estimator]
 
     def compare(self, other: "Wide", test: Comparison) -> CrossSums | None:
         weights, invariants, options = self._prepare(test)
-        found = _core.compare(weights.matrix, other.hollow, other._sums, options, self.run.threads)
+        found = _core.compare(
+            weights.matrix, other.u_centred, other._sums, options, self.run.threads
+        )
         if not found.usable or found.sign_squares == 0:
             return None
         sums = cross_sums(weights.pair_squares, invariants, options.log_least, found)
@@ -194,7 +196,7 @@ class Wide(Form):
                 test.needs.splitting,
                 test.n_resamples,
                 test.seed,
-                _core.log_least_pvalue(self.hollow, test.strata)
+                _core.log_least_pvalue(self.u_centred, test.strata)
                 if test.subjects is None
                 else -math.inf,
                 test.strata,
@@ -209,7 +211,7 @@ class Wide(Form):
 
     def _cross_data(self, first: Any, second: Any) -> Floats:
         # Centring both ways takes out all that G has beyond U off its diagonal.
-        return centre_both_ways(self.hollow[first][:, second].copy())
+        return centre_both_ways(self.u_centred[first][:, second].copy())
 
     def cross_data_norm(self, first: slice, second: slice) -> float:
         return float(np.square(self._cross_data(first, second)).sum())

@@ -22,7 +22,7 @@ from .prepared import Prepared
 from .tables import COPIED_CELLS, Chunk, Table, dense
 from .walk import map_chunks
 
-# A hollow part whose entries are below this share of the largest squared norm has few digits left.
+# A U-centred matrix whose entries are below this share of the largest squared norm has few digits left.
 FEW_DIGITS = 1e-10
 
 
@@ -70,11 +70,11 @@ def _check_a_feature_is_left(table: Table, run: Run) -> None:
         )
 
 
-def hollow_share(products: Floats, largest: float) -> float:
-    """Return the typical entry of some shifted rows' hollow part, over the largest squared norm."""
+def u_share(products: Floats, largest: float) -> float:
+    """Return the typical entry of some shifted rows' U-centred matrix, over the largest squared norm."""
     sample = np.zeros((len(products) + 1,) * 2)  # The anchor's row is zero.
     sample[1:, 1:] = products
-    sums, _ = _core.make_hollow(sample)
+    sums, _ = _core.u_centre(sample)
     return math.ldexp(math.sqrt(sums.squares), sums.exponent) / len(sample) / largest
 
 
@@ -83,7 +83,7 @@ def check_digits(table: Table, products: Floats, largest: float, run: Run) -> No
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
-    if largest == 0 or table.n_samples < 4 or hollow_share(products, largest) > FEW_DIGITS:
+    if largest == 0 or table.n_samples < 4 or u_share(products, largest) > FEW_DIGITS:
         return
     found = _scan(table, _loudest_cell, run)
     shared = max((second for _, (_, second, _, _) in found), default=0)

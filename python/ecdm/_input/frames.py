@@ -37,7 +37,7 @@ class Frame(ABC):
         """Return numbers, with NaN for missing cells."""
 
     @abstractmethod
-    def _mending_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+    def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         """Return the code that drops some columns, and that which makes the first the index."""
 
     def check_numbers(self, name: str) -> None:
@@ -45,7 +45,7 @@ class Frame(ABC):
         found = list(self.non_numbers())
         if found:
             labels = [self.columns.values[k] for k, _ in found]
-            drop, index = self._mending_code(name, labels[0], labels)
+            drop, index = self._remedy_code(name, labels[0], labels)
             may_be_ids = found[0][0] == 0 and not self.rows.are_real
             refuse_column(name, labels[0], found[0][1], drop, index if may_be_ids else None)
 
@@ -88,7 +88,7 @@ class PandasFrame(Frame):
     def _values(self, rows: slice, columns: slice) -> Array:
         return pandas_values(self._frame.iloc[rows, columns])
 
-    def _mending_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+    def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         if len(every) > 8:
             return f"{name}.select_dtypes('number')", f"{name}.set_index({first!r})"
         rest = f".drop(columns={every[1:]!r})" if len(every) > 1 else ""
@@ -159,7 +159,7 @@ class PolarsFrame(Frame):
 
         return without_rounding(convert)
 
-    def _mending_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+    def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         return f"{name}.drop({every!r})", f"{name}.to_pandas().set_index({first!r})"
 
 
@@ -204,5 +204,5 @@ class ArrowFrame(Frame):
             return np.array(array.to_pylist(), dtype=object)
         return np.asarray(array)
 
-    def _mending_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
+    def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         return f"{name}.drop_columns({every!r})", f"{name}.to_pandas().set_index({first!r})"

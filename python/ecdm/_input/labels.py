@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.messages import Mend, Message
+from .._base.messages import Message, Remedy
 from .._base.types import Array, Positions
 
 _TIMES = np.datetime64, np.timedelta64, datetime.datetime, datetime.timedelta
@@ -149,11 +149,11 @@ _SPELLINGS: list[tuple[Callable[[Any], str], str]] = [
     (_without_zeros, "one side has lost its leading zeros, so read the IDs as text"),
     (
         lambda s: as_text(s).casefold(),
-        Message("they differ in letter case, so ", Mend("case", "convert both with str.upper")),
+        Message("they differ in letter case, so ", Remedy("case", "convert both with str.upper")),
     ),
     (
         lambda s: as_text(s).strip(),
-        Message("they differ in spaces, so ", Mend("spaces", "trim both with str.strip")),
+        Message("they differ in spaces, so ", Remedy("spaces", "trim both with str.strip")),
     ),
     (_without_punctuation, "they differ in punctuation, such as '.' for '-', so spell both alike"),
 ]

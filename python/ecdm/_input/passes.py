@@ -14,7 +14,7 @@ from .. import _core
 from .._base.messages import Message, Option
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
-from .diagnose import check_digits, check_norms, hollow_share
+from .diagnose import check_digits, check_norms, u_share
 from .prepared import AS_THEY_ARE, Preparation, prepare, unprepared
 from .tables import (
     COPIED_CELLS,
@@ -84,9 +84,9 @@ def _sample(start: int, end: int) -> slice:
 
 
 def _suits_single_precision(gram: Floats) -> bool:
-    """Say whether products in float32 stayed in its range, and left the hollow part its digits."""
+    """Say whether products in float32 stayed in its range, and left the U-centred matrix its digits."""
     largest, rows = float(gram.diagonal().max()), _sample(1, len(gram))
-    return 1e-25 < largest < 1e35 and hollow_share(gram[rows, rows], largest) > 1e-5
+    return 1e-25 < largest < 1e35 and u_share(gram[rows, rows], largest) > 1e-5
 
 
 def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.messages import Argument, Mend, Message
+from .._base.messages import Argument, Message, Remedy
 from .._base.options import check_size
 from .._base.types import Data, Positions
 from .._base.warnings import LabelWarning, warn
@@ -70,7 +70,7 @@ def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Position
     codes, levels = codes_of(cells)
     counts = np.bincount(codes[codes >= 0])
     as_numbers = sum(map(_is_number, levels)) > len(levels) / 2
-    convert = Mend("numeric", "convert it with pandas.to_numeric(..., errors='coerce')")
+    convert = Remedy("numeric", "convert it with pandas.to_numeric(..., errors='coerce')")
     if len(levels) > 2 and len(levels) == counts.sum():
         raise ValueError(
             Message(
@@ -89,7 +89,7 @@ def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Position
                 "levels; if they are measurements, ",
                 convert,
                 ", and if not, ",
-                Mend("categorical", "make it categorical"),
+                Remedy("categorical", "make it categorical"),
             ),
             LabelWarning,
         )

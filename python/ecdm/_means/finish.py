@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.messages import Argument, Message, Option
 from .._base.types import Floats
+from .._distributions.tails import Tail, below_one, f_tail
 from .._forms.groups import Groups
-from .._laws.tails import Tail, below_one, f_tail
 
 # More degrees of freedom than this change no p-value that matters, and strain the F function.
 _MAX_DEGREES = 1e6
@@ -40,7 +40,7 @@ def check_variance(groups: Groups, estimate: float, error: float, *, is_permuted
 
 
 def matched_tail(groups: Groups, contrast: Floats) -> Tail:
-    """Refer the estimate to an F law with its first three cumulants.
+    """Refer the estimate to an F distribution with its first three cumulants.
 
     Let Omega have the blocks H[g, h] Sigma_h / n_h. The contrast of the sample means is near a
     scaled chi-square with d = tr(Omega^2)^3 / tr(Omega^3)^2 degrees of freedom (Zhang and Zhu

@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .._base.options import choice
 from .._base.types import Floats
+from .._distributions.moments import sign_flip_skewness
+from .._distributions.tails import Tail, exact_tail, fitted_tail, normal_tail
 from .._forms.form import Needs
 from .._forms.groups import Groups, WideGroups
 from .._forms.pairs import PairedSums
-from .._laws.moments import sign_flip_skewness
-from .._laws.tails import Tail, exact_tail, fitted_tail, normal_tail
 from .finish import matched_tail, standard_error
 
 MethodName: TypeAlias = Literal["auto", "moments", "normal", "permutation", "studentized"]

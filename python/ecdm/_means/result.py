@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from .._base.messages import Mend
+from .._base.messages import Remedy
 from .._base.results import Result, public, unscale
-from .._base.warnings import is_out_of_reach, warn_of_floor
+from .._base.warnings import is_out_of_reach, warn_of_least_pvalue
+from .._distributions.tails import Tail, log_least_counted, normal_sf
 from .._input.containers import MIN_SAMPLES
-from .._laws.tails import Tail, log_least_counted, normal_sf
 
 # With fewer samples than this in a group, the moments of the statistic are estimated too poorly.
 FEW_SAMPLES = 10
@@ -36,7 +36,7 @@ class MeanTestResult(Result):
         Each group's samples, or with ``subjects`` its subjects.
     n_features : int
     least_pvalue : float
-        The smallest p-value that this design and method allow, or 0 if there is no floor.
+        The smallest p-value that this design and method allow, or 0 if there is no limit.
     """
 
     statistic: float
@@ -70,7 +70,7 @@ def make_result(
 
 
 def least_counted(least: float, n_resamples: int) -> float:
-    """Return the floor of a p-value that is counted, given that of the design."""
+    """Return the smallest possible resampled p-value, given that of the design."""
     return math.exp(log_least_counted(math.log(max(least, 1e-300)), n_resamples))
 
 
@@ -80,5 +80,5 @@ def check_reach(design: str, smallest: int, least: float, n_resamples: int) -> N
         problem = (
             "cannot reach 5%" if is_out_of_reach(least) else "allow only a plain permutation test"
         )
-        rotation = Mend("rotation", "group_test with method='rotation'")
-        warn_of_floor(f"{design} {problem}", least, n_resamples, rotation)
+        rotation = Remedy("rotation", "group_test with method='rotation'")
+        warn_of_least_pvalue(f"{design} {problem}", least, n_resamples, rotation)

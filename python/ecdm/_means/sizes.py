@@ -11,13 +11,13 @@ from .._base.messages import Message, Option
 from .._base.options import choice, finite_numbers, named_items, reading
 from .._base.types import Align, Axis, Data, Floats
 from .._base.warnings import AccuracyWarning, warn
+from .._distributions.moments import estimate_trace_of_cubed_covariance
+from .._distributions.tails import pearson_quantile
 from .._forms.estimates import scaled_trace_from
 from .._forms.form import Form, no_variance
 from .._forms.gram import as_groups
 from .._forms.read import read_blocks
 from .._input.containers import MIN_SAMPLES
-from .._laws.moments import estimate_trace_of_cubed_covariance
-from .._laws.tails import upper_point_of_pearson
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
 _TOLERATED_ERROR = 1.5
@@ -58,12 +58,10 @@ class Shape(NamedTuple):
 FLAT = Shape()
 
 
-def upper_point(level: float, cube: float = 0) -> float:
-    """Return the upper point of a standardised squared distance. It is never below the normal's."""
+def upper_quantile(level: float, cube: float = 0) -> float:
+    """Return the upper quantile of a standardised squared distance. It is never below the normal's."""
     normal = -NormalDist().inv_cdf(level)
-    return (
-        max(upper_point_of_pearson(level, math.sqrt(8) * cube), normal) if cube > 1e-5 else normal
-    )
+    return max(pearson_quantile(level, math.sqrt(8) * cube), normal) if cube > 1e-5 else normal
 
 
 def fourth_root(value: float, exponent: int) -> float:

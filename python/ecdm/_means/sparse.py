@@ -7,9 +7,9 @@ import numpy as np
 from .._base.options import reading
 from .._base.results import Result, public
 from .._base.types import Align, Array, Axis, Data, Floats
+from .._distributions.trim import trimmed
 from .._forms.groups import as_group_tables
 from .._input.passes import combine_means, feature_variances
-from .._laws.trim import trimmed
 
 
 @public

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._base.messages import Mend, Message, Option
+from .._base.messages import Message, Option, Remedy
 from .._base.options import check_size, choice, generator, integer, reading
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
@@ -127,7 +127,7 @@ def pca(
     count = most if n_components is None else integer("n_components", n_components, 1, most)
     if isinstance(source, Table):
         advice = Message(
-            "ask for fewer ", Option("n_components"), Mend("gram", ", or pass ecdm.gram(x)")
+            "ask for fewer ", Option("n_components"), Remedy("gram", ", or pass ecdm.gram(x)")
         )
         check_size("the vectors", p, count, advice)
 

@@ -8,10 +8,10 @@ from .._base.options import Run, between, reading
 from .._base.results import Result, public
 from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
+from .._distributions.tails import f_tail
 from .._forms.gram import Source, as_blocks, centre, products
 from .._forms.spectrum import is_few, leading
 from .._input.tables import Table
-from .._laws.tails import f_tail
 
 # Once the samples that remain hold less than this share of the spread, few of its digits are left.
 _LEAST_SPREAD = 1e-8

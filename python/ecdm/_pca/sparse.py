@@ -9,10 +9,10 @@ import numpy as np
 from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
 from .._base.types import Data, Positions
+from .._distributions.trim import trimmed
 from .._forms.gram import as_blocks, needs_data
 from .._forms.read import read_blocks
 from .._input.passes import combine_rows, project
-from .._laws.trim import trimmed
 from .components import PCAResult, signs_of_largest
 
 

@@ -1,4 +1,4 @@
-"""The law of the largest eigenvalue of a real Wishart matrix of order 3 or less.
+"""The distribution of the largest eigenvalue of a real Wishart matrix of order 3 or less.
 
 Let W = Z' Z, where Z is df x 3 with independent normal columns of variances a >= b >= c, and let
 m1 >= m2 be the eigenvalues for the last two columns alone. By the Schur complement, all
@@ -7,7 +7,7 @@ eigenvalues of W are below x just when m1 < x and
     a (z1^2 / (1 - m1 / x) + z2^2 / (1 - m2 / x) + chi2(df - 2)) < x,
 
 where z1 and z2 are standard normal. In polar coordinates for (z1, z2) the radius integrates in
-closed form. That leaves the angle, m1 and m2 to Gauss-Legendre rules. This is the law that
+closed form. That leaves the angle, m1 and m2 to Gauss-Legendre rules. This is the distribution that
 Sugiyama (1967) gives as a zonal series, which needs hundreds of degrees to converge at df = 50.
 """
 
@@ -101,7 +101,7 @@ def largest_root_cdf(values: tuple[float, ...], df: int, x: float) -> float:
 
 
 class LogLargestRoot:
-    """The law of log(largest eigenvalue of W / df), as a Chebyshev series."""
+    """The distribution of log(largest eigenvalue of W / df), as a Chebyshev series."""
 
     def __init__(self, values: tuple[float, ...], df: int) -> None:
         from scipy import fft

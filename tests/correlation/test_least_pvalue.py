@@ -23,16 +23,16 @@ DESIGNS = {
 }
 
 
-@pytest.mark.parametrize(("x", "covariates", "floor"), DESIGNS.values(), ids=DESIGNS)
+@pytest.mark.parametrize(("x", "covariates", "least"), DESIGNS.values(), ids=DESIGNS)
 @pytest.mark.filterwarnings("ignore:.*smallest possible p-value")
-def test_wide_and_tall_data_stop_at_the_floor(rng, monkeypatch, x, covariates, floor):
+def test_wide_and_tall_data_stop_at_the_least_pvalue(rng, monkeypatch, x, covariates, least):
     codes = np.unique(x, return_inverse=True)[1]
     y = rng.normal(size=(N, 5)) + 1e3 * np.eye(5)[codes]
     tall = ecdm.correlation_test(x, y, estimator="u", covariates=covariates)
     screen = ecdm.correlation_screen(x, y, {"all": range(5)}, estimator="u", covariates=covariates)
     monkeypatch.setattr(read, "is_tall", lambda *_, **__: False)
     wide = ecdm.correlation_test(x, y, estimator="u", covariates=covariates)
-    assert_close([tall.pvalue, wide.pvalue, *screen.pvalue], [floor] * 3, 1e-9)
+    assert_close([tall.pvalue, wide.pvalue, *screen.pvalue], [least] * 3, 1e-9)
 
 
 @pytest.mark.parametrize("sizes", [(2, 2, 3), (2, 2, 2), (3, 4)])

@@ -1,8 +1,8 @@
 """A check that the rows are in random order, which ECDM and CDM assume.
 
-The statistic, the serial sum, is the sum of -|i - j| U_ij over the hollow part U of the Gram
+The statistic, the serial sum, is the sum of -|i - j| U_ij over the U-centred matrix U of the Gram
 matrix: the energy of the rows' running sums, without the part that depends only on their norms. It
-is a product of two hollow matrices, so the correlation test's moments calibrate it.
+is a product of two U-centred matrices, so the correlation test's moments calibrate it.
 """
 
 import functools
@@ -27,7 +27,7 @@ def halves_level(n: int) -> float:
 
 @functools.lru_cache
 def distance_invariants(n: int) -> Invariants:
-    """Return the invariants of the hollow part of the matrix -|i - j|."""
+    """Return the invariants of the U-centred matrix of the matrix -|i - j|."""
     common = 2 * n * (n - 3) * (n * n - 1)
     return Invariants(
         common / 45,

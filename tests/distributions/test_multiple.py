@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ecdm._laws.multiple import adjust
+from ecdm._distributions.multiple import adjust
 
 
 @pytest.mark.parametrize("correction", ["bh", "by"])

@@ -1,4 +1,4 @@
-#include "core/sums/hollow.hpp"
+#include "core/sums/u_centred.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,7 @@
 
 namespace ecdm {
 
-HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess) {
+USums u_centre(Context& context, MatrixRef m, double scale, Row* excess) {
   const Kernel& kernel = context.kernel();
   const Index n = m.rows();
   if (excess) *excess = scale * m.diagonal();
@@ -23,7 +23,7 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess)
   if (excess) *excess -= 2 * effects;
 
   const Row countdown = Row::LinSpaced(n, double(n), 1);
-  HollowSums sums{};
+  USums sums{};
   for (Index i = 0; i < n; ++i) {
     context.checkpoint(i);
     kernel.shift_row(&m(i, 0), scale, effects.data(), effects[i], n);
@@ -35,22 +35,23 @@ HollowSums make_hollow(Context& context, MatrixRef m, double scale, Row* excess)
   return sums;
 }
 
-ScaledHollow make_scaled_hollow(Context& context, MatrixRef gram) {
+Centring u_centre_scaled(Context& context, MatrixRef gram) {
   // Entries carry errors of a few units in the last place of the largest.
   constexpr double kNoise = 32 * std::numeric_limits<double>::epsilon();
   const double largest = gram.diagonal().maxCoeff();
-  ScaledHollow hollow{0, {}, Row::Zero(gram.rows())};
+  Centring u_centred{0, {}, Row::Zero(gram.rows())};
   if (gram.diagonal().allFinite() && largest >= kSmallestGram && largest <= kLargestGram) {
-    hollow.exponent = std::ilogb(largest) / 2 * 2;  // Even, so that its root is exact too.
-    hollow.sums = make_hollow(context, gram, std::ldexp(1.0, -hollow.exponent), &hollow.excess);
-    if (std::sqrt(hollow.sums.squares) > kNoise * double(gram.rows())) return hollow;
+    u_centred.exponent = std::ilogb(largest) / 2 * 2;  // Even, so that its root is exact too.
+    u_centred.sums =
+        u_centre(context, gram, std::ldexp(1.0, -u_centred.exponent), &u_centred.excess);
+    if (std::sqrt(u_centred.sums.squares) > kNoise * double(gram.rows())) return u_centred;
   }
   gram.setZero();
-  hollow.sums = {};
-  return hollow;
+  u_centred.sums = {};
+  return u_centred;
 }
 
-double hollow_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b) {
+double u_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b) {
   double sum = 0;
   for (Index i = 1; i < a.rows(); ++i) {
     context.checkpoint(i);

@@ -12,11 +12,11 @@ import definitions
 import ecdm
 from definitions import invariants
 from ecdm import _core
-from ecdm._laws import moments, row_order, tails
+from ecdm._distributions import moments, row_order, tails
 from support import assert_close, ignore_order
 
 
-def hollow(matrix):
+def u_centred(matrix):
     matrix = np.array(matrix, dtype=float)
     np.fill_diagonal(matrix, 0)
     n, sums = len(matrix), matrix.sum(axis=1)
@@ -31,7 +31,7 @@ def all_orders(n):
 
 @pytest.mark.parametrize("n", range(4, 9))
 def test_closed_forms_equal_enumeration(rng, n):
-    a, b = (hollow(z @ z.T) for z in rng.exponential(size=(2, n, 2)))
+    a, b = (u_centred(z @ z.T) for z in rng.exponential(size=(2, n, 2)))
     orders = all_orders(n)
     products = (a * b[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2))
     assert abs(products.mean()) < 1e-12 * products.std()
@@ -58,13 +58,13 @@ def test_the_default_pvalue_is_pearson_on_the_enumerated_statistic(rng, n):
 @pytest.mark.parametrize("n", [4, 5, 8, 9, 25, 100, 192, 193, 256, 257, 530])
 def test_trace_of_cube(rng, n):
     z = rng.normal(size=(n, 3))
-    matrix = hollow(z @ z.T)
+    matrix = u_centred(z @ z.T)
     assert_close(_core.trace_of_cube(matrix, 2), invariants(matrix).trace_of_cube)
 
 
 @pytest.mark.parametrize("n", [4, 5, 6, 31, 200])
 def test_invariants_of_the_distance_matrix(n):
-    matrix = hollow(-np.abs(np.subtract.outer(range(n), range(n))))
+    matrix = u_centred(-np.abs(np.subtract.outer(range(n), range(n))))
     np.testing.assert_allclose(row_order.distance_invariants(n), invariants(matrix), atol=1e-12)
 
 

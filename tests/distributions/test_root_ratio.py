@@ -6,18 +6,18 @@ import pytest
 from scipy import integrate, special, stats
 
 import ecdm
-from ecdm._laws import wishart
+from ecdm._distributions import wishart
 
 
 @pytest.mark.parametrize(("df1", "df2"), [(1, 1), (1, 200), (7, 12), (50, 3)])
 def test_one_feature_gives_the_f_distribution(df1, df2):
-    law, f = ecdm.largest_root_ratio([2], [5], df1, df2), stats.f(df2, df1, scale=2.5)
+    distribution, f = ecdm.largest_root_ratio([2], [5], df1, df2), stats.f(df2, df1, scale=2.5)
     levels = np.array([0.001, 0.05, 0.5, 0.9, 0.999])
     t = f.ppf(levels)
-    np.testing.assert_allclose(law.cdf(t), levels, atol=1e-8)
-    np.testing.assert_allclose(law.sf(t), 1 - levels, atol=1e-8)
-    np.testing.assert_allclose(law.pdf(t), f.pdf(t), rtol=1e-5)
-    np.testing.assert_allclose(law.ppf(levels), t, rtol=1e-5)
+    np.testing.assert_allclose(distribution.cdf(t), levels, atol=1e-8)
+    np.testing.assert_allclose(distribution.sf(t), 1 - levels, atol=1e-8)
+    np.testing.assert_allclose(distribution.pdf(t), f.pdf(t), rtol=1e-5)
+    np.testing.assert_allclose(distribution.ppf(levels), t, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -30,11 +30,11 @@ def test_against_simulation(rng, values1, values2, df1, df2):
         draws = stats.wishart(df, np.diag(values)).rvs(100_000, random_state=rng)
         return np.linalg.eigvalsh(draws)[:, -1] / df
 
-    law = ecdm.largest_root_ratio(values1, values2, df1, df2)
+    distribution = ecdm.largest_root_ratio(values1, values2, df1, df2)
     levels = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
-    found = law.cdf(np.quantile(largest(values2, df2) / largest(values1, df1), levels))
+    found = distribution.cdf(np.quantile(largest(values2, df2) / largest(values1, df1), levels))
     assert (np.abs(found - levels) < 4 * np.sqrt(levels * (1 - levels) / 100_000)).all()
-    area, _ = integrate.quad(law.pdf, *law.ppf([0.2, 0.7]))
+    area, _ = integrate.quad(distribution.pdf, *distribution.ppf([0.2, 0.7]))
     assert area == pytest.approx(0.5, abs=1e-7)
 
 
@@ -83,11 +83,13 @@ def test_the_quadrature_does_not_depend_on_which_column_is_added_last(df, x):
 
 
 def test_the_ends_of_the_support():
-    law = pickle.loads(pickle.dumps(ecdm.largest_root_ratio([2, 1], [2, 1], 5, 5)))
-    np.testing.assert_array_equal(law.cdf([[-1, 0], [np.inf, np.nan]]), [[0, 0], [1, np.nan]])
-    np.testing.assert_array_equal(law.sf([0, np.inf]), [1, 0])
-    np.testing.assert_array_equal(law.pdf([-1, 0, np.inf]), 0)
-    np.testing.assert_array_equal(law.ppf([0, 1, 2]), [0, np.inf, np.nan])
+    distribution = pickle.loads(pickle.dumps(ecdm.largest_root_ratio([2, 1], [2, 1], 5, 5)))
+    np.testing.assert_array_equal(
+        distribution.cdf([[-1, 0], [np.inf, np.nan]]), [[0, 0], [1, np.nan]]
+    )
+    np.testing.assert_array_equal(distribution.sf([0, np.inf]), [1, 0])
+    np.testing.assert_array_equal(distribution.pdf([-1, 0, np.inf]), 0)
+    np.testing.assert_array_equal(distribution.ppf([0, 1, 2]), [0, np.inf, np.nan])
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def normal_tail(z: float) -> Tail:
 def pearson_tail(t: float, skew: float) -> Tail:
     """Return the tail of Pearson's type III with mean 0, variance 1 and the given skewness.
 
-    With negative skewness that law has an upper end, which real statistics do pass. There the
+    With negative skewness that distribution has an upper end, which real statistics do pass. There the
     tail is never taken to be lighter than the normal's.
     """
     if abs(skew) < _NO_SKEW:
@@ -74,7 +74,7 @@ def pearson_tail(t: float, skew: float) -> Tail:
 
 
 def chi2_tail(x: float, df: int) -> Tail:
-    """Return the tail of the chi-square law."""
+    """Return the tail of the chi-square distribution."""
     pvalue = float(_special().chdtrc(df, x))
     if pvalue > _FAR:
         return exact_tail(pvalue)
@@ -82,7 +82,7 @@ def chi2_tail(x: float, df: int) -> Tail:
 
 
 def fitted_tail(t: float, skew: float, n: int, log_least: float) -> Tail:
-    """Return `pearson_tail` as a stand-in for a resampling law, within what that law can give."""
+    """Return `pearson_tail` as a stand-in for a resampling distribution, within what that distribution can give."""
     return at_least(below_one(pearson_tail(t, skew), t, n), log_least)
 
 
@@ -92,13 +92,13 @@ def at_least(tail: Tail, log_least: float) -> Tail:
 
 
 def log_least_counted(log_least: float, n_resamples: int) -> float:
-    """Return the floor of a p-value that is enumerated if the orders are few, and else drawn."""
+    """Return the smallest possible p-value, if few orders are enumerated and many are drawn."""
     drawn = -math.log(n_resamples + 1)
     return log_least if log_least >= drawn - math.log(2) else drawn
 
 
 def below_one(tail: Tail, t: float, n: int) -> Tail:
-    """Keep a p-value below 1 where a fitted law's support ends, but the statistic's does not.
+    """Keep a p-value below 1 where a fitted distribution's support ends, but the statistic's does not.
 
     The lower tail keeps at least an n-th of the normal's, so the p-value still falls with t.
     """
@@ -138,12 +138,12 @@ def _far_tail(log_density: float, rate: float, change: Callable[[Floats], Floats
     return math.exp(log_pvalue), log_pvalue
 
 
-def upper_point_of_t(level: float, df: float) -> float:
+def t_quantile(level: float, df: float) -> float:
     """Return the value that Student's t passes with this probability."""
     return -float(_special().stdtrit(df, level))
 
 
-def upper_point_of_pearson(level: float, skew: float) -> float:
+def pearson_quantile(level: float, skew: float) -> float:
     """Return the value that `pearson_tail` gives this probability, for a positive skewness."""
     shape = 4 / skew**2
     return (float(_special().gammainccinv(shape, level)) - shape) * skew / 2

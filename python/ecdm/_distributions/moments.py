@@ -1,6 +1,6 @@
 """The exact moments of <A, B> when B's rows and columns are permuted together.
 
-A and B are hollow: symmetric, with zeros on the diagonal and rows that sum to zero. The general
+A and B are U-centred: symmetric, with zeros on the diagonal and rows that sum to zero. The general
 formulas of Kazi-Aoual, Hitier, Sabatier and Lebreton (1995) then shrink to those below, and the
 mean is zero. They take floats or arrays.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 
 class Invariants(NamedTuple):
-    """What no permutation changes in a hollow matrix."""
+    """What no permutation changes in a U-centred matrix."""
 
     squares: Any  # The sum of its squared entries.
     cubes: Any  # The sum of its cubed entries.
@@ -44,7 +44,7 @@ def skewness(n: int, a: Invariants, b: Invariants) -> Any:
 
 
 def estimate_trace_of_cubed_covariance(n: int, gram: Invariants) -> float:
-    """Return the U-statistic for tr(Sigma^3) from the hollow part of a Gram matrix, if n >= 6."""
+    """Return the U-statistic for tr(Sigma^3) from the U-centred matrix of a Gram matrix, if n >= 6."""
     p, q = gram.cubes, gram.trace_of_cube
     return float(
         q / math.perm(n, 3)

@@ -1,4 +1,4 @@
-"""The exact law of the ratio of two largest sample eigenvalues."""
+"""The exact distribution of the ratio of two largest sample eigenvalues."""
 
 import functools
 import math
@@ -46,7 +46,7 @@ class LargestRootRatio:
         """Return the density of l2 / l1."""
 
         def at(t: float) -> float:
-            density = self._overlap(self._laws()[1].pdf, self._log(t))
+            density = self._overlap(self._distributions()[1].pdf, self._log(t))
             return density / t if density > 0 else 0.0
 
         return _apply(at, t)
@@ -55,7 +55,7 @@ class LargestRootRatio:
         """Return the t for which ``cdf(t) == q``, or NaN if q is not a probability."""
         from scipy import optimize
 
-        first, second = self._laws()
+        first, second = self._distributions()
 
         def at(q: float) -> float:
             if not 0 < q < 1:
@@ -67,7 +67,7 @@ class LargestRootRatio:
         return _apply(at, q)
 
     def _laws(self) -> list[LogLargestRoot]:
-        """Return the law of each log(l / lambda_1)."""
+        """Return the distribution of each log(l / lambda_1)."""
         sides = (self.values1, self.df1), (self.values2, self.df2)
         # An eigenvalue that is 1e-12 of the largest changes nothing, and would underflow.
         return [_law(tuple(x / v[0] for x in v if x > 1e-12 * v[0]), df) for v, df in sides]
@@ -78,8 +78,8 @@ class LargestRootRatio:
         return math.log(t) + math.log(self.values1[0]) - math.log(self.values2[0])
 
     def _overlap(self, of_second: Callable[[Any], Any], shift: float) -> float:
-        """Integrate ``of_second(u + shift)`` against the first law, where both are in range."""
-        first, second = self._laws()
+        """Integrate ``of_second(u + shift)`` against the first distribution, where both are in range."""
+        first, second = self._distributions()
         low, high = max(first.low, second.low - shift), min(first.high, second.high - shift)
         if low >= high:
             return 0.0
@@ -88,7 +88,7 @@ class LargestRootRatio:
         return float((high - low) * weights @ (first.pdf(u) * of_second(u + shift)))
 
     def _cdf_of_log(self, shift: float) -> float:
-        first, second = self._laws()
+        first, second = self._distributions()
         certain = second.high - shift  # Beyond this, the second root is surely small enough.
         if certain <= first.low:
             return 1.0
@@ -103,10 +103,10 @@ def _apply(function: Callable[[float], float], values: Any) -> Any:
 
 
 def largest_root_ratio(values1: Any, values2: Any, df1: int, df2: int) -> LargestRootRatio:
-    """Return the exact law of l2 / l1, for two independent normal samples (Takeda 2001).
+    """Return the exact distribution of l2 / l1, for two independent normal samples (Takeda 2001).
 
     l1 and l2 are the largest eigenvalues of the two sample covariance matrices. Probabilities
-    are right to better than 1e-6. The first use of a law takes up to a few seconds.
+    are right to better than 1e-6. The first use of a distribution takes up to a few seconds.
 
     Parameters
     ----------
@@ -122,7 +122,7 @@ def largest_root_ratio(values1: Any, values2: Any, df1: int, df2: int) -> Larges
 
     See Also
     --------
-    eigenvalue_test : Uses this law with ``method="exact"``.
+    eigenvalue_test : Uses this distribution with ``method="exact"``.
 
     References
     ----------
@@ -130,8 +130,8 @@ def largest_root_ratio(values1: Any, values2: Any, df1: int, df2: int) -> Larges
 
     Examples
     --------
-    >>> law = ecdm.largest_root_ratio([6, 3, 1], [6, 3, 1], 20, 20)
-    >>> round(float(law.cdf(1)), 6)
+    >>> distribution = ecdm.largest_root_ratio([6, 3, 1], [6, 3, 1], 20, 20)
+    >>> round(float(distribution.cdf(1)), 6)
     0.5
     """
     first = sorted(finite_numbers("values1", values1, positive=True).tolist(), reverse=True)

@@ -1,0 +1,1 @@
+"""Probability distributions: tails, moments and multiple testing. Nothing here sees data."""

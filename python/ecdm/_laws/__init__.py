@@ -1,1 +1,0 @@
-"""Probability laws: tails, moments and multiple testing. Nothing here sees data."""
