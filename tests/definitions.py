@@ -114,7 +114,7 @@ def cdm_pca(x):
 
 
 def u_centred_given(x, z):
-    """The U-centred matrix of x's Gram matrix given the design z, and the dimension of such parts."""
+    """x's U-centred Gram matrix given the design z, and the dimension of such matrices."""
     r = np.eye(len(z)) - z @ np.linalg.pinv(z)
     residual = r @ x @ x.T @ r
     d = np.linalg.pinv(r * r, 1e-10, hermitian=True) @ np.diag(residual)

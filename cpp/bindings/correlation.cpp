@@ -1,5 +1,5 @@
-// The correlation test's sums, which reach Python by name.
-#include <cmath>
+// The correlation test, and the U-centring of a design.
+#include <optional>
 #include <tuple>
 
 #include "bindings/arguments.hpp"
@@ -9,45 +9,132 @@
 namespace ecdm::bindings {
 namespace {
 
-Strata as_strata(const Positions& codes, Index n) {
-  require(codes.size() == 0 || codes.size() == n, "expected one stratum for each sample, or none");
-  return strata_of(n, as_positions(codes, n));
+template <class T>
+using Maybe = std::optional<T>;
+// As _forms.form.Projection, and _design.methods.Method.for_core.
+using DesignArguments =
+    std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
+using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double>;
+
+Strata as_strata(const Maybe<Positions>& codes, Index n) {
+  require(!codes || codes->size() == n, "expected one code for each sample");
+  return codes ? strata_of(n, as_positions(*codes, n)) : strata_of(n);
 }
 
-Eigen::Map<const Matrix> as_basis(const py::array& basis, Index n) {
-  const auto matrix = as_matrix(basis);
-  require(matrix.cols() == n, "expected one column of the basis for each sample");
-  return matrix;
+Design as_design(const DesignArguments& given, Index n) {
+  const auto& [basis, inverse, strata, subjects] = given;
+  Design design;
+  if (basis) design.basis = as_matrix(*basis);
+  if (inverse) design.inverse = as_square(*inverse, n);
+  design.strata = as_strata(strata, n);
+  if (subjects) design.subjects = as_strata(subjects, n);
+  require(!basis || design.basis.cols() == n, "expected a column of the basis for each sample");
+  return design;
 }
 
-// Any object with the attributes of _forms.records.CoreOptions.
-TestOptions as_options(const py::object& given, Index n) {
-  const auto get = [&](const char* name, auto& field) {
-    field = given.attr(name).cast<std::decay_t<decltype(field)>>();
-  };
-  TestOptions options;
-  get("ecdm", options.ecdm);
-  get("moments", options.moments);
-  get("signs", options.signs);
-  get("multilevel", options.multilevel);
-  get("log_least", options.log_least);
-  get("low_rank_columns", options.low_rank_columns);
-  options.resampling = as_resampling(given.attr("n_resamples").cast<Index>(),
-                                     given.attr("seed").cast<std::uint64_t>());
-  options.strata = as_strata(given.attr("strata").cast<Positions>(), n);
-  if (!given.attr("basis").is_none()) {
-    options.covariates.basis = as_basis(given.attr("basis").cast<py::array>(), n);
-    options.covariates.inverse = as_square(given.attr("inverse").cast<py::array>(), n);
+Method as_method(const MethodArguments& given) {
+  const auto [null, is_ecdm, count, seed, lacking_share] = given;
+  require(null >= 0 && null <= int(Null::rotation), "unknown null distribution");
+  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share};
+}
+
+Eigen::Map<Matrix> as_gram(py::array gram) {
+  const Index n = as_square(gram).rows();
+  return as_output(gram, n, n);
+}
+
+// An array is a Gram matrix. Data comes in a tuple, which keeps it alive.
+Block as_block(const py::object& given) {
+  const bool is_data = py::isinstance<py::tuple>(given);
+  const py::object array = is_data ? given[py::int_(0)] : given;
+  require(py::isinstance<py::array>(array), "expected an array");
+  if (is_data) return as_view(array);
+  auto gram = as_gram(array);
+  return MatrixRef(gram);
+}
+
+Index rows_of(const Block& block) {
+  const View* data = std::get_if<View>(&block);
+  return data ? data->rows : std::get<MatrixRef>(block).rows();
+}
+
+// After the data, a tuple may have the columns and the offsets of some sets.
+std::variant<Block, Sets> as_sets(const py::object& given, Block block) {
+  const View* data = std::get_if<View>(&block);
+  if (!data || py::len(given) == 1) return block;
+  const auto columns = as_positions(given[py::int_(1)].cast<Positions>(), data->cols);
+  return Sets{*data, columns, as_offsets(given[py::int_(2)].cast<Positions>(), columns.size())};
+}
+
+py::array correlate_of(const py::object& x, const py::object& y, const DesignArguments& of_design,
+                       const MethodArguments& of_method, int threads) {
+  const Block first = as_block(x), second = as_block(y);
+  const Index n = rows_of(first);
+  require(rows_of(second) == n && n >= 4, "expected the same 4 or more samples");
+  const Design design = as_design(of_design, n);
+  require(design.rank() < n, "the design leaves no degree of freedom");
+  const Method method = as_method(of_method);
+  const View *a = std::get_if<View>(&first), *b = std::get_if<View>(&second);
+  const Index p = a && b ? a->cols + b->cols : 2048;
+  const bool is_brief = n <= 64 && p < 2048 && n * n * p <= 1'000'000;
+  auto sets = as_sets(y, second);
+  const auto sums = run(
+      threads,
+      [&](Context& context) { return correlate(context, first, std::move(sets), design, method); },
+      is_brief ? kernel_for_brief_work() : default_kernel());
+  Flat<double> records({sums.size(), sizeof(TestSums) / sizeof(double)});
+  if (!sums.empty()) std::memcpy(records.mutable_data(), sums.data(), records.nbytes());
+  return records;
+}
+
+auto u_centre_of(const py::array& gram, const DesignArguments& given, int threads) {
+  auto matrix = as_gram(gram);
+  const Design design = as_design(given, matrix.rows());
+  const auto [exponent, sums, excess, share_left] =
+      run(threads, [&](Context& context) { return u_centre(context, matrix, design); });
+  return std::tuple(exponent, sums.squares, sums.cubes, sums.serial_sum,
+                    Flat<double>(excess.size(), excess.data()));
+}
+
+Row as_row(const Flat<double>& values, Index n) {
+  require(values.size() == n, "expected one value for each sample");
+  return Eigen::Map<const Row>(as_vector(values).data(), n);
+}
+
+Flat<double> solve_for_diagonal_of(const Flat<double>& diagonal, const DesignArguments& given,
+                                   int threads) {
+  const Design design = as_design(given, diagonal.size());
+  require(design.basis.size() > 0 && !design.is_within(), "expected covariates, and no subjects");
+  const Row d = run(threads, [&, target = as_row(diagonal, diagonal.size())](Context& context) {
+    return solve_for_diagonal(context, design, target);
+  });
+  return Flat<double>(d.size(), d.data());
+}
+
+bool may_lack_a_direction_of(const std::vector<std::pair<py::array, Flat<double>>>& given,
+                             const DesignArguments& of_design, double share, int threads) {
+  require(!given.empty(), "expected a block");
+  const Index n = as_square(given.front().first).rows();
+  const Design design = as_design(of_design, n);
+  require(!design.is_within(), "expected no subjects");
+  std::deque<ConstMatrixRef> matrices;
+  std::deque<Row> excesses;
+  std::vector<std::pair<const ConstMatrixRef*, const Row*>> blocks;
+  for (const auto& [u, excess] : given) {
+    blocks.emplace_back(&matrices.emplace_back(as_square(u, n)),
+                        &excesses.emplace_back(as_row(excess, n)));
   }
-  if (!given.attr("rotation").is_none()) {
-    options.rotation = as_basis(given.attr("rotation").cast<py::array>(), n);
-    require(options.rotation.rows() > 0, "expected a rotation with the trait as its first row");
-  }
-  if (!given.attr("subjects").is_none()) {
-    options.subjects = as_positions(given.attr("subjects").cast<Positions>(), n);
-    require(Index(options.subjects.size()) == n, "expected one subject for each sample");
-  }
-  return options;
+  return run(threads, [&](Context& context) {
+    return may_lack_a_direction(context, blocks, design, share);
+  });
+}
+
+double log_least_pvalue_of(const py::array& features, const Maybe<Positions>& codes) {
+  const auto matrix = as_matrix(features);
+  require((matrix.array().abs() < 1e100).all(), "expected finite, scaled features");
+  return run(1, [&, strata = as_strata(codes, matrix.cols())](Context&) {
+    return Orders::log_least_share_of_samples(matrix, strata);
+  });
 }
 
 double log_quadratic_tail_of(const std::vector<double>& weights) {
@@ -57,92 +144,17 @@ double log_quadratic_tail_of(const std::vector<double>& weights) {
   return run(1, [&](Context& context) { return log_quadratic_tail(context, w); });
 }
 
-double log_least_pvalue_of(const py::array& u_centred, const Positions& codes) {
-  const auto matrix = as_square(u_centred);
-  return run(1, [&, strata = as_strata(codes, matrix.rows())](Context&) {
-    return log_least_pvalue(matrix, matrix.squaredNorm(), strata);
-  });
-}
-
-void residualise_of(py::array matrix, const py::array& basis, int threads) {
-  const Index n = as_square(matrix).rows();
-  auto m = as_output(matrix, n, n);
-  run(threads, [&, rows = as_basis(basis, n)](Context& context) { residualise(context, m, rows); });
-}
-
-BlockSums compare_of(const py::array& weights, const py::array& u_centred, const BlockSums& sums,
-                     const py::object& given, int threads) {
-  const auto first = as_square(weights), second = as_square(u_centred, first.rows());
-  const TestOptions options = as_options(given, first.rows());
-  return run(threads, [&](Context& context) {
-    GramWorkspace workspace;
-    return compare(context, first, second, sums, options, workspace);
-  });
-}
-
-py::array screen_of(const py::array& weights, const py::array& y, const Positions& all_columns,
-                    const Positions& all_offsets, const py::object& given, int threads) {
-  const View view = as_view(y);
-  const auto matrix = as_square(weights, view.rows);
-  const auto columns = as_positions(all_columns, view.cols);
-  const auto offsets = as_offsets(all_offsets, columns.size());
-  const TestOptions options = as_options(given, view.rows);
-  const auto sets = run(threads, [&](Context& context) {
-    return screen(context, matrix, view, columns, offsets, options);
-  });
-  return Flat<BlockSums>(Index(sets.size()), sets.data());
-}
-
-// Plain tuples, since making records and reading their fields would be a tenth of the call.
-auto correlate_of(const py::array& x, const py::array& y, int threads) {
-  const View first = as_view(x), second = as_view(y);
-  require(first.rows == second.rows && first.rows >= 4, "expected the same 4 or more rows");
-  const Index n = first.rows, p = first.cols + second.cols;
-  const bool is_brief = n <= 64 && p < 2048 && n * n * p <= 1'000'000;
-  const auto [a, weights, b, may_lack_a_direction] = run(
-      threads, [&](Context& context) { return correlate(context, first, second); },
-      is_brief ? kernel_for_brief_work() : default_kernel());
-  const auto invariants = [](const BlockSums& m) {
-    return std::tuple(m.squares, m.cubes, m.trace_of_cube);
-  };
-  const auto checked = [](const BlockSums& m) {
-    return std::tuple(m.usable, m.squares, m.serial_sum);
-  };
-  return std::tuple(std::tuple(a.pair_squares, b.product, b.pair_squares), invariants(weights),
-                    invariants(b), std::fmax(a.log_least, b.log_least), a.exponent + b.exponent,
-                    std::tuple(checked(a), checked(b)), may_lack_a_direction);
-}
-
 }  // namespace
 
 void register_correlation(py::module_& module) {
-  PYBIND11_NUMPY_DTYPE(BlockSums, usable, exponent, squares, cubes, serial_sum, trace_of_cube,
-                       pair_squares, product, pvalue, log_pvalue, log_pvalue_error, log_least,
-                       sign_squares, sign_trace_of_cube);
-  py::class_<BlockSums>(module, "BlockSums")
-      .def_readonly("usable", &BlockSums::usable)
-      .def_readonly("exponent", &BlockSums::exponent)
-      .def_readonly("squares", &BlockSums::squares)
-      .def_readonly("cubes", &BlockSums::cubes)
-      .def_readonly("serial_sum", &BlockSums::serial_sum)
-      .def_readonly("trace_of_cube", &BlockSums::trace_of_cube)
-      .def_readonly("pair_squares", &BlockSums::pair_squares)
-      .def_readonly("product", &BlockSums::product)
-      .def_readonly("pvalue", &BlockSums::pvalue)
-      .def_readonly("log_pvalue", &BlockSums::log_pvalue)
-      .def_readonly("log_pvalue_error", &BlockSums::log_pvalue_error)
-      .def_readonly("log_least", &BlockSums::log_least)
-      .def_readonly("sign_squares", &BlockSums::sign_squares)
-      .def_readonly("sign_trace_of_cube", &BlockSums::sign_trace_of_cube);
-  module.attr("LACKING_SHARE") = kLackingShare;
-  module.def("log_least_pvalue", &log_least_pvalue_of, "u_centred"_a, "strata"_a);
+  const auto design = "design"_a = DesignArguments();
+  module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a);
+  module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
+  module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
+  module.def("may_lack_a_direction", &may_lack_a_direction_of, "blocks"_a, "design"_a, "share"_a,
+             "threads"_a);
+  module.def("log_least_pvalue", &log_least_pvalue_of, "features"_a, "strata"_a);
   module.def("log_quadratic_tail", &log_quadratic_tail_of, "weights"_a);
-  module.def("residualise", &residualise_of, "matrix"_a.noconvert(), "basis"_a, "threads"_a);
-  module.def("compare", &compare_of, "weights"_a, "u_centred"_a, "sums"_a, "options"_a,
-             "threads"_a);
-  module.def("correlate", &correlate_of, "x"_a, "y"_a, "threads"_a);
-  module.def("screen", &screen_of, "weights"_a, "y"_a, "columns"_a, "offsets"_a, "options"_a,
-             "threads"_a);
 }
 
 }  // namespace ecdm::bindings

@@ -46,12 +46,13 @@ void add_sparse_gram_of(const Positions& starts, const Flat<std::int32_t>& rows,
 }
 
 void prepare_sparse_of(const Positions& starts, py::array values, Index rows,
-                       const PreparationOptions& options, int threads) {
+                       const PreparationOptions& options, double epsilon, int threads) {
   auto cells = as_output(values, 1, values.size());
   const auto offsets = as_offsets(starts, cells.size());
-  run(threads, [&, preparation = as_preparation(options)](Context& context) {
-    prepare_sparse(context, offsets, cells.data(), rows, preparation);
-  });
+  Preparation preparation = as_preparation(options);
+  preparation.rounding = rounding_of(epsilon);
+  run(threads,
+      [&](Context& context) { prepare_sparse(context, offsets, cells.data(), rows, preparation); });
 }
 
 void combine_rows_of(const py::object& x, const std::string& anchors, const py::array& weights,
@@ -107,7 +108,7 @@ void register_passes(py::module_& module) {
   const auto preparation = "preparation"_a = PreparationOptions("raise", false);
   module.def("count_missing", &count_missing_of, "x"_a, "threads"_a);
   module.def("prepare_sparse", &prepare_sparse_of, "starts"_a, "values"_a.noconvert(), "rows"_a,
-             "preparation"_a, "threads"_a);
+             "preparation"_a, "epsilon"_a, "threads"_a);
   module.def("gather", &gather_of, "x"_a, "columns"_a, "threads"_a);
   module.def("anchored_transpose", &anchored_transpose_of, "groups"_a, "anchors"_a,
              "out"_a.noconvert(), "threads"_a, preparation);

@@ -2,20 +2,12 @@
 #include <tuple>
 
 #include "bindings/arguments.hpp"
-#include "core/statistics/correlate.hpp"
 #include "core/sums/features.hpp"
 #include "core/sums/pairs.hpp"
 #include "core/sums/tall.hpp"
 
 namespace ecdm::bindings {
 namespace {
-
-auto u_centre_of(py::array gram) {
-  const Index n = as_square(gram).rows();
-  auto matrix = as_output(gram, n, n);
-  const auto u_centred = run(1, [&](Context& context) { return u_centre_scaled(context, matrix); });
-  return std::tuple(describe(u_centred), Flat<double>(n, u_centred.excess.data()));
-}
 
 double trace_of_cube_of(const py::array& u_centred, int threads) {
   return run(threads, [matrix = as_square(u_centred)](Context& context) {
@@ -70,7 +62,6 @@ auto tall_sums_of(const py::array& x, const py::array& y, const std::string& ter
 void register_sums(py::module_& module) {
   module.attr("SMALLEST_GRAM") = kSmallestGram;
   module.attr("LARGEST_GRAM") = kLargestGram;
-  module.def("u_centre", &u_centre_of, "gram"_a.noconvert());
   module.def("trace_of_cube", &trace_of_cube_of, "u_centred"_a, "threads"_a);
   module.def("u_product", &sum_of_two<u_product>, "x"_a, "y"_a);
   module.def("squared_pairs", &squared_pairs_of, "gram"_a);

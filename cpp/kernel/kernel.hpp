@@ -82,6 +82,8 @@ enum class Missing { propagate, mean, drop };
 struct Preparation {
   Missing missing = Missing::propagate;
   bool scale = false;
+  // A feature is constant, and is not scaled up, if its spread is within this share of its mean.
+  double rounding = 0;
 };
 
 // Features that are prepared at once: with up to 150 samples they stay in L1 meanwhile.

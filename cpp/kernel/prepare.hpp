@@ -53,9 +53,9 @@ ECDM_INLINE void for_each_prepared(const Panel staged, const GroupTerms& terms, 
   }
 }
 
-// The reciprocal of a standard deviation. A constant feature gets 0, and one whose squares have
-// left the range of float64 gets NaN, so that the result shows it.
-ECDM_INLINE Vector scale_for(Vector count, Vector sum, Vector squares) {
+// The reciprocal of a standard deviation. A feature gets 0 if that is no more than its `noise`, and
+// NaN if its squares have left the range of float64, so that the result shows it.
+ECDM_INLINE Vector scale_for(Vector count, Vector sum, Vector squares, Vector noise) {
   using namespace simd;
   const Vector zero = broadcast(0);
   const Vector in_range =
@@ -64,12 +64,14 @@ ECDM_INLINE Vector scale_for(Vector count, Vector sum, Vector squares) {
   double scales[kLanes];  // Eigen's own root is an approximation on some CPUs.
   store(scales, pdiv(psub(count, broadcast(1)), squares));
   for (double& scale : scales) scale = ::sqrt(scale);
-  return pselect(in_range, load(scales), pselect(is_constant, zero, broadcast(kNaN)));
+  const Vector is_signal = pcmp_lt(pmul(load(scales), noise), broadcast(1));
+  return pselect(in_range, pand(load(scales), is_signal),
+                 pselect(is_constant, zero, broadcast(kNaN)));
 }
 
 // A group's origin less that of the first group with a cell. One with no cell borrows that origin,
-// so that no offset is left to cancel digits.
-ECDM_INLINE void find_offsets(GroupTerms* groups, Index size, Index k) {
+// so that no offset is left to cancel digits. Returns that origin.
+ECDM_INLINE Vector find_offsets(GroupTerms* groups, Index size, Index k) {
   using namespace simd;
   const Vector zero = broadcast(0);
   Vector high = zero, low = zero, before = zero;
@@ -81,12 +83,13 @@ ECDM_INLINE void find_offsets(GroupTerms* groups, Index size, Index k) {
     store(g->offset + k, pand(offset, pcmp_lt(zero, count)));
     before = padd(before, count);
   }
+  return high;
 }
 
 [[maybe_unused]] void pool(GroupTerms* groups, Index size, Index rows, Preparation preparation) {
   using namespace simd;
   for (Index k = 0; k < kPreparedWidth; k += kLanes) {
-    find_offsets(groups, size, k);
+    const Vector origin = find_offsets(groups, size, k);
     Vector count = broadcast(0), sum = count, squares = count, before = count;
     for (const GroupTerms* g = groups; g != groups + size; ++g) {
       count = padd(count, load(g->count + k));
@@ -107,7 +110,8 @@ ECDM_INLINE void find_offsets(GroupTerms* groups, Index size, Index k) {
       store(g->shift + k, shift);
       store(g->step + k, psub(first, before));
     }
-    Vector scale = preparation.scale ? scale_for(count, sum, squares) : broadcast(1);
+    const Vector noise = pmul(pabs(padd(origin, mean)), broadcast(preparation.rounding));
+    Vector scale = preparation.scale ? scale_for(count, sum, squares, noise) : broadcast(1);
     // An infinite cell still shows in a feature that is dropped, as infinity times zero.
     if (preparation.missing == Missing::drop) {
       scale = pand(scale, pcmp_eq(count, broadcast(double(rows))));

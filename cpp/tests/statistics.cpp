@@ -7,6 +7,7 @@
 #include "core/statistics/groups.hpp"
 #include "core/statistics/rotation.hpp"
 #include "core/statistics/spread.hpp"
+#include "core/sums/dense.hpp"
 #include "core/sums/pairs.hpp"
 #include "core/sums/tall.hpp"
 #include "tests/check.hpp"
@@ -53,27 +54,25 @@ void test_pair_sums(Context& context, Index n) {
                sum_of_norm_products(context, gram_of(centred(x)), gram_of(centred(y)))),
          "norms" + size);
 
-  TestOptions options;
-  options.ecdm = options.moments = options.signs = true;
-  options.resampling = {20, 1};
-  options.strata = strata_of(n);
-  const BlockSums set =
-      screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8}, options)[1];
-  const int exponent = set.exponent;
-  expect(close(std::ldexp(set.pair_squares, 2 * exponent), yy), "screen" + size);
-  expect(close(std::ldexp(set.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
-         "trace of the cube" + size);
-
-  options.low_rank_columns = 7;
-  const BlockSums other =
-      screen(context, weights, view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8}, options)[1];
-  const auto agrees = [&](double BlockSums::* field, int power) {
-    return close(std::ldexp(other.*field, power * (other.exponent - exponent)), set.*field);
-  };
-  expect(agrees(&BlockSums::product, 1) && agrees(&BlockSums::serial_sum, 1) &&
-             agrees(&BlockSums::pair_squares, 2) && agrees(&BlockSums::sign_squares, 2) &&
-             agrees(&BlockSums::cubes, 3) && agrees(&BlockSums::trace_of_cube, 3),
-         "the columns' side" + size);
+  // At the largest n, the sets are summed on their columns' side.
+  Design design;
+  design.strata = strata_of(n);
+  for (const Null null : {Null::permutation_moments, Null::sign_moments, Null::permutation}) {
+    const Method method{null, true, {20, 1}};
+    const Sets sets{view_of(y), {0, 6, 5, 4, 3, 2, 1, 0}, {0, 1, 8}};
+    const TestSums set = correlate(context, view_of(x), sets, design, method)[1];
+    const int exponent = int(set.y_exponent), both = exponent + int(set.x_exponent);
+    expect(close(std::ldexp(set.yy, 2 * exponent), yy) && close(std::ldexp(set.xy, both), xy),
+           "screen" + size);
+    if (null == Null::permutation_moments) {
+      expect(
+          close(std::ldexp(set.y.trace_of_cube, 3 * exponent), gram_of(uy).cwiseProduct(uy).sum()),
+          "trace of the cube" + size);
+    } else if (null == Null::sign_moments) {
+      expect(close(std::ldexp(set.sign_squares, 2 * both), weights.cwiseProduct(uy).squaredNorm()),
+             "the terms' squares" + size);
+    }
+  }
 }
 
 void test_resampling(Context& context) {
@@ -134,8 +133,34 @@ void test_covariates(Context& context) {
   for (Index i = 0; i < n; ++i) basis(i % 3, i) = 0.1;
   const Matrix r = Matrix::Identity(n, n) - gram_of(basis.transpose());
   const Matrix left = r.lazyProduct(gram), expected = left.lazyProduct(r);
-  residualise(context, gram, basis);
+  Design design;
+  design.basis = basis;
+  Matrix u = gram;
+  residualise(context, gram, design);
   expect((gram - expected).norm() < 1e-12 * expected.norm(), "residuals");
+  const Centring found = u_centre(context, u, design);
+  const Matrix restored = residual_gram(context, u, found.excess, design);
+  expect((std::ldexp(1.0, found.exponent) * restored - expected).norm() < 1e-11 * expected.norm() &&
+             u.lazyProduct(basis.transpose()).norm() < 1e-11 * u.norm(),
+         "U-centring given covariates");
+}
+
+void test_factorisations(Context& context) {
+  // Second differences have the eigenvalues 2 - 2 cos(k pi / (n + 1)), which a reflection keeps.
+  const Index n = 300;
+  Matrix m = 2 * Matrix::Identity(n, n);
+  for (Index i = 1; i < n; ++i) m(i, i - 1) = m(i - 1, i) = -1;
+  const Matrix reflection = Matrix::Identity(n, n) - 2 * gram_of(random_matrix(n, 1).normalized());
+  const Matrix half = reflection.lazyProduct(m);
+  m = half.lazyProduct(reflection);
+  const Row angles = Row::LinSpaced(n, 1, double(n)) * double(EIGEN_PI) / double(n + 1);
+  const Row expected = 2 - 2 * angles.array().cos();
+  Matrix copy = m;
+  expect((eigenvalues(context, copy) - expected).norm() < 1e-12, "eigenvalues");
+  for (const double factor : {0.999, 1.001}) {
+    copy = factor * expected[0] * Matrix::Identity(n, n) - m;
+    expect(is_negative_definite(context, copy) == (factor < 1), "definiteness");
+  }
 }
 
 void test_rotation(Context& context) {
@@ -152,6 +177,7 @@ void test_all_statistics(Context& context) {
   test_splitting(context);
   test_means(context);
   test_covariates(context);
+  test_factorisations(context);
   test_rotation(context);
 }
 

@@ -27,8 +27,9 @@ from ._covariance.traces import (
     trace_of_square,
 )
 from ._distributions.root_ratio import LargestRootRatio, largest_root_ratio
-from ._forms.gram import Gram, gram
+from ._forms.gram import gram
 from ._group_test import group_test
+from ._input.gram import Gram
 from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
 from ._means.result import MeanTestResult

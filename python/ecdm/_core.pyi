@@ -1,12 +1,13 @@
 from collections.abc import Sequence
-from typing import Any, NoReturn, TypeAlias, type_check_only
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Any: TypeAlias = NDArray[Any]
 _Floats: TypeAlias = NDArray[np.float64]
-_Options: TypeAlias = Any  # Anything with the attributes of _forms.records.CoreOptions.
+_Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
+_Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
 _Group: TypeAlias = Any  # An array, or _input.genotypes.Calls.
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
@@ -15,7 +16,6 @@ COMPILER: str
 HAS_OPENMP: bool
 SMALLEST_GRAM: float
 LARGEST_GRAM: float
-LACKING_SHARE: float
 
 def available_threads() -> int: ...
 def kernel() -> str: ...
@@ -31,7 +31,12 @@ def add_gram(
     preparation: _Preparation = ...,
 ) -> None: ...
 def prepare_sparse(
-    starts: _Any, values: _Floats, rows: int, preparation: _Preparation, threads: int
+    starts: _Any,
+    values: _Floats,
+    rows: int,
+    preparation: _Preparation,
+    epsilon: float,
+    threads: int,
 ) -> None: ...
 def count_missing(x: _Group, threads: int) -> tuple[_Any, _Any]: ...
 def add_sparse_gram(
@@ -61,72 +66,20 @@ def combine_rows(
     preparation: _Preparation = ...,
 ) -> None: ...
 
-# The correlation test. `screen` returns an array of records with BlockSums's fields.
-@type_check_only
-class _PybindType(type): ...
-
-class BlockSums(metaclass=_PybindType):
-    def __init__(self, *args: NoReturn, **kwargs: NoReturn) -> None: ...
-    @property
-    def usable(self) -> bool: ...
-    @property
-    def exponent(self) -> int: ...
-    @property
-    def squares(self) -> float: ...
-    @property
-    def cubes(self) -> float: ...
-    @property
-    def serial_sum(self) -> float: ...
-    @property
-    def trace_of_cube(self) -> float: ...
-    @property
-    def pair_squares(self) -> float: ...
-    @property
-    def product(self) -> float: ...
-    @property
-    def pvalue(self) -> float: ...
-    @property
-    def log_pvalue(self) -> float: ...
-    @property
-    def log_pvalue_error(self) -> float: ...
-    @property
-    def log_least(self) -> float: ...
-    @property
-    def sign_squares(self) -> float: ...
-    @property
-    def sign_trace_of_cube(self) -> float: ...
-
-def compare(
-    weights: _Floats,
-    u_centred: _Floats,
-    sums: BlockSums,
-    options: _Options,
-    threads: int,
-) -> BlockSums: ...
+# The correlation test.
 def correlate(
-    x: _Any, y: _Any, threads: int
-) -> tuple[
-    tuple[float, float, float],  # The pair sums xx, xy and yy.
-    tuple[float, float, float],  # The invariants of x's weights,
-    tuple[float, float, float],  # and of y's U-centred matrix.
-    float,  # log_least
-    int,  # The exponent of two.
-    tuple[tuple[bool, float, float], ...],  # Each block's usable, squares and serial_sum.
-    bool,  # Whether both blocks may lack a direction.
-]: ...
-def log_least_pvalue(u_centred: _Floats, strata: _Any) -> float: ...
-def residualise(matrix: _Floats, basis: _Floats, threads: int) -> None: ...
-def screen(
-    weights: _Floats,
-    y: _Any,
-    columns: _Any,
-    offsets: _Any,
-    options: _Options,
-    threads: int,
-) -> _Any: ...
+    x: _Block, y: _Block, design: _Design, method: tuple[int, bool, int, int, float], threads: int
+) -> _Floats: ...
+def u_centre(
+    gram: _Floats, design: _Design = ..., threads: int = 1
+) -> tuple[int, float, float, float, _Floats]: ...
+def solve_for_diagonal(diagonal: _Floats, design: _Design, threads: int) -> _Floats: ...
+def may_lack_a_direction(
+    blocks: Sequence[tuple[_Floats, _Floats]], design: _Design, share: float, threads: int
+) -> bool: ...
+def log_least_pvalue(features: _Floats, strata: _Any | None) -> float: ...
 
 # Sums over pairs of samples.
-def u_centre(gram: _Floats) -> tuple[BlockSums, _Floats]: ...
 def trace_of_cube(u_centred: _Floats, threads: int) -> float: ...
 def u_product(x: _Floats, y: _Floats) -> float: ...
 def squared_pairs(gram: _Floats) -> float: ...

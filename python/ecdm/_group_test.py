@@ -1,24 +1,28 @@
 """Do the groups in a column of labels differ? It chooses among the mean and correlation tests."""
 
 import dataclasses
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
 from ._base.messages import Argument, Message, Option
 from ._base.options import Run, check_size, choice, reading, repeatable
 from ._base.types import Align, Axis, Data, Missing, Positions, Precision, Seed
-from ._correlation import methods as correlation
-from ._correlation.plan import FEWEST_FOR_SIGNS, check_balance, make_plan, uneven_error
 from ._correlation.test import carry_out
-from ._forms.gram import Reduced, Source, as_sources, prepare_block
+from ._design import methods as correlation
+from ._design.choose import Compare, check_compare, choose_design
+from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
+from ._design.subjects import Subjects
+from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE
-from ._forms.read import Inputs, match_inputs
-from ._forms.subjects import Subjects
 from ._input.containers import MIN_SAMPLES
-from ._input.labels import examples
-from ._input.prepared import prepared
+from ._input.covariates import Grouping
+from ._input.gram import Source
+from ._input.labels import Labels, examples
+from ._input.prepared import prepared, unprepared
 from ._input.tables import ArrayTable, Table
+from ._input.traits import TRAIT
+from ._input.validate import Inputs, as_blocks
 from ._means import methods as means
 from ._means.independent import compare_groups, oneway_contrast
 from ._means.paired import compare_pairs
@@ -35,6 +39,7 @@ def group_test(
     *,
     covariates: Data = None,
     subjects: Data = None,
+    compare: Compare = "auto",
     n_resamples: int = 9999,
     rng: Seed = None,
     missing: Missing = "raise",
@@ -86,104 +91,122 @@ def group_test(
     >>> result.n_samples, result.pvalue > 0.05
     ((6, 6), True)
     """
-    choice("method", method, METHODS)
+    check_compare(compare, subjects)
     if isinstance(axis, tuple) and len(axis) == 2:
         axis = axis[1]
     if groups is None:
         raise TypeError("groups must be a label for each sample; got None")
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    blocks = as_sources({"y": y}, run.axis)
-    inputs = match_inputs(blocks, covariates, run, groups=groups, subjects=subjects)
-    study = _Study(inputs, n_resamples, repeatable(rng) if method == "auto" else rng, run)
-    may_be_means = covariates is None and method in means.METHODS
-    if may_be_means and (result := study.by_means(means.METHODS[method])):
-        return dataclasses.replace(result, n_features=study.y.n_features)
-    return study.by_correlation(method)
+    inputs = as_blocks({"y": y}, run, covariates=covariates, subjects=subjects, groups=groups)
+    return GroupStudy(inputs, method, compare, run).test(n_resamples, rng)
 
 
-class _Study:
-    """The matched inputs, and the two kinds of test that they can go to."""
+class GroupStudy:
+    """Groups with their design, and the two kinds of test that they can go to."""
 
-    def __init__(self, inputs: Inputs, n_resamples: int, rng: Seed, run: Run) -> None:
-        self._inputs, self._resampling, self._run = inputs, (n_resamples, rng), run
-        (self.y,), (self._codes, self._levels) = inputs.blocks, inputs.labels["groups"]
-        given, k = inputs.labels.get("subjects"), len(self._levels)
+    def __init__(self, inputs: Inputs, method: str, compare: str, run: Run) -> None:
+        choice("method", method, METHODS)
+        self._codes, self.levels = cast(Grouping, inputs.groups)
+        given, k = inputs.subjects, len(self.levels)
         self._subjects = Subjects(given.codes if given else np.arange(len(self._codes)))
-        cells = np.unique(self._subjects.codes * k + self._codes)
-        self._sizes = tuple(np.bincount(cells % k).tolist())
-        self._is_within = len(cells) > len(self._subjects.counts)
+        self._sizes = tuple(
+            np.bincount(np.unique(self._subjects.codes * k + self._codes) % k).tolist()
+        )
         if k < 2 or min(self._sizes) < 2:
-            found = examples(zip(self._levels, self._sizes, strict=True), 8)
+            found = examples(zip(self.levels, self._sizes, strict=True), 8)
             need = f"at least two groups of 2 {'subjects' if given else 'samples'} or more"
             raise ValueError(Message(Argument("groups"), f" needs {need}, but has {found}"))
-
-    def by_means(self, method: means.Method | None) -> MeanTestResult | None:
-        """Return a mean test's result, or None if the design is not one of theirs."""
-        subjects, run, codes = self._subjects, self._run, self._codes
-        count, options = len(subjects.counts), (method, *self._resampling, run)
-        if self._is_within:
-            if self._sizes != (count, count) or len(codes) != 2 * count:
-                return None
-            first, second = np.flatnonzero(codes == 0), np.flatnonzero(codes == 1)
-            second = second[np.argsort(subjects.codes[second])][subjects.codes[first]]
-            before, after = self._split([first, second])
-            return compare_pairs(before, after, *options)
-        if count == len(codes):
-            tables = self._split([np.flatnonzero(codes == g) for g in range(len(self._sizes))])
-        else:
-            is_plain = method is means.PERMUTATION or min(self._sizes) < MIN_SAMPLES
-            if is_plain and subjects.is_uneven(subjects.averaged(self._trait(), run), None, run):
-                raise uneven_error(means.PERMUTATION.name)
-            averaged = _as_table(subjects.averaged(prepare_block(self.y, run), run))
-            members = [np.flatnonzero(codes[subjects.firsts] == g) for g in range(len(self._sizes))]
-            tables = self._named([averaged.select(rows) for rows in members])
-        contrast = DIFFERENCE if len(tables) == 2 else oneway_contrast(self._sizes)
-        return compare_groups(tables, contrast, *options)
-
-    def _split(self, members: list[Positions]) -> list[Table]:
-        if isinstance(self.y, Reduced):
-            prepare_block(self.y, self._run)  # It refuses what a Gram cannot take.
-        table = _as_table(self.y)
-        return prepared(self._named([table.select(rows) for rows in members]), self._run)
-
-    def _named(self, tables: list[Table]) -> list[Table]:
-        for table, level in zip(tables, self._levels, strict=True):
-            table.name = f"group {level!r} of y"
-        return tables
+        self._method, self._has_covariates = method, inputs.covariates is not None
+        null = correlation.METHODS[method].null if method in correlation.METHODS else None
+        blocks = [self._trait(), *inputs.blocks]
+        self.plan: Plan = choose_design(inputs._replace(blocks=blocks), run, compare, null)
 
     def _trait(self) -> Table:
         k = len(self._sizes)
         check_size("the groups' indicators", len(self._codes), k, "merge rare groups")
         indicators = (self._codes[:, None] == np.arange(k)).astype(np.float64)
         trait = ArrayTable(indicators[:, 1:] if k == 2 else indicators / np.sqrt(self._sizes))
-        trait.name, trait.is_never_filled = "groups", True
+        trait.name, trait.flags, trait.features = "groups", TRAIT, Labels(self.levels[k == 2 :])
         return trait
 
-    def by_correlation(self, name: str) -> MeanTestResult:
+    def test(self, n_resamples: int, rng: Seed) -> MeanTestResult:
+        """Return a mean test's result if the design is one of theirs, or the correlation test's."""
+        rng = repeatable(rng) if self._method == "auto" else rng
+        may_be_means = not self._has_covariates and self._method in means.METHODS
+        if may_be_means and (
+            result := self._by_means(means.METHODS[self._method], n_resamples, rng)
+        ):
+            self.plan.check_trait()
+            n_features = self.plan.given[1].n_features
+            return dataclasses.replace(result, n_features=n_features, design=str(self.plan.design))
+        return self._by_correlation(n_resamples, rng)
+
+    def _by_means(
+        self, method: means.Method | None, n_resamples: int, rng: Seed
+    ) -> MeanTestResult | None:
+        plan, subjects, codes = self.plan, self._subjects, self._codes
+        count, options = len(subjects.counts), (method, n_resamples, rng, plan.run)
+        if plan.design.is_within:
+            if self._sizes != (count, count) or len(codes) != 2 * count:
+                return None
+            first, second = np.flatnonzero(codes == 0), np.flatnonzero(codes == 1)
+            second = second[np.argsort(subjects.codes[second])][subjects.codes[first]]
+            before, after = self._split(plan.given[1], [first, second])
+            return compare_pairs(before, after, *options)
+        if sum(self._sizes) != count:  # Some subjects are in several groups.
+            return None
+        is_plain = method is means.PERMUTATION or min(self._sizes) < MIN_SAMPLES
+        if is_plain and plan.has_uneven_replicates():
+            raise uneven_error(Option("method", means.PERMUTATION.name))
+        y, codes = (
+            (plan.given[1], codes)
+            if count == len(codes)
+            else (plan.blocks[1], codes[subjects.firsts])
+        )
+        tables = self._split(y, [np.flatnonzero(codes == g) for g in range(len(self._sizes))])
+        contrast = DIFFERENCE if len(tables) == 2 else oneway_contrast(self._sizes)
+        return compare_groups(tables, contrast, *options)
+
+    def _split(self, y: Source, members: list[Positions]) -> list[Table]:
+        table = _as_table(y)
+        (raw,), _ = unprepared([table])  # The kernel fills and scales the groups together.
+        groups = [raw.select(rows) for rows in members]
+        for group, level in zip(groups, self.levels, strict=True):
+            group.name = f"group {level!r} of y"
+        return groups if raw is table else prepared(groups, self.plan.run)
+
+    def _by_correlation(self, n_resamples: int, rng: Seed) -> MeanTestResult:
         """Return the correlation test's result, in the terms of a difference of means."""
-        if name != "auto" and name not in correlation.METHODS:
+        name, plan = self._default() if self._method == "auto" else self._method, self.plan
+        if name not in correlation.METHODS:
             choices = ", ".join(["auto", *correlation.METHODS])
             raise ValueError(
                 Message("this design takes ", Option("method"), f" {choices}; got {name}")
             )
-        method, run = correlation.METHODS[self._default() if name == "auto" else name], self._run
-        inputs = self._inputs._replace(blocks=[self._trait(), prepare_block(self.y, run)])
-        plan = make_plan(inputs, method, method.comparison("u", True, *self._resampling), run)
-        if name == "auto" and plan.test.needs.moments:
+        method = plan.method_for(correlation.method_named(name, "u", False, n_resamples, rng))
+        if (
+            self._method == "auto"
+            and method.null is Null.MOMENTS
+            and min(self._sizes) < FEWEST_FOR_SIGNS
+        ):
             check_balance(list(self._sizes), method)
-        found, own = carry_out(plan, run)
+        found, W_x = carry_out(plan, method)
         # The estimate is the trait's own, times the groups' sum of squares for each contrast.
-        unit = own / (len(self._sizes) - 1)
+        unit = W_x / (len(self._sizes) - 1)
         tails = found.statistic, found.pvalue, found.log_pvalue, found.pvalue_normal
-        sizes = self._sizes, self.y.n_features
         scaled = found.estimate / unit, found.standard_error / unit
-        return MeanTestResult(*tails, *scaled, found.method, *sizes, found.least_pvalue)
+        sizes = self._sizes, found.n_features[1]
+        return MeanTestResult(
+            *tails, *scaled, found.method, *sizes, found.least_pvalue, found.design
+        )
 
     def _default(self) -> str:
-        if not self._is_within:
-            return "robust" if min(self._sizes) >= FEWEST_FOR_SIGNS else "moments"
-        is_few = len(self._subjects.counts) < FEW_SAMPLES
-        return "permutation" if is_few and self._inputs.design is None else "moments"
+        design = self.plan.design
+        if design.is_within:
+            is_few = design.n_units < FEW_SAMPLES
+            return "permutation" if is_few and not self._has_covariates else "moments"
+        has_few = min(self._sizes) < FEWEST_FOR_SIGNS or self.plan.few_carriers() is not None
+        return "moments" if has_few else "robust"
 
 
 def _as_table(source: Source) -> Table:

@@ -52,7 +52,7 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
     table = as_table(x, "x", None)
     check_shape(table, 1)
     values = _copy_of(table)
-    cells = values.data if table.is_sparse else values
+    cells = values.data if table.flags.is_sparse else values
     if negative := int(np.count_nonzero(cells < 0)):
         counted = plural(negative, "negative value")
         if kind != "log2":
@@ -72,7 +72,7 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
         warn_if_transposed(
             [table], "samples", "transpose it, since each row is scaled by its total"
         )
-        rows = np.split(cells, values.indptr[1:-1]) if table.is_sparse else list(cells)
+        rows = np.split(cells, values.indptr[1:-1]) if table.flags.is_sparse else list(cells)
         totals = _totals(table, rows)
         if kind == "logcpm":
             for row, total in zip(rows, totals, strict=True):
@@ -85,7 +85,7 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
 
 def _copy_of(table: Table) -> Any:
     """Return the values as a float64 array of their own, or as a CSR matrix if they are sparse."""
-    if table.is_sparse:
+    if table.flags.is_sparse:
         return table.read(slice(None)).astype(np.float64).tocsr()
     n, p = table.n_samples, table.n_features
     check_size("the transformed data", n, p, "transform a part of it at a time")
@@ -142,4 +142,4 @@ def _like(x: Data, table: Table, values: Any) -> Data:
     if values.ndim == 1:
         return pd.Series(values, samples, name=getattr(x, "name", None))
     frame = pd.DataFrame(dense(values), samples, features, copy=False)
-    return frame.astype(pd.SparseDtype(np.float64, 0)) if table.is_sparse else frame
+    return frame.astype(pd.SparseDtype(np.float64, 0)) if table.flags.is_sparse else frame

@@ -151,13 +151,13 @@ def test_a_failed_allocation_in_a_parallel_region_is_a_memory_error():
         import resource
         from ecdm import _core
         expected = work()
-        options = ecdm._forms.records.CoreOptions(True, True, False, False, 0, 0, 0.0, [])
-        # All that is left to allocate is each thread's own Gram matrix, of 200 MB.
-        weights, y = np.zeros((5000, 5000)), np.ones((5000, 2))
+        # After x's weights, there is no room for a thread's own Gram matrix, of 200 MB.
+        y = np.random.default_rng(0).normal(size=(5000, 2))
+        gram, design = y @ y.T, (None,) * 4
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (size + 100 * 2**20, -1))
+        resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20, -1))
         try:
-            _core.screen(weights, y, [0, 1], [0, 1, 2], options, 2)
+            _core.correlate(gram, (y, [0, 1], [0, 1, 2]), design, (0, True, 0, 0, 0.0), 2)
         except MemoryError:
             print(work() == expected)
     """

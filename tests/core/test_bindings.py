@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 
 import ecdm
 from ecdm import _core
-from ecdm._forms.records import CoreOptions
+from ecdm._correlation.sums import Sums
+from ecdm._forms.form import MEAN, Projection
 from ecdm._input.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
-OPTIONS = CoreOptions(True, True, True, False, 3, 0, -9.0, [])
+METHOD = 1, True, 3, 0, 1e-7
 
 
 def test_the_stubs_name_the_arguments_that_the_binary_takes():
@@ -29,8 +30,12 @@ def test_the_stubs_name_the_arguments_that_the_binary_takes():
     }
 
 
-def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
-    return _core.screen(weights, y, columns, offsets, OPTIONS._replace(**options), 2)
+def screen(y=DATA, columns=(0, 1), offsets=(0, 2), method=METHOD, **design):
+    return _core.correlate(SQUARE.copy(), (y, columns, offsets), Projection(**design), method, 2)
+
+
+def test_a_record_has_a_number_for_each_sum():
+    assert screen().shape == (1, len(Sums._fields))
 
 
 @pytest.mark.parametrize(
@@ -60,7 +65,7 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
         lambda: _core.count_missing(Calls(np.zeros((3, 2), "u1"), [7], [3]), 1),
         lambda: _core.count_missing(Calls(np.zeros((3, 2), "u1"), [], [0]), 1),
         lambda: _core.count_missing(Calls(np.zeros((3, 2), "u1", "F"), [7], [2]), 1),
-        lambda: _core.prepare_sparse([0, 4], np.ones((1, 3)), 5, ("mean", True), 1),
+        lambda: _core.prepare_sparse([0, 4], np.ones((1, 3)), 5, ("mean", True), 0.0, 1),
         lambda: screen(columns=[0, 3]),
         lambda: screen(columns=[0, -1]),
         lambda: screen(offsets=[0, 3]),
@@ -70,8 +75,15 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
         lambda: screen(strata=[0, 0]),
         lambda: screen(strata=[0, 0, 1, 1, 5]),
         lambda: screen(basis=DATA, inverse=SQUARE),
-        lambda: screen(basis=SQUARE, inverse=np.eye(4)),
-        lambda: _core.residualise(SQUARE.copy(), DATA, 1),
+        lambda: screen(basis=SQUARE[:1], inverse=np.eye(4)),
+        lambda: screen(basis=SQUARE),
+        lambda: screen(subjects=[0, 1]),
+        lambda: screen(method=(6, True, 3, 0, 0.0)),
+        lambda: _core.u_centre(SQUARE.copy(), Projection(DATA)),
+        lambda: _core.solve_for_diagonal(np.ones(5), MEAN, 1),
+        lambda: _core.solve_for_diagonal(np.ones(4), Projection(SQUARE), 1),
+        lambda: _core.may_lack_a_direction([(SQUARE, np.ones(4))], MEAN, 1e-7, 1),
+        lambda: _core.log_least_pvalue(DATA * np.nan, None),
         lambda: _core.permute_covariances(np.eye(9), 6, 9, 0, 1),
         lambda: _core.spiked_mean_test(np.eye(9), 3, 5, 9, 0, 1),
         lambda: _core.count_spikes([1.0], 3, 5),
@@ -79,8 +91,8 @@ def screen(weights=SQUARE, y=DATA, columns=(0, 1), offsets=(0, 2), **options):
         lambda: _core.flip_signs(DATA, 9, 0, 1),
         lambda: _core.permute_studentized(np.eye(9), [4, 4], np.eye(2), 9, 0, 1),
         lambda: _core.permute_studentized(np.eye(9), [4, 5], np.eye(3), 9, 0, 1),
-        lambda: _core.compare(SQUARE, np.eye(4), _core.u_centre(np.eye(4))[0], OPTIONS, 1),
-        lambda: _core.correlate(DATA, DATA[:4], 1),
+        lambda: _core.correlate(SQUARE.copy(), np.eye(4), MEAN, METHOD, 1),
+        lambda: _core.correlate((DATA,), (DATA[:4],), MEAN, METHOD, 1),
         lambda: _core.gather(DATA, [DATA.shape[1]], 1),
         lambda: _core.gather(DATA, [-1], 1),
         lambda: _core.anchored_transpose([DATA], "relative", np.ones(DATA.shape), 1),
@@ -118,28 +130,32 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     x, out = data.draw(arrays((n, 3))), data.draw(arrays((3, n)))
     positions = st.lists(st.integers(-1, 4), max_size=4)
     columns, offsets = data.draw(positions), sorted(data.draw(positions))
-    before = x.copy()
+    before, codes = x.copy(), np.arange(n) // 2
+    designs = [MEAN, Projection(out, strata=codes), Projection(out, b), Projection(subjects=codes)]
+    design = data.draw(st.sampled_from([*designs, Projection(out, subjects=codes // 3)]))
+    method = data.draw(st.integers(0, 5)), data.draw(st.booleans()), *METHOD[2:]
     for function, *arguments in [
         (_core.add_gram, [x], "absolute", False, a.copy(), threads),
         (_core.add_sparse_gram, offsets, columns, columns, [n], "relative", a.copy(), threads),
         (_core.add_gram, [x], "relative", True, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
-        (_core.screen, a, x, columns, offsets, OPTIONS, threads),
-        (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(basis=out, inverse=b), threads),
-        (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(multilevel=True), threads),
-        (_core.screen, a, x, [0, 1], [0, 2], OPTIONS._replace(low_rank_columns=2), threads),
+        (_core.correlate, a.copy(), (x, columns, offsets), design, method, threads),
+        (_core.correlate, a.copy(), (x, [0, 1], [0, 2]), design, method, threads),
+        (_core.correlate, a.copy(), b.copy(), design, method, threads),
         (_core.gather, x, columns, threads),
         (_core.anchored_transpose, [x], "relative", out, threads),
         (_core.centre_features, out, 0.5, threads),
         (_core.log_least_pvalue, a, np.arange(n) % 2),
-        (_core.residualise, a.copy(), out, threads),
+        (_core.u_centre, a.copy(), design, threads),
+        (_core.solve_for_diagonal, a.ravel()[:n], design, threads),
+        (_core.may_lack_a_direction, [(a, b.ravel()[:n])], design, 1e-7, threads),
         (_core.permute_covariances, a, 4, 30, 0, threads),
         (_core.spiked_mean_test, a, 4, 3, 9, 0, threads),
         (_core.count_spikes, x.ravel(), n, 3),
         (_core.squared_pairs_by_feature, x, threads),
         (_core.flip_signs, a, 30, 0, threads),
         (_core.permute_studentized, a, [4, n - 4], np.eye(2), 30, 0, threads),
-        (_core.correlate, a, x, threads),
+        (_core.correlate, (a,), (x,), design, method, threads),
         (_core.trace_of_cube, a, threads),
         (_core.u_product, a, b),
         (_core.norm_products, a, b),

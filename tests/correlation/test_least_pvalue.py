@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import ecdm
-from ecdm._forms import read, ties
+from ecdm import _core
+from ecdm._forms import read
 from support import assert_close
 
 N = 257
@@ -41,4 +42,4 @@ def test_groups_of_one_size_can_change_places(sizes):
     x -= x.mean(axis=0)
     orders = list(itertools.permutations(range(len(x))))
     same = sum(np.allclose(x[[*order]] @ x[[*order]].T, x @ x.T) for order in orders)
-    assert_close(math.exp(ties.log_least_share(x.T, np.empty(0))), same / len(orders))
+    assert_close(math.exp(_core.log_least_pvalue(x.T.copy(), None)), same / len(orders))

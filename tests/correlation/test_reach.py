@@ -40,7 +40,6 @@ def test_every_test_warns_if_it_cannot_reach_five_percent(rng):
         (0.1, lambda: ecdm.correlation_test(x, y, estimator="u")),
         (0.1, lambda: ecdm.correlation_screen(x, y, {"a": range(9)}, estimator="u")),
         (0.1, lambda: ecdm.mean_test(y[:3], y[3:])),
-        (1 / 15, lambda: ecdm.oneway_test(y[:2], y[2:4], y[4:])),
         (1 / 16, lambda: ecdm.mean_test(paired[:5], paired[5:], paired=True)),
         (1 / 16, lambda: ecdm.correlation_test(arm, paired, subjects=pair)),
         (
@@ -51,6 +50,8 @@ def test_every_test_warns_if_it_cannot_reach_five_percent(rng):
         with pytest.warns(ecdm.AccuracyWarning, match="cannot reach 5%.*rotation") as caught:
             assert call().least_pvalue == pytest.approx(least)
         assert len(caught) == 1
+    with pytest.warns(ecdm.AccuracyWarning, match="cannot reach 5%.*collect more samples"):
+        assert ecdm.oneway_test(y[:2], y[2:4], y[4:]).least_pvalue == pytest.approx(1 / 15)
     with pytest.warns(ecdm.AccuracyWarning, match="is 0.1; raise n_resamples"):
         ecdm.correlation_test(*separated(rng, 9, 9), "permutation", "u", 9)
 

@@ -8,8 +8,10 @@ from scipy import stats
 
 import definitions
 import ecdm
-from ecdm._correlation.methods import METHODS
-from ecdm._forms.form import Comparison, CrossSums, SignSums
+from ecdm._correlation.finish import finish
+from ecdm._correlation.sums import Sums
+from ecdm._design.design import Independent
+from ecdm._design.methods import method_named
 from support import assert_close
 
 
@@ -53,5 +55,6 @@ def test_no_pvalue_is_below_that_of_the_signs_as_observed(n):
     terms = definitions.u_centred_given(x[:, None], np.ones((n, 1)))[0] ** 2
     # Every term is positive, so only all plus and all minus reach the observed sum.
     assert (flipped_sums(terms) >= terms.sum() - 1e-9).sum() == 2
-    sums = CrossSums(1.0, 1e3, 1.0, None, None, -99.0, SignSums(1.0, 0.1))
-    assert_close(METHODS["robust"].tail(n, Comparison("u"), sums)[0], 2 / 2**n)
+    sums = Sums(1.0, 1e3, 1.0, log_least=-99.0, sign_squares=1.0, sign_trace_of_cube=0.1)
+    robust = method_named("robust", None, True, 1, None)
+    assert_close(finish(sums, Independent(n), robust).pvalue, 2 / 2**n)

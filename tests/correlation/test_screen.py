@@ -40,8 +40,13 @@ def test_a_row_equals_the_single_test(blocks, monkeypatch, method, estimator, ba
 
 def test_overlapping_sets_share_a_copy_that_stays_within_its_limit(blocks, monkeypatch):
     monkeypatch.setattr(batches, "_BATCH_CELLS", 25 * 6)
-    copies, screen = [], _core.screen
-    monkeypatch.setattr(_core, "screen", lambda *a: copies.append(a[1].shape[1]) or screen(*a))
+    copies, screen = [], _core.correlate
+
+    def counted(x, y, *rest):
+        copies.extend([y[0].shape[1]] if len(y) == 3 else [])
+        return screen(x, y, *rest)
+
+    monkeypatch.setattr(_core, "correlate", counted)
     assert_rows_equal_single_tests(*blocks, {k: range(k, k + 4) for k in range(7)})
     assert copies == [6, 6, 4]
 

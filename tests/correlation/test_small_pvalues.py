@@ -113,6 +113,7 @@ def test_the_least_pvalue_holds_on_tall_data(rng):
 
 
 @pytest.mark.parametrize("method", ["moments", "robust"])
+@pytest.mark.filterwarnings("ignore:.*rests on a few samples")
 def test_no_fitted_pvalue_is_exactly_one(rng, method):
     pvalues = [ecdm.correlation_test(*rng.normal(size=(2, 20)), method).pvalue for _ in range(300)]
     assert 0.9 < max(pvalues) < 1

@@ -152,9 +152,9 @@ def test_methods_that_cannot_hold_their_level_are_refused(rng):
     x, y = subjects < 8, rng.normal(size=(128, 30))
     assert ecdm.correlation_test(x, y, subjects=subjects).method == "robust"
     for method in ("permutation", "multilevel", "rotation"):
-        with pytest.raises(ValueError, match="fewer samples are noisier"):
+        with pytest.raises(ValueError, match="replicate counts differ with the trait"):
             ecdm.correlation_test(x, y, method, subjects=subjects)
-    with pytest.warns(ecdm.AccuracyWarning, match="varies within only 6 of the 28 subjects"):
+    with pytest.warns(ecdm.AccuracyWarning, match=r"rests on only 4\.3 of the 28 subjects"):
         ecdm.correlation_test((subjects > 21) * y[:, 0], y, subjects=subjects)
 
 

@@ -65,7 +65,7 @@ def test_trace_of_cube(rng, n):
 @pytest.mark.parametrize("n", [4, 5, 6, 31, 200])
 def test_invariants_of_the_distance_matrix(n):
     matrix = u_centred(-np.abs(np.subtract.outer(range(n), range(n))))
-    np.testing.assert_allclose(row_order.distance_invariants(n), invariants(matrix), atol=1e-12)
+    np.testing.assert_allclose(row_order.distance_invariants(n)[:3], invariants(matrix), atol=1e-12)
 
 
 @pytest.mark.parametrize("skew", [0.01, 0.5, 2.8, 12])

@@ -13,6 +13,7 @@ FIELDS = ("statistic", "pvalue", "log_pvalue", "rv")
 
 @pytest.mark.parametrize("p", [1, 9, 70])
 @pytest.mark.parametrize("method", ["moments", "robust"])
+@pytest.mark.filterwarnings("ignore:.*rests on a few samples")
 def test_u_on_the_features_side(rng, p, method):
     x, y = rng.exponential(size=(300, 1)) ** 2, rng.exponential(size=(300, p)) ** 2
     y += 0.1 * x

@@ -17,7 +17,7 @@ import ecdm
 from definitions import prepared
 from support import assert_close, ignore_order, peak_bytes
 
-pytestmark = ignore_order
+pytestmark = [ignore_order, pytest.mark.filterwarnings("ignore:the share of missing cells")]
 SETS = {"a": range(0, 9), "b": range(3, 12, 2)}
 OPTIONS = [
     {"missing": "mean"},

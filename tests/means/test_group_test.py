@@ -12,7 +12,7 @@ import ecdm
 
 def assert_same(found, expected):
     for name, value in dataclasses.asdict(expected).items():
-        assert getattr(found, name) == pytest.approx(value), name
+        assert name == "design" or getattr(found, name) == pytest.approx(value), name
 
 
 @pytest.mark.parametrize("sizes", [(5, 8), (12, 15), (4, 5, 6), (10, 11, 12)])

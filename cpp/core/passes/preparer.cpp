@@ -1,5 +1,6 @@
 #include "core/passes/preparer.hpp"
 
+#include <cfloat>
 #include <cmath>
 
 namespace ecdm {
@@ -17,6 +18,16 @@ void find_origin(const Kernel& kernel, const View& x, Range cols, Origin& origin
       origin.high[k] = cell.high[0], origin.low[k] = cell.low[0];
     }
   }
+}
+
+Preparation with_rounding(Preparation preparation, const std::vector<View>& groups) {
+  for (const View& x : groups) {
+    const double epsilon = x.dtype == Dtype::f32   ? FLT_EPSILON
+                           : x.dtype == Dtype::f64 ? DBL_EPSILON
+                                                   : 0;
+    preparation.rounding = std::max(preparation.rounding, rounding_of(epsilon));
+  }
+  return preparation;
 }
 
 }  // namespace
@@ -46,7 +57,7 @@ void Preparer::pack(const Kernel& kernel, const Arithmetic& arithmetic,
       }
       next += ceil_div(groups[g].rows, lanes) * staged_stride;
     }
-    kernel.pool(terms_.data(), Index(groups.size()), rows, preparation);
+    kernel.pool(terms_.data(), Index(groups.size()), rows, with_rounding(preparation, groups));
     double* to = out + (first - cols.begin) * lanes;
     for (std::size_t g = 0; g < groups.size(); ++g) {
       for (Index k = 0; k < length(block); ++k) {  // The anchor's row carries its step.
@@ -67,7 +78,7 @@ void Preparer::pack_rows(const Kernel& kernel, const std::vector<View>& groups,
     Index rows = 0;
     for (std::size_t g = 0; g < groups.size(); rows += groups[g++].rows)
       kernel.dots->stage(groups[g], block, panel + rows * kRowStride, terms_[g]);
-    kernel.pool(terms_.data(), Index(groups.size()), rows, preparation);
+    kernel.pool(terms_.data(), Index(groups.size()), rows, with_rounding(preparation, groups));
     rows = 0;
     for (std::size_t g = 0; g < groups.size(); rows += groups[g++].rows)
       kernel.dots->prepare(panel + rows * kRowStride, groups[g].rows, terms_[g]);

@@ -10,6 +10,9 @@ namespace ecdm {
 
 inline bool changes_cells(Preparation p) { return p.missing != Missing::propagate || p.scale; }
 
+// Rounding error, as a share of a value, after a few dozen steps in a type with this epsilon.
+constexpr double rounding_of(double epsilon) { return 32 * epsilon; }
+
 // One thread's scratch for that work.
 class Preparer {
  public:

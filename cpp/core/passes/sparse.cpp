@@ -103,7 +103,7 @@ void prepare_sparse(Context& context, const std::vector<Index>& starts, double* 
       double *const begin = values + starts[first + k], *const end = values + starts[first + k + 1];
       const double* finite = std::find_if(begin, end, [](double v) { return std::isfinite(v); });
       const double origin = end - begin == rows && finite != end ? *finite : 0;
-      terms.count[k] = double(rows);
+      terms.high[k] = origin, terms.count[k] = double(rows);
       for (double* cell = begin; cell != end; ++cell) {
         *cell -= origin;
         const double value = std::isnan(*cell) ? 0 : *cell;

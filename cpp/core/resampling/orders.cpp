@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
@@ -62,21 +63,101 @@ bool surely_lacks_twins(const ConstMatrixRef& m, double tolerance) {
   return !may_agree;
 }
 
-// Whether exchanging each of these pairs of classes, all at once, leaves the matrix as it is.
-bool can_exchange(const ConstMatrixRef& m, const std::vector<std::pair<Order, Order>>& pairs,
-                  double tolerance) {
-  Order order(m.rows());
-  std::iota(order.begin(), order.end(), Index{0});
-  for (const auto& [a, b] : pairs) {
-    for (std::size_t k = 0; k < a.size(); ++k) std::swap(order[a[k]], order[b[k]]);
-  }
-  for (const auto& pair : pairs) {
-    const Index i = pair.first.front();  // Its twins have the same row.
-    for (Index k = 0; k < m.rows(); ++k) {
-      if (!(std::abs(m(i, k) - m(order[i], order[k])) <= 2 * tolerance)) return false;
+// The classes of equal samples, which are the columns of `features`, in each stratum.
+std::vector<Classes> equal_samples(const ConstMatrixRef& features, const Strata& strata) {
+  // Unequal samples almost never share their projection on a direction of irrational entries.
+  Row keys = Row::Zero(features.cols());
+  for (Index k = 0; k < features.rows(); ++k)
+    keys += std::sqrt(double(k + 2) + double(EIGEN_PI)) * features.row(k);
+  const double tolerance = kTieTolerance / 10 * keys.cwiseAbs().maxCoeff();
+  std::vector<Classes> found;
+  std::vector<std::pair<double, Index>> sorted;
+  for (const auto& items : strata) {
+    sorted.clear();
+    for (const Index i : items) sorted.emplace_back(keys[i], i);
+    std::sort(sorted.begin(), sorted.end());
+    const auto ties = [&](auto a, auto b) { return b.first - a.first <= tolerance; };
+    if (strata.size() == 1 &&
+        std::adjacent_find(sorted.begin(), sorted.end(), ties) == sorted.end())
+      return {};
+    Classes& classes = found.emplace_back();
+    for (std::size_t k = 0; k < sorted.size(); ++k) {
+      if (k == 0 || !ties(sorted[k - 1], sorted[k])) classes.emplace_back();
+      classes.back().push_back(sorted[k].second);
     }
   }
-  return !pairs.empty();
+  return found;
+}
+
+// The log of the number of ways to swap whole classes that leave each entry(i, j) as it is. Groups
+// of one size may be interchangeable; so may the two arms of a balanced design in strata.
+template <class Entry>
+double log_symmetries(const std::vector<Classes>& strata, Index n, Entry entry, double tolerance) {
+  constexpr std::size_t kMostGroups = 64;
+  using Pairs = std::vector<std::pair<const Order*, const Order*>>;
+  const auto can_exchange = [&](const Pairs& pairs) {
+    Order order(n);
+    std::iota(order.begin(), order.end(), Index{0});
+    for (const auto& [a, b] : pairs) {
+      for (std::size_t k = 0; k < a->size(); ++k) std::swap(order[(*a)[k]], order[(*b)[k]]);
+    }
+    for (const auto& pair : pairs) {
+      for (const Classes& classes : strata) {
+        for (const auto& members : classes) {  // One member stands for its twins.
+          const Index i = pair.first->front(), k = members.back();
+          if (!(std::abs(entry(i, k) - entry(order[i], order[k])) <= tolerance)) return false;
+        }
+      }
+    }
+    return !pairs.empty();
+  };
+  if (strata.size() > 1) {
+    Pairs arms;
+    for (const Classes& classes : strata) {
+      if (classes.size() == 2 && classes[0].size() == classes[1].size())
+        arms.emplace_back(&classes[0], &classes[1]);
+    }
+    return can_exchange(arms) ? std::log(2.0) : 0;
+  }
+  const Classes& classes = strata.front();
+  double total = 0;
+  for (std::size_t c = 1; c < classes.size() && classes.size() <= kMostGroups; ++c) {
+    int alike = 1;
+    for (std::size_t d = 0; d < c && classes[c].size() > 1; ++d)
+      alike += classes[d].size() == classes[c].size() && can_exchange({{&classes[c], &classes[d]}});
+    total += std::log(double(alike));
+  }
+  return total;
+}
+
+// The log of a product of many factors, which could underflow.
+class LogProduct {
+ public:
+  void operator*=(double factor) {
+    if ((product_ *= factor) < 1e-200) log_ += std::log(std::exchange(product_, 1));
+  }
+  double log() const { return log_ + std::log(product_); }
+
+ private:
+  double product_ = 1, log_ = 0;
+};
+
+// The log of the share of orders that only swap twins, or whole classes.
+double log_share_of_ties(const std::vector<Classes>& strata, double log_swaps) {
+  LogProduct share;
+  for (const Classes& classes : strata) {
+    double items = 0;
+    for (const auto& members : classes) {
+      for (std::size_t k = 1; k <= members.size(); ++k) share *= double(k) / ++items;
+    }
+  }
+  return std::min(share.log() + log_swaps, 0.0);
+}
+
+double log_share_of_one_order(Index n) {
+  LogProduct share;
+  for (Index k = 1; k <= n; ++k) share *= 1 / double(k);
+  return share.log();
 }
 
 }  // namespace
@@ -102,7 +183,7 @@ Orders::Orders(const ConstMatrixRef& u_centred, double norm, const Strata& strat
   const double tolerance = twin_tolerance(u_centred, norm);
   for (const auto& items : strata) classes_.push_back(find_twins(u_centred, items, tolerance));
   number_classes(u_centred.rows());
-  find_symmetries(u_centred, tolerance);
+  log_symmetries_ = log_symmetries(classes_, u_centred.rows(), std::cref(u_centred), 2 * tolerance);
 }
 
 void Orders::number_classes(Index n) {
@@ -114,58 +195,30 @@ void Orders::number_classes(Index n) {
   }
 }
 
-// Groups of one size may be interchangeable; so may the two arms of a balanced design in strata.
-void Orders::find_symmetries(const ConstMatrixRef& m, double tolerance) {
-  constexpr std::size_t kMostGroups = 64;
-  std::vector<std::pair<Order, Order>> arms;
-  for (const Classes& classes : classes_) {
-    if (classes.size() == 2 && classes[0].size() == classes[1].size()) {
-      arms.emplace_back(classes[0], classes[1]);
-    }
-  }
-  if (classes_.size() > 1) {
-    if (can_exchange(m, arms, tolerance)) log_symmetries_ = std::log(2.0);
-    return;
-  }
-  const Classes& classes = classes_.front();
-  for (std::size_t c = 1; c < classes.size() && classes.size() <= kMostGroups; ++c) {
-    int alike = 1;
-    for (std::size_t d = 0; d < c && classes[c].size() > 1; ++d) {
-      alike += classes[d].size() == classes[c].size() &&
-               can_exchange(m, {{classes[c], classes[d]}}, tolerance);
-    }
-    log_symmetries_ += std::log(double(alike));
-  }
-}
-
 double Orders::count() const {
   double orders = 1;
   for (const Classes& classes : classes_) orders *= count_orders(classes);
   return orders;
 }
 
-double Orders::log_least_share() const {
-  double log_share = log_symmetries_;
-  for (const Classes& classes : classes_) {
-    double items = 0, share = 1;
-    for (const auto& members : classes) {
-      for (std::size_t k = 1; k <= members.size(); ++k) {
-        share *= double(k) / ++items;
-        if (share < 1e-200) log_share += std::log(std::exchange(share, 1));
-      }
-    }
-    log_share += std::log(share);
-  }
-  return std::min(log_share, 0.0);
-}
+double Orders::log_least_share() const { return log_share_of_ties(classes_, log_symmetries_); }
 
 double Orders::log_least_share(const ConstMatrixRef& u_centred, double norm, const Strata& strata) {
   if (strata.size() > 1 || !surely_lacks_twins(u_centred, twin_tolerance(u_centred, norm))) {
     return Orders(u_centred, norm, strata).log_least_share();
   }
-  double share = 1;
-  for (Index k = 1; k <= u_centred.rows(); ++k) share *= 1 / double(k);
-  return std::log(share);
+  return log_share_of_one_order(u_centred.rows());
+}
+
+double Orders::log_least_share_of_samples(const ConstMatrixRef& features, const Strata& strata) {
+  const Index n = features.cols();
+  const std::vector<Classes> classes = equal_samples(features, strata);
+  if (classes.empty()) return log_share_of_one_order(n);
+  const auto product = [&](Index i, Index j) { return features.col(i).dot(features.col(j)); };
+  Row norms = Row::Zero(n);
+  for (Index k = 0; k < features.rows(); ++k) norms += features.row(k).cwiseAbs2();
+  const double tolerance = 10 * kTieTolerance * norms.maxCoeff();
+  return log_share_of_ties(classes, log_symmetries(classes, n, product, tolerance));
 }
 
 // Within a stratum, the orders are sorted by the class in each place.

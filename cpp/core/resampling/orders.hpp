@@ -42,6 +42,8 @@ class Orders {
   double log_least_share() const;
   // The same for a U-centred matrix. Most have no twins, and then it builds no classes.
   static double log_least_share(const ConstMatrixRef& u_centred, double norm, const Strata& strata);
+  // The same for finite, centred samples, which are the columns of `features`.
+  static double log_least_share_of_samples(const ConstMatrixRef& features, const Strata& strata);
 
   // Distinct order number `rank`; and any order, uniformly.
   void unrank(Index rank, Order& order) const;
@@ -49,7 +51,6 @@ class Orders {
 
  private:
   void number_classes(Index n);
-  void find_symmetries(const ConstMatrixRef& m, double tolerance);
 
   Strata strata_;
   std::vector<Classes> classes_;  // Of each stratum.

@@ -12,186 +12,230 @@
 namespace ecdm {
 namespace {
 
+// One thread's scratch.
 struct Workspace {
-  Matrix gram;
+  Matrix gram, between;
   GramWorkspace kernel;
   LowRankSet low_rank;
   Buffer low_rank_u;
 };
 
-// Leaves the U-centred matrix of x's Gram matrix in the workspace.
-Centring read(Context& context, const View& x, Workspace& workspace) {
-  workspace.gram.setZero(x.rows, x.rows);
-  add_gram(context, {x}, Anchors::relative, {}, Precision::exact, workspace.gram, workspace.kernel);
-  return u_centre_scaled(context, workspace.gram);
+// A set is summed on its columns' side if that saves more, in tr(U^3), than n m^2 flops and a copy.
+bool has_low_rank(const View& set) { return set.rows >= 256 && 5 * set.cols <= 3 * set.rows; }
+
+MatrixRef block_gram(Context& context, const Block& block, Matrix& own, GramWorkspace& workspace) {
+  const View* data = std::get_if<View>(&block);
+  if (!data) return std::get<MatrixRef>(block);
+  own.setZero(data->rows, data->rows);
+  add_gram(context, {*data}, Anchors::relative, {}, Precision::exact, own, workspace);
+  return own;
 }
 
-// Adds a Gram matrix, about some origin, scaled so that its centred form has trace 1.
-void add_unit_gram(Matrix& total, const Matrix& u_centred, const Row& excess) {
-  const double scale = double(total.rows()) / (double(total.rows() - 1) * excess.sum());
-  total += scale * u_centred;
-  total.diagonal() += scale * excess.transpose();
-}
-
-// Centres the sum of two such matrices, but leaves the mean's direction an eigenvalue of 1.
-bool lacks_a_direction(Context& context, Matrix& total) {
-  const auto n = double(total.rows());
-  Row effects = total.colwise().mean();
-  effects.array() -= (effects.mean() + 1 / n) / 2;
-  for (Index i = 0; i < total.rows(); ++i) total.row(i).array() -= effects.array() + effects[i];
-  return !is_definite(context, total, kLackingShare * 2 / (n - 1));
-}
-
-void add_sign_sums(Context& context, const ConstMatrixRef& terms, BlockSums& sums,
-                   GramWorkspace& workspace) {
-  sums.sign_squares = u_product(context, terms, terms);
-  sums.sign_trace_of_cube = trace_of_cube(context, terms, workspace);
-}
-
-void add_subject_flips(Context& context, const ConstMatrixRef& terms, const TestOptions& options,
-                       BlockSums& sums, GramWorkspace& workspace) {
-  const Matrix by_subject = sum_by_subject(terms, options.subjects);
-  sums.usable = sums.usable && by_subject.rows() >= 2;
-  if (!sums.usable) return;
-  sums.log_least = double(1 - by_subject.rows()) * std::log(2.0);
-  add_sign_sums(context, by_subject, sums, workspace);
-  if (options.resampling.count > 0) {
-    const Tally tally = flip_signs(context, by_subject, options.resampling);
-    sums.pvalue = double(tally.at_least) / double(tally.total);
+void add_fourth_powers(const ConstMatrixRef& u, Invariants& sums) {
+  sums.fourth_powers = sums.row_squares = 0;
+  for (Index i = 0; i < u.rows(); ++i) {
+    sums.fourth_powers += 2 * u.row(i).head(i).cwiseAbs2().squaredNorm();
+    sums.row_squares += std::pow(u.row(i).squaredNorm(), 2);
   }
 }
 
-void add_permutations(Context& context, const ConstMatrixRef& weights,
-                      const ConstMatrixRef& u_centred, const TestOptions& options,
-                      BlockSums& sums) {
-  if (options.multilevel) {
-    const PermutedProduct product(weights, u_centred, options.strata);
-    const double log_least = std::max(options.log_least, sums.log_least);
-    const LogEstimate found = multilevel_pvalue(context, product, options.resampling, log_least);
-    sums.log_pvalue = found.log_pvalue;
-    sums.log_pvalue_error = found.error;
-  } else {
-    const Tally tally =
-        permute_product(context, weights, u_centred, options.strata, options.resampling);
-    sums.pvalue = double(tally.at_least) / double(tally.total);
+// Sums the entries of `terms` for each pair of subjects, and leaves out those that have no part.
+Matrix sum_by_subject(const Matrix& terms, const Strata& subjects) {
+  const auto count = Index(subjects.size());
+  Matrix sums = Matrix::Zero(count, count);
+  Row total(terms.cols());
+  std::vector<Index> kept;
+  const double noise = 1e-11 * terms.cwiseAbs().maxCoeff();
+  for (Index s = 0; s < count; ++s) {
+    total.setZero();
+    for (const Index i : subjects[s]) total += terms.row(i);
+    for (Index t = 0; t < count; ++t) {
+      for (const Index j : subjects[t]) sums(s, t) += total[j];
+    }
+    if (sums.row(s).cwiseAbs().maxCoeff() > noise) kept.push_back(s);
   }
+  return sums(kept, kept);
 }
 
-// A set of few columns has a U-centred matrix of low rank, whose trace of the cube needs no n^3
-// work. The plain "u" test then needs no n x n matrix either.
-BlockSums compare_low_rank(Context& context, const ConstMatrixRef& weights,
-                           const TestOptions& options, Workspace& own) {
-  LowRankSet& set = own.low_rank;
-  const bool needs_matrix = options.ecdm || options.signs || options.resampling.count > 0;
-  double* u_centred = needs_matrix ? own.low_rank_u.reserve(weights.size()) : nullptr;
-  const EntrySums entries = set.entry_sums(context, weights, u_centred, own.kernel);
-  BlockSums sums =
-      describe({set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}});
-  sums.product = entries.products;
-  sums.trace_of_cube = set.trace_of_cube(context, entries.weighted_squares, own.kernel);
-  if (needs_matrix) {
-    const Eigen::Map<const Matrix> matrix(u_centred, weights.rows(), weights.rows());
-    return compare(context, weights, matrix, sums, options, own.kernel);
+// What x, the design and the method settle, whichever y is tested.
+class Test {
+ public:
+  Test(Context& context, const ConstMatrixRef& u, const Centring& x, const Design& design,
+       const Method& method, GramWorkspace& workspace)
+      : context_(context), design_(design), method_(method), weights_(u.rows(), u.rows()) {
+    const USums& own = x.sums;
+    start_.x_exponent = x.exponent;
+    start_.x_squares = own.squares;
+    start_.x_serial_sum = own.serial_sum;
+    start_.xx = pair_squares(u, own);
+    if (start_.xx == 0) return;
+    USums sums{own.squares / 4, own.cubes / 8, 0};
+    if (method.is_ecdm) {
+      sums = pair_weights(context, u, weights_);
+    } else {
+      weights_ = u / 2;
+    }
+    start_.weights = invariants(weights_, sums, kNotComputed, workspace);
+    if (!design.is_within()) start_.log_least = log_least(u, own);
+    if (method.null == Null::rotation) {
+      const Matrix gram = residual_gram(context, u, x.excess, design);
+      Index largest;
+      gram.diagonal().maxCoeff(&largest);
+      trait_ = gram.row(largest).normalized();
+    }
   }
-  sums.pair_squares = entries.squares / 2;
-  sums.log_least = set.log_least_pvalue();
-  return sums;
-}
 
-BlockSums compare_set(Context& context, const ConstMatrixRef& weights, const View& set,
-                      const TestOptions& options, Workspace& own) {
-  const bool has_covariates = options.covariates.basis.size() > 0;
-  const bool rotates = options.rotation.size() > 0, has_subjects = !options.subjects.empty();
-  if (!(has_covariates || rotates || has_subjects) && set.cols <= options.low_rank_columns &&
-      own.low_rank.read(context, set, own.kernel)) {
-    return compare_low_rank(context, weights, options, own);
-  }
-  Centring u_centred = read(context, set, own);
-  if (u_centred.sums.squares == 0) return describe(u_centred);
-  std::optional<double> log_pvalue = kNotComputed;
-  if (rotates || has_subjects) own.gram.diagonal() = u_centred.excess.transpose();
-  if (rotates) {
-    log_pvalue = rotation_log_pvalue(context, own.gram, options.rotation);
-    own.gram.diagonal().setZero();
-    if (!log_pvalue) return {};
-  }
-  if (has_subjects) u_centred.sums = keep_between_subjects(context, own.gram, options.subjects);
-  if (has_covariates) u_centred.sums = remove_covariates(context, own.gram, options.covariates);
-  BlockSums sums = describe(u_centred);
-  sums.log_pvalue = *log_pvalue;
-  return compare(context, weights, own.gram, sums, options, own.kernel);
-}
-
-}  // namespace
-
-double log_least_pvalue(const ConstMatrixRef& u_centred, double squares, const Strata& strata) {
-  return Orders::log_least_share(u_centred, std::sqrt(squares), strata);
-}
-
-BlockSums describe(const Centring& u_centred) {
-  const auto [squares, cubes, serial_sum] = u_centred.sums;
-  return {squares > 0, u_centred.exponent, squares, cubes, serial_sum};
-}
-
-BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& u_centred,
-                  BlockSums sums, const TestOptions& options, GramWorkspace& workspace) {
-  if (!sums.usable) return sums;
-  sums.pair_squares = options.ecdm ? sum_of_squared_pairs(context, u_centred) : sums.squares / 2;
-  sums.usable = sums.pair_squares > 0;
-  if (std::isnan(sums.product)) sums.product = u_product(context, weights, u_centred);
-  if (options.moments && std::isnan(sums.trace_of_cube))
-    sums.trace_of_cube = trace_of_cube(context, u_centred, workspace);
-  if (!options.subjects.empty()) {
-    add_subject_flips(context, weights.cwiseProduct(u_centred), options, sums, workspace);
+  TestSums of(const ConstMatrixRef& u, const Centring& y, Workspace& own,
+              double trace = kNotComputed) const {
+    TestSums sums = started(y);
+    sums.yy = start_.xx == 0 ? 0 : pair_squares(u, y.sums);
+    if (sums.yy == 0) return sums;
+    sums.xy = u_product(context_, weights_, u);
+    sums.y = invariants(u, y.sums, trace, own.kernel);
+    if (design_.is_within()) {
+      flip_subjects(weights_.cwiseProduct(own.between), sums, own.kernel);
+      return sums;
+    }
+    sums.log_least = std::max(sums.log_least, log_least(u, y.sums));
+    if (method_.null == Null::sign_moments) {
+      add_sign_sums(weights_.cwiseProduct(u), sums, own.kernel);
+    } else if (method_.null == Null::permutation) {
+      sums.pvalue =
+          share(permute_product(context_, weights_, u, design_.strata, method_.resampling));
+    } else if (method_.null == Null::multilevel) {
+      const ConstMatrixRef weights = weights_;
+      const PermutedProduct product(weights, u, design_.strata);
+      const auto found = multilevel_pvalue(context_, product, method_.resampling, sums.log_least);
+      sums.log_pvalue = found.log_pvalue, sums.log_pvalue_error = found.error;
+    } else if (method_.null == Null::rotation) {
+      Matrix gram = residual_gram(context_, u, y.excess, design_);
+      const Rotated found = rotation_test(context_, gram, trait_, design_.rank());
+      sums.log_pvalue = found.log_pvalue, sums.rotation_gap = found.gap;
+    }
     return sums;
   }
-  sums.log_least = log_least_pvalue(u_centred, sums.squares, options.strata);
-  if (options.signs) add_sign_sums(context, weights.cwiseProduct(u_centred), sums, workspace);
-  if (options.resampling.count > 0) add_permutations(context, weights, u_centred, options, sums);
-  return sums;
-}
 
-std::vector<BlockSums> screen(Context& context, const ConstMatrixRef& weights, const View& y,
-                              const std::vector<Index>& columns, const std::vector<Index>& offsets,
-                              const TestOptions& options) {
-  const Index sets = Index(offsets.size()) - 1;
-  const double per_cell =
-      double(columns.size()) + double(sets) * (256 + 16 * double(options.resampling.count));
-  const int workers = context.workers(sets, double(weights.size()) * per_cell);
+  TestSums of_set(const View& set, Workspace& own) const {
+    if (start_.xx == 0) return start_;
+    if (design_.is_independent() && method_.null != Null::rotation && has_low_rank(set) &&
+        own.low_rank.read(context_, set, own.kernel)) {
+      return of_low_rank(own);
+    }
+    const MatrixRef u = block_gram(context_, set, own.gram, own.kernel);
+    return of(u, u_centre(context_, u, design_, &own.between), own);
+  }
+
+ private:
+  // tr(U^3) then needs no n^3 work, and the plain "u" test no n x n matrix either.
+  TestSums of_low_rank(Workspace& own) const {
+    LowRankSet& set = own.low_rank;
+    const Index n = weights_.rows();
+    const bool needs_u = method_.is_ecdm || method_.null > Null::permutation_moments;
+    double* u = needs_u ? own.low_rank_u.reserve(n * n) : nullptr;
+    const EntrySums entries = set.entry_sums(context_, weights_, u, own.kernel);
+    const Centring y{set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}};
+    const double trace = set.trace_of_cube(context_, entries.weighted_squares, own.kernel);
+    if (needs_u) return of(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
+    TestSums sums = started(y);
+    sums.xy = entries.products, sums.yy = entries.squares / 2;
+    sums.y = {entries.squares, entries.cubes, trace};
+    sums.log_least = std::max(sums.log_least,
+                              Orders::log_least_share_of_samples(set.features(), design_.strata));
+    return sums;
+  }
+
+  TestSums started(const Centring& y) const {
+    TestSums sums = start_;
+    sums.y_exponent = y.exponent;
+    sums.y_serial_sum = y.sums.serial_sum;
+    sums.share_left = y.share_left;
+    return sums;
+  }
+
+  double pair_squares(const ConstMatrixRef& u, const USums& sums) const {
+    return method_.is_ecdm ? sum_of_squared_pairs(context_, u) : sums.squares / 2;
+  }
+
+  double log_least(const ConstMatrixRef& u, const USums& sums) const {
+    return Orders::log_least_share(u, std::sqrt(sums.squares), design_.strata);
+  }
+
+  // Those that the null distribution needs, given tr(U^3) if it is known.
+  Invariants invariants(const ConstMatrixRef& u, const USums& known, double trace,
+                        GramWorkspace& workspace) const {
+    Invariants sums{known.squares, known.cubes, trace};
+    if (method_.null == Null::permutation_moments && std::isnan(trace))
+      sums.trace_of_cube = trace_of_cube(context_, u, workspace);
+    if (method_.null == Null::sign_moments && !design_.is_within()) add_fourth_powers(u, sums);
+    return sums;
+  }
+
+  void add_sign_sums(const Matrix& terms, TestSums& sums, GramWorkspace& workspace) const {
+    sums.sign_squares = u_product(context_, terms, terms);
+    sums.sign_trace_of_cube = trace_of_cube(context_, terms, workspace);
+    if (sums.sign_squares == 0) sums.yy = 0;
+  }
+
+  void flip_subjects(const Matrix& terms, TestSums& sums, GramWorkspace& workspace) const {
+    const Matrix by_subject = sum_by_subject(terms, design_.subjects);
+    if (by_subject.rows() < 2) {
+      sums.yy = 0;
+      return;
+    }
+    sums.log_least = double(1 - by_subject.rows()) * std::log(2.0);
+    add_sign_sums(by_subject, sums, workspace);
+    if (method_.null == Null::permutation)
+      sums.pvalue = share(flip_signs(context_, by_subject, method_.resampling));
+  }
+
+  static double share(const Tally& tally) { return double(tally.at_least) / double(tally.total); }
+
+  Context& context_;
+  const Design& design_;
+  const Method& method_;
+  Matrix weights_;  // The U-centred C for which <C, U_y> is the sum over pairs with any y.
+  Row trait_;       // For rotation: x, given the covariates, as a unit vector.
+  TestSums start_;  // With x's part filled in.
+};
+
+std::vector<TestSums> screen(Context& context, const Test& test, const Sets& y, Index resamples) {
+  const Index sets = Index(y.offsets.size()) - 1, n = y.data.rows;
+  const double per_cell = double(y.columns.size()) + double(sets) * (256 + 16 * double(resamples));
+  const int workers = context.workers(sets, double(n) * double(n) * per_cell);
   std::vector<Workspace> workspaces(workers);
-  std::vector<BlockSums> results(sets);
+  std::vector<TestSums> results(sets);
   context.parallel_for(sets, workers, [&](Index s, int worker) {
-    View set = y;
-    set.columns = columns.data() + offsets[s];
-    set.cols = offsets[s + 1] - offsets[s];
-    results[s] = compare_set(context, weights, set, options, workspaces[worker]);
+    View set = y.data;
+    set.columns = y.columns.data() + y.offsets[s];
+    set.cols = y.offsets[s + 1] - y.offsets[s];
+    results[s] = test.of_set(set, workspaces[worker]);
   });
   return results;
 }
 
-TestSums correlate(Context& context, const View& x, const View& y) {
-  Workspace workspace;
-  const Matrix& gram = workspace.gram;
-  Matrix weights(x.rows, x.rows), both = Matrix::Zero(x.rows, x.rows);
-  TestOptions options;
-  options.ecdm = options.moments = true;
-  options.strata = strata_of(x.rows);
-  const bool can_tell = x.cols + y.cols >= x.rows;
+}  // namespace
 
-  TestSums sums;
-  const Centring first = read(context, x, workspace);
-  if (can_tell) add_unit_gram(both, gram, first.excess);
-  sums.x = describe(first);
-  sums.x.pair_squares = sum_of_squared_pairs(context, gram);
-  sums.x.log_least = log_least_pvalue(gram, sums.x.squares, options.strata);
-  sums.weights = describe({0, pair_weights(context, gram, weights), {}});
-  sums.weights.trace_of_cube = trace_of_cube(context, weights, workspace.kernel);
+std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, Sets> y,
+                                const Design& design, const Method& method) {
+  Workspace own;
+  Matrix x_gram;
+  MatrixRef ux = block_gram(context, x, x_gram, own.kernel);
+  const Centring first = u_centre(context, ux, design);
+  const Test test(context, ux, first, design, method, own.kernel);
+  if (const Sets* sets = std::get_if<Sets>(&y))
+    return screen(context, test, *sets, method.resampling.count);
 
-  const Centring second = read(context, y, workspace);
-  if (can_tell) add_unit_gram(both, gram, second.excess);
-  sums.y = compare(context, weights, gram, describe(second), options, workspace.kernel);
-  sums.may_lack_a_direction = can_tell && lacks_a_direction(context, both);
-  return sums;
+  MatrixRef uy = block_gram(context, std::get<Block>(y), own.gram, own.kernel);
+  const Centring second = u_centre(context, uy, design, &own.between);
+  TestSums sums = test.of(uy, second, own);
+  if (method.lacking_share > 0 && sums.yy > 0 && !design.is_within()) {
+    const ConstMatrixRef a = ux, b = uy;
+    sums.may_lack_a_direction = may_lack_a_direction(
+        context, {{&a, &first.excess}, {&b, &second.excess}}, design, method.lacking_share);
+  }
+  ux.diagonal() = first.excess.transpose();
+  uy.diagonal() = second.excess.transpose();
+  return {sums};
 }
 
 }  // namespace ecdm

@@ -1,67 +1,62 @@
-// The correlation test's sums: for one block, for many sets, or for one small call.
+// The correlation test: from two blocks, a design and a method to the sums that give its result.
 #pragma once
 
 #include <limits>
+#include <variant>
 #include <vector>
 
 #include "core/resampling/resample.hpp"
-#include "core/sums/covariates.hpp"
-#include "core/sums/subjects.hpp"
+#include "core/statistics/design.hpp"
 
 namespace ecdm {
 
-struct TestOptions {
-  bool ecdm = false;           // Whether the terms of a pair are ECDM's, or the U-centred matrix's.
-  bool moments = false;        // Whether `trace_of_cube` is wanted.
-  bool signs = false;          // Whether the sums that fix the moments under sign flips are.
-  bool multilevel = false;     // Whether small permutation p-values are found by splitting.
-  Resampling resampling{};     // A count of zero asks for no permutations.
-  double log_least = 0;        // The first block's `log_least`.
-  Index low_rank_columns = 0;  // A screen's sets of up to so many are summed on the columns' side.
-  Strata strata;
-  Covariates
-      covariates;     // For a screen; `compare` is given U-centred matrices that are free of them.
-  Matrix rotation;    // For a screen by the rotation test.
-  Subjects subjects;  // If there are any, their signs are flipped, and no sample's alone.
+// The null distribution. Within subjects, `permutation` and `sign_moments` flip subjects' signs.
+enum class Null { normal, permutation_moments, sign_moments, permutation, multilevel, rotation };
+
+struct Method {
+  Null null = Null::normal;
+  bool is_ecdm = false;  // Whether a pair's term is ECDM's a_ij, or else U's entry.
+  Resampling resampling{};
+  double lacking_share = 0;  // For `may_lack_a_direction`, which is not asked if this is zero.
 };
+
+// Set s has the columns from columns[offsets[s]] up to columns[offsets[s + 1]].
+struct Sets {
+  View data;
+  std::vector<Index> columns, offsets;
+};
+
+// A Gram matrix is overwritten, with one that gives the same test (unless it is within subjects).
+using Block = std::variant<MatrixRef, View>;
 
 constexpr double kNotComputed = std::numeric_limits<double>::quiet_NaN();
 
-// What is known of one block or set. It is flat, so that NumPy can hold it as a record.
-struct BlockSums {
-  bool usable = false;  // False if its U-centred matrix is zero, or outside the range of float64.
-  int exponent = 0;
-  double squares = kNotComputed, cubes = kNotComputed, serial_sum = kNotComputed;
-  double trace_of_cube = kNotComputed;
-  double pair_squares = kNotComputed;  // The sum of its squared terms over i < j.
-  double product = kNotComputed;       // With the other block's weights.
-  double pvalue = kNotComputed;        // By plain permutation.
-  double log_pvalue = kNotComputed, log_pvalue_error = kNotComputed;  // By splitting or rotation.
-  double log_least = kNotComputed;  // The smallest p-value that its ties allow.
-  // Of the entrywise product of the weights and its U-centred matrix.
-  double sign_squares = kNotComputed, sign_trace_of_cube = kNotComputed;
+// The sums over a U-centred matrix that no permutation changes.
+struct Invariants {
+  double squares = kNotComputed, cubes = kNotComputed, trace_of_cube = kNotComputed;
+  // Of its squared entries: the sum of their squares, and of their squared row sums.
+  double fourth_powers = kNotComputed, row_squares = kNotComputed;
 };
 
-BlockSums describe(const Centring& u_centred);
-
-double log_least_pvalue(const ConstMatrixRef& u_centred, double squares, const Strata& strata);
-
-// Completes the `sums` of a U-centred matrix.
-BlockSums compare(Context& context, const ConstMatrixRef& weights, const ConstMatrixRef& u_centred,
-                  BlockSums sums, const TestOptions& options, GramWorkspace& workspace);
-
-// Set s has the columns from columns[offsets[s]] up to columns[offsets[s + 1]]. Every set meets the
-// same permutations.
-std::vector<BlockSums> screen(Context& context, const ConstMatrixRef& weights, const View& y,
-                              const std::vector<Index>& columns, const std::vector<Index>& offsets,
-                              const TestOptions& options);
-
+// What a method has no use for is NaN. All are doubles, so that NumPy holds many as one matrix.
 struct TestSums {
-  BlockSums x, weights, y;
-  bool may_lack_a_direction;  // Whether both blocks may have had the same one regressed out.
+  // Over i < j, of the products of the blocks' terms. A block with no variance has zero.
+  double xx = 0, xy = 0, yy = 0;
+  double x_exponent = 0, y_exponent = 0;  // Each Gram matrix was divided by this power of two.
+  Invariants weights, y;                  // xy is the product of x's weights with y's U.
+  double log_least = kNotComputed;        // Of the smallest p-value that ties allow.
+  // Of the entrywise product of those two matrices, summed by subject if there are subjects.
+  double sign_squares = kNotComputed, sign_trace_of_cube = kNotComputed;
+  double pvalue = kNotComputed;                                       // By counting.
+  double log_pvalue = kNotComputed, log_pvalue_error = kNotComputed;  // By splitting or rotation.
+
+  // For the checks of the result.
+  double x_squares = 0, x_serial_sum = 0, y_serial_sum = 0;
+  double share_left = 1, rotation_gap = kNotComputed, may_lack_a_direction = 0;
 };
 
-// The whole ECDM test by moments, for calls so small that crossing from Python would be their cost.
-TestSums correlate(Context& context, const View& x, const View& y);
+// Tests x against y, or against each of its sets. Every set meets the same permutations.
+std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, Sets> y,
+                                const Design& design, const Method& method);
 
 }  // namespace ecdm

@@ -1,8 +1,10 @@
 #include "core/statistics/rotation.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
+#include <limits>
+
+#include "core/sums/dense.hpp"
 
 namespace ecdm {
 namespace {
@@ -59,23 +61,20 @@ double log_quadratic_tail(Context& context, const Row& weights) {
   return std::min(log_peak + std::log(width * integral / double(EIGEN_PI)), 0.0);
 }
 
-std::optional<double> rotation_log_pvalue(Context& context, const ConstMatrixRef& gram,
-                                          const ConstMatrixRef& rotation) {
-  constexpr double kLeastGap = 1e-6;
-  const Index m = rotation.rows(), n = rotation.cols();
-  const auto dot = context.kernel().dot;
-  Eigen::MatrixXd rotated = Eigen::MatrixXd::Zero(m, m);
-  Row half(n);
-  for (Index a = 0; a < m; ++a) {
-    context.checkpoint(a);
-    for (Index i = 0; i < n; ++i) half[i] = dot(gram.row(i).data(), rotation.row(a).data(), n);
-    for (Index b = 0; b <= a; ++b) rotated(a, b) = dot(half.data(), rotation.row(b).data(), n);
-  }
-  const double observed = rotated(0, 0);
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(rotated, Eigen::EigenvaluesOnly);
-  const Row weights = solver.eigenvalues().transpose().array() - observed;
-  if (!(weights.maxCoeff() > kLeastGap * std::abs(observed))) return std::nullopt;
-  return log_quadratic_tail(context, weights);
+Rotated rotation_test(Context& context, MatrixRef residual_gram, const Row& trait, Index rank) {
+  const Index n = trait.size();
+  double observed = 0;
+  for (Index i = 0; i < n; ++i)
+    observed += trait[i] * context.kernel().dot(&residual_gram(i, 0), trait.data(), n);
+  Row values = eigenvalues(context, residual_gram);
+  std::sort(values.begin(), values.end(),
+            [](double a, double b) { return std::abs(a) > std::abs(b); });
+  Row weights = values.head(n - rank).array() - observed;
+  Index top;
+  const double gap = weights.maxCoeff(&top) / std::abs(observed);
+  const double rounding = double(n) * std::numeric_limits<double>::epsilon();
+  weights[top] = std::max(weights[top], rounding * std::abs(values[0]));
+  return {log_quadratic_tail(context, weights), gap};
 }
 
 }  // namespace ecdm

@@ -1,8 +1,6 @@
 // The rotation test (Langsrud 2005): exact if the rows are normal with one covariance.
 #pragma once
 
-#include <optional>
-
 #include "core/support/matrix.hpp"
 #include "core/support/parallel.hpp"
 
@@ -12,9 +10,13 @@ namespace ecdm {
 // relative accuracy however small it is. The largest weight must be positive.
 double log_quadratic_tail(Context& context, const Row& weights);
 
-// The log p-value for a Gram matrix. `rotation` has orthonormal rows that span what the covariates
-// leave, and the first is the trait. Gives none if the fit is so close that rounding would show.
-std::optional<double> rotation_log_pvalue(Context& context, const ConstMatrixRef& gram,
-                                          const ConstMatrixRef& rotation);
+struct Rotated {
+  double log_pvalue;
+  double gap;  // By how much of itself the trait's sum of squares falls short of the most possible.
+};
+
+// The test of R G R, which is overwritten, against the unit vector `trait`. R removes `rank`
+// directions. A small gap has few digits, and so has the p-value then.
+Rotated rotation_test(Context& context, MatrixRef residual_gram, const Row& trait, Index rank);
 
 }  // namespace ecdm

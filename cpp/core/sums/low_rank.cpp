@@ -16,7 +16,6 @@ bool LowRankSet::read(Context& context, const View& set, GramWorkspace& workspac
   std::swap(turned.row_stride, turned.col_stride);
   turned.columns = nullptr;
   norms_.setZero(n_);
-  keys_.setZero(n_);
   const Row ones = Row::Ones(n_);
   Origin cells;
   for (Index k = 0; k < m_; ++k) {
@@ -30,7 +29,6 @@ bool LowRankSet::read(Context& context, const View& set, GramWorkspace& workspac
     }
     x.row(k).array() -= kernel.dot(&x(k, 0), ones.data(), n_) / double(n_);
     norms_ += x.row(k).cwiseAbs2();
-    kernel.add_scaled(keys_.data(), &x(k, 0), std::sqrt(double(k + 2)), n_);
   }
   const double largest = norms_.maxCoeff(), n = double(n_);
   if (!(norms_.allFinite() && largest >= kSmallestGram && largest <= kLargestGram)) return false;
@@ -92,19 +90,6 @@ double LowRankSet::trace_of_cube(Context& context, double weighted_squares,
   trace += 3 * n * scatter_.row(m_).head(m_).squaredNorm();
   trace += along * (3 * n * scatter_(m_, m_) + along * along);
   return trace - 3 * weighted_squares - excess_.array().cube().sum();
-}
-
-double LowRankSet::log_least_pvalue() const {
-  std::vector<std::pair<double, double>> keys;
-  for (Index i = 0; i < n_; ++i) keys.emplace_back(keys_[i], norms_[i]);
-  std::sort(keys.begin(), keys.end());
-  double log_share = 0, equal = 0;
-  for (Index i = 0; i < n_; ++i) {
-    equal = i > 0 && keys[i] == keys[i - 1] ? equal + 1 : 1;
-    log_share += std::log(equal / double(i + 1));
-  }
-  const bool are_halves = 2 * equal == double(n_) && keys.front() == keys[n_ / 2 - 1];
-  return log_share + (are_halves ? std::log(2.0) : 0);
 }
 
 }  // namespace ecdm

@@ -22,8 +22,8 @@ class LowRankSet {
 
   double trace_of_cube(Context& context, double weighted_squares, GramWorkspace& workspace);
 
-  // The logarithm of the share of orders that only swap equal samples.
-  double log_least_pvalue() const;
+  // X', with the samples in its columns.
+  Eigen::Map<const Matrix> features() const { return {columns_, m_, n_}; }
 
  private:
   Buffer buffer_;
@@ -32,7 +32,6 @@ class LowRankSet {
   int exponent_ = 0;  // All but `columns_` are divided by 2^exponent.
   Matrix scatter_;    // The products of those m + 1 columns.
   Row norms_, effects_, excess_;
-  Row keys_;  // With the norms, these tell unequal samples apart.
 };
 
 }  // namespace ecdm

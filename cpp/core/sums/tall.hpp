@@ -7,9 +7,9 @@
 namespace ecdm {
 
 enum class PairTerm {
-  ecdm,       // a_ij
-  u_centred,  // The U-centred matrix of the Gram matrix.
-  norms,      // Only `xy` is set, as in sum_of_norm_products.
+  ecdm,   // a_ij
+  u,      // The U-centred matrix of the Gram matrix.
+  norms,  // Only `xy` is set, as in sum_of_norm_products.
 };
 
 // Sums over i < j of products of the terms of x and of y.

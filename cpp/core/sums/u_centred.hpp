@@ -24,6 +24,7 @@ struct Centring {
   int exponent;  // The matrix has been divided by 2^exponent.
   USums sums;
   Row excess;  // The U-centred matrix with this diagonal is the Gram matrix, about another origin.
+  double share_left = 1;  // Of the variance, once any covariates and subjects are removed.
 };
 
 // u_centre for a Gram matrix, scaled so that its cubes cannot overflow. A U-centred matrix that is

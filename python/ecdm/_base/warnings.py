@@ -52,14 +52,14 @@ def is_out_of_reach(least_pvalue: float) -> bool:
 
 
 def warn_of_least_pvalue(
-    problem: str, least_pvalue: float, n_resamples: int, rotation: Remedy | Option
+    problem: str, least_pvalue: float, n_resamples: int, rotation: Remedy | Option | None
 ) -> None:
-    """Say that a p-value cannot be small enough, and what would lower its floor."""
-    advice = Message(
-        "with one trait or two groups, ", rotation, " has no floor, but assumes normality"
-    )
+    """Say that a p-value cannot be small enough, and what would allow a smaller one."""
+    advice = "collect more samples"
     if n_resamples and abs(least_pvalue * (n_resamples + 1) - 1) < 1e-9:
         advice = Message("raise ", Option("n_resamples"))
+    elif rotation is not None:
+        advice = Message(rotation, " has no such limit, but assumes normality")
     warn(
         Message(problem, f": the smallest possible p-value is {least_pvalue:.3g}; ", advice),
         AccuracyWarning,

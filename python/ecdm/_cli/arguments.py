@@ -4,7 +4,8 @@ import argparse
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from .._correlation.methods import METHODS
+from .._design.choose import COMPARE
+from .._design.methods import METHODS
 from .._group_test import METHODS as GROUP_METHODS
 from .._transform import KINDS
 
@@ -120,6 +121,8 @@ def _add_design(to: list[Any]) -> None:
     _add(to, "--covariates", "the sheet's columns to allow for, such as batch and age", **columns)
     subjects = "the sheet's column that says whose each sample is, if some are replicates or visits"
     _add(to, "--subjects", subjects, metavar="COLUMN")
+    compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
+    _add(to, "--compare", compare, choices=COMPARE, default="auto")
     _add(to, "--categorical", "the sheet's columns whose numbers are codes", **columns)
     _add(to, "--resamples", "random permutations to draw", type=int, default=9999, metavar="N")
 

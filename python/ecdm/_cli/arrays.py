@@ -1,18 +1,17 @@
 """``ecdm [X.npy Y.npy]``: the published correlation test, on two arrays or on an example."""
 
 import difflib
-import math
 import os
 
 import numpy as np
 
 from .. import _core
 from .._base.types import Array
-from .._base.warnings import is_out_of_reach
-from .._correlation.methods import METHODS
-from .._correlation.test import CorrelationTestResult, correlation_test
+from .._correlation.test import correlation_test
+from .._design.methods import METHODS
 from .arguments import COMMANDS, ESTIMATORS, Parser, described
 from .messages import name_inputs
+from .verdicts import of_correlation
 
 
 def names_two_arrays(words: list[str]) -> bool:
@@ -54,7 +53,7 @@ def run(words: list[str]) -> None:
         axis=args.axis if args.files else None,
         progress=args.progress,
     )
-    print(result, explain(result), sep="\n\n")
+    print(result, of_correlation(result), sep="\n\n")
 
 
 def _refuse_mistyped_subcommand(parser: Parser, word: str) -> None:
@@ -78,28 +77,3 @@ def _example() -> tuple[Array, Array]:
     rng = np.random.default_rng(0)
     shared = 0.2 * rng.normal(size=(40, 1))
     return shared + rng.normal(size=(40, 300)), shared + rng.normal(size=(40, 5000))
-
-
-def out_of_reach(least_pvalue: float) -> str | None:
-    """Return what to say in place of a verdict, if the design allows none."""
-    if not is_out_of_reach(least_pvalue):
-        return None
-    return (
-        f"This design cannot reach 5%: its smallest possible p-value is {least_pvalue:.3g},\n"
-        "however large the effect. For one trait or two groups, try --method rotation."
-    )
-
-
-def explain(result: CorrelationTestResult) -> str:
-    """Put a test's result in words."""
-    if words := out_of_reach(result.least_pvalue):
-        return words
-    digits = result.log_pvalue / math.log(10)
-    pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
-    verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
-    remark = "; estimates of a value near 0 are often negative" if result.rv < 0 else ""
-    return (
-        f"At the 5% level the blocks {verdict}: unrelated blocks would reach z = "
-        f"{result.statistic:.3g}\nwith probability {pvalue}. Their RV coefficient, a squared "
-        f"correlation, is\nestimated as {result.rv:.2g}{remark}."
-    )

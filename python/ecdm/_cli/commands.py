@@ -15,14 +15,15 @@ import ecdm
 from .._base.messages import Message, plural
 from .._base.options import integer, reading
 from .._base.types import Data
-from .._correlation.methods import METHODS
+from .._design.choose import MATCHED, check_compare
+from .._group_test import GroupStudy
 from .._input.containers import rows_of
 from .._input.labels import examples
+from .._input.validate import as_blocks
 from ..io import Study, read_study
 from ..io._pair import read_pair
 from ..io._study import Files, check_column
-from . import hints, output, screen_table
-from .arrays import explain, out_of_reach
+from . import hints, output, screen_table, verdicts
 from .messages import name_inputs, say
 from .values import report_missing, values_of
 
@@ -43,11 +44,16 @@ def test(arguments: Namespace) -> None:
         report_missing(blocks[-1], path, arguments)
     design = _design(_with_categories(studies[0].samples, arguments), arguments)
     name_inputs(x=arguments.tables[0], y=arguments.tables[1])
-    options = {**design, "align": "position", **_test_options(arguments)}
+    options = {
+        **design,
+        "compare": arguments.compare,
+        "align": "position",
+        **_test_options(arguments),
+    }
     result = ecdm.correlation_test(
         blocks[0], blocks[1], arguments.method, arguments.estimator, **options
     )
-    print(result, explain(result), sep="\n\n")
+    print(result, verdicts.of_correlation(result), sep="\n\n")
 
 
 def screen(arguments: Namespace) -> None:
@@ -62,7 +68,8 @@ def screen(arguments: Namespace) -> None:
     if arguments.missing != "raise":  # Picking the columns copies them.
         report_missing(_columns_of(data, sets), arguments.table, arguments, trait)
     name_inputs(x=str(trait.name), y=arguments.table)
-    options = {**_design(study.samples, arguments, trait.name), "estimator": arguments.estimator}
+    options = {**_design(study.samples, arguments, trait), "estimator": arguments.estimator}
+    options["compare"] = arguments.compare
     limits = {
         name: getattr(arguments, name) for name in ("correction", "min_size", "max_size", "method")
     }
@@ -93,10 +100,11 @@ def screen(arguments: Namespace) -> None:
 
     output.save(rows, arguments.out, draw, arguments.plot)
     if arguments.out is None and not sys.stdout.isatty():
+        say("note", f"design: {result.design}")
         output.print_table(rows)
         return
     print(described.summary(arguments.rank))
-    if words := out_of_reach(result.least_pvalue.min()):
+    if words := verdicts.out_of_reach(result.least_pvalue.min()):
         print(f"\n{words}")
     if arguments.out is None:
         say("note", "--out FILE writes every set, with its drivers")
@@ -128,33 +136,30 @@ def means(arguments: Namespace) -> None:
     """Test whether groups have the same mean."""
     if arguments.pair and arguments.subjects:
         raise ValueError("give --pair or --subjects, not both")
+    if arguments.pair and arguments.compare == "between":
+        raise ValueError("--pair compares within subjects; for --compare between, give --subjects")
     arguments.subjects = arguments.subjects or arguments.pair
     study, group = _load(arguments, "group")
     sheet: Any = study.samples
-    data, design = study.data, _design(sheet, arguments, group.name)
+    data, design = study.data, _design(sheet, arguments, group)
     report_missing(data, arguments.table, arguments, group)
-    if arguments.pair and (arguments.covariates or group.nunique() > 2):
-        method = METHODS.get(arguments.method)
-        if method and method.if_uneven is None:  # It needs independent samples, given their pair.
-            design = {
-                "covariates": sheet[[*arguments.covariates, arguments.pair]].astype(
-                    {arguments.pair: "category"}
-                )
-            }
-            _check_once_in_each(sheet[arguments.pair], group)
-    elif arguments.pair:
+    compare = arguments.compare
+    if arguments.pair:
         _check_once_in_each(sheet[arguments.pair], group)
+        compare = MATCHED if arguments.covariates or group.nunique() > 2 else "within"
         has_partner = sheet[arguments.pair].duplicated(keep=False).to_numpy()
-        if lone := list(sheet.index[~has_partner]):
+        if compare != MATCHED and (lone := list(sheet.index[~has_partner])):
             say("note", f"left out {plural(len(lone), 'sample')} with no partner: {examples(lone)}")
-        data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
-        design["subjects"] = design["subjects"][has_partner]
+            data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
+            design["subjects"] = design["subjects"][has_partner]
     name_inputs(groups=str(group.name), y=arguments.table)
-    options = {**design, "align": "position", **_test_options(arguments)}
-    result = ecdm.group_test(group, data, arguments.method, **options)
-    verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
-    words = f"At the 5% level the means of {examples(sorted(group.unique()), 8)} {verdict}."
-    print(result, out_of_reach(result.least_pvalue) or words, sep="\n\n")
+    run = reading(arguments.threads, _shows_progress(), 0, "position")
+    run = run.preparing(arguments.missing, arguments.scale, arguments.precision)
+    inputs = as_blocks({"y": data}, run, groups=group, **design)
+    groups = GroupStudy(inputs, arguments.method, compare, run)
+    result = groups.test(arguments.resamples, arguments.seed)
+    parts = groups.plan.compared_levels() or [groups.levels]
+    print(result, verdicts.of_means(result, parts, groups.plan.can_rotate()), sep="\n\n")
 
 
 def _check_once_in_each(subjects: Any, group: Any) -> None:
@@ -238,6 +243,7 @@ def _design_columns(arguments: Namespace) -> list[str]:
 
 def _design(sheet: Any, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
     """Return the library's options for the covariates and the subjects."""
+    check_compare(arguments.compare, arguments.subjects)
     design = {}
     if names := list(dict.fromkeys(arguments.covariates)):
         design["covariates"] = sheet[names]

@@ -1,6 +1,8 @@
 """Signs that a study needs another flag."""
 
 import re
+import shlex
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,12 +10,18 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Data, Floats
-from .._distributions.tails import f_tail
+from .._design.choose import SUBJECT_LEVEL
+from .._design.subjects import Subjects
+from .._distributions.tails import regression_test
+from .._input.containers import as_table
 from .._input.genotypes import Genotypes
 from .._input.tables import dense
+from .._input.traits import as_trait
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30
+# So many cells are looked at.
+_SMALL = 2**19
 _SUBJECT = re.compile(
     r"(subject|patient|donor|individual|participant|person|mouse|animal)[ _.]?(id)?s?", re.I
 )
@@ -24,7 +32,7 @@ def about_values(data: Data, path: str, transform: str | None, trait: Any) -> It
     n, p = data.shape
     if p <= 10 or n < 2 or isinstance(data, Genotypes):
         return
-    columns = np.arange(0, p, max(n * p // 2**19, 1))
+    columns = np.arange(0, p, max(n * p // _SMALL, 1))
     some = dense((data.to_numpy() if isinstance(data, pd.DataFrame) else data.X)[:, columns])
     some = np.where(np.isfinite(some), some, np.nan).astype(np.float64)
     seen = some[~np.isnan(some)]
@@ -84,18 +92,7 @@ def _depth(depths: Floats, trait: Any, path: str) -> Iterator[str]:
     is_number = trait.dtype.kind in "iuf"
     columns = trait.to_numpy(float)[:, None] if is_number else pd.get_dummies(trait).to_numpy(float)
     logs = np.log(depths) - np.log(depths).mean()
-    columns = columns - columns.mean(axis=0)
-    weights, _, rank, _ = np.linalg.lstsq(columns, logs, rcond=None)
-    explained, left = np.square(columns @ weights).sum(), np.square(logs - columns @ weights).sum()
-    degrees = len(logs) - 1 - int(rank)
-    if (
-        rank
-        and degrees
-        and (
-            left < 1e-12
-            or f_tail(explained / rank / (left / degrees), int(rank), degrees)[0] < 0.05
-        )
-    ):
+    if regression_test(logs, columns - columns.mean(axis=0), len(logs) - 1)[0] < 0.05:
         yield (
             f"the samples of {path} have about {np.median(depths):,.0f} reads, and their depth "
             f"follows {trait.name}, which logcpm leaves as a false difference; use --transform "
@@ -115,12 +112,41 @@ def about_codes(columns: Any) -> Iterator[str]:
             yield f"{name} is taken as a number; if it holds codes, give --categorical {name}"
 
 
+def about_scale(data: Data, path: str) -> Iterator[str]:
+    """Yield a hint if one column of a small table has nearly all of its variance."""
+    if not isinstance(data, pd.DataFrame) or data.shape[1] < 2 or data.size > _SMALL:
+        return
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # A column may have no value.
+        variances = np.nan_to_num(np.nanvar(data.to_numpy(float, na_value=np.nan), axis=0))
+        share = variances.max() / variances.sum()
+    if share > 0.95 and np.count_nonzero(variances) > 1:
+        yield (
+            f"{data.columns[variances.argmax()]!r} holds {share:.1%} of the variance of {path}, so "
+            "the other columns hardly count; if they are in other units, give --scale"
+        )
+
+
 def about_subjects(sheet: Any, trait: Any) -> Iterator[str]:
-    """Yield a hint for each column that seems to name subjects with several samples."""
+    """Yield a hint for each column that seems to name subjects, with what it would assume."""
     for name, column in sheet.items():
         counts = column.value_counts()
-        if name != trait and _SUBJECT.fullmatch(str(name)) and len(counts) > 2 and counts.max() > 1:
-            yield (
-                f"{name} repeats, but the samples are taken as independent, which can give false "
-                f"findings; if they are replicates or visits, give --subjects {name}"
-            )
+        is_named = _SUBJECT.fullmatch(str(name)) and name != getattr(trait, "name", None)
+        if not (is_named and len(counts) > 2 and counts.max() > 1):
+            continue
+        assumed = f"would take them as {len(counts):,} subjects"
+        if trait is not None:
+            table = as_trait(trait, "x") or as_table(trait, "x", 0)
+            subjects = Subjects(pd.factorize(column, use_na_sentinel=False)[0])
+            if subjects.share_within(table, SUBJECT_LEVEL) < SUBJECT_LEVEL:
+                assumed += ", and compare their means"
+            else:
+                assumed += (
+                    f", each seen at several values of {trait.name}, and compare only within them. "
+                    "That is wrong if the labels start again in each group"
+                )
+        yield (
+            f"{name} repeats, but the samples are taken as independent, which can give false "
+            "findings; if they are replicates or visits, give --subjects "
+            f"{shlex.quote(str(name))}, which {assumed}"
+        )

@@ -12,6 +12,7 @@ from .._base.messages import plural
 from .._base.options import Run, check_size
 from .._base.types import Data
 from .._input.containers import as_table, is_a
+from .._input.labels import as_text
 from .._input.missing import count_missing
 from . import hints
 from .messages import name_inputs, say
@@ -27,7 +28,8 @@ def values_of(data: Data, path: str, arguments: Namespace, trait: Any = None) ->
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ShapeWarning)  # The samples' axis is settled.
             values = transform(data, arguments.transform, rng=arguments.seed)
-    for hint in hints.about_values(data, path, arguments.transform, trait):
+    found = list(hints.about_values(data, path, arguments.transform, trait))
+    for hint in found or (() if arguments.scale else hints.about_scale(values, path)):
         say("hint", hint)
     return values
 
@@ -66,7 +68,5 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
         return
     shares = pd.Series(by_sample / p).groupby(groups.to_numpy()).mean()
     if shares.max() - shares.min() > max(0.005, shares.max() / 10):
-        listed = ", ".join(f"{share:.1%} in {level}" for level, share in shares.items())
-        needs_robust = arguments.missing == "mean" and arguments.command == "screen"
-        advice = "; use --method robust, which allows for that" if needs_robust else ""
-        say("note", f"the missing share differs by {groups.name}: {listed}{advice}")
+        listed = ", ".join(f"{share:.1%} in {as_text(level)}" for level, share in shares.items())
+        say("note", f"the missing share differs by {groups.name}: {listed}")

@@ -1,23 +1,28 @@
 """Which features are behind a correlation?"""
 
-from collections.abc import Hashable
+import functools
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._base.options import integer, reading
+from .._base.options import Run, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
-from .._forms.features import feature_terms, trait_covariances
-from .._forms.form import Comparison
-from .._forms.gram import needs_data
-from .._forms.read import as_inputs
-from .._forms.subjects import as_units
+from .._design.choose import Compare, check_compare, choose_design
+from .._design.design import Design
+from .._design.methods import Estimator, resolve_estimator
+from .._forms.order import check_order
+from .._forms.read import as_tall
+from .._input.diagnose import check_norms
+from .._input.gram import Source, needs_data
 from .._input.labels import Labels
+from .._input.passes import combine_rows, map_features
 from .._input.sets import find_sets
-from .._input.tables import ArrayTable, Table
-from .methods import Estimator, resolve_estimator
+from .._input.tables import ArrayTable, Chunk, Table, dense
+from .._input.validate import as_blocks
 
 
 @public
@@ -43,6 +48,8 @@ class FeatureContributions(Result):
         With ``subjects``, the number of subjects.
     n_features : (int, int)
     feature_labels : (q,) ndarray or None
+    design : str
+        As in `CorrelationTestResult`.
     """
 
     contribution: Floats = field(repr=False)
@@ -53,6 +60,7 @@ class FeatureContributions(Result):
     n_samples: int
     n_features: tuple[int, int]
     feature_labels: Array | None = field(default=None, repr=False)
+    design: str | None = None
 
     def _columns(self) -> dict[str, Array]:
         with np.errstate(all="ignore"):
@@ -115,6 +123,7 @@ def feature_contributions(
     *,
     covariates: Data = None,
     subjects: Data = None,
+    compare: Compare = "auto",
     missing: Missing = "raise",
     scale: bool = False,
     precision: Precision = "double",
@@ -162,16 +171,20 @@ def feature_contributions(
     >>> found.drivers({"first ten": range(10)}, count=1)
     {'first ten': [7]}
     """
-    resolved = resolve_estimator(estimator, covariates is not None or subjects is not None)
+    check_compare(compare, subjects)
+    resolved = resolve_estimator(estimator, covariates is None and subjects is None)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    inputs = as_inputs({"x": x, "y": y}, covariates, subjects, run, flatten=["x"])
-    (source, second), adjustment, n_units, _ = as_units(inputs, run)
-    table = needs_data(second, "its features are wanted")
-    test = Comparison(resolved, covariates=adjustment)
-    contribution = feature_terms(source, table, test, run)
+    inputs = as_blocks(
+        {"x": x, "y": y}, run, traits=["x"], covariates=covariates, subjects=subjects
+    )
+    plan = choose_design(inputs, run, compare)
+    source, table = plan.trait, needs_data(plan.blocks[1], "its features are wanted")
+    design = plan.design
+    contribution = _contributions(source, table, design, resolved, run)
     covariance = trait = None
     if isinstance(source, Table) and source.n_features == 1:
-        covariance = trait_covariances(source, table, test, run)
+        weights = design.residuals(dense(source.read(slice(None)))) / design.degrees
+        covariance = combine_rows(table, weights, run)[:, 0]
         trait = source.features.as_list()[0] if source.features.are_real else None
     return FeatureContributions(
         contribution,
@@ -179,7 +192,33 @@ def feature_contributions(
         float(contribution.sum()),
         trait,
         resolved,
-        n_units,
+        design.n_units,
         (source.n_features, table.n_features),
         table.features.array(),
+        str(design),
     )
+
+
+def _contributions(x: Source, y: Table, design: Design, estimator: str, run: Run) -> Floats:
+    """Return the estimate of the squared cross-covariance of x with each feature of y."""
+    # ECDM's weights are a matrix whatever x is, so there the form is the test's own.
+    is_wide = estimator == "ecdm" and not as_tall([x, y], estimator)
+    form = design.wide(x, run) if is_wide else design.read([x], run, estimator)[0]
+    if form.squares == 0:
+        raise design.no_variance(x, run)
+    terms = functools.partial(_terms, form.quadratic_forms(estimator), design)
+    with np.errstate(all="ignore"):
+        sums, norms = map_features(y, terms, run, 2)
+        check_norms([y], norms, run)
+        values: Floats = np.ldexp(design.estimate(sums, estimator), form.exponent)
+    if not math.isfinite(values.sum()):
+        raise ValueError("the contributions are past the range of float64; rescale the data")
+    if estimator == "ecdm":
+        check_order([form])
+    return values
+
+
+def _terms(of: Callable[[Floats], Floats], design: Design, chunk: Chunk) -> Floats:
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        values = design.residuals(dense(chunk))
+        return np.array([of(values), np.einsum("nk,nk->k", values, values)])

@@ -1,23 +1,23 @@
 """From the sums over pairs to z, RV and the p-value: the same steps for a test and a screen."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distributions.moments import sign_flip_variance
-from .._distributions.tails import normal_sf
-from .._forms.form import Comparison, CrossSums
-
-if TYPE_CHECKING:
-    from .methods import Method
-
-# The p-value and its logarithm: two floats for one test, or two arrays for many.
-Tails: TypeAlias = Any
+from .. import _statistic
+from .._base.messages import Argument, Message, plural
+from .._base.warnings import AccuracyWarning, warn
+from .._design.design import Design
+from .._design.methods import MOMENTS, Method
+from .._distributions import moments, tails
+from .._distributions.null import Null
+from .sums import Sums
 
 
 class Findings(NamedTuple):
-    """Floats for one test, or arrays for many."""
+    """Floats for one test, or arrays for many. The last two are in the units of the sums."""
 
     statistic: Any
     rv: Any
@@ -26,47 +26,115 @@ class Findings(NamedTuple):
     log_pvalue_error: Any
     pvalue_normal: Any
     least_pvalue: Any
+    estimate: Any
+    standard_error: Any
 
 
-def finish(n: int, test: Comparison, sums: CrossSums, method: "Method") -> Findings:
-    """Compute z, RV and the p-value from the pair sums."""
-    z = z_of(n, test, sums)
-    pvalue, log_pvalue = method.tail(n, test, sums)
-    error, normal = sums.permuted.log_pvalue_error, for_each(normal_sf, 1, z)
-    least = for_each(_least, 1, pvalue, method.floor(n, test, sums))
-    return Findings(z, _rv_of(sums), pvalue, log_pvalue, error, normal, least)
+def finish(sums: Sums, design: Design, method: Method) -> Findings:
+    """Compute z, RV and the p-value."""
+    T = design.estimate(sums.xy, method.estimator)
+    W_x = design.estimate(sums.xx, method.estimator)
+    W_y = design.estimate(sums.yy, method.estimator)
+    delta = design.standard_error(W_x, W_y, sums.sign_squares)
+    z, rv = _statistic.z(T, delta), _statistic.rv(T, W_x, W_y)
+
+    (pvalue, log_pvalue), log_least = _TAILS[method.null](z, sums, design, method)
+    least, normal = _each(_least, 1, pvalue, log_least), _each(tails.normal_sf, 1, z)
+    return Findings(z, rv, pvalue, log_pvalue, sums.log_pvalue_error, normal, least, T, delta)
+
+
+# Each null distribution gives the p-value with its logarithm, and the log of the smallest possible.
+def _normal(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    return _each(tails.normal_tail, 2, z), -math.inf
+
+
+def _moments(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    t = sums.xy / (sums.weights_squares * sums.y_squares / design.dimension) ** 0.5
+    skew = moments.skewness(design.degrees + 1, *sums.invariants)
+    return _each(tails.fitted_tail, 2, t, skew, design.n, sums.log_least), sums.log_least
+
+
+def _signs(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    t = sums.xy / design.sign_deviation(sums.sign_squares)
+    skew = moments.sign_flip_skewness(sums.sign_squares, sums.sign_trace_of_cube)
+    # Of the 2^n choices of signs, all plus and all minus both give the observed sum.
+    log_least = np.maximum(sums.log_least, (1 - design.n) * math.log(2))
+    return _each(tails.fitted_tail, 2, t, skew, design.n, log_least), log_least
+
+
+def _permutation(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    def tail(pvalue: float, log_least: float) -> tails.Tail:
+        return tails.at_least(tails.exact_tail(pvalue), log_least)
+
+    log_least = _each(tails.log_least_counted, 1, sums.log_least, method.n_resamples)
+    return _each(tail, 2, sums.pvalue, sums.log_least), log_least
+
+
+def _multilevel(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    return _each(_from_log, 2, sums.log_pvalue, sums.log_least), sums.log_least
+
+
+def _rotation(z: Any, sums: Sums, design: Design, method: Method) -> Any:
+    return _each(_from_log, 2, sums.log_pvalue, -math.inf), -math.inf
+
+
+_TAILS = dict(
+    zip(Null, (_normal, _moments, _signs, _permutation, _multilevel, _rotation), strict=True)
+)
+
+
+def with_stable_variance(
+    found: Findings,
+    sums: Sums,
+    design: Design,
+    method: Method,
+    name: str | None,
+    sums_again: Callable[[Method, Any], Sums],
+) -> Findings:
+    """Raise the robust p-value to that by moments, where a few samples make up its variance.
+
+    Neither holds alone there: the one fails on rare features, and the other under unequal spread.
+    ``sums_again(method, mask)`` finds the sums of those sets. The warning, if wanted, has ``name``.
+    """
+    if method.null is not Null.SIGNS or design.is_within:
+        return found
+    is_unstable = np.atleast_1d(moments.variation_of_squared_terms(design.n, *sums.invariants) > 1)
+    if not is_unstable.any():
+        return found
+    by_moments, is_one = method._replace(null=Null.MOMENTS), np.ndim(found.pvalue) == 0
+    other = finish(sums_again(by_moments, is_unstable), design, by_moments)
+    both = np.column_stack([found.pvalue, found.log_pvalue])
+    # A large effect in a small group has such a variance too, and then the two agree.
+    own = both[is_unstable, 0]
+    if name is not None and (count := np.count_nonzero((own > 0.05) | (other.pvalue > own))):
+        warn(
+            Message(
+                "" if is_one else f"in {plural(count, 'set')}, ",
+                "the variance of ",
+                method.option,
+                " rests on a few samples, as when features of ",
+                Argument(name),
+                " are rare or have outliers, so the p-value is the larger of its own and that of ",
+                MOMENTS,
+            ),
+            AccuracyWarning,
+        )
+    both[is_unstable] = np.maximum(
+        both[is_unstable], np.column_stack([other.pvalue, other.log_pvalue])
+    )
+    pvalue, log_pvalue = both[0].tolist() if is_one else both.T.copy()
+    return found._replace(pvalue=pvalue, log_pvalue=log_pvalue)
+
+
+def _from_log(log_pvalue: float, log_least: float) -> tails.Tail:
+    return tails.at_least((math.exp(log_pvalue), log_pvalue), log_least)
 
 
 def _least(pvalue: float, log_least: float) -> float:
     return min(math.exp(log_least), pvalue)
 
 
-def z_of(n: int, test: Comparison, sums: CrossSums) -> Any:
-    """Return the estimate over its standard error."""
-    if test.subjects is not None:
-        return sums.xy / sign_deviation(n, test, sums)
-    return test.freedom(n)[0] * _rv_of(sums) / math.sqrt(2)
-
-
-def null_deviation(n: int, test: Comparison, sums: CrossSums) -> Any:
-    """Return the standard deviation of ``sums.xy`` that z stands for."""
-    if test.subjects is not None:
-        return sign_deviation(n, test, sums)
-    return math.sqrt(2 * sums.xx * sums.yy) / test.freedom(n)[0]
-
-
-def sign_deviation(n: int, test: Comparison, sums: CrossSums) -> Any:
-    """Return its standard deviation under random signs."""
-    # The U-centred matrices have fewer free entries than pairs, which shrinks each term.
-    pairs = n * (n - 1) / 2 if test.covariates is None else test.covariates.pairs
-    return (sign_flip_variance(sums.signs.squares) * pairs / test.freedom(n)[1]) ** 0.5
-
-
-def _rv_of(sums: CrossSums) -> Any:
-    return sums.xy / (sums.xx * sums.yy) ** 0.5
-
-
-def for_each(function: Any, outputs: int, *arguments: Any) -> Any:
+def _each(function: Any, outputs: int, *arguments: Any) -> Any:
     """Apply a function of floats to floats, or to each entry of arrays."""
     if isinstance(arguments[0], float):
         return function(*arguments)

@@ -8,10 +8,11 @@ import numpy as np
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
+from .._design.choose import choose_design
 from .._distributions.tails import t_quantile
-from .._forms.form import Comparison
-from .._forms.read import as_adjusted_blocks, read_blocks
 from .._input.containers import check_shape
+from .._input.validate import as_blocks
+from .._statistic import rv
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
@@ -95,21 +96,21 @@ def rv_interval(
     """
     level = between("confidence_level", confidence_level, 0, 1)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    sources, z = as_adjusted_blocks({"x": x, "y": y}, covariates, run, flatten=["x", "y"])
+    blocks = {"x": x, "y": y}
+    plan = choose_design(as_blocks(blocks, run, traits=blocks, covariates=covariates), run)
+    design, sources = plan.design, plan.blocks
     check_shape(sources[0], 5)
-    test = Comparison("u", covariates=z)
-    a, b = read_blocks(sources, run, test)
-    for form in (a, b):
+    a, b = design.read(sources, run)
+    for form, source in zip((a, b), sources, strict=True):
         if form.squares == 0:
-            raise form.no_variance()
+            raise design.no_variance(source, run)
     n, rows = a.n, [one.row_products(other) for one, other in ((a, b), (a, a), (b, b))]
     xy, xx, yy = (float(row.sum()) for row in rows)
-    estimate = xy / math.sqrt(xx * yy)
+    estimate = rv(xy, xx, yy)
 
     # Leaving out a sample takes a multiple of its row from each sum. This is that multiple exactly
     # for the mean alone, and to O(1 / m^2) with covariates, which leave m degrees of freedom.
-    size, dimension = test.freedom(n)
-    m, kept = size - 1, 1 - 1 / n if z is None else np.maximum(1 - z.leverages, 1e-8)
+    m, kept = design.degrees, np.maximum(1 - design.leverages(), 1e-8)
     multiple = 2 / kept * m * (m - 1) / ((m + 1) * (m - 2))
     without_xy, without_xx, without_yy = (row.sum() - multiple * row for row in rows)
     if min(without_xx.min() / xx, without_yy.min() / yy) < 1e-12:
@@ -117,8 +118,8 @@ def rv_interval(
             "a block has no variance once one of the samples is left out, so the samples say too "
             "little for an interval; collect more"
         )
-    values = _atanh(without_xy / np.sqrt(without_xx * without_yy))
-    error = math.sqrt(max(m * float(values.var()), 1 / dimension))
+    values = _atanh(rv(without_xy, without_xx, without_yy))
+    error = math.sqrt(max(m * float(values.var()), 1 / design.dimension))
     reach = t_quantile((1 - level) / 2, m) * error
     low, high = np.tanh(_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
     sizes = sources[0].n_features, sources[1].n_features

@@ -1,17 +1,17 @@
 """How alike are two blocks of features? The RV coefficient."""
 
 import itertools
-import math
 
 import numpy as np
 
 from .._base.options import Run, named_items, reading
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
-from .._forms.form import Comparison
+from .._design.choose import choose_design
+from .._design.methods import Estimator, resolve_estimator
+from .._design.residualised import check_not_residualised
 from .._forms.order import check_order
-from .._forms.read import as_adjusted_blocks, read_blocks
-from .._forms.residualised import check_not_residualised
-from .methods import Estimator, resolve_estimator
+from .._input.validate import as_blocks
+from .._statistic import rv
 
 # Regressing k columns out beforehand adds about k / n to RV, which with more samples is negligible.
 _MOST_TO_CHECK = 512
@@ -138,17 +138,21 @@ def _rv_matrix(
     covariates: Data,
     run: Run,
 ) -> Floats:
-    estimator = resolve_estimator(estimator, covariates is not None)
-    sources, adjustment = as_adjusted_blocks(arguments, covariates, run, flatten=arguments)
-    blocks = read_blocks(sources, run, Comparison(estimator, covariates=adjustment))
-    norms = [math.sqrt(block.pair_sum(block, estimator)) for block in blocks]
-    if 0 in norms:
-        raise blocks[norms.index(0)].no_variance()
+    estimator = resolve_estimator(estimator, covariates is None)
+    plan = choose_design(as_blocks(arguments, run, traits=arguments, covariates=covariates), run)
+    design, blocks = plan.design, plan.design.read(plan.blocks, run, estimator)
+
+    def estimate(i: int, j: int) -> float:
+        return float(design.estimate(blocks[i].pair_sum(blocks[j], estimator), estimator))
+
+    W = [estimate(i, i) for i in range(len(blocks))]
+    if 0 in W:
+        raise design.no_variance(plan.blocks[W.index(0)], run)
     if estimator == "ecdm":
         check_order(blocks)
-    if blocks[0].n <= _MOST_TO_CHECK:
-        check_not_residualised(blocks, sources)
+    if design.n <= _MOST_TO_CHECK:
+        check_not_residualised(blocks, plan.blocks, design)
     matrix = np.eye(len(blocks))
     for i, j in itertools.combinations(range(len(blocks)), 2):
-        matrix[i, j] = matrix[j, i] = blocks[i].pair_sum(blocks[j], estimator) / norms[i] / norms[j]
+        matrix[i, j] = matrix[j, i] = rv(estimate(i, j), W[i], W[j])
     return matrix

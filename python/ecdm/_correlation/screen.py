@@ -1,37 +1,31 @@
 """Which of many sets of features are correlated with a block?"""
 
 import itertools
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from .._base.messages import Message, Option, plural
 from .._base.options import Run, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
-from .._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
-from .._base.warnings import warn_of_least_pvalue
-from .._distributions.moments import Invariants
+from .._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
+from .._design.choose import Compare, check_compare, choose_design
+from .._design.methods import Estimator, Method, MethodName, method_named
+from .._design.plan import Plan
 from .._distributions.multiple import CORRECTIONS, adjust
-from .._distributions.row_order import is_sorted
-from .._forms.form import Comparison, CrossSums, Form
-from .._forms.gram import Source, needs_data
-from .._forms.order import warn_sorted
-from .._forms.read import SMALL_MATRIX, as_inputs, form_for, low_rank_columns
-from .._forms.residualised import check_not_residualised
-from .._forms.wide import SetSums, Wide
-from .._input.batches import distinct, fits_a_batch
+from .._distributions.null import Null
+from .._input.batches import distinct
 from .._input.diagnose import check_finite
+from .._input.gram import needs_data
 from .._input.missing import dropped_features
 from .._input.sets import ColumnSets, find_sets
 from .._input.tables import Table
-from .._input.walk import counted
-from .finish import Findings, finish
-from .methods import Estimator, MethodName, method_named
-from .plan import ROTATION, Plan, make_plan
-
-F = TypeVar("F", bound=Form)
+from .._input.validate import as_blocks
+from .correlator import Correlator
+from .finish import Findings, finish, with_stable_variance
+from .sums import Sums
 
 
 @public
@@ -59,7 +53,9 @@ class CorrelationScreenResult(Result):
     log_pvalue_error : ndarray or None
         With ``"multilevel"``, the standard error of ``log_pvalue``: zero if it is exact.
     least_pvalue : ndarray
-        The smallest p-value that each set could have had, or 0 if there is no floor.
+        The smallest p-value that each set could have had, or 0 if there is no limit.
+    design : str
+        As in `CorrelationTestResult`.
     """
 
     names: tuple[Hashable, ...]
@@ -78,6 +74,7 @@ class CorrelationScreenResult(Result):
     n_features: tuple[int, int]
     log_pvalue_error: Floats | None = None
     least_pvalue: Floats = field(default_factory=lambda: np.zeros(0))
+    design: str | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"least_pvalue": np.zeros(len(state["names"]))} | state)
@@ -109,7 +106,8 @@ class CorrelationScreenResult(Result):
     def _fields(self) -> dict[str, str]:
         found = int((self.pvalue_adjusted <= 0.05).sum())
         sets = f"{len(self.names):,} tested, {found:,} with adjusted p <= 0.05"
-        options = {name: getattr(self, name) for name in ("method", "estimator", "correction")}
+        names = "method", "estimator", "correction", "design"
+        options = {name: getattr(self, name) for name in names if getattr(self, name)}
         return {"sets": f"{sets}, {len(self.skipped):,} skipped"} | options
 
     def _best(self, count: int, by: Literal["pvalue", "rv"] = "pvalue") -> Best:
@@ -131,6 +129,7 @@ def correlation_screen(
     n_resamples: int = 9999,
     covariates: Data = None,
     subjects: Data = None,
+    compare: Compare = "auto",
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -202,17 +201,18 @@ def correlation_screen(
     (('in',), {'none': 'no known column'})
     """
     choice("correction", correction, CORRECTIONS)
-    chosen = method_named(method)
-    test = chosen.comparison(
-        estimator, covariates is not None or subjects is not None, n_resamples, rng
-    )
+    check_compare(compare, subjects)
+    is_plain = covariates is None and subjects is None
+    chosen = method_named(method, estimator, is_plain, n_resamples, rng)
     min_size = integer("min_size", min_size, 0)
     limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    inputs = as_inputs({"x": x, "y": y}, covariates, subjects, run, flatten=["x"])
+    inputs = as_blocks(
+        {"x": x, "y": y}, run, traits=["x"], covariates=covariates, subjects=subjects
+    )
     samples = needs_data(inputs.blocks[1], "the sets are drawn from its columns")
-    plan = make_plan(inputs, chosen, test, run)
-    source, table, test = plan.x, cast(Table, plan.y), plan.test
+    plan = choose_design(inputs, run, compare, chosen.null)
+    chosen = plan.method_for(chosen)
     known = find_sets(sets, samples)
     every = known.without(dropped_features(samples, run))
 
@@ -220,17 +220,12 @@ def correlation_screen(
     wanted = every.where(is_wanted)
     if wanted.names:
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), run)
-    n, count = source.n_samples, len(wanted.names)
-    tested, columns = np.zeros(count, dtype=bool), np.empty((len(Findings._fields), count))
-    for places, sums in _Screen(source, table, wanted, test, run).sums():
-        tested[places] = True
-        for column, values in zip(columns, finish(n, test, sums, plan.method), strict=True):
-            column[places] = values
-    found = Findings(*columns[:, tested])
+    tested, found = _test_sets(plan, chosen, wanted)
     names = tuple(itertools.compress(wanted.names, tested))
     kept, adjusted = set(names), adjust(found.pvalue, correction)
     if names:
-        _check_reach(plan, found, adjusted)
+        plan.check_trait()
+        _check_power(plan, chosen, found, adjusted)
     return CorrelationScreenResult(
         names,
         wanted.sizes[tested],
@@ -245,23 +240,39 @@ def correlation_screen(
             for s, (name, size) in enumerate(zip(every.names, every.sizes.tolist(), strict=True))
             if name not in kept
         },
-        plan.method.name,
-        test.estimator,
+        chosen.name,
+        chosen.estimator,
         correction,
-        plan.n_units,
-        (source.n_features, table.n_features),
-        found.log_pvalue_error if test.needs.splitting else None,
+        plan.design.n_units,
+        (plan.trait.n_features, samples.n_features),
+        found.log_pvalue_error if chosen.null is Null.MULTILEVEL else None,
         found.least_pvalue,
+        str(plan.design),
     )
 
 
-def _check_reach(plan: Plan, found: Findings, adjusted: Floats) -> None:
+def _test_sets(plan: Plan, method: Method, sets: ColumnSets) -> tuple[Array, Findings]:
+    """Return a mask of the sets that have variance, and their findings."""
+    x, y, design, run = plan.trait, cast(Table, plan.blocks[1]), plan.design, plan.run
+    sums = Correlator(x, design, method, run).with_sets(y, sets)
+    tested = sums.yy > 0
+    sums = Sums._make(values[tested] for values in sums)
+
+    def sums_again(other: Method, mask: Array) -> Sums:
+        some = sets.where(tested).where(mask)
+        return Correlator(x, design, other, run, checks=False).with_sets(y, some)
+
+    found = finish(sums, design, method)
+    return tested, with_stable_variance(found, sums, design, method, y.name, sums_again)
+
+
+def _check_power(plan: Plan, method: Method, found: Findings, adjusted: Floats) -> None:
     least = found.least_pvalue
     # A set whose own ties hold it above 5% is no fault of the design.
     is_stuck = (found.pvalue <= least * (1 + 1e-9)) & (least <= 0.05) & (adjusted > 0.05)
-    if plan.check_reach(least.min()) and is_stuck.any():
+    if plan.check_power(method, least.min()) and is_stuck.any():
         problem = f"the adjusted level of 5% is out of reach for {plural(is_stuck.sum(), 'set')}"
-        warn_of_least_pvalue(problem, least[is_stuck].min(), plan.test.n_resamples, ROTATION)
+        plan.warn_of_least_pvalue(problem, least[is_stuck].min(), method)
 
 
 def _check_used_cells(table: Table, used: Positions, run: Run) -> None:
@@ -273,77 +284,6 @@ def _check_used_cells(table: Table, used: Positions, run: Run) -> None:
             if len(used) == table.n_features:
                 raise
     return check_finite(table.select(columns=used), run)
-
-
-class _Screen:
-    """Finds the sums of each set: together in the core, or else as a single test would."""
-
-    def __init__(self, x: Source, y: Table, sets: ColumnSets, test: Comparison, run: Run) -> None:
-        self._x, self._y, self._sets, self._test, self._run = x, y, sets, test, run
-        self._forms: dict[type[Form], Form] = {}
-        self._checks_order = test.estimator == "ecdm"
-
-    def sums(self) -> Iterator[tuple[Positions, CrossSums]]:
-        """Yield the places of sets that have variance, with their sums as arrays."""
-        n = self._y.n_samples
-        alone = ~(fits_a_batch(self._sets.sizes, n) & (n <= SMALL_MATRIX))
-        if not alone.all():
-            places = np.flatnonzero(~alone)
-            found = self._together(self._sets.where(~alone))
-            # The single test finds out whether a set without usable variance is an error.
-            alone[places[~found.usable]] = True
-            yield places[found.usable], found.sums
-        rest = np.flatnonzero(alone).tolist()
-        for place in counted(rest, f"sets of {self._y.name}", self._run) if rest else ():
-            if (sums := self._alone(place)) is not None:
-                yield np.array([place]), sums
-
-    def _together(self, sets: ColumnSets) -> SetSums:
-        x = self._read_x(Wide)
-        found = x.compare_sets(self._y, sets, self._test, low_rank_columns(x.n))
-        if found.usable.any():  # Twice as many features as samples are enough to tell.
-            used = distinct(sets.where(found.usable).columns)
-            some = self._y.select(columns=used[:: max(len(used) // (2 * x.n + 32), 1)])
-            y = Wide.read(some, self._run.without_progress(), self._test.covariates)
-            check_not_residualised([x, y], [self._x, some])
-        if found.usable.any() and self._checks_order:
-            worst = np.argmax(found.serial_sums / np.sqrt(found.sums.u_centred.squares))
-            its = Invariants(*(float(values[worst]) for values in found.sums.u_centred))
-            self._check_order(self._y.name, found.serial_sums[worst], its.squares, lambda: its)
-        return found
-
-    def _alone(self, place: int) -> CrossSums | None:
-        table = self._y.select(columns=self._sets[place])
-        table.name = f"{self._y.name} in set {self._sets.names[place]!r}"
-        kind = form_for([self._x, table], self._test)
-        x, y = (
-            self._read_x(kind),
-            kind.read(table, self._run.without_progress(), self._test.covariates),
-        )
-        sums = x.compare(y, self._test)
-        if sums is not None and self._checks_order:
-            self._check_order(table.name, y.serial_sum, y.squares, y.invariants)
-        return sums
-
-    def _read_x(self, kind: type[F]) -> F:
-        if kind not in self._forms:
-            x = self._forms[kind] = kind.read(self._x, self._run, self._test.covariates)
-            self._check_order(x.name, x.serial_sum, x.squares, x.invariants, 2)
-        return cast(F, self._forms[kind])
-
-    def _check_order(
-        self,
-        name: str,
-        serial_sum: float,
-        squares: float,
-        invariants: Callable[[], Invariants],
-        checks: int | None = None,
-    ) -> None:
-        """Warn once. Half of the chance of a false alarm goes to x, and half to the sets."""
-        n, checks = self._y.n_samples, checks or 2 * len(self._sets.names)
-        if self._checks_order and is_sorted(n, serial_sum, squares, invariants, checks):
-            self._checks_order = False
-            warn_sorted(name)
 
 
 def _reason(found: int, size: int, min_size: int, max_size: float) -> str:

@@ -1,20 +1,20 @@
 """Are two blocks of features correlated?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from .._base.options import Run, reading
+from .._base.options import reading
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
 from .._base.warnings import is_out_of_reach
-from .._forms.form import Comparison, CrossSums
-from .._forms.gram import Source
-from .._forms.order import check_order
-from .._forms.read import as_inputs, read_blocks
-from .._forms.records import compare_small_arrays
-from .._forms.residualised import check_not_residualised
-from .finish import finish, null_deviation
-from .methods import Estimator, Method, MethodName, method_named
-from .plan import Plan, make_plan
+from .._design.choose import Compare, check_compare, choose_design
+from .._design.design import Design, Independent
+from .._design.methods import Estimator, Method, MethodName, method_named
+from .._design.plan import Plan
+from .._distributions.null import Null
+from .._input.validate import as_blocks
+from .correlator import Correlator
+from .finish import Findings, finish, with_stable_variance
+from .sums import Sums, small_array_sums
 
 
 @public
@@ -43,7 +43,10 @@ class CorrelationTestResult(Result):
     log_pvalue_error : float or None
         With ``"multilevel"``, the standard error of ``log_pvalue``: zero if it is exact.
     least_pvalue : float
-        The smallest p-value that this design and method allow, or 0 if there is no floor.
+        The smallest p-value that this design and method allow, or 0 if there is no limit.
+    design : str
+        How the samples were compared: as independent, or between or within subjects, with how
+        each covariate entered. It is None in a result that an earlier release stored.
     """
 
     statistic: float
@@ -59,6 +62,7 @@ class CorrelationTestResult(Result):
     n_features: tuple[int, int]
     log_pvalue_error: float | None = None
     least_pvalue: float = 0.0
+    design: str | None = field(default=None, compare=False)
 
 
 def correlation_test(
@@ -70,6 +74,7 @@ def correlation_test(
     *,
     covariates: Data = None,
     subjects: Data = None,
+    compare: Compare = "auto",
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -162,65 +167,60 @@ def correlation_test(
     >>> ecdm.correlation_test(x, y).pvalue < 1e-4
     True
     """
-    chosen = method_named(method)
+    check_compare(compare, subjects)
     is_plain = covariates is None and subjects is None
-    test = chosen.comparison(estimator, not is_plain, n_resamples, rng)
+    chosen = method_named(method, estimator, is_plain, n_resamples, rng)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    if is_plain and (small := compare_small_arrays(x, y, test, run)):
-        result = _result(len(x), len(x), (x.shape[1], y.shape[1]), chosen, test, *small)
-        if not is_out_of_reach(result.least_pvalue):
-            return result
-    inputs = as_inputs({"x": x, "y": y}, covariates, subjects, run, flatten=["x", "y"])
+    if is_plain and (sums := small_array_sums(x, y, chosen, run)):
+        design = Independent(len(x))
+        found = finish(sums, design, chosen)
+        if not is_out_of_reach(found.least_pvalue):
+            return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
+
+    blocks = {"x": x, "y": y}
+    inputs = as_blocks(blocks, run, traits=blocks, covariates=covariates, subjects=subjects)
     p, q = (block.n_features for block in inputs.blocks)
-    if chosen.needs.rotation and p > q == 1:  # The trait is y.
+    if chosen.null is Null.ROTATION and p > q == 1:  # It is x that is rotated.
         inputs.blocks.reverse()
-    return replace(carry_out(make_plan(inputs, chosen, test, run), run)[0], n_features=(p, q))
+    plan = choose_design(inputs, run, compare, chosen.null, x_is_trait=False)
+    result, _ = carry_out(plan, plan.method_for(chosen))
+    return result if result.n_features == (p, q) else replace(result, n_features=(p, q))
 
 
-def carry_out(plan: Plan, run: Run) -> tuple[CorrelationTestResult, float]:
-    """Return the test's result, and what it would estimate if y were x."""
-    x, y, method, test, n_units = plan
-    sums, (own, other) = _compare([x, y], test, run)
-    shape = x.n_samples, n_units, (x.n_features, y.n_features)
-    result = _result(*shape, method, test, sums, own + other)
-    plan.check_reach(result.least_pvalue)
-    return result, unscale(test.pair_weight(x.n_samples) * sums.xx, 2 * own)
+def carry_out(plan: Plan, method: Method) -> tuple[CorrelationTestResult, float]:
+    """Return the test's result, and W_n of x."""
+    (x, y), design, run = plan.blocks, plan.design, plan.run
+    sums = Correlator(x, design, method, run).with_block(y)
+    found = finish(sums, design, method)
+    plan.check_trait()
+    is_sound = plan.check_power(method, found.least_pvalue)
+
+    def sums_again(other: Method, _: object) -> Sums:
+        return Correlator(x, design, other, run, checks=False).with_block(y)
+
+    name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
+    found = with_stable_variance(found, sums, design, method, name, sums_again)
+    W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
+    return _result(found, sums, design, method, (x.n_features, y.n_features)), W_x
 
 
 def _result(
-    n: int,
-    n_units: int,
-    n_features: tuple[int, int],
-    method: Method,
-    test: Comparison,
-    sums: CrossSums,
-    exponent: int,
+    found: Findings, sums: Sums, design: Design, method: Method, n_features: tuple[int, int]
 ) -> CorrelationTestResult:
-    found, weight = finish(n, test, sums, method), test.pair_weight(n)
+    exponent = int(sums.x_exponent + sums.y_exponent)
     return CorrelationTestResult(
         found.statistic,
         found.pvalue,
         found.log_pvalue,
         found.pvalue_normal,
-        unscale(weight * sums.xy, exponent),
-        unscale(weight * null_deviation(n, test, sums), exponent),
+        unscale(found.estimate, exponent),
+        unscale(found.standard_error, exponent),
         found.rv,
         method.name,
-        test.estimator,
-        n_units,
+        method.estimator,
+        design.n_units,
         n_features,
-        found.log_pvalue_error if test.needs.splitting else None,
+        found.log_pvalue_error if method.null is Null.MULTILEVEL else None,
         found.least_pvalue,
+        str(design),
     )
-
-
-def _compare(blocks: list[Source], test: Comparison, run: Run) -> tuple[CrossSums, list[int]]:
-    """Return the sums of two blocks, and each one's exponent of two."""
-    x, y = read_blocks(blocks, run, test)
-    sums = x.compare(y, test)
-    if sums is None:
-        raise y.no_variance()
-    if test.estimator == "ecdm":
-        check_order([x, y])
-    check_not_residualised([x, y], blocks)
-    return sums, [x.exponent, y.exponent]

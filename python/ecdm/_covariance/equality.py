@@ -7,12 +7,10 @@ from .._base.options import choice, reading, repeatable, resampling
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Seed
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
-from .._forms.form import Needs, no_variance
-from .._forms.gram import as_groups, needs_data
+from .._forms.form import no_variance
 from .._forms.groups import WideGroups, read_groups
-from .._input.align import warn_if_paired
-
-_METHODS = {"permutation": Needs(permutations=True), "normal": Needs()}
+from .._input.gram import needs_data
+from .._input.validate import as_groups
 
 
 @public
@@ -97,21 +95,21 @@ def covariance_test(
     >>> ecdm.covariance_test(x, 1.5 * y, rng=0).pvalue < 0.01
     True
     """
-    choice("method", method, _METHODS)
-    needs = _METHODS[method]
-    resamples = resampling(needs.permutations, n_resamples, repeatable(rng))
+    choice("method", method, ("permutation", "normal"))
+    permutes = method == "permutation"
+    resamples = resampling(permutes, n_resamples, repeatable(rng))
     run = reading(n_threads, progress, axis, align)
-    sources = as_groups({"x": x, "y": y}, run)
+    sources = as_groups({"x": x, "y": y}, run, if_paired="this test does not apply")
     tables = [
         needs_data(source, "the products between the groups are needed") for source in sources
     ]
-    if align != "position":
-        warn_if_paired(tables, "this test does not apply")
-    permuted = WideGroups(tables, run) if needs.permutations else None
+    permuted = WideGroups(tables, run) if permutes else None
     groups = permuted or read_groups(tables, run)
     (n1, n2), first, second = groups.sizes, groups.square(0), groups.square(1)
     if groups.constant() or first + second == 0:
-        raise no_variance((groups.constant() or ["each of x and y"])[0])
+        raise no_variance(
+            (groups.constant() or ["each of x and y"])[0], is_constant=bool(groups.constant())
+        )
     estimate = first + second - 2 * groups.product(0, 1)
     z = estimate / (2 * first / n2 + 2 * second / n1)
     tail = exact_tail(permuted.covariance_pvalue(*resamples)) if permuted else normal_tail(z)

@@ -12,10 +12,11 @@ from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import largest_entries
 from .._forms.estimates import unbiased_product
-from .._forms.gram import as_blocks, needs_data
 from .._forms.read import read_blocks
+from .._input.gram import needs_data
 from .._input.passes import centred
 from .._input.tables import Table, copied_width
+from .._input.validate import as_blocks
 from .._input.walk import counted
 
 # A tile of covariances takes 2 MiB, and so stays in the cache while it is sorted into bins.
@@ -102,7 +103,7 @@ def sparse_cross_covariance(
     from scipy import sparse
 
     run = reading(n_threads, progress, axis, align)
-    sources = as_blocks({"x": x, "y": y}, run)
+    sources = as_blocks({"x": x, "y": y}, run).blocks
     a, b = (needs_data(source, "the covariances are between its features") for source in sources)
     forms = read_blocks(sources, run, "ecdm")
     target, exponent = unbiased_product(

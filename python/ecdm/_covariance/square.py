@@ -7,10 +7,11 @@ import numpy as np
 from .._base.options import reading
 from .._base.results import unscale_or_raise
 from .._base.types import Data
-from .._forms.form import pair_weight
-from .._forms.gram import as_blocks, needs_data
 from .._forms.order import check_order
 from .._forms.wide import Wide
+from .._input.gram import needs_data, products
+from .._input.validate import as_blocks
+from .._statistic import T_n, W_n
 
 if TYPE_CHECKING:
     from .operator import CovarianceSquare
@@ -53,11 +54,10 @@ def covariance_square(
     from .operator import CovarianceSquare  # It loads SciPy.
 
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     table = needs_data(source, "Sigma^2 is a matrix over the features")
-    form = Wide.read(table, run)
+    form = Wide(products(table, run), table.name, run)
     check_order([form], "shuffle the samples")
-    weight, weights = pair_weight(form.n, "ecdm"), form.weights("ecdm")
-    trace = unscale_or_raise(weight * weights.pair_squares, 2 * form.exponent)
-    middle = np.ldexp(weight * weights.matrix, form.exponent)
+    trace = unscale_or_raise(W_n(form.pair_sum(form, "ecdm"), form.n), 2 * form.exponent)
+    middle = np.ldexp(T_n(form.weights("ecdm"), form.n), form.exponent)
     return CovarianceSquare(table, middle, trace, table.features.array(), n_threads)

@@ -12,13 +12,15 @@ from .._base.options import Run, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.types import Data, Floats
 from .._distributions.tails import normal_tail
-from .._forms.form import Form, pair_weight
-from .._forms.gram import as_blocks, needs_data
+from .._forms.form import Form
 from .._forms.order import check_order
-from .._forms.read import read_blocks
+from .._forms.read import read_blocks, read_like
+from .._input.gram import needs_data
 from .._input.passes import project
 from .._input.tables import COPIED_CELLS, ArrayTable, Chunk, Table, dense, shifted
+from .._input.validate import as_blocks
 from .._input.walk import map_chunks
+from .._statistic import W_n
 
 
 @public
@@ -100,24 +102,23 @@ def structure_test(
     """
     choice("structure", structure, ("sphericity", "diagonal", "intraclass"))
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     n, p = source.n_samples, source.n_features
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     table = None if structure == "sphericity" else needs_data(source, "its features are needed")
     (form,) = read_blocks([source], run, "ecdm")
-    weight = pair_weight(n, "ecdm")
 
     # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.
     if table is None:
-        null = weight * form.norm_sum(form) / p
+        null = form.estimate(form, "norms") / p
         variance = null**2
     elif structure == "diagonal":
-        own = weight * _squared_pairs_by_feature(table, form.exponent, run)
+        own = W_n(_squared_pairs_by_feature(table, form.exponent, run), n)
         null = float(own.sum())
         variance = null**2 - float(own @ own)
     else:
-        along, across = (weight * value for value in _along_and_across(form, table, run))
+        along, across = _along_and_across(form, table, run)
         null = along + across / (p - 1)
         variance = null**2 - along**2
     if form.squares == 0:
@@ -127,7 +128,7 @@ def structure_test(
             f"x varies in one direction only, so it has no {structure} structure to test"
         )
     check_order([form], "shuffle the samples")
-    estimate = weight * form.pair_sum(form, "ecdm") - null
+    estimate = W_n(form.pair_sum(form, "ecdm"), n) - null
     z = n * estimate / (2 * math.sqrt(variance))
     return StructureTestResult(
         z, *normal_tail(z), unscale(estimate, 2 * form.exponent), structure, n, p
@@ -147,9 +148,9 @@ def _squared_pairs(exponent: int, chunk: Chunk, threads: int) -> Floats:
 
 
 def _along_and_across(form: Form, table: Table, run: Run) -> tuple[float, float]:
-    """Return the sums of products of squared norms: along the constant direction, and off it."""
+    """Estimate the squared total variance: along the constant direction, and off it."""
     p = table.n_features
-    sums = type(form).read(ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), run)), run)
+    sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), run)))
     unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
-    along = unit**2 * sums.norm_sum(sums)  # For one feature, |d|^2 |e|^2 is (d . e)^2.
-    return along, form.norm_sum(form) - 2 * unit * form.norm_sum(sums) + along
+    along = unit**2 * sums.estimate(sums, "norms")  # For one feature, |d|^2 |e|^2 is (d . e)^2.
+    return along, form.estimate(form, "norms") - 2 * unit * form.estimate(sums, "norms") + along

@@ -6,10 +6,9 @@ from .._base.options import Run, choice, reading
 from .._base.results import unscale_or_raise
 from .._base.types import Align, Axis, Data
 from .._forms.estimates import normal_theory_product, scaled_trace_of_square, unbiased_product
-from .._forms.form import pair_weight
-from .._forms.gram import as_blocks
 from .._forms.order import check_order
 from .._forms.read import read_blocks
+from .._input.validate import as_blocks
 
 _SHUFFLE = "shuffle the samples (of every block together)"
 
@@ -67,7 +66,7 @@ def trace_of_square(
     """
     choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     return unscale_or_raise(*scaled_trace_of_square(source, estimator, run))
 
 
@@ -150,7 +149,7 @@ def cross_covariance_norm_squared(
     """
     choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
     run = reading(n_threads, progress, axis, align)
-    blocks = as_blocks({"x": x, "y": y}, run)
+    blocks = as_blocks({"x": x, "y": y}, run).blocks
     if estimator == "srivastava-reid":
         return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run, estimator)))
     return unscale_or_raise(*unbiased_product(read_blocks(blocks, run, estimator), estimator))
@@ -198,7 +197,7 @@ def product_of_traces(
 
 
 def _trace_product(arguments: dict[str, Data], run: Run) -> float:
-    blocks = read_blocks(as_blocks(arguments, run), run, "ecdm")
+    blocks = read_blocks(as_blocks(arguments, run).blocks, run, "ecdm")
     check_order(blocks, _SHUFFLE)
     x, y = blocks[0], blocks[-1]
-    return unscale_or_raise(pair_weight(x.n, "ecdm") * x.norm_sum(y), x.exponent + y.exponent)
+    return unscale_or_raise(x.estimate(y, "norms"), x.exponent + y.exponent)

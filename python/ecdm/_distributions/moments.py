@@ -15,6 +15,9 @@ class Invariants(NamedTuple):
     squares: Any  # The sum of its squared entries.
     cubes: Any  # The sum of its cubed entries.
     trace_of_cube: Any
+    # Of its squared entries: the sum of their squares, and of their squared row sums.
+    fourth_powers: Any = math.nan
+    row_squares: Any = math.nan
 
 
 def variance(n: int, a_squares: Any, b_squares: Any) -> Any:
@@ -43,8 +46,22 @@ def skewness(n: int, a: Invariants, b: Invariants) -> Any:
     return third / variance(n, a.squares, b.squares) ** 1.5
 
 
+def variation_of_squared_terms(n: int, a: Invariants, b: Invariants) -> Any:
+    """Return the squared coefficient of variation of the sum of A_ij^2 B_ij^2 (Mantel 1967).
+
+    Each matrix of squares is a mean, row effects and a U-centred rest, which permute apart.
+    """
+
+    def parts(m: Invariants) -> tuple[Any, Any]:
+        rows = (m.row_squares / m.squares**2 - 1 / n) / (n - 2)
+        return rows, m.fourth_powers / m.squares**2 - 1 / (n * (n - 1)) - 2 * rows
+
+    (a_rows, a_rest), (b_rows, b_rest) = parts(a), parts(b)
+    return (4 * a_rows * b_rows / (n - 1) + variance(n, a_rest, b_rest)) * (n * (n - 1)) ** 2
+
+
 def estimate_trace_of_cubed_covariance(n: int, gram: Invariants) -> float:
-    """Return the U-statistic for tr(Sigma^3) from the U-centred matrix of a Gram matrix, if n >= 6."""
+    """Return the U-statistic for tr(Sigma^3) from a U-centred Gram matrix, if n >= 6."""
     p, q = gram.cubes, gram.trace_of_cube
     return float(
         q / math.perm(n, 3)

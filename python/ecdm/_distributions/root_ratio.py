@@ -46,7 +46,7 @@ class LargestRootRatio:
         """Return the density of l2 / l1."""
 
         def at(t: float) -> float:
-            density = self._overlap(self._distributions()[1].pdf, self._log(t))
+            density = self._overlap(self._roots()[1].pdf, self._log(t))
             return density / t if density > 0 else 0.0
 
         return _apply(at, t)
@@ -55,7 +55,7 @@ class LargestRootRatio:
         """Return the t for which ``cdf(t) == q``, or NaN if q is not a probability."""
         from scipy import optimize
 
-        first, second = self._distributions()
+        first, second = self._roots()
 
         def at(q: float) -> float:
             if not 0 < q < 1:
@@ -66,7 +66,7 @@ class LargestRootRatio:
 
         return _apply(at, q)
 
-    def _laws(self) -> list[LogLargestRoot]:
+    def _roots(self) -> list[LogLargestRoot]:
         """Return the distribution of each log(l / lambda_1)."""
         sides = (self.values1, self.df1), (self.values2, self.df2)
         # An eigenvalue that is 1e-12 of the largest changes nothing, and would underflow.
@@ -78,8 +78,8 @@ class LargestRootRatio:
         return math.log(t) + math.log(self.values1[0]) - math.log(self.values2[0])
 
     def _overlap(self, of_second: Callable[[Any], Any], shift: float) -> float:
-        """Integrate ``of_second(u + shift)`` against the first distribution, where both are in range."""
-        first, second = self._distributions()
+        """Integrate ``of_second(u + shift)`` against the first, where both are in range."""
+        first, second = self._roots()
         low, high = max(first.low, second.low - shift), min(first.high, second.high - shift)
         if low >= high:
             return 0.0
@@ -88,7 +88,7 @@ class LargestRootRatio:
         return float((high - low) * weights @ (first.pdf(u) * of_second(u + shift)))
 
     def _cdf_of_log(self, shift: float) -> float:
-        first, second = self._distributions()
+        first, second = self._roots()
         certain = second.high - shift  # Beyond this, the second root is surely small enough.
         if certain <= first.low:
             return 1.0

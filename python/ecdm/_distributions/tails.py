@@ -54,7 +54,7 @@ def normal_tail(z: float) -> Tail:
 def pearson_tail(t: float, skew: float) -> Tail:
     """Return the tail of Pearson's type III with mean 0, variance 1 and the given skewness.
 
-    With negative skewness that distribution has an upper end, which real statistics do pass. There the
+    With negative skewness it has an upper end, which real statistics do pass. There the
     tail is never taken to be lighter than the normal's.
     """
     if abs(skew) < _NO_SKEW:
@@ -82,7 +82,7 @@ def chi2_tail(x: float, df: int) -> Tail:
 
 
 def fitted_tail(t: float, skew: float, n: int, log_least: float) -> Tail:
-    """Return `pearson_tail` as a stand-in for a resampling distribution, within what that distribution can give."""
+    """Return `pearson_tail` in place of a resampling distribution, within what that can give."""
     return at_least(below_one(pearson_tail(t, skew), t, n), log_least)
 
 
@@ -98,7 +98,7 @@ def log_least_counted(log_least: float, n_resamples: int) -> float:
 
 
 def below_one(tail: Tail, t: float, n: int) -> Tail:
-    """Keep a p-value below 1 where a fitted distribution's support ends, but the statistic's does not.
+    """Keep a p-value below 1 where the fit's support ends, but the statistic's does not.
 
     The lower tail keeps at least an n-th of the normal's, so the p-value still falls with t.
     """
@@ -147,3 +147,14 @@ def pearson_quantile(level: float, skew: float) -> float:
     """Return the value that `pearson_tail` gives this probability, for a positive skewness."""
     shape = 4 / skew**2
     return (float(_special().gammainccinv(shape, level)) - shape) * skew / 2
+
+
+def regression_test(values: Floats, columns: Floats, degrees: int) -> tuple[float, Floats]:
+    """Return the F test's p-value and the fit, for residuals with so many degrees of freedom."""
+    slopes, _, rank, _ = np.linalg.lstsq(columns, values, rcond=1e-9)
+    fit: Floats = columns @ slopes
+    explained, left = float(fit @ fit), float(np.square(values - fit).sum())
+    if explained == 0 or degrees <= rank:
+        return 1.0, fit
+    f = explained / rank / (max(left, 1e-15 * explained) / (degrees - rank))
+    return f_tail(f, int(rank), degrees - int(rank))[0], fit

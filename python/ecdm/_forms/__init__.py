@@ -1,1 +1,1 @@
-"""What is kept of the data once it is read. The choice of wide or tall is made here."""
+"""The Gram matrix and its tall twin: all that is kept of the data."""

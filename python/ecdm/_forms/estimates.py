@@ -6,10 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.options import Run
-from .form import Comparison, Form, pair_weight
-from .gram import Source, needs_data
+from .._base.types import Floats
+from .._input.gram import Source, needs_data
+from .._input.passes import anchored_gram, combine_means
+from .._input.tables import Table
+from .form import Form
 from .order import SHUFFLE_OR_U, check_halves, check_order
-from .read import form_for, read_blocks
+from .read import as_tall, read_blocks
+from .tall import Tall
+from .wide import Wide
 
 
 def scaled_trace_of_square(source: Source, estimator: str, run: Run) -> tuple[float, int]:
@@ -37,7 +42,7 @@ def unbiased_product(
     if estimator == "ecdm":
         check_order(blocks, advice)
     x, y = blocks[0], blocks[-1]
-    return pair_weight(x.n, estimator) * x.pair_sum(y, estimator), x.exponent + y.exponent
+    return x.estimate(y, estimator), x.exponent + y.exponent
 
 
 def normal_theory_product(x: Form, y: Form) -> tuple[float, int]:
@@ -52,7 +57,7 @@ def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
     table = needs_data(source, "estimator='chen-qin' needs the mean, which centring removes")
     n = table.n_samples
     with np.errstate(over="ignore", invalid="ignore"):
-        x, with_mean = form_for([table], Comparison("chen-qin")).read_with_mean(table, run)
+        x, with_mean = _read_with_mean(table, run)
         with_self = x.norms + with_mean
         total = float(
             (n - 1) ** 2 * (x.frobenius(x) + x.trace**2)
@@ -61,3 +66,16 @@ def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
     if not math.isfinite(total):
         raise ValueError(f"the mean of {table.name} is too large for float64; rescale the data")
     return total / (n * (n - 1) * (n - 2) ** 2), 2 * x.exponent
+
+
+def _read_with_mean(table: Table, run: Run) -> tuple[Form, Floats]:
+    """Read data, and also return each centred sample's product with the mean, in G's units."""
+    if as_tall([table], "chen-qin"):
+        tall = Tall(table, run)
+        return tall, np.ldexp(combine_means([table], [1], run) @ tall.features, -tall.exponent // 2)
+    gram = anchored_gram([table], run, "absolute")
+    with_anchor = gram[0].copy()
+    gram[0] = gram[:, 0] = with_anchor[0] = 0
+    with_mean = with_anchor + gram.mean(axis=1)
+    wide = Wide(gram, table.name, run)
+    return wide, np.ldexp(with_mean - with_mean.mean(), -wide.exponent)

@@ -14,22 +14,13 @@ import numpy as np
 
 from .. import _core
 from .._base.options import Run
-from .._base.types import Data, Floats
+from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
 from .._input.containers import MIN_SAMPLES
+from .._input.gram import centre, centre_both_ways, even_exponent
 from .._input.passes import anchored_gram, combine_means
-from .._input.prepared import prepared
 from .._input.tables import Table
 from .form import Form
-from .gram import (
-    as_groups,
-    as_sources,
-    centre,
-    centre_both_ways,
-    even_exponent,
-    matched,
-    needs_data,
-)
 from .order import check_halves
 from .read import is_tall
 from .tall import Tall
@@ -144,10 +135,10 @@ class WideGroups(Groups):
         return self._between[g, h] if g < h else self._between[h, g].T
 
     def _u_through(self, g: int, h: int) -> float:
-        u_centred = self._forms[g].u_centred
-        through = np.zeros_like(u_centred)
+        u = self._forms[g].u
+        through = np.zeros_like(u)
         _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._run.threads)
-        return self._units[g] * _core.u_product(u_centred, through)
+        return self._units[g] * _core.u_product(u, through)
 
     def _scatter_product(self, distinct: Sequence[int]) -> float:
         *path, last = map(self._cross_data, distinct, [*distinct[1:], distinct[0]])
@@ -180,18 +171,18 @@ class WideGroups(Groups):
 
     def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose `estimate` is at least as large."""
-        weights, u_centred = self._pair_weights(contrast), self._pooled.u_centred
-        return _core.permute_product(weights, u_centred, n_resamples, seed, self._run.threads)[0]
+        weights, u = self._pair_weights(contrast), self._pooled.u
+        return _core.permute_product(weights, u, n_resamples, seed, self._run.threads)[0]
 
     def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose z is at least as large."""
         # In an order of the data's own, a seed draws the same regroupings however they were listed.
-        keys = np.einsum("ij,ij->i", self._pooled.u_centred, self._pooled.u_centred)
+        keys = np.einsum("ij,ij->i", self._pooled.u, self._pooled.u)
         members = [rows.start + np.argsort(keys[rows]) for rows in self._rows]
         groups = sorted(range(len(members)), key=lambda g: (self.sizes[g], keys[members[g][0]]))
         order = np.concatenate([members[g] for g in groups])
         return _core.permute_studentized(
-            self._pooled.u_centred[np.ix_(order, order)],
+            self._pooled.u[np.ix_(order, order)],
             [self.sizes[g] for g in groups],
             contrast[np.ix_(groups, groups)],
             n_resamples,
@@ -201,12 +192,10 @@ class WideGroups(Groups):
 
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
-        first, second = (
-            unit * x.u_centred for x, unit in zip(self._forms, self._units, strict=True)
-        )
-        u_centred = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
+        first, second = (unit * x.u for x, unit in zip(self._forms, self._units, strict=True))
+        u = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
         options = self.sizes[0], n_resamples, seed, self._run.threads
-        return _core.permute_covariances(np.ascontiguousarray(u_centred), *options)[0]
+        return _core.permute_covariances(np.ascontiguousarray(u), *options)[0]
 
 
 class TallGroups(Groups):
@@ -233,32 +222,6 @@ class TallGroups(Groups):
     def _scatter_product(self, distinct: Sequence[int]) -> float:
         *path, last = (self._scatters[g] for g in distinct)
         return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
-
-
-def as_group_tables(
-    arguments: dict[str, Data], run: Run, min_samples: int = MIN_SAMPLES
-) -> list[Table]:
-    """Validate groups whose means are to be compared."""
-    groups = as_groups(arguments, run, min_samples)
-    return prepared([needs_data(group, "centring has removed its mean") for group in groups], run)
-
-
-def as_paired_tables(x: Data, y: Data, run: Run) -> tuple[Table, Table]:
-    """Validate two tables that share both their samples and their features."""
-    sources = as_sources({"x": x, "y": y}, run.axis)
-    align = run.align
-    unlabelled = [
-        all(getattr(source, shared).values is None for source in sources)
-        for shared in ("samples", "features")
-    ]
-    # One labelled axis is enough for a join.
-    aligns = [
-        None if align == "labels" and none and not all(unlabelled) else align for none in unlabelled
-    ]
-    sources = matched(matched(sources, "samples", aligns[0], 2), "features", aligns[1], 2)
-    tables = [needs_data(source, "centring has removed its mean") for source in sources]
-    first, second = prepared(tables, run)
-    return first, second
 
 
 def read_groups(tables: Sequence[Table], run: Run) -> Groups:

@@ -43,10 +43,10 @@ def _halves_pvalue(block: Wide) -> float:
         return 1.0
     is_first = np.arange(n) < (n + 1) // 2
     halves = np.outer(is_first, is_first).astype(np.float64)
-    sums, _ = _core.u_centre(halves)
-    if _core.u_product(halves, block.u_centred) <= variance(n, sums.squares, block.squares) ** 0.5:
+    squares = _core.u_centre(halves)[1]
+    if _core.u_product(halves, block.u) <= variance(n, squares, block.squares) ** 0.5:
         return 1.0
-    return _core.permute_product(halves, block.u_centred, 9999, 0, 1)[0]
+    return _core.permute_product(halves, block.u, 9999, 0, 1)[0]
 
 
 def warn_sorted(name: str, advice: str = SHUFFLE_OR_U) -> None:

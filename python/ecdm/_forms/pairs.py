@@ -9,11 +9,11 @@ from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
+from .._distributions.null import Null
 from .._input.diagnose import check_finite
+from .._input.gram import even_exponent
 from .._input.passes import anchored_copy, anchored_gram, combine_means
 from .._input.tables import Table, difference
-from .form import Needs
-from .gram import even_exponent
 from .low_rank import LowRank
 from .read import is_tall
 
@@ -38,13 +38,11 @@ class PairedSums(NamedTuple):
         return self.total / self.deviation
 
 
-def read_pairs(
-    x: Table, y: Table, needs: Needs, resamples: tuple[int, int], run: Run
-) -> PairedSums:
+def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: Run) -> PairedSums:
     """Read the differences of two tables that match in samples and features."""
     table = difference(x, y)
     try:
-        if not needs.permutations and is_tall(x.n_samples, x.n_features, [x, y]):
+        if not null.resamples and is_tall(x.n_samples, x.n_features, [x, y]):
             return _from_samples(table, run)
         gram = anchored_gram([table], run, "absolute")
     except ValueError:  # A bad cell belongs to one of the two.
@@ -59,9 +57,9 @@ def read_pairs(
     terms: Floats = np.ldexp(gram, -exponent, out=gram)
     np.fill_diagonal(terms, 0)
     sums = PairedSums(exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)))
-    if needs.permutations:
+    if null.resamples:
         return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, run.threads)[0])
-    if needs.moments:
+    if null is Null.MOMENTS:
         return sums._replace(trace_of_cube=_core.trace_of_cube(terms, run.threads))
     return sums
 

@@ -11,6 +11,7 @@ from .._base.types import Align, Array, Data, Positions
 from .._base.warnings import LabelWarning, warn
 from .containers import row_labels
 from .labels import Labels, are_equal, are_reordered, examples, spelling_cause
+from .tables import Flags
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -28,10 +29,7 @@ class Shaped(Protocol):
     n_features: int
     samples: Labels
     features: Labels
-    is_transposed: bool
-    is_oriented: bool
-    takes_axis: bool
-    looks_transposed: bool
+    flags: Flags
 
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Self":
         """Return some samples and features."""
@@ -104,8 +102,6 @@ def check_vector_labels(
 
 def warn_if_paired(groups: Sequence[Shaped], advice: str) -> None:
     """Warn if groups that are taken to be independent hold the same subjects."""
-    if groups[0].looks_transposed:
-        return
     real = [(one.name, set(one.samples.as_list())) for one in groups if one.samples.are_real]
     for (a, first), (b, second) in itertools.combinations(real, 2):
         common = first & second - {None}
@@ -247,10 +243,10 @@ def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
 
 def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
     """Give the ``axis`` that transposes some of the inputs."""
-    if fixed := [one.name for one in turned if not one.takes_axis]:
+    if fixed := [one.name for one in turned if not one.flags.takes_axis]:
         return f"give {fixed[0]} a row for each sample"
-    inputs = [one for one in inputs if one.takes_axis]
-    axes = tuple(int(one.is_transposed != (one in turned)) for one in inputs)
+    inputs = [one for one in inputs if one.flags.takes_axis]
+    axes = tuple(int(one.flags.is_transposed != (one in turned)) for one in inputs)
     # One feature reads the same either way.
     needed = {axis for axis, one in zip(axes, inputs, strict=True) if one.n_features > 1}
     return f"pass axis={needed.pop() if len(needed) == 1 else axes}"

@@ -36,7 +36,9 @@ def map_sets(
 
     ``columns`` and ``offsets`` are as in `ColumnSets`, but count the columns of the copy.
     """
-    step = _SETS_PER_STEP * run.threads if run.progress or table.is_remote else len(sets.names)
+    step = (
+        _SETS_PER_STEP * run.threads if run.progress or table.flags.is_remote else len(sets.names)
+    )
     jobs: list[tuple[Positions, Callable[[Array, int], T]]] = []
     for start, stop in itertools.pairwise(_batch_edges(sets, table)):
         used = distinct(sets.columns[sets.offsets[start] : sets.offsets[stop]])

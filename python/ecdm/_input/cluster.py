@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.options import Run
 from .._base.types import Array, Floats, Positions
-from .tables import STORED_CELLS, Chunk, Table, as_chunk, copied_width, dense
+from .tables import STORED_CELLS, Chunk, Flags, Table, as_chunk, copied_width, dense
 
 T = TypeVar("T")
 
@@ -19,7 +19,7 @@ _FAN_IN = 8
 class DaskTable(Table):
     """A Dask array."""
 
-    is_remote = True
+    flags = Flags(is_remote=True)
 
     def __init__(self, array: Any) -> None:
         super().__init__(array.shape, lambda span: array[:, span].compute(), array.chunksize[1])

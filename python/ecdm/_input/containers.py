@@ -24,10 +24,11 @@ def as_table(data: Data, name: str, axis: int | None, *, flatten: bool = False) 
             f"axis must be None or 0 (samples in rows) or 1 (in columns); got {axis!r}"
         )
     table = _convert(data, name, axis or 0, flatten)
-    table.name, table.is_transposed = name, axis in (1, -1)
-    table.is_oriented |= axis is not None
+    table.name = name
+    if axis is not None:
+        table.flags = table.flags._replace(is_transposed=axis in (1, -1), is_oriented=True)
     if not isinstance(table, GenotypeTable) and not hasattr(table, "portable"):
-        table.portable = data, int(table.is_transposed)
+        table.portable = data, int(table.flags.is_transposed)
     return table
 
 
@@ -40,11 +41,11 @@ def check_shape(
         return
     message = Message(
         Argument(table.name),
-        f" has shape {(p, n) if table.is_transposed else (n, p)}, but needs at least "
+        f" has shape {(p, n) if table.flags.is_transposed else (n, p)}, but needs at least "
         f"{min_samples} samples and 1 feature: it has {n} and {p}",
     )
     # Three samples of many features are far likelier than three features laid out in rows.
-    if may_be_transposed and not table.is_oriented and n > 0 and min_samples <= p <= 100:
+    if may_be_transposed and not table.flags.is_oriented and n > 0 and min_samples <= p <= 100:
         message = Message(message, "; if the samples are in columns, pass ", Option("axis", 1))
     raise ValueError(message)
 
@@ -168,7 +169,7 @@ def _from_anndata(data: Any, name: str, axis: int) -> Table:
     if parent is not None:
         picks = [_picked(i, n) for i, n in zip((data._oidx, data._vidx), parent.shape, strict=True)]
         table = table.select(*(picks[::-1] if transpose else picks))
-    table.is_oriented = True
+    table.flags = table.flags._replace(is_oriented=True)
     return labelled(table, Labels(data.obs_names), Labels(data.var_names), transpose)
 
 

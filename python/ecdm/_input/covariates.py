@@ -13,67 +13,79 @@ from .diagnose import check_finite
 from .frames import stacked
 from .labels import NO_LABELS, Labels, examples
 from .tables import ArrayTable, Table, readable, shifted
-from .traits import codes_of, encode
+from .traits import TRAIT, codes_of, encode
 
 
-class Design(NamedTuple):
-    """The columns that the covariates stand for, without the intercept."""
+class Term(NamedTuple):
+    """One covariate."""
 
-    columns: Floats
+    name: str
+    columns: Floats  # Its numbers, or the indicators of all its levels but the first.
+    is_categorical: bool
+    title: str = ""  # For errors: where it is among the arguments.
+    is_averaged: bool = False  # Whether it varies within subjects, and is their means.
+
+
+class Covariates(NamedTuple):
+    """The covariates, without the intercept."""
+
+    terms: list[Term]
     strata: Positions  # Samples have one code if they share every category.
-    numeric: list[str]  # The numeric covariates that vary within a stratum.
+
+    @property
+    def columns(self) -> Floats:
+        """The design matrix."""
+        return np.hstack([np.empty((len(self.strata), 0)), *(term.columns for term in self.terms)])
+
+    def within_strata(self) -> list[Term]:
+        """Return the terms that vary within a stratum, which no permutation leaves as they are."""
+        firsts = np.unique(self.strata, return_index=True)[1][self.strata]
+        return [term for term in self.terms if (term.columns != term.columns[firsts]).any()]
 
 
 class CovariateTables:
     """Each covariate as one column: its numbers, or the codes of its levels."""
 
     def __init__(self, covariates: Data, n_samples: int, transpose: bool) -> None:
-        parts = {"covariates": covariates}
-        if isinstance(covariates, Mapping):
-            parts = {f"covariates[{key!r}]": column for key, column in covariates.items()}
         self.tables: list[Table] = []
-        self._are_levels: list[list[bool]] = []
-        for name, data in parts.items():
-            self._add(name, *_columns(data, name, n_samples, transpose))
+        self._kinds: list[list[tuple[str, bool, str]]] = []  # As in `Term`.
+        is_mapping = isinstance(covariates, Mapping)
+        for key, data in covariates.items() if is_mapping else [(None, covariates)]:
+            name = f"covariates[{key!r}]" if is_mapping else "covariates"
+            columns, declared, rows, names = _columns(data, name, n_samples, transpose)
+            values, kinds = [], []
+            for k, (cells, is_declared) in enumerate(zip(columns, declared, strict=True)):
+                title = f"column {k if names.values is None else names.show(k)} of {name}"
+                column, is_codes = _encoded(
+                    cells, name if len(columns) == 1 else title, is_declared
+                )
+                values.append(column)
+                kinds.append((_term_name(key, names, k, len(columns)), is_codes, title))
+            if values:
+                self.tables.append(_sheet(stacked(values), name, rows, names))
+                self._kinds.append(kinds)
 
-    def _add(
-        self, name: str, columns: list[Array], declared: list[bool], rows: Labels, names: Labels
-    ) -> None:
-        if not columns:
-            return
-        values, are_levels = [], []
-        for k, (cells, is_declared) in enumerate(zip(columns, declared, strict=True)):
-            title = f"column {k if names.values is None else names.show(k)} of {name}"
-            column, is_levels = _encoded(cells, name if len(columns) == 1 else title, is_declared)
-            values.append(column)
-            are_levels.append(is_levels)
-        self.tables.append(_sheet(stacked(values), name, rows, names))
-        self._are_levels.append(are_levels)
-
-    def design(self, matched: Sequence[Table], n: int) -> Design:
-        """Return the design, given `tables` with their samples matched to the other inputs'."""
-        codes, numbers = [np.zeros(n, dtype=np.intp)], {}
-        for table, are_levels in zip(matched, self._are_levels, strict=True):
+    def encoded(self, matched: Sequence[Table], n: int) -> Covariates:
+        """Return the covariates, given `tables` with their samples matched to the other inputs'."""
+        terms, codes, width = [], [np.zeros(n, dtype=np.intp)], 0
+        for table, kinds in zip(matched, self._kinds, strict=True):
             check_finite(table, Run())
-            values = table.read(slice(None))
-            for k, is_levels in enumerate(are_levels):
-                if is_levels:
-                    codes.append(np.unique(values[:, k].real, return_inverse=True)[1])
-                else:
-                    label = str(k) if table.features.values is None else table.features.show(k)
-                    numbers[f"column {label} of {table.name}"] = shifted(
-                        values[:, k], values[:1, k]
-                    )
-        width = len(numbers) + sum(int(code.max()) for code in codes)
-        check_size("the covariates' design", n, width, "merge rare levels", 4)
-        indicators = [code[:, None] == np.arange(1, code.max() + 1) for code in codes]
-        _, first, strata = np.unique(codes, axis=1, return_index=True, return_inverse=True)
-        strata = strata.ravel()
-        return Design(
-            np.column_stack([*indicators, *numbers.values()]).astype(np.float64),
-            strata,
-            [name for name, column in numbers.items() if (column != column[first][strata]).any()],
-        )
+            for values, (name, is_categorical, title) in zip(
+                table.read(slice(None)).T, kinds, strict=True
+            ):
+                if is_categorical:
+                    codes.append(np.unique(values.real, return_inverse=True)[1])
+                width += int(codes[-1].max()) if is_categorical else 1
+                check_size("the covariates' design", n, width, "merge rare levels", 4)
+                columns = indicators(codes[-1]) if is_categorical else shifted(values, values[:1])
+                terms.append(Term(name, np.column_stack([columns]), is_categorical, title))
+        return Covariates(terms, np.unique(codes, axis=1, return_inverse=True)[1].ravel())
+
+
+def indicators(codes: Positions) -> Floats:
+    """Return a column of 0 and 1 for each level but the first."""
+    columns: Floats = (codes[:, None] == np.arange(1, codes.max() + 1)).astype(np.float64)
+    return columns
 
 
 class Grouping(NamedTuple):
@@ -97,13 +109,27 @@ class LabelTable:
         """Return the labels, given `table` with its samples matched to the other inputs'."""
         check_finite(matched, Run())
         used, codes = np.unique(matched.read(slice(None))[:, 0], return_inverse=True)
-        return Grouping(codes, [self._levels[int(k)] for k in used])
+        return Grouping(codes, [_whole(self._levels[int(k)]) for k in used])
+
+
+def _whole(level: Any) -> Any:
+    """Return 1.0 as 1, since a missing cell or a file turns a column of codes into floats."""
+    return int(level) if type(level) is float and level.is_integer() else level
+
+
+def _term_name(key: object, names: Labels, k: int, count: int) -> str:
+    """Return what a result calls column k of the ``count`` that were given under one key."""
+    if key is not None and count == 1:
+        return str(key)
+    if names.are_real and (label := str(names.values[k])):
+        return label
+    return "a covariate" if count == 1 else f"{key or 'covariate'} {k}"
 
 
 def _sheet(values: Array, name: str, rows: Labels, columns: Labels) -> Table:
     table = ArrayTable(readable(values))
     table.name, table.samples, table.features = name, rows, columns
-    table.is_oriented, table.takes_axis, table.is_never_filled = True, False, True
+    table.flags = TRAIT._replace(takes_axis=False)
     return table
 
 

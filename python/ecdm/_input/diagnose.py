@@ -22,7 +22,7 @@ from .prepared import Prepared
 from .tables import COPIED_CELLS, Chunk, Table, dense
 from .walk import map_chunks
 
-# A U-centred matrix whose entries are below this share of the largest squared norm has few digits left.
+# U-centred entries below this share of the largest squared norm have few digits left.
 FEW_DIGITS = 1e-10
 
 
@@ -71,11 +71,11 @@ def _check_a_feature_is_left(table: Table, run: Run) -> None:
 
 
 def u_share(products: Floats, largest: float) -> float:
-    """Return the typical entry of some shifted rows' U-centred matrix, over the largest squared norm."""
+    """Return the typical U-centred product of some shifted rows, over the largest squared norm."""
     sample = np.zeros((len(products) + 1,) * 2)  # The anchor's row is zero.
     sample[1:, 1:] = products
-    sums, _ = _core.u_centre(sample)
-    return math.ldexp(math.sqrt(sums.squares), sums.exponent) / len(sample) / largest
+    exponent, squares, *_ = _core.u_centre(sample)
+    return math.ldexp(math.sqrt(squares), exponent) / len(sample) / largest
 
 
 def check_digits(table: Table, products: Floats, largest: float, run: Run) -> None:
@@ -127,7 +127,7 @@ def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run:
     count = sum(count for _, (count, _, _) in found)
     row, column = min((row, span.start + column) for span, (_, row, column) in found)
     advice = "drop or impute them"
-    if table.is_never_filled:
+    if table.flags.is_trait:
         advice = "drop those samples, since a trait or a covariate is never imputed"
     elif run.missing is not None:
         advice = Message(
@@ -148,7 +148,7 @@ def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run:
 
 def _scan(table: Table, look: Any, run: Run) -> list[tuple[slice, Any]]:
     """Return what ``look`` finds in each chunk where it finds something."""
-    width = None if table.is_sparse else max(COPIED_CELLS // table.n_samples, 1)
+    width = None if table.flags.is_sparse else max(COPIED_CELLS // table.n_samples, 1)
     looks = map_chunks(table, look, run.without_progress(), width)
     return [(span, found) for span, found in looks if found]
 
@@ -203,4 +203,4 @@ def _cell(table: Table, sample: int, feature: int) -> Cell:
             (table.samples, table.features), table.origins, (sample, feature), strict=True
         )
     ]
-    return Cell(labels[0], labels[1], table.is_transposed and table.n_features > 1)
+    return Cell(labels[0], labels[1], table.flags.is_transposed and table.n_features > 1)

@@ -8,7 +8,7 @@ from .. import _core
 from .._base.options import check_size
 from .._base.types import Array, Data, Floats, Positions
 from .labels import Labels
-from .tables import VIEWED_CELLS, Chunk, Table
+from .tables import VIEWED_CELLS, Chunk, Flags, Table
 
 
 class Calls(NamedTuple):
@@ -81,7 +81,7 @@ class Genotypes:
 class GenotypeTable(Table):
     """Genotypes, whose chunks are decoded unless the kernel is to read them."""
 
-    is_oriented = True
+    flags = Flags(is_oriented=True)
 
     def __init__(self, calls: Calls) -> None:
         self._calls = calls

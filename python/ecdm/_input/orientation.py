@@ -18,15 +18,15 @@ _SAMPLE_ID = re.compile(rf"GSM\d|[SED]RR\d|TCGA[-.]|(?i:{_SAMPLE_WORDS})[ _.-]?\
 _GIVE_AXIS = "pass axis=1; if not, pass axis=0 to silence this warning"
 
 
-def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared, advice: str = _GIVE_AXIS) -> None:
-    """Warn, once, if the inputs look like features in rows."""
-    doubtful = [one for one in inputs if not one.is_oriented]
-    if not doubtful or inputs[0].looks_transposed:
-        return
+def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared, advice: str = _GIVE_AXIS) -> bool:
+    """Warn if the inputs look like features in rows, and say whether they do."""
+    doubtful = [one for one in inputs if not one.flags.is_oriented]
+    if not doubtful:
+        return False
     widest = max(doubtful, key=lambda one: (one.n_features, one.n_samples))
     n, p = widest.n_samples, widest.n_features
     if p < 4:
-        return
+        return False
     if n > 2000 and n > 10 * p:
         sign = f"{widest.name} has {n:,} samples (rows) and only {p:,} features (columns)"
     elif _names(widest.samples, _FEATURE_WORDS, _FEATURE_ID):
@@ -37,9 +37,9 @@ def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared, advice: str = _
         axis = "column" if shared == "samples" else "row"
         sign = f"the inputs have the same {axis} labels, but must share their {shared}"
     else:
-        return
-    inputs[0].looks_transposed = True
+        return False
     warn(f"{sign}. If the features are in rows, {advice}", ShapeWarning)
+    return True
 
 
 def sample_axis(rows: Labels, columns: Labels) -> int | None:

@@ -55,7 +55,7 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
     """
     n = sum(table.n_samples for table in tables)
     names = " and ".join([table.name for table in tables])
-    check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].is_transposed])
+    check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].flags.is_transposed])
     raw, preparation = unprepared(tables)
     raw = [table.for_kernel() for table in raw]
 
@@ -64,7 +64,7 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
         return sum_chunks(raw, add, (n, n), run)
 
     gram = multiply(run.precision == "single")
-    if run.precision == "single" and not _suits_single_precision(gram):
+    if run.precision == "single" and not _suits_single_precision(gram, tables):
         gram = multiply(False)
     norms, start = gram.diagonal(), 0
     for table in tables:
@@ -83,10 +83,16 @@ def _sample(start: int, end: int) -> slice:
     return slice(start, end, max((end - start) // _SAMPLED, 1))
 
 
-def _suits_single_precision(gram: Floats) -> bool:
-    """Say whether products in float32 stayed in its range, and left the U-centred matrix its digits."""
-    largest, rows = float(gram.diagonal().max()), _sample(1, len(gram))
-    return 1e-25 < largest < 1e35 and u_share(gram[rows, rows], largest) > 1e-5
+def _suits_single_precision(gram: Floats, tables: Sequence[Table]) -> bool:
+    """Say whether products in float32 stayed in its range, and left each group's U its digits."""
+    start, norms = 0, gram.diagonal()
+    for table in tables:
+        end = start + table.n_samples
+        largest, rows = float(norms[start + 1 : end].max()), _sample(start + 1, end)
+        if not (end - start >= 4 and largest > 1e-25 and u_share(gram[rows, rows], largest) > 1e-5):
+            return False
+        start = end
+    return bool(norms.max() < 1e35)
 
 
 def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:

@@ -60,9 +60,8 @@ class Prepared(Table):
 
     def __init__(self, pool: _Pool, index: int) -> None:
         self.pool, self._index, self.raw = pool, index, pool.tables[index]
-        for name in _INHERITED:
-            setattr(self, name, getattr(self.raw, name))
-        self.is_sparse = all(table.is_sparse for table in pool.tables)
+        self.n_samples, self.n_features = self.raw.n_samples, self.raw.n_features
+        self.standing_for(self.raw, is_sparse=all(table.flags.is_sparse for table in pool.tables))
 
     def read(self, features: slice) -> Chunk:
         """Return some consecutive features."""
@@ -75,7 +74,7 @@ class Prepared(Table):
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
-        if not self.is_sparse:
+        if not self.flags.is_sparse:
             wish = min(wish, copied_width(sum(table.n_samples for table in self.pool.tables)))
         return min(table.read_width(wish) for table in self.pool.tables)
 
@@ -84,12 +83,6 @@ class Prepared(Table):
             return super()._part(rows, columns)
         tables = [table.select(columns=columns) for table in self.pool.tables]
         return Prepared(_Pool(tables, self.pool.preparation, self.pool.threads), self._index)
-
-
-_INHERITED = (
-    *("name", "n_samples", "n_features", "samples", "features", "origins"),
-    *("is_remote", "is_transposed", "is_oriented", "looks_transposed", "is_never_filled"),
-)
 
 
 def unprepared(tables: Sequence[Table]) -> tuple[list[Table], Preparation]:
@@ -137,6 +130,7 @@ def _prepare_sparse(chunks: Sequence[Chunk], preparation: Preparation, threads: 
 
     joined = chunks[0] if len(chunks) == 1 else sparse.vstack(chunks, format="csc")
     n, counts, values = joined.shape[0], np.diff(joined.indptr), joined.data
+    epsilon = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
     if values.dtype.kind in "iu" and len(values):  # They are shifted before they are rounded.
         firsts = values[np.minimum(joined.indptr[:-1], len(values) - 1)]
         values = shifted(
@@ -145,5 +139,5 @@ def _prepare_sparse(chunks: Sequence[Chunk], preparation: Preparation, threads: 
     else:
         values = values.astype(np.float64)
     if len(values):
-        _core.prepare_sparse(joined.indptr, values[None, :], n, preparation, threads)
+        _core.prepare_sparse(joined.indptr, values[None, :], n, preparation, epsilon, threads)
     return sparse.csc_matrix((values, joined.indices, joined.indptr), joined.shape)

@@ -216,7 +216,7 @@ def _no_match(finder: _Finder, table: Table) -> str:
         "no set matches any column of ", name, f": the sets hold {examples(finder.unknown)}, and "
     )
     if table.samples.are_real and not set(table.samples.as_list()).isdisjoint(finder.unknown):
-        axis = Option("axis", int(not table.is_transposed))
+        axis = Option("axis", int(not table.flags.is_transposed))
         return Message(start, "those label its samples; pass ", axis)
     if not finder.by_label:
         return Message(start, name, f" has no labels, only the positions 0 to {finder.p - 1}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import check_dtype, check_layout, from_array
 from .labels import Labels
-from .tables import COPIED_CELLS, Table, sparse_width
+from .tables import COPIED_CELLS, Flags, Table, sparse_width
 
 
 def from_stored(stored: Any, name: str, axis: int, flatten: bool) -> Table:
@@ -57,7 +57,7 @@ def netcdf_labels(variable: Any) -> list[Labels]:
 class StoredSparseTable(Table):
     """A compressed sparse matrix in an AnnData file."""
 
-    is_sparse = True
+    flags = Flags(is_sparse=True)
 
     def __init__(self, stored: Any, transpose: bool) -> None:
         self._values, self._indices = stored.group["data"], stored.group["indices"]

@@ -1,7 +1,7 @@
 """Samples by features, wherever they are kept, as chunks of features that the kernel can read."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -116,6 +116,17 @@ def sparse_width(n_samples: int, n_features: int, non_zeros: int, cells: int) ->
     return n_features * max(cells, n_samples**2) // max(non_zeros, n_features)
 
 
+class Flags(NamedTuple):
+    """What is known of a table besides its cells and labels."""
+
+    is_sparse: bool = False
+    is_remote: bool = False  # It lives on a cluster, so only small results should be asked for.
+    is_transposed: bool = False  # The caller's container has the samples in its columns.
+    is_oriented: bool = False  # Its axes are sure, by the container's convention or the caller's.
+    takes_axis: bool = True  # The caller's ``axis`` applies to it.
+    is_trait: bool = False  # It is a trait or a covariate, so a missing cell is always an error.
+
+
 class Table:
     """Data that is read through a function of a slice of its features.
 
@@ -124,19 +135,7 @@ class Table:
 
     name = "x"
     samples = features = NO_LABELS
-    is_sparse = False
-    # Whether the data lives on a cluster, so that only small results should be asked for.
-    is_remote = False
-    # Whether the caller's container has the samples in its columns.
-    is_transposed = False
-    # Whether its axes are sure, from the container's own convention or from the caller.
-    is_oriented = False
-    # Whether the caller has been warned that they may not be.
-    looks_transposed = False
-    # Whether the caller's ``axis`` applies to it.
-    takes_axis = True
-    # Whether it is a trait or a covariate, whose missing cells are an error whatever the options.
-    is_never_filled = False
+    flags = Flags()
     # Data and an axis that give this table again, and that pickle without naming the library.
     portable: tuple[Data, int]
     # Where its samples and features are in the caller's container, if it is a selection.
@@ -188,11 +187,16 @@ class Table:
 
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Table":
         """Return a table of some samples and features, in any order. Nothing is read yet."""
-        part = self._part(rows, columns)
-        part.name, part.is_transposed, part.is_oriented = self.name, self.is_transposed, True
+        part = self._part(rows, columns).standing_for(self, is_oriented=True)
         part.samples, part.features = self.samples.take(rows), self.features.take(columns)
-        part.origins, part.is_never_filled = (rows, columns), self.is_never_filled
+        part.origins = rows, columns
         return part
+
+    def standing_for(self, other: "Table", **changes: bool) -> "Table":
+        """Take the name, labels and flags of the table that this one is derived from."""
+        self.name, self.samples, self.features = other.name, other.samples, other.features
+        self.origins, self.flags = other.origins, other.flags._replace(**changes)
+        return self
 
     def _part(self, rows: Positions | None, columns: Positions | None) -> "Table":
         return _Part(self, rows, columns)
@@ -205,7 +209,6 @@ class _Part(Table):
         self._whole, self._rows, self._columns = whole, rows, columns
         self.n_samples = whole.n_samples if rows is None else len(rows)
         self.n_features = whole.n_features if columns is None else len(columns)
-        self.is_sparse = whole.is_sparse
 
     def read(self, features: slice) -> Chunk:
         if self._columns is None:
@@ -220,9 +223,32 @@ class _Part(Table):
         return as_chunk(chunk if self._rows is None else chunk[self._rows])
 
     def read_width(self, wish: int) -> int:
-        if not self.is_sparse:
+        if not self.flags.is_sparse:
             wish = min(wish, copied_width(self._whole.n_samples))
         return self._whole.read_width(wish)
+
+
+class Mapped(Table):
+    """A function of each feature of another table, which is computed as it is read."""
+
+    def __init__(self, whole: Table, function: Callable[[Array], Floats], n_samples: int) -> None:
+        self.whole, self._function = whole, function
+        self.n_samples, self.n_features = n_samples, whole.n_features
+        self.standing_for(whole, is_sparse=False, is_remote=False)
+        if n_samples != whole.n_samples:
+            self.samples, self.origins = NO_LABELS, (None, whole.origins[1])
+
+    def read(self, features: slice) -> Floats:
+        """Return some consecutive features."""
+        return self._function(dense(self.whole.read(features)))
+
+    def gather(self, columns: Positions, threads: int = 1) -> Floats:
+        """Copy some features, in any order."""
+        return self._function(dense(self.whole.gather(columns, threads)))
+
+    def read_width(self, wish: int) -> int:
+        """Return how many features to read at once."""
+        return self.whole.read_width(min(wish, max(2**20 // self.whole.n_samples, 256)))
 
 
 class ArrayTable(Table):
@@ -251,7 +277,7 @@ class ArrayTable(Table):
 class SparseTable(Table):
     """A SciPy sparse matrix, kept by columns."""
 
-    is_sparse = True
+    flags = Flags(is_sparse=True)
 
     def __init__(self, matrix: Any) -> None:
         self._columns = as_chunk(matrix)
@@ -272,8 +298,7 @@ def difference(x: Table, y: Table) -> Table:
     """Return the table x - y, which is computed as it is read."""
     shape, width = (x.n_samples, x.n_features), x.read_width(copied_width(x.n_samples))
     table = Table(shape, lambda span: shifted(dense(x.read(span)), dense(y.read(span))), width)
-    table.name, table.samples, table.features = f"{x.name} - {y.name}", x.samples, x.features
-    table.is_transposed = x.is_transposed
+    table.standing_for(x, is_sparse=False, is_remote=False).name = f"{x.name} - {y.name}"
     return table
 
 

@@ -11,7 +11,9 @@ from .._base.types import Data, Positions
 from .._base.warnings import LabelWarning, warn
 from .containers import as_frame, is_a, row_labels
 from .labels import NO_LABELS, Labels, examples, plain
-from .tables import ArrayTable, Table
+from .tables import ArrayTable, Flags, Table
+
+TRAIT = Flags(is_oriented=True, is_trait=True)
 
 
 def as_trait(data: Data, name: str) -> Table | None:
@@ -26,8 +28,7 @@ def as_trait(data: Data, name: str) -> Table | None:
     indicators = (codes[:, None] == np.arange(first, max(len(levels), 1))).astype(np.float64)
     indicators[codes < 0, 0] = np.nan
     table = ArrayTable(indicators)
-    table.name, table.samples, table.is_oriented = name, labels, True
-    table.is_never_filled = True
+    table.name, table.samples, table.flags = name, labels, TRAIT
     table.features = Labels(levels[first:] or None)
     return table
 

@@ -27,12 +27,14 @@ def sum_chunks(
     """Return the total after ``add(total, chunks, threads)`` on the same features of each table."""
     # Other tables would have to be read whole to be sent, so with them the chunks come here.
     can_travel = all(isinstance(table, DaskTable | ArrayTable) for table in tables)
-    if can_travel and any(table.is_remote for table in tables):
+    if can_travel and any(table.flags.is_remote for table in tables):
         return cluster.sum_chunks(tables, add, shape, run)
     width = max_width or tables[0].n_features
     for table in tables:
         width = min(width, table.read_width(width))
-        if table.is_sparse != tables[0].is_sparse:  # `add` may make the sparse one dense.
+        if (
+            table.flags.is_sparse != tables[0].flags.is_sparse
+        ):  # `add` may make the sparse one dense.
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
     total = np.zeros(shape)
     for span in _spans(tables[0], width, run):

@@ -11,9 +11,10 @@ from .._base.options import between, choice, finite_numbers, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.types import Align, Axis, Data
 from .._forms.form import no_variance
-from .._forms.groups import DIFFERENCE, as_group_tables, read_groups
+from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
 from .._input.passes import combine_means
+from .._input.validate import as_groups, with_means
 from .finish import skewness, standard_error
 from .region import MeanRegion
 from .sizes import FLAT, METHODS, DesignMethod, Shape, TwoStageDesign, fourth_root, upper_quantile
@@ -38,7 +39,8 @@ class RegionDesign(TwoStageDesign):
     method : {"normal", "moments"}, optional
         ``"normal"`` is the published rule, for large p with no dominant eigenvalue. ``"moments"``
         holds under strong components too, as expression data has. It estimates the skewness of
-        the distance from the pilot, and takes more samples: 2.4 times as many in one of our simulations.
+        the distance from the pilot, and takes more samples: up to 2.4 times as many in
+        our simulations.
 
     See Also
     --------
@@ -110,7 +112,7 @@ class RegionDesign(TwoStageDesign):
         MeanRegion
         """
         run = reading(n_threads, progress, axis, align)
-        tables = as_group_tables(self._named("samples", samples), run)
+        tables = with_means(as_groups(self._named("samples", samples), run))
         roots = []
         expected = 0.0  # The expected squared distance from the centre to mu.
         for table, weight in zip(tables, self.weights, strict=True):
@@ -171,8 +173,8 @@ class PowerDesign(TwoStageDesign):
         The chances of a false rejection and of a miss, each below 0.5.
     method : {"normal", "moments"}, optional
         As in `RegionDesign`. With ``"moments"`` the power holds even for a difference along the
-        first component, for more samples (4.9 times as many in one simulation), and `decide` finds its threshold from
-        the data.
+        first component, for more samples: up to 4.9 times as many in our simulations. `decide`
+        then finds its threshold from the data.
 
     See Also
     --------
@@ -244,7 +246,7 @@ class PowerDesign(TwoStageDesign):
             With ``reject``, ``estimate`` and ``threshold``.
         """
         run = reading(n_threads, progress, axis, align)
-        groups = read_groups(as_group_tables({"x": x, "y": y}, run), run)
+        groups = read_groups(with_means(as_groups({"x": x, "y": y}, run)), run)
         if groups.constant():
             raise no_variance(groups.constant()[0])
         roots = [fourth_root(groups.square(g), 2 * groups.exponent) for g in range(2)]

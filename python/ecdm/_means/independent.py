@@ -34,7 +34,7 @@ def compare_groups(
     sizes = tuple(table.n_samples for table in tables)
     rng = repeatable(rng) if method is None else rng
     method = _resolve(method, tables)
-    permutes = method.needs.permutations
+    permutes = method.null.resamples
     resamples = resampling(permutes, n_resamples, rng)
     groups = WideGroups(tables, run) if permutes else read_groups(tables, run)
     if isinstance(groups, WideGroups) and min(sizes) < MIN_SAMPLES:
@@ -48,7 +48,7 @@ def compare_groups(
     if permutes:
         ties = least_pvalue(sizes)
         tail, least = exact_tail(max(tail[0], ties)), least_counted(ties, n_resamples)
-    check_reach(f"groups of {sizes} samples", min(sizes), least, n_resamples)
+    check_reach(f"groups of {sizes} samples", min(sizes), least, n_resamples, len(sizes) == 2)
     return make_result(
         estimate, error, groups.exponent, tail, method.name, sizes, groups.n_features, least
     )
@@ -65,7 +65,7 @@ def _resolve(method: Method | None, tables: Sequence[Table]) -> Method:
     smallest = min(tables, key=lambda table: table.n_samples)
     name, size = Argument(smallest.name), smallest.n_samples
     if size < MIN_SAMPLES:
-        if method is not None and not method.needs.permutations:
+        if method is not None and not method.null.resamples:
             raise ValueError(
                 Message(
                     Option("method", method.name),

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from .._base.options import choice
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_skewness
+from .._distributions.null import Null
 from .._distributions.tails import Tail, exact_tail, fitted_tail, normal_tail
-from .._forms.form import Needs
 from .._forms.groups import Groups, WideGroups
 from .._forms.pairs import PairedSums
 from .finish import matched_tail, standard_error
@@ -23,8 +23,8 @@ class Method(NamedTuple):
 
     name: str
     summary: str  # For the command's help.
-    needs: Needs
-    # It is given `WideGroups` if it needs permutations.
+    null: Null
+    # It is given `WideGroups` if it permutes.
     groups_tail: Callable[[Any, Floats, Resamples], Tail]
     pairs_tail: Callable[[int, PairedSums], Tail]
 
@@ -58,12 +58,11 @@ def _flipped(_: int, sums: PairedSums) -> Tail:
     return exact_tail(sums.flipped_pvalue)
 
 
-_PERMUTES = Needs(permutations=True)
-MOMENTS = Method("moments", "three cumulants", Needs(moments=True), _matched, _fitted_flips)
-NORMAL = Method("normal", "the published z-test", Needs(), _normal, _normal_flips)
-PERMUTATION = Method("permutation", "exact", _PERMUTES, _permuted, _flipped)
+MOMENTS = Method("moments", "three cumulants", Null.MOMENTS, _matched, _fitted_flips)
+NORMAL = Method("normal", "the published z-test", Null.NORMAL, _normal, _normal_flips)
+PERMUTATION = Method("permutation", "exact", Null.PERMUTATION, _permuted, _flipped)
 STUDENTIZED = Method(
-    "studentized", "exact, and allows unequal spread", _PERMUTES, _studentized, _flipped
+    "studentized", "exact, and allows unequal spread", Null.PERMUTATION, _studentized, _flipped
 )
 # None stands for the choice by the groups' sizes.
 METHODS = {"auto": None} | {m.name: m for m in (MOMENTS, NORMAL, PERMUTATION, STUDENTIZED)}

@@ -17,20 +17,20 @@ def compare_pairs(
     n = x.n_samples
     if method is None:
         method, rng = PERMUTATION if n < FEW_SAMPLES else MOMENTS, repeatable(rng)
-    if permutes := method.needs.permutations:
+    if permutes := method.null.resamples:
         method = PERMUTATION
     elif n < MIN_SAMPLES:
         need = f" needs at least {MIN_SAMPLES} pairs; for {n}, use "
         raise ValueError(
             Message(Option("method", method.name), need, Option("method", "permutation"))
         )
-    sums = read_pairs(x, y, method.needs, resampling(permutes, n_resamples, rng), run)
+    sums = read_pairs(x, y, method.null, resampling(permutes, n_resamples, rng), run)
     if sums.squares <= 0:
         raise ValueError("no two pairs differ in the same feature, so there is nothing to test")
     tail = method.pairs_tail(n, sums)
-    least = 2.0 ** (1 - n) if permutes or method.needs.moments else 0.0
+    least = 2.0 ** (1 - n) if permutes or method is MOMENTS else 0.0
     least = least_counted(least, n_resamples) if permutes else least
-    check_reach(f"{n} pairs", n, least, n_resamples)
+    check_reach(f"{n} pairs", n, least, n_resamples, n > 2)
     estimate, error = sums.total / (n * (n - 1)), sums.deviation / (n * (n - 1))
     return make_result(
         estimate, error, sums.exponent, tail, method.name, (n, n), x.n_features, least

@@ -1,7 +1,7 @@
 """The result of the tests of equal means."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._base.messages import Remedy
 from .._base.results import Result, public, unscale
@@ -37,6 +37,8 @@ class MeanTestResult(Result):
     n_features : int
     least_pvalue : float
         The smallest p-value that this design and method allow, or 0 if there is no limit.
+    design : str or None
+        From `group_test`, which chooses it: as in `CorrelationTestResult`.
     """
 
     statistic: float
@@ -49,6 +51,7 @@ class MeanTestResult(Result):
     n_samples: tuple[int, ...]
     n_features: int
     least_pvalue: float = 0.0
+    design: str | None = field(default=None, compare=False)
 
 
 def make_result(
@@ -74,11 +77,15 @@ def least_counted(least: float, n_resamples: int) -> float:
     return math.exp(log_least_counted(math.log(max(least, 1e-300)), n_resamples))
 
 
-def check_reach(design: str, smallest: int, least: float, n_resamples: int) -> None:
+def check_reach(
+    design: str, smallest: int, least: float, n_resamples: int, can_rotate: bool
+) -> None:
     """Say how little a tiny design can show."""
     if smallest < MIN_SAMPLES or is_out_of_reach(least):
         problem = (
             "cannot reach 5%" if is_out_of_reach(least) else "allow only a plain permutation test"
         )
         rotation = Remedy("rotation", "group_test with method='rotation'")
-        warn_of_least_pvalue(f"{design} {problem}", least, n_resamples, rotation)
+        warn_of_least_pvalue(
+            f"{design} {problem}", least, n_resamples, rotation if can_rotate else None
+        )

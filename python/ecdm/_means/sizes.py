@@ -14,10 +14,10 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.moments import estimate_trace_of_cubed_covariance
 from .._distributions.tails import pearson_quantile
 from .._forms.estimates import scaled_trace_from
-from .._forms.form import Form, no_variance
-from .._forms.gram import as_groups
+from .._forms.form import Form
 from .._forms.read import read_blocks
 from .._input.containers import MIN_SAMPLES
+from .._input.validate import as_groups
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
 _TOLERATED_ERROR = 1.5
@@ -59,7 +59,7 @@ FLAT = Shape()
 
 
 def upper_quantile(level: float, cube: float = 0) -> float:
-    """Return the upper quantile of a standardised squared distance. It is never below the normal's."""
+    """Return the upper quantile of a standardised squared distance: at least the normal's."""
     normal = -NormalDist().inv_cdf(level)
     return max(pearson_quantile(level, math.sqrt(8) * cube), normal) if cube > 1e-5 else normal
 
@@ -187,7 +187,7 @@ class TwoStageDesign:
             (form,) = read_blocks([group], run, estimator)
             value, exponent = scaled_trace_from(form, estimator)
             if value == 0:
-                raise no_variance(group.name)
+                raise form.no_variance()
             roots.append(fourth_root(value, exponent))
             shapes.append(Shape.of(form))
         shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)

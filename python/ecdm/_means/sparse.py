@@ -8,8 +8,8 @@ from .._base.options import reading
 from .._base.results import Result, public
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import trimmed
-from .._forms.groups import as_group_tables
 from .._input.passes import combine_means, feature_variances
+from .._input.validate import as_groups, with_means
 
 
 @public
@@ -86,7 +86,7 @@ def sparse_mean(
     array([0, 1, 2])
     """
     run = reading(n_threads, progress, axis, align)
-    tables = as_group_tables({"x": x} if y is None else {"x": x, "y": y}, run, 2)
+    tables = with_means(as_groups({"x": x} if y is None else {"x": x, "y": y}, run, 2))
     noise = sum(float(feature_variances(table, run).sum()) / table.n_samples for table in tables)
     mean = combine_means(tables, [1, -1][: len(tables)], run)
     target = float(np.einsum("k,k", mean, mean)) - noise

@@ -10,9 +10,9 @@ from .._base.options import reading, repeatable, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Seed
 from .._forms.form import no_variance
-from .._forms.gram import centre
-from .._forms.groups import WideGroups, as_group_tables
-from .._input.align import warn_if_paired
+from .._forms.groups import WideGroups
+from .._input.gram import centre
+from .._input.validate import as_groups, with_means
 from .independent import least_pvalue
 from .result import check_reach, least_counted
 
@@ -108,9 +108,9 @@ def spiked_mean_test(
     """
     resamples = resampling(True, n_resamples, repeatable(rng))
     run = reading(n_threads, progress, axis, align)
-    tables = as_group_tables({"x": x, "y": y}, run)
-    if align != "position":
-        warn_if_paired(tables, "use mean_test with paired=True")
+    tables = with_means(
+        as_groups({"x": x, "y": y}, run, if_paired="use mean_test with paired=True")
+    )
     groups = WideGroups(tables, run)
     if groups.constant():
         raise no_variance(groups.constant()[0])
@@ -125,5 +125,7 @@ def spiked_mean_test(
         raise ValueError("the groups have no variance beyond their spikes; use mean_test")
     groups.check_order("shuffle the samples of each group")
     least = min(least_counted(least_pvalue(groups.sizes), n_resamples), pvalue)
-    check_reach(f"groups of {groups.sizes} samples", min(n1, n2), least, n_resamples)
+    check_reach(
+        f"groups of {groups.sizes} samples", min(n1, n2), least, n_resamples, can_rotate=True
+    )
     return SpikedMeanTestResult(z, pvalue, (spikes[0], spikes[1]), (n1, n2), p, least_pvalue=least)

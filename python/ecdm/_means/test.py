@@ -2,8 +2,9 @@
 
 from .._base.options import flag, reading
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
-from .._forms.groups import DIFFERENCE, as_group_tables, as_paired_tables
-from .._input.align import warn_if_paired
+from .._design.missing import check_filled_groups
+from .._forms.groups import DIFFERENCE
+from .._input.validate import as_groups, with_means
 from .independent import compare_groups, oneway_contrast
 from .methods import MethodName, method_named
 from .paired import compare_pairs
@@ -91,10 +92,11 @@ def mean_test(
     chosen = method_named(method)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if flag("paired", paired):
-        return compare_pairs(*as_paired_tables(x, y, run), chosen, n_resamples, rng, run)
-    tables = as_group_tables({"x": x, "y": y}, run, min_samples=2)
-    if align != "position":
-        warn_if_paired(tables, "pass paired=True")
+        first, second = with_means(as_groups({"x": x, "y": y}, run, 2, paired=True))
+        check_filled_groups([first, second], run, paired=True)
+        return compare_pairs(first, second, chosen, n_resamples, rng, run)
+    tables = with_means(as_groups({"x": x, "y": y}, run, 2, if_paired="pass paired=True"))
+    check_filled_groups(tables, run)
     return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, run)
 
 
@@ -152,8 +154,7 @@ def oneway_test(
         )
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     named = {f"samples[{g}]": data for g, data in enumerate(samples)}
-    tables = as_group_tables(named, run, min_samples=2)
-    if align != "position":
-        warn_if_paired(tables, "use group_test with subjects=")
+    tables = with_means(as_groups(named, run, 2, if_paired="use group_test with subjects="))
+    check_filled_groups(tables, run)
     contrast = oneway_contrast([table.n_samples for table in tables])
     return compare_groups(tables, contrast, chosen, n_resamples, rng, run)

@@ -7,15 +7,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._base.messages import Message, Option, Remedy
-from .._base.options import check_size, choice, generator, integer, reading
+from .._base.options import Run, check_size, choice, generator, integer, reading
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._forms.form import Form
-from .._forms.gram import as_blocks
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions
+from .._input.gram import Source
 from .._input.tables import Table
+from .._input.validate import as_blocks
+
+# Single precision serves if every eigenvalue that is asked for is this far above its rounding.
+_SURE = 10
 
 
 @public
@@ -121,7 +125,7 @@ def pca(
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
     run = reading(n_threads, progress, axis).preparing(missing, scale, precision)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     n, p = source.n_samples, source.n_features
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
@@ -131,18 +135,14 @@ def pca(
         )
         check_size("the vectors", p, count, advice)
 
-    (form,) = read_blocks([source], run, estimator)
-    spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
-    if estimator == "nrm":
-        found = _noise_reduced(spectrum)
-    else:
-        if not shuffle:
-            advice = Message(
-                "pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm")
-            )
-            check_halves([form], advice)
-        order = generator(rng).permutation(n) if shuffle else np.arange(n)
-        found = _cross_data(form, order, count)
+    order = generator(rng).permutation(n) if shuffle and estimator == "cdm" else np.arange(n)
+    form, spectrum, found = _components(source, estimator, order, count, run)
+    if run.precision == "single" and found.values[:count].min() < _SURE * form.noise_level:
+        run = run._replace(precision="double")
+        form, spectrum, found = _components(source, estimator, order, count, run)
+    if estimator == "cdm" and not shuffle:
+        advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
+        check_halves([form], advice)
 
     real = np.flatnonzero(found.values > form.noise_level)[:count]
     scores = found.scores[:, real]
@@ -168,6 +168,15 @@ class _Components(NamedTuple):
     values: Floats
     scores: Floats
     weights: Floats  # Each direction is this combination of the centred rows.
+
+
+def _components(
+    source: Source, estimator: str, order: Positions, count: int, run: Run
+) -> tuple[Form, Spectrum, _Components]:
+    (form,) = read_blocks([source], run, estimator)
+    spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
+    found = _noise_reduced(spectrum) if estimator == "nrm" else _cross_data(form, order, count)
+    return form, spectrum, found
 
 
 def _noise_reduced(spectrum: Spectrum) -> _Components:

@@ -9,9 +9,10 @@ from .._base.results import Result, public
 from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
-from .._forms.gram import Source, as_blocks, centre, products
 from .._forms.spectrum import is_few, leading
+from .._input.gram import Source, centre, products
 from .._input.tables import Table
+from .._input.validate import as_blocks
 
 # Once the samples that remain hold less than this share of the spread, few of its digits are left.
 _LEAST_SPREAD = 1e-8
@@ -89,7 +90,7 @@ def find_outliers(
     """
     alpha = between("alpha", alpha, 0, 0.5)
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     rows, gram = np.arange(source.n_samples), centre(products(source, run))
     found: dict[int, float] = {}
     spread = gram.trace()

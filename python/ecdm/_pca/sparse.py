@@ -10,9 +10,10 @@ from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
 from .._base.types import Data, Positions
 from .._distributions.trim import trimmed
-from .._forms.gram import as_blocks, needs_data
 from .._forms.read import read_blocks
+from .._input.gram import needs_data
 from .._input.passes import combine_rows, project
+from .._input.validate import as_blocks
 from .components import PCAResult, signs_of_largest
 
 
@@ -86,7 +87,7 @@ def sparse_pca(
     if shares.max() > 1 or len(shares) not in (1, wanted):
         raise ValueError(f"share must be one number or {wanted}, each at most 1; got {share!r}")
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     table = needs_data(source, "the components are trimmed by feature")
     n, p = table.n_samples, table.n_features
     count = min(wanted, n - 2, p)

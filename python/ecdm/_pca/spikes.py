@@ -5,9 +5,9 @@ import numpy as np
 from .. import _core
 from .._base.options import reading
 from .._base.types import Data
-from .._forms.gram import as_blocks
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
+from .._input.validate import as_blocks
 
 
 def count_spikes(
@@ -51,7 +51,7 @@ def count_spikes(
     2
     """
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run)
+    (source,) = as_blocks({"x": x}, run).blocks
     (form,) = read_blocks([source], run, "cdm")
     check_halves([form], "shuffle the samples")
     first, second = np.array_split(np.arange(form.n), 2)

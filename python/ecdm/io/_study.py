@@ -19,6 +19,7 @@ from ._draft import Draft
 from ._files import File, FilePath
 from ._match import AmbiguousError, Match
 from ._naming import find_naming
+from ._numbers import is_number
 from ._samples import Sheet, as_plink_reads_it, from_frame, read_sheet
 from ._sets import Sets, read_sets_file
 from ._table import read_contents
@@ -297,7 +298,10 @@ def keep_complete(
         column = frame[frame.columns[0] if traits[0] is None else traits[0]]
         sizes = column.astype(object).map(as_text).value_counts(sort=False).sort_index()
         if len(sizes) <= min(8, len(frame) / 2):
-            listed = ", ".join(f"{count:,} {level}" for level, count in sizes.items())
+            listed = ", ".join(
+                f"{level} ({plural(count, 'sample')})" if is_number(level) else f"{count:,} {level}"
+                for level, count in sizes.items()
+            )
             draft.matched.append(f"{column.name} has {listed}")
     return frame
 

@@ -9,8 +9,8 @@ from sklearn.svm import SVC
 
 from .._base.options import Run
 from .._base.types import Data, Floats, Positions
-from .._forms.gram import centre, products
 from .._forms.spectrum import is_definite
+from .._input.gram import centre, products
 from .._input.passes import combine_means, combine_rows, project
 from ._classifier import Classifier
 from ._estimator import public

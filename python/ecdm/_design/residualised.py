@@ -10,51 +10,51 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Message, Remedy, plural
+from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
+from .._forms.form import Form
+from .._forms.wide import Wide
+from .._input.gram import Source
 from .._input.tables import Table, dense, shifted
-from .form import Form
-from .gram import Source
-from .spectrum import is_definite
-from .wide import Wide
+from .design import Design
 
 # A lacking direction's eigenvalue is below this share of the next one; noise has no such gap.
 _GAP = 1e-4
 
 
-def check_not_residualised(blocks: Sequence[Form], sources: Sequence[Source]) -> None:
+def lacking_share(n: int, n_features: int, run: Run) -> float:
+    """Return the share of the mean eigenvalue below which one may have been regressed out.
+
+    It allows for data that was then rounded, and is zero if there are too few features to tell.
+    """
+    return 0.0 if n_features < n else 1e-5 if run.precision == "single" else 1e-7
+
+
+def check_not_residualised(
+    blocks: Sequence[Form], sources: Sequence[Source], design: Design
+) -> None:
     """Warn if the blocks all lack one direction, and neither repeats nor low rank explain it."""
-    wide = [block for block in blocks if isinstance(block, Wide)]
-    n = blocks[0].n
-    if (
-        len(wide) < 2
-        or sum(source.n_features for source in sources) < n
-        or not all(block.squares for block in wide)
-    ):
+    wide, run = [block for block in blocks if isinstance(block, Wide)], blocks[0].run
+    share = lacking_share(design.n, sum(source.n_features for source in sources), run)
+    if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return
-    covariates = wide[0].covariates
-    if covariates is not None and covariates.subjects is not None:  # Their blocks are not kept.
-        return
-    basis = np.full((1, n), n**-0.5) if covariates is None else covariates.basis
-    total = _unit_sum(wide, basis)
-    least = _core.LACKING_SHARE * len(wide) / (n - len(basis))
-    if blocks[0].run.precision == "single":  # Its rounding would fill a lacking direction in.
-        least *= 100
-    filled = total + basis.T @ basis
-    filled.flat[:: n + 1] -= least
-    if is_definite(filled):
+    matrices = [(block.u, block.excess) for block in wide]
+    if not _core.may_lack_a_direction(matrices, design.projection, share, run.threads):
         return
 
+    grams = [_unit_gram(block, design) for block in wide]
+    total, least = np.sum(grams, axis=0), share * len(wide) / design.degrees
     values = interruptibly(np.linalg.eigvalsh, total)
     rank = int((values > least).sum())
-    lacking = _distinct_samples(total, least) - len(basis) - rank
+    lacking = _distinct_samples(total, least) - design.rank - rank
     if lacking <= 0 or lacking > rank or _has_few_features(sources, rank):
         return
     if values[-rank - 1] > _GAP * values[-rank]:
         return
     # Blocks of low rank that have nothing to do with each other add their ranks.
-    spectra = (interruptibly(np.linalg.eigvalsh, _unit_sum([block], basis)) for block in wide)
+    spectra = (interruptibly(np.linalg.eigvalsh, gram) for gram in grams)
     if sum(int((own > least).sum()) for own in spectra) > rank:
         warn(
             Message(
@@ -79,16 +79,11 @@ def _has_few_features(sources: Sequence[Source], rank: int) -> bool:
     return len({(feature + 0.0).tobytes() for feature in features if feature.any()}) <= rank
 
 
-def _unit_sum(blocks: Sequence[Wide], basis: Floats) -> Floats:
-    """Return the sum of the blocks' centred Gram matrices, each scaled to a trace of 1."""
-    total = np.zeros_like(blocks[0].u_centred)
-    kept = 1 - np.einsum("kn,kn->n", basis, basis)
-    for block in blocks:
-        scale = 1 / (block.excess @ kept)
-        total += scale * block.u_centred
-        total.flat[:: block.n + 1] += scale * block.excess
-    _core.residualise(total, basis, blocks[0].run.threads)
-    return total
+def _unit_gram(block: Wide, design: Design) -> Floats:
+    """Return a block's R G R, scaled to a trace of 1."""
+    gram = design.project(design.project(block.u + np.diag(block.excess)).T)
+    unit: Floats = gram / gram.trace()
+    return unit
 
 
 def _distinct_samples(gram: Floats, least: float) -> int:

@@ -1,0 +1,41 @@
+"""A test's result in words, with the design that it rests on."""
+
+import math
+from typing import Any
+
+from .. import CorrelationTestResult, MeanTestResult
+from .._base.warnings import is_out_of_reach
+from .._input.labels import examples
+
+
+def out_of_reach(least_pvalue: float, can_rotate: bool = False) -> str | None:
+    """Return what to say in place of a verdict, if the design allows none."""
+    if not is_out_of_reach(least_pvalue):
+        return None
+    return (
+        f"This design cannot reach 5%: its smallest possible p-value is {least_pvalue:.3g},\n"
+        f"however large the effect.{' Try --method rotation.' * can_rotate}"
+    )
+
+
+def of_correlation(result: CorrelationTestResult) -> str:
+    """Say whether two blocks are related."""
+    digits = result.log_pvalue / math.log(10)
+    pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
+    verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
+    remark = "; estimates of a value near 0 are often negative" if result.rv < 0 else ""
+    words = out_of_reach(result.least_pvalue) or (
+        f"At the 5% level the blocks {verdict}: unrelated blocks would reach z = "
+        f"{result.statistic:.3g}\nwith probability {pvalue}. Their RV coefficient, a squared "
+        f"correlation, is\nestimated as {result.rv:.2g}{remark}."
+    )
+    return f"{words}\nDesign: {result.design}."
+
+
+def of_means(result: MeanTestResult, parts: list[list[Any]], can_rotate: bool) -> str:
+    """Say whether groups differ. Only the levels within each of the ``parts`` were compared."""
+    compared = [examples(part, 8) for part in parts if len(part) > 1]
+    subject = f"the means of {', or of '.join(compared)}" if compared else "the adjusted means"
+    verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
+    words = out_of_reach(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
+    return f"{words}\nDesign: {result.design}."

@@ -1,0 +1,125 @@
+"""The sums over pairs of samples that a correlation test needs: one call into the core."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Array, Data, Floats, Positions
+from .._design.design import FEW_LEFT
+from .._design.methods import Method
+from .._design.residualised import lacking_share
+from .._distributions.moments import Invariants
+from .._distributions.null import Null
+from .._distributions.row_order import may_be_sorted
+from .._forms.form import MEAN, Projection
+from .._input.containers import is_small_array
+from .._input.diagnose import FEW_DIGITS
+from .._input.tables import readable
+
+# For so few cells, even counting the CPUs would cost more than threads could save.
+_ONE_THREAD_CELLS = 2**14
+# If no eigenvalue is this much above the trait's sum of squares, rotation's gap has lost digits.
+CLOSE_FIT = 1e-4
+
+
+class Sums(NamedTuple):
+    """The core's `TestSums`, which describes them: floats, or arrays with an entry for each set."""
+
+    xx: Any = 0.0
+    xy: Any = 0.0
+    yy: Any = 0.0
+    x_exponent: Any = 0.0
+    y_exponent: Any = 0.0
+    weights_squares: Any = math.nan
+    weights_cubes: Any = math.nan
+    weights_trace_of_cube: Any = math.nan
+    weights_fourth_powers: Any = math.nan
+    weights_row_squares: Any = math.nan
+    y_squares: Any = math.nan
+    y_cubes: Any = math.nan
+    y_trace_of_cube: Any = math.nan
+    y_fourth_powers: Any = math.nan
+    y_row_squares: Any = math.nan
+    log_least: Any = math.nan
+    sign_squares: Any = math.nan
+    sign_trace_of_cube: Any = math.nan
+    pvalue: Any = math.nan
+    log_pvalue: Any = math.nan
+    log_pvalue_error: Any = math.nan
+    x_squares: Any = 0.0
+    x_serial_sum: Any = 0.0
+    y_serial_sum: Any = 0.0
+    share_left: Any = 1.0
+    rotation_gap: Any = math.nan
+    may_lack_a_direction: Any = 0.0
+
+    @property
+    def invariants(self) -> tuple[Invariants, Invariants]:
+        """Those of x's weights, and of y's U."""
+        return Invariants._make(self[5:10]), Invariants._make(self[10:15])
+
+    def are_unsure(self, n: int) -> Any:
+        """Say whether y must be read again, for lost digits or to tell why it has no variance."""
+        is_rounded = (self.y_squares <= (4 * FEW_DIGITS * n) ** 2) | (self.share_left < FEW_LEFT)
+        return (self.yy == 0) | is_rounded | (self.rotation_gap < CLOSE_FIT)
+
+
+def correlate(
+    x: Any, y: Any, projection: Projection, method: Method, threads: int, lacking: float = 0.0
+) -> Sums:
+    """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
+    (record,) = _core.correlate(x, y, projection, method.for_core(lacking), threads).tolist()
+    return Sums._make(record)
+
+
+def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
+    """Return the sums of two small arrays, or None if there is anything to convert or warn of.
+
+    This spares simulations the validation, and lets the core read the data too.
+    """
+    if not (run.is_plain and method.null <= Null.MOMENTS):
+        return None
+    if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
+        return None
+    threads = run.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
+    sums = correlate(
+        (x,), (y,), MEAN, method, threads, lacking_share(n, x.shape[1] + y.shape[1], run)
+    )
+    if (
+        sums.may_lack_a_direction
+        or sums.are_unsure(n)
+        or sums.x_squares <= (4 * FEW_DIGITS * n) ** 2
+    ):
+        return None
+    if method.estimator == "ecdm" and (
+        may_be_sorted(n, sums.x_serial_sum, sums.x_squares, 2)
+        or may_be_sorted(n, sums.y_serial_sum, sums.y_squares, 2)
+    ):
+        return None
+    return sums
+
+
+def for_sets(
+    gram: Floats, projection: Projection, method: Method
+) -> Callable[[Positions, Positions, Array, int], Floats]:
+    """Return the function that gives a row of sums for each set of a batch, on any worker."""
+    return functools.partial(_correlate_sets, gram, projection, method.for_core())
+
+
+def _correlate_sets(
+    gram: Floats,
+    projection: Projection,
+    method: Any,
+    columns: Positions,
+    offsets: Positions,
+    y: Array,
+    threads: int,
+) -> Floats:
+    # Arrays that were sent to a worker may be unaligned.
+    aligned: Any = tuple(None if part is None else readable(part) for part in projection)
+    return _core.correlate(np.array(gram), (y, columns, offsets), aligned, method, threads)

@@ -1,0 +1,1 @@
+"""A study's design: independent samples, covariates, or a comparison within subjects."""

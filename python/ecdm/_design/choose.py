@@ -1,0 +1,116 @@
+"""The one place where a study's design is chosen."""
+
+import functools
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .._base.messages import Argument, Message, Option
+from .._base.options import Run, choice
+from .._base.warnings import AccuracyWarning, warn
+from .._distributions.null import Null
+from .._distributions.tails import f_tail
+from .._input.containers import MIN_SAMPLES
+from .._input.covariates import Covariates
+from .._input.gram import Source
+from .._input.validate import Inputs
+from .adjusted import Adjusted
+from .design import Design, Independent
+from .plan import Plan
+from .subjects import Subjects
+from .trait import MOST_COLUMNS, level_sizes
+from .within import WithinSubjects
+
+Compare: TypeAlias = Literal["auto", "between", "within"]
+COMPARE = ("auto", "between", "within")
+# The command's --pair: within subjects that are once in each group, so that they may be levels.
+MATCHED = "matched"
+
+# A trait belongs to the subject if less than this share of its sum of squares is within subjects.
+SUBJECT_LEVEL = 1e-3
+# The other block does only if that share is rounding error, since subjects may differ hugely in it.
+_ROUNDING = 1e-9
+
+
+def check_compare(compare: str, subjects: object) -> None:
+    """Validate the option, before any data is read."""
+    choice("compare", compare, COMPARE)
+    if compare != "auto" and subjects is None:
+        raise ValueError(Message(Option("compare", compare), " needs ", Option("subjects")))
+
+
+def choose_design(
+    inputs: Inputs,
+    run: Run,
+    compare: str = "auto",
+    null: Null | None = None,
+    *,
+    x_is_trait: bool = True,
+) -> Plan:
+    """Return the design, and the blocks with the rows that it compares."""
+    blocks, covariates = inputs.blocks, inputs.covariates
+    place = 0 if x_is_trait else _place_of_trait(blocks)
+    plan = functools.partial(Plan, given=blocks, place=place, run=run)
+    n = blocks[0].n_samples
+    if inputs.subjects is None:
+        return plan(Independent(n) if covariates is None else Adjusted(covariates), blocks)
+
+    subjects = Subjects(inputs.subjects.codes)
+    count = len(subjects.counts)
+    if compare == "auto":
+        compare = _between_or_within(subjects, blocks[place], blocks[1 - place])
+    elif compare == "between" and subjects.share_within(blocks[place], 0) > 1 - _ROUNDING:
+        problem = " has the same mean in every subject, so it can be compared only within them. If "
+        advice = "the labels start again in each group, give each subject a label of its own"
+        raise ValueError(Message(Argument(blocks[place].name), problem, advice))
+    if compare == "between":
+        if count < MIN_SAMPLES:
+            raise ValueError(f"there are {count} subjects, but a test needs {MIN_SAMPLES}")
+        design: Design = Independent(count, subjects)
+        if covariates is not None:
+            design = Adjusted(subjects.averaged_covariates(covariates), subjects)
+        return plan(design, [subjects.averaged(block, run) for block in blocks])
+
+    covariates = covariates or Covariates([], np.zeros(n, np.intp))
+    # A subject's samples are independent, given its level, if they are a pair or are matched.
+    are_pairs = null is Null.ROTATION and subjects.counts.max() == 2
+    if are_pairs or (compare == MATCHED and null not in (None, Null.MOMENTS, Null.SIGNS)):
+        return plan(Adjusted(covariates, subjects), blocks)
+    return plan(WithinSubjects(subjects, covariates), blocks)
+
+
+def _place_of_trait(blocks: list[Source]) -> int:
+    """Return which of two blocks is the trait: levels before numbers, the narrower, and then x."""
+    x, y = ((not level_sizes(block), block.n_features) for block in blocks)
+    return int(y < x and (x[0] or y[0]))
+
+
+def _between_or_within(subjects: Subjects, trait: Source, other: Source) -> str:
+    # Two tables are alike in this, and either may be the one that belongs to the subject.
+    traits = [trait] if trait.n_features <= MOST_COLUMNS else [trait, other]
+    shares = [subjects.share_within(block, SUBJECT_LEVEL) for block in traits]
+    if min(shares) < SUBJECT_LEVEL:
+        return "between"
+    if len(traits) == 1 and subjects.share_within(other, _ROUNDING) < _ROUNDING:
+        return "between"
+    if _is_little(min(shares), subjects, is_table=len(traits) > 1):
+        warn(
+            Message(
+                f"only {min(shares):.1%} of the variance of ",
+                Argument(traits[shares.index(min(shares))].name),
+                " is within subjects, and only that is tested. If they are replicates, give ",
+                Option("compare", "between"),
+                " to test the subjects' means; if the changes within subjects are meant, give ",
+                Option("compare", "within"),
+            ),
+            AccuracyWarning,
+        )
+    return "within"
+
+
+def _is_little(share: float, subjects: Subjects, is_table: bool) -> bool:
+    """Say whether under half is within subjects. In pairs, chance alone does that to a trait."""
+    between, within = len(subjects.counts) - 1, len(subjects.codes) - len(subjects.counts)
+    if share >= 0.5 - _ROUNDING or is_table:
+        return share < 0.5 - _ROUNDING
+    return f_tail((1 - share) / between / (share / within), between, within)[0] < 0.01

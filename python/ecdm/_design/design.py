@@ -1,0 +1,166 @@
+"""What every design answers, and the simplest one."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.types import Array, Floats, Positions
+from .._distributions.moments import sign_flip_variance
+from .._forms.form import MEAN, Form, Projection
+from .._forms.read import as_tall, read_blocks
+from .._forms.tall import Tall
+from .._forms.wide import Wide
+from .._input.gram import Source, products
+from .._input.passes import centred
+from .._input.tables import Mapped, Table, shifted
+from .._statistic import T_n, delta, u_statistic
+from .methods import Method
+from .subjects import Subjects
+
+# If the design leaves less than this share of the variance, R G R has lost too many digits.
+FEW_LEFT = 1e-5
+_FEW_LEFT_IN_SINGLE = 0.05
+
+
+class Design(ABC):
+    """How the rows of the blocks are compared. R projects off the mean and all that it allows for.
+
+    Between subjects, the rows are the subjects' means, and are independent or adjusted.
+    """
+
+    rank = 1  # Of what R removes.
+    projection: Projection = MEAN
+    dimension: float  # The free entries of a U-centred matrix.
+    pairs: float  # The entries that it would have, with no covariate to tie them together.
+    given = ""  # The covariates, in words.
+    is_within = False  # Whether a subject's rows depend on each other.
+
+    def __init__(self, n: int, subjects: Subjects | None = None) -> None:
+        self.n, self.subjects, self.pairs = n, subjects, n * (n - 1) / 2
+
+    @property
+    def degrees(self) -> int:
+        """The residual degrees of freedom."""
+        return self.n - self.rank
+
+    @property
+    def n_units(self) -> int:
+        """The number of subjects, or of samples if there are none."""
+        return self.n if self.subjects is None else len(self.subjects.counts)
+
+    def __str__(self) -> str:
+        words = f"{self.n:,} independent samples"
+        if self.subjects is not None:
+            relation = "between" if self.n == self.n_units else "within"
+            words = f"{relation} {self.n_units:,} subjects ({len(self.subjects.codes):,} samples)"
+        return f"{words}, given {self.given}" if self.given else words
+
+    @abstractmethod
+    def project(self, values: Floats) -> Floats:
+        """Return R times some columns."""
+
+    @abstractmethod
+    def method_for(self, method: Method) -> Method:
+        """Return the method, or one that stands in for it. Raise if none would hold its level."""
+
+    def strata(self, method: Method) -> Positions | None:
+        """Return the strata within which the method's orders stay."""
+        return None
+
+    def leverages(self) -> Floats:
+        """Return the diagonal of I - R, for independent rows."""
+        basis = self.projection.basis
+        return np.full(self.n, 1 / self.n) if basis is None else np.square(basis).sum(axis=0)
+
+    def residuals(self, values: Array) -> Floats:
+        """Return what R leaves of some features: exactly zero, if that is only rounding."""
+        anchored = shifted(values, values[:1])
+        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+            left = self.project(anchored)
+        rounding = np.finfo(values.dtype).eps if values.dtype.kind == "f" else 0
+        noise = 2 * rounding * np.abs(values[0].real.astype(np.float64))
+        noise += max(4 * rounding, 256 * sys.float_info.epsilon) * np.abs(anchored).max(axis=0)
+        left[:, np.abs(left).max(axis=0) <= noise] = 0
+        return left
+
+    def residual_table(self, table: Table) -> Table:
+        """Return a table of the `residuals`, which are computed as it is read."""
+        return Mapped(table, self.residuals, self.n)
+
+    def gram(self, source: Source, run: Run) -> Floats:
+        """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
+        gram = products(source, run)
+        total, left = gram.trace() - gram.sum() / self.n, self.project(gram).trace()
+        if left >= total * (_FEW_LEFT_IN_SINGLE if run.precision == "single" else FEW_LEFT):
+            return gram
+        if isinstance(source, Table):
+            return products(self.residual_table(source), run)
+        return gram if left > total * FEW_LEFT**2 else np.zeros_like(gram)
+
+    def wide(self, source: Source, run: Run) -> Wide:
+        """Read a block as its U-centred Gram matrix."""
+        return Wide(self.gram(source, run), source.name, run, self.projection)
+
+    def tall(self, table: Table, run: Run) -> Tall:
+        """Read a block as its residuals."""
+        return Tall(self.residual_table(table), run, self.projection)
+
+    def read(self, blocks: Sequence[Source], run: Run, estimator: str = "u") -> Sequence[Form]:
+        """Read blocks, all in the form that suits their shape."""
+        if not self.is_within and (tables := as_tall(blocks, estimator)):
+            return [self.tall(table, run) for table in tables]
+        return [self.wide(block, run) for block in blocks]
+
+    def estimate(self, pair_sum: Any, estimator: str) -> Any:
+        """Return T_n, W_n or their U-statistics, from a sum over the pairs i < j."""
+        if estimator == "ecdm":
+            return T_n(pair_sum, self.n)
+        return u_statistic(pair_sum, self.dimension)
+
+    def standard_error(self, W_x: Any, W_y: Any, sign_squares: Any) -> Any:
+        """Return the estimate's standard deviation if the blocks are uncorrelated."""
+        return delta(W_x, W_y, self.degrees + 1)
+
+    def sign_deviation(self, sign_squares: Any) -> Any:
+        """Return the standard deviation of a sum over the pairs, under random signs."""
+        # U-centring leaves fewer free entries than pairs, which shrinks each term.
+        return (sign_flip_variance(sign_squares) * self.pairs / self.dimension) ** 0.5
+
+    def no_variance(self, source: Source, run: Run) -> ValueError:
+        """Return the error for a block that a test cannot use, with the cause."""
+        (alone,) = read_blocks([source], run.without_progress(), "u")
+        return self._nothing_left(source, run) if alone.squares else alone.no_variance()
+
+    @abstractmethod
+    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+        """Return that error for a block that has variance by itself."""
+
+
+class Independent(Design):
+    """Samples, or subjects' means, any of which could stand in any row."""
+
+    def __init__(self, n: int, subjects: Subjects | None = None) -> None:
+        super().__init__(n, subjects)
+        self.dimension = n * (n - 3) / 2
+
+    def project(self, values: Floats) -> Floats:
+        return centred(values)
+
+    def method_for(self, method: Method) -> Method:
+        return method
+
+    def residuals(self, values: Array) -> Floats:
+        return centred(values)
+
+    def residual_table(self, table: Table) -> Table:
+        return table  # Every pass removes the mean itself.
+
+    def gram(self, source: Source, run: Run) -> Floats:
+        return products(source, run)
+
+    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+        return ValueError(f"{source.name} and the other block vary in no pair of samples together")

@@ -1,0 +1,75 @@
+"""The ways to find a correlation test's p-value."""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+from .._base.messages import Message, Option
+from .._base.options import choice, resampling
+from .._base.types import Seed
+from .._distributions.null import Null
+
+MethodName: TypeAlias = Literal[
+    "moments", "normal", "permutation", "robust", "multilevel", "rotation"
+]
+Estimator: TypeAlias = Literal["ecdm", "u"] | None
+
+
+class Choice(NamedTuple):
+    """What a method's name stands for."""
+
+    null: Null
+    summary: str  # For the command's help.
+
+
+METHODS = {
+    "moments": Choice(Null.MOMENTS, "a fit to the permutation distribution"),
+    "normal": Choice(Null.NORMAL, "the published z-test"),
+    "permutation": Choice(Null.PERMUTATION, "exact"),
+    "robust": Choice(Null.SIGNS, "allows unequal spread"),
+    "multilevel": Choice(Null.MULTILEVEL, "permutation p-values of any size"),
+    "rotation": Choice(Null.ROTATION, "exact for normal data, for very small studies"),
+}
+MOMENTS, ROBUST, ROTATION = (Option("method", name) for name in ("moments", "robust", "rotation"))
+
+
+class Method(NamedTuple):
+    """What is computed, and how its p-value is found."""
+
+    name: str
+    null: Null
+    estimator: str
+    n_resamples: int = 0
+    seed: int = 0
+
+    @property
+    def option(self) -> Option:
+        """The method, for a message."""
+        return Option("method", self.name)
+
+    def for_core(self, lacking_share: float = 0.0) -> tuple[int, bool, int, int, float]:
+        """Return the core's `Method`."""
+        return self.null, self.estimator == "ecdm", self.n_resamples, self.seed, lacking_share
+
+
+def method_named(
+    name: str, estimator: str | None, is_plain: bool, n_resamples: int, rng: Seed
+) -> Method:
+    """Validate a test's options. ``is_plain`` says that there are no covariates or subjects."""
+    choice("method", name, METHODS)
+    null = METHODS[name].null
+    cause = Option("method", name) if null is Null.SIGNS or null is Null.ROTATION else None
+    resamples = resampling(null.resamples, n_resamples, rng)
+    return Method(name, null, resolve_estimator(estimator, is_plain, cause), *resamples)
+
+
+def resolve_estimator(estimator: str | None, is_plain: bool, needs_u: Option | None = None) -> str:
+    """Return the estimator: ``"ecdm"`` by default, or ``"u"`` where another option needs it."""
+    allows_ecdm = is_plain and needs_u is None
+    if estimator is None:
+        return "ecdm" if allows_ecdm else "u"
+    choice("estimator", estimator, ("ecdm", "u"))
+    if estimator == "ecdm" and not allows_ecdm:
+        others = Message(Option("covariates"), " or ", Option("subjects"))
+        cause = needs_u if is_plain and needs_u else others
+        asked, instead = Option("estimator", "ecdm"), Option("estimator", "u")
+        raise ValueError(Message(asked, " cannot be used with ", cause, "; use ", instead))
+    return estimator

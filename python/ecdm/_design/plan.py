@@ -1,0 +1,217 @@
+"""A design with its blocks: which methods hold their level on it, and what it cannot show."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.messages import Argument, Message, Option, plural
+from .._base.options import Run
+from .._base.types import Floats
+from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
+from .._distributions.null import Null
+from .._input.gram import Source
+from .._input.labels import examples
+from .design import Design
+from .methods import MOMENTS, ROBUST, ROTATION, Method
+from .missing import check_filled, filled_shares
+from .trait import carriers, comparable_levels, level_sizes, values_of
+
+# Random signs take the variance from the units that carry the trait, and need about this many.
+FEWEST_FOR_SIGNS = 5
+# Groups are balanced enough for unequal spread to do little harm, up to this ratio of sizes.
+_BALANCED = 1.5
+# Unequal replicate counts may inflate the null standard deviation by this factor at most.
+_TOLERATED_INFLATION = 1.05
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What `choose_design` returns."""
+
+    design: Design
+    blocks: list[Source]  # With a row for each subject, if subjects are compared.
+    given: list[Source]  # With a row for each sample.
+    place: int  # Which block is the trait.
+    run: Run
+
+    @property
+    def trait(self) -> Source:
+        """The block that the design is about."""
+        return self.blocks[self.place]
+
+    @functools.cached_property
+    def _values(self) -> Floats | None:
+        return values_of(self.trait)
+
+    def method_for(self, method: Method) -> Method:
+        """Return the method, or one that stands in for it. Raise if none would hold its level."""
+        if method.null is not Null.SIGNS and self.has_uneven_replicates():
+            if method.null is not Null.MOMENTS:
+                raise uneven_error(method.option)
+            return method._replace(name="robust", null=Null.SIGNS)
+        method = self.design.method_for(method)
+        if method.null is Null.ROTATION:
+            if (x := self.blocks[0]).n_features > 1:
+                raise ValueError(
+                    Message(
+                        ROTATION,
+                        " tests one numeric trait or two levels, but ",
+                        Argument(x.name),
+                        f" has {x.n_features:,} columns or levels; test one column or two "
+                        "levels at a time, or use ",
+                        MOMENTS,
+                    )
+                )
+            check_balance(level_sizes(self.trait), method)
+        return method
+
+    def has_uneven_replicates(self) -> bool:
+        """Say whether unequal replicate counts could inflate the null SD by over 5%."""
+        design, subjects = self.design, self.design.subjects
+        if subjects is None or design.n != design.n_units or np.ptp(subjects.counts) == 0:
+            return False
+        # At worst all noise is within subjects, so that a mean of m samples has variance 1 / m.
+        noise, n = 1 / subjects.counts, design.n
+        (x,) = design.read([self.trait], self.run.without_progress())
+        permuted = (noise.sum() ** 2 - noise @ noise) / (n * (n - 1)) * x.squares
+        return bool(
+            permuted and noise @ x.row_products(x, noise) > _TOLERATED_INFLATION**2 * permuted
+        )
+
+    def can_rotate(self) -> bool:
+        """Say whether ``method="rotation"`` would be taken."""
+        design, subjects = self.design, self.design.subjects
+        if design.is_within and subjects is not None:
+            are_enough = design.degrees >= 3 and design.dimension >= 2
+            return self.trait.n_features == 1 and are_enough and int(subjects.counts.max()) == 2
+        return self.trait.n_features == 1 and not self.has_uneven_replicates()
+
+    def compared_levels(self) -> list[list[Any]]:
+        """Return a trait's three or more levels, in parts that cannot be compared."""
+        trait, design = self.given[self.place], self.design
+        if design.rank == 1 or trait.n_features < 3 or not trait.flags.is_trait:
+            return []
+        indicators = values_of(trait)
+        if indicators is None:
+            return []
+        residuals = design.residuals(
+            self._rows(indicators / np.ptp(indicators, axis=0).clip(1e-99))
+        )
+        return comparable_levels(residuals, trait.features.as_list()) if residuals.any() else []
+
+    def _rows(self, values: Floats) -> Floats:
+        subjects = self.design.subjects
+        return (
+            values if subjects is None or len(values) == self.design.n else subjects.means(values)
+        )
+
+    def few_carriers(self) -> float | None:
+        """Return the effective number of units that carry the trait, if too few to flip signs."""
+        design, values = self.design, self._values
+        if values is None:
+            return None
+        units = (
+            design.subjects.codes if design.subjects and design.is_within else np.arange(design.n)
+        )
+        # A trait that was measured is spread unevenly by chance, which does the level no harm.
+        is_assigned = np.unique(values, axis=0, return_counts=True)[1].max() >= max(design.n / 5, 3)
+        least = min(FEWEST_FOR_SIGNS, (units.max() + 1) / (2 if design.is_within else 3))
+        residuals = design.residuals(values)
+        if not residuals.any():
+            return None
+        count, largest_z = carriers(residuals, units)
+        return count if largest_z < 2 or (is_assigned and count < least) else None
+
+    def check_trait(self) -> None:
+        """Warn of levels that are never compared, and of missing cells that go with the trait."""
+        name, design = Argument(self.trait.name), self.design
+        # If no two levels are compared, a contrast such as an interaction is meant.
+        if len(parts := self.compared_levels()) > 1 and len(parts[0]) > 1:
+            first, *rest = parts
+            apart = examples([level for part in rest for level in part], 8)
+            cause = "the subjects or covariates" if design.subjects else "the covariates"
+            problem = f" with {examples(first, 8)}, since {cause} account for the difference"
+            warn(Message(f"the test does not compare {apart} of ", name, problem), AccuracyWarning)
+        other = self.given[1 - self.place]
+        if (shares := filled_shares(other, self.run)) is not None and self._values is not None:
+            residuals = design.residuals(self._rows(shares)), design.residuals(self._values)
+            check_filled(other.name, self.trait.name, *residuals, design.degrees)
+
+    def check_power(self, method: Method, least_pvalue: float) -> bool:
+        """Warn, and return False, if the test could not find even a huge effect."""
+        if method.null.resamples and least_pvalue > 1 - 1e-9:
+            problem = (
+                " has nothing to permute: no two samples that differ in the trait share their "
+                "levels of the covariates, as with the cells of an interaction; use "
+            )
+            raise ValueError(Message(method.option, problem, MOMENTS, " or ", ROBUST))
+        if is_out_of_reach(least_pvalue):
+            self.warn_of_least_pvalue("this design cannot reach 5%", least_pvalue, method)
+            return False
+        if method.null is not Null.SIGNS:
+            return True
+        sizes = [] if self.design.is_within else level_sizes(self.trait)
+        if min(sizes, default=FEWEST_FOR_SIGNS) < FEWEST_FOR_SIGNS:
+            problem = f" has a level of only {plural(min(sizes), 'sample')}"
+        elif (count := self.few_carriers()) is not None:
+            units = "subjects" if self.design.subjects else "samples"
+            given = ", given the covariates" if self.design.given else ""
+            problem = f" rests on only {count:.1f} of the {self.design.n_units:,} {units}{given}"
+        else:
+            return True
+        effect = " has little power, and may not hold its level; "
+        warn(
+            Message(
+                Argument(self.trait.name),
+                problem,
+                ", for which ",
+                method.option,
+                effect,
+                self._instead_of_signs(),
+            ),
+            AccuracyWarning,
+        )
+        return False
+
+    def _instead_of_signs(self) -> str:
+        methods = [ROTATION] if self.can_rotate() else []
+        if not self.design.is_within and not self.has_uneven_replicates():
+            methods.insert(0, MOMENTS)
+        if not methods:
+            return f"more {'subjects' if self.design.subjects else 'samples'} must differ in it"
+        listed = [part for method in methods for part in (" or ", method)][1:]
+        return Message("if their spread is like the others', use ", *listed)
+
+    def warn_of_least_pvalue(self, problem: str, least_pvalue: float, method: Method) -> None:
+        """Say that a p-value cannot be small enough, with advice that this design can follow."""
+        rotation = ROTATION if self.can_rotate() else None
+        warn_of_least_pvalue(problem, least_pvalue, method.n_resamples, rotation)
+
+
+def uneven_error(method: Option) -> ValueError:
+    """Return the error for a method that takes all the subjects to be equally noisy."""
+    problem = (
+        " would reject too often: replicate counts differ with the trait, so subject means are not "
+        "exchangeable; use "
+    )
+    return ValueError(
+        Message(method, problem, ROBUST, ", or keep the same number from each subject")
+    )
+
+
+def check_balance(sizes: list[int], method: Method) -> None:
+    """Warn that a method which assumes one covariance is fragile for groups of unequal sizes."""
+    if sizes and max(sizes) > _BALANCED * min(sizes):
+        warn(
+            Message(
+                method.option,
+                " assumes that the groups have one spread, and with groups of "
+                f"{min(sizes):,} and {max(sizes):,} it rejects far too often if the smaller is the "
+                f"more variable; from {FEWEST_FOR_SIGNS} a group, ",
+                ROBUST,
+                " allows for that",
+            ),
+            AccuracyWarning,
+        )

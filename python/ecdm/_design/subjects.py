@@ -1,0 +1,109 @@
+"""Several samples from a subject: their means, and how much varies within them."""
+
+import functools
+
+import numpy as np
+
+from .._base.options import Run, check_size
+from .._base.types import Array, Floats, Positions
+from .._input.covariates import Covariates, Term, indicators
+from .._input.diagnose import check_finite
+from .._input.gram import Gram, Reduced, Source
+from .._input.tables import Mapped, Table, dense, shifted
+
+# So many features of a wide block are enough to tell how it varies.
+_ENOUGH_FEATURES = 512
+
+
+class Subjects:
+    """Which samples belong together."""
+
+    def __init__(self, codes: Positions) -> None:
+        self.codes, self.counts = codes, np.bincount(codes)
+        self._order = np.argsort(codes, kind="stable")
+        self._starts = np.cumsum(self.counts) - self.counts
+        self.firsts = self._order[self._starts]
+
+    def _mean_steps(self, values: Array) -> tuple[Floats, Floats]:
+        """Return each row less its subject's first, and each subject's mean of those."""
+        steps = shifted(values, values[self.firsts[self.codes]])
+        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+            return steps, np.add.reduceat(steps[self._order], self._starts) / self.counts[:, None]
+
+    def means(self, values: Array) -> Floats:
+        """Return each subject's mean row, about the first sample. Equal rows give equal means."""
+        with np.errstate(all="ignore"):
+            return shifted(values[self.firsts], values[:1]) + self._mean_steps(values)[1]
+
+    def deviations(self, values: Array) -> Floats:
+        """Return each row less its subject's mean."""
+        steps, means = self._mean_steps(values)
+        steps -= means[self.codes]
+        return steps
+
+    def varies(self, values: Array) -> Array:
+        """Return a mask of the subjects whose rows differ."""
+        differs = (values != values[self.firsts[self.codes]]).any(axis=1)
+        return np.bincount(self.codes, differs) > 0
+
+    def share_within(self, block: Source, least: float) -> float:
+        """Return the share of a block's sum of squares that lies within subjects.
+
+        A wide block is read only until the share so far is above ``least``.
+        """
+        if isinstance(block, Reduced):
+            within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
+            return float(within / total) if total else 0.0
+        within = total = 0.0
+        for span in block.spans(block.read_width(_ENOUGH_FEATURES)):
+            values = dense(block.read(span))
+            with np.errstate(all="ignore"):
+                own = np.square(self.deviations(values)).sum(axis=0)
+                whole = shifted(values, values[:1]).var(axis=0) * len(values)
+            is_finite = np.isfinite(whole)  # The others are reported later, if they are used.
+            within, total = within + own[is_finite].sum(), total + whole[is_finite].sum()
+            if within > least * total:
+                break
+        return float(within / total) if total else 0.0
+
+    def averaged(self, block: Source, run: Run) -> Source:
+        """Return a block with a row for each subject. A table is averaged as it is read."""
+        if (
+            len(self.counts) == len(self.codes)
+            and (self._order == np.arange(len(self.codes))).all()
+        ):
+            return block
+        if isinstance(block, Table):
+            return Mapped(
+                block, functools.partial(self._finite_means, block, run), len(self.counts)
+            )
+        matrix = self.means(self.means(block.matrix).T)
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0))
+        return Reduced(Gram((matrix + matrix.T) / 2, block.n_features), block.name)
+
+    def _finite_means(self, table: Table, run: Run, values: Array) -> Floats:
+        means = self.means(values)
+        if not np.isfinite(means).all():  # The error must name the sample, not the subject.
+            check_finite(table, run)
+        return means
+
+    def averaged_covariates(self, covariates: Covariates) -> Covariates:
+        """Return the subjects' mean covariates. Those in several strata make one more."""
+        terms = []
+        for term in covariates.terms:
+            means = self.means(term.columns)
+            means -= means[0]
+            means[np.abs(means) <= 1e-12 * np.abs(term.columns).max(axis=0, initial=0)] = 0
+            terms.append(term._replace(columns=means, is_averaged=any(self.varies(term.columns))))
+        strata = covariates.strata
+        own = np.where(self.varies(strata[:, None]), -1, strata[self.firsts])
+        return Covariates(terms, np.unique(own, return_inverse=True)[1])
+
+    def as_levels_of(self, covariates: Covariates) -> Covariates:
+        """Return the covariates with the subject as one more."""
+        n = len(self.codes)
+        check_size("the subjects' indicators", n, len(self.counts), "use fewer subjects", 4)
+        strata = np.unique(self.codes * n + covariates.strata, return_inverse=True)[1]
+        return Covariates(
+            [Term("subject", indicators(self.codes), True), *covariates.terms], strata
+        )

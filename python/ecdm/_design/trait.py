@@ -1,0 +1,65 @@
+"""What a trait's own values say about a test, before any other data is read."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.types import Floats, Positions
+from .._input.gram import Source
+from .._input.tables import Table, dense, shifted
+
+# A block of more columns than this is a table in its own right.
+MOST_COLUMNS = 20
+
+
+def values_of(trait: Source) -> Floats | None:
+    """Return a trait's columns about its first row, or None if it is a table or is not finite."""
+    if not isinstance(trait, Table) or not (
+        trait.flags.is_trait or trait.n_features <= MOST_COLUMNS
+    ):
+        return None
+    cells = dense(trait.read(slice(None)))
+    values = shifted(cells, cells[:1])
+    largest = np.abs(values).max()
+    return values / largest if 0 < largest < math.inf else None
+
+
+def level_sizes(trait: Source) -> list[int]:
+    """Return the sizes of a trait's levels, or none if it is not made of indicators."""
+    values = values_of(trait) if trait.flags.is_trait else None
+    if values is None or ((values != values.min(axis=0)) & (values != values.max(axis=0))).any():
+        return []
+    sizes: list[int] = np.unique(values, axis=0, return_counts=True)[1].tolist()
+    return sizes
+
+
+class Carriers(NamedTuple):
+    """How many units, samples or subjects, carry a trait once covariates are allowed for."""
+
+    effective_number: float  # (sum of e)^2 / sum of e^2, for each unit's sum of squares e.
+    largest_z: float  # What a test by random signs would give for an effect with no noise.
+
+
+def carriers(residuals: Floats, units: Positions) -> Carriers:
+    """Count the units that carry the residuals of a trait."""
+    e = np.bincount(units, np.square(residuals).sum(axis=1))
+    e = e / e.sum()
+    second, fourth = float(e @ e), float(np.power(e, 4).sum())
+    return Carriers(1 / second, (1 - second) / math.sqrt(max(2 * (second**2 - fourth), 1e-30)))
+
+
+def comparable_levels(residuals: Floats, levels: list[Any]) -> list[list[Any]]:
+    """Part the levels into those whose differences can be estimated, the most first.
+
+    ``residuals`` are those of the levels' indicators.
+    """
+    values, vectors = np.linalg.eigh(residuals.T @ residuals)
+    # A difference can be estimated if no combination that the design absorbs tells the two apart.
+    absorbed = vectors[:, values <= 1e-10 * values[-1]]
+    parts: dict[int, list[Any]] = {}
+    for level, row in zip(levels, absorbed, strict=True):
+        parts.setdefault(int(np.argmax(np.abs(absorbed - row).max(axis=1) < 1e-6)), []).append(
+            level
+        )
+    return sorted(parts.values(), key=len, reverse=True)

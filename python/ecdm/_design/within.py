@@ -1,0 +1,73 @@
+"""A trait that varies within subjects.
+
+R also projects off the subjects' indicators. U is R (G - D) R, where D is zero between subjects and
+makes U zero within them, so that no dependence within a subject can bias the statistic. Its terms
+are summed for each pair of subjects, whose signs are then flipped.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.messages import Argument, Message
+from .._base.options import Run
+from .._base.types import Floats
+from .._distributions.null import Null
+from .._forms.form import Projection
+from .._input.covariates import Covariates
+from .._input.gram import Source
+from .._statistic import u_statistic
+from .design import Design
+from .methods import MOMENTS, Method
+from .subjects import Subjects
+from .terms import describe_terms, span, unit_columns
+
+
+class WithinSubjects(Design):
+    """Subjects, and any covariates."""
+
+    subjects: Subjects
+    is_within = True
+
+    def __init__(self, subjects: Subjects, covariates: Covariates) -> None:
+        super().__init__(len(subjects.codes), subjects)
+        columns = unit_columns(covariates.columns)
+        for _ in range(2):  # The second pass restores what nearly redundant columns have cost.
+            columns = span(subjects.deviations(columns))
+        self._basis, counts = np.ascontiguousarray(columns.T), subjects.counts
+        self.projection = Projection(self._basis if columns.size else None, subjects=subjects.codes)
+        self.rank = len(counts) + len(self._basis)
+        free, own = self.n - len(counts), int(counts @ (counts - 1)) // 2
+        self.pairs = free * (free + 1) // 2 - own
+        self.dimension = self.degrees * (self.degrees + 1) // 2 - own
+        if self.dimension < 1:
+            raise ValueError(
+                "too few subjects have several samples for a test within them, once any covariates "
+                "are allowed for; check the labels, or collect more"
+            )
+        units = [subjects.deviations(unit_columns(term.columns)) for term in covariates.terms]
+        self.given = describe_terms(covariates.terms, units)
+
+    def project(self, values: Floats) -> Floats:
+        within = self.subjects.deviations(values)
+        return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
+
+    def method_for(self, method: Method) -> Method:
+        if method.null in (Null.MOMENTS, Null.SIGNS):
+            return method._replace(null=Null.SIGNS)
+        if method.null is not Null.PERMUTATION:
+            problem = " cannot allow for the dependence among one subject's samples; use "
+            pairs = ", or average replicates so that each subject has two samples"
+            advice = pairs if method.null is Null.ROTATION else ""
+            raise ValueError(Message(method.option, problem, MOMENTS, advice))
+        if len(self._basis):
+            problem = " is not exact with covariates that vary within subjects; use "
+            raise ValueError(Message(method.option, problem, MOMENTS))
+        return method
+
+    def standard_error(self, W_x: Any, W_y: Any, sign_squares: Any) -> Any:
+        return u_statistic(self.sign_deviation(sign_squares), self.dimension)
+
+    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+        problem = " must vary within at least two subjects, beyond what any covariates explain"
+        return ValueError(Message(Argument(source.name), problem))

@@ -1,0 +1,46 @@
+"""One sample principal component, even if its eigenvalue is tiny."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.options import Run
+from .._base.types import Floats
+from .._input.gram import products
+from .._input.tables import Table
+from .spectrum import directions, thin_svd
+from .tall import Tall
+from .wide import Wide
+
+
+class Component(NamedTuple):
+    """A component, in the data's units."""
+
+    spectrum: Floats  # All the sample eigenvalues.
+    scores: Floats
+    direction: Floats
+
+
+def read_component(table: Table, index: int, run: Run) -> Component:
+    """Return a component, and raise if it is rounding error."""
+    n = table.n_samples
+    if table.n_features <= n:  # The data's SVD keeps what a Gram matrix would round away.
+        tall = Tall(table, run)
+        _, singular, axes = thin_svd(tall.features.T)
+        values, exponent = singular**2 / (n - 1), tall.exponent
+        _check(table, values, index, 1e-24 * values[0])
+        scores, direction = axes[index] @ tall.features, axes[index]
+    else:
+        wide = Wide(products(table, run), table.name, run)
+        (values, vectors, _), exponent = wide.spectrum(n, with_vectors=True), wide.exponent
+        _check(table, values, index, wide.noise_level)
+        scores = vectors[:, index] * math.sqrt(values[index] * (n - 1))
+        direction = directions(table, scores[:, None], exponent, run)[:, 0]
+    return Component(np.ldexp(values, exponent), np.ldexp(scores, exponent // 2), direction)
+
+
+def _check(table: Table, values: Floats, index: int, noise: float) -> None:
+    if values[index] <= noise:
+        advice = "choose an earlier component" if values[0] > 0 else "it is constant"
+        raise ValueError(f"{table.name} has no variance along component {index}; {advice}")

@@ -1,0 +1,147 @@
+"""The two ways in for data: blocks that share their samples, and groups that share features."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from .._base.options import Run
+from .._base.types import Align, Axis, Data
+from .align import Shared, check_sizes, match, warn_if_paired
+from .containers import MIN_SAMPLES, as_table, check_shape
+from .covariates import Covariates, CovariateTables, Grouping, LabelTable
+from .gram import Gram, Reduced, Source, needs_data
+from .orientation import warn_if_transposed
+from .prepared import prepared
+from .tables import Table
+from .traits import as_trait
+
+
+class Inputs(NamedTuple):
+    """Blocks and what describes their samples, all with the same samples in the same order."""
+
+    blocks: list[Source]
+    covariates: Covariates | None = None
+    subjects: Grouping | None = None
+    groups: Grouping | None = None
+
+
+def as_blocks(
+    arguments: dict[str, Data],
+    run: Run,
+    *,
+    flatten: Collection[str] = (),
+    traits: Collection[str] = (),
+    covariates: Data = None,
+    subjects: Data = None,
+    groups: Data = None,
+) -> Inputs:
+    """Validate and match blocks of features that were measured on the same samples.
+
+    The blocks named in ``flatten`` may have any rank. So may those in ``traits``, which are never
+    filled if they have one column.
+    """
+    blocks = _sources(arguments, run.axis, {*flatten, *traits}, takes_labels=True)
+    n, count = blocks[0].n_samples, len(blocks)
+    given = {"groups": groups, "subjects": subjects}
+    labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
+    sheet = None if covariates is None else CovariateTables(covariates, n, run.axis in (1, -1))
+    blocks += [*(column.table for column in labels.values()), *(sheet.tables if sheet else ())]
+    every, _ = _matched(blocks, "samples", run.align, MIN_SAMPLES)
+
+    rest = (table for table in every[count:] if isinstance(table, Table))
+    groupings = {name: column.grouping(next(rest)) for name, column in labels.items()}
+    return Inputs(
+        [_prepared(every[k], run, name in traits) for k, name in enumerate(arguments)],
+        sheet.encoded(list(rest), every[0].n_samples) if sheet else None,
+        **groupings,
+    )
+
+
+def as_groups(
+    arguments: dict[str, Data],
+    run: Run,
+    min_samples: int = MIN_SAMPLES,
+    *,
+    paired: bool = False,
+    if_paired: str | None = None,
+) -> list[Source]:
+    """Validate and match groups of samples that have the same features, or pairs of samples.
+
+    ``if_paired`` is the advice for independent groups that seem to hold the same subjects.
+    """
+    groups, align, is_doubtful = _sources(arguments, run.axis), run.align, False
+    if paired:
+        has_samples = any(group.samples.values is not None for group in groups)
+        has_features = any(group.features.values is not None for group in groups)
+        is_half_labelled = align == "labels" and has_samples != has_features  # Enough for a join.
+        of_samples = None if is_half_labelled and has_features else align
+        align = None if is_half_labelled and has_samples else align
+        groups, is_doubtful = _matched(groups, "samples", of_samples, min_samples)
+    groups, is_doubtful = _matched(groups, "features", align, min_samples, is_doubtful)
+    if if_paired and align != "position" and not is_doubtful:
+        warn_if_paired(groups, if_paired)
+    tables = [group for group in groups if isinstance(group, Table)]
+    return [*prepared(tables, run)] if len(tables) == len(groups) else groups
+
+
+def with_means(groups: list[Source]) -> list[Table]:
+    """Return groups whose means are to be compared, which a `Gram` has lost."""
+    return [needs_data(group, "centring has removed its mean") for group in groups]
+
+
+def _sources(
+    arguments: dict[str, Data],
+    axis: Axis,
+    flatten: Collection[str] = (),
+    takes_labels: bool = False,
+) -> list[Source]:
+    axes = axis if isinstance(axis, tuple) else (axis,) * len(arguments)
+    if len(axes) != len(arguments):
+        raise ValueError(f"axis must be one value, or one for each of {len(arguments)} inputs")
+    sources: list[Source] = []
+    for (name, data), own_axis in zip(arguments.items(), axes, strict=True):
+        if isinstance(data, Gram):
+            sources.append(Reduced(data, name))
+            continue
+        trait = as_trait(data, name) if takes_labels else None
+        table = trait or as_table(data, name, own_axis, flatten=name in flatten)
+        if takes_labels and table.flags.is_transposed and table.n_samples == 1:  # It is a trait.
+            table = as_table(data, name, 0, flatten=name in flatten)
+        sources.append(table)
+    return sources
+
+
+def _matched(
+    sources: list[Source], shared: Shared, align: Align, min_samples: int, is_doubtful: bool = False
+) -> tuple[list[Source], bool]:
+    """Check the shapes and labels, join if asked, and say whether the axes are in doubt."""
+    for source in sources:
+        others = [other.n_samples for other in sources if other is not source]
+        if shared == "samples" and source.n_samples < min_samples and source.n_features in others:
+            check_sizes(sources, shared)  # Its error says which axis would match them.
+        check_shape(source, min_samples, may_be_transposed=shared == "samples")
+    if align != "labels":
+        check_sizes(sources, shared)
+    # Labels on the wrong axis would differ too, and one warning has said why.
+    is_doubtful = is_doubtful or warn_if_transposed(sources, shared)
+    sources = match(sources, shared, align or ("position" if is_doubtful else None))
+    if sources[0].n_samples < min_samples:
+        raise ValueError(
+            f"the inputs share {sources[0].n_samples} samples, but need at least {min_samples}"
+        )
+    return sources, is_doubtful
+
+
+def _prepared(source: Source, run: Run, may_be_trait: bool) -> Source:
+    """Apply ``missing`` and ``scale`` to a block whose samples are settled."""
+    if isinstance(source, Reduced):
+        if run.scale:
+            raise TypeError(
+                f"{source.name} is a Gram, whose features can no longer be scaled; give scale=True "
+                "to ecdm.gram for each block instead"
+            )
+        return source
+    if may_be_trait and source.n_features == 1:
+        source.flags = source.flags._replace(is_trait=True)
+    if source.flags.is_trait:  # The indicators of several levels keep their weights too.
+        run = run._replace(missing="raise", scale=run.scale and source.n_features == 1)
+    return prepared([source], run)[0]
