@@ -14,7 +14,7 @@ using Maybe = std::optional<T>;
 // As _forms.form.Projection, and _design.methods.Method.for_core.
 using DesignArguments =
     std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
-using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double>;
+using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double, double>;
 
 Strata as_strata(const Maybe<Positions>& codes, Index n) {
   require(!codes || codes->size() == n, "expected one code for each sample");
@@ -33,9 +33,9 @@ Design as_design(const DesignArguments& given, Index n) {
 }
 
 Method as_method(const MethodArguments& given) {
-  const auto [null, is_ecdm, count, seed, lacking_share] = given;
+  const auto [null, is_ecdm, count, seed, lacking_share, trace] = given;
   require(null >= 0 && null <= int(Null::rotation), "unknown null distribution");
-  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share};
+  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share, trace};
 }
 
 Eigen::Map<Matrix> as_gram(py::array gram) {

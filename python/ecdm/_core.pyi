@@ -8,6 +8,7 @@ _Any: TypeAlias = NDArray[Any]
 _Floats: TypeAlias = NDArray[np.float64]
 _Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
 _Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
+_Method: TypeAlias = tuple[int, bool, int, int, float, float]
 _Group: TypeAlias = Any  # An array, or _input.genotypes.Calls.
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
@@ -67,9 +68,7 @@ def combine_rows(
 ) -> None: ...
 
 # The correlation test.
-def correlate(
-    x: _Block, y: _Block, design: _Design, method: tuple[int, bool, int, int, float], threads: int
-) -> _Floats: ...
+def correlate(x: _Block, y: _Block, design: _Design, method: _Method, threads: int) -> _Floats: ...
 def u_centre(
     gram: _Floats, design: _Design = ..., threads: int = 1
 ) -> tuple[int, float, float, float, _Floats]: ...

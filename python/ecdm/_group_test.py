@@ -138,7 +138,9 @@ class GroupStudy:
         ):
             self.plan.check_trait()
             n_features = self.plan.given[1].n_features
-            return dataclasses.replace(result, n_features=n_features, design=str(self.plan.design))
+            return dataclasses.replace(
+                result, n_features=n_features, design=self.plan.design.description
+            )
         return self._by_correlation(n_resamples, rng)
 
     def _by_means(

@@ -17,7 +17,7 @@ from ecdm._forms.form import MEAN, Projection
 from ecdm._input.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
-METHOD = 1, True, 3, 0, 1e-7
+METHOD = 1, True, 3, 0, 1e-7, np.nan
 
 
 def test_the_stubs_name_the_arguments_that_the_binary_takes():
@@ -78,7 +78,7 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: screen(basis=SQUARE[:1], inverse=np.eye(4)),
         lambda: screen(basis=SQUARE),
         lambda: screen(subjects=[0, 1]),
-        lambda: screen(method=(6, True, 3, 0, 0.0)),
+        lambda: screen(method=(6, True, 3, 0, 0.0, 0.0)),
         lambda: _core.u_centre(SQUARE.copy(), Projection(DATA)),
         lambda: _core.solve_for_diagonal(np.ones(5), MEAN, 1),
         lambda: _core.solve_for_diagonal(np.ones(4), Projection(SQUARE), 1),

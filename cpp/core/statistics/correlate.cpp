@@ -75,7 +75,7 @@ class Test {
     } else {
       weights_ = u / 2;
     }
-    start_.weights = invariants(weights_, sums, kNotComputed, workspace);
+    start_.weights = invariants(weights_, sums, method.weights_trace_of_cube, workspace);
     if (!design.is_within()) start_.log_least = log_least(u, own);
     if (method.null == Null::rotation) {
       const Matrix gram = residual_gram(context, u, x.excess, design);

@@ -10,6 +10,8 @@
 
 namespace ecdm {
 
+constexpr double kNotComputed = std::numeric_limits<double>::quiet_NaN();
+
 // The null distribution. Within subjects, `permutation` and `sign_moments` flip subjects' signs.
 enum class Null { normal, permutation_moments, sign_moments, permutation, multilevel, rotation };
 
@@ -18,6 +20,7 @@ struct Method {
   bool is_ecdm = false;  // Whether a pair's term is ECDM's a_ij, or else U's entry.
   Resampling resampling{};
   double lacking_share = 0;  // For `may_lack_a_direction`, which is not asked if this is zero.
+  double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
 };
 
 // Set s has the columns from columns[offsets[s]] up to columns[offsets[s + 1]].
@@ -28,8 +31,6 @@ struct Sets {
 
 // A Gram matrix is overwritten, with one that gives the same test (unless it is within subjects).
 using Block = std::variant<MatrixRef, View>;
-
-constexpr double kNotComputed = std::numeric_limits<double>::quiet_NaN();
 
 // The sums over a U-centred matrix that no permutation changes.
 struct Invariants {

@@ -8,7 +8,15 @@
 namespace ecdm {
 namespace {
 
-Matrix mean_direction(Index n) { return Matrix::Constant(1, n, 1 / std::sqrt(double(n))); }
+void centre(Context& context, MatrixRef m) {
+  const Index n = m.rows();
+  Row effects = m.rowwise().mean();
+  effects.array() -= effects.mean() / 2;
+  for (Index i = 0; i < n; ++i) {
+    context.checkpoint(i);
+    context.kernel().shift_row(&m(i, 0), 1, effects.data(), effects[i], n);
+  }
+}
 
 // With Q the basis, R m R = m - Q' S - S' Q for S = Q m - (Q m Q') Q / 2. This turns Q m into S.
 void halve_overlap(Context& context, Matrix& s, const Matrix& basis) {
@@ -138,7 +146,7 @@ USums u_centre_within(Context& context, MatrixRef m, const Design& design, Matri
 }  // namespace
 
 void residualise(Context& context, MatrixRef m, const Design& design) {
-  if (design.is_independent()) return project_off(context, m, mean_direction(m.rows()));
+  if (design.is_independent()) return centre(context, m);
   centre_within(context, m, design.subjects);
   project_off(context, m, design.basis);
 }
@@ -181,8 +189,8 @@ bool may_lack_a_direction(Context& context,
                           const std::vector<std::pair<const ConstMatrixRef*, const Row*>>& blocks,
                           const Design& design, double share) {
   const Index n = blocks.front().first->rows();
-  const Matrix basis = design.is_independent() ? mean_direction(n) : design.basis;
-  const Row kept = 1 - basis.colwise().squaredNorm().array();
+  Row kept = Row::Constant(n, 1 - 1 / double(n));
+  if (!design.is_independent()) kept = 1 - design.basis.colwise().squaredNorm().array();
   // With U + diag(d) for each, R m R is minus the mean of their R G R, each scaled to trace 1.
   Matrix m = Matrix::Zero(n, n);
   for (const auto& [u, excess] : blocks) {
@@ -191,8 +199,8 @@ bool may_lack_a_direction(Context& context,
     m.diagonal() += scale * excess->transpose();
   }
   m.diagonal().array() += 1;  // This and its undoing leave the removed directions at -1.
-  project_off(context, m, basis);
-  m.diagonal().array() += share / double(n - basis.rows()) - 1;
+  residualise(context, m, design);
+  m.diagonal().array() += share / double(n - design.rank()) - 1;
   return !is_negative_definite(context, m);
 }
 

@@ -30,6 +30,8 @@ class Run(NamedTuple):
 
     def preparing(self, missing: Missing, scale: bool, precision: Precision) -> "Run":
         """Validate and add the options that change the cells, or their arithmetic."""
+        if missing is _PLAIN.missing and scale is False and precision is _PLAIN.precision:
+            return _PLAIN if self is _DEFAULT else self._replace(missing="raise")
         choice("missing", missing, ("raise", "mean", "drop"))
         choice("precision", precision, ("double", "single"))
         return Run(*self[:4], missing, flag("scale", scale), precision)
@@ -42,14 +44,15 @@ class Run(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether every option but the number of threads has its default, as a fast path needs."""
-        return self[1:] == _PLAIN
+        return self is _PLAIN or self[1:] == _PLAIN[1:]
 
     def without_progress(self) -> "Run":
         """Return the options for a minor pass, which gets no bar of its own."""
         return self._replace(progress=False)
 
 
-_PLAIN = Run(missing="raise")[1:]
+# The usual options are made once, since a tiny call would notice their cost.
+_DEFAULT, _PLAIN = Run(), Run(missing="raise")
 
 
 def reading(
@@ -59,6 +62,8 @@ def reading(
     align: Align = None,
 ) -> Run:
     """Validate a public function's options for reading. The input layer checks ``axis``."""
+    if n_threads is axis is align is None and progress is False:
+        return _DEFAULT
     if n_threads is not None:
         n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)
     if align not in (None, "labels", "position"):

@@ -178,7 +178,7 @@ def feature_contributions(
         {"x": x, "y": y}, run, traits=["x"], covariates=covariates, subjects=subjects
     )
     plan = choose_design(inputs, run, compare)
-    source, table = plan.trait, needs_data(plan.blocks[1], "its features are wanted")
+    source, table = plan.blocks[0], needs_data(plan.blocks[1], "its features are wanted")
     design = plan.design
     contribution = _contributions(source, table, design, resolved, run)
     covariance = trait = None
@@ -195,7 +195,7 @@ def feature_contributions(
         design.n_units,
         (source.n_features, table.n_features),
         table.features.array(),
-        str(design),
+        design.description,
     )
 
 

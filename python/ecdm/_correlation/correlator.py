@@ -22,7 +22,7 @@ from .._input.sets import ColumnSets
 from .._input.tables import Table
 from .._input.walk import counted
 from .rotation import log_pvalue_of_close_fit
-from .sums import CLOSE_FIT, Sums, correlate, for_sets
+from .sums import CLOSE_FIT, SetCorrelator, Sums, correlate
 from .tall import tall_blocks, tall_sums
 
 _CLOSE_FIT_IN_SINGLE = 0.05
@@ -57,7 +57,7 @@ class Correlator:
         records = np.tile(Sums(), (self._n_sets, 1))
         is_alone = ~(fits_a_batch(sets.sizes, n) & (n <= SMALL_MATRIX))
         if not is_alone.all():
-            batch = for_sets(self._gram, self._projection, self._method)
+            batch = SetCorrelator(self._gram, self._projection, self._method)
             records[~is_alone] = np.concatenate(
                 map_sets(y, sets.where(~is_alone), batch, self._run)
             )

@@ -32,9 +32,8 @@ class Findings(NamedTuple):
 
 def finish(sums: Sums, design: Design, method: Method) -> Findings:
     """Compute z, RV and the p-value."""
-    T = design.estimate(sums.xy, method.estimator)
-    W_x = design.estimate(sums.xx, method.estimator)
-    W_y = design.estimate(sums.yy, method.estimator)
+    weight = design.estimate(1.0, method.estimator)  # Each estimate is linear in its sum.
+    T, W_x, W_y = weight * sums.xy, weight * sums.xx, weight * sums.yy
     delta = design.standard_error(W_x, W_y, sums.sign_squares)
     z, rv = _statistic.z(T, delta), _statistic.rv(T, W_x, W_y)
 

@@ -244,16 +244,16 @@ def correlation_screen(
         chosen.estimator,
         correction,
         plan.design.n_units,
-        (plan.trait.n_features, samples.n_features),
+        (plan.blocks[0].n_features, samples.n_features),
         found.log_pvalue_error if chosen.null is Null.MULTILEVEL else None,
         found.least_pvalue,
-        str(plan.design),
+        plan.design.description,
     )
 
 
 def _test_sets(plan: Plan, method: Method, sets: ColumnSets) -> tuple[Array, Findings]:
     """Return a mask of the sets that have variance, and their findings."""
-    x, y, design, run = plan.trait, cast(Table, plan.blocks[1]), plan.design, plan.run
+    x, y, design, run = plan.blocks[0], cast(Table, plan.blocks[1]), plan.design, plan.run
     sums = Correlator(x, design, method, run).with_sets(y, sets)
     tested = sums.yy > 0
     sums = Sums._make(values[tested] for values in sums)

@@ -1,8 +1,7 @@
 """The sums over pairs of samples that a correlation test needs: one call into the core."""
 
-import functools
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +24,8 @@ from .._input.tables import readable
 _ONE_THREAD_CELLS = 2**14
 # If no eigenvalue is this much above the trait's sum of squares, rotation's gap has lost digits.
 CLOSE_FIT = 1e-4
+# Makes a named tuple in a third of the time of its own constructor, which a tiny test would notice.
+_new = tuple.__new__
 
 
 class Sums(NamedTuple):
@@ -61,7 +62,7 @@ class Sums(NamedTuple):
     @property
     def invariants(self) -> tuple[Invariants, Invariants]:
         """Those of x's weights, and of y's U."""
-        return Invariants._make(self[5:10]), Invariants._make(self[10:15])
+        return _new(Invariants, self[5:10]), _new(Invariants, self[10:15])
 
     def are_unsure(self, n: int) -> Any:
         """Say whether y must be read again, for lost digits or to tell why it has no variance."""
@@ -74,7 +75,7 @@ def correlate(
 ) -> Sums:
     """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
     (record,) = _core.correlate(x, y, projection, method.for_core(lacking), threads).tolist()
-    return Sums._make(record)
+    return _new(Sums, record)
 
 
 def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
@@ -104,22 +105,21 @@ def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
     return sums
 
 
-def for_sets(
-    gram: Floats, projection: Projection, method: Method
-) -> Callable[[Positions, Positions, Array, int], Floats]:
-    """Return the function that gives a row of sums for each set of a batch, on any worker."""
-    return functools.partial(_correlate_sets, gram, projection, method.for_core())
+@dataclass
+class SetCorrelator:
+    """Gives a row of sums for each set of a batch, here or on a worker."""
 
+    gram: Floats
+    projection: Projection
+    method: Method
+    trace_of_cube: float = math.nan  # Of x's weights: the O(n^3) work that later batches reuse.
 
-def _correlate_sets(
-    gram: Floats,
-    projection: Projection,
-    method: Any,
-    columns: Positions,
-    offsets: Positions,
-    y: Array,
-    threads: int,
-) -> Floats:
-    # Arrays that were sent to a worker may be unaligned.
-    aligned: Any = tuple(None if part is None else readable(part) for part in projection)
-    return _core.correlate(np.array(gram), (y, columns, offsets), aligned, method, threads)
+    def __call__(self, columns: Positions, offsets: Positions, y: Array, threads: int) -> Floats:
+        # Arrays that were sent to a worker may be unaligned.
+        design: Any = tuple(None if part is None else readable(part) for part in self.projection)
+        method = self.method.for_core(0.0, self.trace_of_cube)
+        records = _core.correlate(
+            np.array(self.gram), (y, columns, offsets), design, method, threads
+        )
+        self.trace_of_cube = Sums._make(records[0]).weights_trace_of_cube
+        return records

@@ -1,5 +1,6 @@
 """Are two blocks of features correlated?"""
 
+import functools
 from dataclasses import dataclass, field, replace
 
 from .._base.options import reading
@@ -15,6 +16,8 @@ from .._input.validate import as_blocks
 from .correlator import Correlator
 from .finish import Findings, finish, with_stable_variance
 from .sums import Sums, small_array_sums
+
+_independent = functools.lru_cache(Independent)
 
 
 @public
@@ -172,7 +175,7 @@ def correlation_test(
     chosen = method_named(method, estimator, is_plain, n_resamples, rng)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if is_plain and (sums := small_array_sums(x, y, chosen, run)):
-        design = Independent(len(x))
+        design = _independent(len(x))
         found = finish(sums, design, chosen)
         if not is_out_of_reach(found.least_pvalue):
             return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
@@ -208,19 +211,22 @@ def _result(
     found: Findings, sums: Sums, design: Design, method: Method, n_features: tuple[int, int]
 ) -> CorrelationTestResult:
     exponent = int(sums.x_exponent + sums.y_exponent)
-    return CorrelationTestResult(
-        found.statistic,
-        found.pvalue,
-        found.log_pvalue,
-        found.pvalue_normal,
-        unscale(found.estimate, exponent),
-        unscale(found.standard_error, exponent),
-        found.rv,
-        method.name,
-        method.estimator,
-        design.n_units,
-        n_features,
-        found.log_pvalue_error if method.null is Null.MULTILEVEL else None,
-        found.least_pvalue,
-        str(design),
+    # A frozen class's own constructor would be a tenth of a tiny test.
+    result = object.__new__(CorrelationTestResult)
+    vars(result).update(
+        statistic=found.statistic,
+        pvalue=found.pvalue,
+        log_pvalue=found.log_pvalue,
+        pvalue_normal=found.pvalue_normal,
+        estimate=unscale(found.estimate, exponent),
+        standard_error=unscale(found.standard_error, exponent),
+        rv=found.rv,
+        method=method.name,
+        estimator=method.estimator,
+        n_samples=design.n_units,
+        n_features=n_features,
+        log_pvalue_error=found.log_pvalue_error if method.null is Null.MULTILEVEL else None,
+        least_pvalue=found.least_pvalue,
+        design=design.description,
     )
+    return result

@@ -50,15 +50,17 @@ def choose_design(
     """Return the design, and the blocks with the rows that it compares."""
     blocks, covariates = inputs.blocks, inputs.covariates
     place = 0 if x_is_trait else _place_of_trait(blocks)
-    plan = functools.partial(Plan, given=blocks, place=place, run=run)
+    plan = functools.partial(Plan, given=blocks, run=run)
     n = blocks[0].n_samples
     if inputs.subjects is None:
-        return plan(Independent(n) if covariates is None else Adjusted(covariates), blocks)
+        return plan(
+            Independent(n) if covariates is None else Adjusted(covariates), blocks, place=place
+        )
 
     subjects = Subjects(inputs.subjects.codes)
     count = len(subjects.counts)
     if compare == "auto":
-        compare = _between_or_within(subjects, blocks[place], blocks[1 - place])
+        compare, place = _between_or_within(subjects, blocks, place)
     elif compare == "between" and subjects.share_within(blocks[place], 0) > 1 - _ROUNDING:
         problem = " has the same mean in every subject, so it can be compared only within them. If "
         advice = "the labels start again in each group, give each subject a label of its own"
@@ -69,14 +71,14 @@ def choose_design(
         design: Design = Independent(count, subjects)
         if covariates is not None:
             design = Adjusted(subjects.averaged_covariates(covariates), subjects)
-        return plan(design, [subjects.averaged(block, run) for block in blocks])
+        return plan(design, [subjects.averaged(block, run) for block in blocks], place=place)
 
     covariates = covariates or Covariates([], np.zeros(n, np.intp))
     # A subject's samples are independent, given its level, if they are a pair or are matched.
     are_pairs = null is Null.ROTATION and subjects.counts.max() == 2
     if are_pairs or (compare == MATCHED and null not in (None, Null.MOMENTS, Null.SIGNS)):
-        return plan(Adjusted(covariates, subjects), blocks)
-    return plan(WithinSubjects(subjects, covariates), blocks)
+        return plan(Adjusted(covariates, subjects), blocks, place=place)
+    return plan(WithinSubjects(subjects, covariates), blocks, place=place)
 
 
 def _place_of_trait(blocks: list[Source]) -> int:
@@ -85,19 +87,20 @@ def _place_of_trait(blocks: list[Source]) -> int:
     return int(y < x and (x[0] or y[0]))
 
 
-def _between_or_within(subjects: Subjects, trait: Source, other: Source) -> str:
-    # Two tables are alike in this, and either may be the one that belongs to the subject.
-    traits = [trait] if trait.n_features <= MOST_COLUMNS else [trait, other]
-    shares = [subjects.share_within(block, SUBJECT_LEVEL) for block in traits]
-    if min(shares) < SUBJECT_LEVEL:
-        return "between"
-    if len(traits) == 1 and subjects.share_within(other, _ROUNDING) < _ROUNDING:
-        return "between"
-    if _is_little(min(shares), subjects, is_table=len(traits) > 1):
+def _between_or_within(subjects: Subjects, blocks: list[Source], place: int) -> tuple[str, int]:
+    """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
+    # Two tables are alike in this, and either may be the one.
+    places = [place] if blocks[place].n_features <= MOST_COLUMNS else [place, 1 - place]
+    share, least = min((subjects.share_within(blocks[k], SUBJECT_LEVEL), k) for k in places)
+    if share < SUBJECT_LEVEL:
+        return "between", least
+    if len(places) == 1 and subjects.share_within(blocks[1 - place], _ROUNDING, 8) < _ROUNDING:
+        return "between", 1 - place
+    if _is_little(share, subjects, is_table=len(places) > 1):
         warn(
             Message(
-                f"only {min(shares):.1%} of the variance of ",
-                Argument(traits[shares.index(min(shares))].name),
+                f"only {share:.1%} of the variance of ",
+                Argument(blocks[least].name),
                 " is within subjects, and only that is tested. If they are replicates, give ",
                 Option("compare", "between"),
                 " to test the subjects' means; if the changes within subjects are meant, give ",
@@ -105,7 +108,7 @@ def _between_or_within(subjects: Subjects, trait: Source, other: Source) -> str:
             ),
             AccuracyWarning,
         )
-    return "within"
+    return "within", place
 
 
 def _is_little(share: float, subjects: Subjects, is_table: bool) -> bool:

@@ -1,5 +1,6 @@
 """What every design answers, and the simplest one."""
 
+import functools
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.options import Run
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
@@ -52,7 +54,9 @@ class Design(ABC):
         """The number of subjects, or of samples if there are none."""
         return self.n if self.subjects is None else len(self.subjects.counts)
 
-    def __str__(self) -> str:
+    @functools.cached_property
+    def description(self) -> str:
+        """The design in one line, as a result states it."""
         words = f"{self.n:,} independent samples"
         if self.subjects is not None:
             relation = "between" if self.n == self.n_units else "within"
@@ -94,12 +98,22 @@ class Design(ABC):
     def gram(self, source: Source, run: Run) -> Floats:
         """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
         gram = products(source, run)
-        total, left = gram.trace() - gram.sum() / self.n, self.project(gram).trace()
+        total, left = gram.trace() - gram.sum() / self.n, self._trace_left(gram)
         if left >= total * (_FEW_LEFT_IN_SINGLE if run.precision == "single" else FEW_LEFT):
             return gram
         if isinstance(source, Table):
             return products(self.residual_table(source), run)
         return gram if left > total * FEW_LEFT**2 else np.zeros_like(gram)
+
+    def _trace_left(self, gram: Floats) -> float:
+        """Return tr(R G R)."""
+        left, basis = float(gram.trace()), self.projection.basis
+        if basis is None:
+            return left
+        # BLAS would leave its threads spinning in the core's way.
+        images = np.empty(basis.shape[::-1])
+        _core.combine_rows(gram, "none", np.ascontiguousarray(basis.T), images, 1)
+        return left - float(np.einsum("nk,kn", images, basis))
 
     def wide(self, source: Source, run: Run) -> Wide:
         """Read a block as its U-centred Gram matrix."""

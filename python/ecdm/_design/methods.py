@@ -1,6 +1,7 @@
 """The ways to find a correlation test's p-value."""
 
-from typing import Literal, NamedTuple, TypeAlias
+import math
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option
 from .._base.options import choice, resampling
@@ -45,9 +46,10 @@ class Method(NamedTuple):
         """The method, for a message."""
         return Option("method", self.name)
 
-    def for_core(self, lacking_share: float = 0.0) -> tuple[int, bool, int, int, float]:
+    def for_core(self, lacking_share: float = 0.0, trace_of_cube: float = math.nan) -> Any:
         """Return the core's `Method`."""
-        return self.null, self.estimator == "ecdm", self.n_resamples, self.seed, lacking_share
+        is_ecdm = self.estimator == "ecdm"
+        return self.null, is_ecdm, self.n_resamples, self.seed, lacking_share, trace_of_cube
 
 
 def method_named(

@@ -16,7 +16,7 @@ from .._input.labels import examples
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
 from .missing import check_filled, filled_shares
-from .trait import carriers, comparable_levels, level_sizes, values_of
+from .trait import carriers, comparable_levels, level_sizes, tie_sizes, values_of
 
 # Random signs take the variance from the units that carry the trait, and need about this many.
 FEWEST_FOR_SIGNS = 5
@@ -115,14 +115,14 @@ class Plan:
         units = (
             design.subjects.codes if design.subjects and design.is_within else np.arange(design.n)
         )
-        # A trait that was measured is spread unevenly by chance, which does the level no harm.
-        is_assigned = np.unique(values, axis=0, return_counts=True)[1].max() >= max(design.n / 5, 3)
         least = min(FEWEST_FOR_SIGNS, (units.max() + 1) / (2 if design.is_within else 3))
         residuals = design.residuals(values)
         if not residuals.any():
             return None
         count, largest_z = carriers(residuals, units)
-        return count if largest_z < 2 or (is_assigned and count < least) else None
+        # A trait that was measured, not assigned, is uneven by chance, which does no harm.
+        is_few = count < least and max(tie_sizes(values)) >= max(design.n / 5, 3)
+        return count if is_few or largest_z < 2 else None
 
     def check_trait(self) -> None:
         """Warn of levels that are never compared, and of missing cells that go with the trait."""

@@ -9,10 +9,7 @@ from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
 from .._input.diagnose import check_finite
 from .._input.gram import Gram, Reduced, Source
-from .._input.tables import Mapped, Table, dense, shifted
-
-# So many features of a wide block are enough to tell how it varies.
-_ENOUGH_FEATURES = 512
+from .._input.tables import Mapped, Table, copied_width, dense, shifted
 
 
 class Subjects:
@@ -46,24 +43,25 @@ class Subjects:
         differs = (values != values[self.firsts[self.codes]]).any(axis=1)
         return np.bincount(self.codes, differs) > 0
 
-    def share_within(self, block: Source, least: float) -> float:
+    def share_within(self, block: Source, least: float, width: int = 512) -> float:
         """Return the share of a block's sum of squares that lies within subjects.
 
-        A wide block is read only until the share so far is above ``least``.
+        A wide block is read, from ``width`` features on, only until that is above ``least``.
         """
         if isinstance(block, Reduced):
             within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
             return float(within / total) if total else 0.0
         within = total = 0.0
-        for span in block.spans(block.read_width(_ENOUGH_FEATURES)):
-            values = dense(block.read(span))
+        start = 0
+        while start < block.n_features and not within > least * total:
+            width = min(width, copied_width(block.n_samples))
+            values = dense(block.read(slice(start, min(start + width, block.n_features))))
+            start, width = start + width, 2 * width
             with np.errstate(all="ignore"):
                 own = np.square(self.deviations(values)).sum(axis=0)
                 whole = shifted(values, values[:1]).var(axis=0) * len(values)
             is_finite = np.isfinite(whole)  # The others are reported later, if they are used.
             within, total = within + own[is_finite].sum(), total + whole[is_finite].sum()
-            if within > least * total:
-                break
         return float(within / total) if total else 0.0
 
     def averaged(self, block: Source, run: Run) -> Source:

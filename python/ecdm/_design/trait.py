@@ -30,7 +30,14 @@ def level_sizes(trait: Source) -> list[int]:
     values = values_of(trait) if trait.flags.is_trait else None
     if values is None or ((values != values.min(axis=0)) & (values != values.max(axis=0))).any():
         return []
-    sizes: list[int] = np.unique(values, axis=0, return_counts=True)[1].tolist()
+    return tie_sizes(values)
+
+
+def tie_sizes(values: Floats) -> list[int]:
+    """Return how often each distinct row occurs."""
+    # Unequal rows almost never share their projection on a direction of irrational entries.
+    keys = (values * np.log(np.arange(values.shape[1]) + math.pi)).sum(axis=1)
+    sizes: list[int] = np.unique(keys, return_counts=True)[1].tolist()
     return sizes
 
 

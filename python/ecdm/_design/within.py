@@ -32,8 +32,8 @@ class WithinSubjects(Design):
     def __init__(self, subjects: Subjects, covariates: Covariates) -> None:
         super().__init__(len(subjects.codes), subjects)
         columns = unit_columns(covariates.columns)
-        for _ in range(2):  # The second pass restores what nearly redundant columns have cost.
-            columns = span(subjects.deviations(columns))
+        if columns.size:  # The second pass restores what nearly redundant columns have cost.
+            columns = span(subjects.deviations(span(subjects.deviations(columns))))
         self._basis, counts = np.ascontiguousarray(columns.T), subjects.counts
         self.projection = Projection(self._basis if columns.size else None, subjects=subjects.codes)
         self.rank = len(counts) + len(self._basis)
@@ -51,6 +51,11 @@ class WithinSubjects(Design):
     def project(self, values: Floats) -> Floats:
         within = self.subjects.deviations(values)
         return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
+
+    def _trace_left(self, gram: Floats) -> float:
+        codes, counts = self.subjects.codes, self.subjects.counts
+        own = np.add.reduce(gram, axis=1, where=codes[:, None] == codes)
+        return super()._trace_left(gram) - float((own / counts[codes]).sum())
 
     def method_for(self, method: Method) -> Method:
         if method.null in (Null.MOMENTS, Null.SIGNS):

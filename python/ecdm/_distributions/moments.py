@@ -5,6 +5,7 @@ formulas of Kazi-Aoual, Hitier, Sabatier and Lebreton (1995) then shrink to thos
 mean is zero. They take floats or arrays.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -32,18 +33,19 @@ def skewness(n: int, a: Invariants, b: Invariants) -> Any:
     adds (its count) x (its sum in A) x (its sum in B) / (the ordered choices of its samples).
     """
     pa, qa, pb, qb = a.cubes, a.trace_of_cube, b.cubes, b.trace_of_cube
-    by_number_of_samples = (
-        4 * pa * pb,  # ij ij ij
-        24 * pa * pb + 8 * qa * qb,  # ij ij ik; ij jk ki
-        56 * pa * pb + 24 * (pa - qa) * (pb - qb),  # ij ik il, ij ij kl; ij jk kl
-        48 * (2 * pa - qa) * (2 * pb - qb),  # ij ik lm
-        64 * (2 * pa - qa) * (2 * pb - qb),  # ij kl mo
+    two, three, four, five, six = _one_over_choices(n)
+    third = (
+        4 * pa * pb * two  # ij ij ij
+        + (24 * pa * pb + 8 * qa * qb) * three  # ij ij ik; ij jk ki
+        + (56 * pa * pb + 24 * (pa - qa) * (pb - qb)) * four  # ij ik il, ij ij kl; ij jk kl
+        + (2 * pa - qa) * (2 * pb - qb) * (48 * five + 64 * six)  # ij ik lm; ij kl mo
     )
-    third, choices = 0.0, float(n)
-    for taken, total in enumerate(by_number_of_samples[: n - 1], start=1):
-        choices *= n - taken
-        third = third + total / choices
     return third / variance(n, a.squares, b.squares) ** 1.5
+
+
+@functools.lru_cache
+def _one_over_choices(n: int) -> list[float]:
+    return [1 / math.perm(n, k) if k <= n else 0.0 for k in range(2, 7)]
 
 
 def variation_of_squared_terms(n: int, a: Invariants, b: Invariants) -> Any:

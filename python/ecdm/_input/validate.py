@@ -40,6 +40,9 @@ def as_blocks(
     filled if they have one column.
     """
     blocks = _sources(arguments, run.axis, {*flatten, *traits}, takes_labels=True)
+    if covariates is subjects is groups is None:
+        blocks, _ = _matched(blocks, "samples", run.align, MIN_SAMPLES)
+        return Inputs([_prepared(block, run, block.name in traits) for block in blocks])
     n, count = blocks[0].n_samples, len(blocks)
     given = {"groups": groups, "subjects": subjects}
     labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
@@ -50,7 +53,7 @@ def as_blocks(
     rest = (table for table in every[count:] if isinstance(table, Table))
     groupings = {name: column.grouping(next(rest)) for name, column in labels.items()}
     return Inputs(
-        [_prepared(every[k], run, name in traits) for k, name in enumerate(arguments)],
+        [_prepared(block, run, block.name in traits) for block in every[:count]],
         sheet.encoded(list(rest), every[0].n_samples) if sheet else None,
         **groupings,
     )
@@ -115,8 +118,8 @@ def _matched(
 ) -> tuple[list[Source], bool]:
     """Check the shapes and labels, join if asked, and say whether the axes are in doubt."""
     for source in sources:
-        others = [other.n_samples for other in sources if other is not source]
-        if shared == "samples" and source.n_samples < min_samples and source.n_features in others:
+        is_short = shared == "samples" and source.n_samples < min_samples
+        if is_short and any(o.n_samples == source.n_features for o in sources if o is not source):
             check_sizes(sources, shared)  # Its error says which axis would match them.
         check_shape(source, min_samples, may_be_transposed=shared == "samples")
     if align != "labels":
