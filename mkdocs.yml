@@ -2,6 +2,7 @@ site_name: ecdm
 site_description: Statistics for data with far more features than samples
 site_dir: build/site
 strict: true
+exclude_docs: "*.py*"
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -24,7 +25,8 @@ plugins:
           paths: [python]
           options:
             docstring_style: numpy
-            # Shared arguments are listed together, as in "axis, n_threads, progress".
+            extensions: [docs/filled_docstrings.py]
+            # Some arguments are listed together, as in "x, y".
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
@@ -35,9 +37,10 @@ plugins:
 
 nav:
   - index.md
-  - Using it:
+  - Using:
       - guide.md
       - walkthrough.md
+      - designs.md
       - command.md
       - genotypes.md
       - proteins.md
@@ -45,9 +48,12 @@ nav:
       - input.md
       - large-data.md
       - backend.md
-  - Evidence:
+      - changelog.md
+  - Methods:
       - methods.md
-      - accuracy.md
+      - glossary.md
+      - bibliography.md
+  - Evidence:
       - levels.md
       - simulations.md
       - performance.md
@@ -60,8 +66,4 @@ nav:
       - reference/io.md
       - reference/plot.md
       - reference/sklearn.md
-  - The project:
-      - glossary.md
-      - bibliography.md
-      - changelog.md
-      - contributing.md
+  - Contributing: contributing.md

@@ -79,3 +79,15 @@ def test_page_examples(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+MAIN = "correlation_test correlation_screen feature_contributions group_test mean_test oneway_test"
+
+
+@pytest.mark.parametrize("name", [*MAIN.split(), "rv_coefficient", "pca", "trace_of_square"])
+def test_help_on_a_main_function_needs_no_other(name):
+    text = inspect.getdoc(getattr(ecdm, name))
+    assert not re.search(r"As in `|^\{", text, re.M)
+    for section in ("Parameters", "Raises", "References", "Examples"):
+        assert f"\n{section}\n---" in text
+    assert re.search(r"\d+,\s\d+-\d+\.", text.split("References")[1])  # A volume and its pages.

@@ -1,7 +1,7 @@
 """Statistics for data with far more features than samples.
 
-Rows are samples. Start with `correlation_test`, `mean_test` or `pca`. `gram` describes the
-arguments that all functions share.
+Rows are samples. Start with `correlation_test`, `group_test` or `pca`. `gram` lists the kinds of
+data that every function takes.
 """
 
 import importlib

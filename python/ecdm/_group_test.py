@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
+from ._base.docstrings import documented
 from ._base.messages import Argument, Message, Option
 from ._base.options import Run, check_size, choice, reading, repeatable
 from ._base.types import Align, Axis, Data, Missing, Positions, Precision, Seed
@@ -32,6 +33,7 @@ METHODS = correlation.METHODS | means.METHODS
 MethodName: TypeAlias = Literal[means.MethodName, correlation.MethodName]
 
 
+@documented
 def group_test(
     groups: Data,
     y: Data,
@@ -52,35 +54,61 @@ def group_test(
 ) -> MeanTestResult:
     """Test whether the groups in a column of labels have the same mean.
 
+    For two groups it estimates ||mu_1 - mu_2||^2 without bias, by
+    ||m_1 - m_2||^2 - tr(S_1) / n_1 - tr(S_2) / n_2, and for more the sum of n_g ||mu_g - mu||^2.
+    z is that over its standard error.
+
     With no covariates, this is `mean_test` or `oneway_test` of the samples, or of the subjects'
     means; and the paired test if each subject is once in each of two groups. Any other design
-    takes `correlation_test`, with each group's indicator over the root of its size, so that a
-    small group weighs as it does in `oneway_test`.
+    takes `correlation_test` of the group indicators divided by sqrt(n_g), so that a small group
+    weighs as it does in `oneway_test`.
 
     Parameters
     ----------
     groups : (n,) array_like or Series
         A label for each sample, of any type. Each group needs at least 2 samples.
     y : (n, p) array_like or Gram
+        The features.
     method : str, optional
-        ``"auto"``, or a method of `mean_test` or `correlation_test` that suits the design. With
-        covariates, ``"auto"`` is ``"robust"``, which allows unequal spread, or ``"moments"`` if a
-        group has fewer than 5. Within subjects it flips their signs, as the paired test does.
-    covariates, subjects, n_resamples, rng, align : optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+        How the p-value is found. ``"moments"`` fits three moments, ``"normal"`` is the published
+        z-test, ``"permutation"`` is exact for one distribution, and ``"multilevel"`` estimates that
+        p-value however small it is. ``"studentized"`` (no covariates) and ``"robust"`` allow
+        unequal spread. ``"rotation"`` suits two very small groups of normal data.
+
+        ``"auto"`` is ``"studentized"`` if a group has fewer than 10, and else ``"moments"``. With
+        covariates it is ``"robust"``, or ``"moments"`` if fewer than about 5 samples carry the
+        difference. Within subjects it flips their signs. Its seed is 0 unless ``rng`` is given.
+    {covariates, subjects, compare, n_resamples, rng}
+    {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
     -------
     MeanTestResult
-        Its groups are in sorted order, and its ``method`` is the one that ran. By the correlation
-        test, the estimate for more than two groups is only near that of `oneway_test`.
+        Its groups are in sorted order, its ``method`` is the one that ran, and its ``design`` says
+        how they were compared. By the correlation test, the estimate for more than two groups is
+        only near that of `oneway_test`.
+
+    Raises
+    ------
+    {bad_data}
+    ValueError
+        If the covariates explain the groups wholly, or the method does not suit the design.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the design cannot reach 5% or never compares some group, or missing cells go with them.
 
     See Also
     --------
     mean_test, oneway_test : Groups that are separate arrays.
     correlation_test : A numeric trait.
+
+    References
+    ----------
+    {Chen2010}
+
+    {Yamada2015}
 
     Examples
     --------

@@ -62,7 +62,7 @@ def reading(
     align: Align = None,
 ) -> Run:
     """Validate a public function's options for reading. The input layer checks ``axis``."""
-    if n_threads is axis is align is None and progress is False:
+    if n_threads is None and axis is None and align is None and progress is False:
         return _DEFAULT
     if n_threads is not None:
         n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)

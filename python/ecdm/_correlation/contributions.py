@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import Run, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
@@ -116,6 +117,7 @@ class FeatureContributions(Result):
         return as_frame("feature", self._names(), self._columns())
 
 
+@documented
 def feature_contributions(
     x: Data,
     y: Data,
@@ -134,9 +136,10 @@ def feature_contributions(
 ) -> FeatureContributions:
     """Split the correlation test's estimate among the features of y.
 
-    A feature's contribution does not depend on the other features, so one call on a whole table
-    gives the drivers of every set in a screen. It grows with the feature's variance, as its weight
-    in the test does. It is a description, not a test of that feature.
+    Feature k's contribution is the unbiased estimate T_n of the sum of its squared covariances
+    with x. It does not depend on the other features, so one call on a whole table gives the
+    drivers of every set in a screen. It grows with the feature's variance, as its weight in the
+    test does. It is a description, not a test of that feature.
 
     Parameters
     ----------
@@ -144,14 +147,16 @@ def feature_contributions(
         A trait, or a block of features. A `Gram` gives no direction.
     y : (n, q) array_like
         The features to credit.
-    estimator, covariates, subjects, align : optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {estimator, covariates, subjects, compare}
+    {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     FeatureContributions
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------
@@ -160,7 +165,7 @@ def feature_contributions(
 
     References
     ----------
-    Yata and Aoshima (2016), for the estimate.
+    {Yata2016}
 
     Examples
     --------

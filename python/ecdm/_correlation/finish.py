@@ -108,7 +108,7 @@ def with_stable_variance(
     if name is not None and (count := np.count_nonzero((own > 0.05) | (other.pvalue > own))):
         warn(
             Message(
-                "" if is_one else f"in {plural(count, 'set')}, ",
+                "" if is_one else f"in {plural(int(count), 'set')}, ",
                 "the variance of ",
                 method.option,
                 " rests on a few samples, as when features of ",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
@@ -42,6 +43,7 @@ class RVInterval(Result):
     n_features: tuple[int, int]
 
 
+@documented
 def rv_interval(
     x: Data,
     y: Data,
@@ -66,18 +68,19 @@ def rv_interval(
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
-        As in `rv_coefficient`, with at least 5 samples.
+        Two blocks of features, measured on the same 5 or more samples.
     confidence_level : float, optional
-    covariates : array_like, Series, data frame or mapping, optional
-        As in `correlation_test`. They make it the partial RV coefficient.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+        The chance that the interval covers the true RV.
+    {covariates}
+    {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     RVInterval
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------

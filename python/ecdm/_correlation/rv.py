@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import Run, named_items, reading
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._design.choose import choose_design
@@ -17,6 +18,7 @@ from .._statistic import rv
 _MOST_TO_CHECK = 512
 
 
+@documented
 def rv_coefficient(
     x: Data,
     y: Data,
@@ -33,8 +35,9 @@ def rv_coefficient(
 ) -> float:
     """Estimate the RV coefficient, a squared correlation between two blocks of features.
 
-    It is ||Sigma_xy||^2 / sqrt(tr(Sigma_x^2) tr(Sigma_y^2)), with each part estimated without
-    bias. The sample version tends to 1 as p grows, even for unrelated blocks; this one does not.
+    It is T_n / sqrt(W_x W_y), for unbiased estimates T_n of ||Sigma_xy||^2 and W of each block's
+    tr(Sigma^2). The sample version tends to 1 as p grows, even for unrelated blocks; this one does
+    not. With covariates it is the partial RV coefficient.
 
     Parameters
     ----------
@@ -43,17 +46,17 @@ def rv_coefficient(
     estimator : {None, "ecdm", "u"}, optional
         ``"u"`` does not depend on the order of the rows. It is the debiased linear centred
         kernel alignment (CKA) of machine learning. None is ``"ecdm"``, or ``"u"`` with covariates.
-    covariates : array_like, Series, data frame or mapping, optional
-        As in `correlation_test`. They make it the partial RV coefficient.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {covariates}
+    {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     float
         Near 0, and negative about half the time, for uncorrelated blocks. It is never clipped.
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------
@@ -63,7 +66,10 @@ def rv_coefficient(
 
     References
     ----------
-    Yata and Aoshima (2016). Song et al. (2012), for ``"u"``.
+    {Yata2016}
+
+    Song et al. (2012). Feature selection via dependence maximization. Journal of Machine Learning
+    Research 13, 1393-1434.
 
     Examples
     --------
@@ -75,6 +81,7 @@ def rv_coefficient(
     return float(_rv_matrix({"x": x, "y": y}, estimator, covariates, run)[0, 1])
 
 
+@documented
 def rv_matrix(
     blocks: Data,
     estimator: Estimator = None,
@@ -95,19 +102,18 @@ def rv_matrix(
     blocks : sequence or mapping of array_like or Gram
         Blocks of features, such as a network's layers, measured on the same samples. Activations
         may have any rank.
-    estimator : {None, "ecdm", "u"}, optional
-        As in `rv_coefficient`.
-    covariates : array_like, Series, data frame or mapping, optional
-        As in `correlation_test`. They make it the partial RV coefficient.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {estimator}
+    {covariates}
+    {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     (k, k) ndarray
         Symmetric, with ones on the diagonal, in the order of ``blocks``.
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------
@@ -116,7 +122,7 @@ def rv_matrix(
 
     References
     ----------
-    Yata and Aoshima (2016).
+    {Yata2016}
 
     Examples
     --------

@@ -7,6 +7,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
 from .._base.options import Run, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
@@ -116,6 +117,7 @@ class CorrelationScreenResult(Result):
         return "best sets", [self.names[s] for s in rows], columns
 
 
+@documented
 def correlation_screen(
     x: Data,
     y: Data,
@@ -141,6 +143,11 @@ def correlation_screen(
 ) -> CorrelationScreenResult:
     """Test x against each of many named sets of y's columns, such as pathways.
 
+    Each set gets `correlation_test`'s z = T_n / (sqrt(2 W_x W_y) / n), where T_n estimates the sum
+    of its squared covariances with x without bias, and each W a block's tr(Sigma^2). Every set
+    meets the same permutations. With ``"multilevel"``, a set is permuted only until its p-value
+    is known to 10%, and split only if that is small.
+
     Parameters
     ----------
     x : (n, p) array_like or Gram
@@ -157,17 +164,19 @@ def correlation_screen(
         or any dependence; or Holm, for the family-wise error rate.
     min_size, max_size : int, optional
         Sets with fewer or more columns are skipped, as are sets with no variance.
-    method, estimator, n_resamples, covariates, subjects, rng : optional
-        As in `correlation_test`. Every set meets the same permutations. With ``"multilevel"``, a
-        set is permuted only until its p-value is known to 10%, and split only if that is small.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {method, estimator, n_resamples, covariates, subjects, compare, rng}
+    {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
     -------
     CorrelationScreenResult
+        An array of each finding over the tested sets, with ``ranking`` and ``to_frame``.
+
+    Raises
+    ------
+    {bad_data}
+    ValueError
+        If no set matches a column, x has no variance, or the method does not suit the design.
 
     Warns
     -----
@@ -189,8 +198,10 @@ def correlation_screen(
 
     References
     ----------
-    Yata and Aoshima (2016), for the test. Benjamini and Hochberg (1995), Benjamini and Yekutieli
-    (2001) and Holm (1979), for the corrections.
+    {Yata2016}
+
+    Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful
+    approach to multiple testing. Journal of the Royal Statistical Society B 57, 289-300.
 
     Examples
     --------

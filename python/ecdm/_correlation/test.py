@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass, field, replace
 
+from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
@@ -68,6 +69,7 @@ class CorrelationTestResult(Result):
     design: str | None = field(default=None, compare=False)
 
 
+@documented
 def correlation_test(
     x: Data,
     y: Data,
@@ -89,56 +91,34 @@ def correlation_test(
 ) -> CorrelationTestResult:
     """Test whether any feature of x is correlated with any feature of y.
 
+    {pairs}
+    With b_ij the same for y, and sums over the pairs::
+
+        T_n = 2 u_n / (n (n - 1)) sum a_ij b_ij    estimates ||Sigma_xy||^2,
+        W_x = 2 u_n / (n (n - 1)) sum a_ij^2       estimates tr(Sigma_x^2),
+        z = T_n / (sqrt(2 W_x W_y) / n),    RV = T_n / sqrt(W_x W_y).
+
+    With ``estimator="u"``, a_ij and b_ij are the entries of the U-centred Gram matrices.
+
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
-        text or categories. Activations may have any rank.
-    method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"}, optional
-        How the p-value is found.
-
-        - ``"moments"`` fits Pearson's type III to the exact first three moments of the
-          permutation distribution. It tests independence, and has no randomness.
-        - ``"normal"`` is the z-test of Yata and Aoshima (2016). It tests zero correlation under
-          their moment condition, and is far too liberal if a few eigenvalues dominate.
-        - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
-          are at most twice ``n_resamples + 1``.
-        - ``"robust"`` tests zero correlation even if the samples differ in spread, as unequal
-          groups, noisy batches and poor arrays do. It fits the moments under random signs.
-        - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
-        - ``"rotation"`` has no floor, so it suits studies as small as 3 + 3. It needs a trait of
-          one column or two levels. It is exact if the samples are normal with one covariance,
-          and with one feature it is the t test. It fails if a smaller group is more variable.
-    estimator : {None, "ecdm", "u"}, optional
-        As in `trace_of_square`. None is ``"ecdm"``, or ``"u"`` where another option needs it.
-        With ``"ecdm"``, the p-value by moments or permutation changes if x and y are swapped.
-        With ``"u"`` it does not.
-    n_resamples : int, optional
-        The number of random permutations. ``"multilevel"`` draws at most so many before it splits.
-    covariates : array_like, Series, data frame or mapping, optional
-        Numbers, text or categories to allow for, such as batch or age, with a row for each
-        sample whatever ``axis`` is. The test is then of the partial
-        correlation. The intercept is implied, and redundant columns are harmless. Permutations
-        stay within the levels of categorical covariates, and numeric ones allow none. Do not
-        regress covariates out beforehand: the residuals of unrelated blocks are related.
-    subjects : array_like or Series, optional
-        A label for each sample, if some are replicates or visits of one subject. The subject is
-        then the unit. If x is constant within subjects, their means are tested; ``"moments"``
-        becomes ``"robust"`` if the numbers of samples follow x. If x varies within subjects,
-        only that variation is tested, by flipping the subjects' signs. A method that cannot hold
-        its level is refused.
-    rng : int or numpy.random.Generator, optional
-        The source of the permutations.
-    align : {None, "labels", "position"}, optional
-        How labelled inputs are matched. None goes by position, and checks that the labels agree.
-        ``"labels"`` keeps the labels that all inputs share, in the first one's order, and says in
-        a `LabelWarning` how many it dropped. ``"position"`` skips the checks.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+        text or categories. Activations may have any rank. Swapping them can change the p-value
+        with ``"ecdm"``, or within subjects with covariates, so give the trait as x.
+    {method, estimator, n_resamples, covariates, subjects, compare, rng}
+    {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
     -------
     CorrelationTestResult
+        With z as ``statistic``, T_n as ``estimate``, ``pvalue``, ``rv`` and ``design``.
+
+    Raises
+    ------
+    {bad_data}
+    ValueError
+        If a block has no variance, or the method would not hold its level in this design.
 
     Warns
     -----
@@ -147,8 +127,8 @@ def correlation_test(
     LabelWarning
         If the blocks' sample labels differ.
     AccuracyWarning
-        If the design cannot reach a p-value of 0.05, or does not suit the method; or if something
-        seems to have been regressed out of both blocks.
+        If the design cannot reach 5%, does not suit the method or never compares some level; if
+        missing cells go with the trait; or if something seems regressed out of both blocks.
 
     See Also
     --------
@@ -157,9 +137,9 @@ def correlation_test(
 
     References
     ----------
-    Yata and Aoshima (2016), for the statistic.
-    Kazi-Aoual, Hitier, Sabatier and Lebreton (1995), for the moments.
-    Korotkevich et al. (2021), for multilevel splitting. Langsrud (2005), for rotation.
+    {Yata2016}
+
+    {Kazi1995}
 
     Examples
     --------

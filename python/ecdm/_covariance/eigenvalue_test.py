@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import finite_numbers, integer, reading, repeatable, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Floats, Seed
@@ -49,6 +50,7 @@ class EigenvalueTestResult(WithLogPvalue):
     log_pvalue: float = math.nan
 
 
+@documented
 def eigenvalue_test(
     *samples: Data,
     component: int = 0,
@@ -90,15 +92,14 @@ def eigenvalue_test(
           ``"log-ratio"``.
         - ``"edgeworth"`` refines that for ``"log-ratio"``.
         - ``"exact"`` refers ``"ratio"`` to `largest_root_ratio`, for component 0 of normal data.
-    n_resamples, rng : optional
-        As in `correlation_test`, but the seed is 0 by default.
+    n_resamples : int, optional
+        The number of random resamples.
+    rng : int or numpy.random.Generator, optional
+        Their source. By default the seed is 0.
     eigenvalues : sequence of float, optional
         For ``"exact"``: all p eigenvalues that the groups share under the null hypothesis. By
         default, the means of the groups' sample eigenvalues, weighted by degrees of freedom.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {align, axis, n_threads, progress}
 
     Returns
     -------

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from .._base.docstrings import documented
 from .._base.options import choice, reading, repeatable, resampling
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Seed
@@ -43,6 +44,7 @@ class CovarianceTestResult(Result):
     n_features: int
 
 
+@documented
 def covariance_test(
     x: Data,
     y: Data,
@@ -69,12 +71,11 @@ def covariance_test(
         ``"permutation"`` regroups the samples once their groups' means are removed. That is near
         its level, but not exact. ``"normal"`` is the published tail, which rejects about twice too
         often on expression data.
-    n_resamples, rng : optional
-        As in `correlation_test`, but the seed is 0 by default.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    n_resamples : int, optional
+        The number of random resamples.
+    rng : int or numpy.random.Generator, optional
+        Their source. By default the seed is 0.
+    {align, axis, n_threads, progress}
 
     Returns
     -------

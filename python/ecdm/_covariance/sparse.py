@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import Run, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
@@ -52,6 +53,7 @@ class SparseCrossCovariance(Result):
     feature_labels: tuple[Array | None, Array | None] = field(repr=False)
 
 
+@documented
 def sparse_cross_covariance(
     x: Data,
     y: Data,
@@ -75,10 +77,7 @@ def sparse_cross_covariance(
     ----------
     x, y : (n, p) and (n, q) array_like
         Two blocks of features, measured on the same samples, in random order.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {align, axis, n_threads, progress}
 
     Returns
     -------

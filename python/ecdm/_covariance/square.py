@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import unscale_or_raise
 from .._base.types import Data
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from .operator import CovarianceSquare
 
 
+@documented
 def covariance_square(
     x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
 ) -> "CovarianceSquare":
@@ -29,8 +31,7 @@ def covariance_square(
     x : (n, p) array_like
         Samples in rows, in random order. The operator reads them each time that it is applied,
         so do not change them while it is in use.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------
@@ -42,7 +43,7 @@ def covariance_square(
 
     References
     ----------
-    Yata and Aoshima (2013).
+    {Yata2013}
 
     Examples
     --------

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from .. import _core
+from .._base.docstrings import documented
 from .._base.options import Run, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.types import Data, Floats
@@ -52,6 +53,7 @@ class StructureTestResult(Result):
     method: str = "normal"
 
 
+@documented
 def structure_test(
     x: Data,
     structure: Literal["sphericity", "diagonal", "intraclass"] = "sphericity",
@@ -74,8 +76,7 @@ def structure_test(
     structure : {"sphericity", "diagonal", "intraclass"}, optional
         Equal variances and no covariance; any variances and no covariance; or equal variances and
         equal covariances.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from .._base.docstrings import documented
 from .._base.options import Run, choice, reading
 from .._base.results import unscale_or_raise
 from .._base.types import Align, Axis, Data
@@ -13,6 +14,7 @@ from .._input.validate import as_blocks
 _SHUFFLE = "shuffle the samples (of every block together)"
 
 
+@documented
 def trace_of_square(
     x: Data,
     estimator: Literal["ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"] = "ecdm",
@@ -22,6 +24,9 @@ def trace_of_square(
     progress: bool = False,
 ) -> float:
     """Estimate tr(Sigma^2), the sum of the squared entries of the covariance matrix.
+
+    {pairs}
+    Its estimate is W_n = 2 u_n / (n (n - 1)) times the sum of a_ij^2 over the pairs.
 
     Parameters
     ----------
@@ -34,12 +39,15 @@ def trace_of_square(
         - ``"cdm"``: tr(S1 S2) of the two halves. Unbiased, with up to twice the variance.
         - ``"bai-saranadasa"``: unbiased for normal data only.
         - ``"chen-qin"``: too large by mu' Sigma mu / (n - 2). It does not take a `Gram`.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------
     float
+
+    Raises
+    ------
+    {bad_data}
 
     Warns
     -----
@@ -53,8 +61,9 @@ def trace_of_square(
 
     References
     ----------
-    Yata and Aoshima (2013); Chen, Zhang and Zhong (2010); Bai and Saranadasa (1996); Chen and Qin
-    (2010).
+    {Yata2013}
+
+    Chen, Zhang and Zhong (2010); Bai and Saranadasa (1996); Chen and Qin (2010), for the others.
 
     Examples
     --------
@@ -70,6 +79,7 @@ def trace_of_square(
     return unscale_or_raise(*scaled_trace_of_square(source, estimator, run))
 
 
+@documented
 def square_of_trace(
     x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
 ) -> float:
@@ -79,8 +89,7 @@ def square_of_trace(
     ----------
     x : (n, p) array_like or Gram
         Samples in rows, in random order.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------
@@ -92,7 +101,7 @@ def square_of_trace(
 
     References
     ----------
-    Yata and Aoshima (2013).
+    {Yata2013}
 
     Examples
     --------
@@ -103,6 +112,7 @@ def square_of_trace(
     return _trace_product({"x": x}, reading(n_threads, progress, axis))
 
 
+@documented
 def cross_covariance_norm_squared(
     x: Data,
     y: Data,
@@ -122,10 +132,7 @@ def cross_covariance_norm_squared(
     estimator : str, optional
         ``"ecdm"`` and ``"u"`` are unbiased for any distribution, as in `trace_of_square`.
         ``"srivastava-reid"`` is unbiased for normal data only.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {align, axis, n_threads, progress}
 
     Returns
     -------
@@ -155,6 +162,7 @@ def cross_covariance_norm_squared(
     return unscale_or_raise(*unbiased_product(read_blocks(blocks, run, estimator), estimator))
 
 
+@documented
 def product_of_traces(
     x: Data,
     y: Data,
@@ -170,10 +178,7 @@ def product_of_traces(
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples, in random order.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {align, axis, n_threads, progress}
 
     Returns
     -------
@@ -185,7 +190,7 @@ def product_of_traces(
 
     References
     ----------
-    Yata and Aoshima (2016).
+    {Yata2016}
 
     Examples
     --------

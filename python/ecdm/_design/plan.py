@@ -115,7 +115,7 @@ class Plan:
         units = (
             design.subjects.codes if design.subjects and design.is_within else np.arange(design.n)
         )
-        least = min(FEWEST_FOR_SIGNS, (units.max() + 1) / (2 if design.is_within else 3))
+        least = min(FEWEST_FOR_SIGNS, (units.max() + 1) / (2.5 if design.is_within else 3))
         residuals = design.residuals(values)
         if not residuals.any():
             return None

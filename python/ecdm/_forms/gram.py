@@ -1,11 +1,13 @@
 """The one pass over the data, as a public function."""
 
+from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.types import Data, Missing, Precision
 from .._input.gram import Gram, centre, products, trusted_gram
 from .._input.validate import as_blocks
 
 
+@documented
 def gram(
     x: Data,
     *,
@@ -18,8 +20,8 @@ def gram(
 ) -> Gram:
     """Read the data once, and return the inner products of its centred samples.
 
-    This is all the O(p n^2) work. The result can be passed in place of the data wherever the
-    features themselves are not needed.
+    Entry (i, j) is (x_i - m)'(x_j - m), for the mean m. This is all the O(p n^2) work. The result
+    can be passed in place of the data wherever the features themselves are not needed.
 
     Parameters
     ----------
@@ -35,7 +37,7 @@ def gram(
         A trait of one column and the covariates are never filled, and infinity is an error.
     scale : bool, optional
         Whether to divide each feature by the standard deviation of its observed cells, over all
-        groups together. A constant feature then counts for nothing.
+        groups together. One that is constant, to a few dozen roundings, then counts for nothing.
     precision : {"double", "single"}, optional
         ``"single"`` shifts the data, multiplies 256 features at a time in float32, and sums those
         products in float64. With many samples it is nearly twice as fast. Entry (i, j) is then
@@ -53,6 +55,10 @@ def gram(
     Returns
     -------
     Gram
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------

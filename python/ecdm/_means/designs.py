@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import between, choice, finite_numbers, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.types import Align, Axis, Data
@@ -85,6 +86,7 @@ class RegionDesign(TwoStageDesign):
     def _rule(self, shape: Shape = FLAT) -> tuple[Sequence[float], float]:
         return self.weights, self.delta / upper_quantile(self.alpha / 2, shape.cube)
 
+    @documented
     def region(
         self,
         samples: Data,
@@ -102,10 +104,7 @@ class RegionDesign(TwoStageDesign):
             Both stages of each group, in the order of the weights. With fewer rows than
             `sample_sizes` asked for, the region covers less often than planned; with far fewer,
             there is an `AccuracyWarning`.
-        align : {None, "labels", "position"}, optional
-            As in `correlation_test`, for the features.
-        axis, n_threads, progress : optional
-            As in `gram`.
+        {align, axis, n_threads, progress}
 
         Returns
         -------
@@ -218,6 +217,7 @@ class PowerDesign(TwoStageDesign):
         # than too many gain. The constant is from simulation.
         return 1 + 3 * shape.largest / m
 
+    @documented
     def decide(
         self,
         x: Data,
@@ -235,10 +235,7 @@ class PowerDesign(TwoStageDesign):
         x, y : (n1, p) and (n2, p) array_like
             Both stages of each group. With fewer rows than `sample_sizes` asked for, both kinds
             of error are more likely than planned; with far fewer, there is an `AccuracyWarning`.
-        align : {None, "labels", "position"}, optional
-            As in `correlation_test`, for the features.
-        axis, n_threads, progress : optional
-            As in `gram`.
+        {align, axis, n_threads, progress}
 
         Returns
         -------

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.messages import Message, Option
 from .._base.options import choice, finite_numbers, named_items, reading
 from .._base.types import Align, Axis, Data, Floats
@@ -140,6 +141,7 @@ class TwoStageDesign:
         sizes = self._sizes(np.sqrt(self._for_each_group("lower_bounds", lower_bounds)))
         return max(MIN_SAMPLES, math.floor(sizes.min()) + 1)
 
+    @documented
     def sample_sizes(
         self,
         pilots: Data,
@@ -158,10 +160,7 @@ class TwoStageDesign:
             The first stage of each group, in the order of the weights.
         estimator : {"ecdm", "u", "cdm"}, optional
             One of the unbiased estimators of `trace_of_square`.
-        align : {None, "labels", "position"}, optional
-            As in `correlation_test`, for the features.
-        axis, n_threads, progress : optional
-            As in `gram`.
+        {align, axis, n_threads, progress}
 
         Returns
         -------

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public
 from .._base.types import Align, Array, Axis, Data, Floats
@@ -38,6 +39,7 @@ class SparseMean(Result):
     feature_labels: Array | None = field(default=None, repr=False)
 
 
+@documented
 def sparse_mean(
     x: Data,
     y: Data = None,
@@ -60,10 +62,7 @@ def sparse_mean(
         At least 2 samples.
     y : (n2, p) array_like, optional
         An independent group, whose mean is subtracted.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {align, axis, n_threads, progress}
 
     Returns
     -------

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
+from .._base.docstrings import documented
 from .._base.options import reading, repeatable, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Seed
@@ -48,6 +49,7 @@ class SpikedMeanTestResult(WithLogPvalue):
     least_pvalue: float = 0.0
 
 
+@documented
 def spiked_mean_test(
     x: Data,
     y: Data,
@@ -74,12 +76,11 @@ def spiked_mean_test(
     ----------
     x, y : (n1, p) and (n2, p) array_like
         Independent groups, with the same features.
-    n_resamples, rng : optional
-        As in `correlation_test`, but the seed is 0 by default. Each resample takes O(n^3).
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    n_resamples : int, optional
+        The number of random resamples. Each takes O(n^3).
+    rng : int or numpy.random.Generator, optional
+        Their source. By default the seed is 0.
+    {align, axis, n_threads, progress}
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """Do groups have the same mean vector?"""
 
+from .._base.docstrings import documented
 from .._base.options import flag, reading
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
 from .._design.missing import check_filled_groups
@@ -11,6 +12,7 @@ from .paired import compare_pairs
 from .result import MeanTestResult
 
 
+@documented
 def mean_test(
     x: Data,
     y: Data,
@@ -29,7 +31,9 @@ def mean_test(
 ) -> MeanTestResult:
     """Test whether two groups have the same mean, with Chen and Qin's statistic.
 
-    The statistic does not depend on the order of the rows, and nor does the default p-value.
+    It estimates ||mu_1 - mu_2||^2 without bias, by ||m_1 - m_2||^2 - tr(S_1) / n_1 - tr(S_2) / n_2
+    for the groups' sample means m and covariances S. z is that over its standard error. Neither it
+    nor the default p-value depends on the order of the rows.
 
     Parameters
     ----------
@@ -48,22 +52,22 @@ def mean_test(
           their sizes and their covariances differ. It is all that a group of 2 or 3 allows.
         - ``"studentized"`` permutes z, with its standard error found anew each time. It is exact
           too, and stays near its level when the covariances differ.
-    n_resamples : int, optional
-        As in `correlation_test`.
+    {n_resamples}
     paired : bool, optional
         Whether row i of x and row i of y come from one subject. The test is then of their
         differences, whose signs are flipped instead of permuted. That is exact if the differences
         are symmetric about zero. The standard error is the one under those flips.
     rng : int or numpy.random.Generator, optional
         The source of the resamples.
-    align : {None, "labels", "position"}, optional
-        As in `correlation_test`, for the features, and for the samples too if they are paired.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     MeanTestResult
+
+    Raises
+    ------
+    {bad_data}
 
     Warns
     -----
@@ -80,7 +84,10 @@ def mean_test(
 
     References
     ----------
-    Chen and Qin (2010), for the statistic. Zhang and Zhu (2022), for its cumulants.
+    {Chen2010}
+
+    Zhang and Zhu (2022). A further study on Chen-Qin's test for two-sample Behrens-Fisher problems
+    for high-dimensional data. Journal of Statistical Theory and Practice 16.
 
     Examples
     --------
@@ -100,6 +107,7 @@ def mean_test(
     return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, run)
 
 
+@documented
 def oneway_test(
     *samples: Data,
     method: MethodName = "auto",
@@ -122,14 +130,20 @@ def oneway_test(
     ----------
     *samples : (n_g, p) array_like
         The groups, with the same features. Each needs at least 2 samples.
-    method, n_resamples, rng, align : optional
-        As in `mean_test`.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    method : {"auto", "moments", "normal", "permutation", "studentized"}, optional
+        How the p-value is found. ``"moments"`` fits three cumulants, ``"normal"`` is the published
+        z-test, ``"permutation"`` is exact for one distribution, and ``"studentized"`` permutes z,
+        which allows unequal spread. ``"auto"`` is the last, with the seed 0 unless ``rng`` is
+        given, if a group has fewer than 10 samples, and else the first.
+    {n_resamples, rng, align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     MeanTestResult
+
+    Raises
+    ------
+    {bad_data}
 
     See Also
     --------
@@ -137,7 +151,7 @@ def oneway_test(
 
     References
     ----------
-    Yamada and Himeno (2015), for the statistic.
+    {Yamada2015}
 
     Examples
     --------

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.messages import Message, Option, Remedy
 from .._base.options import Run, check_size, choice, generator, integer, reading
 from .._base.results import Result, public
@@ -58,6 +59,7 @@ class PCAResult(Result):
     feature_labels: Array | None = field(default=None, repr=False)
 
 
+@documented
 def pca(
     x: Data,
     n_components: int | None = None,
@@ -74,6 +76,10 @@ def pca(
 ) -> PCAResult:
     """Estimate principal components, without the upward bias of the sample eigenvalues.
 
+    With X_1 and X_2 two halves of the rows, each centred, CDM's eigenvalues are the singular values
+    of X_1 X_2' / sqrt((n_1 - 1)(n_2 - 1)). NRM's j-th is the j-th sample eigenvalue less the mean
+    of the later ones, up to the (n - 1)-th.
+
     Parameters
     ----------
     x : (n, p) array_like or Gram
@@ -89,12 +95,15 @@ def pca(
         Whether CDM draws its halves at random, instead of taking the rows in order.
     rng : int or numpy.random.Generator, optional
         The source of that draw.
-    missing, scale, precision, axis, n_threads, progress : optional
-        As in `gram`.
+    {missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
     PCAResult
+
+    Raises
+    ------
+    {bad_data}
 
     Warns
     -----
@@ -109,7 +118,11 @@ def pca(
 
     References
     ----------
-    Yata and Aoshima (2010), for CDM. Yata and Aoshima (2012), for NRM.
+    Yata and Aoshima (2010). Effective PCA for high-dimension, low-sample-size data with singular
+    value decomposition of cross data matrix. Journal of Multivariate Analysis 101, 2060-2077.
+
+    Yata and Aoshima (2012). Effective PCA for high-dimension, low-sample-size data with noise
+    reduction via geometric representations. Journal of Multivariate Analysis 105, 193-215.
 
     Examples
     --------

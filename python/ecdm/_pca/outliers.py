@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import Run, between, reading
 from .._base.results import Result, public
 from .._base.threads import interruptibly
@@ -43,6 +44,7 @@ class Outliers(Result):
     labels: Array | None = field(default=None)
 
 
+@documented
 def find_outliers(
     x: Data,
     alpha: float = 0.05,
@@ -66,8 +68,7 @@ def find_outliers(
         Samples in rows.
     alpha : float, optional
         The level of each step, below 0.5. For normal data it bounds the chance of any false alarm.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
 from .._base.types import Data, Positions
@@ -34,6 +35,7 @@ class SparsePCAResult(PCAResult):
     support_sizes: Positions = field(kw_only=True)
 
 
+@documented
 def sparse_pca(
     x: Data,
     n_components: int,
@@ -59,8 +61,7 @@ def sparse_pca(
     share : float or sequence of float, optional
         For all components or for each: above 0, and at most 1. A smaller share keeps fewer
         features.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------

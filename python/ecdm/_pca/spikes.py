@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _core
+from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.types import Data
 from .._forms.order import check_halves
@@ -10,6 +11,7 @@ from .._forms.read import read_blocks
 from .._input.validate import as_blocks
 
 
+@documented
 def count_spikes(
     x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
 ) -> int:
@@ -23,8 +25,7 @@ def count_spikes(
     ----------
     x : (n, p) array_like or Gram
         Samples in rows, in random order.
-    axis, n_threads, progress : optional
-        As in `gram`.
+    {axis, n_threads, progress}
 
     Returns
     -------

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
 from .._base.options import Run, reading
 from .._base.results import printable
@@ -55,6 +56,7 @@ class Study:
 Study.__module__ = "ecdm.io"  # So that its pickles do not depend on the layout.
 
 
+@documented
 def read_study(
     table: FilePath,
     samples: FilePath | None = None,
@@ -107,8 +109,7 @@ def read_study(
         As in `read_table`, for all the files.
     samples_worksheet : str, optional
         The worksheet of the sample sheet.
-    n_threads, progress : optional
-        As in `ecdm.gram`.
+    {n_threads, progress}
 
     Returns
     -------

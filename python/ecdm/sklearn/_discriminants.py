@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.docstrings import documented
 from .._base.options import Run, between
 from .._base.types import Data, Floats
 from .._input.containers import as_table
@@ -87,6 +88,7 @@ def _add_distances(total: Floats, chunks: list[Chunk], _threads: int) -> None:
 
 
 @public
+@documented
 class DBDA(_Discriminant):
     """Distance-based discriminant analysis: the nearest mean, less the bias of its estimate.
 
@@ -96,8 +98,7 @@ class DBDA(_Discriminant):
 
     Parameters
     ----------
-    n_threads : int, optional
-        As in `ecdm.gram`.
+    {n_threads}
 
     Attributes
     ----------
@@ -131,6 +132,7 @@ class DBDA(_Discriminant):
 
 
 @public
+@documented
 class GQDA(_Discriminant):
     """Geometric quadratic discriminant analysis, which uses each class's total variance too.
 
@@ -140,8 +142,7 @@ class GQDA(_Discriminant):
 
     Parameters
     ----------
-    n_threads : int, optional
-        As in `ecdm.gram`.
+    {n_threads}
 
     Attributes
     ----------
@@ -184,6 +185,7 @@ class GQDA(_Discriminant):
 
 
 @public
+@documented
 class FSDQDA(_Discriminant):
     """Diagonal quadratic discriminant analysis, on the features that differ between the classes.
 
@@ -196,8 +198,7 @@ class FSDQDA(_Discriminant):
     gamma : float, optional
         Between 0 and 1. The threshold for a feature is (log p / the smallest class's size) to the
         power gamma / 2.
-    n_threads : int, optional
-        As in `ecdm.gram`.
+    {n_threads}
 
     Attributes
     ----------

@@ -7,6 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.docstrings import documented
 from .._base.options import Run
 from .._base.types import Data, Floats
 from .._input.containers import MIN_SAMPLES, as_table
@@ -16,6 +17,7 @@ from ._estimator import Estimator, public
 
 
 @public
+@documented
 class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # type: ignore[misc]
     """Principal components by `ecdm.pca`.
 
@@ -34,8 +36,7 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         Whether CDM draws its halves at random. Use it if the rows may be sorted, as by class.
     random_state : int, RandomState or Generator, optional
         The source of that draw.
-    n_threads : int, optional
-        As in `ecdm.gram`.
+    {n_threads}
 
     Attributes
     ----------

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
+from .._base.docstrings import documented
 from .._base.options import Run
 from .._base.types import Data, Floats, Positions
 from .._forms.spectrum import is_definite
@@ -17,6 +18,7 @@ from ._estimator import public
 
 
 @public
+@documented
 class BiasCorrectedSVC(Classifier):
     """A linear support vector machine with a hard margin, less its bias towards the larger class.
 
@@ -27,8 +29,7 @@ class BiasCorrectedSVC(Classifier):
 
     Parameters
     ----------
-    n_threads : int, optional
-        As in `ecdm.gram`.
+    {n_threads}
 
     Attributes
     ----------

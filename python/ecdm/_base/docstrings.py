@@ -1,0 +1,115 @@
+"""What many docstrings say alike, so that ``help`` on any one function needs no other."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+F = TypeVar("F")
+
+_SHARED = """
+method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"}, optional
+    How the p-value is found.
+
+    - ``"moments"`` fits Pearson's type III to the exact first three moments of the
+      permutation distribution. It tests independence, and has no randomness.
+    - ``"normal"`` is the z-test of Yata and Aoshima (2016). It tests zero correlation under
+      their moment condition, and is far too liberal if a few eigenvalues dominate.
+    - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
+      are at most twice ``n_resamples + 1``.
+    - ``"robust"`` tests zero correlation even if the samples differ in spread, as unequal
+      groups, noisy batches and poor arrays do. It fits the moments under random signs. If
+      a few samples make up its variance, it gives no less than ``"moments"`` does.
+    - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
+    - ``"rotation"`` has no smallest possible p-value, so it suits studies as small as 3 + 3.
+      It needs a trait of one column or two levels. It is exact if the samples are normal
+      with one covariance. It fails if a smaller group is the more variable.
+
+estimator : {None, "ecdm", "u"}, optional
+    ``"ecdm"`` is Yata and Aoshima's, and needs the rows in random order. ``"u"`` is the
+    U-statistic, which has no order. None is ``"ecdm"``, or ``"u"`` where another option
+    needs it, as covariates do.
+
+n_resamples : int, optional
+    The number of random permutations, for the methods that draw them.
+
+covariates : array_like, Series, data frame or mapping, optional
+    Numbers, text or categories to allow for, such as batch or age, with a row for each
+    sample whatever ``axis`` is. Numbers enter as a slope, and the others as levels. The
+    intercept is implied, and redundant columns are harmless. Permutations stay within the
+    levels, and a slope allows none. Do not regress covariates out beforehand: the residuals
+    of unrelated blocks are related.
+
+subjects : array_like or Series, optional
+    A label for each sample, if some are replicates or visits of one subject. The subject is
+    then the unit, and a method that cannot hold its level is refused.
+
+compare : {"auto", "between", "within"}, optional
+    With ``subjects``: ``"between"`` tests the subjects' means, by ``"robust"`` if the number
+    of samples per subject is associated with the trait. ``"within"`` tests what varies within
+    subjects, by flipping their signs. ``"auto"`` is ``"between"`` if under 0.1% of the
+    trait's sum of squares is within subjects. The result's ``design`` says which was used.
+
+rng : int or numpy.random.Generator, optional
+    The source of the permutations.
+
+missing : {"raise", "mean", "drop"}, optional
+    NaN, masked and null cells are an error; or are filled with their feature's mean over all
+    samples; or their features are left out. A one-column trait is never filled.
+
+scale : bool, optional
+    Whether to divide each feature by its standard deviation over all samples.
+
+precision : {"double", "single"}, optional
+    ``"single"`` multiplies in float32 where that is faster and keeps about five digits.
+
+align : {None, "labels", "position"}, optional
+    How labelled inputs are matched. None goes by position, and checks that the labels agree.
+    ``"labels"`` keeps the labels that all inputs share, in the first one's order, and says in
+    a `LabelWarning` how many it dropped. ``"position"`` skips the checks.
+
+axis : {None, 0, 1} or tuple, optional
+    The axis that holds the samples, or one for each input. None is 0, with a `ShapeWarning`
+    if that looks wrong.
+
+n_threads : int, optional
+    By default, as many as the process is allowed. The result does not depend on it.
+
+progress : bool, optional
+    Whether to show a progress bar. It needs tqdm.
+"""
+_FRAGMENTS = {part.split()[0]: part.strip() for part in re.split(r"\n\n(?=\w)", _SHARED)} | {
+    "Chen2010": """Chen and Qin (2010). A two-sample test for high-dimensional data with
+applications to gene-set testing. Annals of Statistics 38, 808-835.""",
+    "Kazi1995": """Kazi-Aoual, Hitier, Sabatier and Lebreton (1995). Refined approximations to
+permutation tests for multivariate inference. Computational Statistics and Data Analysis 20,
+643-656.""",
+    "Yamada2015": """Yamada and Himeno (2015). Testing homogeneity of mean vectors under
+heteroscedasticity in high-dimension. Journal of Multivariate Analysis 139, 7-27.""",
+    "Yata2013": """Yata and Aoshima (2013). Correlation tests for high-dimensional data using
+extended cross-data-matrix methodology. Journal of Multivariate Analysis 117, 313-331.""",
+    "Yata2016": """Yata and Aoshima (2016). High-dimensional inference on covariance structures via
+the extended cross-data-matrix methodology. Journal of Multivariate Analysis 151, 151-166.""",
+    "pairs": """For each pair of samples i < j, ECDM splits the n samples into halves of n_1 and
+n_2, of which one holds i and the other j. With m_1 and m_2 their means,
+a_ij = (x_i - m_1)'(x_j - m_2), and u_n = n_1 n_2 / ((n_1 - 1)(n_2 - 1)).""",
+    "bad_data": """ValueError
+    If a cell is infinite or missing, the shapes or labels do not match, there are too few
+    samples, or an option is out of range. The message names the cause and the remedy.
+TypeError
+    If a column is not numbers, or an argument is of the wrong type.""",
+}
+
+
+def filled(docstring: str) -> str:
+    """Replace each line ``{a, b}`` by those fragments."""
+
+    def fill(line: re.Match[str]) -> str:
+        return textwrap.indent("\n".join(_FRAGMENTS[name] for name in line[2].split(", ")), line[1])
+
+    return re.sub(r"(?m)^( *)\{([\w, ]+)\}$", fill, docstring)
+
+
+def documented(function: F) -> F:
+    """Fill the docstring of a function or a class."""
+    function.__doc__ = function.__doc__ and filled(function.__doc__)
+    return function
