@@ -38,7 +38,13 @@ def private_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split("RssAnon:")[1].split()[0])
 
 
-def _measure(call: str, make: Callable[[], tuple[Any, Any]]) -> list[str]:
+def _bytes_of(result: Any) -> int:
+    """Return the size of the arrays that a result holds."""
+    parts = vars(result).values() if hasattr(result, "__dict__") else [result]
+    return sum(getattr(part, "nbytes", 0) for part in parts)
+
+
+def _measure(call: Any, make: Callable[[], tuple[Any, Any]]) -> list[str]:
     x, y = make()
     done, samples = threading.Event(), [private_bytes()]
 
@@ -49,15 +55,15 @@ def _measure(call: str, make: Callable[[], tuple[Any, Any]]) -> list[str]:
     watcher = threading.Thread(target=watch)
     watcher.start()
     start = time.perf_counter()
-    result = CALLS[call](x, y)
+    result = CALLS.get(call, call)(x, y)
     seconds = time.perf_counter() - start
     done.set()
     watcher.join()
-    kept = result.vectors.nbytes if call == "pca" else 0
+    kept = _bytes_of(result)
     return [f"{seconds:.2f}", f"{(max(*samples, private_bytes()) - samples[0] - kept) / 1e6:.0f}"]
 
 
-def measure(call: str, make: Callable[[], tuple[Any, Any]]) -> list[str]:
+def measure(call: Any, make: Callable[[], tuple[Any, Any]]) -> list[str]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, call, make).result()
 
@@ -70,10 +76,7 @@ def _arrays(n: int, p: int, count: int) -> tuple[Any, Any]:
 def in_memory() -> None:
     header("call", "input", "input, MB", "seconds", "extra MB")
     for call, n, p, count in [
-        *(("trace_of_square", 100, p, 1) for p in (10**5, 10**6, 10**7)),
         ("trace_of_square", 1000, 10**6, 1),
-        ("mean_test", 50, 10**6, 2),
-        *(("pca", 100, p, 1) for p in (10**6, 10**7)),
         ("trace_of_square", 50_000, 10, 1),
         ("correlation_test", 50_000, 10, 2),
     ]:

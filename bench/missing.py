@@ -1,7 +1,9 @@
 """Missing cells, scaling, single precision and PLINK's files: speed, memory and p-values."""
 
+import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -87,10 +89,6 @@ def _write_bed(stem: Path, n: int, p: int) -> None:
     stem.with_suffix(".fam").write_text("".join(f"f{i} s{i} 0 0 0 -9\n" for i in range(n)))
 
 
-def _bed_gram(path: Path, precision: Any) -> object:
-    return ecdm.gram(ecdm.io.read_table(path), precision=precision, **FILLED)
-
-
 def _one_bed(path: Path) -> tuple[Any, None]:
     return ecdm.io.read_table(path), None
 
@@ -98,18 +96,18 @@ def _one_bed(path: Path) -> tuple[Any, None]:
 def plink() -> None:
     with tempfile.TemporaryDirectory() as folder:
         stem, path = Path(folder, "a"), Path(folder, "a.bed")
-        _write_bed(stem, 1000, 300_000)
-        contest = {name: partial(_bed_gram, path, name) for name in ("double", "single")}
-        if shutil.which("plink1.9"):
-            command = ["plink1.9", "--bfile", stem, "--make-rel", "--threads", "2", "--out", stem]
-            contest["plink1.9 --make-rel"] = partial(
-                subprocess.run, command, check=True, capture_output=True
-            )
-        times = [best_times(contest, 1) for _ in range(2)]
-        best = {name: min(one[name] for one in times) for name in contest}
-        header("1,000 x 300,000, from the file", "seconds", "PLINK's time / this")
+        _write_bed(stem, 1000, 200_000)
+        ours = [sys.executable, "-m", "ecdm", "pca", path, "--missing", "mean", "--scale"]
+        ours += ["--out", stem.with_suffix(".csv")]
+        commands = {"ecdm pca": ours, "the same, in single": [*ours, "--precision", "single"]}
+        if shutil.which("plink2"):
+            files = ["--bfile", stem, "--out", stem, "--threads", str(os.cpu_count())]
+            commands["plink2"] = ["plink2", *files, "--pca", "10", "meanimpute"]
+        run = partial(subprocess.run, check=True, capture_output=True)
+        best = best_times({name: partial(run, words) for name, words in commands.items()}, 3)
+        header("1,000 x 200,000, whole processes", "seconds", "plink2's time / this")
         for name, seconds in best.items():
-            row(name, f"{seconds:.1f}", f"{best.get('plink1.9 --make-rel', np.nan) / seconds:.1f}")
+            row(name, f"{seconds:.2f}", f"{best.get('plink2', np.nan) / seconds:.2f}")
         print()
         header("variants", "seconds", "extra MB, beyond the mapping and the labels")
         for p in (300_000, 3_000_000):

@@ -32,6 +32,12 @@ def rng():
     return np.random.default_rng(20130)
 
 
+@pytest.fixture
+def single_at_any_size(monkeypatch):
+    """Small data takes the float32 route too, though it is slower there."""
+    monkeypatch.setattr("ecdm._base.options._LEAST_FOR_SINGLE", 0)
+
+
 @pytest.fixture(scope="session")
 def leukemia():
     """The ALL data of Chiaretti et al. (2004): 95 B-cell rows, then 33 T-cell rows."""

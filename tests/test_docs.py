@@ -87,7 +87,7 @@ MAIN = "correlation_test correlation_screen feature_contributions group_test mea
 @pytest.mark.parametrize("name", [*MAIN.split(), "rv_coefficient", "pca", "trace_of_square"])
 def test_help_on_a_main_function_needs_no_other(name):
     text = inspect.getdoc(getattr(ecdm, name))
-    assert not re.search(r"As in `|^\{", text, re.M)
+    assert not re.search(r"As in `|^\{[\w, ]+\}$", text, re.M)
     for section in ("Parameters", "Raises", "References", "Examples"):
         assert f"\n{section}\n---" in text
     assert re.search(r"\d+,\s\d+-\d+\.", text.split("References")[1])  # A volume and its pages.

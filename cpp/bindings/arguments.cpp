@@ -91,6 +91,11 @@ Eigen::Map<const Matrix> as_square(const py::array& array, Index n) {
   return matrix;
 }
 
+Row as_row(const Flat<double>& values, Index n) {
+  require(values.size() == n, "a vector has the wrong length");
+  return Eigen::Map<const Row>(as_vector(values).data(), n);
+}
+
 std::vector<Index> as_positions(const Positions& array, Index size) {
   const auto positions = as_vector(array);
   for (const Index i : positions) require(i >= 0 && i < size, "a position is out of range");
@@ -142,6 +147,11 @@ void check_sizes(const std::vector<Index>& sizes, Index least, Index n) {
     n -= size;
   }
   require(n == 0, "the groups' sizes do not add up");
+}
+
+Strata as_strata(const Maybe<Positions>& codes, Index n) {
+  require(!codes || codes->size() == n, "expected one code for each sample");
+  return codes ? strata_of(n, as_positions(*codes, n)) : strata_of(n);
 }
 
 Anchors as_anchors(const std::string& name) {

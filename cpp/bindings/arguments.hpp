@@ -8,6 +8,7 @@
 
 #include <cstring>
 #include <deque>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -45,9 +46,18 @@ std::vector<T> as_vector(const Flat<T>& array) {
   return values;
 }
 
+template <class T>
+using Maybe = std::optional<T>;
+
+// A copy of `n` values.
+Row as_row(const Flat<double>& values, Index n);
+
 // Positions below `size`; and the rising places at which `size` items are cut into runs.
 std::vector<Index> as_positions(const Positions& array, Index size);
 std::vector<Index> as_offsets(const Positions& array, std::size_t size);
+
+// The samples that share each code; without codes, all in one stratum.
+Strata as_strata(const Maybe<Positions>& codes, Index n);
 
 // Groups with the same features. Each is an array, or _input.genotypes.Calls.
 class Groups {

@@ -9,17 +9,10 @@
 namespace ecdm::bindings {
 namespace {
 
-template <class T>
-using Maybe = std::optional<T>;
 // As _forms.form.Projection, and _design.methods.Method.for_core.
 using DesignArguments =
     std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
 using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double, double>;
-
-Strata as_strata(const Maybe<Positions>& codes, Index n) {
-  require(!codes || codes->size() == n, "expected one code for each sample");
-  return codes ? strata_of(n, as_positions(*codes, n)) : strata_of(n);
-}
 
 Design as_design(const DesignArguments& given, Index n) {
   const auto& [basis, inverse, strata, subjects] = given;
@@ -96,9 +89,9 @@ auto u_centre_of(const py::array& gram, const DesignArguments& given, int thread
                     Flat<double>(excess.size(), excess.data()));
 }
 
-Row as_row(const Flat<double>& values, Index n) {
-  require(values.size() == n, "expected one value for each sample");
-  return Eigen::Map<const Row>(as_vector(values).data(), n);
+void inverse_of_square_of(const py::array& basis, py::array out) {
+  const auto rows = as_matrix(basis);
+  as_output(out, rows.cols(), rows.cols()) = inverse_of_square(rows);
 }
 
 Flat<double> solve_for_diagonal_of(const Flat<double>& diagonal, const DesignArguments& given,
@@ -150,6 +143,7 @@ void register_correlation(py::module_& module) {
   const auto design = "design"_a = DesignArguments();
   module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a);
   module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
+  module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
   module.def("may_lack_a_direction", &may_lack_a_direction_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);

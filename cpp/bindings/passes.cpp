@@ -1,6 +1,6 @@
 // The functions that read the caller's data.
 #include "bindings/arguments.hpp"
-#include "core/passes/combine.hpp"
+#include "core/passes/features.hpp"
 #include "core/passes/gather.hpp"
 #include "core/passes/gram.hpp"
 #include "core/passes/missing.hpp"
@@ -65,6 +65,52 @@ void combine_rows_of(const py::object& x, const std::string& anchors, const py::
   run(threads, [&](Context& context) { combine_rows(context, stack, matrix, sums); });
 }
 
+void mean_rows_of(const py::object& x, const Positions& codes, py::array out, int threads) {
+  const Groups group({x});
+  const Stack stack(default_kernel(), group.views(), Anchors::relative);
+  const Strata groups = as_strata(codes, stack.rows());
+  auto means = as_output(out, stack.cols(), Index(groups.size()));
+  run(threads, [&](Context& context) { mean_rows(context, stack, groups, means); });
+}
+
+void feature_forms_of(const py::object& x, const Maybe<py::array>& matrix,
+                      const Flat<double>& diagonal, const Maybe<py::array>& weights,
+                      const Flat<double>& coefficients, py::array out, int threads,
+                      const PreparationOptions& options) {
+  const Groups group({x});
+  const Stack stack = stack_of(group, "relative", options);
+  const Index n = stack.rows(), r = coefficients.size(), count = as_matrix(out).rows();
+  using Map = Eigen::Map<const Matrix>;
+  const QuadraticForm form{matrix ? as_matrix(*matrix) : Map(nullptr, 0, 0),
+                           weights ? as_matrix(*weights) : Map(nullptr, n, 0), as_row(diagonal, n),
+                           as_row(coefficients, r)};
+  require(!matrix || (form.matrix.rows() == n && form.matrix.cols() == n),
+          "expected an n x n matrix");
+  require(form.weights.rows() == n && form.weights.cols() == r && count <= 2 + r,
+          "expected a row of weights for each sample, and a coefficient for each column");
+  auto sums = as_output(out, count, stack.cols());
+  run(threads, [&](Context& context) { feature_forms(context, stack, form, sums); });
+}
+
+void project_of(const std::vector<py::object>& groups, const py::array& vectors, py::array out,
+                int threads, const PreparationOptions& options) {
+  const Groups x(groups);
+  const Stack stack = stack_of(x, "relative", options);
+  const auto matrix = as_matrix(vectors);
+  require(matrix.rows() == stack.cols(), "expected one row of the vectors for each feature");
+  auto total = as_output(out, stack.rows(), matrix.cols());
+  run(threads, [&](Context& context) { project(context, stack, matrix, total); });
+}
+
+void squared_pairs_by_feature_of(const py::object& x, double scale, py::array out, int threads) {
+  const Groups group({x});
+  require(group.rows() >= 4, "expected at least 4 samples");
+  auto sums = as_output(out, 1, group.cols());
+  run(threads, [&](Context& context) {
+    squared_pairs_by_feature(context, group.views().front(), scale, sums);
+  });
+}
+
 auto count_missing_of(const py::object& x, int threads) {
   const Groups group({x});
   const MissingCounts counts =
@@ -109,6 +155,12 @@ void register_passes(py::module_& module) {
   module.def("count_missing", &count_missing_of, "x"_a, "threads"_a);
   module.def("prepare_sparse", &prepare_sparse_of, "starts"_a, "values"_a.noconvert(), "rows"_a,
              "preparation"_a, "epsilon"_a, "threads"_a);
+  module.def("feature_forms", &feature_forms_of, "x"_a, "matrix"_a, "diagonal"_a, "weights"_a,
+             "coefficients"_a, "out"_a.noconvert(), "threads"_a, preparation);
+  module.def("project", &project_of, "groups"_a, "vectors"_a, "out"_a.noconvert(), "threads"_a,
+             preparation);
+  module.def("squared_pairs_by_feature", &squared_pairs_by_feature_of, "x"_a, "scale"_a,
+             "out"_a.noconvert(), "threads"_a);
   module.def("gather", &gather_of, "x"_a, "columns"_a, "threads"_a);
   module.def("anchored_transpose", &anchored_transpose_of, "groups"_a, "anchors"_a,
              "out"_a.noconvert(), "threads"_a, preparation);
@@ -118,6 +170,7 @@ void register_passes(py::module_& module) {
              "threads"_a, preparation);
   module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,
              "anchors"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("mean_rows", &mean_rows_of, "x"_a, "codes"_a, "out"_a.noconvert(), "threads"_a);
   module.def("combine_rows", &combine_rows_of, "x"_a, "anchors"_a, "weights"_a, "out"_a.noconvert(),
              "threads"_a, preparation);
 }

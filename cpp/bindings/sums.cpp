@@ -2,7 +2,6 @@
 #include <tuple>
 
 #include "bindings/arguments.hpp"
-#include "core/sums/features.hpp"
 #include "core/sums/pairs.hpp"
 #include "core/sums/tall.hpp"
 
@@ -36,14 +35,6 @@ auto pair_weights_of(const py::array& u_centred, py::array out) {
   return std::tuple(sums.squares, sums.cubes);
 }
 
-py::array squared_pairs_by_feature_of(const py::array& x, int threads) {
-  const auto matrix = as_matrix(x);
-  require(matrix.rows() >= 4, "expected at least 4 samples");
-  const Row sums =
-      run(threads, [&](Context& context) { return squared_pairs_by_feature(context, matrix); });
-  return Flat<double>(sums.size(), sums.data());
-}
-
 auto tall_sums_of(const py::array& x, const py::array& y, const std::string& term, int threads) {
   const auto first = as_matrix(x), second = as_matrix(y);
   require(first.cols() == second.cols() && first.cols() >= 4,
@@ -68,7 +59,6 @@ void register_sums(py::module_& module) {
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);
   module.def("norm_products", &sum_of_two<sum_of_norm_products>, "x"_a, "y"_a);
   module.def("pair_weights", &pair_weights_of, "u_centred"_a, "out"_a.noconvert());
-  module.def("squared_pairs_by_feature", &squared_pairs_by_feature_of, "x"_a, "threads"_a);
   module.def("tall_sums", &tall_sums_of, "x"_a, "y"_a, "term"_a, "threads"_a);
 }
 

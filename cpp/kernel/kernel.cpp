@@ -1,6 +1,7 @@
 // Compiled once for each instruction set. The build names the table (ECDM_KERNEL_TABLE) and
 // renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
 #include "kernel/entries.hpp"
+#include "kernel/features.hpp"
 #include "kernel/multiply.hpp"
 #include "kernel/pack.hpp"
 #include "kernel/prepare.hpp"
@@ -29,47 +30,6 @@ void pack_prepared_doubles(const Panel& staged, const GroupTerms& terms, double*
   for_each_prepared(staged, terms, [=](Index s, Index k, Vector cells) ECDM_INLINE_LAMBDA {
     store(out + s * stride + k * kLanes, cells);
   });
-}
-
-// A tile of features against weights keeps its sums in registers.
-constexpr int kCombineFeatures = kLanes == 8 ? 4 : 2, kCombineWeights = 5;
-
-template <int kFeatures, int kCount>
-void combine_tile(const double* features, const Panel& panel, const double* weights,
-                  Index weights_stride, double* out, Index out_stride) {
-  Vector sums[kFeatures][kCount], samples[kFeatures];
-  ECDM_UNROLL
-  for (int t = 0; t < kFeatures * kCount; ++t) sums[t / kCount][t % kCount] = broadcast(0);
-  for (Index i = 0; i < panel.rows; i += kLanes, features += panel.stride) {
-    ECDM_UNROLL
-    for (int k = 0; k < kFeatures; ++k) samples[k] = load(features + k * kLanes);
-    ECDM_UNROLL
-    for (int c = 0; c < kCount; ++c) {
-      const Vector weight = load(weights + c * weights_stride + i);
-      ECDM_UNROLL
-      for (int k = 0; k < kFeatures; ++k) sums[k][c] = simd::pmadd(samples[k], weight, sums[k][c]);
-    }
-  }
-  ECDM_UNROLL
-  for (int t = 0; t < kFeatures * kCount; ++t)
-    out[t / kCount * out_stride + t % kCount] += simd::predux(sums[t / kCount][t % kCount]);
-}
-
-template <int kCount>
-void combine_from(const Panel& panel, const double* weights, Index weights_stride, Index count,
-                  double* out, Index out_stride) {
-  for (; count >= kCount; count -= kCount, weights += kCount * weights_stride, out += kCount) {
-    for (Index k = 0; k < panel.width;) {
-      const bool is_whole = k + kCombineFeatures <= panel.width;
-      (is_whole ? combine_tile<kCombineFeatures, kCount>
-                : combine_tile<1, kCount>)(panel.data + k * kLanes, panel, weights, weights_stride,
-                                           out + k * out_stride, out_stride);
-      k += is_whole ? kCombineFeatures : 1;
-    }
-  }
-  if constexpr (kCount > 1) {
-    combine_from<kCount - 1>(panel, weights, weights_stride, count, out, out_stride);
-  }
 }
 
 void shifted_dots(const double* a, const double* a_shift, const double* b, const double* b_shift,
@@ -107,7 +67,11 @@ const Kernel ECDM_KERNEL_TABLE = {
     load_row,
     sum_observed,
     pool,
-    combine_from<kCombineWeights>,
+    combine_from<kCombineWeights, false>,
+    combine_from<2, true>,
+    add_quadratic_forms,
+    project,
+    add_pair_squares,
     shifted_dots,
     row_sums,
     dot,

@@ -203,6 +203,21 @@ struct Kernel {
   // c < count. The weights are padded with zeros to whole slivers.
   void (*combine)(const Panel& panel, const double* weights, Index weights_stride, Index count,
                   double* out, Index out_stride);
+  // The same with the squares of the panel's cells.
+  decltype(combine) combine_squares;
+
+  // out[k] += z' L z for each feature z of a panel. Step j of `lower` has column j of the lower
+  // triangle L, and is zero above it and in the padding.
+  void (*add_quadratic_forms)(const Panel& panel, const Panel& lower, double* out,
+                              Prefetcher& ahead);
+
+  // out[i] += sum over k of panel(i, k) * vector[k * stride], for whole slivers.
+  void (*project)(const Panel& panel, const double* vector, Index stride, double* out);
+
+  // For each of the kPairWidth columns of n rows, adds (x_i - m1)^2 (x_j - m2)^2 over the pairs
+  // i < j of ECDM's split h.
+  void (*add_pair_squares)(const double* rows, Index h, Index n, const double* m1, const double* m2,
+                           double* out);
 
   // out[t] = sum over k of (a[k * stride + t] - a_shift[k]) (b[k * stride + t] - b_shift[k]), for
   // t < kPairTile.
@@ -241,5 +256,6 @@ constexpr Index kSpareDoubles = kLineDoubles;
 constexpr Index kRowWidth = 256, kRowStride = kRowWidth + kSpareDoubles;
 constexpr Index kPrefetchEvery = 8;  // Features that the multiply takes between two prefetch steps.
 constexpr Index kPairTile = 128;     // Pairs of tall data taken at once: their samples stay in L1.
+constexpr Index kPairWidth = 32;     // Features whose own pair sums are taken at once.
 
 }  // namespace ecdm

@@ -67,6 +67,26 @@ void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, d
       for (Index k = 0; k < width; ++k) lanes[k] = from[k] - shift[k];
     });
   }
+  // In Fortran order a sliver's cells lie side by side already.
+  const auto pack_columns = [&](const auto* data) {
+    for (Index k = 0; k < width; ++k) {
+      const auto* from = data + column_offset(x, cols.begin + k);
+      const auto shift = static_cast<std::decay_t<decltype(*data)>>(origin.high[k]);
+      float* to = reinterpret_cast<float*>(out) + k * kWide;
+      Index i = rows.begin;
+      for (; i + kWide <= rows.end; i += kWide, to += 2 * stride) {
+        float lanes[kWide];
+        for (int l = 0; l < kWide; ++l) lanes[l] = static_cast<float>(from[i + l] - shift);
+        std::memcpy(to, lanes, sizeof lanes);
+      }
+      for (int l = 0; l < kWide && i < rows.end; ++l)
+        to[l] = i + l < rows.end ? static_cast<float>(from[i + l] - shift) : 0;
+    }
+  };
+  if (x.row_stride == 1 && x.dtype == Dtype::f32)
+    return pack_columns(static_cast<const float*>(x.data));
+  if (x.row_stride == 1 && x.dtype == Dtype::f64)
+    return pack_columns(static_cast<const double*>(x.data));
   Origin row;
   pack_rows(rows, width, out, stride, [&](Index i, float* lanes) {
     load_row(x, i, cols, row);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/passes/combine.hpp"
+#include "core/passes/features.hpp"
 #include "core/passes/few_rows.hpp"
 #include "core/passes/missing.hpp"
 #include "core/passes/sparse.hpp"

@@ -20,7 +20,6 @@ from ._input.containers import MIN_SAMPLES
 from ._input.covariates import Grouping
 from ._input.gram import Source
 from ._input.labels import Labels, examples
-from ._input.prepared import prepared, unprepared
 from ._input.tables import ArrayTable, Table
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
@@ -199,11 +198,10 @@ class GroupStudy:
 
     def _split(self, y: Source, members: list[Positions]) -> list[Table]:
         table = _as_table(y)
-        (raw,), _ = unprepared([table])  # The kernel fills and scales the groups together.
-        groups = [raw.select(rows) for rows in members]
+        groups = [table.select(rows) for rows in members]
         for group, level in zip(groups, self.levels, strict=True):
             group.name = f"group {level!r} of y"
-        return groups if raw is table else prepared(groups, self.plan.run)
+        return groups
 
     def _by_correlation(self, n_resamples: int, rng: Seed) -> MeanTestResult:
         """Return the correlation test's result, in the terms of a difference of means."""

@@ -10,7 +10,7 @@ from ._base.types import Data, Floats, Seed
 from ._base.warnings import warn
 from ._input.containers import as_table, check_shape, is_a, is_one_dimensional
 from ._input.orientation import warn_if_transposed
-from ._input.tables import Table, dense
+from ._input.tables import ArrayTable, Table, dense
 
 KINDS = ("log2", "logcpm", "lograrefied")
 
@@ -51,7 +51,7 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
     choice("kind", kind, KINDS)
     table = as_table(x, "x", None)
     check_shape(table, 1)
-    values = _copy_of(table)
+    values = _copy_of(table, by_rows=kind != "log2")
     cells = values.data if table.flags.is_sparse else values
     if negative := int(np.count_nonzero(cells < 0)):
         counted = plural(negative, "negative value")
@@ -83,12 +83,14 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
     return _like(x, table, values)
 
 
-def _copy_of(table: Table) -> Any:
+def _copy_of(table: Table, by_rows: bool) -> Any:
     """Return the values as a float64 array of their own, or as a CSR matrix if they are sparse."""
     if table.flags.is_sparse:
         return table.read(slice(None)).astype(np.float64).tocsr()
     n, p = table.n_samples, table.n_features
     check_size("the transformed data", n, p, "transform a part of it at a time")
+    if isinstance(table, ArrayTable):  # Changing the layout would cost more than the logarithms.
+        return table.array.real.astype(np.float64, order="C" if by_rows else "K")
     values = np.empty((n, p))
     for span in table.spans(table.read_width(p)):
         values[:, span] = dense(table.read(span)).real

@@ -63,6 +63,7 @@ def test_a_missing_cell_is_named(run, rng):
     assert all(word in error for word in ("table.csv", "'S7'", "'G11'", "--missing"))
 
 
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision(run, rng):
     write(rng.normal(size=(N, P)))
     for name in ("single", "double"):

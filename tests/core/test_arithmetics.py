@@ -66,6 +66,7 @@ def error_of(single, exact):
 
 
 @pytest.mark.parametrize("n", [40, 650])
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision_where_every_product_rounds_the_same_way(rng, n):
     present = rng.random((n, 2048)) < 0.5
     for value in np.linspace(1.01, 1.41, 9):
@@ -75,6 +76,7 @@ def test_single_precision_where_every_product_rounds_the_same_way(rng, n):
 
 @pytest.mark.parametrize(("dtype", "order"), [("f4", "C"), ("f4", "F"), ("f8", "C"), ("i4", "C")])
 @pytest.mark.parametrize(("n", "p"), [(4, 1), (23, 255), (40, 20_000), (650, 1024)])
+@pytest.mark.usefixtures("single_at_any_size")
 def test_the_error_of_single_precision(rng, dtype, order, n, p):
     x = np.asarray(1e4 + 9999 * np.maximum(rng.normal(size=(n, p)), 0), dtype, order)
     exact, single = ecdm.gram(x).matrix, ecdm.gram(x, precision="single").matrix
@@ -84,6 +86,7 @@ def test_the_error_of_single_precision(rng, dtype, order, n, p):
     assert np.array_equal(single, ecdm.gram(x, precision="single", n_threads=1).matrix)
 
 
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision_in_rv_and_where_it_would_fail(rng):
     x, y = rng.normal(size=(2, 60, 3000))
     y += x
@@ -95,6 +98,41 @@ def test_single_precision_in_rv_and_where_it_would_fail(rng):
         assert np.array_equal(ecdm.gram(hard, precision="single").matrix, ecdm.gram(hard).matrix)
     with pytest.raises(ValueError, match="precision must be one of 'double', 'single'"):
         ecdm.gram(x, precision="half")
+
+
+@pytest.mark.parametrize(("dtype", "least"), [("f4", 80), ("f8", 160)])
+def test_few_samples_stay_in_double_precision(rng, dtype, least):
+    x = rng.normal(size=(least, 900)).astype(dtype)
+    for rows, is_same in [(x[1:], True), (x, False)]:
+        single, double = (ecdm.gram(rows, precision=p).matrix for p in ("single", "double"))
+        assert np.array_equal(single, double) == is_same
+
+
+@pytest.mark.parametrize(("dtype", "order"), [("f8", "C"), ("f4", "F"), ("i2", "C")])
+@pytest.mark.parametrize(("n", "p", "r"), [(4, 1, 1), (9, 31, 0), (23, 300, 3), (70, 2111, 9)])
+def test_sums_for_each_feature(rng, dtype, order, n, p, r):
+    x = np.asarray(rng.integers(99, size=(n, p)) + 9000, dtype, order)
+    z = x.astype(float) - x[0]
+    matrix, weights = np.cov(rng.normal(size=(n, 3))), rng.normal(size=(n, r))
+    diagonal, coefficients = rng.normal(size=n), rng.normal(size=r)
+    low_rank = np.diag(diagonal) + weights * coefficients @ weights.T
+    for dense, whole in [(None, low_rank), (matrix, low_rank + matrix)]:
+        found = np.empty((2, 2 + r // 2, p))
+        for out, threads in zip(found, (1, 3), strict=True):
+            _core.feature_forms(
+                x, dense, diagonal, weights if r else None, coefficients, out, threads
+            )
+        expected = [[c @ whole @ c, c @ c, *(c @ weights[:, : r // 2])] for c in z.T]
+        assert_close(found[0], np.transpose(expected))
+        assert np.array_equal(*found)
+    codes = rng.permutation(n) % 3
+    _core.mean_rows(x, codes, means := np.empty((p, 3)), 3)
+    assert_close(means.T, [z[codes == k].mean(axis=0) for k in range(3)])
+    vectors, found = rng.normal(size=(p, r + 1)), np.zeros((2, n, r + 1))
+    for out, threads in zip(found, (1, 3), strict=True):
+        _core.project([x], vectors, out, threads)
+    assert_close(found[0], z @ vectors)
+    assert np.array_equal(*found)
 
 
 def test_sparse_products_over_several_batches(rng):

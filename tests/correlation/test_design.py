@@ -226,6 +226,7 @@ def test_constants_that_differ_in_their_last_bits_are_not_scaled_up(rng, hold, p
 
 
 @pytest.mark.parametrize(("group", "row"), [(0, 0), (1, 0), (1, 5)])
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision_gives_way_where_one_cell_drowns_the_rest(rng, group, row):
     groups = rng.normal(size=(2, 15, 1000)) + np.array([0, 0.2])[:, None, None]
     groups[:, :, 0] = 0

@@ -71,6 +71,7 @@ def test_it_is_taken_wherever_data_is(tmp_path, rng, n, p, missing):
 
 
 @ignore_order
+@pytest.mark.usefixtures("single_at_any_size")
 def test_without_options(tmp_path, rng):
     data = read_table(written(tmp_path, rng, 21, 90, 0))
     values = np.asarray(data)

@@ -197,6 +197,7 @@ def test_the_same_bits_at_any_thread_count(rng, shape, precision):
 
 
 @pytest.mark.parametrize("name", [*BLOCKS, *GROUPS])
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision_is_near_but_not_the_same(rng, name):
     y = rng.normal(size=(24, 600)) + trait(24)[:, None] * 0.1
     arguments = (y, 24) if name in BLOCKS else np.split(y, 2)
@@ -206,6 +207,7 @@ def test_single_precision_is_near_but_not_the_same(rng, name):
     assert stays_double or np.any(single[0] != exact[0])
 
 
+@pytest.mark.usefixtures("single_at_any_size")
 def test_single_precision_keeps_the_checks_that_need_digits(rng):
     y, z = rng.normal(size=(2, 24, 600))
     batch = np.arange(24) % 3

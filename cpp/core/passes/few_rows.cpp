@@ -35,7 +35,7 @@ void add_gram_of_few_rows(Context& context, const std::vector<View>& groups,
   const Differences x{rows.data() + 1, is_prepared ? nullptr : origins.data() + 1, n - 1};
 
   const Kernel& kernel = context.kernel();
-  const PanelSum sum(context, n, groups.front().cols, kRowWidth);
+  const PanelSum sum(context, groups.front().cols, kRowWidth, gram_flops(n, 1));
   std::vector<PackWorkspace> workspaces(sum.workers());
   Row total(kernel.dots->sums_size(x.count));
   sum.run({total.data(), total.size()}, [&](Range cols, Range next, double* sums, int worker) {

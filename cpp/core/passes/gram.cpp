@@ -17,8 +17,8 @@ constexpr Index kSliversPerPack = 6;
 void split_features(Context& context, const Stack& stack, const Triangle& total,
                     GramWorkspace& workspace) {
   const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
-  const PanelSum sum(context, stack.rows(), stack.cols(),
-                     kPanelWidth * stack.arithmetic().features_per_step);
+  const PanelSum sum(context, stack.cols(), kPanelWidth * stack.arithmetic().features_per_step,
+                     gram_flops(stack.rows(), 1));
   const Prefetcher from_start = stack.prefetcher(workspace.streams);
   std::vector<GramWorkspace> others(sum.workers() - 1);
   sum.run(total.values(), [&](Range cols, Range next, double* sums, int worker) {

@@ -21,11 +21,11 @@ std::vector<Index> first_panels(Index panels) {
 
 }  // namespace
 
-PanelSum::PanelSum(Context& context, Index rows, Index cols, Index width)
+PanelSum::PanelSum(Context& context, Index cols, Index width, double flops)
     : context_(context),
       cols_(cols),
       firsts_(first_panels(ceil_div(cols, width))),
-      workers_(context.workers(Index(firsts_.size()) - 1, gram_flops(rows, cols))) {}
+      workers_(context.workers(Index(firsts_.size()) - 1, flops * double(cols))) {}
 
 void PanelSum::run(Eigen::Map<Row> total, const Add& add) const {
   const Index tasks = Index(firsts_.size()) - 1;

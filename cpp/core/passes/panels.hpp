@@ -20,8 +20,8 @@ class PanelSum {
   // the features `next` after it.
   using Add = std::function<void(Range, Range, double*, int)>;
 
-  // No panel is wider than `width`, a multiple of 16.
-  PanelSum(Context& context, Index rows, Index cols, Index width);
+  // No panel is wider than `width`, a multiple of 16. Each feature takes `flops`.
+  PanelSum(Context& context, Index cols, Index width, double flops);
 
   int workers() const { return workers_; }
 

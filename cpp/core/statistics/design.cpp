@@ -1,5 +1,6 @@
 #include "core/statistics/design.hpp"
 
+#include <Eigen/Cholesky>
 #include <cmath>
 #include <utility>
 
@@ -149,6 +150,11 @@ void residualise(Context& context, MatrixRef m, const Design& design) {
   if (design.is_independent()) return centre(context, m);
   centre_within(context, m, design.subjects);
   project_off(context, m, design.basis);
+}
+
+Matrix inverse_of_square(const ConstMatrixRef& basis) {
+  const auto identity = Matrix::Identity(basis.cols(), basis.cols());
+  return (identity - basis.transpose().lazyProduct(basis)).cwiseAbs2().llt().solve(identity);
 }
 
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal) {

@@ -27,6 +27,9 @@ struct Design {
 // Replaces a symmetric m by R m R.
 void residualise(Context& context, MatrixRef m, const Design& design);
 
+// The inverse of R o R, which must be positive definite.
+Matrix inverse_of_square(const ConstMatrixRef& basis);
+
 // Solves (R o R) d = diagonal, in O(n k^2) a step for k covariates.
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal);
 

@@ -1,6 +1,6 @@
 #include "core/sums/pairs.hpp"
 
-#include "core/sums/halves.hpp"
+#include "core/support/halves.hpp"
 
 namespace ecdm {
 namespace {

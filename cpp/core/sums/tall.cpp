@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/sums/halves.hpp"
+#include "core/support/halves.hpp"
 
 namespace ecdm {
 namespace {

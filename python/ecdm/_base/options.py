@@ -15,6 +15,8 @@ from .types import Align, Axis, Floats, Missing, Precision, Seed
 MAX_CELLS = 2**30
 MAX_RESAMPLES = 10**12
 MAX_THREADS = 1024
+# Rows for each byte of a cell, from which float32 wins: with fewer, reading the cells is the work.
+_LEAST_FOR_SINGLE = 20
 
 
 class Run(NamedTuple):
@@ -45,6 +47,10 @@ class Run(NamedTuple):
     def is_plain(self) -> bool:
         """Whether every option but the number of threads has its default, as a fast path needs."""
         return self is _PLAIN or self[1:] == _PLAIN[1:]
+
+    def is_single(self, n: int, itemsize: int = 4) -> bool:
+        """Say whether n rows may be multiplied in float32. With few, float64 is faster."""
+        return self.precision == "single" and n >= _LEAST_FOR_SINGLE * max(itemsize, 4)
 
     def without_progress(self) -> "Run":
         """Return the options for a minor pass, which gets no bar of its own."""

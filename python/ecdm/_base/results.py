@@ -30,9 +30,7 @@ class Result:
         return {
             name: _show(getattr(self, name))
             for name in names
-            # A field that defaults to None belongs to one method, and is shown only for it.
-            if name not in ("n_samples", "n_features")
-            and (getattr(self, name) is not None or not hasattr(type(self), name))
+            if name not in ("n_samples", "n_features") and getattr(self, name) is not None
         }
 
     def _best(self, count: int) -> Best | None:

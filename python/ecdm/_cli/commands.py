@@ -20,6 +20,7 @@ from .._group_test import GroupStudy
 from .._input.containers import rows_of
 from .._input.labels import examples
 from .._input.validate import as_blocks
+from .._pca.components import find_components
 from ..io import Study, read_study
 from ..io._pair import read_pair
 from ..io._study import Files, check_column
@@ -80,17 +81,10 @@ def screen(arguments: Namespace) -> None:
     if not result.names:
         raise ValueError("no set is left to test")
 
-    tested = {name: sets[str(name)] for name in result.names}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The screen has given the same warnings.
-        found = ecdm.feature_contributions(
-            trait, _columns_of(data, tested), **options, **_options(arguments)
-        )
-    rows = screen_table.rows_of(
-        result, found, found.drivers(tested, arguments.drivers), study.descriptions, arguments.rank
-    )
-    if found.covariance is not None and arguments.drivers:
-        say("note", f"a driver that goes up is higher with {found.trait or trait.name}")
+    is_piped = arguments.out is None and not sys.stdout.isatty()
+    rows: list[list[Any]] = []
+    if is_piped or arguments.out is not None:
+        rows = _table_of(result, study, trait, options, arguments)
     names = (f"{name} {study.descriptions.get(str(name), '')}".strip() for name in result.names)
     described = dataclasses.replace(result, names=tuple(names))
 
@@ -99,7 +93,7 @@ def screen(arguments: Namespace) -> None:
         ecdm.plot.top_sets(described, rank=arguments.rank, ax=figure.add_subplot())
 
     output.save(rows, arguments.out, draw, arguments.plot)
-    if arguments.out is None and not sys.stdout.isatty():
+    if is_piped:
         say("note", f"design: {result.design}")
         output.print_table(rows)
         return
@@ -108,6 +102,26 @@ def screen(arguments: Namespace) -> None:
         print(f"\n{words}")
     if arguments.out is None:
         say("note", "--out FILE writes every set, with its drivers")
+
+
+def _table_of(
+    result: ecdm.CorrelationScreenResult,
+    study: Study,
+    trait: Any,
+    options: dict[str, Any],
+    arguments: Namespace,
+) -> list[list[Any]]:
+    found, tested = None, {name: (study.sets or {})[str(name)] for name in result.names}
+    if arguments.drivers:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The screen has given the same warnings.
+            found = ecdm.feature_contributions(
+                trait, _columns_of(study.data, tested), **options, **_options(arguments)
+            )
+        if found.covariance is not None:
+            say("note", f"a driver that goes up is higher with {found.trait or trait.name}")
+    drivers = {} if found is None else found.drivers(tested, arguments.drivers)
+    return screen_table.rows_of(result, found, drivers, study.descriptions, arguments.rank)
 
 
 def _columns_of(data: Data, sets: dict[Any, list[Any]]) -> Data:
@@ -183,9 +197,9 @@ def pca(arguments: Namespace) -> None:
     if count is None:
         count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
     name_inputs(x=arguments.table)
-    result = ecdm.pca(
-        data, count, arguments.estimator, True, rng=arguments.seed, **_options(arguments)
-    )
+    run = reading(arguments.threads, _shows_progress(), 0)
+    run = run.preparing(arguments.missing, arguments.scale, arguments.precision)
+    result = find_components(data, count, arguments.estimator, True, arguments.seed, run, False)
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 4)

@@ -11,7 +11,7 @@ from .. import CorrelationScreenResult, FeatureContributions
 
 def rows_of(
     result: CorrelationScreenResult,
-    found: FeatureContributions,
+    found: FeatureContributions | None,
     drivers: dict[Hashable, list[Any]],
     descriptions: dict[str, str],
     rank: Any,
@@ -21,7 +21,7 @@ def rows_of(
     columns: dict[str, list[Any]] = {"name": names, "size": result.sizes.tolist()}
     for field in ("statistic", "pvalue", "pvalue_adjusted", "rv"):
         columns[field] = getattr(result, field).tolist()
-    columns["drivers"] = [drivers[name] for name in names]
+    columns["drivers"] = [drivers.get(name, []) for name in names]
     if result.log_pvalue_error is not None:
         columns["log_pvalue_error"] = result.log_pvalue_error.tolist()
     columns["description"] = [descriptions.get(name, "") for name in names]
@@ -30,9 +30,9 @@ def rows_of(
     return [list(columns), *(rows[s] for s in result.ranking(rank))]
 
 
-def _directions(found: FeatureContributions) -> Callable[[list[Any]], list[str]]:
+def _directions(found: FeatureContributions | None) -> Callable[[list[Any]], list[str]]:
     """Return the function that says whether each of a set's drivers goes up or down."""
-    if found.covariance is None or found.feature_labels is None:
+    if found is None or found.covariance is None or found.feature_labels is None:
         return lambda _: []
     # Features that share a label are listed, as here, in the order of their contributions.
     order, ways = np.argsort(-found.contribution, kind="stable"), defaultdict(list)

@@ -1,29 +1,23 @@
 """Which features are behind a correlation?"""
 
-import functools
-import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, integer, reading
+from .._base.options import integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
 from .._design.choose import Compare, check_compare, choose_design
-from .._design.design import Design
 from .._design.methods import Estimator, resolve_estimator
-from .._forms.order import check_order
-from .._forms.read import as_tall
-from .._input.diagnose import check_norms
-from .._input.gram import Source, needs_data
+from .._input.gram import needs_data
 from .._input.labels import Labels
-from .._input.passes import combine_rows, map_features
 from .._input.sets import find_sets
-from .._input.tables import ArrayTable, Chunk, Table, dense
+from .._input.tables import ArrayTable, Table, dense
 from .._input.validate import as_blocks
+from .by_feature import by_feature
 
 
 @public
@@ -185,12 +179,11 @@ def feature_contributions(
     plan = choose_design(inputs, run, compare)
     source, table = plan.blocks[0], needs_data(plan.blocks[1], "its features are wanted")
     design = plan.design
-    contribution = _contributions(source, table, design, resolved, run)
-    covariance = trait = None
+    weights = trait = None
     if isinstance(source, Table) and source.n_features == 1:
         weights = design.residuals(dense(source.read(slice(None)))) / design.degrees
-        covariance = combine_rows(table, weights, run)[:, 0]
         trait = source.features.as_list()[0] if source.features.are_real else None
+    contribution, covariance = by_feature(source, table, weights, design, resolved, run)
     return FeatureContributions(
         contribution,
         covariance,
@@ -202,28 +195,3 @@ def feature_contributions(
         table.features.array(),
         design.description,
     )
-
-
-def _contributions(x: Source, y: Table, design: Design, estimator: str, run: Run) -> Floats:
-    """Return the estimate of the squared cross-covariance of x with each feature of y."""
-    # ECDM's weights are a matrix whatever x is, so there the form is the test's own.
-    is_wide = estimator == "ecdm" and not as_tall([x, y], estimator)
-    form = design.wide(x, run) if is_wide else design.read([x], run, estimator)[0]
-    if form.squares == 0:
-        raise design.no_variance(x, run)
-    terms = functools.partial(_terms, form.quadratic_forms(estimator), design)
-    with np.errstate(all="ignore"):
-        sums, norms = map_features(y, terms, run, 2)
-        check_norms([y], norms, run)
-        values: Floats = np.ldexp(design.estimate(sums, estimator), form.exponent)
-    if not math.isfinite(values.sum()):
-        raise ValueError("the contributions are past the range of float64; rescale the data")
-    if estimator == "ecdm":
-        check_order([form])
-    return values
-
-
-def _terms(of: Callable[[Floats], Floats], design: Design, chunk: Chunk) -> Floats:
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-        values = design.residuals(dense(chunk))
-        return np.array([of(values), np.einsum("nk,nk->k", values, values)])

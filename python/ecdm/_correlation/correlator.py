@@ -99,7 +99,7 @@ class Correlator:
         self._check_order(y.name, sums.y_serial_sum, sums.y_squares, form(gy, y.name))
         if sums.may_lack_a_direction:
             check_not_residualised([form(gx, x.name)(), form(gy, y.name)()], [x, y], design)
-        close = _CLOSE_FIT_IN_SINGLE if run.precision == "single" else CLOSE_FIT
+        close = _CLOSE_FIT_IN_SINGLE if run.is_single(design.n) else CLOSE_FIT
         if sums.rotation_gap < close and isinstance(y, Table):
             log_pvalue = log_pvalue_of_close_fit(x, y, int(sums.y_exponent), design, run)
             return sums._replace(log_pvalue=log_pvalue)

@@ -1,6 +1,5 @@
 """The operator that `covariance_square` returns."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._base.results import public
 from .._base.types import Array, Floats
 from .._input.align import check_vector_labels
 from .._input.containers import as_table, row_labels
-from .._input.passes import combine_rows, map_features, project, quadratic_forms
+from .._input.features import Quadratic, combine_rows, feature_forms, joined, project
 from .._input.tables import Table, dense
 
 # What a pickle holds beside the data, in the order of the constructor.
@@ -89,9 +88,8 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
 
     def diagonal(self) -> Floats:
         """Return the diagonal, in one pass over the data."""
-        forms = functools.partial(quadratic_forms, self._middle)
-        diagonal: Floats = map_features(self._table, forms, Run(self._n_threads), 1)[0]
-        return diagonal
+        forms = feature_forms(self._table, Quadratic.of(self._middle), Run(self._n_threads))
+        return joined(forms, self.shape[0])
 
     def toarray(self) -> Floats:
         """Return the p x p matrix."""

@@ -11,7 +11,7 @@ from .._base.docstrings import documented
 from .._base.options import Run, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
-from .._distributions.trim import largest_entries
+from .._distributions.trim import is_kept
 from .._forms.estimates import unbiased_product
 from .._forms.read import read_blocks
 from .._input.gram import needs_data
@@ -125,7 +125,7 @@ def sparse_cross_covariance(
             values.append(tile.ravel()[kept])
     order = np.argsort(every := np.concatenate(places))
     candidates = np.concatenate(values)[order]
-    kept = largest_entries(candidates, target)
+    kept = np.flatnonzero(is_kept(candidates, target))
     shape = a.n_features, b.n_features
     entries = np.ldexp(candidates[kept], exponent // 2), np.divmod(every[order[kept]], shape[1])
     return SparseCrossCovariance(

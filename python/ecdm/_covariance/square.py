@@ -60,5 +60,5 @@ def covariance_square(
     form = Wide(products(table, run), table.name, run)
     check_order([form], "shuffle the samples")
     trace = unscale_or_raise(W_n(form.pair_sum(form, "ecdm"), form.n), 2 * form.exponent)
-    middle = np.ldexp(T_n(form.weights("ecdm"), form.n), form.exponent)
+    middle = np.ldexp(T_n(form.ecdm_weights(), form.n), form.exponent)
     return CovarianceSquare(table, middle, trace, table.features.array(), n_threads)

@@ -1,26 +1,23 @@
 """Does a covariance matrix have a simple structure?"""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from .. import _core
 from .._base.docstrings import documented
 from .._base.options import Run, choice, reading
 from .._base.results import Result, public, unscale
-from .._base.types import Data, Floats
+from .._base.types import Data
 from .._distributions.tails import normal_tail
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
+from .._input.features import project, squared_pairs_by_feature
 from .._input.gram import needs_data
-from .._input.passes import project
-from .._input.tables import COPIED_CELLS, ArrayTable, Chunk, Table, dense, shifted
+from .._input.tables import ArrayTable, Table
 from .._input.validate import as_blocks
-from .._input.walk import map_chunks
 from .._statistic import W_n
 
 
@@ -115,9 +112,11 @@ def structure_test(
         null = form.estimate(form, "norms") / p
         variance = null**2
     elif structure == "diagonal":
-        own = W_n(_squared_pairs_by_feature(table, form.exponent, run), n)
-        null = float(own.sum())
-        variance = null**2 - float(own @ own)
+        null = squares = 0.0
+        for sums in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), run):
+            own = W_n(sums, n)
+            null, squares = null + float(own.sum()), squares + float(np.square(own).sum())
+        variance = null**2 - squares
     else:
         along, across = _along_and_across(form, table, run)
         null = along + across / (p - 1)
@@ -134,18 +133,6 @@ def structure_test(
     return StructureTestResult(
         z, *normal_tail(z), unscale(estimate, 2 * form.exponent), structure, n, p
     )
-
-
-def _squared_pairs_by_feature(table: Table, exponent: int, run: Run) -> Floats:
-    step = functools.partial(_squared_pairs, exponent)
-    width = max(COPIED_CELLS // 4 // table.n_samples, 1)
-    return np.concatenate([part for _, part in map_chunks(table, step, run, width)])
-
-
-def _squared_pairs(exponent: int, chunk: Chunk, threads: int) -> Floats:
-    values = dense(chunk)
-    scaled = np.multiply(shifted(values, values[:1]), math.ldexp(1.0, -exponent // 2), order="C")
-    return _core.squared_pairs_by_feature(scaled, threads)
 
 
 def _along_and_across(form: Form, table: Table, run: Run) -> tuple[float, float]:

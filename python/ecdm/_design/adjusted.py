@@ -24,6 +24,8 @@ _NULL = 1e-10
 _HIGH_LEVERAGE = 0.4
 # Conjugate gradients take about this many steps on such a matrix.
 _STEPS = 40
+# Up to here LAPACK gains less than its threads cost, which go on spinning in the passes' way.
+_FEW_SAMPLES = 256
 
 
 class Adjusted(Design):
@@ -88,6 +90,9 @@ class Adjusted(Design):
     def _invert(self, high: Positions) -> tuple[Floats, int]:
         """Return a generalised inverse of R o R, and its rank."""
         check_size("the covariates' projection", self.n, self.n, "use fewer samples", 4)
+        if len(high) == 0 and self.n <= _FEW_SAMPLES:
+            _core.inverse_of_square(self._basis, inverse := np.empty((self.n, self.n)))
+            return inverse, self.n
         squared = np.square(np.eye(self.n) - self._basis.T @ self._basis)
         if len(high) == 0:
             return np.ascontiguousarray(interruptibly(np.linalg.inv, squared)), self.n

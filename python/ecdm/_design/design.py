@@ -99,7 +99,9 @@ class Design(ABC):
         """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
         gram = products(source, run)
         total, left = gram.trace() - gram.sum() / self.n, self._trace_left(gram)
-        if left >= total * (_FEW_LEFT_IN_SINGLE if run.precision == "single" else FEW_LEFT):
+        if run.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
+            return self.gram(source, run._replace(precision="double"))
+        if left >= total * FEW_LEFT:
             return gram
         if isinstance(source, Table):
             return products(self.residual_table(source), run)

@@ -29,7 +29,7 @@ def lacking_share(n: int, n_features: int, run: Run) -> float:
 
     It allows for data that was then rounded, and is zero if there are too few features to tell.
     """
-    return 0.0 if n_features < n else 1e-5 if run.precision == "single" else 1e-7
+    return 0.0 if n_features < n else 1e-5 if run.is_single(n) else 1e-7
 
 
 def check_not_residualised(

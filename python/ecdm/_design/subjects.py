@@ -4,12 +4,13 @@ import functools
 
 import numpy as np
 
+from .. import _core
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
 from .._input.diagnose import check_finite
 from .._input.gram import Gram, Reduced, Source
-from .._input.tables import Mapped, Table, copied_width, dense, shifted
+from .._input.tables import Combined, Table, copied_width, dense, readable, shifted
 
 
 class Subjects:
@@ -17,25 +18,20 @@ class Subjects:
 
     def __init__(self, codes: Positions) -> None:
         self.codes, self.counts = codes, np.bincount(codes)
-        self._order = np.argsort(codes, kind="stable")
-        self._starts = np.cumsum(self.counts) - self.counts
-        self.firsts = self._order[self._starts]
-
-    def _mean_steps(self, values: Array) -> tuple[Floats, Floats]:
-        """Return each row less its subject's first, and each subject's mean of those."""
-        steps = shifted(values, values[self.firsts[self.codes]])
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-            return steps, np.add.reduceat(steps[self._order], self._starts) / self.counts[:, None]
+        self.firsts = np.unique(codes, return_index=True)[1]
 
     def means(self, values: Array) -> Floats:
         """Return each subject's mean row, about the first sample. Equal rows give equal means."""
-        with np.errstate(all="ignore"):
-            return shifted(values[self.firsts], values[:1]) + self._mean_steps(values)[1]
+        means = np.empty((values.shape[1], len(self.counts)))
+        if means.size:
+            _core.mean_rows(readable(values), self.codes, means, 1)
+        return means.T
 
     def deviations(self, values: Array) -> Floats:
         """Return each row less its subject's mean."""
-        steps, means = self._mean_steps(values)
-        steps -= means[self.codes]
+        steps = shifted(values, values[self.firsts[self.codes]])
+        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+            steps -= self.means(steps)[self.codes]
         return steps
 
     def varies(self, values: Array) -> Array:
@@ -66,13 +62,10 @@ class Subjects:
 
     def averaged(self, block: Source, run: Run) -> Source:
         """Return a block with a row for each subject. A table is averaged as it is read."""
-        if (
-            len(self.counts) == len(self.codes)
-            and (self._order == np.arange(len(self.codes))).all()
-        ):
+        if np.array_equal(self.codes, np.arange(len(self.codes))):
             return block
         if isinstance(block, Table):
-            return Mapped(
+            return Combined(
                 block, functools.partial(self._finite_means, block, run), len(self.counts)
             )
         matrix = self.means(self.means(block.matrix).T)

@@ -2,22 +2,30 @@
 
 import numpy as np
 
-from .._base.types import Floats, Positions
+from .._base.types import Array, Floats
 
 
-def largest_entries(values: Floats, target: float) -> Positions:
-    """Return the fewest largest entries whose squares reach the target: all, if none do.
+def is_kept(values: Floats, target: float) -> Array:
+    """Return a mask of the fewest largest entries whose squares reach the target: all, if none do.
 
-    The positions rise. Of equal entries, the earlier are taken. A target of 0 or less takes none.
+    Of equal entries, the earlier are taken. A target of 0 or less takes none.
     """
-    if target <= 0:
-        return np.empty(0, dtype=np.intp)
-    order = np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
-    return np.sort(order[: np.searchsorted(np.cumsum(values[order] ** 2), target) + 1])
+    # Sorting the sizes alone is many times faster than sorting their positions.
+    sizes = np.abs(values)
+    sizes.sort()
+    sizes, count, total = sizes[::-1], 0, 0.0
+    while count < len(sizes) and total < target:
+        sums = np.cumsum(np.append(total, np.square(sizes[count : count + 2**16])))
+        taken = min(int(np.searchsorted(sums, target)), len(sums) - 1)
+        count, total = count + taken, float(sums[taken])
+    least = sizes[count - 1] if count else np.inf
+    kept: Array = (values > least) | (values < -least)
+    if least > 0:
+        ties = np.flatnonzero((values == least) | (values == -least))
+        kept[ties[: count - np.count_nonzero(kept)]] = True
+    return kept
 
 
-def trimmed(values: Floats, target: float) -> Floats:
-    """Return the vector with all but its `largest_entries` set to zero."""
-    kept, result = largest_entries(values, target), np.zeros_like(values)
-    result[kept] = values[kept]
-    return result
+def trim(values: Floats, target: float) -> None:
+    """Set to zero the entries that are not `is_kept`."""
+    np.copyto(values, 0.0, where=~is_kept(values, target))

@@ -2,13 +2,13 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from .._base.messages import Argument, Message
 from .._base.options import Run
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
+from .._input.features import Quadratic
 from .._statistic import T_n, u_statistic
 from .spectrum import Spectrum
 
@@ -59,8 +59,8 @@ class Form(ABC):
         """Return the entrywise product of U and the other's U, times a vector: by default, ones."""
 
     @abstractmethod
-    def quadratic_forms(self, term: Term) -> Callable[[Floats], Floats]:
-        """Return the function that gives `pair_sum` with each of some centred columns."""
+    def quadratic(self) -> Quadratic:
+        """Return U, as the passes over features take it."""
 
     @abstractmethod
     def invariants(self) -> Invariants:
@@ -94,7 +94,7 @@ class Form(ABC):
     @property
     def noise_level(self) -> float:
         """The size below which a sample eigenvalue may be zero."""
-        share = _NOISE_IN_SINGLE if self.run.precision == "single" else _NOISE
+        share = _NOISE_IN_SINGLE if self.run.is_single(self.n) else _NOISE
         return float(share * self.norms.max())
 
     def frobenius(self, other: "Self") -> float:

@@ -16,9 +16,11 @@ from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
+from .._input.combinations import about_one_origin
 from .._input.containers import MIN_SAMPLES
+from .._input.features import combine_means
 from .._input.gram import centre, centre_both_ways, even_exponent
-from .._input.passes import anchored_gram, combine_means
+from .._input.passes import anchored_gram
 from .._input.tables import Table
 from .form import Form
 from .order import check_halves
@@ -146,11 +148,7 @@ class WideGroups(Groups):
 
     def pooled(self) -> Floats:
         """Return the Gram matrix of all the samples about one origin, as a new array."""
-        pooled = self._gram.copy()
-        for matrix in (pooled, pooled.T):
-            for rows in self._rows[1:]:
-                matrix[rows.start + 1 : rows.stop] += matrix[rows.start]
-        return pooled
+        return about_one_origin(self._gram.copy(), self.sizes)
 
     @functools.cached_property
     def _pooled(self) -> Wide:

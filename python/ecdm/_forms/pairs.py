@@ -11,9 +11,10 @@ from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import Null
 from .._input.diagnose import check_finite
+from .._input.features import combine_means
 from .._input.gram import even_exponent
-from .._input.passes import anchored_copy, anchored_gram, combine_means
-from .._input.tables import Table, difference
+from .._input.passes import anchored_copy, anchored_gram
+from .._input.tables import Difference, Table
 from .low_rank import LowRank
 from .read import is_tall
 
@@ -40,7 +41,7 @@ class PairedSums(NamedTuple):
 
 def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: Run) -> PairedSums:
     """Read the differences of two tables that match in samples and features."""
-    table = difference(x, y)
+    table = Difference(x, y)
     try:
         if not null.resamples and is_tall(x.n_samples, x.n_features, [x, y]):
             return _from_samples(table, run)

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Floats
-from .._input.passes import combine_rows
+from .._input.features import combine_rows
 from .._input.tables import Table
 
 # SciPy's Cholesky factor needs no copies, but Ctrl-C must wait for it: briefly, up to this size.

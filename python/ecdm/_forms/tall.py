@@ -3,7 +3,6 @@
 import functools
 import math
 import sys
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._base.options import Run, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
+from .._input.features import Quadratic
 from .._input.gram import even_exponent
 from .._input.passes import anchored_copy
 from .._input.tables import Table
@@ -100,6 +100,12 @@ class Tall(Form):
         """Return the sums that visit every pair."""
         return TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
 
+    def pair_sums_by_feature(self, other: "Tall") -> Floats:
+        """Return ECDM's `pair_sum` with each of another block's features."""
+        x, threads = self.features, self.run.threads
+        sums = (_core.tall_sums(x, y, "ecdm", threads) for y in other.features[:, None])
+        return np.array([TermSums(*own).xy for own in sums])
+
     def pair_sum(self, other: "Tall", term: Term) -> float:
         if term != "norms" and (self.squares == 0 or other.squares == 0):
             return 0.0
@@ -119,17 +125,12 @@ class Tall(Form):
         """Return the sums over the samples of this block's features times the other's."""
         return long_product(self.features, other.features)
 
-    def quadratic_forms(self, term: Term) -> Callable[[Floats], Floats]:
-        return self._u_terms if term == "u" else self._ecdm_terms
-
-    def _u_terms(self, columns: Floats) -> Floats:
-        terms: Floats = np.square(self.features @ columns).sum(axis=0) - self.excess @ columns**2
-        return terms / 2
-
-    def _ecdm_terms(self, columns: Floats) -> Floats:
-        x, threads = self.features, self.run.threads
-        rows = np.ascontiguousarray(columns.T)[:, None]
-        return np.array([TermSums(*_core.tall_sums(x, y, "ecdm", threads)).xy for y in rows])
+    def quadratic(self) -> Quadratic:
+        # 2 Q'S is the difference of the squares of Q + S and Q - S, over 2.
+        p, k = len(self.features), len(self._basis)
+        q, s = self.u.left[p : p + k], self.u.left[p + k :]
+        weights = np.vstack([self.features, q + s, q - s]).T
+        return Quadratic(-self.excess, weights, np.repeat([1, 0.5, -0.5], [p, k, k]))
 
     def _half(self, rows: Any) -> Floats:
         """Return some samples, centred on their own mean."""

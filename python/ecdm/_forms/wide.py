@@ -1,7 +1,6 @@
 """A block held as one n x n matrix, its U-centred Gram matrix."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,8 @@ from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
+from .._input.features import Quadratic
 from .._input.gram import centre, centre_both_ways
-from .._input.passes import quadratic_forms
 from .form import MEAN, Form, Projection, Term
 from .spectrum import Spectrum, is_few, leading, thin_svd
 
@@ -32,10 +31,8 @@ class Wide(Form):
         np.fill_diagonal(matrix, self.excess)
         return centre(matrix)
 
-    def weights(self, term: Term) -> Floats:
-        """Return the U-centred C for which <C, U_y> is the `pair_sum` with any y."""
-        if term == "u":
-            return self.u / 2
+    def ecdm_weights(self) -> Floats:
+        """Return the U-centred C for which <C, U_y> is ECDM's `pair_sum` with any y."""
         matrix = np.empty_like(self.u)
         _core.pair_weights(self.u, matrix)
         return matrix
@@ -55,8 +52,8 @@ class Wide(Form):
         sums: Floats = np.einsum("ij,ij->i", self.u, weighted)
         return sums
 
-    def quadratic_forms(self, term: Term) -> Callable[[Floats], Floats]:
-        return functools.partial(quadratic_forms, self.weights(term))
+    def quadratic(self) -> Quadratic:
+        return Quadratic.of(self.u)
 
     @functools.cached_property
     def _trace_of_cube(self) -> float:

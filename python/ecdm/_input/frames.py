@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .arrays import KINDS, first_non_number, object_values, refuse_column
+from .arrays import KINDS, first_non_number, from_array, object_values, refuse_column
 from .labels import NO_LABELS, Labels
 from .tables import SparseTable, Table, labelled, oriented, without_rounding
 
@@ -75,6 +75,8 @@ class PandasFrame(Frame):
         return str(self._frame.dtypes.iloc[column]).startswith(("category", "dictionary"))
 
     def non_numbers(self) -> Iterator[tuple[int, str]]:
+        if all(dtype.kind in "biuf" for dtype in _dtypes(self._frame)):
+            return
         for k, dtype in enumerate(self._frame.dtypes):
             if dtype.kind in "biuf":
                 continue
@@ -96,7 +98,9 @@ class PandasFrame(Frame):
 
     def _table(self, transpose: bool) -> Table:
         kind = sys.modules["pandas"].SparseDtype
-        dtypes = self._frame.dtypes
+        dtypes = _dtypes(self._frame)
+        if is_one_array(self._frame) and 0 not in self.shape:
+            return from_array(pandas_values(self._frame), "", transpose)
         if 0 in self.shape or not all(isinstance(d, kind) and d.fill_value == 0 for d in dtypes):
             return super()._table(transpose)
         from scipy import sparse
@@ -111,9 +115,21 @@ class PandasFrame(Frame):
         return SparseTable(oriented(matrix, transpose))
 
 
+def _dtypes(frame: Any) -> set[Any]:
+    """Return a pandas frame's types. It keeps columns of one type in blocks, if it can."""
+    blocks = getattr(getattr(frame, "_mgr", None), "blocks", None)
+    return set(frame.dtypes) if blocks is None else {block.dtype for block in blocks}
+
+
+def is_one_array(frame: Any) -> bool:
+    """Say whether this is a pandas frame that keeps all its cells in one array of numbers."""
+    dtypes = [block.dtype for block in getattr(getattr(frame, "_mgr", None), "blocks", ())]
+    return len(dtypes) == 1 and isinstance(dtypes[0], np.dtype) and dtypes[0].kind in "biuf"
+
+
 def pandas_values(frame: Any) -> Array:
     """Return a pandas frame's numbers, with NaN for missing cells."""
-    dtypes = set(frame.dtypes)
+    dtypes = _dtypes(frame)
     if any(dtype.kind not in "biuf" for dtype in dtypes):
         return object_values(frame.to_numpy(dtype=object))
     if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
@@ -151,6 +167,8 @@ class PolarsFrame(Frame):
     def _values(self, rows: slice, columns: slice) -> Array:
         # Indexing a frame by a slice of its columns changed its meaning between versions.
         part = self._polars.DataFrame(self._frame.get_columns()[columns])[rows]
+        if set(part.dtypes) in ({self._polars.Float64}, {self._polars.Float32}):
+            return np.asarray(part.to_numpy())
 
         def convert(dtype: Any) -> Array:
             if dtype is np.float64:

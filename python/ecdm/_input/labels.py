@@ -30,6 +30,8 @@ class Labels(NamedTuple):
         """Whether there are labels, other than the count from 0 that libraries fill in."""
         if self.values is None or len(self.values) == 0:
             return False
+        if hasattr(self.values, "step"):  # A range, or pandas's.
+            return bool(self.values[0] != 0 or self.values[-1] != len(self.values) - 1)
         if str(plain(next(iter(self.values)))) not in ("0", "column_0"):
             return True
         return any(

@@ -198,6 +198,14 @@ class Table:
         self.origins, self.flags = other.origins, other.flags._replace(**changes)
         return self
 
+    def bases(self) -> list["Table"]:
+        """Return the tables of whose rows this one's are linear combinations."""
+        return [self]
+
+    def combined(self, rows_of: Callable[["Table"], Floats]) -> Floats:
+        """Combine the rows of some matrix as this table does those of its `bases`."""
+        return rows_of(self)
+
     def _part(self, rows: Positions | None, columns: Positions | None) -> "Table":
         return _Part(self, rows, columns)
 
@@ -218,6 +226,14 @@ class _Part(Table):
     def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         columns = columns if self._columns is None else self._columns[columns]
         return self._pick(self._whole.gather(columns, threads))
+
+    def bases(self) -> list[Table]:
+        return self._whole.bases() if self._columns is None else [self]
+
+    def combined(self, rows_of: Callable[[Table], Floats]) -> Floats:
+        if self._columns is not None:
+            return rows_of(self)
+        return self._whole.combined(rows_of)[slice(None) if self._rows is None else self._rows]
 
     def _pick(self, chunk: Chunk) -> Chunk:
         return as_chunk(chunk if self._rows is None else chunk[self._rows])
@@ -249,6 +265,18 @@ class Mapped(Table):
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
         return self.whole.read_width(min(wish, max(2**20 // self.whole.n_samples, 256)))
+
+
+class Combined(Mapped):
+    """The same, for a linear function that leaves enough digits if applied to a Gram matrix."""
+
+    def bases(self) -> list[Table]:
+        """Return the tables of whose rows this one's are linear combinations."""
+        return self.whole.bases()
+
+    def combined(self, rows_of: Callable[[Table], Floats]) -> Floats:
+        """Combine the rows of some matrix as this table does those of its `bases`."""
+        return self._function(self.whole.combined(rows_of))
 
 
 class ArrayTable(Table):
@@ -294,12 +322,24 @@ class SparseTable(Table):
         return min(sparse_width(*shape, int(self._columns.nnz), COPIED_CELLS // 4), wish)
 
 
-def difference(x: Table, y: Table) -> Table:
-    """Return the table x - y, which is computed as it is read."""
-    shape, width = (x.n_samples, x.n_features), x.read_width(copied_width(x.n_samples))
-    table = Table(shape, lambda span: shifted(dense(x.read(span)), dense(y.read(span))), width)
-    table.standing_for(x, is_sparse=False, is_remote=False).name = f"{x.name} - {y.name}"
-    return table
+class Difference(Table):
+    """The table x - y, which is computed as it is read."""
+
+    def __init__(self, x: Table, y: Table) -> None:
+        shape, width = (x.n_samples, x.n_features), x.read_width(copied_width(x.n_samples))
+        super().__init__(
+            shape, lambda span: shifted(dense(x.read(span)), dense(y.read(span))), width
+        )
+        self.standing_for(x, is_sparse=False, is_remote=False).name = f"{x.name} - {y.name}"
+        self._x, self._y = x, y
+
+    def bases(self) -> list[Table]:
+        """Return the tables of whose rows this one's are linear combinations."""
+        return self._x.bases() + self._y.bases()
+
+    def combined(self, rows_of: Callable[[Table], Floats]) -> Floats:
+        """Combine the rows of some matrix as this table does those of its `bases`."""
+        return self._x.combined(rows_of) - self._y.combined(rows_of)
 
 
 def labelled(table: Table, rows: Labels, columns: Labels, transpose: bool) -> Table:

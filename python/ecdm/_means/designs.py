@@ -14,7 +14,7 @@ from .._base.types import Align, Axis, Data
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
-from .._input.passes import combine_means
+from .._input.features import combine_means
 from .._input.validate import as_groups, with_means
 from .finish import skewness, standard_error
 from .region import MeanRegion

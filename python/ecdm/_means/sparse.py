@@ -8,8 +8,8 @@ from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public
 from .._base.types import Align, Array, Axis, Data, Floats
-from .._distributions.trim import trimmed
-from .._input.passes import combine_means, feature_variances
+from .._distributions.trim import trim
+from .._input.features import combine_means, feature_variances
 from .._input.validate import as_groups, with_means
 
 
@@ -91,9 +91,7 @@ def sparse_mean(
     target = float(np.einsum("k,k", mean, mean)) - noise
     if not np.isfinite(target):
         raise ValueError("the mean is too large for the range of float64; rescale the data")
-    vector = trimmed(mean, target)
+    trim(mean, target)
     labels = next((t.features for t in tables if t.features.values is not None), tables[0].features)
     sizes = tuple(table.n_samples for table in tables)
-    return SparseMean(
-        vector, target, int(np.count_nonzero(vector)), sizes, len(mean), labels.array()
-    )
+    return SparseMean(mean, target, int(np.count_nonzero(mean)), sizes, len(mean), labels.array())

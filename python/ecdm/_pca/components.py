@@ -138,11 +138,24 @@ def pca(
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
     run = reading(n_threads, progress, axis).preparing(missing, scale, precision)
+    return find_components(x, n_components, estimator, shuffle, rng, run)
+
+
+def find_components(
+    x: Data,
+    n_components: int | None,
+    estimator: str,
+    shuffle: bool,
+    rng: Seed,
+    run: Run,
+    with_vectors: bool = True,
+) -> PCAResult:
+    """Return `pca`'s result. The vectors take a second pass over the data."""
     (source,) = as_blocks({"x": x}, run).blocks
     n, p = source.n_samples, source.n_features
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
-    if isinstance(source, Table):
+    if with_vectors and isinstance(source, Table):
         advice = Message(
             "ask for fewer ", Option("n_components"), Remedy("gram", ", or pass ecdm.gram(x)")
         )
@@ -150,7 +163,7 @@ def pca(
 
     order = generator(rng).permutation(n) if shuffle and estimator == "cdm" else np.arange(n)
     form, spectrum, found = _components(source, estimator, order, count, run)
-    if run.precision == "single" and found.values[:count].min() < _SURE * form.noise_level:
+    if run.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
         run = run._replace(precision="double")
         form, spectrum, found = _components(source, estimator, order, count, run)
     if estimator == "cdm" and not shuffle:
@@ -161,7 +174,7 @@ def pca(
     scores = found.scores[:, real]
     signs = signs_of_largest(scores)
     vectors = None
-    if isinstance(source, Table):
+    if with_vectors and isinstance(source, Table):
         vectors = directions(source, found.weights[:, real] * signs, form.exponent, run)
     return PCAResult(
         np.ldexp(found.values[real], form.exponent),

@@ -10,10 +10,10 @@ from .._base.docstrings import documented
 from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
 from .._base.types import Data, Positions
-from .._distributions.trim import trimmed
+from .._distributions.trim import trim
 from .._forms.read import read_blocks
+from .._input.features import combine_rows, project
 from .._input.gram import needs_data
-from .._input.passes import combine_rows, project
 from .._input.validate import as_blocks
 from .components import PCAResult, signs_of_largest
 
@@ -103,12 +103,12 @@ def sparse_pca(
         table, np.ldexp(weights - weights.mean(axis=0), -form.exponent // 2), run
     )
     for column, own in zip(vectors.T, np.resize(shares, count)[real], strict=True):
-        column[:] = trimmed(column, own)
-    vectors *= signs_of_largest(vectors)
+        column *= signs_of_largest(column[:, None])
+        trim(column, own)
     scores = project(table, vectors, run)
     return SparsePCAResult(
         np.ldexp(reduced[real], form.exponent),
-        vectors + 0.0,  # No negative zeros.
+        vectors,
         scores - scores.mean(axis=0),
         np.ldexp(spectrum.values[real], form.exponent),
         math.ldexp(form.trace, form.exponent),
@@ -117,5 +117,5 @@ def sparse_pca(
         p,
         table.samples.array(),
         table.features.array(),
-        support_sizes=np.count_nonzero(vectors, axis=0),
+        support_sizes=np.array([np.count_nonzero(column) for column in vectors.T], dtype=np.intp),
     )

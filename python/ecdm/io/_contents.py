@@ -113,7 +113,7 @@ class Contents:
     def summaries(self, axis: int) -> list[int]:
         """Return the places of the tallies of unassigned reads, and of a last total."""
         names = self.default(axis)
-        if names is None or self.default(0) is None or self.file.kind == "h5ad":
+        if names is None or self.default(0) is None or self.file.kind in ("h5ad", "bed"):
             return []
         labels = names.labels
         found = (

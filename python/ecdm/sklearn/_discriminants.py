@@ -9,7 +9,7 @@ from .._base.docstrings import documented
 from .._base.options import Run, between
 from .._base.types import Data, Floats
 from .._input.containers import as_table
-from .._input.passes import combine_means, feature_variances
+from .._input.features import combine_means, feature_variances
 from .._input.tables import COPIED_CELLS, Chunk, Table, dense
 from .._input.walk import sum_chunks
 from ._classifier import Classifier

@@ -4,11 +4,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_array, check_X_y, validate_data
 
 from .._base.types import Array, Data
 from .._input.align import check_labels
 from .._input.containers import as_table, is_a, row_labels
+from .._input.frames import is_one_array
 from .._input.labels import Labels
 
 C = TypeVar("C", bound=type)
@@ -41,6 +42,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
             X = self._with_labels_checked(X, options["reset"])
         if np.ma.is_masked(X):  # scikit-learn would drop the mask.
             X = np.ma.filled(X.astype(np.float64), np.nan)
+        if is_a(X, "pandas", "DataFrame") and is_one_array(X):
+            # scikit-learn would look at the type of each column, several times over.
+            target = {"y": options.pop("y")} if "y" in options else {}
+            validate_data(self, X, **target, reset=options.pop("reset"), skip_check_array=True)
+            check = check_X_y if target else check_array
+            return check(X.to_numpy(), **target, estimator=self, **options)
         return validate_data(self, X, accept_sparse=("csc", "csr"), **options)
 
     def _with_labels_checked(self, X: Data, reset: bool) -> Data:

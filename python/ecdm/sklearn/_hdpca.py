@@ -11,7 +11,7 @@ from .._base.docstrings import documented
 from .._base.options import Run
 from .._base.types import Data, Floats
 from .._input.containers import MIN_SAMPLES, as_table
-from .._input.passes import combine_means, project
+from .._input.features import combine_means, project
 from .._pca.components import pca
 from ._estimator import Estimator, public
 

@@ -1,0 +1,194 @@
+#include "core/passes/features.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "core/passes/panels.hpp"
+#include "core/passes/triangle.hpp"
+#include "core/support/halves.hpp"
+
+namespace ecdm {
+namespace {
+
+// Calls body(features, worker's scratch) for runs of `width` features, each taking `flops`. A task
+// is several runs, so that a thread reads on where it has been.
+template <class Scratch, class Body>
+void for_each_run(Context& context, Index cols, Index width, double flops, Body body) {
+  const Index step = width * std::clamp<Index>(cols / width / 32, 1, 16),
+              tasks = ceil_div(cols, step);
+  const int workers = context.workers(tasks, flops * double(cols));
+  std::vector<Scratch> scratch(workers);
+  context.parallel_for(tasks, workers, [&](Index task, int worker) {
+    for (Index k = task * step; k < std::min((task + 1) * step, cols); k += width) {
+      context.checkpoint();
+      body(Range{k, std::min(k + width, cols)}, scratch[worker]);
+    }
+  });
+}
+
+// Each column as a row of whole slivers.
+Matrix padded_columns(const ConstMatrixRef& weights, Index lanes) {
+  Matrix padded = Matrix::Zero(weights.cols(), round_up(weights.rows(), lanes));
+  padded.leftCols(weights.rows()) = weights.transpose();
+  return padded;
+}
+
+// The L for which z' L z = z' m z.
+Panel lower_triangle(const Stack& x, const ConstMatrixRef& m, Buffer& buffer) {
+  const Index n = m.rows(), lanes = x.arithmetic().lanes;
+  const Panel panel = x.make_panel(n, buffer);
+  std::fill_n(panel.data, x.slivers() * panel.stride, 0.0);
+  for (Index i = 0; i < n; ++i) {
+    double* row = panel.data + i / lanes * panel.stride + i % lanes;
+    for (Index j = 0; j <= i; ++j) row[j * lanes] = (j < i ? 2 : 1) * m(i, j);
+  }
+  return panel;
+}
+
+struct FormScratch : PackWorkspace {
+  Matrix sums;
+};
+
+}  // namespace
+
+void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weights, MatrixRef out) {
+  const Kernel& kernel = context.kernel();
+  const Matrix padded = padded_columns(weights, kernel.lanes);
+  const double flops = double(x.rows()) * double(2 * weights.cols() + 32);
+  for_each_run<PackWorkspace>(context, x.cols(), kPanelWidth, flops, [&](Range cols, auto& own) {
+    out.middleRows(cols.begin, length(cols)).setZero();
+    x.pack_pieces(context, cols, own, [&](const Panel& panel, Range slivers, Range part) {
+      kernel.combine(panel, &padded(0, slivers.begin * kernel.lanes), padded.cols(), padded.rows(),
+                     &out(part.begin, 0), out.outerStride());
+    });
+  });
+}
+
+void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
+               MatrixRef out) {
+  const Index lanes = context.kernel().lanes;
+  const double flops = 32.0 * double(x.rows());
+  for_each_run<PackWorkspace>(context, x.cols(), kPreparedWidth, flops, [&](Range cols, auto& own) {
+    const Panel panel = x.make_panel(length(cols), own.panel);
+    x.pack_features(cols, cols.begin, panel, own.preparer);
+    const auto row = [&](Index i) {
+      using Cells = Eigen::Map<const Eigen::VectorXd, 0, Eigen::InnerStride<>>;
+      return Cells(panel.data + i / lanes * panel.stride + i % lanes, length(cols),
+                   Eigen::InnerStride<>(lanes));
+    };
+    Eigen::VectorXd steps(length(cols));
+    for (Index g = 0; g < out.cols(); ++g) {
+      const std::vector<Index>& rows = groups[g];
+      steps.setZero();
+      for (size_t k = 1; k < rows.size(); ++k) steps += row(rows[k]) - row(rows[0]);
+      out.col(g).segment(cols.begin, length(cols)) = row(rows[0]) + steps / double(rows.size());
+    }
+  });
+}
+
+void feature_forms(Context& context, const Stack& x, const QuadraticForm& form, MatrixRef out) {
+  const Kernel& kernel = context.kernel();
+  const Index n = x.rows(), r = form.weights.cols();
+  const bool has_matrix = form.matrix.size() > 0;
+  Matrix diagonals(n, 2);
+  diagonals << form.diagonal.transpose(), Eigen::VectorXd::Ones(n);
+  const Matrix of_squares = padded_columns(diagonals, kernel.lanes);
+  const Matrix of_cells = padded_columns(form.weights, kernel.lanes);
+  Buffer buffer;
+  const Panel lower = has_matrix ? lower_triangle(x, form.matrix, buffer) : Panel{};
+  std::vector<const char*> streams;
+  const Prefetcher from_start = x.prefetcher(streams);
+
+  // With a matrix, a panel has all the rows, and must still fit L2.
+  const Index width = has_matrix && n > kBandRows ? 2 * kPreparedWidth : kPanelWidth;
+  const double flops = double(n) * double(2 * r + 32 + has_matrix * n);
+  for_each_run<FormScratch>(context, x.cols(), width, flops, [&](Range cols, FormScratch& own) {
+    own.sums.setZero(length(cols), 2 + r);
+    const auto add = [&](const Panel& panel, Range slivers, Range part) {
+      double* sums = &own.sums(part.begin - cols.begin, 0);
+      const Index first = slivers.begin * kernel.lanes, stride = of_squares.cols();
+      kernel.combine_squares(panel, &of_squares(0, first), stride, 2, sums, 2 + r);
+      if (r > 0) kernel.combine(panel, &of_cells(0, first), stride, r, sums + 2, 2 + r);
+    };
+    auto found = out.middleCols(cols.begin, length(cols));
+    found.row(0).setZero();
+    if (has_matrix) {
+      const Panel panel = x.make_panel(length(cols), own.panel);
+      x.pack_features(cols, cols.begin, panel, own.preparer);
+      Prefetcher ahead = cols.end + width <= x.cols() ? from_start : Prefetcher{};
+      ahead.start = cols.end / kPrefetchEvery * ahead.advance;
+      kernel.add_quadratic_forms(panel, lower, found.data(), ahead);
+      add(panel, {0, x.slivers()}, cols);
+    } else {
+      x.pack_pieces(context, cols, own, add);
+    }
+    for (Index k = 0; k < length(cols); ++k) {
+      const auto sums = own.sums.row(k);
+      found(0, k) += sums[0] + sums.tail(r).cwiseAbs2().dot(form.coefficients);
+      for (Index c = 1; c < out.rows(); ++c) found(c, k) = sums[c];
+    }
+  });
+}
+
+void project(Context& context, const Stack& x, const ConstMatrixRef& vectors, MatrixRef out) {
+  const Kernel& kernel = context.kernel();
+  const Index r = vectors.cols(), height = x.slivers() * kernel.lanes;
+  const PanelSum sum(context, x.cols(), kPanelWidth, double(x.rows()) * double(2 * r + 32));
+  std::vector<PackWorkspace> workspaces(sum.workers());
+  Matrix total(r, height);
+  sum.run({total.data(), total.size()}, [&](Range cols, Range, double* sums, int worker) {
+    x.pack_pieces(
+        context, cols, workspaces[worker], [&](const Panel& panel, Range slivers, Range part) {
+          for (Index c = 0; c < r; ++c) {
+            kernel.project(panel, vectors.row(part.begin).data() + c, vectors.outerStride(),
+                           sums + c * height + slivers.begin * kernel.lanes);
+          }
+        });
+  });
+  for (Index s = 0; s < x.slivers(); ++s) {
+    const Range rows = x.rows_in(s);
+    out.middleRows(rows.begin, length(rows)) +=
+        total.middleCols(s * kernel.lanes, length(rows)).transpose();
+  }
+}
+
+void squared_pairs_by_feature(Context& context, const View& x, double scale, MatrixRef out) {
+  using Lanes = Eigen::Array<double, 1, kPairWidth>;
+  const Kernel& kernel = context.kernel();
+  const Stack stack(kernel, {x}, Anchors::relative);
+  const Halves halves(x.rows);
+  const Index n = x.rows, width = n > kBandRows ? kPairWidth : kPanelWidth;
+  struct Scratch : PackWorkspace {
+    Buffer rows;
+  };
+  for_each_run<Scratch>(context, x.cols, width, 4.0 * double(n * n), [&](Range cols, Scratch& own) {
+    const Panel panel = stack.make_panel(length(cols), own.panel);
+    stack.pack_features(cols, cols.begin, panel, own.preparer);
+    double* const rows = own.rows.reserve(n * kPairWidth);
+    const auto row = [&](Index i) { return rows + i * kPairWidth; };
+    for (Index k = 0; k < length(cols); k += kPairWidth) {
+      const Index count = std::min(kPairWidth, length(cols) - k);
+      Lanes m1 = Lanes::Zero(), m2 = m1, total = m1;
+      for (Index i = 0; i < n; ++i) {
+        const double* cells = panel.data + i / kernel.lanes * panel.stride + i % kernel.lanes;
+        for (Index f = 0; f < count; ++f) row(i)[f] = scale * cells[(k + f) * kernel.lanes];
+        std::fill(row(i) + count, row(i + 1), 0.0);
+        const bool is_first = i >= halves.n2;
+        kernel.add_scaled((is_first ? m1 : m2).data(), row(i),
+                          1 / double(is_first ? halves.n1 : halves.n2), kPairWidth);
+      }
+      for (Index h = 0; h < halves.splits(); ++h) {
+        if (n > kBandRows) context.checkpoint(h);
+        const double *enters = row(h), *leaves = row(halves.start(h - 1));
+        kernel.add_difference(m1.data(), m1.data(), enters, leaves, 1 / double(halves.n1),
+                              kPairWidth);
+        kernel.add_difference(m2.data(), m2.data(), leaves, enters, 1 / double(halves.n2),
+                              kPairWidth);
+        kernel.add_pair_squares(rows, h, n, m1.data(), m2.data(), total.data());
+      }
+      out.row(0).segment(cols.begin + k, count) = total.head(count);
+    }
+  });
+}
+
+}  // namespace ecdm

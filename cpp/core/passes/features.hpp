@@ -1,0 +1,36 @@
+// The passes that give some numbers for each feature, or that weigh the features.
+//
+// Z holds the stack's rows less their anchors, and z is one of its columns.
+#pragma once
+
+#include "core/passes/stack.hpp"
+#include "core/support/parallel.hpp"
+
+namespace ecdm {
+
+// Sets `out` (p x r) to Z^T weights, for one group.
+void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weights, MatrixRef out);
+
+// Sets `out` (p x groups) to the mean of z over each group of one stack's rows. They are taken
+// about the group's first row, so that equal rows give exactly that row.
+void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
+               MatrixRef out);
+
+// z' M z, where M = matrix + diag(diagonal) + weights diag(coefficients) weights'. Without the
+// symmetric `matrix`, which may be empty, that takes O(n r) a feature.
+struct QuadraticForm {
+  ConstMatrixRef matrix, weights;
+  Row diagonal, coefficients;
+};
+
+// Sets the rows of `out` to each feature's form, its z' z, and its products with the first few
+// weights. It takes one group.
+void feature_forms(Context& context, const Stack& x, const QuadraticForm& form, MatrixRef out);
+
+// Adds Z vectors to `out` (n x r).
+void project(Context& context, const Stack& x, const ConstMatrixRef& vectors, MatrixRef out);
+
+// For each column of `scale` times x, ECDM's sum over i < j of d^2 e^2: O(n^2) a feature.
+void squared_pairs_by_feature(Context& context, const View& x, double scale, MatrixRef out);
+
+}  // namespace ecdm

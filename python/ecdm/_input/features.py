@@ -1,0 +1,220 @@
+"""The passes that give some numbers for each feature, or that weigh the features."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.options import Run
+from .._base.types import Floats
+from .combinations import Combination
+from .diagnose import check_norms
+from .passes import split_by_density
+from .prepared import AS_THEY_ARE, Preparation, prepare, unprepared
+from .tables import (
+    COPIED_CELLS,
+    ArrayTable,
+    Chunk,
+    Table,
+    dense,
+    is_sparse,
+    readable,
+    split,
+)
+from .walk import map_chunks, sum_chunks
+
+# Features whose results are held at once, beside the whole result.
+_WIDTH = 2**17
+
+
+class Quadratic(NamedTuple):
+    """The n x n matrix ``matrix + diag(diagonal) + weights diag(coefficients) weights'``.
+
+    Its rows sum to zero. Without ``matrix``, a feature's form takes O(n) for each weight.
+    """
+
+    diagonal: Floats
+    weights: Floats
+    coefficients: Floats
+    matrix: Floats | None = None
+
+    @classmethod
+    def of(cls, matrix: Floats) -> "Quadratic":
+        """Wrap a symmetric matrix."""
+        return cls(np.zeros(len(matrix)), np.empty((len(matrix), 0)), np.empty(0), matrix)
+
+    def dense(self) -> Floats:
+        """Return the matrix."""
+        whole: Floats = np.einsum("ir,jr->ij", self.weights * self.coefficients, self.weights)
+        whole += np.diag(self.diagonal)
+        return whole if self.matrix is None else whole + self.matrix
+
+
+def feature_forms(
+    table: Table, form: Quadratic, run: Run, weights: Floats | None = None
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield, for runs of features z, rows of z' M z, of z' z about an anchor, and of z' weights.
+
+    Raise at the end if a cell is bad.
+    """
+    weights = np.empty((table.n_samples, 0)) if weights is None else weights
+    read, combination = table, Combination([table])
+    if combination.saves_time() and combination.sizes == [sum(combination.sizes)]:
+        rows = combination.rows(np.eye(combination.sizes[0]))
+        if rows.any(axis=0).all():  # A row that is left out may have any cells.
+            read, weights = combination.bases[0], _transposed_times(rows, weights)
+            form = Quadratic.of(_transposed_times(rows, _transposed_times(rows, form.dense()).T))
+    count = 2 + weights.shape[1]
+    form = form._replace(
+        weights=np.hstack([weights, form.weights]),
+        coefficients=np.append(np.zeros(count - 2), form.coefficients),
+    )
+    (raw,), preparation = unprepared([read])
+    step, norms = functools.partial(_feature_forms, form, count, preparation), []
+    for span, part in map_chunks(raw.for_kernel(), step, run, _width(raw)):
+        norms.append(part[1].max())
+        yield span, part
+    check_norms([table], np.array(norms), run)
+
+
+def _transposed_times(a: Floats, b: Floats) -> Floats:
+    """Return ``a.T @ b``. BLAS would leave its threads spinning in the way of the pass."""
+    product = np.empty((a.shape[1], b.shape[1]))
+    if product.size:
+        _core.combine_rows(a, "none", np.ascontiguousarray(b), product, 1)
+    return product
+
+
+def _width(table: Table) -> int:
+    """Return the features to read at once, for a step that makes sparse ones dense."""
+    return max(COPIED_CELLS // table.n_samples, 1) if table.flags.is_sparse else _WIDTH
+
+
+def _feature_forms(
+    form: Quadratic, count: int, preparation: Preparation, chunk: Chunk, threads: int
+) -> Floats:
+    # Arrays that Dask has sent to a worker may be unaligned.
+    matrix, weights = (
+        readable(np.ascontiguousarray(a)) if a is not None and a.size else None
+        for a in (form.matrix, form.weights)
+    )
+    sums = np.empty((count, chunk.shape[1]))
+    parts = matrix, form.diagonal, weights, form.coefficients
+    _core.feature_forms(dense(chunk), *parts, sums, threads, preparation)
+    return sums
+
+
+def joined(parts: Iterator[tuple[slice, Floats]], p: int) -> Floats:
+    """Return the first row of each part, as one vector."""
+    values = np.empty(p)
+    for span, part in parts:
+        values[span] = part[0]
+    return values
+
+
+def feature_variances(table: Table, run: Run) -> Floats:
+    """Return each feature's sample variance."""
+    n = table.n_samples
+    form = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
+    # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
+    (raw,), preparation = unprepared([table])
+    step = functools.partial(_feature_forms, form, 1, preparation)
+    variances = joined(map_chunks(raw.for_kernel(), step, run, _width(raw)), table.n_features)
+    check_norms([table], variances, run)
+    return variances
+
+
+def squared_pairs_by_feature(table: Table, scale: float, run: Run) -> Iterator[Floats]:
+    """Yield ECDM's sum of a_ij^2 for each feature alone, times ``scale``, a run at a time."""
+    step = functools.partial(_squared_pairs, scale)
+    return (part for _, part in map_chunks(table.for_kernel(), step, run, _width(table)))
+
+
+def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
+    sums = np.empty((1, chunk.shape[1]))
+    _core.squared_pairs_by_feature(dense(chunk), scale, sums, threads)
+    row: Floats = sums[0]
+    return row
+
+
+def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
+    """Return the p x r sums of the anchored rows under n x r weights."""
+    weights = np.ascontiguousarray(weights)
+    sums = np.empty((table.n_features, weights.shape[1]))
+    if sums.size:
+        (raw,), preparation = unprepared([table])
+        combine = functools.partial(_combine_rows, weights, preparation=preparation)
+        width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
+        for span, part in map_chunks(raw.for_kernel(), combine, run, width):
+            sums[span] = part
+    return sums
+
+
+def combine_means(tables: Sequence[Table], weights: Sequence[float], run: Run) -> Floats:
+    """Return a weighted sum of the tables' mean rows."""
+    # The anchors are summed apart from the rest, so that a common offset cancels exactly.
+    total, rest = np.zeros(tables[0].n_features), np.zeros(tables[0].n_features)
+    for table, weight in zip(tables, weights, strict=True):
+        for span, part in map_chunks(table, _anchor_and_rest, run, _WIDTH):
+            total[span] += weight * part[0]
+            rest[span] += weight * part[1]
+    total += rest
+    return total
+
+
+def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = None) -> Floats:
+    """Return the n x r products of the rows, less ``origin`` or the anchor, with p x r vectors."""
+    tables = [table.for_kernel(), ArrayTable(vectors.T)]
+    if origin is not None:
+        tables.append(ArrayTable(origin[None, :]))
+    shape = (table.n_samples, vectors.shape[1])
+    if 0 in shape:
+        return np.zeros(shape)
+    return sum_chunks(tables, _add_projection, shape, run, max(COPIED_CELLS // 4 // shape[1], 256))
+
+
+def _add_projection(total: Floats, chunks: list[Chunk], threads: int) -> None:
+    chunk, vectors, *origin = chunks
+    if not is_sparse(chunk):
+        # After an origin, the first row holds its step from that, and the others theirs from it.
+        sums = np.zeros((len(origin) + len(total), total.shape[1]))
+        _core.project([*origin, chunk], readable(np.ascontiguousarray(vectors.T)), sums, threads)
+        with np.errstate(all="ignore"):
+            sums[len(origin) + 1 :] += sums[len(origin)]
+            total += sums[len(origin) :]
+        return
+    light, heavy = split_by_density([chunk])
+    first = (origin[0] if origin else dense(chunk[:1]))[0]
+    with np.errstate(all="ignore"):
+        total += chunk[:, light].astype(np.float64) @ vectors[:, light].T
+        total -= vectors[:, light] @ first[light].astype(np.float64)
+    for columns in heavy:
+        parts = chunk[:, columns].toarray(), vectors[:, columns], *(o[:, columns] for o in origin)
+        _add_projection(total, list(parts), threads)
+
+
+def _anchor_and_rest(chunk: Chunk, threads: int) -> Floats:
+    """Return two rows that sum to the mean: the anchor as a float, and the rest."""
+    n = chunk.shape[0]
+    high, low = split(dense(chunk[:1])[0])
+    return np.array([high, low + _combine_rows(np.full((n, 1), 1 / n), chunk, threads)[:, 0]])
+
+
+def _combine_rows(
+    weights: Floats, chunk: Chunk, threads: int, preparation: Preparation = AS_THEY_ARE
+) -> Floats:
+    sums = np.empty((chunk.shape[1], weights.shape[1]))
+    if not is_sparse(chunk):
+        # Weights that Dask has sent to a worker may be unaligned.
+        _core.combine_rows(chunk, "relative", readable(weights), sums, threads, preparation)
+        return sums
+    (chunk,) = prepare([chunk], preparation, threads)
+    light, heavy = split_by_density([chunk])
+    for columns in heavy:
+        sums[columns] = _combine_rows(weights, chunk[:, columns].toarray(), threads)
+    on_raw_rows = weights.copy()
+    on_raw_rows[0] = -weights[1:].sum(axis=0)
+    sums[light] = chunk[:, light].astype(np.float64).T @ on_raw_rows
+    return sums

@@ -1,0 +1,105 @@
+"""Large data is not copied: rows are grouped on the Gram matrix, and frames are read in place."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ecdm
+import ecdm.sklearn
+from ecdm._distributions.trim import is_kept
+from support import assert_close
+
+N, P = 24, 6000
+SUBJECTS = np.arange(N) // 2
+GROUPS = np.array([0, 1, 2, 1, 0, 2, 2, 1, 0, 0, 1, 2]).repeat(2)
+TRAIT = np.cos(SUBJECTS**2.0)
+CALLS = {
+    "groups": lambda y, **o: ecdm.group_test(GROUPS, y, **o).statistic,
+    "two groups": lambda y, **o: ecdm.group_test(GROUPS > 0, y, **o).statistic,
+    "groups of subjects": lambda y, **o: ecdm.group_test(GROUPS, y, subjects=SUBJECTS, **o).pvalue,
+    "means": lambda y, **o: ecdm.correlation_test(TRAIT, y, subjects=SUBJECTS, **o).statistic,
+    "pairs": lambda y, **o: ecdm.mean_test(y[::2], y[1::2], paired=True, **o).statistic,
+    "contributions": lambda y, **o: (
+        ecdm.feature_contributions(TRAIT, y, subjects=SUBJECTS, **o).contribution
+    ),
+}
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.parametrize("options", [{}, {"missing": "mean", "scale": True}], ids=str)
+@pytest.mark.parametrize("order", "CF")
+def test_the_gram_matrix_gives_what_copied_rows_give(rng, monkeypatch, call, options, order):
+    y = np.asarray(rng.exponential(size=(N, P)) + 0.05 * GROUPS[:, None] + 1e6, order=order)
+    if options:
+        y[rng.random(y.shape) < 0.02] = np.nan
+    found = call(y, **options)
+    assert np.array_equal(found, call(y, n_threads=1, **options))
+    monkeypatch.setattr("ecdm._input.combinations._LEAST_CELLS", np.inf)
+    assert_close(found, call(y, **options), 1e-8)
+
+
+def test_rows_far_apart_cost_no_digits(rng):
+    y = np.round(rng.normal(size=(N, P)) * 1024) / 1024
+    far = y + 2.0**30 * rng.integers(9, size=(N // 2, P)).repeat(2, axis=0)
+    assert_close(CALLS["pairs"](far), CALLS["pairs"](y))
+    far = y + 2.0**30 * rng.integers(9, size=P) * (GROUPS > 0)[:, None]
+    expected = ecdm.mean_test(far[GROUPS == 0], far[GROUPS > 0]).statistic
+    assert_close(CALLS["two groups"](far), expected)
+
+
+@pytest.mark.filterwarnings("ignore::ecdm.LabelWarning")
+def test_samples_that_are_left_out_may_hold_anything(rng):
+    y = pd.DataFrame(rng.normal(size=(N, P))).rename(index="s{}".format)
+    trait = pd.Series(TRAIT, y.index)[2:]
+    expected = ecdm.correlation_test(trait, y[2:]), ecdm.feature_contributions(trait, y[2:])
+    for stray in (np.nan, 1e12):
+        y.iloc[0, 5] = stray
+        assert_close(ecdm.correlation_test(trait, y, align="labels").pvalue, expected[0].pvalue)
+        assert_close(
+            ecdm.feature_contributions(trait, y, align="labels").contribution,
+            expected[1].contribution,
+        )
+    y.iloc[7, 9] = np.nan
+    with pytest.raises(ValueError, match="s7"):
+        ecdm.correlation_test(trait, y, align="labels")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [ecdm.gram, CALLS["groups"], CALLS["means"], CALLS["contributions"]],
+    ids=["gram", "groups", "means", "contributions"],
+)
+def test_a_frame_is_not_copied(rng, call):
+    y = pd.DataFrame(rng.normal(size=(N, 10 * P)))
+    call(y)  # Modules are imported on first use.
+    tracemalloc.start()
+    call(y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < y.size * 8 / 3
+
+
+def test_estimators_check_a_frame_as_they_do_an_array(rng):
+    y = pd.DataFrame(rng.normal(size=(N, 50))).rename(columns="g{}".format)
+    fitted = ecdm.sklearn.DBDA().fit(y, GROUPS)
+    assert list(fitted.feature_names_in_) == list(y.columns)
+    plain = ecdm.sklearn.DBDA().fit(y.to_numpy(), GROUPS)
+    assert_close(fitted.decision_function(y), plain.decision_function(y.to_numpy()))
+    with pytest.raises(ValueError, match="same order"):
+        fitted.predict(y.iloc[:, ::-1])
+    with pytest.raises(ValueError, match="NaN"):
+        fitted.predict(y * np.nan)
+    with pytest.raises(ValueError, match="inconsistent numbers"):
+        fitted.fit(y, GROUPS[1:])
+
+
+@pytest.mark.parametrize("target", [-1, 0, 3, 9, 10, 22, 23, 500, 1e9])
+def test_trimming_takes_the_earlier_of_equal_entries(rng, target):
+    values, expected, total = rng.integers(-3, 4, size=200).astype(float), [], 0
+    for k in sorted(np.flatnonzero(values), key=lambda k: -abs(values[k])):
+        if total < target:
+            expected.append(k)
+            total += values[k] ** 2
+    assert list(np.flatnonzero(is_kept(values, target))) == sorted(expected)
