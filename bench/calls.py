@@ -156,7 +156,7 @@ def layouts() -> None:
 
 
 def single() -> None:
-    sizes = (8, 22, 53, 102, 128, 200, 500, 2000)
+    sizes = (8, 22, 53, 80, 102, 160, 500, 2000)
     header("single / double, n =", *map(str, sizes))
     for dtype, order, scale in [
         ("f4", "C", False),
@@ -170,7 +170,7 @@ def single() -> None:
             calls = {
                 p: partial(ecdm.gram, x, scale=scale, precision=p) for p in ("single", "double")
             }
-            times = take_turns(calls, rounds=3, seconds=0.1)
+            times = take_turns(calls, rounds=6, seconds=0.1)
             cells.append(f"{min(times['single']) / min(times['double']):.2f}")
         row(f"{np.dtype(dtype)}, {order} order{', scaled' * scale}", *cells)
 

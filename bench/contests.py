@@ -56,16 +56,6 @@ def against_the_ceiling(n: int, p: int) -> Contest:
     return {**contest, "x @ x.T": lambda: x @ x.T}
 
 
-def layouts(n: int, p: int) -> Contest:
-    x = normal(n, p)
-    return {
-        "ecdm": partial(ecdm.trace_of_square, x),
-        "fortran": partial(ecdm.trace_of_square, np.asfortranarray(x)),
-        "float32": partial(ecdm.trace_of_square, x.astype(np.float32)),
-        "one thread": partial(ecdm.trace_of_square, x, n_threads=1),
-    }
-
-
 def small_call() -> Contest:
     x, y = normal(2, 20, 100)
     _agree(rivals.numpy_z_test(x, y)[0], ecdm.correlation_test(x, y).statistic)

@@ -1,14 +1,13 @@
 """Simulate the RV interval, the covariance tests, the spiked test and the outlier test."""
 
 import itertools
-import warnings
 from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from common import best_times, compressed, header, leukemia, row, run_sections, simulate
+from common import compressed, header, leukemia, row, run_sections, simulate
 
 RUNS = 2000
 
@@ -134,27 +133,5 @@ def nothing_to_find() -> None:
         row(*setting, *cells)
 
 
-def speed() -> None:
-    warnings.simplefilter("ignore", ecdm.RowOrderWarning)
-    x, cell = leukemia()["x"], leukemia()["cell"]
-    calls = {
-        f'`structure_test`, `"{s}"`': partial(ecdm.structure_test, x, s)
-        for s in ("sphericity", "intraclass", "diagonal")
-    }
-    calls |= {
-        "`count_spikes`": partial(ecdm.count_spikes, x),
-        "`find_outliers`": partial(ecdm.find_outliers, x),
-        "`sparse_pca`, 5 components": partial(ecdm.sparse_pca, x, 5),
-        "`sparse_mean`": partial(ecdm.sparse_mean, x[:95], x[95:]),
-        "`covariance_test`": partial(ecdm.covariance_test, x[:95], x[95:]),
-        "`spiked_mean_test`, 20 + 20": partial(ecdm.spiked_mean_test, x[:20], x[20:40]),
-        "`BiasCorrectedSVC.fit`": partial(ecdm.sklearn.BiasCorrectedSVC().fit, x, cell),
-    }
-    times = best_times({"gram": partial(ecdm.gram, x), **calls}, rounds=2)
-    header("call", "ms", "as a multiple of `gram`")
-    for name in calls:
-        row(name, f"{times[name] * 1e3:.0f}", f"{times[name] / times['gram']:.1f}")
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, interval, covariance, structure, spiked, nothing_to_find, speed)
+    run_sections(__doc__, interval, covariance, structure, spiked, nothing_to_find)

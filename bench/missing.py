@@ -181,8 +181,8 @@ def levels() -> None:
 def _single(rng: Generator, name: str) -> str:
     data, changes = leukemia(), []
     for _ in range(200):
-        rows = rng.permutation(128)[: rng.integers(20, 100)]
-        y, trait = data["x"][rows], data["cell"][rows] == "B"
+        rows = rng.permutation(128)[: rng.integers(80, 129)]  # With fewer, float64 is used.
+        y, trait = data["x"][rows].astype(np.float32), data["cell"][rows] == "B"
         trait = rng.permutation(trait) if rng.random() < 0.5 else trait
         if min(trait.sum(), (~trait).sum()) < 4:
             continue

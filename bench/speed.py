@@ -45,14 +45,6 @@ def limit() -> None:
             row(shape, kind, *_against_the_ceiling({name: pick(t) for name, t in runs.items()}))
 
 
-def layouts() -> None:
-    variants = ("fortran", "float32", "one thread")
-    header("n x p", *variants)
-    for n, p in contests.SHAPES:
-        t = best_times(contests.layouts(n, p), rounds=4, seconds=0.1)
-        row(f"{n} x {p:,}", *(f"{t[name] / t['ecdm']:.2f}" for name in variants))
-
-
 def methods() -> None:
     header("call", "ecdm, ms", "rival, ms", "ratio")
     for name, contest in contests.METHODS.items():
@@ -76,4 +68,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, limit, layouts, methods, workloads, growth)
+    run_sections(__doc__, rivals, limit, methods, workloads, growth)

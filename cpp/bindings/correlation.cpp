@@ -5,6 +5,7 @@
 #include "bindings/arguments.hpp"
 #include "core/statistics/correlate.hpp"
 #include "core/statistics/rotation.hpp"
+#include "core/statistics/strongest.hpp"
 
 namespace ecdm::bindings {
 namespace {
@@ -12,7 +13,7 @@ namespace {
 // As _forms.form.Projection, and _design.methods.Method.for_core.
 using DesignArguments =
     std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
-using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double, double>;
+using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double, double, bool>;
 
 Design as_design(const DesignArguments& given, Index n) {
   const auto& [basis, inverse, strata, subjects] = given;
@@ -26,9 +27,9 @@ Design as_design(const DesignArguments& given, Index n) {
 }
 
 Method as_method(const MethodArguments& given) {
-  const auto [null, is_ecdm, count, seed, lacking_share, trace] = given;
+  const auto [null, is_ecdm, count, seed, lacking_share, trace, whitens] = given;
   require(null >= 0 && null <= int(Null::rotation), "unknown null distribution");
-  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share, trace};
+  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share, trace, whitens};
 }
 
 Eigen::Map<Matrix> as_gram(py::array gram) {
@@ -60,7 +61,7 @@ std::variant<Block, Sets> as_sets(const py::object& given, Block block) {
 }
 
 py::array correlate_of(const py::object& x, const py::object& y, const DesignArguments& of_design,
-                       const MethodArguments& of_method, int threads) {
+                       const MethodArguments& of_method, int threads, Maybe<py::array> out) {
   const Block first = as_block(x), second = as_block(y);
   const Index n = rows_of(first);
   require(rows_of(second) == n && n >= 4, "expected the same 4 or more samples");
@@ -71,13 +72,45 @@ py::array correlate_of(const py::object& x, const py::object& y, const DesignArg
   const Index p = a && b ? a->cols + b->cols : 2048;
   const bool is_brief = n <= 64 && p < 2048 && n * n * p <= 1'000'000;
   auto sets = as_sets(y, second);
+  const Index room = 2 * method.resampling.count + 2;
+  Row maxima = out ? Row(as_output(*out, 1, room)) : Row();
   const auto sums = run(
       threads,
-      [&](Context& context) { return correlate(context, first, std::move(sets), design, method); },
+      [&](Context& context) {
+        return correlate(context, first, std::move(sets), design, method, out ? &maxima : nullptr);
+      },
       is_brief ? kernel_for_brief_work() : default_kernel());
+  if (out) as_output(*out, 1, room) = maxima;
   Flat<double> records({sums.size(), sizeof(TestSums) / sizeof(double)});
   if (!sums.empty()) std::memcpy(records.mutable_data(), sums.data(), records.nbytes());
   return records;
+}
+
+void count_reaching_of(const py::object& y, const Flat<double>& scales, const py::array& draws,
+                       const Maybe<std::pair<Positions, Positions>>& memberships,
+                       const Flat<double>& thresholds, py::array out, int threads,
+                       const PreparationOptions& options) {
+  const Groups group({y});
+  const Stack stack(default_kernel(), group.views(), Anchors::relative, as_preparation(options));
+  const auto rows = as_matrix(draws);
+  const Index sets = thresholds.size(), count = as_matrix(out).cols();
+  require(rows.cols() == stack.rows() && rows.rows() % count == 0, "expected rows for each draw");
+  auto counts = as_output(out, sets, count);
+  Memberships members;
+  if (memberships) {
+    members.sets = as_positions(memberships->first, sets);
+    members.offsets = as_vector(memberships->second);
+    const auto& offsets = members.offsets;
+    require(Index(offsets.size()) == stack.cols() + 1 && offsets.front() == 0 &&
+                offsets.back() == Index(members.sets.size()) &&
+                std::is_sorted(offsets.begin(), offsets.end()),
+            "expected the sets of each feature");
+  }
+  run(threads, [&, of_features = as_row(scales, stack.cols()),
+                of_sets = as_row(thresholds, sets)](Context& context) {
+    count_reaching(context, stack, of_features, rows, rows.rows() / count, members, of_sets,
+                   counts);
+  });
 }
 
 auto u_centre_of(const py::array& gram, const DesignArguments& given, int threads) {
@@ -141,7 +174,10 @@ double log_quadratic_tail_of(const std::vector<double>& weights) {
 
 void register_correlation(py::module_& module) {
   const auto design = "design"_a = DesignArguments();
-  module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a);
+  module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a,
+             "maxima"_a.noconvert() = py::none());
+  module.def("count_reaching", &count_reaching_of, "y"_a, "scales"_a, "draws"_a, "memberships"_a,
+             "thresholds"_a, "out"_a.noconvert(), "threads"_a, "preparation"_a);
   module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
   module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);

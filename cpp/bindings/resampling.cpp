@@ -21,7 +21,7 @@ auto permute_product_of(const py::array& a, const py::array& b, Index n_resample
                         std::uint64_t seed, int threads) {
   const auto first = as_square(a), second = as_square(b, first.rows());
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
-    return permute_product(context, first, second, strata_of(first.rows()), resampling);
+    return permute_product(context, first, second, resampling);
   }));
 }
 

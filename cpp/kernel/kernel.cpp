@@ -1,5 +1,6 @@
 // Compiled once for each instruction set. The build names the table (ECDM_KERNEL_TABLE) and
 // renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
+#include "kernel/draws.hpp"
 #include "kernel/entries.hpp"
 #include "kernel/features.hpp"
 #include "kernel/multiply.hpp"
@@ -72,6 +73,9 @@ const Kernel ECDM_KERNEL_TABLE = {
     add_quadratic_forms,
     project,
     add_pair_squares,
+    add_draw_products<false>,
+    add_draw_products<true>,
+    sum_members,
     shifted_dots,
     row_sums,
     dot,

@@ -101,6 +101,16 @@ struct alignas(64) GroupTerms {
   Values step;  // The filled first row less the first group's, before scaling.
 };
 
+// Resamples that are taken at once. A block of draws has a row of this many for each sample.
+constexpr Index kDraws = 24;
+
+// Cell s * lanes + l of row r is data[r * stride + s * sliver_stride + l]: a matrix's rows, or a
+// panel's features.
+struct Rows {
+  const double* data;
+  Index count, length, stride, sliver_stride;
+};
+
 // The sums of a, a^2, a^3 and a b.
 struct RowSums {
   double values, squares, cubes, products;
@@ -218,6 +228,13 @@ struct Kernel {
   // i < j of ECDM's split h.
   void (*add_pair_squares)(const double* rows, Index h, Index n, const double* m1, const double* m2,
                            double* out);
+
+  // out[r * kDraws + w] += coefficient * (row r . draw w); and the same with that product squared.
+  void (*add_draw_products)(const Rows& rows, const double* draws, double coefficient, double* out);
+  decltype(add_draw_products) add_draw_squares;
+
+  // out[w] = sum over k of terms[members[k] * kDraws + w]
+  void (*sum_members)(const double* terms, const Index* members, Index count, double* out);
 
   // out[t] = sum over k of (a[k * stride + t] - a_shift[k]) (b[k * stride + t] - b_shift[k]), for
   // t < kPairTile.

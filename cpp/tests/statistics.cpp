@@ -83,7 +83,7 @@ void test_resampling(Context& context) {
   do {
     at_least += a.cwiseProduct(b(order, order) - b).sum() >= -1e-7;
   } while (std::next_permutation(order.begin(), order.end()));
-  const Tally all = permute_product(context, a, b, strata_of(6), {1000, 0});
+  const Tally all = permute_product(context, a, b, {1000, 0});
   expect(all.at_least * 720 == at_least * all.total, "enumerated permutations");
 
   const std::vector<double> values{1, 2, 3, 4, 5, 6, 7, 8};

@@ -8,7 +8,7 @@ _Any: TypeAlias = NDArray[Any]
 _Floats: TypeAlias = NDArray[np.float64]
 _Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
 _Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
-_Method: TypeAlias = tuple[int, bool, int, int, float, float]
+_Method: TypeAlias = tuple[int, bool, int, int, float, float, bool]
 _Group: TypeAlias = Any  # An array, or _input.genotypes.Calls.
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
@@ -87,7 +87,24 @@ def project(
 def squared_pairs_by_feature(x: _Group, scale: float, out: _Floats, threads: int) -> None: ...
 
 # The correlation test.
-def correlate(x: _Block, y: _Block, design: _Design, method: _Method, threads: int) -> _Floats: ...
+def correlate(
+    x: _Block,
+    y: _Block,
+    design: _Design,
+    method: _Method,
+    threads: int,
+    maxima: _Floats | None = None,
+) -> _Floats: ...
+def count_reaching(
+    y: _Group,
+    scales: _Floats,
+    draws: _Floats,
+    memberships: tuple[_Any, _Any] | None,
+    thresholds: _Floats,
+    out: _Floats,
+    threads: int,
+    preparation: _Preparation,
+) -> None: ...
 def u_centre(
     gram: _Floats, design: _Design = ..., threads: int = 1
 ) -> tuple[int, float, float, float, _Floats]: ...

@@ -9,6 +9,7 @@ from ._base.docstrings import documented
 from ._base.messages import Argument, Message, Option
 from ._base.options import Run, check_size, choice, reading, repeatable
 from ._base.types import Align, Axis, Data, Missing, Positions, Precision, Seed
+from ._correlation.adaptive import Adaptive
 from ._correlation.test import carry_out
 from ._design import methods as correlation
 from ._design.choose import Compare, check_compare, choose_design
@@ -41,6 +42,7 @@ def group_test(
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
+    adaptive: bool = False,
     n_resamples: int = 9999,
     rng: Seed = None,
     missing: Missing = "raise",
@@ -77,7 +79,7 @@ def group_test(
         ``"auto"`` is ``"studentized"`` if a group has fewer than 10, and else ``"moments"``. With
         covariates it is ``"robust"``, or ``"moments"`` if fewer than about 5 samples carry the
         difference. Within subjects it flips their signs. Its seed is 0 unless ``rng`` is given.
-    {covariates, subjects, compare, n_resamples, rng}
+    {covariates, subjects, compare, adaptive, n_resamples, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
@@ -125,7 +127,7 @@ def group_test(
         raise TypeError("groups must be a label for each sample; got None")
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     inputs = as_blocks({"y": y}, run, covariates=covariates, subjects=subjects, groups=groups)
-    return GroupStudy(inputs, method, compare, run).test(n_resamples, rng)
+    return GroupStudy(inputs, method, compare, run).test(n_resamples, rng, adaptive)
 
 
 class GroupStudy:
@@ -156,9 +158,22 @@ class GroupStudy:
         trait.name, trait.flags, trait.features = "groups", TRAIT, Labels(self.levels[k == 2 :])
         return trait
 
-    def test(self, n_resamples: int, rng: Seed) -> MeanTestResult:
-        """Return a mean test's result if the design is one of theirs, or the correlation test's."""
+    def test(self, n_resamples: int, rng: Seed, adaptive: bool = False) -> MeanTestResult:
+        """Return the result. The total part of an adaptive test is the plain one."""
         rng = repeatable(rng) if self._method == "auto" else rng
+        if not correlation.check_adaptive(adaptive, self._method):
+            return self._plain(n_resamples, rng)
+        plan, name = self.plan, self._method
+        if name == "auto":
+            name = "moments" if plan.design.is_within else self._default()
+        method = correlation.method_named(name, "u", False, n_resamples, rng, True)
+        adapter = Adaptive(plan, method if name == "rotation" else plan.method_for(method))
+        total = self._plain(n_resamples, rng)
+        tails = adapter.of_block(total, plan.design.gram(plan.blocks[1], plan.run))
+        return dataclasses.replace(total, **tails._asdict())
+
+    def _plain(self, n_resamples: int, rng: Seed) -> MeanTestResult:
+        """Return a mean test's result if the design is one of theirs, or the correlation test's."""
         may_be_means = not self._has_covariates and self._method in means.METHODS
         if may_be_means and (
             result := self._by_means(means.METHODS[self._method], n_resamples, rng)

@@ -53,8 +53,8 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
     check_shape(table, 1)
     values = _copy_of(table, by_rows=kind != "log2")
     cells = values.data if table.flags.is_sparse else values
-    if negative := int(np.count_nonzero(cells < 0)):
-        counted = plural(negative, "negative value")
+    if np.fmin.reduce(cells, axis=None, initial=0) < 0:
+        counted = plural(int(np.count_nonzero(cells < 0)), "negative value")
         if kind != "log2":
             raise ValueError(
                 Message(

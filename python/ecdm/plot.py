@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 try:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize, to_rgba_array
+    from matplotlib.lines import Line2D
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError("ecdm.plot needs: pip install matplotlib") from error
@@ -16,12 +19,14 @@ from ._base.options import between, integer
 from ._base.results import printable
 from ._base.types import Floats
 from ._correlation.contributions import FeatureContributions
-from ._correlation.screen import CorrelationScreenResult
+from ._correlation.screen import CorrelationScreenResult, Ranking
 from ._input.align import check_vector_labels
 from ._input.containers import row_labels
 from ._pca.components import PCAResult
 
 __all__ = ["rv_heatmap", "scores", "scree", "top_features", "top_sets"]
+
+_AREA = 130  # Of the largest dot, in square points.
 
 
 def scree(result: PCAResult, *, ax: Axes | None = None) -> Axes:
@@ -108,10 +113,13 @@ def top_sets(
     top: int = 20,
     alpha: float = 0.05,
     *,
-    rank: Literal["pvalue", "rv"] = "pvalue",
+    rank: Ranking = "pvalue",
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the best sets of a screen.
+
+    A set's dot lies at its enrichment. Its area is the RV coefficient, and its colour the
+    direction. A screen with no enrichment gets bars, of RV or of -log10 p.
 
     Parameters
     ----------
@@ -120,9 +128,9 @@ def top_sets(
     top : int, optional
         How many sets to show. Each has its size in brackets.
     alpha : float, optional
-        Sets whose adjusted p-value is above this are grey.
-    rank : {"pvalue", "rv"}, optional
-        What picks the sets, and what the bars show.
+        Sets whose adjusted p-value is above this are hollow, or grey.
+    rank : {"pvalue", "rv", "enrichment", "direction"}, optional
+        What picks the sets, as in ``result.ranking``.
     ax : Axes, optional
 
     Returns
@@ -132,11 +140,49 @@ def top_sets(
     _check_result(result, CorrelationScreenResult, "correlation_screen")
     best = result.ranking(rank)[: integer("top", top, 1)]
     found = result.pvalue_adjusted[best] <= between("alpha", alpha, 0, 1)
+    names = [f"{_short(result.names[s])} ({result.sizes[s]})" for s in best]
+    if result.enrichment is not None:
+        direction = None if result.direction is None else result.direction[best]
+        scores = result.enrichment[best], result.rv[best], direction
+        return _dots(_axes(ax), names, *scores, found, f"adjusted p > {alpha}")
     lengths = result.rv[best] if rank == "rv" else -result.log_pvalue[best] / math.log(10)
     kinds = [(found, "C0", f"adjusted p ≤ {alpha}"), (~found, "0.7", f"adjusted p > {alpha}")]
-    names = [f"{_short(result.names[s])} ({result.sizes[s]})" for s in best]
     ax = _bars(_axes(ax), names, lengths, kinds)
     ax.set_xlabel("RV coefficient" if rank == "rv" else r"$-\log_{10}\,p$")
+    return ax
+
+
+def _dots(
+    ax: Axes,
+    names: list[str],
+    enrichment: Floats,
+    rv: Floats,
+    direction: Floats | None,
+    is_filled: Any,
+    hollow: str,
+) -> Axes:
+    rows, most = np.arange(len(names)), max(float(rv.max()), 1e-3)
+    colours: Any = to_rgba_array(["C0"] * len(names))
+    if direction is not None:
+        limit = max(float(np.abs(direction).max()), 3)
+        scale = ScalarMappable(Normalize(-limit, limit), "coolwarm")
+        colours = scale.to_rgba(direction)
+        ax.figure.colorbar(scale, ax=ax, label="direction: down or up with the trait")
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    ax.hlines(rows, 0, enrichment, color="0.8", linewidth=1, zorder=1)
+    faces = np.where(is_filled[:, None], colours, 1.0)
+    edges: Any = np.where(is_filled[:, None], [0.2, 0.2, 0.2, 1], colours * [0.8, 0.8, 0.8, 1])
+    ax.scatter(enrichment, rows, _AREA * np.maximum(rv / most, 0.05), faces, edgecolors=edges)
+    ax.set_yticks(rows, names, parse_math=False)
+    ax.set(xlabel="enrichment, against the other features", ylim=(len(names) - 0.4, -0.6))
+
+    def key(share: float, face: str) -> Line2D:
+        size = math.sqrt(_AREA * share)
+        return Line2D([], [], ls="", marker="o", ms=size, mfc=face, mec="0.2")
+
+    keys = [(key(share, "0.7"), f"RV {share * most:.2g}") for share in (0.25, 1)]
+    keys += [] if is_filled.all() else [(key(0.25, "white"), hollow)]
+    _legend(ax, keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
     return ax
 
 

@@ -157,7 +157,7 @@ def test_a_failed_allocation_in_a_parallel_region_is_a_memory_error():
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20, -1))
         try:
-            _core.correlate(gram, (y, [0, 1], [0, 1, 2]), design, (0, True, 0, 0, 0.0, 0.0), 2)
+            _core.correlate(gram, (y, [0, 1], [0, 1, 2]), design, (0, True, 0, 0, 0, 0, False), 2)
         except MemoryError:
             print(work() == expected)
     """

@@ -44,6 +44,31 @@ def screened(y, sheet, **options):
     return ecdm.correlation_screen(sheet["t"], y, sets, **{"estimator": "u"} | options)
 
 
+def test_adaptive_tests_say_which_part_found_it(files, run):
+    y, sheet = (frame.drop("007") for frame in files)
+    out, err = run(f"{SCREEN} t --adaptive")
+    table, expected = pd.read_csv(io.StringIO(out), sep="\t"), screened(y, sheet, adaptive=True)
+    assert_close(table["pvalue"], expected.pvalue)
+    assert list(table["found_by"]) == list(pd.DataFrame(expected.pvalue_parts).idxmin(axis=1))
+    assert f"the smallest p-value is {table['found_by'][0]} for 1" in err
+    files[0].assign(G59=files[0]["G59"] / 9 + (files[1]["arm"] == "a")).T.to_csv("table.csv")
+    out, _ = run("means table.csv --samples sheet.csv --group arm --adaptive")
+    assert "The strongest part found it: one or a few features differ." in out
+    _, err = run(f"{SCREEN} t --adaptive --method permutation", 1)
+    assert "--adaptive cannot be used with --method permutation; use --method moments" in err
+
+
+def test_ranks_and_the_advice_when_most_sets_are_significant(files, run, tmp_path):
+    lines = [f"s{k}\tna\tG{k}\tG{k + 1}\tG{30 + k}\tG{31 + 2 * k}\n" for k in range(12)]
+    (tmp_path / "sets.gmt").write_text("".join(lines))
+    assert "--rank enrichment puts first" in run(f"{SCREEN} t")[1]
+    for rank in ("enrichment", "direction"):
+        out, err = run(f"{SCREEN} t --rank {rank} --method permutation --correction max")
+        scores = pd.read_csv(io.StringIO(out), sep="\t")[rank]
+        assert (scores.abs() if rank == "direction" else scores).is_monotonic_decreasing
+        assert "--rank enrichment" not in err
+
+
 @pytest.mark.parametrize("layout", ["genes in rows", "samples in rows", "h5ad"])
 def test_a_screen(files, run, layout):
     y, sheet = (frame.drop("007") for frame in files)
@@ -56,7 +81,9 @@ def test_a_screen(files, run, layout):
     out, err = run(line)
     table, expected = pd.read_csv(io.StringIO(out), sep="\t"), screened(y, sheet)
     fields = ["statistic", "pvalue", "pvalue_adjusted", "rv"]
-    assert list(table) == ["name", "size", *fields, "drivers", "description", "directions"]
+    scores = ["enrichment", "direction"]
+    assert list(table) == ["name", "size", *fields, "drivers", "description", "directions", *scores]
+    fields += scores
     assert table[["name", "size"]].values.tolist() == [["'=near()", 4], ["far", 3]]
     np.testing.assert_allclose(table[fields].T, [getattr(expected, f) for f in fields], rtol=1e-9)
     best = y[["G3", "G9", "@G28"]].apply(

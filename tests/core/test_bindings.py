@@ -17,7 +17,7 @@ from ecdm._forms.form import MEAN, Projection
 from ecdm._input.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
-METHOD = 1, True, 3, 0, 1e-7, np.nan
+METHOD = 1, True, 3, 0, 1e-7, np.nan, False
 
 
 def test_the_stubs_name_the_arguments_that_the_binary_takes():
@@ -78,7 +78,7 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: screen(basis=SQUARE[:1], inverse=np.eye(4)),
         lambda: screen(basis=SQUARE),
         lambda: screen(subjects=[0, 1]),
-        lambda: screen(method=(6, True, 3, 0, 0.0, 0.0)),
+        lambda: screen(method=(6, True, 3, 0, 0.0, 0.0, False)),
         lambda: _core.u_centre(SQUARE.copy(), Projection(DATA)),
         lambda: _core.solve_for_diagonal(np.ones(5), MEAN, 1),
         lambda: _core.solve_for_diagonal(np.ones(4), Projection(SQUARE), 1),
@@ -137,7 +137,12 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     before, codes = x.copy(), np.arange(n) // 2
     designs = [MEAN, Projection(out, strata=codes), Projection(out, b), Projection(subjects=codes)]
     design = data.draw(st.sampled_from([*designs, Projection(out, subjects=codes // 3)]))
-    method = data.draw(st.integers(0, 5)), data.draw(st.booleans()), *METHOD[2:]
+    method = (
+        data.draw(st.integers(0, 5)),
+        data.draw(st.booleans()),
+        *METHOD[2:6],
+        data.draw(st.booleans()),
+    )
     for function, *arguments in [
         (_core.add_gram, [x], "absolute", False, a.copy(), threads),
         (_core.add_sparse_gram, offsets, columns, columns, [n], "relative", a.copy(), threads),
@@ -160,6 +165,28 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.feature_forms, a, b, b.ravel()[:n], x, x.ravel()[:3], out, threads),
         (_core.mean_rows, x, codes, np.empty((3, (n + 1) // 2)), threads),
         (_core.inverse_of_square, out, a.copy()),
+        (
+            _core.count_reaching,
+            a,
+            b.ravel()[:n],
+            a,
+            None,
+            [1.0],
+            np.ones((1, n)),
+            1,
+            ("mean", True),
+        ),
+        (
+            _core.count_reaching,
+            x,
+            [1, 1, 1],
+            a,
+            (columns, offsets),
+            [1, 2, 3],
+            out,
+            1,
+            ("raise", False),
+        ),
         (_core.project, [a], x, np.zeros((n, 3)), threads),
         (_core.flip_signs, a, 30, 0, threads),
         (_core.permute_studentized, a, [4, n - 4], np.eye(2), 30, 0, threads),

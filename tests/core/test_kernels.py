@@ -108,6 +108,8 @@ def test_the_other_kernels(kernel):
         "covariance/test_estimators.py",
         "core/test_kernels.py::test_any_shape_strides_and_dtype",
         "core/test_arithmetics.py",
+        "correlation/test_products.py",
+        "correlation/test_adaptive.py::test_each_part_is_its_definition",
         "distributions/test_moments.py::test_trace_of_cube",
     ]
     done = subprocess.run(

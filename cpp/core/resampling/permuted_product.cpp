@@ -73,15 +73,39 @@ double PermutedProduct::change(const Order& order, Index i, Index j) const {
   return (sums[0] + sums[1]) + (sums[2] + sums[3]) + 2 * a_i[j] * b_i[order[j]];
 }
 
-Statistic PermutedProduct::statistic() const {
-  const auto product = [this](const Order& order, std::vector<double>&) { return of(order); };
-  return {product, 16.0 * double(fixed_.size()), tolerance()};
+Statistic PermutedProduct::statistic() const { return gathered(fixed_, moving_, tolerance()); }
+
+Statistic gathered(const ConstMatrixRef& a, const ConstMatrixRef& b, double tolerance) {
+  const auto product = [&](const Order& order, std::vector<double>&) {
+    return gathered_product(a, b, order);
+  };
+  return {product, 16.0 * double(a.size()), tolerance};
 }
 
 Tally permute_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b,
-                      const Strata& strata, const Resampling& resampling) {
+                      const Strata& strata, const Resampling& resampling, const Factors& of_a) {
   const PermutedProduct product(a, b, strata);
-  return permute(context, product.orders(), product.statistic(), resampling);
+  if (of_a.rank() == 0 || of_a.rank() > most_factors(context.kernel(), a.rows()))
+    return permute(context, product.orders(), product.statistic(), resampling);
+  const Draws draws = permutations(product.orders(), resampling);
+  return tally(context, product.moves_a() ? draws : inverses(draws),
+               factors_with_matrix(context, of_a, b))[0];
+}
+
+// A member's product with a twin stands for that with itself.
+Tally permute_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b,
+                      const Resampling& resampling) {
+  const Index n = a.rows();
+  const Strata strata = strata_of(n);
+  const Orders groups(a, a.norm(), strata);
+  Row diagonal = Row::Zero(n);
+  for (Index i = 0; i < n; ++i) {
+    Index j = 0;
+    while (j < n && (j == i || !groups.are_twins(i, j))) ++j;
+    if (j < n) diagonal[i] = a(i, j);
+  }
+  const Factors of_a = factor(context, a, diagonal, a.norm(), most_factors(context.kernel(), n));
+  return permute_product(context, a, b, strata, resampling, of_a);
 }
 
 }  // namespace ecdm

@@ -2,7 +2,7 @@
 // correlation and mean tests share it.
 #pragma once
 
-#include "core/resampling/resample.hpp"
+#include "core/resampling/products.hpp"
 #include "core/support/matrix.hpp"
 
 namespace ecdm {
@@ -14,6 +14,7 @@ class PermutedProduct {
 
   const Orders& orders() const { return move_a_ ? of_a_ : of_b_; }
   const Orders& places() const { return move_a_ ? of_b_ : of_a_; }  // Of the side that stays.
+  bool moves_a() const { return move_a_; }
   double tolerance() const { return kTieTolerance * a_norm_ * b_norm_; }
 
   // Half of the product, in O(n^2).
@@ -32,7 +33,15 @@ class PermutedProduct {
   const ConstMatrixRef &fixed_, &moving_;
 };
 
+// Half of the product as b moves, with this tolerance. It keeps references to both.
+Statistic gathered(const ConstMatrixRef& a, const ConstMatrixRef& b, double tolerance);
+
+// By matrix products if a's factors are given and are few, and else by gathering.
 Tally permute_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b,
-                      const Strata& strata, const Resampling& resampling);
+                      const Strata& strata, const Resampling& resampling, const Factors& of_a);
+
+// The same with no strata. It finds the factors itself, if a stands for a few groups.
+Tally permute_product(Context& context, const ConstMatrixRef& a, const ConstMatrixRef& b,
+                      const Resampling& resampling);
 
 }  // namespace ecdm

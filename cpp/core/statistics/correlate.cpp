@@ -2,18 +2,27 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 #include "core/resampling/multilevel.hpp"
 #include "core/statistics/groups.hpp"
+#include "core/statistics/permuted_trait.hpp"
 #include "core/statistics/rotation.hpp"
+#include "core/statistics/whiten.hpp"
 #include "core/sums/low_rank.hpp"
 #include "core/sums/pairs.hpp"
 
 namespace ecdm {
 namespace {
 
+// A trait of more columns is not worth factoring.
+constexpr Index kMostColumns = 20;
+
 // One thread's scratch.
 struct Workspace {
+  Row* maxima() { return own_maxima.size() > 0 ? &own_maxima : nullptr; }
+
+  Row own_maxima;
   Matrix gram, between;
   GramWorkspace kernel;
   LowRankSet low_rank;
@@ -39,12 +48,11 @@ void add_fourth_powers(const ConstMatrixRef& u, Invariants& sums) {
   }
 }
 
-// Sums the entries of `terms` for each pair of subjects, and leaves out those that have no part.
-Matrix sum_by_subject(const Matrix& terms, const Strata& subjects) {
+// Sums the entries of `terms` for each pair of subjects, and lists those that have a part.
+Matrix sum_by_subject(const Matrix& terms, const Strata& subjects, std::vector<Index>& kept) {
   const auto count = Index(subjects.size());
   Matrix sums = Matrix::Zero(count, count);
   Row total(terms.cols());
-  std::vector<Index> kept;
   const double noise = 1e-11 * terms.cwiseAbs().maxCoeff();
   for (Index s = 0; s < count; ++s) {
     total.setZero();
@@ -54,8 +62,10 @@ Matrix sum_by_subject(const Matrix& terms, const Strata& subjects) {
     }
     if (sums.row(s).cwiseAbs().maxCoeff() > noise) kept.push_back(s);
   }
-  return sums(kept, kept);
+  return sums;
 }
+
+double share(const Tally& tally) { return double(tally.at_least) / double(tally.total); }
 
 // What x, the design and the method settle, whichever y is tested.
 class Test {
@@ -77,6 +87,8 @@ class Test {
     }
     start_.weights = invariants(weights_, sums, method.weights_trace_of_cube, workspace);
     if (!design.is_within()) start_.log_least = log_least(u, own);
+    if (method.null == Null::permutation && !design.is_within())
+      permuted_.emplace(context, weights_, factors_of(u, x), design.strata, method.resampling);
     if (method.null == Null::rotation) {
       const Matrix gram = residual_gram(context, u, x.excess, design);
       Index largest;
@@ -85,23 +97,53 @@ class Test {
     }
   }
 
-  TestSums of(const ConstMatrixRef& u, const Centring& y, Workspace& own,
-              double trace = kNotComputed) const {
+  const std::optional<PermutedTrait>& permuted() const { return permuted_; }
+
+  Centring u_centre_y(MatrixRef gram, Workspace& own) const {
+    if (method_.whitens) return u_centre_whitened(context_, gram, design_, &own.between);
+    return u_centre(context_, gram, design_, &own.between);
+  }
+
+  TestSums of(const ConstMatrixRef& u, const Centring& y, Workspace& own) const {
+    TestSums sums = unpermuted(u, y, own, kNotComputed);
+    if (permuted_ && sums.yy > 0) sums.pvalue = share(permuted_->of(u, own.maxima()));
+    return sums;
+  }
+
+  // A set that the batch keeps has no p-value yet.
+  TestSums of_set(const Sets& y, Index s, Workspace& own, PermutedTrait::Batch* batch) const {
+    if (start_.xx == 0) return start_;
+    View set = y.data;
+    set.columns = y.columns.data() + y.offsets[s];
+    set.cols = y.offsets[s + 1] - y.offsets[s];
+    const bool needs_gram = batch || method_.whitens || method_.null == Null::rotation;
+    if (design_.is_independent() && !needs_gram && has_low_rank(set) &&
+        own.low_rank.read(context_, set, own.kernel)) {
+      return of_low_rank(own);
+    }
+    const MatrixRef u = block_gram(context_, set, own.gram, own.kernel);
+    const Centring centring = u_centre_y(u, own);
+    TestSums sums = unpermuted(u, centring, own, kNotComputed);
+    if (batch && sums.yy > 0 && !batch->keep(s, u, centring))
+      sums.pvalue = share(permuted_->of(u, own.maxima()));
+    return sums;
+  }
+
+ private:
+  TestSums unpermuted(const ConstMatrixRef& u, const Centring& y, Workspace& own,
+                      double trace) const {
     TestSums sums = started(y);
     sums.yy = start_.xx == 0 ? 0 : pair_squares(u, y.sums);
     if (sums.yy == 0) return sums;
     sums.xy = u_product(context_, weights_, u);
     sums.y = invariants(u, y.sums, trace, own.kernel);
     if (design_.is_within()) {
-      flip_subjects(weights_.cwiseProduct(own.between), sums, own.kernel);
+      flip_subjects(weights_.cwiseProduct(own.between), sums, own);
       return sums;
     }
     sums.log_least = std::max(sums.log_least, log_least(u, y.sums));
     if (method_.null == Null::sign_moments) {
       add_sign_sums(weights_.cwiseProduct(u), sums, own.kernel);
-    } else if (method_.null == Null::permutation) {
-      sums.pvalue =
-          share(permute_product(context_, weights_, u, design_.strata, method_.resampling));
     } else if (method_.null == Null::multilevel) {
       const ConstMatrixRef weights = weights_;
       const PermutedProduct product(weights, u, design_.strata);
@@ -115,17 +157,6 @@ class Test {
     return sums;
   }
 
-  TestSums of_set(const View& set, Workspace& own) const {
-    if (start_.xx == 0) return start_;
-    if (design_.is_independent() && method_.null != Null::rotation && has_low_rank(set) &&
-        own.low_rank.read(context_, set, own.kernel)) {
-      return of_low_rank(own);
-    }
-    const MatrixRef u = block_gram(context_, set, own.gram, own.kernel);
-    return of(u, u_centre(context_, u, design_, &own.between), own);
-  }
-
- private:
   // tr(U^3) then needs no n^3 work, and the plain "u" test no n x n matrix either.
   TestSums of_low_rank(Workspace& own) const {
     LowRankSet& set = own.low_rank;
@@ -135,13 +166,22 @@ class Test {
     const EntrySums entries = set.entry_sums(context_, weights_, u, own.kernel);
     const Centring y{set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}};
     const double trace = set.trace_of_cube(context_, entries.weighted_squares, own.kernel);
-    if (needs_u) return of(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
+    if (needs_u) return unpermuted(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
     TestSums sums = started(y);
     sums.xy = entries.products, sums.yy = entries.squares / 2;
     sums.y = {entries.squares, entries.cubes, trace};
     sums.log_least = std::max(sums.log_least,
                               Orders::log_least_share_of_samples(set.features(), design_.strata));
     return sums;
+  }
+
+  // ECDM's weights have none, since its halves slide.
+  Factors factors_of(const ConstMatrixRef& u, const Centring& x) const {
+    if (method_.is_ecdm) return {};
+    const double norm = std::sqrt(x.sums.squares);
+    if (design_.is_independent()) return factor(context_, u, x.excess, norm, kMostColumns);
+    const Matrix gram = residual_gram(context_, u, x.excess, design_);
+    return factor(context_, gram, gram.diagonal(), norm, kMostColumns);
   }
 
   TestSums started(const Centring& y) const {
@@ -176,19 +216,20 @@ class Test {
     if (sums.sign_squares == 0) sums.yy = 0;
   }
 
-  void flip_subjects(const Matrix& terms, TestSums& sums, GramWorkspace& workspace) const {
-    const Matrix by_subject = sum_by_subject(terms, design_.subjects);
+  void flip_subjects(const Matrix& terms, TestSums& sums, Workspace& own) const {
+    std::vector<Index> kept;
+    const Matrix of_all = sum_by_subject(terms, design_.subjects, kept);
+    const Matrix by_subject = of_all(kept, kept);
     if (by_subject.rows() < 2) {
       sums.yy = 0;
       return;
     }
     sums.log_least = double(1 - by_subject.rows()) * std::log(2.0);
-    add_sign_sums(by_subject, sums, workspace);
-    if (method_.null == Null::permutation)
-      sums.pvalue = share(flip_signs(context_, by_subject, method_.resampling));
+    add_sign_sums(by_subject, sums, own.kernel);
+    if (method_.null != Null::permutation) return;
+    sums.pvalue = share(flip_signs(context_, by_subject, method_.resampling));
+    if (own.maxima()) flip_signs(context_, of_all, method_.resampling, own.maxima());
   }
-
-  static double share(const Tally& tally) { return double(tally.at_least) / double(tally.total); }
 
   Context& context_;
   const Design& design_;
@@ -196,38 +237,53 @@ class Test {
   Matrix weights_;  // The U-centred C for which <C, U_y> is the sum over pairs with any y.
   Row trait_;       // For rotation: x, given the covariates, as a unit vector.
   TestSums start_;  // With x's part filled in.
+  std::optional<PermutedTrait> permuted_;
 };
 
-std::vector<TestSums> screen(Context& context, const Test& test, const Sets& y, Index resamples) {
-  const Index sets = Index(y.offsets.size()) - 1, n = y.data.rows;
+std::vector<TestSums> screen(Context& context, const Test& test, const Sets& y, Index resamples,
+                             Row* maxima) {
+  const Index sets = y.count(), n = y.data.rows;
   const double per_cell = double(y.columns.size()) + double(sets) * (256 + 16 * double(resamples));
-  const int workers = context.workers(sets, double(n) * double(n) * per_cell);
-  std::vector<Workspace> workspaces(workers);
+  std::vector<Workspace> workspaces(context.workers(sets, double(n) * double(n) * per_cell));
+  for (Workspace& own : workspaces) own.own_maxima = maxima ? *maxima : Row();
   std::vector<TestSums> results(sets);
-  context.parallel_for(sets, workers, [&](Index s, int worker) {
-    View set = y.data;
-    set.columns = y.columns.data() + y.offsets[s];
-    set.cols = y.offsets[s + 1] - y.offsets[s];
-    results[s] = test.of_set(set, workspaces[worker]);
-  });
+  for (Range some{0, 0}; some.end < sets;) {
+    std::optional<PermutedTrait::Batch> batch;
+    if (test.permuted()) batch.emplace(*test.permuted(), y, some.end);
+    some = batch ? batch->sets() : Range{0, sets};
+    context.parallel_for(length(some), int(workspaces.size()), [&](Index k, int worker) {
+      const Index s = some.begin + k;
+      results[s] = test.of_set(y, s, workspaces[worker], batch ? &*batch : nullptr);
+    });
+    if (!batch) break;
+    const std::vector<Tally> tallies = batch->tallies(maxima);
+    for (Index s = some.begin; s < some.end; ++s) {
+      if (batch->has(s)) results[s].pvalue = share(tallies[s - some.begin]);
+    }
+  }
+  for (const Workspace& own : workspaces) {
+    if (maxima) *maxima = maxima->cwiseMax(own.own_maxima);
+  }
   return results;
 }
 
 }  // namespace
 
 std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, Sets> y,
-                                const Design& design, const Method& method) {
+                                const Design& design, const Method& method, Row* maxima) {
   Workspace own;
   Matrix x_gram;
   MatrixRef ux = block_gram(context, x, x_gram, own.kernel);
   const Centring first = u_centre(context, ux, design);
   const Test test(context, ux, first, design, method, own.kernel);
   if (const Sets* sets = std::get_if<Sets>(&y))
-    return screen(context, test, *sets, method.resampling.count);
+    return screen(context, test, *sets, method.resampling.count, maxima);
 
   MatrixRef uy = block_gram(context, std::get<Block>(y), own.gram, own.kernel);
-  const Centring second = u_centre(context, uy, design, &own.between);
+  const Centring second = test.u_centre_y(uy, own);
+  if (maxima) own.own_maxima = *maxima;
   TestSums sums = test.of(uy, second, own);
+  if (maxima) *maxima = own.own_maxima;
   if (method.lacking_share > 0 && sums.yy > 0 && !design.is_within()) {
     const ConstMatrixRef a = ux, b = uy;
     sums.may_lack_a_direction = may_lack_a_direction(

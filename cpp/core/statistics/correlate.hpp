@@ -5,7 +5,7 @@
 #include <variant>
 #include <vector>
 
-#include "core/resampling/resample.hpp"
+#include "core/resampling/products.hpp"
 #include "core/statistics/design.hpp"
 
 namespace ecdm {
@@ -21,12 +21,7 @@ struct Method {
   Resampling resampling{};
   double lacking_share = 0;  // For `may_lack_a_direction`, which is not asked if this is zero.
   double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
-};
-
-// Set s has the columns from columns[offsets[s]] up to columns[offsets[s + 1]].
-struct Sets {
-  View data;
-  std::vector<Index> columns, offsets;
+  bool whitens = false;  // Whether y's Gram matrix is replaced, as in whiten.hpp.
 };
 
 // A Gram matrix is overwritten, with one that gives the same test (unless it is within subjects).
@@ -57,7 +52,9 @@ struct TestSums {
 };
 
 // Tests x against y, or against each of its sets. Every set meets the same permutations.
+// The maxima are as in `tally`, of xy over the root of weights.squares y.squares, or within
+// subjects of sign_squares. They need room for twice the resamples, and two more.
 std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, Sets> y,
-                                const Design& design, const Method& method);
+                                const Design& design, const Method& method, Row* maxima = nullptr);
 
 }  // namespace ecdm

@@ -127,7 +127,8 @@ Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Ind
                  resampling);
 }
 
-Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& resampling) {
+Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& resampling,
+                 Row* maxima) {
   const Index n = w.rows();
   const auto sum = [&](const Order& order, std::vector<double>& signs) {
     signs.resize(n);
@@ -138,7 +139,10 @@ Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& re
     }
     return total;
   };
-  return flip(context, n, {sum, double(n * n), kTieTolerance * w.norm()}, resampling);
+  const double norm = w.norm();
+  const Statistic half{sum, double(n * n), kTieTolerance * norm};
+  const Statistics whole = one_by_one(context, half, maxima ? 2 / norm : 1);
+  return tally(context, sign_flips(n, resampling), whole, maxima)[0];
 }
 
 }  // namespace ecdm

@@ -17,6 +17,8 @@ Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Ind
                           const Resampling& resampling);
 
 // The sum of s_i s_j w(i, j) under random signs s, for a symmetric w with a zero diagonal.
-Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& resampling);
+// The maxima, as in `tally`, are of the sum over w's norm.
+Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& resampling,
+                 Row* maxima = nullptr);
 
 }  // namespace ecdm

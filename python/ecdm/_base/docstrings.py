@@ -49,6 +49,13 @@ compare : {"auto", "between", "within"}, optional
     subjects, by flipping their signs. ``"auto"`` is ``"between"`` if under 0.1% of the
     trait's sum of squares is within subjects. The result's ``design`` says which was used.
 
+adaptive : bool, optional
+    Whether to combine three tests by Cauchy's rule: this one, with ``estimator="u"``; the same
+    after whitening y, for effects off its strongest components; and the one feature that fits
+    best, against up to ``n_resamples`` draws of the trait. It finds more in most real data, and a
+    little less along the first component. It takes a trait of at most 20 columns or levels, with
+    ``"moments"``, ``"robust"`` or ``"rotation"``. Its seed is 0 unless ``rng`` is given.
+
 rng : int or numpy.random.Generator, optional
     The source of the permutations.
 

@@ -108,6 +108,8 @@ def as_frame(kind: str, names: Any, columns: Mapping[str, Array]) -> Any:
 
 
 def _show(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_show(item)}" for name, item in value.items())
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, Mapping):

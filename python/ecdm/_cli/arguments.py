@@ -4,8 +4,10 @@ import argparse
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
+from .._correlation.screen import RANKINGS
 from .._design.choose import COMPARE
 from .._design.methods import METHODS
+from .._distributions.multiple import CORRECTIONS
 from .._group_test import METHODS as GROUP_METHODS
 from .._transform import KINDS
 
@@ -74,6 +76,8 @@ def make_parser() -> Parser:
     _add([test, screen], "--method", described(METHODS), choices=METHODS, default="moments")
     _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"), default="u")
     _add_design([test, screen, means])
+    adaptive = "also look for effects in a few features, or off the strongest components"
+    _add([screen, means], "--adaptive", adaptive, action="store_true")
     _add([screen, means], "--levels", "compare just these levels", type=_names, metavar="A,B")
     _add([screen, pca], "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
     _add([screen, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
@@ -96,9 +100,11 @@ def _add_screen(to: list[Any]) -> None:
     _add(to, "--min-size", "skip sets with fewer features", type=int, default=1, metavar="N")
     _add(to, "--max-size", "skip sets with more features", type=int, metavar="N")
     corrections = "bh: Benjamini-Hochberg; by: Benjamini-Yekutieli; holm: family-wise error"
-    _add(to, "--correction", corrections, choices=("bh", "by", "holm"), default="bh")
-    ranks = "sort the sets by p-value, or by RV, the strength of the relation"
-    _add(to, "--rank", ranks, choices=("pvalue", "rv"), default="pvalue")
+    corrections += "; max: the same by the largest z, with --method permutation"
+    _add(to, "--correction", corrections, choices=CORRECTIONS, default="bh")
+    ranks = "sort the sets by p-value; by RV, the strength of the relation; or against the other "
+    ranks += "features, by enrichment or by a common direction"
+    _add(to, "--rank", ranks, choices=RANKINGS, default="pvalue")
     _add(to, "--drivers", "leading features to list for a set", type=int, default=5, metavar="N")
 
 

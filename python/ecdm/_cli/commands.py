@@ -71,15 +71,16 @@ def screen(arguments: Namespace) -> None:
     name_inputs(x=str(trait.name), y=arguments.table)
     options = {**_design(study.samples, arguments, trait), "estimator": arguments.estimator}
     options["compare"] = arguments.compare
-    limits = {
-        name: getattr(arguments, name) for name in ("correction", "min_size", "max_size", "method")
-    }
+    flags = "correction", "min_size", "max_size", "method", "adaptive"
+    limits = {name: getattr(arguments, name) for name in flags}
     result = ecdm.correlation_screen(
         trait, data, sets, **limits, **options, **_test_options(arguments)
     )
     _report_skipped(result)
     if not result.names:
         raise ValueError("no set is left to test")
+    for note in verdicts.about_screen(result, arguments.rank):
+        say("note", note)
 
     is_piped = arguments.out is None and not sys.stdout.isatty()
     rows: list[list[Any]] = []
@@ -171,7 +172,7 @@ def means(arguments: Namespace) -> None:
     run = run.preparing(arguments.missing, arguments.scale, arguments.precision)
     inputs = as_blocks({"y": data}, run, groups=group, **design)
     groups = GroupStudy(inputs, arguments.method, compare, run)
-    result = groups.test(arguments.resamples, arguments.seed)
+    result = groups.test(arguments.resamples, arguments.seed, arguments.adaptive)
     parts = groups.plan.compared_levels() or [groups.levels]
     print(result, verdicts.of_means(result, parts, groups.plan.can_rotate()), sep="\n\n")
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import CorrelationScreenResult, FeatureContributions
+from .verdicts import best_parts
 
 
 def rows_of(
@@ -26,6 +27,11 @@ def rows_of(
         columns["log_pvalue_error"] = result.log_pvalue_error.tolist()
     columns["description"] = [descriptions.get(name, "") for name in names]
     columns["directions"] = list(map(_directions(found), columns["drivers"]))
+    if result.pvalue_parts is not None:
+        columns["found_by"] = best_parts(result.pvalue_parts)
+    for field in ("enrichment", "direction"):
+        scores = getattr(result, field)
+        columns[field] = [""] * len(names) if scores is None else scores.tolist()
     rows = list(map(list, zip(*columns.values(), strict=True)))
     return [list(columns), *(rows[s] for s in result.ranking(rank))]
 

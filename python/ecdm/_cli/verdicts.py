@@ -1,11 +1,43 @@
 """A test's result in words, with the design that it rests on."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
-from .. import CorrelationTestResult, MeanTestResult
+import numpy as np
+
+from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult
 from .._base.warnings import is_out_of_reach
 from .._input.labels import examples
+
+_PARTS = {
+    "total": "the difference lies along the strongest components",
+    "whitened": "the difference lies off the strongest components",
+    "strongest": "one or a few features differ",
+}
+
+
+def best_parts(parts: dict[str, Any]) -> list[str]:
+    """Name the part of each adaptive test that has the smallest p-value."""
+    names = list(parts)
+    return [names[k] for k in np.nanargmin(np.column_stack(list(parts.values())), axis=1)]
+
+
+def about_screen(result: CorrelationScreenResult, rank: str) -> Iterator[str]:
+    """Say which parts found the sets, and what it means if most sets are significant."""
+    is_found = result.pvalue_adjusted <= 0.05
+    if result.pvalue_parts is not None and is_found.any():
+        counts = Counter(np.array(best_parts(result.pvalue_parts))[is_found].tolist())
+        listed = ", ".join(f"{part} for {count:,}" for part, count in counts.most_common())
+        yield f"among the significant sets, the part with the smallest p-value is {listed}"
+    is_most = len(is_found) >= 10 and is_found.mean() > 0.5
+    if is_most and result.enrichment is not None and rank in ("pvalue", "rv"):
+        yield (
+            f"{is_found.mean():.0%} of the sets are significant. So much may follow the trait that "
+            "random sets would be too; --rank enrichment puts first those that follow it more "
+            "than the other features do"
+        )
 
 
 def out_of_reach(least_pvalue: float, can_rotate: bool = False) -> str | None:
@@ -38,4 +70,7 @@ def of_means(result: MeanTestResult, parts: list[list[Any]], can_rotate: bool) -
     subject = f"the means of {', or of '.join(compared)}" if compared else "the adjusted means"
     verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
     words = out_of_reach(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
+    if result.pvalue_parts is not None and result.pvalue <= 0.05:
+        (part,) = best_parts(result.pvalue_parts)
+        words += f"\nThe {part} part found it: {_PARTS[part]}."
     return f"{words}\nDesign: {result.design}."

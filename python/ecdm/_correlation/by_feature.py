@@ -1,6 +1,7 @@
 """A block against each feature of a table alone, in one pass."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,21 +44,32 @@ def by_feature(
         quadratic, unit = Quadratic.of(form.ecdm_weights()), 2 * unit
 
     estimates, products = np.empty(y.n_features), np.empty(0 if weights is None else y.n_features)
-    least = _FEW_DIGITS * math.sqrt(form.squares) / design.n if design.rank > 1 else 0.0
-    for span, part in feature_forms(y, quadratic, run, weights):
+    size = math.sqrt(form.squares) / design.n
+    for span, part in forms_given(design, y, quadratic, weights, size, run):
         with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-            unsure = np.flatnonzero(np.abs(part[0]) < least * part[1])
-            for start in range(0, len(unsure), width := copied_width(design.n) // 4):
-                some = unsure[start : start + width]
-                residuals = ArrayTable(design.residuals(dense(y.gather(span.start + some))))
-                for own, again in feature_forms(
-                    residuals, quadratic, run.without_progress(), weights
-                ):
-                    part[:, some[own]] = again
             np.ldexp(unit * part[0], form.exponent, out=estimates[span])
         if weights is not None:
             products[span] = part[2]
     return _checked(estimates, form, estimator), None if weights is None else products
+
+
+def forms_given(
+    design: Design, y: Table, quadratic: Quadratic, weights: Floats | None, size: float, run: Run
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield `feature_forms` for a matrix with entries of about ``size``, which R leaves as it is.
+
+    A feature that the design nearly explains is taken again as its residuals, for their digits.
+    """
+    least = _FEW_DIGITS * size if design.rank > 1 else 0.0
+    for span, part in feature_forms(y, quadratic, run, weights):
+        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+            unsure = np.flatnonzero(np.abs(part[0]) < least * part[1])
+        for start in range(0, len(unsure), width := copied_width(design.n) // 4):
+            some = unsure[start : start + width]
+            residuals = ArrayTable(design.residuals(dense(y.gather(span.start + some))))
+            for own, again in feature_forms(residuals, quadratic, run.without_progress(), weights):
+                part[:, some[own]] = again
+        yield span, part
 
 
 def _by_pairs(

@@ -39,14 +39,20 @@ class Correlator:
         self._checks_residuals, self._checks_order = checks, checks and method.estimator == "ecdm"
         self._tall: Tall | None = None
         self._n_sets = 1
+        # If this is set, each draw's entry is raised to the largest `Sums.cosine` of any set.
+        self.maxima: Floats | None = None
 
     @functools.cached_property
     def _gram(self) -> Floats:
         return self._design.gram(self._x, self._run)
 
-    def with_block(self, y: Source) -> Sums:
-        """Return the sums with a block. Raise if either has no variance."""
-        sums = self._with_one(y, self._run, is_whole=True)
+    def with_gram(self, y: Source, gram: Floats | None) -> Sums:
+        """Return the sums with a block, whose `Design.gram` may be at hand."""
+        return self._with_one(y, self._run, gram, is_whole=True)
+
+    def with_block(self, y: Source, gram: Floats | None = None) -> Sums:
+        """Do the same, but raise if either block has no variance."""
+        sums = self.with_gram(y, gram)
         if sums.yy == 0:
             raise self._design.no_variance(y, self._run)
         return sums
@@ -57,10 +63,11 @@ class Correlator:
         records = np.tile(Sums(), (self._n_sets, 1))
         is_alone = ~(fits_a_batch(sets.sizes, n) & (n <= SMALL_MATRIX))
         if not is_alone.all():
-            batch = SetCorrelator(self._gram, self._projection, self._method)
-            records[~is_alone] = np.concatenate(
-                map_sets(y, sets.where(~is_alone), batch, self._run)
-            )
+            batch = SetCorrelator(self._gram, self._projection, self._method, self.maxima)
+            found = map_sets(y, sets.where(~is_alone), batch, self._run)
+            records[~is_alone] = np.concatenate([part for part, _ in found])
+            if self.maxima is not None:
+                self.maxima = np.max(np.array([maxima for _, maxima in found]), axis=0)
             self._check_x(records[np.argmin(is_alone), 0])
             is_alone |= Sums._make(records.T).are_unsure(n)
             if not is_alone.all():
@@ -69,12 +76,14 @@ class Correlator:
         for place in counted(rest, f"sets of {y.name}", self._run) if rest else ():
             table = y.select(columns=sets[place])
             table.name = f"{y.name} in set {sets.names[place]!r}"
-            records[place] = self._with_one(table, self._run.without_progress(), is_whole=False)
+            records[place] = self._with_one(
+                table, self._run.without_progress(), None, is_whole=False
+            )
         return Sums._make(records.T)
 
-    def _with_one(self, y: Source, run: Run, *, is_whole: bool) -> Sums:
+    def _with_one(self, y: Source, run: Run, gram: Floats | None, *, is_whole: bool) -> Sums:
         x, design, method = self._x, self._design, self._method
-        if tables := tall_blocks(x, y, design, method):
+        if gram is None and (tables := tall_blocks(x, y, design, method)):
             self._tall = first = self._tall or design.tall(tables[0], self._run)
             second = design.tall(tables[1], run)
             sums = tall_sums(first, second, method, self._projection.strata)
@@ -84,10 +93,11 @@ class Correlator:
                 self._check_order(y.name, second.serial_sum, second.squares, lambda: second)
             return sums
 
-        gx, gy = design.gram(x, run) if is_whole else self._gram.copy(), design.gram(y, run)
+        gx = design.gram(x, run) if is_whole else self._gram.copy()
+        gy = design.gram(y, run) if gram is None else gram.copy()
         checks = is_whole and self._checks_residuals
         lacking = lacking_share(design.n, x.n_features + y.n_features, run) if checks else 0.0
-        sums = correlate(gx, gy, self._projection, method, run.threads, lacking)
+        sums = correlate(gx, gy, self._projection, method, run.threads, lacking, self.maxima)
         self._check_x(sums.xx)
         if sums.yy == 0:
             return sums

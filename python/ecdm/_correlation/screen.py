@@ -1,21 +1,20 @@
 """Which of many sets of features are correlated with a block?"""
 
-import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal, cast
+from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
-from .._base.options import Run, choice, integer, reading
+from .._base.options import Run, check_size, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
-from .._distributions.multiple import CORRECTIONS, adjust
+from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
 from .._input.batches import distinct
 from .._input.diagnose import check_finite
@@ -24,9 +23,14 @@ from .._input.missing import dropped_features
 from .._input.sets import ColumnSets, find_sets
 from .._input.tables import Table
 from .._input.validate import as_blocks
+from .adaptive import Adaptive
 from .correlator import Correlator
 from .finish import Findings, finish, with_stable_variance
+from .scores import set_scores
 from .sums import Sums
+
+Ranking: TypeAlias = Literal["pvalue", "rv", "enrichment", "direction"]
+RANKINGS = get_args(Ranking)
 
 
 @public
@@ -57,6 +61,14 @@ class CorrelationScreenResult(Result):
         The smallest p-value that each set could have had, or 0 if there is no limit.
     design : str
         As in `CorrelationTestResult`.
+    pvalue_parts : dict of ndarray, or None
+        The same. A part that some set lacks is NaN there.
+    enrichment : ndarray or None
+        How much more a set's features follow the trait than the table's do, by their squared
+        partial correlations, on the scale of a z. None for a block of over 20 columns.
+    direction : ndarray or None
+        The same for their moderated t, as in camera: positive if the set is higher with the trait,
+        or in its second level. None unless the trait is one column. Both are scores, not tests.
     """
 
     names: tuple[Hashable, ...]
@@ -76,6 +88,9 @@ class CorrelationScreenResult(Result):
     log_pvalue_error: Floats | None = None
     least_pvalue: Floats = field(default_factory=lambda: np.zeros(0))
     design: str | None = None
+    pvalue_parts: dict[str, Floats] | None = None
+    enrichment: Floats | None = None
+    direction: Floats | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"least_pvalue": np.zeros(len(state["names"]))} | state)
@@ -90,17 +105,25 @@ class CorrelationScreenResult(Result):
             "log_pvalue",
             "pvalue_normal",
         )
-        if self.log_pvalue_error is not None:
-            fields += ("log_pvalue_error",)
+        fields += ("log_pvalue_error", "enrichment", "direction")
         columns = {"sizes": self.sizes} | {name: getattr(self, name) for name in fields}
-        return as_frame("name", self.names, columns)
+        columns |= {f"pvalue_{name}": p for name, p in (self.pvalue_parts or {}).items()}
+        return as_frame("name", self.names, {k: v for k, v in columns.items() if v is not None})
 
-    def ranking(self, by: Literal["pvalue", "rv"] = "pvalue") -> Positions:
-        """Return the places of the tested sets, best first. RV breaks ties between p-values."""
-        choice("by", by, ("pvalue", "rv"))
-        return np.lexsort((-self.rv, self.log_pvalue) if by == "pvalue" else (-self.rv,))
+    def ranking(self, by: Ranking = "pvalue") -> Positions:
+        """Return the places of the tested sets, best first. RV breaks ties.
 
-    def summary(self, by: Literal["pvalue", "rv"] = "pvalue") -> str:
+        By ``"direction"``, the sets that go furthest come first, whether up or down.
+        """
+        choice("by", by, RANKINGS)
+        scores = -self.log_pvalue if by == "pvalue" else getattr(self, by)
+        if scores is None and self.names:
+            need = "one column or two levels" if by == "direction" else "at most 20 columns"
+            raise ValueError(f"this screen has no {by}, which needs a trait of {need}")
+        scores = np.zeros(0) if scores is None else scores
+        return np.lexsort((-self.rv, -np.abs(scores) if by == "direction" else -scores))
+
+    def summary(self, by: Ranking = "pvalue") -> str:
         """Return the counts and the five best sets, as text."""
         return self._text(self._best(5, by))
 
@@ -111,8 +134,10 @@ class CorrelationScreenResult(Result):
         options = {name: getattr(self, name) for name in names if getattr(self, name)}
         return {"sets": f"{sets}, {len(self.skipped):,} skipped"} | options
 
-    def _best(self, count: int, by: Literal["pvalue", "rv"] = "pvalue") -> Best:
-        rows, fields = self.ranking(by)[:count], ("statistic", "pvalue", "pvalue_adjusted", "rv")
+    def _best(self, count: int, by: Ranking = "pvalue") -> Best:
+        rows, fields = self.ranking(by)[:count], ["statistic", "pvalue", "pvalue_adjusted", "rv"]
+        if by in ("enrichment", "direction") and self.names:
+            fields.append(by)
         columns = {"size": self.sizes[rows]} | {name: getattr(self, name)[rows] for name in fields}
         return "best sets", [self.names[s] for s in rows], columns
 
@@ -122,7 +147,7 @@ def correlation_screen(
     x: Data,
     y: Data,
     sets: Any,
-    correction: Literal["bh", "by", "holm"] = "bh",
+    correction: Literal["bh", "by", "holm", "max"] = "bh",
     min_size: int = 1,
     max_size: int | None = None,
     *,
@@ -132,6 +157,7 @@ def correlation_screen(
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
+    adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -159,12 +185,14 @@ def correlation_screen(
         are labels if y has integer labels. A label stands for every column that has it. Sets may
         overlap, and repeats count once. Unknown members are left out, with one warning in all.
         A table has two columns, the set and the member, or is 0 and 1 for features and sets.
-    correction : {"bh", "by", "holm"}, optional
+    correction : {"bh", "by", "holm", "max"}, optional
         Benjamini-Hochberg or Benjamini-Yekutieli, for the false discovery rate under positive
-        or any dependence; or Holm, for the family-wise error rate.
+        or any dependence; or Holm, for the family-wise error rate. ``"max"`` holds that rate too,
+        with more power if sets overlap or are correlated: it refers each z to the largest over the
+        sets in each permutation (Westfall and Young 1993), and needs ``method="permutation"``.
     min_size, max_size : int, optional
         Sets with fewer or more columns are skipped, as are sets with no variance.
-    {method, estimator, n_resamples, covariates, subjects, compare, rng}
+    {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
@@ -192,9 +220,10 @@ def correlation_screen(
     Notes
     -----
     Each test asks whether a set is related to x at all, not whether it is more so than other
-    features. In a strong contrast nearly every set is, and ``rv`` is then what ranks them. RV tends
-    to grow with a set's size, so compare sets of like size. If only a few of a set's features
-    follow x, a test of each feature is the stronger.
+    features. In a strong contrast nearly every set is, and ``enrichment`` or ``direction`` then
+    ranks them. They read all of y once; features that are constant or have bad cells take no part.
+    RV tends to grow with a set's size. If only a few of a set's features follow x, ``adaptive`` is
+    the stronger test.
 
     References
     ----------
@@ -214,7 +243,11 @@ def correlation_screen(
     choice("correction", correction, CORRECTIONS)
     check_compare(compare, subjects)
     is_plain = covariates is None and subjects is None
-    chosen = method_named(method, estimator, is_plain, n_resamples, rng)
+    chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
+    if correction == "max" and chosen.null is not Null.PERMUTATION:
+        raise ValueError(
+            Message(Option("correction", "max"), " needs ", Option("method", "permutation"))
+        )
     min_size = integer("min_size", min_size, 0)
     limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
@@ -231,15 +264,22 @@ def correlation_screen(
     wanted = every.where(is_wanted)
     if wanted.names:
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), run)
-    tested, found = _test_sets(plan, chosen, wanted)
-    names = tuple(itertools.compress(wanted.names, tested))
-    kept, adjusted = set(names), adjust(found.pvalue, correction)
+    adapter = Adaptive(plan, chosen) if adaptive else None
+    tested, found, by_maxima = _test_sets(plan, chosen, wanted, correction == "max")
+    names, parts = tuple(tested.names), None
+    if adapter and names:
+        pvalue, log_pvalue, least, parts = adapter.of_sets(found, tested)
+        found = found._replace(pvalue=pvalue, log_pvalue=log_pvalue, least_pvalue=least)
+    kept, adjusted = (
+        set(names),
+        adjust(found.pvalue, correction) if by_maxima is None else by_maxima,
+    )
     if names:
         plan.check_trait()
         _check_power(plan, chosen, found, adjusted)
     return CorrelationScreenResult(
         names,
-        wanted.sizes[tested],
+        tested.sizes,
         found.statistic,
         found.pvalue,
         found.log_pvalue,
@@ -259,13 +299,23 @@ def correlation_screen(
         found.log_pvalue_error if chosen.null is Null.MULTILEVEL else None,
         found.least_pvalue,
         plan.design.description,
+        parts,
+        *set_scores(plan, tested),
     )
 
 
-def _test_sets(plan: Plan, method: Method, sets: ColumnSets) -> tuple[Array, Findings]:
-    """Return a mask of the sets that have variance, and their findings."""
+def _test_sets(
+    plan: Plan, method: Method, sets: ColumnSets, by_maxima: bool
+) -> tuple[ColumnSets, Findings, Floats | None]:
+    """Return the sets that have variance, their findings, and any p-values adjusted by maxima."""
     x, y, design, run = plan.blocks[0], cast(Table, plan.blocks[1]), plan.design, plan.run
-    sums = Correlator(x, design, method, run).with_sets(y, sets)
+    correlator = Correlator(x, design, method, run)
+    if by_maxima:
+        check_size(
+            "the maxima", 2, method.n_resamples + 1, Message("lower ", Option("n_resamples"))
+        )
+        correlator.maxima = np.full((1, 2 * method.n_resamples + 2), -np.inf)
+    sums = correlator.with_sets(y, sets)
     tested = sums.yy > 0
     sums = Sums._make(values[tested] for values in sums)
 
@@ -274,7 +324,10 @@ def _test_sets(plan: Plan, method: Method, sets: ColumnSets) -> tuple[Array, Fin
         return Correlator(x, design, other, run, checks=False).with_sets(y, some)
 
     found = finish(sums, design, method)
-    return tested, with_stable_variance(found, sums, design, method, y.name, sums_again)
+    found, adjusted = with_stable_variance(found, sums, design, method, y.name, sums_again), None
+    if correlator.maxima is not None and tested.any():
+        adjusted = np.maximum(adjust_by_maxima(sums.cosine, correlator.maxima[0]), found.pvalue)
+    return sets.where(tested), found, adjusted
 
 
 def _check_power(plan: Plan, method: Method, found: Findings, adjusted: Floats) -> None:

@@ -64,6 +64,12 @@ class Sums(NamedTuple):
         """Those of x's weights, and of y's U."""
         return _new(Invariants, self[5:10]), _new(Invariants, self[10:15])
 
+    @property
+    def cosine(self) -> Any:
+        """z, by a scale that no permutation changes. The core's maxima are of this."""
+        norms = np.sqrt(self.weights_squares * self.y_squares)
+        return self.xy / np.where(np.isnan(self.sign_squares), norms, np.sqrt(self.sign_squares))
+
     def are_unsure(self, n: int) -> Any:
         """Say whether y must be read again, for lost digits or to tell why it has no variance."""
         is_rounded = (self.y_squares <= (4 * FEW_DIGITS * n) ** 2) | (self.share_left < FEW_LEFT)
@@ -71,10 +77,18 @@ class Sums(NamedTuple):
 
 
 def correlate(
-    x: Any, y: Any, projection: Projection, method: Method, threads: int, lacking: float = 0.0
+    x: Any,
+    y: Any,
+    projection: Projection,
+    method: Method,
+    threads: int,
+    lacking: float = 0.0,
+    maxima: Floats | None = None,
 ) -> Sums:
     """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
-    (record,) = _core.correlate(x, y, projection, method.for_core(lacking), threads).tolist()
+    (record,) = _core.correlate(
+        x, y, projection, method.for_core(lacking), threads, maxima
+    ).tolist()
     return _new(Sums, record)
 
 
@@ -83,7 +97,7 @@ def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
 
     This spares simulations the validation, and lets the core read the data too.
     """
-    if not (run.is_plain and method.null <= Null.MOMENTS):
+    if not (run.is_plain and method.null <= Null.MOMENTS) or method.draws:
         return None
     if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
         return None
@@ -107,19 +121,24 @@ def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
 
 @dataclass
 class SetCorrelator:
-    """Gives a row of sums for each set of a batch, here or on a worker."""
+    """Gives a row of sums for each set of a batch, here or on a worker, and any maxima."""
 
     gram: Floats
     projection: Projection
     method: Method
+    maxima: Floats | None
     trace_of_cube: float = math.nan  # Of x's weights: the O(n^3) work that later batches reuse.
 
-    def __call__(self, columns: Positions, offsets: Positions, y: Array, threads: int) -> Floats:
+    def __call__(
+        self, columns: Positions, offsets: Positions, y: Array, threads: int
+    ) -> tuple[Floats, Floats | None]:
         # Arrays that were sent to a worker may be unaligned.
         design: Any = tuple(None if part is None else readable(part) for part in self.projection)
         method = self.method.for_core(0.0, self.trace_of_cube)
+        maxima = None if self.maxima is None else np.array(self.maxima)
         records = _core.correlate(
-            np.array(self.gram), (y, columns, offsets), design, method, threads
+            np.array(self.gram), (y, columns, offsets), design, method, threads, maxima
         )
         self.trace_of_cube = Sums._make(records[0]).weights_trace_of_cube
-        return records
+        self.maxima = maxima
+        return records, maxima

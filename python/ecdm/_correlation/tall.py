@@ -19,7 +19,7 @@ from .sums import Sums
 
 def tall_blocks(x: Source, y: Source, design: Design, method: Method) -> list[Table]:
     """Return the blocks if the test is to hold them tall, and else none."""
-    if design.is_within or method.null > Null.SIGNS:
+    if design.is_within or method.whitens or method.null > Null.SIGNS:
         return []
     rank = None
     if method.null is Null.SIGNS:  # Its terms multiply the blocks' ranks.

@@ -12,8 +12,10 @@ from .._design.choose import Compare, check_compare, choose_design
 from .._design.design import Design, Independent
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
+from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
 from .._input.validate import as_blocks
+from .adaptive import Adaptive
 from .correlator import Correlator
 from .finish import Findings, finish, with_stable_variance
 from .sums import Sums, small_array_sums
@@ -51,6 +53,9 @@ class CorrelationTestResult(Result):
     design : str
         How the samples were compared: as independent, or between or within subjects, with how
         each covariate entered. It is None in a result that an earlier release stored.
+    pvalue_parts : dict or None
+        With ``adaptive``, the p-values that ``pvalue`` combines: ``"total"``, ``"whitened"`` and
+        ``"strongest"``. The other fields are then those of the total part.
     """
 
     statistic: float
@@ -67,6 +72,7 @@ class CorrelationTestResult(Result):
     log_pvalue_error: float | None = None
     least_pvalue: float = 0.0
     design: str | None = field(default=None, compare=False)
+    pvalue_parts: dict[str, float] | None = field(default=None, compare=False)
 
 
 @documented
@@ -80,6 +86,7 @@ def correlation_test(
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
+    adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -106,7 +113,7 @@ def correlation_test(
         Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
         text or categories. Activations may have any rank. Swapping them can change the p-value
         with ``"ecdm"``, or within subjects with covariates, so give the trait as x.
-    {method, estimator, n_resamples, covariates, subjects, compare, rng}
+    {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
@@ -152,7 +159,7 @@ def correlation_test(
     """
     check_compare(compare, subjects)
     is_plain = covariates is None and subjects is None
-    chosen = method_named(method, estimator, is_plain, n_resamples, rng)
+    chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if is_plain and (sums := small_array_sums(x, y, chosen, run)):
         design = _independent(len(x))
@@ -163,7 +170,8 @@ def correlation_test(
     blocks = {"x": x, "y": y}
     inputs = as_blocks(blocks, run, traits=blocks, covariates=covariates, subjects=subjects)
     p, q = (block.n_features for block in inputs.blocks)
-    if chosen.null is Null.ROTATION and p > q == 1:  # It is x that is rotated.
+    # It is x that is rotated, or drawn again.
+    if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
     plan = choose_design(inputs, run, compare, chosen.null, x_is_trait=False)
     result, _ = carry_out(plan, plan.method_for(chosen))
@@ -173,18 +181,23 @@ def correlation_test(
 def carry_out(plan: Plan, method: Method) -> tuple[CorrelationTestResult, float]:
     """Return the test's result, and W_n of x."""
     (x, y), design, run = plan.blocks, plan.design, plan.run
-    sums = Correlator(x, design, method, run).with_block(y)
+    adaptive = Adaptive(plan, method) if method.draws else None
+    gram = design.gram(y, run) if adaptive else None
+    sums = Correlator(x, design, method, run).with_block(y, gram)
     found = finish(sums, design, method)
     plan.check_trait()
     is_sound = plan.check_power(method, found.least_pvalue)
 
     def sums_again(other: Method, _: object) -> Sums:
-        return Correlator(x, design, other, run, checks=False).with_block(y)
+        return Correlator(x, design, other, run, checks=False).with_block(y, gram)
 
     name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
     found = with_stable_variance(found, sums, design, method, name, sums_again)
     W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
-    return _result(found, sums, design, method, (x.n_features, y.n_features)), W_x
+    result = _result(found, sums, design, method, (x.n_features, y.n_features))
+    if adaptive and gram is not None:
+        result = replace(result, **adaptive.of_block(found, gram)._asdict())
+    return result, W_x
 
 
 def _result(

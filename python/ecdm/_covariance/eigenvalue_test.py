@@ -197,8 +197,8 @@ def _oriented_scores(groups: Sequence[Component], unit: float) -> list[Floats]:
     A direction's sign is arbitrary, and matters if the scores are skewed. This rule does not
     depend on the order of the groups, and turning them all round changes no statistic.
     """
-    axes = np.array([group.direction for group in groups])
-    agreement = np.linalg.eigh(axes @ axes.T)[1][:, -1]
+    cosines = [[a.direction @ b.direction for b in groups] for a in groups]
+    agreement = np.linalg.eigh(cosines)[1][:, -1]
     agreement *= np.sign(agreement[np.abs(agreement).argmax()])
     scores = []
     for group, cosine in zip(groups, agreement, strict=True):

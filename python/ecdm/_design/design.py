@@ -80,6 +80,11 @@ class Design(ABC):
         basis = self.projection.basis
         return np.full(self.n, 1 / self.n) if basis is None else np.square(basis).sum(axis=0)
 
+    def spanning(self) -> Floats:
+        """Return orthonormal columns that span what R removes."""
+        basis = self.projection.basis
+        return np.full((self.n, 1), self.n**-0.5) if basis is None else basis.T
+
     def residuals(self, values: Array) -> Floats:
         """Return what R leaves of some features: exactly zero, if that is only rounding."""
         anchored = shifted(values, values[:1])

@@ -3,8 +3,10 @@
 import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._base.messages import Message, Option
-from .._base.options import choice, resampling
+from .._base.options import choice, repeatable, resampling
 from .._base.types import Seed
 from .._distributions.null import Null
 
@@ -30,6 +32,7 @@ METHODS = {
     "rotation": Choice(Null.ROTATION, "exact for normal data, for very small studies"),
 }
 MOMENTS, ROBUST, ROTATION = (Option("method", name) for name in ("moments", "robust", "rotation"))
+ADAPTIVE = Option("adaptive", True)
 
 
 class Method(NamedTuple):
@@ -40,6 +43,8 @@ class Method(NamedTuple):
     estimator: str
     n_resamples: int = 0
     seed: int = 0
+    draws: tuple[int, int] | None = None  # In an adaptive test, their largest number and seed.
+    whitens: bool = False
 
     @property
     def option(self) -> Option:
@@ -49,18 +54,37 @@ class Method(NamedTuple):
     def for_core(self, lacking_share: float = 0.0, trace_of_cube: float = math.nan) -> Any:
         """Return the core's `Method`."""
         is_ecdm = self.estimator == "ecdm"
-        return self.null, is_ecdm, self.n_resamples, self.seed, lacking_share, trace_of_cube
+        resamples, seed = self.n_resamples, self.seed
+        return self.null, is_ecdm, resamples, seed, lacking_share, trace_of_cube, self.whitens
 
 
 def method_named(
-    name: str, estimator: str | None, is_plain: bool, n_resamples: int, rng: Seed
+    name: str,
+    estimator: str | None,
+    is_plain: bool,
+    n_resamples: int,
+    rng: Seed,
+    adaptive: bool = False,
 ) -> Method:
     """Validate a test's options. ``is_plain`` says that there are no covariates or subjects."""
     choice("method", name, METHODS)
     null = METHODS[name].null
     cause = Option("method", name) if null is Null.SIGNS or null is Null.ROTATION else None
-    resamples = resampling(null.resamples, n_resamples, rng)
-    return Method(name, null, resolve_estimator(estimator, is_plain, cause), *resamples)
+    draws = None
+    if adaptive is not False and check_adaptive(adaptive, name):
+        cause, draws = ADAPTIVE, resampling(True, n_resamples, repeatable(rng))
+    count, seed = resampling(null.resamples, n_resamples, rng)
+    return Method(name, null, resolve_estimator(estimator, is_plain, cause), count, seed, draws)
+
+
+def check_adaptive(adaptive: bool, method: str) -> bool:
+    """Validate the option against the method's name, and return it."""
+    if not isinstance(adaptive, bool | np.bool_):
+        raise TypeError(f"adaptive must be True or False; got {adaptive!r}")
+    if adaptive and method not in ("auto", "moments", "robust", "rotation"):
+        refused = ADAPTIVE, " cannot be used with ", Option("method", method)
+        raise ValueError(Message(*refused, "; use ", MOMENTS, ", ", ROBUST, " or ", ROTATION))
+    return bool(adaptive)
 
 
 def resolve_estimator(estimator: str | None, is_plain: bool, needs_u: Option | None = None) -> str:

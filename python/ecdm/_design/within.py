@@ -52,6 +52,11 @@ class WithinSubjects(Design):
         within = self.subjects.deviations(values)
         return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
 
+    def spanning(self) -> Floats:
+        codes, counts = self.subjects.codes, self.subjects.counts
+        indicators = (codes[:, None] == np.arange(len(counts))) / np.sqrt(counts)
+        return np.hstack([indicators, self._basis.T.reshape(self.n, len(self._basis))])
+
     def _trace_left(self, gram: Floats) -> float:
         codes, counts = self.subjects.codes, self.subjects.counts
         own = np.add.reduce(gram, axis=1, where=codes[:, None] == codes)

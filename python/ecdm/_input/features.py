@@ -73,7 +73,7 @@ def feature_forms(
     )
     (raw,), preparation = unprepared([read])
     step, norms = functools.partial(_feature_forms, form, count, preparation), []
-    for span, part in map_chunks(raw.for_kernel(), step, run, _width(raw)):
+    for span, part in map_chunks(raw.for_kernel(), step, run, dense_width(raw)):
         norms.append(part[1].max())
         yield span, part
     check_norms([table], np.array(norms), run)
@@ -87,7 +87,7 @@ def _transposed_times(a: Floats, b: Floats) -> Floats:
     return product
 
 
-def _width(table: Table) -> int:
+def dense_width(table: Table) -> int:
     """Return the features to read at once, for a step that makes sparse ones dense."""
     return max(COPIED_CELLS // table.n_samples, 1) if table.flags.is_sparse else _WIDTH
 
@@ -121,7 +121,7 @@ def feature_variances(table: Table, run: Run) -> Floats:
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
-    variances = joined(map_chunks(raw.for_kernel(), step, run, _width(raw)), table.n_features)
+    variances = joined(map_chunks(raw.for_kernel(), step, run, dense_width(raw)), table.n_features)
     check_norms([table], variances, run)
     return variances
 
@@ -129,7 +129,7 @@ def feature_variances(table: Table, run: Run) -> Floats:
 def squared_pairs_by_feature(table: Table, scale: float, run: Run) -> Iterator[Floats]:
     """Yield ECDM's sum of a_ij^2 for each feature alone, times ``scale``, a run at a time."""
     step = functools.partial(_squared_pairs, scale)
-    return (part for _, part in map_chunks(table.for_kernel(), step, run, _width(table)))
+    return (part for _, part in map_chunks(table.for_kernel(), step, run, dense_width(table)))
 
 
 def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
@@ -155,13 +155,13 @@ def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
 def combine_means(tables: Sequence[Table], weights: Sequence[float], run: Run) -> Floats:
     """Return a weighted sum of the tables' mean rows."""
     # The anchors are summed apart from the rest, so that a common offset cancels exactly.
-    total, rest = np.zeros(tables[0].n_features), np.zeros(tables[0].n_features)
+    total = np.zeros(tables[0].n_features)
+    rest = total if len(tables) == 1 else np.zeros_like(total)
     for table, weight in zip(tables, weights, strict=True):
         for span, part in map_chunks(table, _anchor_and_rest, run, _WIDTH):
             total[span] += weight * part[0]
             rest[span] += weight * part[1]
-    total += rest
-    return total
+    return total if rest is total else np.add(total, rest, out=total)
 
 
 def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = None) -> Floats:

@@ -44,6 +44,11 @@ class ColumnSets:
             np.concatenate([[0], np.cumsum(self.sizes[keep])]),
         )
 
+    def reduce(self, function: np.ufunc, values: Array) -> Array:
+        """Return the sum, say, of the columns' values in each set. None may be empty."""
+        reduced: Array = function.reduceat(values[self.columns], self.offsets[:-1])
+        return reduced
+
     def without(self, columns: Positions) -> "ColumnSets":
         """Return the sets without some columns."""
         if len(columns) == 0:

@@ -236,7 +236,11 @@ class _Part(Table):
         return self._whole.combined(rows_of)[slice(None) if self._rows is None else self._rows]
 
     def _pick(self, chunk: Chunk) -> Chunk:
-        return as_chunk(chunk if self._rows is None else chunk[self._rows])
+        if self._rows is None:
+            return as_chunk(chunk)
+        if type(chunk) is np.ndarray and chunk.strides[0] < chunk.strides[1]:
+            return as_chunk(chunk.T.take(self._rows, axis=1).T)  # In the order of memory.
+        return as_chunk(chunk[self._rows])
 
     def read_width(self, wish: int) -> int:
         if not self.flags.is_sparse:

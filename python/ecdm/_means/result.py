@@ -39,6 +39,8 @@ class MeanTestResult(Result):
         The smallest p-value that this design and method allow, or 0 if there is no limit.
     design : str or None
         From `group_test`, which chooses it: as in `CorrelationTestResult`.
+    pvalue_parts : dict or None
+        From `group_test` with ``adaptive``, as in `CorrelationTestResult`.
     """
 
     statistic: float
@@ -52,6 +54,7 @@ class MeanTestResult(Result):
     n_features: int
     least_pvalue: float = 0.0
     design: str | None = field(default=None, compare=False)
+    pvalue_parts: dict[str, float] | None = field(default=None, compare=False)
 
 
 def make_result(

@@ -1,6 +1,7 @@
 """Classifiers that score each class by its means and variances."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .._input.tables import COPIED_CELLS, Chunk, Table, dense
 from .._input.walk import sum_chunks
 from ._classifier import Classifier
 from ._estimator import public
+
+_FEATURES_AT_ONCE = 2**15
 
 
 class _Discriminant(Classifier):
@@ -34,13 +37,14 @@ class _Discriminant(Classifier):
         """
         (table, codes), run = self._fit_input(X, y), Run(self.n_threads)
         classes = [table.select(np.flatnonzero(codes == g)) for g in range(len(self.classes_))]
-        variances = np.array([feature_variances(rows, run) for rows in classes])
-        self.means_ = np.array([combine_means([rows], [1], run) for rows in classes])
-        self._finish_fit(variances)
+        self.means_ = np.empty((len(classes), table.n_features))
+        for mean, rows in zip(self.means_, classes, strict=True):
+            mean[:] = combine_means([rows], [1], run)
+        self._finish_fit(feature_variances(rows, run) for rows in classes)
         return self
 
-    def _finish_fit(self, variances: Floats) -> None:
-        self.traces_ = variances.sum(axis=1)
+    def _finish_fit(self, variances: Iterator[Floats]) -> None:
+        self.traces_ = np.array(list(map(np.sum, variances)))
 
     def _scores(self, table: Table) -> Floats:
         raise NotImplementedError
@@ -170,7 +174,7 @@ class GQDA(_Discriminant):
     def __init__(self, *, n_threads: int | None = None) -> None:
         self.n_threads = n_threads
 
-    def _finish_fit(self, variances: Floats) -> None:
+    def _finish_fit(self, variances: Iterator[Floats]) -> None:
         super()._finish_fit(variances)
         if not self.traces_.all():
             constant = self.classes_.tolist()[self.traces_.argmin()]
@@ -229,17 +233,22 @@ class FSDQDA(_Discriminant):
         self.gamma = gamma
         self.n_threads = n_threads
 
-    def _finish_fit(self, variances: Floats) -> None:
-        gamma, (k, p) = between("gamma", self.gamma, 0, 1), variances.shape
-        usable = np.flatnonzero(variances.all(axis=0))
-        if len(usable) == 0:
+    def _finish_fit(self, variances: Iterator[Floats]) -> None:
+        gamma, (k, p) = between("gamma", self.gamma, 0, 1), self.means_.shape
+        every, divergence = np.empty((k, p)), np.empty(p)
+        for row in every:
+            row[:] = next(variances)
+        for start in range(0, p, _FEATURES_AT_ONCE):
+            span = slice(start, start + _FEATURES_AT_ONCE)
+            means, own = self.means_[:, span], every[:, span]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                total = sum(((means - means[h]) ** 2 + own).sum(0) / own[h] - 1 for h in range(k))
+            divergence[span] = np.where(own.all(axis=0), total / (k * (k - 1)) - 1, -np.inf)
+        if divergence.max() == -np.inf:
             raise ValueError("no feature varies in every class; use DBDA")
-        means, own = self.means_[:, usable], variances[:, usable]
-        total = sum(((means - means[h]) ** 2 + own).sum(axis=0) / own[h] - 1 for h in range(k))
-        divergence = total / (k * (k - 1)) - 1
         passes = divergence > (math.log(p) / self.class_sizes_.min()) ** (gamma / 2)
         passes[divergence.argmax()] = True
-        self.variances_, self.support_ = variances, np.isin(np.arange(p), usable[passes])
+        self.variances_, self.support_ = every, passes
 
     def _scores(self, table: Table) -> Floats:
         chosen = np.flatnonzero(self.support_)

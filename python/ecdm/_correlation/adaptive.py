@@ -1,0 +1,110 @@
+"""The adaptive test: the test as it is, a whitened one and the strongest feature, combined."""
+
+import math
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from .._base.messages import Argument, Message, Option
+from .._base.types import Array, Floats
+from .._design.methods import ADAPTIVE, Method
+from .._design.plan import Plan
+from .._design.trait import MOST_COLUMNS
+from .._distributions.multiple import combine_by_cauchy
+from .._distributions.null import Null
+from .._input.batches import distinct, places_among
+from .._input.sets import ColumnSets
+from .._input.tables import Table
+from .correlator import Correlator
+from .finish import finish, with_stable_variance
+from .regression import Regression, trait_basis
+from .strongest import sample_weights, strongest_pvalues
+from .sums import Sums
+
+PARTS = ("total", "whitened", "strongest")
+
+
+class Tails(NamedTuple):
+    """The results' fields of these names: floats for one test, or arrays for many."""
+
+    pvalue: Any
+    log_pvalue: Any
+    least_pvalue: Any
+    pvalue_parts: dict[str, Any] | None = None
+
+
+class Adaptive:
+    """The adaptive test of a plan's x. Making it raises if x is too wide."""
+
+    def __init__(self, plan: Plan, method: Method) -> None:
+        self._plan, self._method, x = plan, method, plan.blocks[0]
+        if (trait := trait_basis(x, plan.design)) is None:
+            most = min(MOST_COLUMNS, plan.design.degrees - 1)
+            if x.n_features <= most:
+                raise plan.design.no_variance(x, plan.run)
+            need = f" needs a trait of at most {most} columns or levels here, but "
+            advice = f" has {x.n_features:,}; test a few at a time, or leave out "
+            raise ValueError(Message(ADAPTIVE, need, Argument(x.name), advice, Option("adaptive")))
+        self._trait = trait
+
+    def of_block(self, total: Any, gram: Floats) -> Tails:
+        """Combine the plain test's `Tails` with the other parts, given y's Gram matrix."""
+        found = self._combined(total, self._plan.blocks[1], None, gram)
+        parts = cast(dict[str, Any], found.pvalue_parts)
+        parts = {name: p.item() for name, p in parts.items() if not np.isnan(p)}
+        return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
+
+    def of_sets(self, total: Any, sets: ColumnSets) -> Tails:
+        """Do the same for each set. The weights and the prior are from all the features in use."""
+        plan, used = self._plan, distinct(sets.columns)
+        y = cast(Table, plan.blocks[1])
+        if len(used) < y.n_features:
+            y = y.select(columns=used)
+            sets = ColumnSets(sets.names, places_among(used, sets.columns), sets.offsets)
+        return self._combined(total, y, sets, plan.design.gram(y, plan.run))
+
+    def _combined(self, total: Any, y: Any, sets: ColumnSets | None, gram: Floats) -> Tails:
+        design, rotates = self._plan.design, self._method.null is Null.ROTATION
+        # For each part, the logarithms of the p-value and of the least possible one.
+        logs = np.full((2, len(PARTS), np.size(total.log_pvalue)), np.nan)
+        with np.errstate(divide="ignore"):
+            logs[0, 0], logs[1, 0] = total.log_pvalue, np.log(total.least_pvalue)
+        if not rotates:  # Whitening would cost that method its exactness.
+            logs[:, 1] = self._whitened(y, sets, gram)
+        if isinstance(y, Table):
+            weights = None if rotates or design.is_within else sample_weights(gram, design)
+            draws, regression = (
+                cast(tuple[int, int], self._method.draws),
+                Regression(design, weights),
+            )
+            pvalues = strongest_pvalues(
+                self._trait, y, sets, regression, rotates, draws, self._plan.run
+            )
+            # Draws that only repeat the trait are ties, in the same share as for the other parts.
+            logs[1, 2] = np.fmax(np.nanmax(logs[1, :2], axis=0), -math.log(draws[0] + 1))
+            logs[0, 2] = np.maximum(np.log(pvalues), logs[1, 2])
+        log_pvalue, log_least = map(combine_by_cauchy, logs)
+        parts = dict(zip(PARTS, np.exp(logs[0]), strict=True))
+        parts = {name: p for name, p in parts.items() if not np.isnan(p).all()}
+        return Tails(np.exp(log_pvalue), log_pvalue, np.exp(np.fmin(log_least, log_pvalue)), parts)
+
+    def _whitened(self, y: Any, sets: ColumnSets | None, gram: Floats) -> Floats:
+        """Return its two logarithms: NaN where all of y's components are equally strong."""
+        x, design, run = self._plan.blocks[0], self._plan.design, self._plan.run
+
+        def sums_of(method: Method, mask: Array | None = None) -> Sums:
+            correlator = Correlator(x, design, method, run.without_progress(), checks=False)
+            if sets is None:
+                return Sums._make(np.array([correlator.with_gram(y, gram)]).T)
+            return correlator.with_sets(y, sets if mask is None else sets.where(has).where(mask))
+
+        method = self._method._replace(whitens=True)
+        sums = sums_of(method)
+        logs, has = np.full((2, len(sums.yy)), np.nan), sums.yy > 0
+        sums = Sums._make(values[has] for values in sums)
+        found = with_stable_variance(
+            finish(sums, design, method), sums, design, method, None, sums_of
+        )
+        with np.errstate(divide="ignore"):
+            logs[:, has] = found.log_pvalue, np.log(found.least_pvalue)
+        return logs
