@@ -37,16 +37,16 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "10 + 10": Case((10, 10), (1.6, 0.3, 1.0)),
-    "10 + 10, one group twice as spread": Case((10, 10), (2.5, 0.4, 1.5), spread=2),
+    "10 + 10": Case((10, 10), (1.6, 0.31, 1.04)),
+    "10 + 10, one group twice as spread": Case((10, 10), (2.5, 0.37, 1.63), spread=2),
     '10 + 30, the 10 twice as spread, covariates, `"robust"`': Case(
-        (10, 30), (2.5, 0.5, 1.6), "robust", 2, True
+        (10, 30), (2.5, 0.5, 1.79), "robust", 2, True
     ),
-    "a lognormal trait, covariates, n = 40": Case((40,), (0.7, 0.15, 0.4), has_covariates=True),
-    "three groups of 10, covariates": Case((10, 10, 10), (1.6, 0.3, 1.0), has_covariates=True),
-    "10 pairs": Case((10, 10), (1.8, 0.4, 1.4), visits=2),
-    "10 subjects, 4 visits, a covariate": Case((40,), (0.7, 0.15, 0.4), "moments", 1, True, 4),
-    "3 + 3, rotation": Case((3, 3), (5, 1.2, 2.5), "rotation"),
+    "a lognormal trait, covariates, n = 40": Case((40,), (0.7, 0.13, 0.44), has_covariates=True),
+    "three groups of 10, covariates": Case((10, 10, 10), (1.6, 0.25, 1.09), has_covariates=True),
+    "10 pairs": Case((10, 10), (1.8, 0.39, 1.47), visits=2),
+    "10 subjects, 4 visits, a covariate": Case((40,), (0.7, 0.13, 0.49), "moments", 1, True, 4),
+    "3 + 3, rotation": Case((3, 3), (5, 0.68, 2.67), "rotation"),
 }
 
 

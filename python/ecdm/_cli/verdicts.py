@@ -12,8 +12,8 @@ from .._base.warnings import is_out_of_reach
 from .._input.labels import examples
 
 _PARTS = {
-    "total": "the difference lies along the strongest components",
-    "whitened": "the difference lies off the strongest components",
+    "total": "there is a difference along the strongest components",
+    "whitened": "there is a difference off the strongest components",
     "strongest": "one or a few features differ",
 }
 
@@ -71,6 +71,8 @@ def of_means(result: MeanTestResult, parts: list[list[Any]], can_rotate: bool) -
     verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
     words = out_of_reach(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
     if result.pvalue_parts is not None and result.pvalue <= 0.05:
-        (part,) = best_parts(result.pvalue_parts)
-        words += f"\nThe {part} part found it: {_PARTS[part]}."
+        # The strongest part's p-value has a floor, so the smallest alone could mislead.
+        clear = max(min(result.pvalue_parts.values()), 0.01)
+        for part in (name for name, pvalue in result.pvalue_parts.items() if pvalue <= clear):
+            words += f"\nThe {part} part found it: {_PARTS[part]}."
     return f"{words}\nDesign: {result.design}."
