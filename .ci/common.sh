@@ -41,5 +41,5 @@ check_command() (
   printf '%s\n' id,kind h,T g,T f,T e,T d,B c,B b,B a,B >sheet.csv
   printf 'noise\t\tflat\nsignal\t\tup\tflat\n' >sets.gmt
   "$command" screen table.csv --samples sheet.csv --trait kind --sets sets.gmt --out found.csv
-  sed -n 2p found.csv | grep '^signal,2,.*,up,,up$'
+  sed -n 2p found.csv | grep '^signal,2,.*,up,,up,'
 )
