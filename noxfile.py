@@ -19,6 +19,16 @@ def types(session: nox.Session) -> None:
 
 
 @nox.session
+def client(session: nox.Session) -> None:
+    """Check the installed package's types from a package that uses it, and run that."""
+    session.chdir(".ci/client")
+    session.run("mypy")
+    session.run("pyright")
+    session.run("pyright", "--verifytypes", "ecdm", "--ignoreexternal")
+    session.run("python", "-m", "client")
+
+
+@nox.session
 def docs(session: nox.Session) -> None:
     """Build the manual in build/site. A broken link or a stray page fails."""
     session.run("mkdocs", "build")

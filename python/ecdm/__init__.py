@@ -14,6 +14,7 @@ from ._correlation.contributions import FeatureContributions, feature_contributi
 from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
 from ._correlation.screen import CorrelationScreenResult, correlation_screen
+from ._correlation.stream import RVStream
 from ._correlation.test import CorrelationTestResult, correlation_test
 from ._covariance.eigenvalue_test import EigenvalueTestResult, eigenvalue_test
 from ._covariance.equality import CovarianceTestResult, covariance_test
@@ -22,6 +23,7 @@ from ._covariance.square import covariance_square
 from ._covariance.structure import StructureTestResult, structure_test
 from ._covariance.traces import (
     cross_covariance_norm_squared,
+    participation_ratio,
     product_of_traces,
     square_of_trace,
     trace_of_square,
@@ -43,6 +45,9 @@ from ._pca.spikes import count_spikes
 from ._transform import transform
 
 if TYPE_CHECKING:
+    from . import io as io
+    from . import plot as plot
+    from . import sklearn as sklearn
     from ._covariance.operator import CovarianceSquare
 
 __version__: str = _core.VERSION
@@ -65,6 +70,7 @@ __all__ = [
     "PCAResult",
     "PowerDesign",
     "RVInterval",
+    "RVStream",
     "RegionDesign",
     "RowOrderWarning",
     "ShapeWarning",
@@ -87,6 +93,7 @@ __all__ = [
     "largest_root_ratio",
     "mean_test",
     "oneway_test",
+    "participation_ratio",
     "pca",
     "product_of_traces",
     "rv_coefficient",
@@ -106,10 +113,14 @@ __all__ = [
 _compat.register_old_paths()
 
 
-def __getattr__(name: str) -> Any:
+def _on_first_use(name: str) -> Any:
     """Import on first use what needs SciPy or an optional library."""
     if name in ("io", "plot", "sklearn"):
         return importlib.import_module(f"{__name__}.{name}")
     if name == "CovarianceSquare":
         return importlib.import_module(f"{__name__}._covariance.operator").CovarianceSquare
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # A type checker would take any name that is misspelt.
+    __getattr__ = _on_first_use

@@ -8,20 +8,23 @@ import numpy as np
 from ._base.docstrings import documented
 from ._base.messages import Argument, Message, Option
 from ._base.options import Run, check_size, choice, reading, repeatable
-from ._base.types import Align, Axis, Data, Missing, Positions, Precision, Seed
+from ._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from ._correlation.adaptive import Adaptive
+from ._correlation.tall import tall_blocks
 from ._correlation.test import carry_out
 from ._design import methods as correlation
 from ._design.choose import Compare, check_compare, choose_design
 from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
 from ._design.subjects import Subjects
+from ._design.terms import span
 from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE
 from ._input.containers import MIN_SAMPLES
 from ._input.covariates import Grouping
-from ._input.gram import Source
+from ._input.features import combine_rows, total_variance
+from ._input.gram import Source, products, stated_features
 from ._input.labels import Labels, examples
-from ._input.tables import ArrayTable, Table
+from ._input.tables import ArrayTable, Table, Unread, dense
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
 from ._means import methods as means
@@ -179,7 +182,7 @@ class GroupStudy:
             result := self._by_means(means.METHODS[self._method], n_resamples, rng)
         ):
             self.plan.check_trait()
-            n_features = self.plan.given[1].n_features
+            n_features = stated_features(self.plan.given[1])
             return dataclasses.replace(
                 result, n_features=n_features, design=self.plan.design.description
             )
@@ -212,7 +215,7 @@ class GroupStudy:
         return compare_groups(tables, contrast, *options)
 
     def _split(self, y: Source, members: list[Positions]) -> list[Table]:
-        table = _as_table(y)
+        table = y if isinstance(y, Table) else Unread(y.matrix, y.n_features)
         groups = [table.select(rows) for rows in members]
         for group, level in zip(groups, self.levels, strict=True):
             group.name = f"group {level!r} of y"
@@ -233,15 +236,35 @@ class GroupStudy:
             and min(self._sizes) < FEWEST_FOR_SIGNS
         ):
             check_balance(list(self._sizes), method)
-        found, W_x = carry_out(plan, method)
+        (x, y), design, run = plan.blocks, plan.design, plan.run
+        gram = None if tall_blocks(x, y, design, method) else products(y, run)
+        total = None if gram is None else float(gram.trace() - gram.sum() / design.n)
+        gram = None if gram is None else design.with_digits(gram, y, run)
+        found, W_x = carry_out(plan, method, gram)
         # The estimate is the trait's own, times the groups' sum of squares for each contrast.
         unit = W_x / (len(self._sizes) - 1)
         tails = found.statistic, found.pvalue, found.log_pvalue, found.pvalue_normal
         scaled = found.estimate / unit, found.standard_error / unit
         sizes = self._sizes, found.n_features[1]
         return MeanTestResult(
-            *tails, *scaled, found.method, *sizes, found.least_pvalue, found.design
+            *tails,
+            *scaled,
+            found.method,
+            *sizes,
+            found.least_pvalue,
+            design=found.design,
+            r_squared=self._r_squared(gram, total),
         )
+
+    def _r_squared(self, gram: Floats | None, total: float | None) -> float:
+        """Return the sum of squares that the groups add to the design's, over the total one."""
+        (x, y), design, run = self.plan.blocks, self.plan.design, self.plan.run.without_progress()
+        residuals = design.residuals(dense(cast(Table, x).read(slice(None))))
+        basis = span(residuals / np.linalg.norm(residuals, axis=0).max())
+        if gram is not None and total is not None:
+            return float(np.einsum("ik,ik", np.einsum("ij,jk->ik", gram, basis), basis)) / total
+        explained = np.square(combine_rows(cast(Table, y), basis, run)).sum()
+        return float(explained) / ((design.n - 1) * total_variance(cast(Table, y), run))
 
     def _default(self) -> str:
         design = self.plan.design
@@ -250,11 +273,3 @@ class GroupStudy:
             return "permutation" if is_few and not self._has_covariates else "moments"
         has_few = min(self._sizes) < FEWEST_FOR_SIGNS or self.plan.few_carriers() is not None
         return "moments" if has_few else "robust"
-
-
-def _as_table(source: Source) -> Table:
-    """Return data, or for a `Gram` some that has its inner products."""
-    if isinstance(source, Table):
-        return source
-    values, vectors = np.linalg.eigh(source.matrix)
-    return ArrayTable(vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0)))

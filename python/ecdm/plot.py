@@ -12,8 +12,8 @@ try:
     from matplotlib.colors import Normalize, to_rgba_array
     from matplotlib.lines import Line2D
     from matplotlib.ticker import MaxNLocator
-except ImportError as error:
-    raise ImportError("ecdm.plot needs: pip install matplotlib") from error
+except ImportError as _error:
+    raise ImportError("ecdm.plot needs: pip install matplotlib") from _error
 
 from ._base.options import between, integer
 from ._base.results import printable
@@ -118,8 +118,9 @@ def top_sets(
 ) -> Axes:
     """Plot the best sets of a screen.
 
-    A set's dot lies at its enrichment. Its area is the RV coefficient, and its colour the
-    direction. A screen with no enrichment gets bars, of RV or of -log10 p.
+    Ranked by enrichment or direction, a set is a dot that lies at its enrichment, with the RV
+    coefficient as its area and the direction as its colour. Otherwise it is a bar, of -log10 p or
+    of RV.
 
     Parameters
     ----------
@@ -138,10 +139,21 @@ def top_sets(
     Axes
     """
     _check_result(result, CorrelationScreenResult, "correlation_screen")
+    return _draw_sets(result, top, alpha, rank, rank not in ("pvalue", "rv"), ax)
+
+
+def _draw_sets(
+    result: CorrelationScreenResult,
+    top: int,
+    alpha: float,
+    rank: Ranking,
+    as_dots: bool,
+    ax: Axes | None,
+) -> Axes:
     best = result.ranking(rank)[: integer("top", top, 1)]
     found = result.pvalue_adjusted[best] <= between("alpha", alpha, 0, 1)
     names = [f"{_short(result.names[s])} ({result.sizes[s]})" for s in best]
-    if result.enrichment is not None:
+    if as_dots and result.enrichment is not None:
         direction = None if result.direction is None else result.direction[best]
         scores = result.enrichment[best], result.rv[best], direction
         return _dots(_axes(ax), names, *scores, found, f"adjusted p > {alpha}")

@@ -1,7 +1,5 @@
 """The scikit-learn transformer and the plots."""
 
-import dataclasses
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -76,16 +74,14 @@ def test_top_sets(rng, ax):
     screen = ecdm.correlation_screen(y[:, 4], y, {f"s{k}": [k] for k in range(9)})
     assert ecdm.plot.top_sets(screen, 3, ax=ax) is ax
     assert ax.get_yticklabels()[0].get_text() == "s4 (1)"
-    dots, best = ax.collections[-1], screen.ranking()[:3]
+    assert_close([bar.get_width() for bar in ax.patches], -np.log10(np.sort(screen.pvalue)[:3]))
+    ax = ecdm.plot.top_sets(screen, 3, rank="enrichment", ax=ax.figure.subplots())
+    dots, best = ax.collections[-1], screen.ranking("enrichment")[:3]
     assert_close(dots.get_offsets()[:, 0], screen.enrichment[best])
-    assert list(np.argsort(-dots.get_sizes(), kind="stable")) == [0, 1, 2]
+    assert_close(dots.get_sizes() / dots.get_sizes()[0], np.maximum(screen.rv[best], 0.05))
     red, _, blue, _ = dots.get_facecolors()[0]
     assert red > blue
     assert list(dots.get_facecolors()[2]) == [1, 1, 1, 1]
-    ax = ecdm.plot.top_sets(
-        dataclasses.replace(screen, enrichment=None), 3, ax=ax.figure.subplots()
-    )
-    assert_close([bar.get_width() for bar in ax.patches], -np.log10(np.sort(screen.pvalue)[:3]))
 
 
 def test_rv_heatmap(rng, ax):

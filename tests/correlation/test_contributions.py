@@ -63,8 +63,8 @@ def test_a_screen_shows_its_best_sets(study):
     assert screen._repr_html_().count("$s^") == 10
     ax = ecdm.plot.top_sets(screen, 3, rank="rv")
     ax.figure.draw_without_rendering()
-    areas, rv = ax.collections[-1].get_sizes(), np.sort(screen.rv)[:-4:-1]
-    assert_close(areas / areas[0], rv / rv[0])
+    assert_close([bar.get_width() for bar in ax.patches], np.sort(screen.rv)[:-4:-1])
+    ecdm.plot.top_sets(screen, rank="direction").figure.draw_without_rendering()
     ax = ecdm.plot.scores(ecdm.pca(study[1]), pd.Series(["_a", "$^$"] * 20, study[0].index))
     ax.figure.draw_without_rendering()
     assert [text.get_text() for text in ax.get_legend().texts] == ["_a", "$^$"]

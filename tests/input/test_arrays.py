@@ -161,23 +161,6 @@ def test_bad_shapes_and_types(function, clean, bad, message):
         function(bad, clean[1])
 
 
-FLATTENING = (
-    "gram rv_coefficient rv_matrix correlation_test robust correlation_screen contributions"
-)
-
-
-@functions(*FLATTENING.split())
-def test_activations_of_any_rank_are_flattened(function, clean):
-    x = clean[0][:, :8]
-    assert_same_results(function, (x.reshape(-1, 2, 2, 2), clean[1]), (x, clean[1]))
-
-
-@functions(*(name for name in EVERY_FUNCTION if name not in FLATTENING.split()))
-def test_more_than_two_dimensions(function, clean):
-    with pytest.raises(ValueError, match=r"shape \(18, 2, 2\), but needs 2 dimensions"):
-        function(np.ones((18, 2, 2)), clean[1])
-
-
 @functions("cross_covariance", "product_of_traces", "rv_matrix", "correlation_screen")
 def test_different_numbers_of_rows(function, clean):
     x, y = clean

@@ -19,7 +19,8 @@ MissingCounts count_missing_calls(Context& context, const View& x) {
   std::vector<std::vector<Index>> by_stored(workers, std::vector<Index>(uses.size()));
   context.parallel_for(tasks, workers, [&](Index task, int worker) {
     for (Index k = task * kPanelWidth; k < std::min((task + 1) * kPanelWidth, x.cols); ++k) {
-      const auto* variant = static_cast<const std::uint8_t*>(x.data) + x.columns[k] * x.col_stride;
+      const Index column = x.columns ? x.columns[k] : k;
+      const auto* variant = static_cast<const std::uint8_t*>(x.data) + column * x.col_stride;
       for (Index first = 0; first < bytes; first += 8) {
         std::uint64_t calls = 0;
         for (Index b = 0; b < std::min<Index>(8, bytes - first); ++b)

@@ -76,7 +76,10 @@ def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:
 
     # Not a daemon: OpenBLAS hangs if the process exits in the middle of a call.
     thread = threading.Thread(target=work, name="ecdm-lapack")
-    thread.start()
+    try:
+        thread.start()
+    except RuntimeError:  # There is no memory for its stack.
+        return decompose(matrix)
     while not future.done():
         thread.join(0.1)  # An endless wait would not be interrupted on Windows.
     return future.result()

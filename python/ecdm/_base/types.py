@@ -1,7 +1,7 @@
 """Type aliases."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ForwardRef, Literal, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ Array: TypeAlias = NDArray[Any]
 
 # Arrays, data frames, tensors, sparse matrices and stored arrays have no type in common.
 Data: TypeAlias = Any
-# What numpy.random.default_rng takes. It is quoted, since NumPy loads that module on first use.
-Seed: TypeAlias = (
-    "int | np.integer[Any] | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator"
-    " | np.random.Generator | None"
-)
+# What numpy.random.default_rng takes. NumPy loads that module on first use, which must wait.
+if TYPE_CHECKING:
+    _Random: TypeAlias = np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+else:
+    _Random = ForwardRef(
+        "np.random.SeedSequence | np.random.BitGenerator | np.random.Generator", module=__name__
+    )
+Seed: TypeAlias = Union[int, np.integer[Any], Sequence[int], _Random, None]  # noqa: UP007
 # The axis that holds the samples: one for all inputs, or one for each.
 Axis: TypeAlias = int | tuple[int, ...] | None
 Align: TypeAlias = Literal["labels", "position"] | None

@@ -91,7 +91,7 @@ def screen(arguments: Namespace) -> None:
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 5.5)
-        ecdm.plot.top_sets(described, rank=arguments.rank, ax=figure.add_subplot())
+        ecdm.plot._draw_sets(described, 20, 0.05, arguments.rank, True, figure.add_subplot())
 
     output.save(rows, arguments.out, draw, arguments.plot)
     if is_piped:

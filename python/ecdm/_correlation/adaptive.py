@@ -13,6 +13,7 @@ from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import combine_by_cauchy
 from .._distributions.null import Null
 from .._input.batches import distinct, places_among
+from .._input.gram import negative_part, stated_features
 from .._input.sets import ColumnSets
 from .._input.tables import Table
 from .correlator import Correlator
@@ -43,13 +44,16 @@ class Adaptive:
             if x.n_features <= most:
                 raise plan.design.no_variance(x, plan.run)
             need = f" needs a trait of at most {most} columns or levels here, but "
-            advice = f" has {x.n_features:,}; test a few at a time, or leave out "
+            advice = f" has {stated_features(x) or 'many'}; test a few at a time, or leave out "
             raise ValueError(Message(ADAPTIVE, need, Argument(x.name), advice, Option("adaptive")))
         self._trait = trait
 
     def of_block(self, total: Any, gram: Floats) -> Tails:
         """Combine the plain test's `Tails` with the other parts, given y's Gram matrix."""
-        found = self._combined(total, self._plan.blocks[1], None, gram)
+        y = self._plan.blocks[1]
+        # No test reads the diagonal, so raising that makes any kernel fit to be whitened.
+        gram[np.diag_indices_from(gram)] += negative_part(y)
+        found = self._combined(total, y, None, gram)
         parts = cast(dict[str, Any], found.pvalue_parts)
         parts = {name: p.item() for name, p in parts.items() if not np.isnan(p)}
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)

@@ -12,7 +12,7 @@ from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
-from .._input.gram import needs_data
+from .._input.gram import needs_data, stated_features
 from .._input.labels import Labels
 from .._input.sets import find_sets
 from .._input.tables import ArrayTable, Table, dense
@@ -53,7 +53,7 @@ class FeatureContributions(Result):
     trait: Any
     estimator: str
     n_samples: int
-    n_features: tuple[int, int]
+    n_features: tuple[int | None, int]
     feature_labels: Array | None = field(default=None, repr=False)
     design: str | None = None
 
@@ -97,7 +97,7 @@ class FeatureContributions(Result):
 
         # One sort serves all sets: a key is the set's number, then its member's rank.
         order = np.argsort(-self.contribution, kind="stable")
-        starts = np.arange(len(found.names)) * p
+        starts = np.arange(len(found.names), dtype=np.int64) * p
         keys = np.sort(np.repeat(starts, found.sizes) + np.argsort(order)[found.columns])
         firsts = found.offsets[:-1]
         ends = np.searchsorted(keys, starts + np.count_nonzero(self.contribution > 0))
@@ -191,7 +191,7 @@ def feature_contributions(
         trait,
         resolved,
         design.n_units,
-        (source.n_features, table.n_features),
+        (stated_features(source), table.n_features),
         table.features.array(),
         design.description,
     )

@@ -9,14 +9,18 @@ from .._base.docstrings import documented
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
+from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._distributions.tails import t_quantile
 from .._input.containers import check_shape
+from .._input.gram import stated_features
 from .._input.validate import as_blocks
 from .._statistic import rv
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
+# The jackknife is not trusted if this share of the samples holds over that of its variance.
+_FEW, _MOST = 0.025, 0.7
 
 
 @public
@@ -40,7 +44,7 @@ class RVInterval(Result):
     high: float
     confidence_level: float
     n_samples: int
-    n_features: tuple[int, int]
+    n_features: tuple[int | None, int | None]
 
 
 @documented
@@ -63,7 +67,8 @@ def rv_interval(
     It is the jackknife of atanh(RV) over the samples, with Student's t. Use it from about 20
     independent samples up, to see how far an estimate would move on other samples. Do not use it
     as a test: near RV = 0 it is too wide, and `correlation_test` is the stronger. It says nothing
-    of other features, or of another training run of a network.
+    of other features, or of another training run of a network. Tokens of one sentence are not
+    independent samples, and give an interval that is far too narrow.
 
     Parameters
     ----------
@@ -81,6 +86,11 @@ def rv_interval(
     Raises
     ------
     {bad_data}
+
+    Warns
+    -----
+    AccuracyWarning
+        If a few samples hold most of the jackknife's variance.
 
     See Also
     --------
@@ -121,14 +131,28 @@ def rv_interval(
             "a block has no variance once one of the samples is left out, so the samples say too "
             "little for an interval; collect more"
         )
-    values = _atanh(rv(without_xy, without_xx, without_yy))
+    values = safe_atanh(rv(without_xy, without_xx, without_yy))
     error = math.sqrt(max(m * float(values.var()), 1 / design.dimension))
+    if m * values.var() > 1 / design.dimension:
+        _check_spread_out(values)
     reach = t_quantile((1 - level) / 2, m) * error
-    low, high = np.tanh(_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
-    sizes = sources[0].n_features, sources[1].n_features
+    low, high = np.tanh(safe_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
+    sizes = stated_features(sources[0]), stated_features(sources[1])
     return RVInterval(estimate, min(low, estimate), max(high, estimate), level, n, sizes)
 
 
-def _atanh(cosines: Floats) -> Floats:
+def _check_spread_out(values: Floats) -> None:
+    """Warn if a few samples hold most of the jackknife's variance."""
+    squares, few = np.sort(np.square(values - values.mean())), round(_FEW * len(values))
+    if few >= 2 and (share := squares[-few:].sum() / squares.sum()) > _MOST:
+        warn(
+            f"{few:,} of the {len(values):,} samples hold {share:.0%} of the jackknife's variance, "
+            "as when a unit is huge on a few inputs, so the interval may be far too narrow; leave "
+            "out or clip such units, or use many more samples",
+            AccuracyWarning,
+        )
+
+
+def safe_atanh(cosines: Floats) -> Floats:
     values: Floats = np.arctanh(np.clip(cosines, -_NEARLY_ONE, _NEARLY_ONE))
     return values

@@ -18,7 +18,7 @@ from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
 from .._input.batches import distinct
 from .._input.diagnose import check_finite
-from .._input.gram import needs_data
+from .._input.gram import needs_data, stated_features
 from .._input.missing import dropped_features
 from .._input.sets import ColumnSets, find_sets
 from .._input.tables import Table
@@ -84,7 +84,7 @@ class CorrelationScreenResult(Result):
     estimator: str
     correction: str
     n_samples: int
-    n_features: tuple[int, int]
+    n_features: tuple[int | None, int]
     log_pvalue_error: Floats | None = None
     least_pvalue: Floats = field(default_factory=lambda: np.zeros(0))
     design: str | None = None
@@ -295,7 +295,7 @@ def correlation_screen(
         chosen.estimator,
         correction,
         plan.design.n_units,
-        (plan.blocks[0].n_features, samples.n_features),
+        (stated_features(plan.blocks[0]), samples.n_features),
         found.log_pvalue_error if chosen.null is Null.MULTILEVEL else None,
         found.least_pvalue,
         plan.design.description,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public, unscale
-from .._base.types import Align, Axis, Data, Missing, Precision, Seed
+from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Seed
 from .._base.warnings import is_out_of_reach
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.design import Design, Independent
@@ -14,6 +14,7 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
+from .._input.gram import stated_features
 from .._input.validate import as_blocks
 from .adaptive import Adaptive
 from .correlator import Correlator
@@ -68,7 +69,7 @@ class CorrelationTestResult(Result):
     method: str
     estimator: str
     n_samples: int
-    n_features: tuple[int, int]
+    n_features: tuple[int | None, int | None]
     log_pvalue_error: float | None = None
     least_pvalue: float = 0.0
     design: str | None = field(default=None, compare=False)
@@ -170,19 +171,22 @@ def correlation_test(
     blocks = {"x": x, "y": y}
     inputs = as_blocks(blocks, run, traits=blocks, covariates=covariates, subjects=subjects)
     p, q = (block.n_features for block in inputs.blocks)
+    sizes = stated_features(inputs.blocks[0]), stated_features(inputs.blocks[1])
     # It is x that is rotated, or drawn again.
     if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
     plan = choose_design(inputs, run, compare, chosen.null, x_is_trait=False)
     result, _ = carry_out(plan, plan.method_for(chosen))
-    return result if result.n_features == (p, q) else replace(result, n_features=(p, q))
+    return result if result.n_features == sizes else replace(result, n_features=sizes)
 
 
-def carry_out(plan: Plan, method: Method) -> tuple[CorrelationTestResult, float]:
-    """Return the test's result, and W_n of x."""
+def carry_out(
+    plan: Plan, method: Method, gram: Floats | None = None
+) -> tuple[CorrelationTestResult, float]:
+    """Return the test's result, and W_n of x. `Design.gram` of y may be at hand."""
     (x, y), design, run = plan.blocks, plan.design, plan.run
     adaptive = Adaptive(plan, method) if method.draws else None
-    gram = design.gram(y, run) if adaptive else None
+    gram = design.gram(y, run) if adaptive and gram is None else gram
     sums = Correlator(x, design, method, run).with_block(y, gram)
     found = finish(sums, design, method)
     plan.check_trait()
@@ -194,14 +198,18 @@ def carry_out(plan: Plan, method: Method) -> tuple[CorrelationTestResult, float]
     name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
     found = with_stable_variance(found, sums, design, method, name, sums_again)
     W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
-    result = _result(found, sums, design, method, (x.n_features, y.n_features))
+    result = _result(found, sums, design, method, (stated_features(x), stated_features(y)))
     if adaptive and gram is not None:
         result = replace(result, **adaptive.of_block(found, gram)._asdict())
     return result, W_x
 
 
 def _result(
-    found: Findings, sums: Sums, design: Design, method: Method, n_features: tuple[int, int]
+    found: Findings,
+    sums: Sums,
+    design: Design,
+    method: Method,
+    n_features: tuple[int | None, int | None],
 ) -> CorrelationTestResult:
     exponent = int(sums.x_exponent + sums.y_exponent)
     # A frozen class's own constructor would be a tenth of a tiny test.

@@ -47,7 +47,7 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         data, axis = state["_table"]
         CovarianceSquare.__init__(
-            self, as_table(data, "x", axis), *(state[name] for name in _STORED)
+            self, as_table(data, "x", axis, flatten="C"), *(state[name] for name in _STORED)
         )
 
     def dot(self, x: Any) -> Any:

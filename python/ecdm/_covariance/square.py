@@ -1,8 +1,8 @@
 """The unbiased estimate of Sigma^2, as an operator."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+
+import ecdm
 
 from .._base.docstrings import documented
 from .._base.options import reading
@@ -14,14 +14,11 @@ from .._input.gram import needs_data, products
 from .._input.validate import as_blocks
 from .._statistic import T_n, W_n
 
-if TYPE_CHECKING:
-    from .operator import CovarianceSquare
-
 
 @documented
 def covariance_square(
     x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
-) -> "CovarianceSquare":
+) -> "ecdm.CovarianceSquare":
     """Estimate Sigma^2, the square of the covariance matrix, without bias, by ECDM.
 
     The estimate is X' K X for an n x n matrix K, so applying it takes O(n p) and no p x p array.

@@ -15,7 +15,7 @@ from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
 from .._input.features import project, squared_pairs_by_feature
-from .._input.gram import needs_data
+from .._input.gram import needs_covariance, needs_data
 from .._input.tables import ArrayTable, Table
 from .._input.validate import as_blocks
 from .._statistic import W_n
@@ -105,6 +105,7 @@ def structure_test(
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     table = None if structure == "sphericity" else needs_data(source, "its features are needed")
+    needs_covariance(source, "covariance structure", counts_features=True)
     (form,) = read_blocks([source], run, "ecdm")
 
     # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.

@@ -3,12 +3,14 @@
 from typing import Literal
 
 from .._base.docstrings import documented
-from .._base.options import Run, choice, reading
+from .._base.options import choice, reading
 from .._base.results import unscale_or_raise
 from .._base.types import Align, Axis, Data
 from .._forms.estimates import normal_theory_product, scaled_trace_of_square, unbiased_product
+from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks
+from .._input.gram import needs_covariance
 from .._input.validate import as_blocks
 
 _SHUFFLE = "shuffle the samples (of every block together)"
@@ -75,20 +77,27 @@ def trace_of_square(
     """
     choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
     run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
+    (source,) = as_blocks({"x": x}, run, flatten=["x"]).blocks
     return unscale_or_raise(*scaled_trace_of_square(source, estimator, run))
 
 
 @documented
 def square_of_trace(
-    x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
+    x: Data,
+    *,
+    estimator: Literal["ecdm", "u"] = "ecdm",
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
 ) -> float:
-    """Estimate tr(Sigma)^2, the squared total variance, without bias, by ECDM.
+    """Estimate tr(Sigma)^2, the squared total variance, without bias.
 
     Parameters
     ----------
     x : (n, p) array_like or Gram
-        Samples in rows, in random order.
+        Samples in rows.
+    estimator : {"ecdm", "u"}, optional
+        ECDM needs the rows in random order. The U-statistic has no order.
     {axis, n_threads, progress}
 
     Returns
@@ -109,7 +118,79 @@ def square_of_trace(
     >>> round(ecdm.square_of_trace(x), -5)
     1000000.0
     """
-    return _trace_product({"x": x}, reading(n_threads, progress, axis))
+    choice("estimator", estimator, ("ecdm", "u"))
+    run = reading(n_threads, progress, axis)
+    (form,) = read_blocks(as_blocks({"x": x}, run, flatten=["x"]).blocks, run, estimator)
+    return unscale_or_raise(_squared_trace(form, estimator), 2 * form.exponent)
+
+
+@documented
+def participation_ratio(
+    x: Data,
+    estimator: Literal["u", "ecdm"] = "u",
+    *,
+    axis: int | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> float:
+    """Estimate tr(Sigma)^2 / tr(Sigma^2), the effective number of dimensions.
+
+    It is k if k eigenvalues are equal and the rest are zero. The ordinary estimate can never pass
+    n - 1. This one is the ratio of two unbiased estimates, and can, though from few samples it
+    is skewed upwards.
+
+    Parameters
+    ----------
+    x : (n, p) array_like or Gram
+        Samples in rows. Activations may have any rank.
+    estimator : {"u", "ecdm"}, optional
+        ECDM needs the rows in random order. The U-statistics have no order.
+    {axis, n_threads, progress}
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    {bad_data}
+    ValueError
+        If x has no variance, or is a `Gram` that is not positive definite.
+
+    See Also
+    --------
+    square_of_trace, trace_of_square : The two estimates.
+
+    References
+    ----------
+    {Yata2013}
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).normal(size=(50, 300))
+    >>> round(ecdm.participation_ratio(x), -2)
+    300.0
+    """
+    choice("estimator", estimator, ("u", "ecdm"))
+    run = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, run, flatten=["x"]).blocks
+    needs_covariance(source, "number of dimensions")
+    (form,) = read_blocks([source], run, estimator)
+    if (square := form.estimate(form, estimator)) == 0:
+        raise form.no_variance()
+    return _squared_trace(form, estimator) / square
+
+
+def _squared_trace(x: Form, estimator: str) -> float:
+    if estimator == "ecdm":
+        check_order([x], _SHUFFLE)
+        return x.estimate(x, "norms")
+    # The mean of |x_i - x_j|^2 |x_k - x_l|^2 / 4 over all distinct i, j, k and l.
+    n, norms = x.n, x.norms
+    total = (
+        2 * x.frobenius(x) + (n * n - 3 * n + 1) * norms.sum() ** 2 - n * (n - 1) * norms @ norms
+    )
+    return float(total) / (n * (n - 1) * (n - 2) * (n - 3))
 
 
 @documented
@@ -198,11 +279,7 @@ def product_of_traces(
     >>> round(ecdm.product_of_traces(x, x[:, :100]), -4)
     30000.0
     """
-    return _trace_product({"x": x, "y": y}, reading(n_threads, progress, axis, align))
-
-
-def _trace_product(arguments: dict[str, Data], run: Run) -> float:
-    blocks = read_blocks(as_blocks(arguments, run).blocks, run, "ecdm")
-    check_order(blocks, _SHUFFLE)
-    x, y = blocks[0], blocks[-1]
-    return unscale_or_raise(x.estimate(y, "norms"), x.exponent + y.exponent)
+    run = reading(n_threads, progress, axis, align)
+    a, b = read_blocks(as_blocks({"x": x, "y": y}, run).blocks, run, "ecdm")
+    check_order([a, b], _SHUFFLE)
+    return unscale_or_raise(a.estimate(b, "norms"), a.exponent + b.exponent)

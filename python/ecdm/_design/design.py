@@ -102,7 +102,10 @@ class Design(ABC):
 
     def gram(self, source: Source, run: Run) -> Floats:
         """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
-        gram = products(source, run)
+        return self.with_digits(products(source, run), source, run)
+
+    def with_digits(self, gram: Floats, source: Source, run: Run) -> Floats:
+        """Return a block's `products`, or a better Gram matrix if R would leave few digits."""
         total, left = gram.trace() - gram.sum() / self.n, self._trace_left(gram)
         if run.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
             return self.gram(source, run._replace(precision="double"))
@@ -180,8 +183,8 @@ class Independent(Design):
     def residual_table(self, table: Table) -> Table:
         return table  # Every pass removes the mean itself.
 
-    def gram(self, source: Source, run: Run) -> Floats:
-        return products(source, run)
+    def with_digits(self, gram: Floats, source: Source, run: Run) -> Floats:
+        return gram
 
     def _nothing_left(self, source: Source, run: Run) -> ValueError:
         return ValueError(f"{source.name} and the other block vary in no pair of samples together")

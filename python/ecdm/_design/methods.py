@@ -3,10 +3,8 @@
 import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
 from .._base.messages import Message, Option
-from .._base.options import choice, repeatable, resampling
+from .._base.options import choice, flag, repeatable, resampling
 from .._base.types import Seed
 from .._distributions.null import Null
 
@@ -79,9 +77,7 @@ def method_named(
 
 def check_adaptive(adaptive: bool, method: str) -> bool:
     """Validate the option against the method's name, and return it."""
-    if not isinstance(adaptive, bool | np.bool_):
-        raise TypeError(f"adaptive must be True or False; got {adaptive!r}")
-    if adaptive and method not in ("auto", "moments", "robust", "rotation"):
+    if flag("adaptive", adaptive) and method not in ("auto", "moments", "robust", "rotation"):
         refused = ADAPTIVE, " cannot be used with ", Option("method", method)
         raise ValueError(Message(*refused, "; use ", MOMENTS, ", ", ROBUST, " or ", ROTATION))
     return bool(adaptive)

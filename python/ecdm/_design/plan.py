@@ -11,7 +11,7 @@ from .._base.options import Run
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
 from .._distributions.null import Null
-from .._input.gram import Source
+from .._input.gram import Source, stated_features
 from .._input.labels import examples
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
@@ -59,8 +59,8 @@ class Plan:
                         ROTATION,
                         " tests one numeric trait or two levels, but ",
                         Argument(x.name),
-                        f" has {x.n_features:,} columns or levels; test one column or two "
-                        "levels at a time, or use ",
+                        f" has {stated_features(x) or 'many'} columns or levels; test one column "
+                        "or two levels at a time, or use ",
                         MOMENTS,
                     )
                 )

@@ -16,7 +16,7 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
-from .._input.gram import Source
+from .._input.gram import Source, stated_features
 from .._input.tables import Table, dense, shifted
 from .design import Design
 
@@ -40,6 +40,8 @@ def check_not_residualised(
     share = lacking_share(design.n, sum(source.n_features for source in sources), run)
     if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return
+    if None in map(stated_features, sources):
+        return
     matrices = [(block.u, block.excess) for block in wide]
     if not _core.may_lack_a_direction(matrices, design.projection, share, run.threads):
         return
@@ -47,6 +49,8 @@ def check_not_residualised(
     grams = [_unit_gram(block, design) for block in wide]
     total, least = np.sum(grams, axis=0), share * len(wide) / design.degrees
     values = interruptibly(np.linalg.eigvalsh, total)
+    if values[0] < -least:  # Such a kernel has no features that anything was regressed out of.
+        return
     rank = int((values > least).sum())
     lacking = _distinct_samples(total, least) - design.rank - rank
     if lacking <= 0 or lacking > rank or _has_few_features(sources, rank):

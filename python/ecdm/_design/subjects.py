@@ -9,7 +9,8 @@ from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
 from .._input.diagnose import check_finite
-from .._input.gram import Gram, Reduced, Source
+from .._input.gram import Reduced, Source, centre, trusted_gram
+from .._input.labels import NO_LABELS
 from .._input.tables import Combined, Table, copied_width, dense, readable, shifted
 
 
@@ -69,8 +70,8 @@ class Subjects:
                 block, functools.partial(self._finite_means, block, run), len(self.counts)
             )
         matrix = self.means(self.means(block.matrix).T)
-        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0))
-        return Reduced(Gram((matrix + matrix.T) / 2, block.n_features), block.name)
+        gram = trusted_gram(centre((matrix + matrix.T) / 2), block.n_features, NO_LABELS, False)
+        return Reduced(gram, block.name)
 
     def _finite_means(self, table: Table, run: Run, values: Array) -> Floats:
         means = self.means(values)

@@ -28,8 +28,8 @@ def gram(
     x : (n, p) array_like
         Samples in rows: an array, data frame, AnnData, tensor, sparse matrix, or a memory-mapped,
         h5py, zarr, netCDF or Dask array. At least 4 samples. A 1-D array is one feature, or, if
-        it holds text or categories, the indicators of its levels. Here, in the correlation test
-        and in the RV coefficients, each sample of an array of higher rank is flattened.
+        it holds text or categories, the indicators of its levels. Each sample of an array of
+        higher rank is flattened.
     missing : {"raise", "mean", "drop"}, optional
         What to do with NaN, masked and null cells. ``"mean"`` fills each with the mean of its
         feature's observed cells, over all groups together. ``"drop"`` leaves out every feature

@@ -51,6 +51,13 @@ class Groups(ABC):
         noise = [self.trace(g) / n for g, n in enumerate(self.sizes)]
         return float(np.vdot(contrast, self._mean_products) - contrast.diagonal() @ noise)
 
+    def r_squared(self) -> float:
+        """Return the groups' share of the total sum of squares."""
+        sizes = np.array(self.sizes)
+        contrast = np.diag(sizes) - np.outer(sizes, sizes) / sizes.sum()
+        between = float(np.vdot(contrast, self._mean_products))
+        return between and between / (between + float((sizes - 1) @ np.array(self._traces)))
+
     def trace(self, g: int) -> float:
         """Return tr(Sigma_g)."""
         return self._traces[g]

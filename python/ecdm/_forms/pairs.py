@@ -10,8 +10,9 @@ from .._base.options import Run
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import Null
+from .._input.combinations import Combination
 from .._input.diagnose import check_finite
-from .._input.features import combine_means
+from .._input.features import combine_means, total_variance
 from .._input.gram import even_exponent
 from .._input.passes import anchored_copy, anchored_gram
 from .._input.tables import Difference, Table
@@ -27,6 +28,7 @@ class PairedSums(NamedTuple):
     squares: float
     trace_of_cube: float = math.nan
     flipped_pvalue: float = math.nan
+    r_squared: float = math.nan
 
     @property
     def deviation(self) -> float:
@@ -41,11 +43,12 @@ class PairedSums(NamedTuple):
 
 def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: Run) -> PairedSums:
     """Read the differences of two tables that match in samples and features."""
-    table = Difference(x, y)
+    table, of_bases = Difference(x, y), list[Floats]()
     try:
         if not null.resamples and is_tall(x.n_samples, x.n_features, [x, y]):
-            return _from_samples(table, run)
-        gram = anchored_gram([table], run, "absolute")
+            sums, of_mean = _from_samples(table, run)
+            return sums._replace(r_squared=_share(x, y, of_mean, sums.exponent, of_bases, run))
+        gram = anchored_gram([table], run, "absolute", of_bases)
     except ValueError:  # A bad cell belongs to one of the two.
         check_finite(x, run)
         check_finite(y, run)
@@ -56,8 +59,11 @@ def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: 
         matrix[1:] += matrix[0]
     exponent = even_exponent(gram.diagonal().max())
     terms: Floats = np.ldexp(gram, -exponent, out=gram)
+    share = _share(x, y, float(terms.sum()), exponent, of_bases, run)
     np.fill_diagonal(terms, 0)
-    sums = PairedSums(exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)))
+    sums = PairedSums(
+        exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)), r_squared=share
+    )
     if null.resamples:
         return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, run.threads)[0])
     if null is Null.MOMENTS:
@@ -65,11 +71,27 @@ def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: 
     return sums
 
 
-def _from_samples(table: Table, run: Run) -> PairedSums:
+def _share(
+    x: Table, y: Table, squared_sum: float, exponent: int, of_bases: list[Floats], run: Run
+) -> float:
+    """Return the groups' share of the sum of squares, given the differences' squared sum."""
+    n = x.n_samples
+    if of_bases:
+        gram, rows = Combination([x, y]).gram(of_bases[0], False), (slice(1, n), slice(n + 1, None))
+        within = sum(gram[own, own].trace() - gram[own, own].sum() / n for own in rows)
+    else:
+        within = (n - 1) * sum(total_variance(table, run.without_progress()) for table in (x, y))
+    between = max(squared_sum, 0) / (2 * n)
+    with np.errstate(over="ignore"):
+        return float(between and between / (between + np.ldexp(within, -exponent)))
+
+
+def _from_samples(table: Table, run: Run) -> tuple[PairedSums, float]:
     rows, _ = anchored_copy(table, run)
     rows += (combine_means([table], [1], run) - rows.mean(axis=1))[:, None]
     exponent = 2 * math.frexp(np.abs(rows).max())[1]
     rows = np.ldexp(rows, -exponent // 2)
     terms = LowRank(rows, rows)
-    total = float(np.square(rows.sum(axis=1)).sum() - terms.diagonal.sum())
-    return PairedSums(exponent, total, terms.squares(), terms.trace_of_cube())
+    squared_sum = float(np.square(rows.sum(axis=1)).sum())
+    total = squared_sum - float(terms.diagonal.sum())
+    return PairedSums(exponent, total, terms.squares(), terms.trace_of_cube()), squared_sum

@@ -5,14 +5,17 @@ import math
 import numbers
 import sys
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 
 from .._base.types import Array, Data
 from .tables import ArrayTable, Table, is_readable, oriented, without_rounding
 
+# How a sample of higher rank is flattened: in C order, in that of memory, or not at all.
+Order: TypeAlias = Literal["C", "K"] | None
 KINDS = {"c": "complex", "M": "dates", "m": "durations", "S": "text", "U": "text", "T": "text"}
+BATCHES = "If they are batches of samples, concatenate them, or give each to ecdm.RVStream"
 
 
 def from_array(array: Array, name: str, transpose: bool) -> Table:
@@ -30,6 +33,11 @@ def from_array(array: Array, name: str, transpose: bool) -> Table:
     return table
 
 
+def are_batches(data: Data) -> bool:
+    """Say whether this is a list of arrays that each could hold several samples."""
+    return isinstance(data, list | tuple) and bool(data) and getattr(data[0], "ndim", 0) >= 2
+
+
 def from_sequence(data: Data, name: str) -> Array:
     """Return nested lists, or anything with ``__array__``, as an array that keeps any mask."""
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
@@ -37,7 +45,9 @@ def from_sequence(data: Data, name: str) -> Array:
     try:
         array = np.asanyarray(data)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from error
+        advice = f". {BATCHES}" if are_batches(data) else ""
+        problem = f"{name} must be a rectangular array of numbers: {str(error).rstrip('.')}"
+        raise ValueError(problem + advice) from error
     if array.ndim == 0 and array.dtype.kind in "OSU":
         raise TypeError(f"{name} must be an array of numbers; got {type(data).__name__}")
     if array.dtype.kind in "SU" and isinstance(data, list | tuple):
@@ -55,11 +65,11 @@ def tensor_values(tensor: Any, name: str) -> Array:
     return np.asarray(tensor.resolve_conj().resolve_neg())
 
 
-def flattened(array: Any, axis: int) -> Any:
-    """Return each sample's values as one row, in the order of memory, so that none is copied."""
+def flattened(array: Any, axis: int, order: Order) -> Any:
+    """Return each sample's values as one row."""
     axis %= array.ndim
     rest = [k for k in range(array.ndim) if k != axis]
-    if isinstance(array, np.ndarray):
+    if isinstance(array, np.ndarray) and order == "K":
         rest.sort(key=lambda k: -abs(array.strides[k]))
     shape = array.shape[axis], math.prod(array.shape[k] for k in rest)
     return array.transpose([axis, *rest]).reshape(shape)
@@ -89,7 +99,8 @@ def check_dtype(dtype: np.dtype[Any], name: str) -> None:
             f"{name} has the named fields {dtype.names}; pass a DataFrame of the numeric "
             "ones, or use numpy.lib.recfunctions.structured_to_unstructured"
         )
-    if dtype.kind not in "biuf":
+    # The small types of ml_dtypes, such as bfloat16, have no kind of their own.
+    if dtype.kind not in "biuf" and not (dtype.kind == "V" and np.can_cast(dtype, np.float64)):
         kind = KINDS.get(dtype.kind, "not numeric")
         raise TypeError(
             f"every column of {name}, from column 0, is {kind} ({dtype}); convert them to "

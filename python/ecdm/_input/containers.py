@@ -7,8 +7,18 @@ import numpy as np
 
 from .._base.messages import Argument, Message, Option
 from .._base.types import Data
+from .._base.warnings import ShapeWarning, warn
 from . import frames, stored
-from .arrays import check_layout, flattened, from_array, from_sequence, tensor_values
+from .arrays import (
+    BATCHES,
+    Order,
+    are_batches,
+    check_layout,
+    flattened,
+    from_array,
+    from_sequence,
+    tensor_values,
+)
 from .cluster import DaskTable
 from .genotypes import Genotypes, GenotypeTable
 from .labels import NO_LABELS, Labels
@@ -17,7 +27,7 @@ from .tables import SparseTable, Table, is_readable, labelled, oriented
 MIN_SAMPLES = 4
 
 
-def as_table(data: Data, name: str, axis: int | None, *, flatten: bool = False) -> Table:
+def as_table(data: Data, name: str, axis: int | None, *, flatten: Order = None) -> Table:
     """Return ``data`` as a table whose rows are samples. ``flatten`` allows any rank."""
     if axis is not None and not (isinstance(axis, int | np.integer) and -2 <= axis <= 1):
         raise ValueError(
@@ -25,10 +35,13 @@ def as_table(data: Data, name: str, axis: int | None, *, flatten: bool = False) 
         )
     table = _convert(data, name, axis or 0, flatten)
     table.name = name
-    if axis is not None:
+    if axis is None and are_batches(data):
+        problem = f"{name} is a list of arrays, and each is taken as one sample"
+        warn(f"{problem}. {BATCHES}; if not, pass axis=0", ShapeWarning)
+    if axis is not None or is_a(data, "torch", "Tensor"):  # A tensor's first axis is the samples.
         table.flags = table.flags._replace(is_transposed=axis in (1, -1), is_oriented=True)
     if not isinstance(table, GenotypeTable) and not hasattr(table, "portable"):
-        table.portable = data, int(table.flags.is_transposed)
+        table.portable = data, int(axis or 0)
     return table
 
 
@@ -97,7 +110,7 @@ def is_one_dimensional(data: Data) -> bool:
     return is_a(data, "pyarrow", "Array", "ChunkedArray") or len(getattr(data, "shape", ())) == 1
 
 
-def _convert(data: Data, name: str, axis: int, flatten: bool) -> Table:
+def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
     transpose = axis in (1, -1)
     if type(data) is np.ndarray and data.ndim <= 2:
         return from_array(data, name, transpose)
@@ -126,7 +139,7 @@ def _convert(data: Data, name: str, axis: int, flatten: bool) -> Table:
         raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() first")
     array = data if is_dask else _as_array(data, name)
     if flatten and array.ndim > 2:
-        array, transpose = flattened(array, axis), False
+        array, transpose = flattened(array, axis, flatten), False
     if not is_dask:
         return from_array(array, name, transpose)
     check_layout(array, name, transpose)
@@ -165,7 +178,7 @@ def _from_anndata(data: Any, name: str, axis: int) -> Table:
     values = (data if parent is None else parent).X
     if values is None:
         raise ValueError(f"{name} has no X; pass one of its layers, as in {name}.to_df(layer)")
-    table, transpose = _convert(values, name, axis, False), axis in (1, -1)
+    table, transpose = _convert(values, name, axis, None), axis in (1, -1)
     if parent is not None:
         picks = [_picked(i, n) for i, n in zip((data._oidx, data._vidx), parent.shape, strict=True)]
         table = table.select(*(picks[::-1] if transpose else picks))
@@ -179,7 +192,7 @@ def _picked(index: Any, size: int) -> Any:
     return None if np.array_equal(chosen, every) else chosen
 
 
-def _from_xarray(data: Any, name: str, axis: int, flatten: bool) -> Table:
+def _from_xarray(data: Any, name: str, axis: int, flatten: Order) -> Table:
     if data.chunks is None and not getattr(data.variable, "_in_memory", True):
         table = stored.from_stored(data.variable, name, axis, flatten)
     else:

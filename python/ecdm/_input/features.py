@@ -114,16 +114,25 @@ def joined(parts: Iterator[tuple[slice, Floats]], p: int) -> Floats:
     return values
 
 
+def total_variance(table: Table, run: Run) -> float:
+    """Return the sum of the features' sample variances."""
+    return sum(float(part[0].sum()) for _, part in _variances(table, run))
+
+
 def feature_variances(table: Table, run: Run) -> Floats:
     """Return each feature's sample variance."""
+    variances = joined(_variances(table, run), table.n_features)
+    check_norms([table], variances, run)
+    return variances
+
+
+def _variances(table: Table, run: Run) -> Iterator[tuple[slice, Floats]]:
     n = table.n_samples
     form = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
-    variances = joined(map_chunks(raw.for_kernel(), step, run, dense_width(raw)), table.n_features)
-    check_norms([table], variances, run)
-    return variances
+    return map_chunks(raw.for_kernel(), step, run, dense_width(raw))
 
 
 def squared_pairs_by_feature(table: Table, scale: float, run: Run) -> Iterator[Floats]:

@@ -8,6 +8,7 @@ from .. import _core
 from .._base.options import check_size
 from .._base.types import Array, Data, Floats, Positions
 from .labels import Labels
+from .mapped import check_unchanged
 from .tables import VIEWED_CELLS, Chunk, Flags, Table
 
 
@@ -34,6 +35,7 @@ class Calls(NamedTuple):
 
     def for_kernel(self) -> "Calls":
         """Return the same with the variants as an array, which the core needs."""
+        check_unchanged(self.packed)
         return self._replace(variants=_as_positions(self.variants))
 
     def decoded(self, threads: int = 1) -> Floats:
@@ -59,6 +61,9 @@ class Genotypes:
     """
 
     ndim = 2
+    index: Any
+    columns: Any
+    shape: tuple[int, int]
 
     def __init__(self, calls: Calls, index: Any, columns: Any) -> None:
         self._calls, self.index, self.columns, self.shape = calls, index, columns, calls.shape

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from .._base.options import Run, check_size, integer
+from .._base.options import Run, between, check_size, choice, integer
 from .._base.results import public
-from .._base.types import Array, Floats, Positions
-from .._core import LARGEST_GRAM, SMALLEST_GRAM
+from .._base.threads import interruptibly
+from .._base.types import Array, Data, Floats, Positions
+from .._core import LARGEST_GRAM
 from .align import check_labels, check_sizes
 from .containers import MIN_SAMPLES
+from .distances import distances_in, gaussian, gower, square_matrix
 from .labels import NO_LABELS, Labels
 from .passes import anchored_gram
 from .tables import Flags, Table
@@ -19,6 +21,10 @@ from .tables import Flags, Table
 # `take` refuses rows whose spread is below this share of their distance from the overall mean, in
 # squares: fewer than half of float64's digits would be right.
 _LEAST_SPREAD = 1e-8
+# The features of a kernel, for every rule that goes by their number.
+_ANY_NUMBER = 2**40
+# A negative eigenvalue of less than this share of the trace may be float32's rounding.
+_ROUNDING = 1e-6
 
 
 @public
@@ -32,9 +38,10 @@ class Gram:
     Parameters
     ----------
     matrix : (n, n) array_like
-        Inner products of the samples. They are copied and centred.
-    n_features : int
-        The number of features that they sum over.
+        Inner products of the samples, or a kernel. They are copied and centred. A data frame's
+        labels are kept.
+    n_features : int, optional
+        The number of features that they sum over, if there is one.
     sample_labels : (n,) array_like, optional
         The samples' labels.
 
@@ -42,45 +49,92 @@ class Gram:
     ----------
     matrix : (n, n) ndarray
         Symmetric and read-only, with rows that sum to zero.
-    n_samples, n_features : int
-        The shape of the data.
+    n_samples : int
+    n_features : int or None
+        None for distances and kernels.
     sample_labels : (n,) ndarray or None
         The row labels of a data frame.
     """
 
     matrix: Floats
-    n_features: int
+    n_features: int | None = None
     sample_labels: Array | None = None
     # Labels in another order are refused only if they came from a frame, or from the caller.
     _labels_attribute: ClassVar[str | None] = "sample_labels"
+    _is_definite: ClassVar[bool] = False  # Whether it is known to have no negative eigenvalue.
 
     def __post_init__(self) -> None:
-        matrix = np.asarray(self.matrix)
-        n = len(matrix) if matrix.ndim else 0
-        if matrix.dtype.kind not in "iuf" or matrix.shape != (n, n) or n < MIN_SAMPLES:
-            raise ValueError(
-                f"matrix must be real and square, with at least {MIN_SAMPLES} samples; got "
-                f"{matrix.dtype} of shape {matrix.shape}. To start from data, call ecdm.gram"
-            )
-        matrix = matrix.astype(np.float64, order="C")
-        largest = np.abs(matrix).max()
-        if not (largest == 0 or SMALLEST_GRAM <= largest <= LARGEST_GRAM):
-            raise ValueError(f"matrix must be finite and well within float64's range: {largest}")
-        if np.abs(matrix - matrix.T).max() > 1e-6 * largest or matrix.diagonal().min() < 0:
+        matrix, own = square_matrix(self.matrix, "matrix")
+        n, largest = len(matrix), np.abs(matrix).max()
+        if matrix.diagonal().min() < 0:
             raise ValueError("matrix must be symmetric, with no negative entry on its diagonal")
-        labels = Labels(self.sample_labels).array()
+        labels = (own if self.sample_labels is None else Labels(self.sample_labels)).array()
         if labels is not None and len(labels) != n:
             raise ValueError(f"sample_labels must have {n} entries; got {len(labels)}")
-        matrix = centre((matrix + matrix.T) / 2)
+        centre(matrix)
         # Kernels that are slightly indefinite, as from a dissimilarity, are let through.
         if matrix.diagonal().min() < -max(1e-6 * largest, matrix.diagonal().max() / 4):
             raise ValueError(
                 "matrix gives samples a negative variance, so it does not hold inner products; "
-                "if it holds distances d, pass -d**2 / 2"
+                "if it holds distances, call Gram.from_distances"
             )
-        self._fill(matrix, integer("n_features", self.n_features, 1), labels)
+        p = None if self.n_features is None else integer("n_features", self.n_features, 1)
+        self._fill(matrix, p, labels)
 
-    def _fill(self, matrix: Floats, n_features: int, sample_labels: Array | None) -> "Gram":
+    @classmethod
+    def from_distances(cls, d: Data) -> "Gram":
+        """Return Gower's matrix, the centred -d^2 / 2.
+
+        For Euclidean distances it is the data's own `gram`. For others, such as Bray-Curtis, it may
+        not be positive definite. The tests use it as it is, and `group_test` is then a PERMANOVA.
+
+        Parameters
+        ----------
+        d : array_like, data frame or skbio.DistanceMatrix
+            The distances between n samples: square, or condensed as SciPy's ``pdist`` gives them.
+            Labels are kept.
+
+        Returns
+        -------
+        Gram
+
+        Raises
+        ------
+        ValueError
+            If d is not symmetric, has a negative entry, or is not zero on its diagonal.
+        """
+        distances, labels = square_matrix(d, "d", may_be_condensed=True)
+        labels = labels._replace(attribute="sample_labels")
+        return trusted_gram(centre(gower(distances)), None, labels, is_definite=False)
+
+    def kernel(
+        self, kind: Literal["distance", "gaussian"] = "distance", bandwidth: float | None = None
+    ) -> "Gram":
+        """Return the Gram matrix of a kernel of the samples' distances d, for nonlinear tests.
+
+        Parameters
+        ----------
+        kind : {"distance", "gaussian"}, optional
+            ``"distance"`` is -d / 2, which gives distance correlation and the energy test.
+            ``"gaussian"`` is exp(-d^2 / (2 bandwidth^2)), which gives HSIC and MMD.
+        bandwidth : float, optional
+            By default the median distance; or that of the positive ones, if most are zero.
+
+        Returns
+        -------
+        Gram
+        """
+        choice("kind", kind, ("distance", "gaussian"))
+        if bandwidth is not None:
+            if kind == "distance":
+                raise ValueError("bandwidth is for kind='gaussian' only")
+            bandwidth = between("bandwidth", bandwidth, 0, math.inf)
+        d = distances_in(self.matrix)
+        matrix = centre(d / -2 if kind == "distance" else gaussian(d, bandwidth))
+        labels = Labels(self.sample_labels, None, self._labels_attribute)
+        return trusted_gram(matrix, None, labels, self._is_definite)
+
+    def _fill(self, matrix: Floats, n_features: int | None, sample_labels: Array | None) -> "Gram":
         matrix.flags.writeable = False
         vars(self).update(matrix=matrix, n_features=n_features, sample_labels=sample_labels)
         return self
@@ -132,7 +186,7 @@ class Gram:
                 "spread in this Gram matrix; call ecdm.gram on these rows of the data instead"
             )
         labels = Labels(self.sample_labels).take(chosen)._replace(attribute=self._labels_attribute)
-        return trusted_gram(matrix, self.n_features, labels)
+        return trusted_gram(matrix, self.n_features, labels, self._is_definite)
 
     def __add__(self, other: "Gram") -> "Gram":
         if not isinstance(other, Gram):
@@ -147,7 +201,8 @@ class Gram:
         labels = max(
             (one.samples for one in both), key=lambda s: (s.are_real, s.values is not None)
         )
-        return trusted_gram(matrix, self.n_features + other.n_features, labels)
+        p = self.n_features and other.n_features and self.n_features + other.n_features
+        return trusted_gram(matrix, p, labels, self._is_definite and other._is_definite)
 
     def __radd__(self, other: int) -> "Gram":
         return self if isinstance(other, int) and other == 0 else NotImplemented
@@ -156,10 +211,13 @@ class Gram:
         return f"Gram (n = {self.n_samples}, p = {self.n_features})"
 
 
-def trusted_gram(matrix: Floats, n_features: int, labels: Labels) -> Gram:
+def trusted_gram(
+    matrix: Floats, n_features: int | None, labels: Labels, is_definite: bool = True
+) -> Gram:
     """Wrap a centred matrix without the constructor's checks and copies."""
     result = object.__new__(Gram)._fill(matrix, n_features, labels.array())
     vars(result)["_labels_attribute"] = labels.attribute and "sample_labels"
+    vars(result)["_is_definite"] = is_definite
     return result
 
 
@@ -170,7 +228,7 @@ class Reduced:
 
     def __init__(self, gram: Gram, name: str) -> None:
         self._gram, self.matrix, self.name = gram, gram.matrix, name
-        self.n_samples, self.n_features = gram.n_samples, gram.n_features
+        self.n_samples, self.n_features = gram.n_samples, gram.n_features or _ANY_NUMBER
         self.samples = Labels(gram.sample_labels, None, gram._labels_attribute)
 
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Reduced":
@@ -179,6 +237,30 @@ class Reduced:
 
 
 Source: TypeAlias = Table | Reduced
+
+
+def stated_features(source: Source) -> int | None:
+    """Return the number of features as a result gives it."""
+    return None if source.n_features == _ANY_NUMBER else source.n_features
+
+
+def negative_part(source: Source) -> float:
+    """Return how far the least eigenvalue of a block's Gram matrix lies below zero."""
+    if isinstance(source, Table) or source._gram._is_definite:
+        return 0.0
+    least = float(interruptibly(np.linalg.eigvalsh, source.matrix)[0])
+    return -least if -least > _ROUNDING * source.matrix.trace() else 0.0
+
+
+def needs_covariance(source: Source, purpose: str, counts_features: bool = False) -> None:
+    """Raise if a block is a `Gram` that no features have, or has lost a number that is needed."""
+    if negative_part(source):
+        raise ValueError(
+            f"{source.name} is not positive definite, as from distances that are not Euclidean, so "
+            f"it has no {purpose}; for such distances d, try Gram.from_distances(d ** 0.5)"
+        )
+    if counts_features and stated_features(source) is None:
+        raise ValueError(f"{source.name} needs n_features for its {purpose}, and a kernel has none")
 
 
 def needs_data(source: Source, purpose: str) -> Table:

@@ -23,6 +23,7 @@ from .tables import (
     ArrayTable,
     Chunk,
     Table,
+    Unread,
     copied_width,
     dense,
     is_sparse,
@@ -50,15 +51,25 @@ _FEWER_SAMPLES = [  # For a table as it was given, and for one that was transpos
 ]
 
 
-def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relative") -> Floats:
+def anchored_gram(
+    tables: Sequence[Table],
+    run: Run,
+    anchors: Anchors = "relative",
+    of_bases: list[Floats] | None = None,
+) -> Floats:
     """Return the inner products of the stacked groups' rows, each less its group's anchor.
 
-    The row of a later group's anchor stands for that anchor less the first group's.
+    The row of a later group's anchor stands for that anchor less the first group's. If the
+    rows were combined on the Gram matrix of their `Table.bases`, ``of_bases`` gets that too.
     """
     n = sum(table.n_samples for table in tables)
     names = " and ".join([table.name for table in tables])
     check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].flags.is_transposed])
     combination = Combination(tables)
+    of_bases = [] if of_bases is None else of_bases
+    if isinstance(base := combination.bases[0], Unread):
+        of_bases.append(base.products.copy())
+        return combination.gram(base.products.copy(), anchors == "absolute")
     routes = [combination, None] if combination.saves_time() else [None]
     itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
     precisions = [True, False] if anchors == "relative" and run.is_single(n, itemsize) else [False]
@@ -68,6 +79,7 @@ def anchored_gram(tables: Sequence[Table], run: Run, anchors: Anchors = "relativ
         )
         largest = float(gram.diagonal().max()) if route else 0.0
         if route:
+            of_bases[:] = [gram.copy()]
             gram = route.gram(gram, anchors == "absolute")
         if not (route or is_single) or _has_digits(gram, tables, largest, is_single):
             break

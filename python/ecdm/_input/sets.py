@@ -178,7 +178,9 @@ def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> Colum
 
     # One sort drops the repeats of every set, far faster than a call for each.
     columns = np.concatenate(found)
-    keys = np.repeat(np.arange(len(found)) * p, [len(positions) for positions in found])
+    keys = np.repeat(
+        np.arange(len(found), dtype=np.int64) * p, [len(positions) for positions in found]
+    )
     keys += columns
     if len(columns) and not 0 <= columns.min() <= columns.max() < p:
         inside = (columns >= 0) & (columns < p)
@@ -189,7 +191,7 @@ def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> Colum
     keys.sort()
     repeated = np.flatnonzero(keys[1:] == keys[:-1])
     keys = np.delete(keys, repeated) if len(repeated) else keys
-    starts = np.arange(len(found) + 1) * p
+    starts = np.arange(len(found) + 1, dtype=np.int64) * p
     offsets = np.searchsorted(keys, starts)
     keys -= np.repeat(starts[:-1], np.diff(offsets))
 

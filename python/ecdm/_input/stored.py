@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import check_dtype, check_layout, from_array
+from .arrays import Order, check_dtype, check_layout, from_array
 from .labels import Labels
 from .tables import COPIED_CELLS, Flags, Table, sparse_width
 
 
-def from_stored(stored: Any, name: str, axis: int, flatten: bool) -> Table:
+def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:
     """Return an array that is read by slices as a table."""
     shape = tuple(stored.shape)
     if len(shape) > 2 and flatten:

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._base.types import Array, Data, Floats, Positions
 from .labels import NO_LABELS, Labels
+from .mapped import check_unchanged
 
 # A NumPy array that the kernel reads in place, or a SciPy CSC matrix.
 Chunk: TypeAlias = Any
@@ -32,6 +33,7 @@ def is_readable(array: Array) -> bool:
 
 def readable(array: Array) -> Array:
     """Return the array, or a copy that has lost no digit, with NaN in its masked cells."""
+    check_unchanged(array)
     if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
         mask, array = np.ma.getmask(array), np.ma.getdata(array)
         if mask.any():
@@ -133,9 +135,12 @@ class Table:
     Its cells are not checked until they are read: see `diagnose`.
     """
 
-    name = "x"
-    samples = features = NO_LABELS
-    flags = Flags()
+    n_samples: int
+    n_features: int
+    name: str = "x"
+    samples: Labels = NO_LABELS
+    features: Labels = NO_LABELS
+    flags: Flags = Flags()
     # Data and an axis that give this table again, and that pickle without naming the library.
     portable: tuple[Data, int]
     # Where its samples and features are in the caller's container, if it is a selection.
@@ -287,11 +292,13 @@ class ArrayTable(Table):
     """An array, in memory or mapped from a file, that the kernel reads in place."""
 
     def __init__(self, array: Array) -> None:
+        check_unchanged(array)
         self.n_samples, self.n_features = array.shape
         self.array, self.portable = array, (array, 0)
 
     def read(self, features: slice) -> Chunk:
         """Return a view of some consecutive features."""
+        check_unchanged(self.array)
         return self.array[:, features]
 
     def gather(self, columns: Positions, threads: int = 1) -> Chunk:
@@ -304,6 +311,18 @@ class ArrayTable(Table):
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
         return min(max(VIEWED_CELLS // self.n_samples, 1), wish)
+
+
+class Unread(Table):
+    """Samples that are known by their inner products alone, which is all that groups need."""
+
+    def __init__(self, products: Floats, n_features: int) -> None:
+        self.products, self.n_samples, self.n_features = products, len(products), n_features
+        self._stored_width = 1
+
+    def read(self, features: slice) -> Chunk:
+        """Raise, since there are no features."""
+        raise TypeError(f"{self.name} is a Gram, but its features are needed; pass the data itself")
 
 
 class SparseTable(Table):

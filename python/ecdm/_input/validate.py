@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .._base.options import Run
 from .._base.types import Align, Axis, Data
 from .align import Shared, check_sizes, match, warn_if_paired
+from .arrays import Order
 from .containers import MIN_SAMPLES, as_table, check_shape
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
 from .gram import Gram, Reduced, Source, needs_data
@@ -33,15 +34,16 @@ def as_blocks(
     covariates: Data = None,
     subjects: Data = None,
     groups: Data = None,
+    min_samples: int = MIN_SAMPLES,
 ) -> Inputs:
     """Validate and match blocks of features that were measured on the same samples.
 
-    The blocks named in ``flatten`` may have any rank. So may those in ``traits``, which are never
-    filled if they have one column.
+    Blocks of higher rank are flattened in C order; but those named in ``flatten`` or ``traits`` in
+    the order of memory, which spares a copy. A trait is never filled if it has one column.
     """
     blocks = _sources(arguments, run.axis, {*flatten, *traits}, takes_labels=True)
     if covariates is subjects is groups is None:
-        blocks, _ = _matched(blocks, "samples", run.align, MIN_SAMPLES)
+        blocks, _ = _matched(blocks, "samples", run.align, min_samples)
         return Inputs([_prepared(block, run, block.name in traits) for block in blocks])
     n, count = blocks[0].n_samples, len(blocks)
     given = {"groups": groups, "subjects": subjects}
@@ -72,6 +74,7 @@ def as_groups(
     ``if_paired`` is the advice for independent groups that seem to hold the same subjects.
     """
     groups, align, is_doubtful = _sources(arguments, run.axis), run.align, False
+    _check_same_layout(arguments, run.axis)
     if paired:
         has_samples = any(group.samples.values is not None for group in groups)
         has_features = any(group.features.values is not None for group in groups)
@@ -84,6 +87,18 @@ def as_groups(
         warn_if_paired(groups, if_paired)
     tables = [group for group in groups if isinstance(group, Table)]
     return [*prepared(tables, run)] if len(tables) == len(groups) else groups
+
+
+def _check_same_layout(arguments: dict[str, Data], axis: Axis) -> None:
+    """Raise if groups of higher rank would be flattened to different features."""
+    layouts = {}
+    for k, (name, data) in enumerate(arguments.items()):
+        if len(shape := list(getattr(data, "shape", ()))) > 2:
+            del shape[(axis[k] if isinstance(axis, tuple) else axis) or 0]
+            layouts[tuple(shape)] = name
+    if len(layouts) > 1:
+        found = " and ".join(f"{shape} in {name}" for shape, name in layouts.items())
+        raise ValueError(f"the groups' samples must have one shape, but have {found}")
 
 
 def with_means(groups: list[Source]) -> list[Table]:
@@ -105,10 +120,11 @@ def _sources(
         if isinstance(data, Gram):
             sources.append(Reduced(data, name))
             continue
+        order: Order = "K" if name in flatten else "C"
         trait = as_trait(data, name) if takes_labels else None
-        table = trait or as_table(data, name, own_axis, flatten=name in flatten)
+        table = trait or as_table(data, name, own_axis, flatten=order)
         if takes_labels and table.flags.is_transposed and table.n_samples == 1:  # It is a trait.
-            table = as_table(data, name, 0, flatten=name in flatten)
+            table = as_table(data, name, 0, flatten=order)
         sources.append(table)
     return sources
 

@@ -50,7 +50,15 @@ def compare_groups(
         tail, least = exact_tail(max(tail[0], ties)), least_counted(ties, n_resamples)
     check_reach(f"groups of {sizes} samples", min(sizes), least, n_resamples, len(sizes) == 2)
     return make_result(
-        estimate, error, groups.exponent, tail, method.name, sizes, groups.n_features, least
+        estimate,
+        error,
+        groups.exponent,
+        tail,
+        method.name,
+        sizes,
+        groups.n_features,
+        least,
+        groups.r_squared(),
     )
 
 

@@ -33,5 +33,13 @@ def compare_pairs(
     check_reach(f"{n} pairs", n, least, n_resamples, n > 2)
     estimate, error = sums.total / (n * (n - 1)), sums.deviation / (n * (n - 1))
     return make_result(
-        estimate, error, sums.exponent, tail, method.name, (n, n), x.n_features, least
+        estimate,
+        error,
+        sums.exponent,
+        tail,
+        method.name,
+        (n, n),
+        x.n_features,
+        least,
+        sums.r_squared,
     )

@@ -41,6 +41,10 @@ class MeanTestResult(Result):
         From `group_test`, which chooses it: as in `CorrelationTestResult`.
     pvalue_parts : dict or None
         From `group_test` with ``adaptive``, as in `CorrelationTestResult`.
+    r_squared : float
+        The groups' share of the total sum of squares, as PERMANOVA reports it. With covariates or
+        within subjects it is what the groups add after those. Between subjects it is of their
+        means. Chance alone makes it about (k - 1) / (n - 1).
     """
 
     statistic: float
@@ -51,8 +55,9 @@ class MeanTestResult(Result):
     standard_error: float
     method: str
     n_samples: tuple[int, ...]
-    n_features: int
+    n_features: int | None
     least_pvalue: float = 0.0
+    r_squared: float | None = field(default=None, compare=False)
     design: str | None = field(default=None, compare=False)
     pvalue_parts: dict[str, float] | None = field(default=None, compare=False)
 
@@ -66,12 +71,21 @@ def make_result(
     sizes: tuple[int, ...],
     n_features: int,
     least: float,
+    r_squared: float,
 ) -> MeanTestResult:
     """Return the result in the data's units. Constant groups that differ have an infinite z."""
     z = estimate / error if error else math.copysign(math.inf, estimate) if estimate else 0.0
     scaled = unscale(estimate, exponent), unscale(error, exponent)
     return MeanTestResult(
-        z, *tail, normal_sf(z), *scaled, method, sizes, n_features, min(least, tail[0])
+        z,
+        *tail,
+        normal_sf(z),
+        *scaled,
+        method,
+        sizes,
+        n_features,
+        min(least, tail[0]),
+        r_squared=r_squared,
     )
 
 

@@ -15,7 +15,7 @@ from .._forms.form import Form
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions
-from .._input.gram import Source
+from .._input.gram import Source, needs_covariance, stated_features
 from .._input.tables import Table
 from .._input.validate import as_blocks
 
@@ -54,7 +54,7 @@ class PCAResult(Result):
     total_variance: float
     estimator: str
     n_samples: int
-    n_features: int
+    n_features: int | None
     sample_labels: Array | None = field(default=None, repr=False)
     feature_labels: Array | None = field(default=None, repr=False)
 
@@ -152,6 +152,7 @@ def find_components(
 ) -> PCAResult:
     """Return `pca`'s result. The vectors take a second pass over the data."""
     (source,) = as_blocks({"x": x}, run).blocks
+    needs_covariance(source, "variances of components")
     n, p = source.n_samples, source.n_features
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
@@ -184,7 +185,7 @@ def find_components(
         math.ldexp(form.trace, form.exponent),
         estimator,
         n,
-        p,
+        stated_features(source),
         source.samples.array(),
         source.features.array(),
     )

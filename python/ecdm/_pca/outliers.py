@@ -11,7 +11,7 @@ from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
 from .._forms.spectrum import is_few, leading
-from .._input.gram import Source, centre, products
+from .._input.gram import Source, centre, products, stated_features
 from .._input.tables import Table
 from .._input.validate import as_blocks
 
@@ -40,7 +40,7 @@ class Outliers(Result):
     pvalues: Floats
     alpha: float
     n_samples: int
-    n_features: int
+    n_features: int | None
     labels: Array | None = field(default=None)
 
 
@@ -107,7 +107,7 @@ def find_outliers(
     indices = np.array(sorted(found), dtype=np.intp)
     pvalues = np.array([found[row] for row in indices.tolist()], dtype=np.float64)
     labels = source.samples.take(indices).array()
-    return Outliers(indices, pvalues, alpha, source.n_samples, source.n_features, labels)
+    return Outliers(indices, pvalues, alpha, source.n_samples, stated_features(source), labels)
 
 
 def _most_extreme(gram: Floats) -> tuple[int, float]:

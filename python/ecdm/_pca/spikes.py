@@ -8,6 +8,7 @@ from .._base.options import reading
 from .._base.types import Data
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
+from .._input.gram import needs_covariance
 from .._input.validate import as_blocks
 
 
@@ -53,6 +54,7 @@ def count_spikes(
     """
     run = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, run).blocks
+    needs_covariance(source, "spikes", counts_features=True)
     (form,) = read_blocks([source], run, "cdm")
     check_halves([form], "shuffle the samples")
     first, second = np.array_split(np.arange(form.n), 2)

@@ -7,8 +7,8 @@ settles it.
 
 try:
     import pandas  # noqa: F401
-except ImportError as error:
-    raise ImportError("reading files needs the io extra: pip install 'ecdm[io]'") from error
+except ImportError as _error:
+    raise ImportError("reading files needs the io extra: pip install 'ecdm[io]'") from _error
 
 from ._samples import read_samples
 from ._sets import read_sets

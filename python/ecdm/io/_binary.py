@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.options import MAX_CELLS
+from .._input.mapped import watched
 from ._files import MAX_BYTES, File
 from ._grid import names_ids
 
@@ -16,7 +17,7 @@ def read_binary(file: File) -> Any:
         _check_anndata(file, path)
     try:
         if file.kind == "npy":
-            return np.load(path, mmap_mode="r")
+            return watched(np.load(path, mmap_mode="r"), path)
         if file.kind == "parquet":
             return _read_parquet(path)
         import anndata

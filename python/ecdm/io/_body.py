@@ -69,9 +69,7 @@ class BodyReader:
                     if size == 0 and not self._file.is_packed:
                         self._reserve(block)
                     size += len(block)
-                    pending.append(
-                        (block, self._layout, pool.submit(parse_block, block, self._layout))
-                    )
+                    pending.append((block, self._layout, _parsing(pool, block, self._layout)))
                 while len(pending) > (0 if block is None else min(run.threads, 8)):
                     text, layout, parsed = pending.popleft()
                     line = self._add_block(
@@ -195,3 +193,10 @@ class BodyReader:
             counts = (block.count(b"\n") for block in file.blocks(_BLOCK_BYTES))
             for lines in itertools.accumulate(counts):
                 self._check_limit(lines - self._grid.first.line)
+
+
+def _parsing(pool: ThreadPoolExecutor, block: bytes, layout: Layout) -> Future[Piece | None]:
+    try:
+        return pool.submit(parse_block, block, layout)
+    except RuntimeError as error:
+        raise MemoryError(f"there is too little memory to read the table: {error}") from error

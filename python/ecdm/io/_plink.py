@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.types import Array
 from .._input.genotypes import Calls, Genotypes
+from .._input.mapped import watched
 from ._files import File
 
 # Variants that are looked at to see how many samples their last byte holds.
@@ -36,7 +37,7 @@ def read_bed(file: File) -> Genotypes:
             f"it has {size:,} bytes, but the {n:,} samples of {fam.name} and the {p:,} variants of "
             f"{bim.name} take {3 + p * width:,}; one file is cut short, or is another study's"
         )
-    packed = np.asarray(np.memmap(file.path, np.uint8, "r", 3, (p, width)))
+    packed = np.asarray(watched(np.memmap(file.path, np.uint8, "r", 3, (p, width)), file.path))
     if problem := _miscount(packed[:: max(p // _LOOKED_AT, 1), [0, -1]], n):
         raise file.error(
             f"it seems to hold {problem} samples than the {n:,} of {fam.name}; check that file"

@@ -17,6 +17,8 @@ from ._text_table import read_text_table
 
 if TYPE_CHECKING:
     from anndata import AnnData
+else:
+    AnnData = object  # It is slow to import, and run-time annotations need a name.
 
 
 def read_table(

@@ -2,8 +2,8 @@
 
 try:
     from sklearn.utils.validation import validate_data  # noqa: F401
-except ImportError as error:
-    raise ImportError("ecdm.sklearn needs: pip install 'scikit-learn>=1.6'") from error
+except ImportError as _error:
+    raise ImportError("ecdm.sklearn needs: pip install 'scikit-learn>=1.6'") from _error
 
 from ._discriminants import DBDA, FSDQDA, GQDA
 from ._hdpca import HDPCA

@@ -18,6 +18,8 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
     """What the classifiers share: validation, and a decision from `decision_function`."""
 
     n_threads: int | None
+    classes_: Array
+    class_sizes_: Positions
 
     def _fit_input(self, X: Data, y: Any) -> tuple[Table, Positions]:
         """Return the table, and each sample's place in ``classes_``."""

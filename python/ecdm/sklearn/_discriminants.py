@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.options import Run, between
-from .._base.types import Data, Floats
+from .._base.types import Array, Data, Floats
 from .._input.containers import as_table
 from .._input.features import combine_means, feature_variances
 from .._input.tables import COPIED_CELLS, Chunk, Table, dense
@@ -21,6 +21,9 @@ _FEATURES_AT_ONCE = 2**15
 
 class _Discriminant(Classifier):
     """A classifier that gives each class a score from its means and variances."""
+
+    means_: Floats
+    traces_: Floats
 
     def fit(self, X: Data, y: Any) -> Any:
         """Estimate each class's means and variances.
@@ -228,6 +231,9 @@ class FSDQDA(_Discriminant):
     >>> FSDQDA().fit(x, np.arange(80) >= 40).support_[:5].tolist()
     [True, True, True, True, True]
     """
+
+    variances_: Floats
+    support_: Array
 
     def __init__(self, gamma: float = 0.5, *, n_threads: int | None = None) -> None:
         self.gamma = gamma

@@ -66,6 +66,13 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
     (30, 2)
     """
 
+    components_: Floats
+    explained_variance_: Floats
+    explained_variance_ratio_: Floats
+    scores_: Floats
+    mean_: Floats
+    n_components_: int
+
     def __init__(
         self,
         n_components: int | None = None,

@@ -58,6 +58,11 @@ class BiasCorrectedSVC(Classifier):
     ['rare']
     """
 
+    hard_margin_: bool
+    coef_: Floats
+    bias_: float
+    intercept_: float
+
     def __init__(self, *, n_threads: int | None = None) -> None:
         self.n_threads = n_threads
 
