@@ -45,6 +45,7 @@ nav:
       - genotypes.md
       - proteins.md
       - cka.md
+      - distances.md
       - input.md
       - large-data.md
       - backend.md

@@ -91,3 +91,13 @@ def test_help_on_a_main_function_needs_no_other(name):
     for section in ("Parameters", "Raises", "References", "Examples"):
         assert f"\n{section}\n---" in text
     assert re.search(r"\d+,\s\d+-\d+\.", text.split("References")[1])  # A volume and its pages.
+
+
+def test_the_example_of_forward_hooks():
+    torch = pytest.importorskip("torch")
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/cka.md").read_text("utf-8"), re.S)
+    exec(code, names := {})
+    with torch.no_grad():
+        names["model"](names["loader"].dataset)
+    whole = ecdm.rv_matrix(names["outputs"], "u")
+    assert abs(names["stream"].matrix - whole).max() < 0.02

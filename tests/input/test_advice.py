@@ -181,11 +181,12 @@ def test_other_containers(study, axis):
 
 def test_flattening(rng, axis):
     images = rng.normal(size=(17, 3, 4))
-    x = np.moveaxis(images, 0, axis)
-    code = advice(lambda: square(x, axis), "flatten each sample with (.*)$")
+    x = np.abs(images) + axis
+    code = advice(lambda: ecdm.transform(x, "log2"), "flatten each sample with (.*)$")
     assert_close(
-        square(run(code, x=x, axis=axis, n_samples=17), axis), square(images.reshape(17, 12), 0)
+        ecdm.transform(run(code, x=x, n_samples=17), "log2"), np.log2(1 + x).reshape(17, 12)
     )
+    assert_close(square(np.moveaxis(images, 0, axis), axis), square(images.reshape(17, 12), 0))
 
 
 def test_a_bad_cell_is_placed_as_the_caller_has_it(study, axis):
@@ -224,8 +225,8 @@ def test_gram_matrices(study, axis):
     y = study[1].to_numpy()
     d = np.linalg.norm(y[:, None] - y, axis=2)
     for distances in (d, d**2):
-        code = advice(lambda d=distances: ecdm.Gram(d, 300), "pass (.*)$")
-    assert_close(ecdm.Gram(run(code, d=d), 300).matrix, ecdm.gram(laid(y, axis), axis=axis).matrix)
+        advice(lambda d=distances: ecdm.Gram(d, 300), "call Gram.from_distances")
+    assert_close(ecdm.Gram.from_distances(d).matrix, ecdm.gram(laid(y, axis), axis=axis).matrix)
     g1, g2 = ecdm.gram(study[1]), ecdm.gram(laid(study[1][::-1], axis), axis=axis)
     advice(lambda: g1 + g2, "one order with take")
     assert_close((g1 + g2.take(range(39, -1, -1))).matrix, 2 * g1.matrix)

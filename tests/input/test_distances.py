@@ -135,6 +135,8 @@ def test_what_has_no_meaning_is_refused():
     for function in (ecdm.pca, ecdm.participation_ratio, ecdm.count_spikes, ecdm.structure_test):
         with pytest.raises(ValueError, match="not positive definite, as from distances"):
             function(gram)
+    with pytest.warns(ecdm.AccuracyWarning, match="not positive definite"):
+        ecdm.pca(ecdm.Gram(gram.matrix, 4), 2, "nrm")
     root = ecdm.Gram.from_distances(bray_curtis() ** 0.5)
     assert_close(gram.kernel().matrix, root.matrix)
     with pytest.raises(ValueError, match="needs n_features"):

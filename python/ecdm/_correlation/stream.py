@@ -1,8 +1,8 @@
 """RV coefficients from mini-batches of samples."""
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from .._base.results import public
 from .._base.types import Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import t_quantile
-from .._forms.read import SMALL_MATRIX, read_blocks
+from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
 from .._input.containers import MIN_SAMPLES
-from .._input.gram import Source, stated_features
+from .._input.gram import Source, products, stated_features
 from .._input.labels import examples
 from .._input.validate import as_blocks
 from .interval import RVInterval, safe_atanh
@@ -24,6 +24,20 @@ from .interval import RVInterval, safe_atanh
 _Pair = tuple[Hashable, Hashable]
 # The exponent of a block that is constant in a batch, which any other outweighs.
 _NO_SCALE = -(2**20)
+# Up to this many samples, a call for each pair of blocks would cost more than its product.
+_SMALL_BATCH = 128
+
+
+class _Room:
+    """An array that is kept for as long as the same shape is asked for."""
+
+    def __init__(self) -> None:
+        self._array: Floats = np.empty(0)
+
+    def of_shape(self, *shape: int) -> Floats:
+        if self._array.shape != shape:
+            self._array = np.empty(shape)
+        return self._array
 
 
 @public
@@ -32,7 +46,7 @@ class RVStream:
 
     Each batch of n samples adds its ``"u"`` estimates of ||Sigma_ab||^2, weighted by n (n - 3), and
     `matrix` is the ratio of those totals (Nguyen, Raghu and Kornblith 2021). No data is kept: only
-    k x k numbers for each batch of k blocks.
+    k x k numbers for each batch of k blocks, and room for one batch's Gram matrices.
 
     Each batch must be a random sample. If a loader gives the inputs class by class, or the tokens
     of one text together, the result is that within those, and nothing here can tell.
@@ -58,6 +72,14 @@ class RVStream:
         self._features: dict[Hashable, int | None] = {}
         # For each batch, n and the products of the blocks' U, each over 2 to its exponent.
         self._batches: list[tuple[int, Floats, Positions]] = []
+        # Room for one batch's U. Freed each time, it would be paged in again, at twice the cost.
+        self._room = _Room()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_features": self._features, "_batches": self._batches}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _room=_Room())
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -93,7 +115,7 @@ class RVStream:
         if n < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
-        self._batches.append((n, *_products([sources[k] for k in order], run)))
+        self._batches.append((n, *_products([sources[k] for k in order], run, self._room)))
         self._features = self._features or features
         return None
 
@@ -197,18 +219,28 @@ class RVStream:
         return f"RVStream (n = {n}, blocks = {len(self._features)}, batches = {len(self._batches)})"
 
 
-def _products(sources: list[Source], run: Run) -> tuple[Floats, Positions]:
+def _products(sources: list[Source], run: Run, room: _Room) -> tuple[Floats, Positions]:
     """Return <U_a, U_b>, which is n (n - 3) times the estimate, and the blocks' exponents."""
-    forms: Any = read_blocks(sources, run, "u")
-    sums = np.zeros((len(forms),) * 2)
-    if isinstance(forms[0], Wide) and len(forms) * forms[0].n ** 2 <= SMALL_MATRIX**2:
-        _core.add_gram([np.array([form.u.ravel() for form in forms])], "none", False, sums, 1)
+    k, n = len(sources), sources[0].n_samples
+    sums, exponents = np.zeros((k, k)), np.empty(k, np.int64)
+    if as_tall(sources, "u"):
+        forms = read_blocks(sources, run, "u")
+        for a, b in itertools.combinations_with_replacement(range(k), 2):
+            if forms[a].squares and forms[b].squares:
+                sums[a, b] = sums[b, a] = 2 * forms[a].pair_sum(forms[b], "u")
+        exponents[:] = [form.exponent for form in forms]
     else:
-        for a, b in zip(*np.triu_indices(len(forms)), strict=True):
-            sums[a, b] = sums[b, a] = 2 * forms[a].pair_sum(forms[b], "u")
-    varies = np.array([form.squares > 0 for form in forms])
-    exponents = np.where(varies, [form.exponent for form in forms], _NO_SCALE)
-    return sums * np.outer(varies, varies), exponents
+        stack = room.of_shape(k, n, n)
+        for a, source in enumerate(sources):
+            form = Wide(products(source, run), source.name, run)
+            stack[a], exponents[a] = form.u, form.exponent
+            del form
+        if n <= _SMALL_BATCH:
+            _core.add_gram([stack.reshape(k, -1)], "none", False, sums, 1)
+        else:
+            for a, b in itertools.combinations_with_replacement(range(k), 2):
+                sums[a, b] = sums[b, a] = _core.u_product(stack[a], stack[b])
+    return sums, np.where(sums.diagonal() > 0, exponents, _NO_SCALE)
 
 
 def _cosines(sums: Floats) -> Floats:

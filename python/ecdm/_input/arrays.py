@@ -21,10 +21,10 @@ BATCHES = "If they are batches of samples, concatenate them, or give each to ecd
 def from_array(array: Array, name: str, transpose: bool) -> Table:
     """Return an array of one or two dimensions as a table."""
     if array.dtype.kind == "O":
-        _check_dimensions(array, name, transpose)
+        _check_dimensions(array, name)
         array = _from_objects(array, name)
     else:
-        check_layout(array, name, transpose)
+        check_layout(array, name)
     array = oriented(array, transpose)
     if type(array) is np.ndarray and is_readable(array):
         return ArrayTable(array)
@@ -75,20 +75,17 @@ def flattened(array: Any, axis: int, order: Order) -> Any:
     return array.transpose([axis, *rest]).reshape(shape)
 
 
-def _check_dimensions(data: Data, name: str, transpose: bool) -> None:
+def _check_dimensions(data: Data, name: str) -> None:
     if len(data.shape) not in (1, 2):
-        flatten = f"{name}.reshape(n_samples, -1)"
-        if transpose:
-            flatten = f"numpy.moveaxis({name}, axis, 0).reshape(n_samples, -1).T"
         raise ValueError(
             f"{name} has shape {tuple(data.shape)}, but needs 2 dimensions (samples by features) "
-            f"or 1 (one feature); flatten each sample with {flatten}"
+            f"or 1 (one feature); flatten each sample with {name}.reshape(n_samples, -1)"
         )
 
 
-def check_layout(data: Data, name: str, transpose: bool) -> None:
+def check_layout(data: Data, name: str) -> None:
     """Raise unless an array-like has one or two dimensions of real numbers."""
-    _check_dimensions(data, name, transpose)
+    _check_dimensions(data, name)
     check_dtype(np.dtype(data.dtype), name)
 
 

@@ -132,7 +132,7 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
     if is_a(data, "anndata.abc", "CSRDataset", "CSCDataset"):
         return stored.StoredSparseTable(data, transpose)
     if is_a(data, "scipy.sparse", "sparray", "spmatrix"):
-        check_layout(data, name, transpose)
+        check_layout(data, name)
         return SparseTable(oriented(data, transpose))
     is_dask = is_a(data, "dask.array", "Array")
     if is_dask and np.isnan(data.shape).any():
@@ -142,7 +142,7 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
         array, transpose = flattened(array, axis, flatten), False
     if not is_dask:
         return from_array(array, name, transpose)
-    check_layout(array, name, transpose)
+    check_layout(array, name)
     return DaskTable(oriented(array, transpose))
 
 

@@ -10,6 +10,7 @@ from .._base.options import Run, between, check_size, choice, integer
 from .._base.results import public
 from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
+from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM
 from .align import check_labels, check_sizes
 from .containers import MIN_SAMPLES
@@ -255,10 +256,13 @@ def negative_part(source: Source) -> float:
 def needs_covariance(source: Source, purpose: str, counts_features: bool = False) -> None:
     """Raise if a block is a `Gram` that no features have, or has lost a number that is needed."""
     if negative_part(source):
-        raise ValueError(
+        problem = (
             f"{source.name} is not positive definite, as from distances that are not Euclidean, so "
             f"it has no {purpose}; for such distances d, try Gram.from_distances(d ** 0.5)"
         )
+        if stated_features(source) is None:
+            raise ValueError(problem)
+        warn(problem, AccuracyWarning)  # Released programs that give n_features must still run.
     if counts_features and stated_features(source) is None:
         raise ValueError(f"{source.name} needs n_features for its {purpose}, and a kernel has none")
 

@@ -16,7 +16,7 @@ def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:
     if len(shape) > 2 and flatten:
         check_dtype(np.dtype(stored.dtype), name)
     else:
-        check_layout(stored, name, axis in (1, -1))
+        check_layout(stored, name)
     if len(shape) == 1:
         return from_array(np.asanyarray(stored[:]), name, False)
 
