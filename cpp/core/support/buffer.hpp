@@ -11,10 +11,15 @@ namespace ecdm {
 // when asked for more and never shrinks.
 class Buffer {
  public:
+  // It hands the memory of a few buffers on to later ones.
+  struct Recycler {
+    void operator()(double* storage) const;
+  };
+
   double* reserve(Index size);
 
  private:
-  std::unique_ptr<double[]> storage_;
+  std::unique_ptr<double[], Recycler> storage_;  // Its first entry is its length.
   double* data_ = nullptr;
   Index capacity_ = -1;
 };
