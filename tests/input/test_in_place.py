@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import ecdm
 import ecdm.sklearn
@@ -79,6 +80,28 @@ def test_a_frame_is_not_copied(rng, call):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < y.size * 8 / 3
+
+
+@pytest.mark.parametrize("options", [{}, {"missing": "mean", "scale": True}], ids=str)
+def test_sparse_columns_stay_sparse(rng, options):
+    y = rng.poisson(3, (N, 400)) * (rng.random((N, 400)) < np.linspace(0.05, 0.6, 400)) * 1.0
+    y[rng.random(y.shape) < 0.01 * len(options)] = np.nan
+    sets, given = {"a": range(99), "b": range(50, 400, 3)}, {"covariates": GROUPS} | options
+
+    def results(data):
+        screen = ecdm.correlation_screen(TRAIT, data, sets, adaptive=True, **given)
+        found = ecdm.feature_contributions(TRAIT, data, **given)
+        pairs = ecdm.mean_test(data[:12], data[12:], paired=True, **options)
+        return (
+            screen.pvalue,
+            screen.direction,
+            found.contribution,
+            found.covariance,
+            pairs.r_squared,
+        )
+
+    for found, expected in zip(results(sparse.csr_matrix(y)), results(y), strict=True):
+        assert_close(found, expected, 1e-8)
 
 
 def test_estimators_check_a_frame_as_they_do_an_array(rng):

@@ -95,6 +95,8 @@ def dense_width(table: Table) -> int:
 def _feature_forms(
     form: Quadratic, count: int, preparation: Preparation, chunk: Chunk, threads: int
 ) -> Floats:
+    if is_sparse(chunk) and form.matrix is None:
+        return _sparse_forms(form, count, prepare([chunk], preparation, threads)[0], threads)
     # Arrays that Dask has sent to a worker may be unaligned.
     matrix, weights = (
         readable(np.ascontiguousarray(a)) if a is not None and a.size else None
@@ -103,6 +105,21 @@ def _feature_forms(
     sums = np.empty((count, chunk.shape[1]))
     parts = matrix, form.diagonal, weights, form.coefficients
     _core.feature_forms(dense(chunk), *parts, sums, threads, preparation)
+    return sums
+
+
+def _sparse_forms(form: Quadratic, count: int, chunk: Chunk, threads: int) -> Floats:
+    """Take a light column as it is, in O(non-zeros), if its anchor is zero."""
+    is_light = (np.diff(chunk.indptr) <= chunk.shape[0] // 4) & (dense(chunk[:1])[0] == 0)
+    sums, z = np.empty((count, chunk.shape[1])), chunk[:, is_light].astype(np.float64).T
+    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        products, squares = z @ form.weights, z.multiply(z)
+        forms = squares @ form.diagonal + (np.square(products) * form.coefficients).sum(axis=1)
+        norms = squares @ np.ones(chunk.shape[0])
+    sums[:, is_light] = np.vstack([forms, norms, products.T])[:count]
+    if not is_light.all():
+        rest = chunk[:, ~is_light].toarray()
+        sums[:, ~is_light] = _feature_forms(form, count, AS_THEY_ARE, rest, threads)
     return sums
 
 
