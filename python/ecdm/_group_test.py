@@ -1,6 +1,7 @@
 """Do the groups in a column of labels differ? It chooses among the mean and correlation tests."""
 
 import dataclasses
+import functools
 from typing import Literal, TypeAlias, cast
 
 import numpy as np
@@ -18,17 +19,17 @@ from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
 from ._design.subjects import Subjects
 from ._design.terms import span
 from ._distributions.null import Null
-from ._forms.groups import DIFFERENCE
+from ._forms.groups import DIFFERENCE, oneway_contrast
 from ._input.containers import MIN_SAMPLES
 from ._input.covariates import Grouping
 from ._input.features import combine_rows, total_variance
-from ._input.gram import Source, products, stated_features
+from ._input.gram import Source, centred_trace, products, stated_features
 from ._input.labels import Labels, examples
 from ._input.tables import ArrayTable, Table, Unread, dense
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
 from ._means import methods as means
-from ._means.independent import compare_groups, oneway_contrast
+from ._means.independent import compare_groups
 from ._means.paired import compare_pairs
 from ._means.result import FEW_SAMPLES, MeanTestResult
 
@@ -172,8 +173,15 @@ class GroupStudy:
         method = correlation.method_named(name, "u", False, n_resamples, rng, True)
         adapter = Adaptive(plan, method if name == "rotation" else plan.method_for(method))
         total = self._plain(n_resamples, rng)
-        tails = adapter.of_block(total, plan.design.gram(plan.blocks[1], plan.run))
+        tails = adapter.of_block(total, self._gram[0])
         return dataclasses.replace(total, **tails._asdict())
+
+    @functools.cached_property
+    def _gram(self) -> tuple[Floats, float]:
+        """`Design.gram` of y, and y's total sum of squares, from one pass."""
+        y, run = self.plan.blocks[1], self.plan.run
+        gram = products(y, run)
+        return self.plan.design.with_digits(gram, y, run), centred_trace(gram)
 
     def _plain(self, n_resamples: int, rng: Seed) -> MeanTestResult:
         """Return a mean test's result if the design is one of theirs, or the correlation test's."""
@@ -236,11 +244,8 @@ class GroupStudy:
             and min(self._sizes) < FEWEST_FOR_SIGNS
         ):
             check_balance(list(self._sizes), method)
-        (x, y), design, run = plan.blocks, plan.design, plan.run
-        gram = None if tall_blocks(x, y, design, method) else products(y, run)
-        total = None if gram is None else float(gram.trace() - gram.sum() / design.n)
-        gram = None if gram is None else design.with_digits(gram, y, run)
-        found, W_x = carry_out(plan, method, gram)
+        is_tall = bool(tall_blocks(plan.blocks[0], plan.blocks[1], plan.design, method))
+        found, W_x = carry_out(plan, method, None if is_tall else self._gram[0])
         # The estimate is the trait's own, times the groups' sum of squares for each contrast.
         unit = W_x / (len(self._sizes) - 1)
         tails = found.statistic, found.pvalue, found.log_pvalue, found.pvalue_normal
@@ -253,15 +258,16 @@ class GroupStudy:
             *sizes,
             found.least_pvalue,
             design=found.design,
-            r_squared=self._r_squared(gram, total),
+            r_squared=self._r_squared(is_tall),
         )
 
-    def _r_squared(self, gram: Floats | None, total: float | None) -> float:
+    def _r_squared(self, is_tall: bool) -> float:
         """Return the sum of squares that the groups add to the design's, over the total one."""
         (x, y), design, run = self.plan.blocks, self.plan.design, self.plan.run.without_progress()
         residuals = design.residuals(dense(cast(Table, x).read(slice(None))))
         basis = span(residuals / np.linalg.norm(residuals, axis=0).max())
-        if gram is not None and total is not None:
+        if not is_tall:
+            gram, total = self._gram
             return float(np.einsum("ik,ik", np.einsum("ij,jk->ik", gram, basis), basis)) / total
         explained = np.square(combine_rows(cast(Table, y), basis, run)).sum()
         return float(explained) / ((design.n - 1) * total_variance(cast(Table, y), run))

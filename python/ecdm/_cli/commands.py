@@ -13,7 +13,7 @@ import numpy as np
 import ecdm
 
 from .._base.messages import Message, plural
-from .._base.options import integer, reading
+from .._base.options import Run, integer, reading
 from .._base.types import Data
 from .._design.choose import MATCHED, check_compare
 from .._group_test import GroupStudy
@@ -168,8 +168,7 @@ def means(arguments: Namespace) -> None:
             data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
             design["subjects"] = design["subjects"][has_partner]
     name_inputs(groups=str(group.name), y=arguments.table)
-    run = reading(arguments.threads, _shows_progress(), 0, "position")
-    run = run.preparing(arguments.missing, arguments.scale, arguments.precision)
+    run = _run(arguments)
     inputs = as_blocks({"y": data}, run, groups=group, **design)
     groups = GroupStudy(inputs, arguments.method, compare, run)
     result = groups.test(arguments.resamples, arguments.seed, arguments.adaptive)
@@ -198,8 +197,7 @@ def pca(arguments: Namespace) -> None:
     if count is None:
         count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
     name_inputs(x=arguments.table)
-    run = reading(arguments.threads, _shows_progress(), 0)
-    run = run.preparing(arguments.missing, arguments.scale, arguments.precision)
+    run = _run(arguments)
     result = find_components(data, count, arguments.estimator, True, arguments.seed, run, False)
 
     def draw(figure: Any) -> None:
@@ -279,6 +277,11 @@ def _shows_progress() -> bool:
 def _file_options(arguments: Namespace) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in _FILE_OPTIONS}
     return options | {"sep": "\t" if arguments.sep == "\\t" else arguments.sep}
+
+
+def _run(arguments: Namespace) -> Run:
+    run = reading(arguments.threads, _shows_progress(), 0, "position")
+    return run.preparing(arguments.missing, arguments.scale, arguments.precision)
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

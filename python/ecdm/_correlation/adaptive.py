@@ -55,7 +55,7 @@ class Adaptive:
         gram[np.diag_indices_from(gram)] += negative_part(y)
         found = self._combined(total, y, None, gram)
         parts = cast(dict[str, Any], found.pvalue_parts)
-        parts = {name: p.item() for name, p in parts.items() if not np.isnan(p)}
+        parts = {name: p.item() for name, p in parts.items()}
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
 
     def of_sets(self, total: Any, sets: ColumnSets) -> Tails:

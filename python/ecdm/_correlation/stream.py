@@ -19,6 +19,7 @@ from .._input.containers import MIN_SAMPLES
 from .._input.gram import Source, products, stated_features
 from .._input.labels import examples
 from .._input.validate import as_blocks
+from .._statistic import rv
 from .interval import RVInterval, safe_atanh
 
 _Pair = tuple[Hashable, Hashable]
@@ -246,5 +247,5 @@ def _products(sources: list[Source], run: Run, room: _Room) -> tuple[Floats, Pos
 def _cosines(sums: Floats) -> Floats:
     squares = np.diagonal(sums, axis1=-2, axis2=-1)
     with np.errstate(invalid="ignore"):
-        cosines: Floats = sums / np.sqrt(squares[..., :, None] * squares[..., None, :])
+        cosines: Floats = rv(sums, squares[..., :, None], squares[..., None, :])
     return cosines

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._base.options import Run
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
@@ -16,7 +15,8 @@ from .._forms.form import MEAN, Form, Projection
 from .._forms.read import as_tall, read_blocks
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.gram import Source, products
+from .._input.features import transposed_times
+from .._input.gram import Source, centred_trace, products
 from .._input.passes import centred
 from .._input.tables import Mapped, Table, shifted
 from .._statistic import T_n, delta, u_statistic
@@ -106,7 +106,7 @@ class Design(ABC):
 
     def with_digits(self, gram: Floats, source: Source, run: Run) -> Floats:
         """Return a block's `products`, or a better Gram matrix if R would leave few digits."""
-        total, left = gram.trace() - gram.sum() / self.n, self._trace_left(gram)
+        total, left = centred_trace(gram), self._trace_left(gram)
         if run.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
             return self.gram(source, run._replace(precision="double"))
         if left >= total * FEW_LEFT:
@@ -120,10 +120,7 @@ class Design(ABC):
         left, basis = float(gram.trace()), self.projection.basis
         if basis is None:
             return left
-        # BLAS would leave its threads spinning in the core's way.
-        images = np.empty(basis.shape[::-1])
-        _core.combine_rows(gram, "none", np.ascontiguousarray(basis.T), images, 1)
-        return left - float(np.einsum("nk,kn", images, basis))
+        return left - float(np.einsum("nk,kn", transposed_times(gram, basis.T), basis))
 
     def wide(self, source: Source, run: Run) -> Wide:
         """Read a block as its U-centred Gram matrix."""

@@ -32,6 +32,13 @@ from .wide import Wide
 DIFFERENCE = np.array([[1.0, -1], [-1, 1]])
 
 
+def oneway_contrast(sizes: Sequence[int]) -> Floats:
+    """Return the contrast for the sum of n_g |mu_g - mu|^2."""
+    weights = np.array(sizes, dtype=np.float64)
+    contrast: Floats = np.diag(weights) - np.outer(weights, weights) / weights.sum()
+    return contrast
+
+
 class Groups(ABC):
     """Unbiased estimates for the groups, in units of 2^exponent for a variance."""
 
@@ -54,8 +61,7 @@ class Groups(ABC):
     def r_squared(self) -> float:
         """Return the groups' share of the total sum of squares."""
         sizes = np.array(self.sizes)
-        contrast = np.diag(sizes) - np.outer(sizes, sizes) / sizes.sum()
-        between = float(np.vdot(contrast, self._mean_products))
+        between = float(np.vdot(oneway_contrast(self.sizes), self._mean_products))
         return between and between / (between + float((sizes - 1) @ np.array(self._traces)))
 
     def trace(self, g: int) -> float:

@@ -64,8 +64,8 @@ def feature_forms(
     if combination.saves_time() and combination.sizes == [sum(combination.sizes)]:
         rows = combination.rows(np.eye(combination.sizes[0]))
         if rows.any(axis=0).all():  # A row that is left out may have any cells.
-            read, weights = combination.bases[0], _transposed_times(rows, weights)
-            form = Quadratic.of(_transposed_times(rows, _transposed_times(rows, form.dense()).T))
+            read, weights = combination.bases[0], transposed_times(rows, weights)
+            form = Quadratic.of(transposed_times(rows, transposed_times(rows, form.dense()).T))
     count = 2 + weights.shape[1]
     form = form._replace(
         weights=np.hstack([weights, form.weights]),
@@ -79,7 +79,7 @@ def feature_forms(
     check_norms([table], np.array(norms), run)
 
 
-def _transposed_times(a: Floats, b: Floats) -> Floats:
+def transposed_times(a: Floats, b: Floats) -> Floats:
     """Return ``a.T @ b``. BLAS would leave its threads spinning in the way of the pass."""
     product = np.empty((a.shape[1], b.shape[1]))
     if product.size:
@@ -110,7 +110,7 @@ def _feature_forms(
 
 def _sparse_forms(form: Quadratic, count: int, chunk: Chunk, threads: int) -> Floats:
     """Take a light column as it is, in O(non-zeros), if its anchor is zero."""
-    is_light = (np.diff(chunk.indptr) <= chunk.shape[0] // 4) & (dense(chunk[:1])[0] == 0)
+    is_light = split_by_density([chunk])[0] & (dense(chunk[:1])[0] == 0)
     sums, z = np.empty((count, chunk.shape[1])), chunk[:, is_light].astype(np.float64).T
     with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
         products, squares = z @ form.weights, z.multiply(z)

@@ -289,6 +289,11 @@ def centre(matrix: Floats) -> Floats:
     return matrix
 
 
+def centred_trace(matrix: Floats) -> float:
+    """Return the trace that `centre` would leave: the samples' sum of squares about their mean."""
+    return float(matrix.trace() - matrix.sum() / len(matrix))
+
+
 def centre_both_ways(cross: Floats) -> Floats:
     """Centre, in place, each of the two sets of rows whose products these are."""
     cross -= cross.mean(axis=0)

@@ -66,9 +66,9 @@ def anchored_gram(
     names = " and ".join([table.name for table in tables])
     check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].flags.is_transposed])
     combination = Combination(tables)
-    of_bases = [] if of_bases is None else of_bases
     if isinstance(base := combination.bases[0], Unread):
-        of_bases.append(base.products.copy())
+        if of_bases is not None:
+            of_bases[:] = [base.products.copy()]
         return combination.gram(base.products.copy(), anchors == "absolute")
     routes = [combination, None] if combination.saves_time() else [None]
     itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
@@ -78,8 +78,9 @@ def anchored_gram(
             route.bases if route else tables, "relative" if route else anchors, is_single, run
         )
         largest = float(gram.diagonal().max()) if route else 0.0
-        if route:
+        if route and of_bases is not None:
             of_bases[:] = [gram.copy()]
+        if route:
             gram = route.gram(gram, anchors == "absolute")
         if not (route or is_single) or _has_digits(gram, tables, largest, is_single):
             break

@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from .._base.messages import Argument, Message, Option
 from .._base.options import Run, repeatable, resampling
 from .._base.types import Floats, Seed
@@ -60,13 +58,6 @@ def compare_groups(
         least,
         groups.r_squared(),
     )
-
-
-def oneway_contrast(sizes: Sequence[int]) -> Floats:
-    """Return the contrast for the sum of n_g |mu_g - mu|^2."""
-    weights = np.array(sizes, dtype=np.float64)
-    contrast: Floats = np.diag(weights) - np.outer(weights, weights) / weights.sum()
-    return contrast
 
 
 def _resolve(method: Method | None, tables: Sequence[Table]) -> Method:

@@ -4,9 +4,9 @@ from .._base.docstrings import documented
 from .._base.options import flag, reading
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
 from .._design.missing import check_filled_groups
-from .._forms.groups import DIFFERENCE
+from .._forms.groups import DIFFERENCE, oneway_contrast
 from .._input.validate import as_groups, with_means
-from .independent import compare_groups, oneway_contrast
+from .independent import compare_groups
 from .methods import MethodName, method_named
 from .paired import compare_pairs
 from .result import MeanTestResult
