@@ -5,7 +5,9 @@ import itertools
 import dask.array as da
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import zarr
 from scipy import optimize, sparse, special
 
 import ecdm
@@ -154,7 +156,15 @@ def test_a_screen_shares_its_weights_prior_and_draws(rng, monkeypatch, design):
 
 @pytest.mark.parametrize(
     "container",
-    [np.asfortranarray, pd.DataFrame, sparse.csr_matrix, lambda y: da.from_array(y, (7, 16))],
+    [
+        np.asfortranarray,
+        np.ma.masked_invalid,
+        pd.DataFrame,
+        lambda y: pl.DataFrame(y, orient="row"),
+        sparse.csr_matrix,
+        lambda y: zarr.array(y, chunks=(7, 16)),
+        lambda y: da.from_array(y, (7, 16)),
+    ],
 )
 @pytest.mark.parametrize("subjects", [None, ROWS % 12], ids=["samples", "subjects' means"])
 def test_containers_with_missing_cells(rng, container, subjects):

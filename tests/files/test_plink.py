@@ -60,6 +60,7 @@ def test_it_is_taken_wherever_data_is(tmp_path, rng, n, p, missing):
             ecdm.pca(x, 2, "nrm", **options).vectors,
             ecdm.correlation_test(t, x, covariates=t**2, **joined).pvalue,
             ecdm.correlation_screen(t, x, sets, **joined).pvalue,
+            ecdm.correlation_screen(t, x, sets, adaptive=True, **joined).pvalue,
             ecdm.feature_contributions(t, x, **joined).contribution,
             ecdm.mean_test(first, second, **options).pvalue,
         ]
