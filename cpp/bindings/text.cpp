@@ -6,18 +6,25 @@
 namespace ecdm::bindings {
 namespace {
 
+py::array_t<Index> as_array(const std::vector<Index>& values) {
+  return py::array_t<Index>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
 py::object parse_text(const py::bytes& lines, char separator, std::optional<char> decimal,
-                      std::string kinds, std::vector<std::string> missing) {
+                      std::string kinds, std::vector<std::string> missing,
+                      std::vector<std::string> comments, std::optional<std::string> header,
+                      bool has_multiline_cells) {
   const std::string_view block = lines;
-  const LineFormat format{separator, decimal.value_or('\0'), std::move(kinds), std::move(missing)};
+  const LineFormat format{separator,          decimal.value_or('\0'), std::move(kinds),
+                          std::move(missing), std::move(comments),    std::move(header),
+                          has_multiline_cells};
   require(!block.empty() && block.back() == '\n', "expected whole lines");
   require(separator != '\n' && format.decimal != '\n', "a line feed only ends a line");
-  const Index count = count_lines(block), cells = static_cast<Index>(format.kinds.size());
-  // Each cell takes a byte at least, so mere blank lines cannot ask for much memory.
-  if (count * cells > 2 * static_cast<Index>(block.size())) return py::none();
+  require(!format.kinds.empty() && format.kinds.find_first_not_of("nt") == std::string::npos,
+          "expected 'n' or 't' for each column");
 
   const Index width = std::count(format.kinds.begin(), format.kinds.end(), 'n');
-  py::array_t<double> numbers({count, width});
+  py::array_t<double> numbers({most_rows(block, format), width});
   double* const out = numbers.mutable_data();
   const auto parsed = [&] {
     const WithoutGil unlocked;
@@ -26,14 +33,16 @@ py::object parse_text(const py::bytes& lines, char separator, std::optional<char
   if (!parsed) return py::none();
   py::list texts;
   for (const std::string& text : parsed->texts) texts.append(py::bytes(text));
-  return py::make_tuple(numbers, parsed->rows, texts);
+  return py::make_tuple(numbers, as_array(parsed->lines), texts, py::bytes(parsed->words),
+                        as_array(parsed->word_places), parsed->unusual, parsed->byte_count,
+                        parsed->line_count);
 }
 
 }  // namespace
 
 void register_text(py::module_& module) {
   module.def("parse_lines", &parse_text, "lines"_a, "separator"_a, "decimal"_a, "kinds"_a,
-             "missing"_a);
+             "missing"_a, "comments"_a, "header"_a, "has_multiline_cells"_a);
 }
 
 }  // namespace ecdm::bindings

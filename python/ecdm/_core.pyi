@@ -157,6 +157,13 @@ def resample_spread(
     threads: int,
 ) -> tuple[float, float]: ...
 def parse_lines(
-    lines: bytes, separator: str, decimal: str | None, kinds: str, missing: Sequence[str]
-) -> tuple[_Floats, int, list[bytes]] | None: ...
+    lines: bytes,
+    separator: str,
+    decimal: str | None,
+    kinds: str,
+    missing: Sequence[str],
+    comments: Sequence[str],
+    header: str | None,
+    has_multiline_cells: bool,
+) -> tuple[_Floats, _Any, list[bytes], bytes, _Any, list[list[int]], int, int] | None: ...
 def log_quadratic_tail(weights: Sequence[float]) -> float: ...

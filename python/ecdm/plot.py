@@ -60,7 +60,7 @@ def scores(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the samples' scores on two components.
+    """Plot the samples' scores on two components, and name the samples that lie far out.
 
     Parameters
     ----------
@@ -104,8 +104,35 @@ def scores(
     shares = result.values / result.total_variance
     x_label, y_label = (f"component {k + 1} ({shares[k]:.1%} of variance)" for k in pair)
     ax.set(xlabel=x_label, ylabel=y_label)
-    _legend(ax, entries)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": len(entries) // 16 + 1}
+    _legend(ax, entries, frameon=False, **beside)
+    _label_far_samples(ax, result.scores[:, pair], names, result.sample_labels)
     return ax
+
+
+def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> None:
+    """Name up to five samples that lie five robust standard deviations from their group."""
+    centres = np.broadcast_to(np.median(points, axis=0), points.shape).copy()
+    for group in np.unique(groups):
+        if np.count_nonzero(groups == group) > 2:
+            centres[groups == group] = np.median(points[groups == group], axis=0)
+    offsets = np.abs(points - centres)
+    # In a tight cluster, what is far in its own terms may not even show in the plot.
+    spreads = np.maximum(1.48 * np.median(offsets, axis=0), np.ptp(points, axis=0) / 20)
+    distances = np.linalg.norm(offsets / np.where(spreads > 0, spreads, 1), axis=1)
+    for k in (k for k in np.argsort(-distances)[:5] if distances[k] > 5):
+        is_right = points[k, 0] > np.mean(ax.get_xlim())
+        place: Any = {"xytext": (-5 if is_right else 5, 0), "ha": "right" if is_right else "left"}
+        name = _short(k if labels is None else labels[k])
+        ax.annotate(
+            name,
+            points[k],
+            textcoords="offset points",
+            va="center",
+            size=8,
+            parse_math=False,
+            **place,
+        )
 
 
 def top_sets(
@@ -139,7 +166,8 @@ def top_sets(
     Axes
     """
     _check_result(result, CorrelationScreenResult, "correlation_screen")
-    return _draw_sets(result, top, alpha, rank, rank not in ("pvalue", "rv"), ax)
+    up = None if rank in ("pvalue", "rv") else "with the trait"
+    return _draw_sets(result, top, alpha, rank, up, ax)
 
 
 def _draw_sets(
@@ -147,16 +175,17 @@ def _draw_sets(
     top: int,
     alpha: float,
     rank: Ranking,
-    as_dots: bool,
+    up: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Draw bars, or dots if ``up`` says what the direction is measured against."""
     best = result.ranking(rank)[: integer("top", top, 1)]
     found = result.pvalue_adjusted[best] <= between("alpha", alpha, 0, 1)
     names = [f"{_short(result.names[s])} ({result.sizes[s]})" for s in best]
-    if as_dots and result.enrichment is not None:
+    if up is not None and result.enrichment is not None:
         direction = None if result.direction is None else result.direction[best]
         scores = result.enrichment[best], result.rv[best], direction
-        return _dots(_axes(ax), names, *scores, found, f"adjusted p > {alpha}")
+        return _dots(_axes(ax), names, *scores, found, f"adjusted p > {alpha}", up)
     lengths = result.rv[best] if rank == "rv" else -result.log_pvalue[best] / math.log(10)
     kinds = [(found, "C0", f"adjusted p ≤ {alpha}"), (~found, "0.7", f"adjusted p > {alpha}")]
     ax = _bars(_axes(ax), names, lengths, kinds)
@@ -172,6 +201,7 @@ def _dots(
     direction: Floats | None,
     is_filled: Any,
     hollow: str,
+    up: str,
 ) -> Axes:
     rows, most = np.arange(len(names)), max(float(rv.max()), 1e-3)
     colours: Any = to_rgba_array(["C0"] * len(names))
@@ -179,7 +209,7 @@ def _dots(
         limit = max(float(np.abs(direction).max()), 3)
         scale = ScalarMappable(Normalize(-limit, limit), "coolwarm")
         colours = scale.to_rgba(direction)
-        ax.figure.colorbar(scale, ax=ax, label="direction: down or up with the trait")
+        ax.figure.colorbar(scale, ax=ax).set_label(f"direction, {_short(up)}", parse_math=False)
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.hlines(rows, 0, enrichment, color="0.8", linewidth=1, zorder=1)
     faces = np.where(is_filled[:, None], colours, 1.0)

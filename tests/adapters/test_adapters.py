@@ -69,6 +69,17 @@ def test_scores_keep_each_group_with_its_name(rng, ax):
         ecdm.plot.scores(result, groups[1:])
 
 
+def test_scores_name_far_samples_and_keep_the_legend_off_the_points(rng, ax):
+    x = rng.normal(size=(40, 200)) + np.repeat([0, 1], [32, 8])[:, None]
+    groups = ["many"] * 32 + ["few"] * 8
+    x[5] += 2 * rng.normal(size=200) + 3 * (np.arange(200) % 2 - 0.5)
+    frame = pd.DataFrame(x, [f"${k}$" for k in range(40)])
+    ecdm.plot.scores(ecdm.pca(frame, 2, "nrm"), groups, ax=ax)
+    assert [(text.get_text(), text.get_parse_math()) for text in ax.texts] == [("$5$", False)]
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().x0 >= ax.get_window_extent().x1
+
+
 def test_top_sets(rng, ax):
     y = rng.normal(size=(30, 9))
     screen = ecdm.correlation_screen(y[:, 4], y, {f"s{k}": [k] for k in range(9)})

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ecdm
+
 IDS = [f"S{k}" for k in range(24)]
 FILES = "table.csv --samples sheet.csv"
 
@@ -59,3 +61,52 @@ def test_numbers_as_groups_and_a_group_that_is_never_compared(run):
 def test_a_column_that_holds_the_variance_gets_a_hint(run):
     assert "'age' holds 99." in run("test small.csv table.csv")[1]
     assert "hint" not in run("test small.csv table.csv --scale")[1]
+
+
+@pytest.mark.parametrize(
+    ("of_litter", "of_pup", "flags", "expected"),
+    [
+        (0, 1, "", "'Bio Replicate'"),
+        (1, 1, "", "dam"),
+        (1, 1, "--subjects 'Bio Replicate'", "dam"),
+        (1, 1, "--subjects dam", None),
+        (0, 0, "", None),
+    ],
+)
+def test_the_hint_for_replicates_goes_by_the_data(run, rng, of_litter, of_pup, flags, expected):
+    rows = np.arange(24)
+    columns = {"arm": rows // 12, "dam": rows // 4, "Bio Replicate": rows // 2, "rack": rows % 3}
+    pd.DataFrame(columns, IDS).to_csv("sheet.csv", index_label="run")
+    litters, pups, noise = (rng.normal(size=(24, 60))[rows // size] for size in (4, 2, 1))
+    values = of_litter * litters + of_pup * pups + noise + 3 * (rows // 12)[:, None]
+    pd.DataFrame(values, IDS).add_prefix("G").to_csv("table.csv")
+    hints = [
+        line for line in run(f"means {FILES} --group arm {flags}")[1].split("\n") if "hint" in line
+    ]
+    assert [f"give --subjects {expected}," in hint for hint in hints] == [True] * bool(expected)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%Y"])
+def test_dates_as_a_covariate(run, rng, form):
+    sheet, table = (pd.read_csv(name, index_col=0) for name in ("sheet.csv", "table.csv"))
+    for days, how in ((rng.permutation(400)[:20], "a slope in days"), ([3, 40, 77], "3 levels")):
+        days = np.resize(days, 24)
+        dates = (pd.Timestamp("2023-11-20") + pd.to_timedelta(days, "D")).strftime(form)
+        sheet.assign(drawn=dates).to_csv("sheet.csv")
+        out, _ = run(f"means {FILES} --group arm --covariates drawn --method moments")
+        covariates = days if "slope" in how else days.astype(str)
+        expected = ecdm.group_test(sheet["arm"], table.T, covariates=covariates, method="moments")
+        assert f"pvalue          {expected.pvalue:.6g}" in out
+        assert f"given drawn ({how})" in out
+
+
+def test_dates_that_may_be_read_in_two_ways(run):
+    dates = [f"{k % 12 + 1}/{k // 12 + 1}/2024" for k in range(24)]
+    pd.read_csv("sheet.csv").assign(drawn=dates).to_csv("sheet.csv", index=False)
+    assert "day or the month first" in run(f"means {FILES} --group arm --covariates drawn", 1)[1]
+
+
+def test_subjects_that_are_numbers_stay_apart(run):
+    subjects = [f"1.{k}" for k in range(1, 24)] + ["1.23"]
+    pd.read_csv("sheet.csv").assign(unit=subjects).to_csv("sheet.csv", index=False)
+    assert "between 23 subjects" in run(f"means {FILES} --group arm --subjects unit")[0]

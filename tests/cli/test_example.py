@@ -17,7 +17,7 @@ def test_the_examples_own_command_finds_the_planted_sets(tmp_path, capsys):
     shown = capsys.readouterr()
     assert "set01 rises with treatment" in shown.out
     assert "set01 rises with treatment" in (tmp_path / "a.svg").read_text()
-    assert "up is higher with treated" in shown.err
+    assert "up means higher in 'treated'" in shown.err
     found = pd.read_csv(out, index_col="name")
     assert list(found.index[found["pvalue_adjusted"] < 0.05]) == list(
         found.index[found["description"] != "unrelated"]

@@ -132,8 +132,9 @@ def test_a_failure_leaves_old_files_as_they_were(files, run, monkeypatch, tmp_pa
 
     (tmp_path / "s.csv").write_text("old")
     monkeypatch.setattr(failing, fail)
+    name = "s.png" if "savefig" in failing else "s.csv"
     assert run(f"{SCREEN} t --out s.csv --plot s.png", 1)[1].endswith(
-        "error: No space left on device\n"
+        f"error: {name} could not be written: No space left on device\n"
     )
     assert (tmp_path / "s.csv").read_text() == "old"
     assert sorted(os.listdir()) == ["s.csv", "sets.gmt", "sheet.csv", "table.csv"]

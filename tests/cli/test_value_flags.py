@@ -113,3 +113,59 @@ def test_redirected_output_is_utf8(run, rng, monkeypatch):
     run("screen table.csv --samples sheet.csv --trait arm --sets sets.gmt")
     stream.flush()
     assert "TGF-β".encode() in stream.buffer.getvalue()
+
+
+@pytest.mark.parametrize("word", ["Filtered", "<LOD", "-999"])
+def test_words_for_missing_cells(run, rng, word):
+    values, is_missing = rng.normal(size=(N, P)), rng.random((N, P)) < 0.05
+    is_missing[0, :150] = True
+    write(np.where(is_missing, word + ".0" * (word == "-999"), values.astype(str)))
+    if word != "-999":
+        assert "give it to --na" in run(MEANS, 1)[1]
+    clean = prepared(np.where(is_missing, np.nan, values), "mean", False)
+    out, _ = run(f"{MEANS} --na=other,{word} --missing mean")
+    assert repr(ecdm.mean_test(clean[IS_CASE], clean[~IS_CASE])) in out
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_words_for_missing_levels_and_covariates(run, rng, suffix):
+    write(values := rng.normal(size=(N, P)))
+    sheet = pd.read_csv("sheet.csv", index_col=0).assign(age=rng.normal(50, 9, N).astype(str))
+    sheet.iloc[:3, 0], sheet.iloc[3, 2] = "not collected", "?"
+    getattr(sheet, f"to_{suffix}")(f"sheet.{suffix}")
+    line = MEANS.replace("sheet.csv", f"sheet.{suffix}")
+    assert "the level 'not collected'; if its values are missing, give it to --na" in run(line)[1]
+    out, _ = run(f"{line} --na 'not collected,?' --covariates age")
+    ages = sheet["age"][4:].to_numpy(float)
+    assert repr(ecdm.group_test(IS_CASE[4:], values[4:], covariates={"age": ages})) in out
+
+
+def test_features_that_are_absent_from_one_group(run, rng):
+    values = rng.lognormal(16, 1, (N, P))
+    values[IS_CASE, :5] = 0
+    write(values)
+    line = f"{MEANS} --transform log2"
+    assert "--zero-is-missing, with --missing low" in run(line)[1]
+    out, err = run(f"{line} --zero-is-missing --missing mean")
+    assert "give --missing low" in err
+    logged = np.log2(1 + values)
+    logged[values == 0] = np.percentile(logged[values > 0], 1)
+    expected = ecdm.mean_test(logged[IS_CASE], logged[~IS_CASE])
+    assert repr(expected) in run(f"{line} --zero-is-missing --missing low")[0]
+    assert expected.pvalue < 1e-4 < pvalue_in(out)
+
+
+def test_the_reference_level(run, rng):
+    write(rng.normal(size=(N, P)) + np.outer(IS_CASE, np.arange(P) < 40))
+    line = "screen table.csv --samples sheet.csv --trait arm --sets sets.gmt"
+    found = {}
+    for flag, reference in (("", "case"), ("--reference control", "control")):
+        out, err = run(f"{line} {flag}")
+        (found[reference],) = pd.read_csv(io.StringIO(out), sep="\t").to_dict("records")
+        assert found[reference]["reference"] == reference
+        assert f"than in the reference, {reference!r}" in err
+    assert found["control"]["directions"].split() == ["up"] * 5
+    assert found["case"]["directions"].split() == ["down"] * 5
+    assert found["control"]["direction"] == -found["case"]["direction"] > 0
+    assert "higher in 'case' than in the reference" in run(f"{line} {flag} --out s.csv")[0]
+    assert "the means of 'control', 'case' differ" in run(f"{MEANS} {flag}")[0]

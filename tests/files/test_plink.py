@@ -9,7 +9,7 @@ from bed_reader import open_bed, to_bed
 
 import ecdm
 from conftest import data_file
-from ecdm.io import read_table
+from ecdm.io import read_study, read_table
 from support import assert_close, ignore_order, peak_bytes
 
 FILLED = {"missing": "mean", "scale": True}
@@ -110,6 +110,7 @@ def without_lines(count):
         (rewrite(".bed", lambda b: b""), "does not start as a PLINK"),
         (rewrite(".bed", lambda b: b"ab" + b[2:]), "does not start as a PLINK"),
         (rewrite(".bed", lambda b: b[:2] + b"\0" + b[3:]), "old order"),
+        (rewrite(".bed", lambda b: b[:2] + b"\x10" + b[3:]), r"PLINK 2 \.pgen"),
         (rewrite(".fam", without_lines(4)), "the 18 samples of a.fam"),
         (rewrite(".fam", without_lines(1)), "more samples than the 21 of a.fam"),
         (rewrite(".fam", lambda b: b + b"x x 0 0 0 -9\n"), "fewer samples than the 23"),
@@ -123,3 +124,59 @@ def test_damaged_files(tmp_path, rng, damage, message):
     damage(path := written(tmp_path, rng, 22, 100))
     with pytest.raises(ValueError, match=f"a.bed: .*{message}"):
         read_table(path)
+
+
+def test_forms_of_the_text_files(tmp_path, rng):
+    path = written(tmp_path, rng, 8, 40)
+    whole = np.asarray(read_table(path))
+    rows = [f"{'X' if k > 36 else 1} rs{k} {-5 if k in (3, 9) else k} A C\n" for k in range(40)]
+    path.with_suffix(".bim").write_text("# five columns\n" + "".join(rows))
+    rewrite(".fam", lambda b: b"#FID IID PAT MAT SEX PHENO1\n" + b)(path)
+    with pytest.warns(UserWarning, match="2 variants with a negative position"):
+        study = read_study(path)
+    np.testing.assert_array_equal(study.data, np.delete(whole, [3, 9], axis=1))
+    assert "rs3" not in study.data.columns
+    assert "3 of its variants are on X or Y" in repr(study)
+
+
+@pytest.mark.parametrize("header", ["FID IID status\n", "#FID IID status\n", ""])
+def test_iids_that_repeat_across_families(tmp_path, rng, run, header):
+    values = rng.binomial(2, 0.4, (12, 50)).astype(np.float32)
+    families, ids = np.repeat(list("abcd"), 3), np.tile(list("123"), 4)
+    order = np.r_[6:12, 0:6]  # The IIDs alone are then the same.
+    for name, rows in (("a.bed", np.arange(12)), ("b.bed", order)):
+        to_bed(name, values[rows], {"fid": families[rows], "iid": ids[rows]}, num_threads=1)
+    assert "rv              1\n" in run("test a.bed b.bed")[0]
+    with pytest.warns(ecdm.LabelWarning, match="another order"):
+        ecdm.rv_coefficient(read_table("a.bed"), read_table("b.bed"))
+    lines = [f"{families[k]} {ids[k]} {k}.5\n" for k in order]
+    (tmp_path / "pheno.txt").write_text(header + "".join(lines))
+    study = read_study("a.bed", "pheno.txt", traits=[None])
+    assert study.samples.iloc[:, -1].tolist() == list(np.arange(12) + 0.5)
+
+
+@pytest.mark.parametrize("name", ["{}", "S{}"])
+def test_files_of_plink_1_with_no_header(tmp_path, rng, name):
+    ids, scores = [name.format(k + 101) for k in range(10)], rng.normal(size=(10, 3)).round(4)
+    to_bed(tmp_path / "a.bed", np.ones((10, 9)), {"fid": ids, "iid": ids}, num_threads=1)
+    frame = pd.DataFrame(scores, pd.MultiIndex.from_arrays([ids, ids]))[::-1]
+    frame.to_csv(tmp_path / "a.eigenvec", sep=" ", header=False)
+    frame[0].to_csv(tmp_path / "pheno.txt", sep=" ", header=False)
+    study = read_study(tmp_path / "a.bed", tmp_path / "a.eigenvec")
+    np.testing.assert_array_equal(study.samples[["3", "4", "5"]], scores)
+    study = read_study(tmp_path / "a.eigenvec", tmp_path / "pheno.txt", traits=[None])
+    assert list(study.data.index) == ids[::-1]
+    np.testing.assert_array_equal(study.data, scores[::-1])
+    np.testing.assert_array_equal(study.samples, scores[::-1, :1])
+
+
+def test_plinks_codes_for_missing(tmp_path, rng):
+    path, codes = written(tmp_path, rng, 9, 20), [0, 1, 2] * 3
+    columns = {"IID": read_table(path).index, "asthma": codes, "SEX": codes[::-1], "kids": codes}
+    sheet = tmp_path / "pheno.txt"
+    pd.DataFrame(columns | {"site": ["NONE", *"ab" * 4]}).to_csv(sheet, sep=" ", index=False)
+    with pytest.warns(UserWarning, match="0 in column 'asthma' was read as missing.*levels"):
+        assert set(read_study(path, sheet, traits=["asthma"]).samples["asthma"]) == {1, 2}
+    assert len(read_study(path, sheet, traits=["asthma"], levels=[0, 1, 2]).data) == 9
+    assert len(read_study(path, sheet, traits=["site", "kids"]).data) == 8
+    assert len(read_study(path, sheet, traits=["site", "SEX"]).data) == 5

@@ -20,7 +20,8 @@ from hypothesis import strategies as st
 import ecdm
 from ecdm import _core
 from ecdm.io import _body, _files, read_samples, read_sets, read_table
-from ecdm.io._numbers import MISSING, parse
+from ecdm.io._numbers import parse
+from ecdm.io._vocabulary import MISSING
 from support import peak_bytes
 
 VALUES = np.random.default_rng(0).normal(size=(300, 6)).round(4)
@@ -152,7 +153,6 @@ def test_only_a_table_may_pass_the_limit_on_bytes(saved, monkeypatch, tmp_path):
 )
 def test_odd_lines_anywhere_among_blocks(saved, monkeypatch, sep, end, odd):
     monkeypatch.setattr(_body, "_BLOCK_BYTES", 2000)
-    monkeypatch.setattr(_body, "_LEAST_BYTES", 300)
     header, expected = sep.join(["gene", *FRAME]), FRAME.copy()
     lines = [header]
     for k, (name, row) in enumerate(zip(FRAME.index, VALUES.tolist(), strict=True)):
@@ -179,6 +179,10 @@ def test_an_error_in_a_late_block_has_its_line(saved, monkeypatch):
         read_table(saved("\n".join(lines)))
 
 
+def in_the_core(line, mark, kinds):
+    return _core.parse_lines(f"{line}\n".encode(), ";", mark, kinds, list(MISSING), [], None, True)
+
+
 FORMATS = ["%r", "%.3f", "%.14e", "%.20E", "%+.15g", "%.0f", '"%g"', " %.8g ", "%.22f"]
 
 
@@ -187,14 +191,21 @@ FORMATS = ["%r", "%.3f", "%.14e", "%.20E", "%+.15g", "%.0f", '"%g"', " %.8g ", "
 )
 def test_the_core_rounds_as_python_does(value, form, mark):
     cell = form % value
-    parsed = _core.parse_lines(f"{cell.replace('.', mark)}\n".encode(), ";", mark, "n", [])
-    assert parsed[0].item().hex() == float(cell.strip('"')).hex()
+    assert (
+        in_the_core(cell.replace(".", mark), mark, "n")[0][0, 0].hex()
+        == float(cell.strip('"')).hex()
+    )
 
 
 @settings(max_examples=2000)
 @given(st.lists(st.sampled_from([*'0123456789.,e-+ "x', "NA", "E"]), max_size=7).map("".join))
-def test_the_core_reads_a_cell_as_python_does_or_not_at_all(cell):
+def test_the_core_reads_a_cell_as_python_does_or_returns_its_text(cell):
+    (_, plain), *_ = csv.reader([f"1;{cell}"], delimiter=";", skipinitialspace=True)
     for mark in (".", ",", None):
-        if parsed := _core.parse_lines(f"1;{cell}\n".encode(), ";", mark, "nn", list(MISSING)):
-            (_, plain), *_ = csv.reader([f"1;{cell}"], delimiter=";", skipinitialspace=True)
-            np.testing.assert_equal(parsed[0][0, 1], parse(plain, mark))
+        values, lines, _, word, *_ = in_the_core(f"1;{cell}", mark, "nn")
+        if word:
+            assert word.decode() == plain.rstrip() + "\0"
+        elif len(lines):
+            np.testing.assert_equal(values[0, 1], parse(plain, mark))
+        else:
+            assert cell.lstrip().startswith('"')

@@ -83,7 +83,7 @@ def test_text(tmp_path, content):
         (CSV.encode("cp1252"), "line 5: it is not UTF-8.*Gène"),
         (b"# \xe9\n" + CSV.encode(), "line 1: it is not UTF-8"),
         (with_columns("note", "a word"), "columns of text were left out: 'note'"),
-        (CSV + "__no_feature,9,9,9\nTotal,1,2,3\n", "summaries were left out"),
+        (CSV + "__no_feature,9,9,9\nTotal,1247,7.125,11.75\n", "summaries.*'Total'"),
     ],
 )
 def test_what_was_assumed_is_said(tmp_path, content, remark):

@@ -77,56 +77,77 @@ const char* read_number(const char* at, char decimal, double& value) {
   return at;
 }
 
-// A place in a block. No scan passes a line feed, so none passes the block's end.
+std::string_view trimmed(std::string_view cell) {
+  while (!cell.empty() && cell.back() == ' ') cell.remove_suffix(1);
+  return cell;
+}
+
+// A place in a block. The block ends in a line feed, which stops every scan but that for a quote.
 class Cursor {
  public:
-  Cursor(const char* at, const LineFormat& format)
-      : at_(at),
+  Cursor(std::string_view block, const LineFormat& format)
+      : at_(block.data()),
+        end_(block.data() + block.size()),
         format_(format),
         separator_(format.separator),
         decimal_(format.decimal == separator_ ? '\0' : format.decimal) {}
 
   const char* place() const { return at_; }
+  Index line() const { return line_; }
+  bool has_open_quote() const { return has_open_quote_; }
 
-  bool take_number(double& value) {
-    if (const char* end = read_number(at_, decimal_, value); end && ends_cell(*end)) {
-      at_ = end;
-      return true;
-    }
-    const auto cell = take_cell();
-    if (!cell) return false;
-    if (is_missing(*cell)) {
-      value = std::numeric_limits<double>::quiet_NaN();
-      return true;
-    }
-    return read_number(cell->data(), format_.decimal, value) == cell->data() + cell->size();
+  // Says whether the record starts as a comment or the header does.
+  bool start_record() {
+    const char* const start = at_;
+    const Index line = line_;
+    // A comment's quotation marks need not pair up.
+    spans_lines_ = format_.has_multiline_cells && !is_comment({at_, std::size_t(end_ - at_)});
+    const std::string_view first = take_cell();
+    at_ = start, line_ = line;
+    return is_comment(first) || (format_.header && first == *format_.header);
   }
 
-  // Returns a cell without its quotation marks and padding, unless it holds a mark or a line end.
-  std::optional<std::string_view> take_cell() {
+  // Returns the cell if it is neither a plain number nor missing.
+  std::optional<std::string_view> take_number(double& value) {
+    if (const char* end = read_number(at_, decimal_, value); end && ends_cell(*end)) {
+      at_ = end;
+      return std::nullopt;
+    }
+    const std::string_view cell = take_cell();
+    if (read_number(cell.data(), format_.decimal, value) == cell.data() + cell.size())
+      return std::nullopt;
+    value = std::numeric_limits<double>::quiet_NaN();
+    return is_missing(cell) ? std::nullopt : std::optional(cell);
+  }
+
+  // Returns a cell without its quotation marks and padding. It lasts until the next call.
+  std::string_view take_cell() {
     skip_padding();
-    const bool is_quoted = *at_ == '"';
-    const char* const start = at_ += is_quoted;
-    while (*at_ != '"' && *at_ != '\n' && *at_ != '\r' && (is_quoted || !ends_cell(*at_))) ++at_;
-    if ((*at_ == '"') != is_quoted) return std::nullopt;
-    std::string_view cell(start, at_ - start);
-    while (!cell.empty() && cell.back() == ' ') cell.remove_suffix(1);
-    at_ += is_quoted;
-    if (separator_ == ' ' && cell.empty() && !is_quoted) return std::nullopt;
-    return cell;
+    const char* const start = at_;
+    const char* const close = *at_ == '"' ? closing_quote() : nullptr;
+    if (close) at_ = close + 1;
+    while (!ends_cell(*at_)) ++at_;
+    if (!close) return trimmed({start, std::size_t(at_ - start)});
+    unquoted_.clear();
+    for (const char* c = start + 1; c < close; c += 1 + (*c == '"')) {
+      line_ += *c == '\n';
+      if (*c != '\r') unquoted_.push_back(*c);
+    }
+    return trimmed(unquoted_.append(close + 1, at_));
   }
 
   bool take_separator() {
     if (separator_ != ' ') return take(separator_);
-    const char* const start = at_;
     skip_padding();
-    return at_ != start;
+    return !ends_cell(*at_);
   }
 
   bool take_line_end() {
     skip_padding();
-    take('\r');
-    return take('\n');
+    const char* end = at_;
+    while (*end == '\r') ++end;
+    if (*end == '\n') at_ = end + 1, ++line_;
+    return *end == '\n';
   }
 
  private:
@@ -140,6 +161,21 @@ class Cursor {
     return c == separator_ || c == '\n' || c == '\r' || (c == '\t' && separator_ == ' ');
   }
 
+  // Returns null if the mark here is mere text, or is not closed within the block.
+  const char* closing_quote() {
+    for (const char* c = at_ + 1; c != end_; c += 1 + (*c == '"')) {
+      if (*c == '"' && c[1] != '"') return spans_lines_ || ends_cell(c[1]) ? c : nullptr;
+      if (!spans_lines_ && (*c == '\n' || (*c == '\t' && separator_ == '\t'))) return nullptr;
+    }
+    has_open_quote_ = true;
+    return nullptr;
+  }
+
+  bool is_comment(std::string_view text) const {
+    return std::any_of(format_.comments.begin(), format_.comments.end(),
+                       [&](const auto& mark) { return text.substr(0, mark.size()) == mark; });
+  }
+
   bool is_missing(std::string_view cell) const {
     const auto is_alike = [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a + 32 : a) == b; };
     return std::any_of(format_.missing.begin(), format_.missing.end(), [&](const auto& word) {
@@ -148,37 +184,75 @@ class Cursor {
   }
 
   const char* at_;
+  const char* const end_;
   const LineFormat& format_;
   const char separator_, decimal_;
+  Index line_ = 0;
+  bool spans_lines_ = false, has_open_quote_ = false;
+  std::string unquoted_;
 };
+
+// Adds a record's cells, with its numbers from `place` on. Says whether it is a row.
+bool take_record(Cursor& cursor, std::string_view kinds, double* numbers, Index place,
+                 ParsedLines& parsed) {
+  auto text = parsed.texts.begin();
+  std::size_t k = 0;
+  bool has_extra = false;
+  do {
+    if (k >= kinds.size()) {
+      has_extra |= !cursor.take_cell().empty();
+    } else if (kinds[k] == 't') {
+      (text++)->append(cursor.take_cell()).push_back('\0');
+    } else if (const auto word = cursor.take_number(numbers[place++])) {
+      parsed.words.append(*word).push_back('\0');
+      parsed.word_places.push_back(place - 1);
+    }
+    ++k;
+  } while (cursor.take_separator());
+  return k >= kinds.size() && !has_extra;
+}
 
 }  // namespace
 
-Index count_lines(std::string_view block) {
+Index most_rows(std::string_view block, const LineFormat& format) {
   Index count = 0;
   for (auto at = block.find('\n'); at != block.npos; at = block.find('\n', at + 1)) ++count;
-  return count;
+  // A row has a byte for each cell. A record that proves to be no row is written too.
+  return std::min(count, static_cast<Index>(block.size() / format.kinds.size()) + 1);
 }
 
 std::optional<ParsedLines> parse_lines(std::string_view block, const LineFormat& format,
                                        double* numbers) {
-  const std::string_view kinds = format.kinds;
-  ParsedLines parsed{0, std::vector<std::string>(std::count(kinds.begin(), kinds.end(), 't'))};
-  for (Cursor cursor(block.data(), format); cursor.place() != block.data() + block.size();) {
+  const Index width = std::count(format.kinds.begin(), format.kinds.end(), 'n');
+  ParsedLines parsed;
+  parsed.texts.resize(format.kinds.size() - width);
+  std::vector<std::size_t> sizes(parsed.texts.size());
+  Cursor cursor(block, format);
+  while (true) {
+    const Index start = parsed.byte_count = cursor.place() - block.data();
+    const Index line = parsed.line_count = cursor.line();
+    if (start == static_cast<Index>(block.size())) break;
     if (cursor.take_line_end()) continue;
-    auto text = parsed.texts.begin();
-    for (std::size_t k = 0; k < kinds.size(); ++k) {
-      if (k > 0 && !cursor.take_separator()) return std::nullopt;
-      if (kinds[k] == 'n') {
-        if (!cursor.take_number(*numbers++)) return std::nullopt;
-        continue;
-      }
-      const auto cell = cursor.take_cell();
-      if (!cell || (kinds[k] == ' ' && !cell->empty())) return std::nullopt;
-      if (kinds[k] == 't') (text++)->append(*cell).push_back('\0');
+
+    for (std::size_t k = 0; k < sizes.size(); ++k) sizes[k] = parsed.texts[k].size();
+    const std::size_t word_bytes = parsed.words.size(), word_count = parsed.word_places.size();
+    const Index place = static_cast<Index>(parsed.lines.size()) * width;
+    const bool is_marked = cursor.start_record();
+    const bool is_row =
+        take_record(cursor, format.kinds, numbers, place, parsed) && !cursor.has_open_quote();
+    if (is_row) {
+      parsed.lines.push_back(line);
+    } else {
+      for (std::size_t k = 0; k < sizes.size(); ++k) parsed.texts[k].resize(sizes[k]);
+      parsed.words.resize(word_bytes);
+      parsed.word_places.resize(word_count);
     }
+    if (cursor.has_open_quote()) break;
     if (!cursor.take_line_end()) return std::nullopt;
-    ++parsed.rows;
+    const auto is_nan = [](double value) { return std::isnan(value); };
+    if (!is_row || is_marked || cursor.line() > line + 1 ||
+        std::all_of(numbers + place, numbers + place + width, is_nan))
+      parsed.unusual.push_back({line, start, cursor.place() - block.data()});
   }
   return parsed;
 }

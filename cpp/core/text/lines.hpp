@@ -1,6 +1,7 @@
-// The plain lines of a table in text. Any other line is left to Python, which can explain it.
+// The records of a table in text. It judges nothing: what is not plain is listed for Python.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -15,23 +16,38 @@ struct LineFormat {
   char separator;
   // The decimal mark, or '\0' if only whole numbers are sure.
   char decimal;
-  // For each cell of a line: 'n' for a number, 't' for text, or ' ' if it must be empty.
+  // For each cell of a record: 'n' for a number, or 't' for text. Empty cells may follow.
   std::string kinds;
   // The spellings of a missing number, in lower case.
   std::vector<std::string> missing;
+  // How comments start, and the first cell of the header, which may be repeated.
+  std::vector<std::string> comments;
+  std::optional<std::string> header;
+  bool has_multiline_cells;
 };
 
+// Lines are counted from 0. A record with a cell for each column is a row.
 struct ParsedLines {
-  Index rows;
+  // The line at which each row starts.
+  std::vector<Index> lines;
   // For each column of text, its cells, each followed by '\0'.
   std::vector<std::string> texts;
+  // The same for cells that should be numbers and are not plain ones, with their places among the
+  // numbers, which hold NaN.
+  std::string words;
+  std::vector<Index> word_places;
+  // The line, first byte and end of each record that may not be data: it is no row, has no number,
+  // spans lines, or starts as a comment or the header does.
+  std::vector<std::array<Index, 3>> unusual;
+  // How much was read. What is left is a record with an open quotation mark.
+  Index byte_count = 0, line_count = 0;
 };
 
-// Counts the line feeds.
-Index count_lines(std::string_view block);
+// Returns the rows of numbers that parse_lines needs room for.
+Index most_rows(std::string_view block, const LineFormat& format);
 
-// Writes the numbers, row after row, with room for count_lines(block) rows. Skips empty lines.
-// `block` must end in a line feed.
+// Writes the numbers, row after row. `block` must end in a line feed. Returns nothing if a line
+// ends in a carriage return alone.
 std::optional<ParsedLines> parse_lines(std::string_view block, const LineFormat& format,
                                        double* numbers);
 

@@ -34,10 +34,11 @@ n_resamples : int, optional
 
 covariates : array_like, Series, data frame or mapping, optional
     Numbers, text or categories to allow for, such as batch or age, with a row for each
-    sample whatever ``axis`` is. Numbers enter as a slope, and the others as levels. The
-    intercept is implied, and redundant columns are harmless. Permutations stay within the
-    levels, and a slope allows none. Do not regress covariates out beforehand: the residuals
-    of unrelated blocks are related.
+    sample whatever ``axis`` is. Numbers enter as a slope, and the others as levels. Dates
+    are a slope in days if most of them occur only once. The intercept is implied, and
+    redundant columns are harmless. Permutations stay within the levels, and a slope allows
+    none. Do not regress covariates out beforehand: the residuals of unrelated blocks are
+    related.
 
 subjects : array_like or Series, optional
     A label for each sample, if some are replicates or visits of one subject. The subject is

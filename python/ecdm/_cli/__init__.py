@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import sys
 import warnings
 from argparse import Namespace
@@ -26,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, or the test of two .npy files, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     is_command = bool(words) and words[0] in (*COMMANDS, "-h", "--help")
+    for name in ("stdout", "stderr"):  # Python has None for one that was closed.
+        setattr(sys, name, getattr(sys, name) or io.StringIO())
     if isinstance(sys.stdout, io.TextIOWrapper):  # A table that is redirected is a UTF-8 file.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     with warnings.catch_warnings():
@@ -36,9 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
                 _run_subcommand(make_parser().parse_args(words))
             else:
                 arrays.run(words)
-            sys.stdout.flush()
-        except BrokenPipeError:  # The reader, such as head, has all that it wants.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except KeyboardInterrupt:
             return 130
         except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:

@@ -36,6 +36,13 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def _transforms(text: str) -> list[str | None]:
+    if len(names := _names(text)) not in (1, 2) or not set(names) <= {*KINDS, "none"}:
+        choices = ", ".join([*KINDS, "none"])
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
+    return [None if name == "none" else name for name in names]
+
+
 def described(methods: Mapping[str, Any]) -> str:
     """Return the help for a table of methods."""
     return "; ".join(f"{name}: {method.summary}" for name, method in methods.items() if method)
@@ -79,7 +86,9 @@ def make_parser() -> Parser:
     adaptive = "also look for effects in a few features, or off the strongest components"
     _add([screen, means], "--adaptive", adaptive, action="store_true")
     _add([screen, means], "--levels", "compare just these levels", type=_names, metavar="A,B")
-    _add([screen, pca], "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
+    reference = "the level that the other is compared with; by default, the first in sorted order"
+    _add([screen, means], "--reference", reference, metavar="LEVEL")
+    _add(every, "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
     _add([screen, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
     _add(every, "--seed", "the seed of all random draws", type=int, default=0, metavar="N")
     _add(every, "--threads", "by default, all that the process may use", type=int, metavar="N")
@@ -90,6 +99,7 @@ def make_parser() -> Parser:
 
 def _add_screen(to: list[Any]) -> None:
     _add(to, "--trait", "the sheet's column to test, if it has several", metavar="COLUMN")
+    _add(to, "--against", "a second table to test, in place of a trait", metavar="TABLE")
     _add(
         to,
         "--sets",
@@ -136,11 +146,17 @@ def _add_design(to: list[Any]) -> None:
 def _add_values(to: list[Any]) -> None:
     transforms = (
         "log2: log2(1 + x), with negative values as 0; logcpm: the same of counts per million; "
-        "lograrefied: the same of counts thinned to the least depth"
+        "lograrefied: the same of counts thinned to the least depth; none. With two tables, "
+        "give one for both, or one for each"
     )
-    _add(to, "--transform", transforms, choices=KINDS)
-    missing = "mean: fill each missing cell with its feature's mean; drop: leave out those features"
-    _add(to, "--missing", missing, choices=("raise", "mean", "drop"), default="raise")
+    _add(to, "--transform", transforms, type=_transforms, metavar="KIND[,KIND]")
+    missing = (
+        "mean: fill each missing cell with its feature's mean; low: with the table's first "
+        "percentile, for values that were too low to measure; drop: leave out those features"
+    )
+    _add(to, "--missing", missing, choices=("raise", "mean", "low", "drop"), default="raise")
+    words = "more words or numbers that mean missing, in the table and the sheet"
+    _add(to, "--na", words, type=_names, action="extend", default=[], metavar="WORD,...")
     _add(to, "--zero-is-missing", "take zeros as cells that were not measured", action="store_true")
     _add(to, "--scale", "give each feature a standard deviation of 1", action="store_true")
     precision = "single is up to twice as fast with many samples, and keeps about five digits of p"

@@ -10,7 +10,7 @@ from .._base.types import Array
 from .._correlation.test import correlation_test
 from .._design.methods import METHODS
 from .arguments import COMMANDS, ESTIMATORS, Parser, described
-from .messages import name_inputs
+from .messages import name_inputs, show
 from .verdicts import of_correlation
 
 
@@ -53,7 +53,7 @@ def run(words: list[str]) -> None:
         axis=args.axis if args.files else None,
         progress=args.progress,
     )
-    print(result, of_correlation(result), sep="\n\n")
+    show(result, of_correlation(result))
 
 
 def _refuse_mistyped_subcommand(parser: Parser, word: str) -> None:
@@ -73,7 +73,7 @@ def _open(path: str) -> Array:
 
 
 def _example() -> tuple[Array, Array]:
-    print("A simulated example: 40 samples, with one weak factor shared by two blocks of features.")
+    show("A simulated example: 40 samples, with one weak factor shared by two blocks of features.")
     rng = np.random.default_rng(0)
     shared = 0.2 * rng.normal(size=(40, 1))
     return shared + rng.normal(size=(40, 300)), shared + rng.normal(size=(40, 5000))

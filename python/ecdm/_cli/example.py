@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .messages import show
+
 _SAMPLES, _SETS, _GENES_IN_A_SET = 24, 40, 50
 # Each planted set's description, and the log2 fold changes that its first genes get in turn.
 _PLANTED = [
@@ -53,7 +55,7 @@ def write(folder: str) -> None:
     for path, content in files.items():
         path.write_bytes(content)
     table, sheet, sets = (shlex.quote(str(path)) for path in files)
-    print(
+    show(
         f"Wrote a simulated study of {_SAMPLES} samples, in which {len(_PLANTED)} of {_SETS} gene "
         f"sets follow the treatment. Try:\n\necdm screen {table} --samples {sheet} --sets {sets} "
         "--trait group --covariates batch --transform logcpm"

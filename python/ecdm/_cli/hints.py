@@ -1,6 +1,6 @@
 """Signs that a study needs another flag."""
 
-import re
+import math
 import shlex
 import warnings
 from collections.abc import Iterator
@@ -10,21 +10,46 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Data, Floats
-from .._design.choose import SUBJECT_LEVEL
-from .._design.subjects import Subjects
 from .._distributions.tails import regression_test
-from .._input.containers import as_table
 from .._input.genotypes import Genotypes
 from .._input.tables import dense
-from .._input.traits import as_trait
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30
 # So many cells are looked at.
 _SMALL = 2**19
-_SUBJECT = re.compile(
-    r"(subject|patient|donor|individual|participant|person|mouse|animal)[ _.]?(id)?s?", re.I
-)
+
+
+def some_of(data: Data) -> Floats:
+    """Return evenly spaced features, with NaN for what is not finite."""
+    n, p = data.shape
+    columns = np.arange(0, p, max(n * p // _SMALL, 1))
+    if isinstance(data, Genotypes):
+        return np.asarray(data[:, columns])
+    some = dense((data.to_numpy() if isinstance(data, pd.DataFrame) else data.X)[:, columns])
+    return np.where(np.isfinite(some), some, np.nan).astype(np.float64)
+
+
+def about_absence(data: Data, path: str, trait: Any) -> Iterator[str]:
+    """Yield a hint if features are absent from one group, more often than chance would have it."""
+    if trait is None or isinstance(data, Genotypes) or not 2 <= trait.nunique() <= len(trait) / 2:
+        return
+    is_missing, codes = np.isnan(some_of(data)), pd.factorize(trait)[0]
+    shares = np.array([is_missing[codes == k].mean(axis=0) for k in range(codes.max() + 1)])
+    count = np.count_nonzero((shares.max(axis=0) == 1) & (shares.min(axis=0) == 0))
+    # If each feature's gaps fell at random, they would fill the smallest group this often.
+    n, least, gaps = len(codes), np.bincount(codes).min(), is_missing.sum(axis=0)
+    by_chance = (
+        len(shares)
+        * np.count_nonzero((gaps >= least) & (gaps <= n - least))
+        * (1 / math.comb(n, int(least)))
+    )
+    if count > 2 * by_chance:
+        yield (
+            f"some features of {path} are missing in all of one {trait.name} and in none of "
+            "another, which --missing mean or drop erases; if they were too scarce to measure, "
+            "give --missing low"
+        )
 
 
 def about_values(data: Data, path: str, transform: str | None, trait: Any) -> Iterator[str]:
@@ -32,9 +57,7 @@ def about_values(data: Data, path: str, transform: str | None, trait: Any) -> It
     n, p = data.shape
     if p <= 10 or n < 2 or isinstance(data, Genotypes):
         return
-    columns = np.arange(0, p, max(n * p // _SMALL, 1))
-    some = dense((data.to_numpy() if isinstance(data, pd.DataFrame) else data.X)[:, columns])
-    some = np.where(np.isfinite(some), some, np.nan).astype(np.float64)
+    some = some_of(data)
     seen = some[~np.isnan(some)]
     if not seen.any():
         return
@@ -43,7 +66,7 @@ def about_values(data: Data, path: str, transform: str | None, trait: Any) -> It
     if np.mean(seen == 0) > 0.002 and len(positive) and np.quantile(positive, 0.01) > 100:
         yield (
             f"{path} has zeros far below its other values; if they were not measured, give "
-            "--zero-is-missing with --missing"
+            "--zero-is-missing, with --missing low if they were too scarce, or else --missing mean"
         )
     if transform is None:
         yield from _raw(some, seen, are_counts, path, p)
@@ -67,7 +90,7 @@ def about_values(data: Data, path: str, transform: str | None, trait: Any) -> It
         and trait is not None
         and np.mean(seen < _SHALLOW) > 0.2
     ):
-        yield from _depth(np.nansum(some, axis=1) * p / len(columns), trait, path)
+        yield from _depth(np.nansum(some, axis=1) * p / some.shape[1], trait, path)
 
 
 def _raw(some: Floats, seen: Floats, are_counts: bool, path: str, p: int) -> Iterator[str]:
@@ -109,7 +132,8 @@ def about_codes(columns: Any) -> Iterator[str]:
         # Ages and scores repeat too, but unevenly, and many occur once.
         is_even = len(counts) <= 12 or counts.min() > 1 or counts.var() < 0.5 or column.min() == 1
         if len(counts) > 2 and 3 * counts[counts > 1].sum() >= 2 * len(column) and is_even:
-            yield f"{name} is taken as a number; if it holds codes, give --categorical {name}"
+            flag = f"--categorical {shlex.quote(str(name))}"
+            yield f"{name} is taken as a number; if it holds codes, give {flag}"
 
 
 def about_scale(data: Data, path: str) -> Iterator[str]:
@@ -124,29 +148,4 @@ def about_scale(data: Data, path: str) -> Iterator[str]:
         yield (
             f"{data.columns[variances.argmax()]!r} holds {share:.1%} of the variance of {path}, so "
             "the other columns hardly count; if they are in other units, give --scale"
-        )
-
-
-def about_subjects(sheet: Any, trait: Any) -> Iterator[str]:
-    """Yield a hint for each column that seems to name subjects, with what it would assume."""
-    for name, column in sheet.items():
-        counts = column.value_counts()
-        is_named = _SUBJECT.fullmatch(str(name)) and name != getattr(trait, "name", None)
-        if not (is_named and len(counts) > 2 and counts.max() > 1):
-            continue
-        assumed = f"would take them as {len(counts):,} subjects"
-        if trait is not None:
-            table = as_trait(trait, "x") or as_table(trait, "x", 0)
-            subjects = Subjects(pd.factorize(column, use_na_sentinel=False)[0])
-            if subjects.share_within(table, SUBJECT_LEVEL) < SUBJECT_LEVEL:
-                assumed += ", and compare their means"
-            else:
-                assumed += (
-                    f", each seen at several values of {trait.name}, and compare only within them. "
-                    "That is wrong if the labels start again in each group"
-                )
-        yield (
-            f"{name} repeats, but the samples are taken as independent, which can give false "
-            "findings; if they are replicates or visits, give --subjects "
-            f"{shlex.quote(str(name))}, which {assumed}"
         )

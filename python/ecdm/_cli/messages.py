@@ -1,7 +1,10 @@
 """What the command says beside its results, with the library's facts in the command's terms."""
 
+import errno
+import os
 import shlex
 import sys
+from typing import TextIO
 
 from .._base.messages import Argument, Cell, Option, Part, Remedy, worded
 from .._base.results import printable
@@ -19,7 +22,9 @@ _REMEDIES = {
     "categorical": "name it in --categorical",
     "covariates": "--covariates",
     "gram": "",
-    "numeric": "empty the cells that are not numbers",
+    "low": "; if they were too scarce to measure, give --missing low",
+    "na": "give it to --na",
+    "numeric": "give --na the words that are not numbers",
     "rotation": "--method rotation",
     "spaces": "trim both",
 }
@@ -50,4 +55,24 @@ def _word(part: Part) -> str:
 
 def say(kind: str, message: object) -> None:
     """Write one line to stderr. The message may be an error or a warning."""
-    print(printable(f"{kind}: {worded(message, _word)}"), file=sys.stderr)
+    try:
+        print(printable(f"{kind}: {worded(message, _word)}"), file=sys.stderr, flush=True)
+    except OSError:  # Its reader has gone, but the work may still have a file to write.
+        _silence(sys.stderr)
+
+
+def show(*paragraphs: object, end: str = "\n") -> None:
+    """Write to stdout."""
+    try:
+        print(*paragraphs, sep="\n\n", end=end, flush=True)
+    except OSError as error:
+        _silence(sys.stdout)
+        # A reader such as head has all that it wants. Windows calls that an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise OSError(f"stdout could not be written: {error.strerror}") from error
+
+
+def _silence(stream: TextIO) -> None:
+    """Discard what a broken stream holds and is yet given, or Python reports it at the exit."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

@@ -2,15 +2,18 @@
 
 import contextlib
 import csv
+import dataclasses
 import functools
+import io
 import os
-import sys
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+import secrets
+import stat
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 from .._base.results import printable
+from .messages import show
 
 _TABLES, _PLOTS = (".csv", ".tsv", ".txt", ".xlsx"), (".png", ".pdf", ".svg")
 
@@ -43,32 +46,53 @@ def as_spreadsheet_text(name: object) -> str:
 
 def print_table(rows: Rows) -> None:
     """Write a table to stdout, between tabs."""
-    _write_text(sys.stdout, rows, "\t")
+    _write_text(text := io.StringIO(), rows, "\t")
+    show(text.getvalue(), end="")
 
 
-def save(rows: Rows, out: str | None, draw: Callable[[Any], object], plot: str | None) -> None:
+def rows_of_result(result: Any, **labels: object) -> Rows:
+    """Return a header and one row: what was tested, and then the result's fields."""
+    cells: dict[str, Any] = labels | dataclasses.asdict(result)
+    cells |= {f"pvalue_{part}": p for part, p in (cells.pop("pvalue_parts") or {}).items()}
+    cells = {name: value for name, value in cells.items() if value is not None}
+    return [list(cells), [list(v) if isinstance(v, tuple) else v for v in cells.values()]]
+
+
+def save(
+    rows: Rows, out: str | None, draw: Callable[[Any], None] | None = None, plot: str | None = None
+) -> None:
     """Write a table and a picture. If either fails, neither file is touched."""
-    with contextlib.ExitStack() as stack:
-        if out is not None:
-            _write_table(stack.enter_context(_replacing(out)), rows)
-        if plot is not None:
-            from matplotlib.figure import Figure
 
-            figure = Figure(layout="constrained")
-            draw(figure)
-            figure.savefig(stack.enter_context(_replacing(plot)), dpi=150)
+    def write_plot(path: Path) -> None:
+        from matplotlib.figure import Figure
 
+        assert draw is not None
+        draw(figure := Figure(layout="constrained"))
+        figure.savefig(path, dpi=150)
 
-@contextlib.contextmanager
-def _replacing(name: str) -> Iterator[Path]:
-    """Give a path to write to, which takes the file's place only if all goes well."""
-    target = Path(name).resolve()
-    with tempfile.TemporaryDirectory(prefix=".ecdm-", dir=target.parent) as folder:
-        draft = Path(folder, Path(name).name)
-        yield draft
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+    writers: dict[Any, Callable[[Path], None]] = {
+        out: functools.partial(_write_table, rows=rows),
+        plot: write_plot,
+    }
+    # Each is written beside its target, where it gets the folder's permissions.
+    drafts = {
+        name: Path(name).resolve().with_name(f".ecdm-{secrets.token_hex(8)}{Path(name).suffix}")
+        for name in filter(None, writers)
+    }
+    try:
+        for name, draft in drafts.items():
+            draft.touch(exist_ok=False)
+            if os.path.exists(name):
+                draft.chmod(os.stat(name).st_mode | stat.S_IWUSR)
+            writers[name](draft)
+        for name, draft in drafts.items():
+            draft.replace(Path(name).resolve())
+    except OSError as error:
+        raise OSError(f"{name} could not be written: {error.strerror or error}") from error
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
 
 def _write_table(path: Path, rows: Rows) -> None:

@@ -1,4 +1,4 @@
-"""A screen's table. Its columns up to ``log_pvalue_error`` are a stored format."""
+"""A screen's table. Its columns are a stored format, so new ones go last."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -15,6 +15,7 @@ def rows_of(
     found: FeatureContributions | None,
     drivers: dict[Hashable, list[Any]],
     descriptions: dict[str, str],
+    reference: Any,
     rank: Any,
 ) -> list[list[Any]]:
     """Return the header, and a row for each tested set, best first."""
@@ -32,6 +33,8 @@ def rows_of(
     for field in ("enrichment", "direction"):
         scores = getattr(result, field)
         columns[field] = [""] * len(names) if scores is None else scores.tolist()
+    if reference is not None:
+        columns["reference"] = [reference] * len(names)
     rows = list(map(list, zip(*columns.values(), strict=True)))
     return [list(columns), *(rows[s] for s in result.ranking(rank))]
 

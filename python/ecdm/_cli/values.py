@@ -18,39 +18,57 @@ from . import hints
 from .messages import name_inputs, say
 
 
-def values_of(data: Data, path: str, arguments: Namespace, trait: Any = None) -> Data:
-    """Return the data with ``--zero-is-missing`` and ``--transform`` applied."""
+def values_of(data: Data, path: str, kind: Any, arguments: Namespace, trait: Any = None) -> Data:
+    """Return the data with ``--zero-is-missing``, a transform and ``--missing low`` applied."""
     if arguments.zero_is_missing:
-        data = _without_zeros(data, path)
+        frame = _as_frame(data, path, "--zero-is-missing")
+        data = _replaced(frame, frame.to_numpy() == 0, np.nan)
     values = data
-    if arguments.transform is not None:
+    if kind is not None:
         name_inputs(x=path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ShapeWarning)  # The samples' axis is settled.
-            values = transform(data, arguments.transform, rng=arguments.seed)
-    found = list(hints.about_values(data, path, arguments.transform, trait))
+            values = transform(data, kind, rng=arguments.seed)
+    found = list(hints.about_values(data, path, kind, trait))
     for hint in found or (() if arguments.scale else hints.about_scale(values, path)):
         say("hint", hint)
-    return values
+    if arguments.missing in ("mean", "drop"):
+        for hint in hints.about_absence(values, path, trait):
+            say("hint", hint)
+    return _filled_low(values, path) if arguments.missing == "low" else values
 
 
-def _without_zeros(data: Data, path: str) -> Data:
+def _as_frame(data: Data, path: str, flag: str) -> pd.DataFrame:
     if is_a(data, "anndata", "AnnData"):
-        check_size(
-            path, data.shape[0], data.shape[1], "with --zero-is-missing it is no longer sparse"
-        )
+        check_size(path, data.shape[0], data.shape[1], f"with {flag} it is no longer sparse")
         data = data.to_df()
     if not isinstance(data, pd.DataFrame):
         raise ValueError(
-            f"{path} holds genotypes, in which 0 is a call; leave out --zero-is-missing"
+            f"{path} holds genotypes, which are calls and not amounts; leave out {flag}"
         )
-    values = data.to_numpy()
-    return pd.DataFrame(np.where(values == 0, np.nan, values), data.index, data.columns, copy=False)
+    return data
+
+
+def _replaced(frame: pd.DataFrame, where: Any, value: float) -> pd.DataFrame:
+    values = np.where(where, value, frame.to_numpy())
+    return pd.DataFrame(values, frame.index, frame.columns, copy=False)
+
+
+def _filled_low(data: Data, path: str) -> Data:
+    if not count_missing(as_table(data, path, 0), Run()).by_sample.any():
+        return data
+    frame = _as_frame(data, path, "--missing low")
+    if (is_missing := np.isnan(values := frame.to_numpy())).all():
+        raise ValueError(f"every cell of {path} is missing")
+    low = float(np.quantile(values[~is_missing], 0.01, overwrite_input=True))
+    counted = f"{plural(int(is_missing.sum()), 'missing cell')} of {path} ({is_missing.mean():.1%})"
+    say("note", f"filled {counted} with its first percentile, {low:.4g}")
+    return _replaced(frame, is_missing, low)
 
 
 def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = None) -> None:
     """Say what ``--missing`` will do, and whether the groups lack different shares."""
-    if arguments.missing == "raise":
+    if arguments.missing not in ("mean", "drop"):
         return
     table = as_table(data, path, 0)
     by_sample, by_feature = count_missing(table, Run(arguments.threads))

@@ -64,9 +64,12 @@ def of_correlation(result: CorrelationTestResult) -> str:
     return f"{words}\nDesign: {result.design}."
 
 
-def of_means(result: MeanTestResult, parts: list[list[Any]], can_rotate: bool) -> str:
+def of_means(
+    result: MeanTestResult, parts: list[list[Any]], reference: Any, can_rotate: bool
+) -> str:
     """Say whether groups differ. Only the levels within each of the ``parts`` were compared."""
-    compared = [examples(part, 8) for part in parts if len(part) > 1]
+    ordered = (sorted(part, key=lambda level: level != reference) for part in parts)
+    compared = [examples(part, 8) for part in ordered if len(part) > 1]
     subject = f"the means of {', or of '.join(compared)}" if compared else "the adjusted means"
     verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
     words = out_of_reach(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
@@ -75,4 +78,6 @@ def of_means(result: MeanTestResult, parts: list[list[Any]], can_rotate: bool) -
         clear = max(min(result.pvalue_parts.values()), 0.01)
         for part in (name for name, pvalue in result.pvalue_parts.items() if pvalue <= clear):
             words += f"\nThe {part} part found it: {_PARTS[part]}."
+    if reference is not None:
+        words += f"\nThe reference is {reference!r}. The test does not depend on that choice."
     return f"{words}\nDesign: {result.design}."

@@ -36,7 +36,8 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
     words, before = [], np.empty((len(units[0]) if units else 0, 0))
     for k, term in enumerate(terms):
         width = gained = term.columns.shape[1]
-        how = plural(width + 1, "level") if term.is_categorical else "a slope"
+        slope = "a slope in days" if term.is_days else "a slope"
+        how = plural(width + 1, "level") if term.is_categorical else slope
         if units is not None:
             new = span(units[k] - before @ (before.T @ units[k]))
             before, gained = np.hstack([before, new]), new.shape[1]

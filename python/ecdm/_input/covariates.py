@@ -1,7 +1,8 @@
 """Covariates of numbers, text or categories, as tables that are matched like any other input."""
 
+import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from .._base.options import Run, check_size
 from .._base.types import Array, Data, Floats, Positions
 from .arrays import first_non_number
 from .containers import as_frame, is_a, row_labels
+from .dates import as_days
 from .diagnose import check_finite
 from .frames import stacked
 from .labels import NO_LABELS, Labels, examples
 from .tables import ArrayTable, Table, readable, shifted
 from .traits import TRAIT, codes_of, encode
+
+_Kind: TypeAlias = Literal["numbers", "levels", "days"]
 
 
 class Term(NamedTuple):
@@ -24,6 +28,7 @@ class Term(NamedTuple):
     is_categorical: bool
     title: str = ""  # For errors: where it is among the arguments.
     is_averaged: bool = False  # Whether it varies within subjects, and is their means.
+    is_days: bool = False
 
 
 class Covariates(NamedTuple):
@@ -48,7 +53,7 @@ class CovariateTables:
 
     def __init__(self, covariates: Data, n_samples: int, transpose: bool) -> None:
         self.tables: list[Table] = []
-        self._kinds: list[list[tuple[str, bool, str]]] = []  # As in `Term`.
+        self._kinds: list[list[tuple[str, _Kind, str]]] = []  # With the name and title of `Term`.
         is_mapping = isinstance(covariates, Mapping)
         for key, data in covariates.items() if is_mapping else [(None, covariates)]:
             name = f"covariates[{key!r}]" if is_mapping else "covariates"
@@ -56,11 +61,9 @@ class CovariateTables:
             values, kinds = [], []
             for k, (cells, is_declared) in enumerate(zip(columns, declared, strict=True)):
                 title = f"column {k if names.values is None else names.show(k)} of {name}"
-                column, is_codes = _encoded(
-                    cells, name if len(columns) == 1 else title, is_declared
-                )
+                column, kind = _encoded(cells, name if len(columns) == 1 else title, is_declared)
                 values.append(column)
-                kinds.append((_term_name(key, names, k, len(columns)), is_codes, title))
+                kinds.append((_term_name(key, names, k, len(columns)), kind, title))
             if values:
                 self.tables.append(_sheet(stacked(values), name, rows, names))
                 self._kinds.append(kinds)
@@ -70,15 +73,21 @@ class CovariateTables:
         terms, codes, width = [], [np.zeros(n, dtype=np.intp)], 0
         for table, kinds in zip(matched, self._kinds, strict=True):
             check_finite(table, Run())
-            for values, (name, is_categorical, title) in zip(
-                table.read(slice(None)).T, kinds, strict=True
-            ):
-                if is_categorical:
+            for values, (name, kind, title) in zip(table.read(slice(None)).T, kinds, strict=True):
+                if is_categorical := kind == "levels":
                     codes.append(np.unique(values.real, return_inverse=True)[1])
                 width += int(codes[-1].max()) if is_categorical else 1
                 check_size("the covariates' design", n, width, "merge rare levels", 4)
                 columns = indicators(codes[-1]) if is_categorical else shifted(values, values[:1])
-                terms.append(Term(name, np.column_stack([columns]), is_categorical, title))
+                terms.append(
+                    Term(
+                        name,
+                        np.column_stack([columns]),
+                        is_categorical,
+                        title,
+                        is_days=kind == "days",
+                    )
+                )
         return Covariates(terms, np.unique(codes, axis=1, return_inverse=True)[1].ravel())
 
 
@@ -167,15 +176,18 @@ def _columns(
     return list(cells.T), declared, rows, names
 
 
-def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, bool]:
-    """Return a column as numbers, and whether they are codes."""
+def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:
+    """Return a column as numbers, and what they stand for."""
     if cells.dtype.kind in "iuf":
-        return cells, False
-    items: list[Any] = cells.tolist()
+        return cells, "numbers"
+    items: list[Any] = list(cells) if cells.dtype.kind == "M" else cells.tolist()
     is_flags = all(isinstance(item, bool | np.bool_) or item is None for item in items)
-    if is_declared or is_flags or any(isinstance(item, str | bytes) for item in items):
+    is_words = any(isinstance(item, str | bytes | datetime.date | np.datetime64) for item in items)
+    if is_words and not is_declared and (days := as_days(items, name)) is not None:
+        return days, "days"
+    if is_declared or is_flags or is_words:
         codes, _ = encode(items, name, is_declared)
-        return np.where(codes < 0, np.nan, codes), True
-    if kind := "dates" if cells.dtype.kind in "mM" else first_non_number(items):
+        return np.where(codes < 0, np.nan, codes), "levels"
+    if kind := "durations" if cells.dtype.kind == "m" else first_non_number(items):
         raise TypeError(f"{name} holds {kind}; convert it to numbers, or to text for batches")
-    return cells, False
+    return cells, "numbers"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base.messages import Argument, Cell, Message, Option, plural
+from .._base.messages import Argument, Cell, Message, Option, Remedy, plural
 from .._base.options import Run
 from .._base.types import Array, Floats
 from .._base.warnings import AccuracyWarning, warn
@@ -137,6 +137,7 @@ def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run:
             " fills each missing cell with its feature's mean, and ",
             Option("missing", "drop"),
             " leaves out those features",
+            Remedy("low", ""),
         )
     place = _cell(table, row, column)
     raise ValueError(

@@ -1,13 +1,17 @@
 """Tables in .npy, .h5ad and Parquet files."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from .._base.options import MAX_CELLS
 from .._input.mapped import watched
-from ._files import MAX_BYTES, File
-from ._grid import names_ids
+from ._contents import Cells, Contents
+from ._files import MAX_BYTES, File, Format
+from ._names import names_of, texts_of
+from ._numbers import is_number
+from ._vocabulary import is_called, is_id_title
 
 
 def read_binary(file: File) -> Any:
@@ -67,6 +71,48 @@ def with_ids(frame: Any) -> Any:
     """Make a table's first column its index, if that holds IDs and the index does not."""
     if frame.index.dtype.kind == "i" and frame.index.name is None and len(frame.columns):
         first, kind = frame.columns[0], frame.dtypes.iloc[0].kind
-        if kind not in "biuf" or (names_ids(str(first)) and kind != "f"):
+        if kind not in "biuf" or (is_id_title(str(first)) and kind != "f"):
             return frame.set_index(first)
     return frame
+
+
+def from_array(file: File, array: Any, form: Format) -> Contents:
+    """Return the contents of an .npy file."""
+    if array.ndim not in (1, 2):
+        raise file.error(f"it has shape {array.shape}, but a table has 2 dimensions")
+    return Contents(Cells(file, array if array.ndim == 2 else array[:, None], na=form.na))
+
+
+def from_anndata(file: File, table: Any, form: Format) -> Contents:
+    """Return the contents of an .h5ad file."""
+    if table.X is None:
+        raise file.error("it has no X; save the layer to test as X")
+    names = []
+    for axis, frame in enumerate((table.obs, table.var)):
+        names.append(names_of(frame.index, frame.index.name, axis, is_default=True))
+        names += [names_of(c, title, axis) for title, c in frame.items() if c.dtype.kind in "Oiu"]
+    values = (table.to_memory() if table.isbacked else table).X
+    return Contents(Cells(file, values, na=form.na), tuple(names), axis=0, sheet=table.obs)
+
+
+def from_frame(file: File, frame: Any, form: Format) -> Contents:
+    """Return the contents of a Parquet file, as those of the same table in text would be."""
+    kinds, titles = [dtype.kind for dtype in frame.dtypes], texts_of(frame.columns)
+    names = [names_of(frame.columns, None, 1, is_default=True)]
+    if has_own_index(frame):
+        names.append(names_of(frame.index, frame.index.name, 0, is_default=True))
+    texts = {}
+    for k, kind in enumerate(kinds):
+        if kind not in "biuf":
+            texts[k] = functools.cache(functools.partial(texts_of, frame.iloc[:, k]))
+        if k in texts or (k < 10 and kind in "iu") or is_called(titles[k], "id"):
+            names.append(
+                names_of(frame.iloc[:, k], titles[k], 0, place=k, may_be_data=k not in texts)
+            )
+    if len(texts) == len(kinds):
+        raise file.error("no column holds numbers")
+    numbers = frame.iloc[:, [k for k in range(len(kinds)) if k not in texts]]
+    values = numbers.to_numpy(np.float64, na_value=np.nan)
+    # Digits that were saved as text are IDs.
+    ids = [k for k, read in texts.items() if all(is_number(cell) for cell in read() if cell)]
+    return Contents(Cells(file, values, titles, texts, na=form.na, known_text=ids), tuple(names))

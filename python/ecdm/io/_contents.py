@@ -1,168 +1,195 @@
-"""All that a table's file holds, before anything is decided that another file could settle."""
+"""All that a table's file holds, before any row or column has a role."""
 
+import dataclasses
 import functools
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._base.types import Array, Positions
-from .._input.labels import Labels, as_text
+from .._base.messages import Message
+from .._base.types import Array, Floats, Positions
+from .._input.labels import Labels
 from .._input.orientation import sample_axis
 from ._files import File
+from ._names import Names, default_of
+from ._numbers import is_missing, is_number, is_text, parse, without_codes
+from ._vocabulary import MISSING
 
-# Columns that describe a feature, even where they hold numbers or nothing.
-_ANNOTATION = re.compile(
-    r"description|entrez"
-    r"|(gene|entrez|ncbi|transcript)[ _.]?(gene)?[ _.]?(id|name|symbol|title|type)s?",
-    re.I,
-)
-# These do only beside a chromosome, as in featureCounts' tables.
-_PLACE = frozenset(["chr", "chrom", "chromosome", "start", "end", "stop", "strand", "length"])
-PLINK_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
-# The counts of unassigned reads that HTSeq and STAR write among the genes.
-_TALLIES = frozenset(
-    ["__no_feature", "__ambiguous", "__too_low_aQual", "__not_aligned", "__alignment_not_unique"]
-) | {"N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"}
+_NOTHING = np.empty(0, np.intp)
 
 
-@dataclass(eq=False)
-class Names:
-    """A column or a row of a file that may name the rows (axis 0) or the columns (axis 1)."""
-
-    title: str
-    axis: int
-    read: Callable[[], list[str]]
-    # Whether it is the one to use if nothing else decides, and whether it is surely not data.
-    is_default: bool = False
-    is_sure: bool = True
-    # Its place among the numbers, if it has one: a column for axis 0, and a row for axis 1.
-    place: int | None = None
-    size: int = 0  # The number of labels, which is known without reading them.
-
-    @functools.cached_property
-    def labels(self) -> list[str]:
-        """The names, with "" for a missing one."""
-        return self.read()
-
-    @functools.cached_property
-    def first_number(self) -> int | None:
-        """0 or 1 if the names just count from there with no title, as pandas and R write them."""
-        labels = self.labels
-        if self.title or labels[:1] not in (["0"], ["1"]):
-            return None
-        first = int(labels[0])
-        return first if all(name == str(k) for k, name in enumerate(labels, first)) else None
-
-
-def names_of(values: Any, title: object, axis: int, **options: Any) -> Names:
-    """Return an index, a Series or an array as names."""
-
-    def read() -> list[str]:
-        pairs = zip(pd.Series(values).tolist(), pd.isna(np.asarray(values)), strict=True)
-        return ["" if is_missing else as_text(value) for value, is_missing in pairs]
-
-    return Names("" if title is None else str(title), axis, read, **options)
-
-
-@dataclass
-class Contents:
-    """A table's numbers as they lie in its file, with every row and column that may name them."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cells:
+    """A table's cells. Most are held as numbers, but none has to be one until it is taken."""
 
     file: File
-    values: Any  # An array, a sparse matrix or genotypes.
-    names: list[Names]
-    # The columns of `values` that look like IDs or annotation, as far as this file shows.
-    annotation: list[int] = field(default_factory=list)
-    # The axis of the samples, if the format fixes it; and the sheet that the file has itself.
-    axis: int | None = None
-    sheet: Any = None
-    # What to raise if the first row could be names or numbers, and no other file tells.
-    doubt: ValueError | None = None
-    # Turns a column of `values` that was read as text into numbers.
-    convert: Callable[[int], None] = lambda _: None
-    is_plink: bool = False
+    values: Any  # An array, a sparse matrix or genotypes, with the columns that are not `texts`.
+    titles: list[str] | None = None
+    texts: Mapping[int, Callable[[], list[str]]] = dataclasses.field(default_factory=dict)
+    # The cells of `values` that hold no number, and their flat places.
+    words: Array = dataclasses.field(default_factory=lambda: _NOTHING)
+    places: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
+    lines: Positions | None = None
+    decimal: str | None = "."
+    na: frozenset[str] = MISSING
+    # Returns the cells again if some columns, alone, show another decimal mark.
+    reread: Callable[[Positions], "Cells | None"] = lambda _: None
+    known_text: Collection[int] = ()  # The columns that the format, or their type, says are labels.
 
-    def __post_init__(self) -> None:
-        for names in self.names:
-            names.size = self.values.shape[names.axis]
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns, those of text included."""
+        return self.values.shape[0], self.values.shape[1] + len(self.texts)
 
-    def default(self, axis: int) -> Names | None:
-        """Return the names of an axis, as this file alone shows them."""
-        return next((one for one in self.names if one.axis == axis and one.is_default), None)
+    @functools.cached_property
+    def slots(self) -> Positions:
+        """The columns that `values` holds."""
+        return np.delete(np.arange(self.shape[1]), list(self.texts))
 
-    def likely_axis(self) -> int | None:
-        """Return the samples' axis, if the format or the names show it."""
-        if self.axis is not None:
-            return self.axis
-        rows, columns = (
-            Labels() if one is None else Labels(one.labels, one.title or None)
-            for one in map(self.default, (0, 1))
-        )
-        return sample_axis(rows, columns)
-
-    def measured(self, axis: int) -> Positions:
-        """Return the rows or the columns that are neither annotation nor summaries."""
-        is_kept = np.ones(self.values.shape[axis], dtype=bool)
-        is_kept[[*self.summaries(axis), *(self.annotation if axis else ())]] = False
-        return np.flatnonzero(is_kept)
-
-    def summaries(self, axis: int) -> list[int]:
-        """Return the places of the tallies of unassigned reads, and of a last total."""
-        names = self.default(axis)
-        if names is None or self.default(0) is None or self.file.kind in ("h5ad", "bed"):
-            return []
-        labels = names.labels
-        found = (
-            []
-            if _TALLIES.isdisjoint(labels)
-            else [k for k, n in enumerate(labels) if n in _TALLIES]
-        )
-        others = (k for k in reversed(range(1, len(labels))) if k not in found)
-        last = next((k for k in others if not (axis and k in self.annotation)), None)
-        if last is not None and re.fullmatch(r"(grand )?totals?:?|sum:?", labels[last], re.I):
-            found.append(last)
+    @functools.cached_property
+    def text_columns(self) -> set[int]:
+        """The columns that hold labels, and not numbers with words for the missing ones."""
+        found = {
+            k for k, read in self.texts.items() if k in self.known_text or self._is_text(read())
+        }
+        slots = self.places % self.values.shape[1] if len(self.places) else _NOTHING
+        order = np.argsort(slots, kind="stable")
+        for part in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1)[: len(slots)]:
+            if are_labels(self.words[part], self.values[:, slots[part[0]]]):
+                found.add(int(self.slots[slots[part[0]]]))
         return found
 
+    def _is_text(self, cells: list[str]) -> bool:
+        if sum(is_text(cell, self.na) for cell in set(cells[:100]) if cell[:1] not in "<>") > 50:
+            return True  # As IDs are, of which there may be millions.
+        counts = Counter(cells)
+        words = [cell for cell in counts if is_text(cell, self.na)]
+        numbers = [cell for cell in counts if is_number(cell) and not is_missing(cell, self.na)]
+        if not (words and numbers):
+            return bool(words) or not any(counts)
+        codes = [k if cell.isdecimal() else k + 0.5 for k, cell in enumerate(numbers)]
+        every = np.repeat(np.array(words, object), [counts[cell] for cell in words])
+        return are_labels(every, np.repeat(codes, [counts[cell] for cell in numbers]))
+
+    def is_label_row(self, row: int) -> bool:
+        """Say whether a row holds labels, such as classes, over the columns of numbers."""
+        width = self.values.shape[1]
+        span = slice(*np.searchsorted(self.places, [row * width, (row + 1) * width]))
+        is_own = ~np.isin(self.slots[self.places[span] % width], list(self.text_columns))
+        return bool(is_own.any()) and are_labels(self.words[span][is_own], self.values[row])
+
+    def has_words(self, column: int) -> bool:
+        """Say whether a column has cells that are not held as numbers."""
+        return column in self.texts or column in self.slots[self.places % len(self.slots)]
+
+    def peek(self, rows: Positions, columns: Positions) -> Floats:
+        """Return a copy of some cells, with NaN for what is not held as a number."""
+        slots = np.searchsorted(self.slots, columns).clip(max=len(self.slots) - 1)
+        return np.where(self.slots[slots] == columns, self.values[np.ix_(rows, slots)], np.nan)
+
     def take(self, rows: Positions, columns: Positions) -> Any:
-        """Return some of the numbers, by rising positions. The rest may be overwritten."""
-        for column in self.annotation:
-            if column in columns:
-                self.convert(column)
-        values, keys = self.values, [as_slice(rows), as_slice(columns)]
-        is_own = (
-            isinstance(values, np.ndarray) and values.flags.owndata and values.flags.c_contiguous
-        )
-        if is_own and not all(isinstance(key, slice) for key in keys):
-            return _compacted(values, rows, columns)
+        """Return some cells as numbers, by rising positions. The rest may be overwritten."""
+        if (again := self.reread(columns)) is not None:
+            return again.take(rows, columns)
+        is_slot = ~np.isin(columns, list(self.texts))
+        slots = np.searchsorted(self.slots, columns[is_slot])
+        if len(self.places):
+            at = np.divmod(self.places, self.values.shape[1])
+            for k in np.flatnonzero(np.isin(at[0], rows) & np.isin(at[1], slots))[:1]:
+                self._number(self.words[k], at[0][k], self.slots[at[1][k]])
+        values = _subset(self.values, rows, slots)
+        if not is_slot.all():
+            numbers, values = values, np.empty((len(rows), len(columns)))
+            values[:, is_slot] = numbers
+            for k in np.flatnonzero(~is_slot):
+                cells = self.texts[columns[k]]()
+                values[:, k] = [self._number(cells[row], row, columns[k]) for row in rows]
+        return without_codes(values, self.na)
+
+    def _number(self, cell: str, row: int, column: int) -> float:
+        try:
+            return parse(cell, self.decimal, self.na)
+        except ValueError as error:
+            title = self.titles[column] if self.titles else str(column + 1)
+            line = None if self.lines is None else int(self.lines[row])
+            raise self.file.error(Message(f"in column {title!r}, ", error.args[0]), line) from None
+
+
+def are_labels(words: Collection[str], numbers: Floats) -> bool:
+    """Tell labels from measurements that have a word, such as <LOD, for those that are missing."""
+    numbers = numbers[~np.isnan(numbers)]
+    if len(words) <= len(numbers):
+        return False
+    spellings = {word[0] if word[0] in "<>" else word for word in set(words) if is_text(word)}
+    are_codes = not (numbers % 1).any() and 2 * len(np.unique(numbers)) <= len(numbers) <= len(
+        words
+    )
+    return len(spellings) > 3 or (bool(spellings) and are_codes)
+
+
+def _subset(values: Any, rows: Positions, columns: Positions) -> Any:
+    def as_slice(places: Positions) -> Any:
+        is_run = len(places) and places[-1] - places[0] == len(places) - 1
+        return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
+
+    keys = as_slice(rows), as_slice(columns)
+    is_own = isinstance(values, np.ndarray) and values.flags.owndata and values.flags.c_contiguous
+    if not is_own or all(isinstance(key, slice) for key in keys):
         return values[keys[0]][:, keys[1]]
-
-
-def as_slice(places: Positions) -> Any:
-    """Return rising positions as a slice if they are consecutive, and else as they are."""
-    is_run = len(places) and places[-1] - places[0] == len(places) - 1
-    return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
-
-
-def _compacted(values: Array, rows: Positions, columns: Positions) -> Array:
-    """Move the chosen cells to the front of their own memory, so that no copy is held."""
-    width, step = len(columns), max(2**18 // values.shape[1], 1)
-    flat = values.reshape(-1)
+    # The cells move to the front of their own memory, so that no copy is held.
+    width, step, flat = len(columns), max(2**18 // values.shape[1], 1), values.reshape(-1)
     for start in range(0, len(rows), step):
         part = values[rows[start : start + step]].take(columns, axis=1)
         flat[start * width : start * width + part.size] = part.ravel()
     return flat[: len(rows) * width].reshape(len(rows), width)
 
 
-def annotation_columns(names: list[str]) -> list[int]:
-    """Return the columns whose names are those of annotation."""
-    lowered = [name.lower() for name in names]
-    has_places = not {"chr", "chrom", "chromosome"}.isdisjoint(lowered)
-    return [
-        k
-        for k, name in enumerate(lowered)
-        if (has_places and name in _PLACE) or (name[-1:].isalpha() and _ANNOTATION.fullmatch(name))
-    ]
+@dataclasses.dataclass(frozen=True, eq=False)
+class Contents:
+    """A table's cells, with every row and column that may name them."""
+
+    cells: Cells
+    names: tuple[Names, ...] = ()
+    # The samples' axis: as the format suggests it, and as the user or another file has fixed it.
+    axis: int | None = None
+    told: int | None = None
+    chosen: Array | None = None  # A mask of the columns that the user has picked.
+    sheet: Any = None  # The samples' annotation, in a file that keeps it apart.
+    # What to raise if the first row could be names or numbers, and no other file tells.
+    doubt: ValueError | None = None
+    notes: tuple[str, ...] = ()
+    # The rows, and the columns, that are annotation whichever way the table lies.
+    annotation: tuple[Mapping[int, str], Mapping[int, str]] = ({}, {})
+
+    @property
+    def file(self) -> File:
+        """The file that was read."""
+        return self.cells.file
+
+    def default(self, axis: int) -> Names | None:
+        """Return the names of an axis, as this file alone shows them."""
+        return default_of(self.names, axis)
+
+    def likely_axis(self) -> int | None:
+        """Return the samples' axis, if it is told, or the format or the names show it."""
+        if self.told is not None or self.axis is not None:
+            return self.axis if self.told is None else self.told
+        rows, columns = (
+            Labels() if one is None else Labels(one.labels, one.title or None)
+            for one in map(self.default, (0, 1))
+        )
+        return sample_axis(rows, columns)
+
+    def usable(self, axis: int) -> Positions:
+        """Return the rows, or the chosen columns, that may be samples or features."""
+        return self.without(axis, self.annotation[axis])
+
+    def without(self, axis: int, places: Iterable[int]) -> Positions:
+        """Return the rows, or the chosen columns, but for some."""
+        is_kept = np.ones(self.cells.shape[axis], dtype=bool)
+        is_kept[list(places)] = False
+        return np.flatnonzero(
+            is_kept if axis == 0 or self.chosen is None else is_kept & self.chosen
+        )

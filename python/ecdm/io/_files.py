@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import functools
 import importlib.util
 import itertools
 import lzma
@@ -11,10 +12,11 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option, Place
 from .._base.warnings import warn
+from ._vocabulary import MISSING
 
 # zlib-ng is over twice as fast, and unpacking is most of the work on a gzipped table.
 _GZIP, _ZLIB = map(
@@ -31,10 +33,35 @@ MAX_BYTES = 2**30
 # The most that is copied to a temporary file, and the longest line.
 _MAX_COPIED, _MAX_LINE = 2**35, 2**28
 
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    rb"\x1f\x8b": _GZIP.open,
-    rb"BZh[1-9]1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
+
+def _streams(decompressor: Callable[[], Any], stored: BinaryIO, size: int) -> Iterator[bytes]:
+    """Unpack each stream of a file. bz2.open and lzma.open stop in silence at a later bad one."""
+    stream, data, chunk = decompressor(), b"", b""
+    while True:
+        if stream.eof:
+            data = stream.unused_data.lstrip(b"\0")  # Streams may be padded.
+            while not data and (more := stored.read(2**16)):
+                data = more.lstrip(b"\0")
+            if not data:
+                yield chunk
+                return
+            stream = decompressor()
+        elif stream.needs_input and not (data := stored.read(2**16)):
+            raise EOFError("the last stream does not end")
+        chunk, data = chunk + stream.decompress(data, size - len(chunk)), b""
+        if len(chunk) == size:
+            yield chunk
+            chunk = b""
+
+
+def _pieces(stream: BinaryIO, size: int) -> Iterator[bytes]:
+    return iter(lambda: stream.read(size), b"")
+
+
+_PACKED: dict[bytes, Callable[[BinaryIO, int], Iterator[bytes]]] = {
+    rb"\x1f\x8b": lambda stored, size: _pieces(_GZIP.open(stored), size),
+    rb"BZh[1-9]1AY": functools.partial(_streams, bz2.BZ2Decompressor),
+    rb"\xfd7zXZ": functools.partial(_streams, lzma.LZMADecompressor),
 }
 _KINDS = {
     b"\x93NUMPY": "npy",
@@ -59,6 +86,15 @@ _MARKS = {
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
+class Format(NamedTuple):
+    """What the user has said of how a file is written."""
+
+    sep: str | None = None
+    decimal: str | None = None
+    worksheet: str | None = None
+    na: frozenset[str] = MISSING
+
+
 class File:
     """A file, perhaps compressed, whose kind is told by its content. It can be read many times."""
 
@@ -69,7 +105,7 @@ class File:
         self.is_pipe = self.path.exists() and not (self.path.is_file() or self.path.is_dir())
         if self.is_pipe:
             with self.path.open("rb") as pipe:
-                self.path = self._copy(iter(lambda: pipe.read(2**20), b""))
+                self.path = self._copy(_pieces(pipe, 2**20))
         self.size, self.position = self.path.stat().st_size, 0
         self.start = next(self.chunks(400), b"")
         self._unpack = next(
@@ -96,7 +132,7 @@ class File:
             Place(self.name, line, "row" if self.kind == "xlsx" else "line"), ": ", words
         )
 
-    def warn_of_near_twins(self, what: str, names: Iterable[tuple[str, int]]) -> None:
+    def warn_of_near_twins(self, what: str, names: Iterable[tuple[str, int | None]]) -> None:
         """Warn, once, of two names that differ only in letter case or a last full stop."""
         spellings: dict[str, str] = {}
         for name, line in names:
@@ -120,9 +156,8 @@ class File:
     def chunks(self, size: int) -> Iterator[bytes]:
         """Yield the unpacked bytes. ``position`` follows them through the file as it is stored."""
         with self.path.open("rb") as stored:
-            stream = self._unpack(stored) if self._unpack else stored
             try:
-                while chunk := stream.read(size):
+                for chunk in filter(None, (self._unpack or _pieces)(stored, size)):
                     self.position = stored.tell()
                     yield chunk
             except (EOFError, OSError, lzma.LZMAError, _ZLIB.error) as error:
@@ -152,7 +187,7 @@ class File:
                 parts = []
             parts.append(chunk[end:])
             if len(parts) > 1 and parts[1].strip(b"\0") == b"":
-                raise self._not_text()
+                raise self.not_text()
             if sum(map(len, parts)) > _MAX_LINE:
                 raise self.error(f"it has a line longer than the limit of {_MAX_LINE >> 20} MiB")
         if last := b"".join(parts).rstrip(b"\x1a\0"):
@@ -181,8 +216,7 @@ class File:
             line = first_line + block.count(b"\n", 0, error.start)
             if self._encoding:
                 raise self._wrong_encoding(line) from None
-            # Only the bytes that are not UTF-8, since one may have strayed into a file that is.
-            text = block.decode(errors="surrogateescape").translate(_WINDOWS)
+            text = as_windows(block)
             place = len(block[: error.start].decode())
             word = text[max(place - 10, 0) : place + 10]
             if not self._is_doubted and "\0" not in text:
@@ -190,7 +224,7 @@ class File:
                 self.warn(Message(remark, "give the ", Option("encoding")), line)
             self._is_doubted = True
         if "\0" in text:
-            raise self._not_text()
+            raise self.not_text()
         return (re.split("\r*\n|\r", text) if "\r" in text else text.split("\n"))[:-1]
 
     def lines(self) -> Iterator[str]:
@@ -201,12 +235,18 @@ class File:
             line += len(lines)
             yield from lines
 
-    def _not_text(self) -> ValueError:
+    def not_text(self) -> ValueError:
+        """Return the error for a file of an unknown kind."""
         return self.error("it is not text, nor a kind of file that ecdm reads")
 
     def _wrong_encoding(self, line: int | None) -> ValueError:
         problem = f"it is not {self._encoding} text; give the right "
         return self.error(Message(problem, Option("encoding")), line)
+
+
+def as_windows(text: bytes) -> str:
+    """Read as Windows-1252 just the bytes that are not UTF-8, since one may have strayed in."""
+    return text.decode(errors="surrogateescape").translate(_WINDOWS)
 
 
 def _with_line_feeds(block: bytes) -> bytes:

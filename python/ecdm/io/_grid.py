@@ -1,15 +1,18 @@
 """Text files and worksheets as rows of cells, without their titles, comments and blank rows."""
 
+import bisect
 import csv
+import functools
 import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ._files import File
-from ._numbers import PLAIN_FORMS, Number, find_decimal, is_number
+from ._numbers import PLAIN_FORMS, Number, find_decimal, is_number, is_text
+from ._vocabulary import is_id_title
 from ._workbook import worksheet_cells
 
 # A file's layout is worked out from this many rows, or from fewer if they have this many cells.
@@ -20,11 +23,7 @@ _MOST_COMMENTS = 10**5
 END = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 COMMENT = ("#", "!", "//", "```")
-_ID = re.compile(
-    r"(gene|probe|probe ?set|feature|transcript|protein|sample|patient|subject|cell|entrez|otu"
-    r"|run|array|set|term|pathway)?s?[ _.-]?(id|id_ref|name|symbol)?s?",
-    re.I,
-)
+_SENTENCE = re.compile(r"[:.]( |$)|^[^\w(\[]|(\S+ ){4}|^(notes?|source|total)\b", re.I)
 
 
 class Row(NamedTuple):
@@ -33,11 +32,6 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     length: int  # The number of cells, those included.
-
-
-def names_ids(header: str) -> bool:
-    """Say whether a column's header is empty, or a usual name for IDs."""
-    return _ID.fullmatch(header) is not None
 
 
 def label(cell: str) -> str:
@@ -112,15 +106,31 @@ class Rows:
             number += count
 
     def _quoted_record(self, lines: Iterable[str], number: int) -> tuple[list[str], int]:
+        copies, lines = itertools.tee(lines)
         reader = _reader(lines, self.sep)
         try:
             cells = next(reader)
-            if reader.line_num > 1 and sum(c.count(self.sep) for c in cells) >= max(len(cells), 3):
+            read = list(itertools.islice(copies, reader.line_num))
+            if len(read) > 1 or cells[-1].endswith("\n"):  # A mark must close a cell.
+                next(_reader(read, self.sep, strict=True))
+            # Two stray marks would make one record of the rows between them.
+            if read[1:] and all(_is_like(read[k].split(self.sep), cells) for k in (0, -1)):
                 raise csv.Error
         except csv.Error:
-            problem = "a quotation mark is not closed; close or remove it"
-            raise self.file.error(problem, number) from None
-        return cells, reader.line_num
+            raise self.open_quote(number) from None
+        return cells, len(read)
+
+    def open_quote(self, line: int) -> ValueError:
+        """Return the error for a quotation mark that swallows later rows."""
+        return self.file.error("a quotation mark is not closed; close or remove it", line)
+
+
+def _is_like(parts: list[str], cells: list[str]) -> bool:
+    """Say whether one line of a record would be such a record by itself."""
+    if len(parts) < len(cells):
+        return False
+    numbers = sum(map(is_number, cells))
+    return sum(map(is_number, parts)) >= numbers if numbers else len(parts) == len(cells)
 
 
 def _unquoted(cell: str) -> str:
@@ -151,10 +161,11 @@ def _filled(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
             yield Row(line, cells, length)
 
 
-def _reader(lines: Any, sep: str) -> Any:
+def _reader(lines: Any, sep: str, strict: bool = False) -> Any:
     if sep == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader((f"{line}\n" for line in lines), delimiter=sep, skipinitialspace=True)
+    lines = (f"{line}\n" for line in lines)
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict)
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -187,11 +198,17 @@ def _find_separator(lines: list[str]) -> str:
 class Grid:
     """The rectangular part of a file: its first row, which may be a header, and the rest."""
 
-    def __init__(self, source: Rows, rows: Iterator[Row] | None = None) -> None:
-        self.source, self.file, self._sep = source, source.file, source.sep
+    def __init__(
+        self, source: Rows, rows: Iterator[Row] | None = None, is_table: bool = False
+    ) -> None:
+        self.source, self.file, self._sep, self._is_table = (
+            source,
+            source.file,
+            source.sep,
+            is_table,
+        )
         self.preamble: list[Row] = []
         self._rest = rows or iter(source)
-        self._footnote: Row | None = None
         sample: list[Row] = []
         for row in self._rest:
             (self.preamble if _is_comment(row) and not sample else sample).append(row)
@@ -218,7 +235,7 @@ class Grid:
         rows, (name, *others) = self.sample, self.first.cells
         return (
             {row.length for row in rows} == {self.first.length + 1} == {self.width + 1}
-            and not names_ids(label(name))
+            and not is_id_title(label(name))
             and form_of(label(name)) in {form_of(label(other)) for other in others[:20]}
             and not all(is_number(row.cells[0]) for row in rows)
         )
@@ -227,17 +244,18 @@ class Grid:
         filled = sum(map(bool, map(str.strip, row.cells)))
         if _is_comment(row) or filled < self.width - 1:
             return filled <= max(self.width // 2, 2) or _is_comment(row)
-        if filled >= self.width or not row.cells[0].strip():
+        if filled >= self.width or is_id_title(label(row.cells[0])):
             return False
         # One cell short: R's header, unless it reads as prose or the real header follows.
         is_prose = filled == 1 and re.search(r"[ :]", row.cells[0].strip()) is not None
         is_apart = (following.line > row.line + 1 and self._sep != "") or row.length >= self.width
-        return is_prose or is_apart or names_ids(label(following.cells[0]))
+        return is_prose or is_apart or is_id_title(label(following.cells[0]))
 
     def _is_remark(self, row: Row) -> bool:
-        """Tell a comment from a row whose ID starts as one does, such as #1."""
+        """Tell a comment from a row whose ID starts as one does, such as #1 or # of reads."""
         if row.length >= self.width - (self._sep == "") and len(row.cells) > 1:
-            return _is_comment(row) and row.cells[0][1:].startswith((" ", "#", "q2:"))
+            is_marked = _is_comment(row) and row.cells[0][1:].startswith((" ", "#", "q2:"))
+            return is_marked and not (self._is_table and any(map(is_number, row.cells[1:])))
         return _is_comment(row) and not (self._sep == "" and row.cells[0][1:].isdecimal())
 
     def use_commented_header(self, place: int = -1) -> bool:
@@ -253,42 +271,70 @@ class Grid:
         self.first.cells[0], self.width = self.first.cells[0].lstrip("# "), len(self.first.cells)
         return True
 
-    def skip(self, count: int) -> None:
-        """Pass over the first rows of `sample`."""
-        if count:
-            last = self.sample[count - 1].line
-            self._sampled = [row for row in self._sampled if row.line > last]
+    def has_plink_ids(self) -> bool:
+        """Say whether each row, the first too, starts with its ID twice, as FID and IID."""
+        starts = [tuple(row.cells[:2]) for row in (self.first, *self.sample)]
+        is_twice = all(len(pair) == 2 and pair[0] == pair[1] for pair in starts)
+        is_spaced = self._sep in (" ", "\t") and self.width > 2
+        return (is_twice and is_spaced and len(set(starts)) == len(starts) > 3) or (
+            ".eigenvec" in self.file.suffixes and not any(map(is_text, self.first.cells[2:]))
+        )
 
     def header(self) -> list[str]:
         """Return the first row as a name for each column. R leaves out the first."""
         names = labels_in(END.join([*self.first.cells, ""]))
-        if self.first.length == self.width - 1 or (len(names) == self.width - 1 and names[0]):
+        is_short = len(names) == self.width - 1 and not is_id_title(names[0])
+        if is_short or self.first.length == self.width - 1:
             names.insert(0, "")
+        for k, name in enumerate(names[:10]):  # What pandas and readr call an untitled column.
+            names[k] = "" if re.fullmatch(r"Unnamed: [\d.]+|\.\.\.\d", name) else name
         return names + [""] * (self.width - len(names))
 
-    def body(self, with_first: bool = False) -> Iterator[Row]:
-        """Yield the rows, each with a cell for every column."""
-        first = [self.first] if with_first else []
-        return self.completed(itertools.chain(first, self._sampled, self._rest), with_first)
+    @functools.cached_property
+    def _later(self) -> list[Row]:
+        return list(self._rest)
 
-    def completed(self, rows: Iterable[Row], with_first: bool) -> Iterator[Row]:
-        """Do `body` for some of the rows, which come in the file's order."""
-        for row in rows:
-            if self._is_remark(row) or (not with_first and row.cells == self.first.cells):
-                continue
-            is_prose = len(row.cells) == 1 < self.width and " " in row.cells[0].strip()
-            if is_prose and (row.length < self.width or self.width > 2):
-                self._footnote = self._footnote or row
-                continue
-            self.check_no_footnote()
-            if (row.length < self.width and self._sep != "") or len(row.cells) > self.width:
-                raise self._wrong_length(row)
-            yield row._replace(cells=row.cells + [""] * (self.width - len(row.cells)))
+    def body(self, has_header: bool) -> list[Row]:
+        """Return the rows, each with a cell for every column."""
+        rows = [self.first][has_header:] + self._sampled + self._later
+        rows = [row for row in rows if self.is_row(row, has_header)]
+        count = self.before_footnotes(list(filter(self.is_prose, rows)), [row.line for row in rows])
+        return [
+            row._replace(cells=row.cells + [""] * (self.width - len(row.cells)))
+            for row in rows[:count]
+        ]
 
-    def check_no_footnote(self) -> None:
-        """Raise if a line of prose has been passed, which the rows after it show to be a fault."""
-        if self._footnote:
-            raise self._wrong_length(self._footnote)
+    def is_row(self, row: Row, has_header: bool) -> bool:
+        """Tell data and prose from a comment or a repeated header. Raise for a wrong length."""
+        if self._is_remark(row) or (has_header and row.cells == self.first.cells):
+            return False
+        if len(row.cells) > self.width or (self._is_short(row) and not self.is_prose(row)):
+            raise self._wrong_length(row)
+        return True
+
+    def is_prose(self, row: Row) -> bool:
+        """Say whether a row is only some words: a footnote, or a name with no values."""
+        is_lone = len(row.cells) == 1 < self.width and " " in row.cells[0].strip()
+        return is_lone and (row.length < self.width or self.width > 2)
+
+    def before_footnotes(self, prose: list[Row], lines: Any) -> int:
+        """Count the rows, given by their lines, that precede the footnotes."""
+        worded, last = {row.line for row in prose}, len(lines) - 1
+        while last >= 0 and lines[last] in worded:
+            last -= 1
+        previous = lines[last] if last >= 0 else 0
+        for row in prose:
+            if row.line < previous:
+                if self._is_short(row):
+                    raise self._wrong_length(row)
+            elif self._is_short(row) or row.line > previous + 1 or _SENTENCE.search(row.cells[0]):
+                return bisect.bisect_left(lines, row.line)
+            else:
+                previous = row.line
+        return len(lines)
+
+    def _is_short(self, row: Row) -> bool:
+        return row.length < self.width and self._sep != ""
 
     def _wrong_length(self, row: Row) -> ValueError:
         return self.file.error(
@@ -297,7 +343,7 @@ class Grid:
             row.line,
         )
 
-    def decimal(self, columns: list[int], given: str | None) -> str | None:
+    def decimal(self, columns: Sequence[int], given: str | None) -> str | None:
         """Return the decimal mark of some columns, or None if they do not show it."""
         if given not in (None, ".", ","):
             raise self.file.error(f"the decimal mark must be '.' or ','; got {given!r}")

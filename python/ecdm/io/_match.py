@@ -1,16 +1,21 @@
-"""Which row or column of one file holds the same samples as which of another?
+"""Which row or column of one file names the same things as which of another?
 
-Every pair is tried. The one that shares most IDs wins, and two that disagree are refused.
+`best_match` tries each pair under a ladder of spellings. The largest overlap wins, titles break
+ties, and a tie between readings that disagree is refused. Samples and features differ in `Rules`.
 """
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option
-from ._contents import Names
-from ._numbers import is_missing, is_number
+from ._names import Names
+from ._numbers import is_number
+from ._vocabulary import is_called
+
+GIVE_AXIS = Message("give ", Option("axis", 0), " for rows, or ", Option("axis", 1), " for columns")
 
 # Sharing this much of all their labels, two lists are the same samples whatever the labels are.
 _SURE = 0.6
@@ -18,6 +23,11 @@ _SURE = 0.6
 _RIVAL = 0.8
 # A list this many times longer than the other, as the features are, meets it by chance.
 _LONGER = 20
+# Numbers agree by chance, so their overlap counts for less.
+_NUMERIC = 0.5
+
+Pairs: TypeAlias = list[tuple[int, int]]  # Our places, rising, with theirs.
+Spelling: TypeAlias = Callable[[Names, Names], Pairs]
 
 
 class AmbiguousError(ValueError):
@@ -25,206 +35,246 @@ class AmbiguousError(ValueError):
 
 
 class Match(NamedTuple):
-    """The samples that two lists of names share."""
+    """What two lists of names share."""
 
     ours: Names
     theirs: Names
-    pairs: dict[int, int]  # From our places to theirs, rising.
+    pairs: Pairs
+    spelling: Spelling
+
+    @property
+    def shared(self) -> int:
+        """How many of their names we have."""
+        return len({b for _, b in self.pairs})
 
     @property
     def overlap(self) -> float:
-        """The shared labels, as a share of all that either has."""
-        return len(self.pairs) / (self.ours.size + self.theirs.size - len(self.pairs))
+        """That, as a share of all that either has."""
+        return self.shared / max(self.ours.size + self.theirs.size - self.shared, self.shared)
 
     @property
     def is_numeric(self) -> bool:
-        """Whether the shared labels are numbers, which can agree by chance."""
-        return all(is_number(self.theirs.labels[k]) for k in self.pairs.values())
+        """Whether the shared names are numbers."""
+        return all(is_number(self.theirs.labels[b]) for _, b in self.pairs)
 
-    def respelled(self) -> tuple[str, str] | None:
-        """Return an example of two spellings of one ID, if there are any."""
-        spellings = ((self.ours.labels[a], self.theirs.labels[b]) for a, b in self.pairs.items())
-        return next((pair for pair in spellings if pair[0] != pair[1]), None)
+    @property
+    def is_by_row_numbers(self) -> bool:
+        """Whether they may be those that R and pandas write in an untitled column."""
+        return self.is_numeric and any(one.axis == 0 and not one.title for one in self[:2])
 
 
-def find_match(ours: Sequence[Names], theirs: Sequence[Names], is_told: bool) -> Match | None:
-    """Return the best match. ``is_told`` says that the samples' axis is known."""
-    ways = sorted(((a, b) for a in ours for b in theirs), key=lambda way: -_size_ratio(*way))
-    found: list[Match] = []
-    for a, b in ways:
-        # The features' names need not even be read once the samples' have matched.
-        if _size_ratio(a, b) >= _RIVAL * max(
-            (m.overlap for m in found if _is_by_name(m)), default=0
-        ):
-            found += [m for m in [Match(a, b, _pair(a, b, str))] if _is_credible(m, is_told)]
-    if not any(
-        _is_by_name(match) and len(match.pairs) == min(match.ours.size, match.theirs.size)
-        for match in found
-    ):
-        found += [m for a, b in ways for m in _loose_matches(a, b) if _is_credible(m, is_told)]
-    if any(not _is_by_name(match) and _hides_real_ids(match, ours, theirs) for match in found):
-        found = [match for match in found if _is_by_name(match)]
-    return _best(found) if found else None
+class Rules(NamedTuple):
+    """How one kind of thing is matched."""
+
+    spellings: tuple[Spelling, ...]  # From the strictest.
+    enough: float  # The share of the shorter list that ends the ladder.
+    weight: Callable[[Match], float]  # Of the overlap: 0 for what may be chance.
+    tolerance: float  # The share of names on which two readings may differ, and still be one.
+    tie: str  # With a place for each of two titles.
+    option: str  # What settles it.
+
+
+def best_match(
+    candidates: Sequence[Names], references: Sequence[Names], rules: Rules
+) -> Match | None:
+    """Return the candidate and the reference that share most names, or None if none share any."""
+    found: list[tuple[float, Match]] = []
+    ways = sorted(itertools.product(candidates, references), key=lambda way: -_size_ratio(*way))
+    # Names are read only if they could still win, and those that take a second pass come last.
+    for is_late in (False, True):
+        for spelling in rules.spellings:
+            for a, b in (way for way in ways if is_late == any(one.may_be_data for one in way)):
+                if _could_reach(a, b, _RIVAL * max((score for score, _ in found), default=0)):
+                    match = Match(a, b, spelling(a, b), spelling)
+                    if match.pairs and (weight := rules.weight(match)):
+                        weight *= _NUMERIC if match.is_numeric else 1
+                        found.append((weight * match.overlap, match))
+            if any(
+                m.shared >= rules.enough * min(m.ours.size, m.theirs.size) and not m.is_numeric
+                for _, m in found
+            ):
+                break
+    found.sort(key=lambda scored: -scored[0])
+    return _settled([m for s, m in found if s >= _RIVAL * found[0][0]], rules) if found else None
 
 
 def _size_ratio(a: Names, b: Names) -> float:
     return min(a.size, b.size) / max(a.size, b.size, 1)
 
 
-def _is_by_name(match: Match) -> bool:
-    """Say whether a match is by more than the row numbers that R and pandas write."""
-    is_untitled = any(one.axis == 0 and not one.title for one in (match.ours, match.theirs))
-    return not (is_untitled and match.is_numeric)
-
-
-def _hides_real_ids(match: Match, ours: Sequence[Names], theirs: Sequence[Names]) -> bool:
-    """Say whether both files count their rows, and have other IDs too, which then must agree."""
-
-    def has_ids(one: Names, side: Sequence[Names]) -> bool:
-        others = (o.labels for o in side if o is not one and o.axis == one.axis)
-        return one.first_number is not None and any(
-            labels and len(set(labels)) == len(labels) and not is_number(labels[0])
-            for labels in others
-        )
-
-    return has_ids(match.ours, ours) and has_ids(match.theirs, theirs)
-
-
-def _pair(ours: Names, theirs: Names, key: Callable[[str], Hashable]) -> dict[int, int]:
-    """Pair the labels with one key. Of those that repeat, the first stands for all."""
-    places: dict[Hashable, int] = {}
-    for k, name in enumerate(theirs.labels):
-        if name and (theirs.is_default or not is_missing(name)):
-            places.setdefault(key(name), k)
-    keys = ours.labels if key is str else map(key, ours.labels)
-    return {k: places.pop(one) for k, one in enumerate(keys) if one in places}
-
-
-def _is_credible(match: Match, is_told: bool) -> bool:
-    ours, theirs, count = match.ours, match.theirs, len(match.pairs)
-    if count == 0:
+def _could_reach(a: Names, b: Names, score: float) -> bool:
+    if _size_ratio(a, b) < score:
         return False
-    are_default, least = ours.is_default and theirs.is_default, min(ours.size, theirs.size)
-    if not are_default and (count < 2 or _repeats(match)):
-        return False
-    if not match.is_numeric:
-        return are_default or 2 * count >= least
-    if any(one.first_number is not None for one in (ours, theirs)):
-        is_meant = all(one.is_default for one in (ours, theirs) if one.first_number is None)
-        return is_meant and (match.overlap >= _SURE or (is_told and are_default))
-    if match.overlap >= _SURE or (is_told and are_default):
+    if not (a.may_be_data or b.may_be_data):
         return True
-    if not theirs.is_default or ours.size > _LONGER * theirs.size:
-        return False
-    return ours.is_default or ours.title == theirs.title or count >= max(_RIVAL * least, 4)
+    shared = min(a.n_numbers, b.n_numbers)
+    return _NUMERIC * shared > score * (a.size + b.size - shared)
 
 
-def _repeats(match: Match) -> bool:
-    """Say whether a side that is not known to be IDs has a shared label twice, as a trait does."""
-    sides = (match.ours, match.pairs.keys()), (match.theirs, match.pairs.values())
-    for names, places in sides:
-        counts = Counter(names.labels)
-        if not names.is_default and any(counts[names.labels[k]] > 1 for k in places):
+def _settled(near: list[Match], rules: Rules) -> Match:
+    """Choose among matches that are nearly as good as each other."""
+
+    def differ(a: Match, b: Match) -> bool:
+        if (a.ours.axis, a.theirs.axis) != (b.ours.axis, b.theirs.axis):
             return True
-    return False
+        theirs = {j for _, j in a.pairs} & {j for _, j in b.pairs}
+        same = {j for _, j in set(a.pairs).intersection(b.pairs)}
+        return len(theirs - same) > rules.tolerance * len(theirs)
+
+    named = [match for match in near if not match.is_by_row_numbers]
+    near = [m for m in near if not (m.is_by_row_numbers and any(differ(m, n) for n in named))]
+    best = max(near, key=lambda m: (m.theirs.is_default, m.ours.is_default, not m.ours.may_be_data))
+    for rival in (match for match in near if match is not best and differ(match, best)):
+        if (rival.ours.axis, rival.theirs.axis) != (best.ours.axis, best.theirs.axis):
+            raise AmbiguousError(Message("the IDs fit both its rows and its columns; ", GIVE_AXIS))
+        side = int(rival.theirs is not best.theirs)
+        if not (side and best.theirs.is_default and is_called(best.theirs.title, "sample")):
+            tie = rules.tie.format(*((m.ours, m.theirs)[side].title for m in (best, rival)))
+            raise AmbiguousError(Message(tie, "; choose one with ", Option(rules.option)))
+    return best
 
 
-def _words(name: str) -> tuple[str, ...]:
-    """Return a name's letters and digits, without the X that R puts before a digit."""
-    return tuple(re.findall(r"(?:[^\W_]|\+)+", re.sub(r"^X(?=[\d.])", "", name).casefold()))
+def _paired(ours: dict[int, Hashable], theirs: dict[int, Hashable]) -> Pairs:
+    """Pair equal keys. Of those that repeat, the first stands for all."""
+    places = {key: k for k, key in reversed(theirs.items())}
+    return [(k, places.pop(key)) for k, key in ours.items() if key in places]
 
 
-def _value(name: str) -> Hashable:
-    """Return a number without its leading or trailing zeros."""
-    found = re.fullmatch(r"0*(\d+)(?:\.(\d*?)0*)?", name)
-    return (found[1], found[2] or "") if found else name
+def _exactly(ours: Names, theirs: Names) -> Pairs:
+    return _paired(dict(enumerate(ours.labels)), {**theirs.present})
 
 
-def _loose_matches(ours: Names, theirs: Names) -> Iterator[Match]:
-    """Yield the matches by one rule of spelling, if it is one to one and nearly complete."""
-    if max(ours.size, theirs.size) > _LONGER * min(ours.size, theirs.size) + 1000:
-        return
-    sides = [[name for name in one.labels if not is_missing(name)] for one in (ours, theirs)]
-    if any(len(set(labels)) < max(len(labels), 2) for labels in sides):
-        return
-    least, exact = _RIVAL * min(map(len, sides)), len(_pair(ours, theirs, str))
-    for key in (_value, _words):
-        if all(len(set(map(key, labels))) == len(labels) for labels in sides):
-            pairs = _pair(ours, theirs, key)
-            if len(pairs) >= max(least, exact + 1):
-                yield Match(ours, theirs, pairs)
-                return
-    if exact == 0 and (ours.is_sure or not ours.labels[0][:1].isdigit()):
-        pairs = _contained(ours, theirs) or {a: b for b, a in _contained(theirs, ours).items()}
-        match = Match(ours, theirs, dict(sorted(pairs.items())))
-        is_weak = match.is_numeric or all(is_number(ours.labels[k]) for k in pairs)
-        if len(pairs) >= least and not (
-            is_weak and (match.overlap < _SURE or not theirs.is_default)
-        ):
-            yield match
+def _one_to_one(keys: Callable[[Names], dict[int, Hashable]]) -> Spelling:
+    """Return the spelling by some keys, which must be distinct and match nearly all."""
+
+    def spelling(ours: Names, theirs: Names) -> Pairs:
+        if not _may_be_respelled(ours, theirs):
+            return []
+        sides = keys(ours), keys(theirs)
+        pairs = _paired(*sides) if all(len(set(s.values())) == len(s) for s in sides) else []
+        return pairs if len(pairs) >= _RIVAL * min(map(len, sides)) else []
+
+    return spelling
 
 
-def _contained(long: Names, short: Names) -> dict[int, int]:
+def _may_be_respelled(ours: Names, theirs: Names) -> bool:
+    sizes = ours.size, theirs.size
+    return max(sizes) <= _LONGER * min(sizes) + 1000 and theirs.is_distinct and ours.is_distinct
+
+
+def _values(names: Names) -> dict[int, Hashable]:
+    """Return numbers without their leading or trailing zeros."""
+    found = ((k, re.fullmatch(r"0*(\d+)(?:\.(\d*?)0*)?", n)) for k, n in names.present.items())
+    return {k: (m[1], m[2] or "") if m else names.labels[k] for k, m in found}
+
+
+def within_longer(ours: Names, theirs: Names) -> Pairs:
     """Pair each long name with the short one that is whole words of it, as S1 is of a/S1.bam."""
-    places = {_words(name): k for k, name in enumerate(short.labels) if name}
-    if len(places) < sum(map(bool, short.labels)):
-        return {}
-    lengths, pairs = sorted({len(words) for words in places} - {0}, reverse=True), {}
-    for k, words in enumerate(map(_words, long.labels)):
+    if not _may_be_respelled(ours, theirs) or _exactly(ours, theirs):
+        return []
+    if ours.may_be_data or theirs.may_be_data:
+        return []
+    pairs = _contained(ours, theirs) or sorted((a, b) for b, a in _contained(theirs, ours))
+    match = Match(ours, theirs, pairs, within_longer)
+    is_weak = match.is_numeric or all(is_number(ours.labels[a]) for a, _ in pairs)
+    if is_weak and not (match.overlap >= _SURE and theirs.is_default):
+        return []
+    return pairs if len(pairs) >= _RIVAL * min(len(ours.present), len(theirs.present)) else []
+
+
+def _contained(long: Names, short: Names) -> Pairs:
+    places, pairs = {words: k for k, words in short.words.items()}, []
+    if len(places) < len(short.words):
+        return []
+    lengths = sorted({len(words) for words in places} - {0}, reverse=True)
+    for k, words in long.words.items():
         for length in (size for size in lengths if size < len(words)):
             runs = (words[start : start + length] for start in range(len(words) - length + 1))
             if found := {places[run] for run in runs if run in places}:
                 if len(found) > 1:
-                    return {}
-                pairs[k] = found.pop()
+                    return []
+                pairs.append((k, found.pop()))
                 break
-    counts = Counter(pairs.values())
+    counts = Counter(b for _, b in pairs)
     if len(counts) == len(pairs):
         return pairs
     if long.axis == 1 and short.is_default and len(counts) >= _RIVAL * short.size:
-        twice = next(place for place, count in counts.items() if count > 1)
-        first, second, *_ = (long.labels[k] for k, place in pairs.items() if place == twice)
+        twice = counts.most_common(1)[0][0]
+        first, second, *_ = (long.labels[a] for a, b in pairs if b == twice)
         problem = f"both {first!r} and {second!r} fit the ID {short.labels[twice]!r}; choose with "
         raise AmbiguousError(Message(problem, Option("columns")))
-    return {}
+    return []
 
 
-def _gives_way(match: Match, other: Match) -> bool:
-    """Say whether a match by what may be row numbers is set aside for one by name."""
-    is_count = any(one.first_number is not None for one in (match.ours, match.theirs))
-    is_rival = is_count or match.ours.axis == other.ours.axis or other.overlap >= _SURE
-    return not _is_by_name(match) and _is_by_name(other) and is_rival
+def _are_samples(match: Match, is_told: bool) -> bool:
+    """Say whether a match is more than chance. ``is_told`` says that the axis is known."""
+    ours, theirs, count = match.ours, match.theirs, len(match.pairs)
+    are_default, least = ours.is_default and theirs.is_default, min(ours.size, theirs.size)
+    for names, places in zip((ours, theirs), zip(*match.pairs, strict=True), strict=True):
+        counts = Counter(() if names.is_default else names.labels)
+        if counts and (count < 2 or any(counts[names.labels[k]] > 1 for k in places)):
+            return False  # It repeats, as a trait does.
+    if not match.is_numeric:
+        return are_default or 2 * count >= least
+    is_sure = match.overlap >= _SURE or (is_told and are_default)
+    if any(one.first_number is not None for one in (ours, theirs)):
+        # Row numbers are IDs only to a file that has no others.
+        titled = [one.is_default for one in (ours, theirs) if one.first_number is None]
+        return is_sure and all(titled) and (ours.is_default or theirs.is_default)
+    if is_sure or not theirs.is_default or ours.size > _LONGER * theirs.size:
+        return is_sure
+    return ours.is_default or ours.title == theirs.title or count >= max(_RIVAL * least, 4)
 
 
-def _best(found: list[Match]) -> Match:
-    found = [match for match in found if not any(_gives_way(match, other) for other in found)]
-    most = max(match.overlap for match in found)
-    near = [match for match in found if match.overlap >= _RIVAL * most]
-    best = max(
-        near, key=lambda m: (m.theirs.is_default, m.ours.is_default, m.ours.is_sure, m.overlap)
-    )
-    for rival in near:
-        if (rival.ours.axis, rival.theirs.axis) != (best.ours.axis, best.theirs.axis):
-            problem = "the IDs fit both its rows and its columns; give "
-            raise AmbiguousError(
-                Message(
-                    problem, Option("axis", 0), " for rows, or ", Option("axis", 1), " for columns"
-                )
-            )
-        partners = {b: a for a, b in best.pairs.items()}
-        if all(
-            best.pairs.get(a, b) == b and partners.get(b, a) == a for a, b in rival.pairs.items()
-        ):
-            continue
-        # A column that is called the ID settles it.
-        if rival.theirs is not best.theirs and not (best.theirs.is_default and best.theirs.is_sure):
-            titles = best.theirs.title, rival.theirs.title
-        elif rival.theirs is best.theirs and rival.ours is not best.ours:
-            titles = best.ours.title, rival.ours.title
-        else:
-            continue
-        problem = (
-            f"the columns {titles[0]!r} and {titles[1]!r} both hold the IDs, in other orders; "
-        )
-        raise AmbiguousError(Message(problem, "choose one with ", Option("id_column")))
-    return best
+def of_samples(is_told: bool) -> Rules:
+    """Return the rules for samples, which match one to one."""
+    spellings = _exactly, _one_to_one(_values), _one_to_one(lambda n: {**n.words}), within_longer
+    tie = "the columns {!r} and {!r} both hold the IDs, in other orders"
+    return Rules(spellings, 1, lambda match: _are_samples(match, is_told), 0, tie, "id_column")
+
+
+# Between the names of a feature that has several; and the version of an Ensembl or RefSeq ID.
+_BETWEEN = re.compile(r"\s*(?:;|///|\|)\s*")
+_VERSION = re.compile(r"(?i)^(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+$")
+
+
+def _bare(name: str) -> str:
+    return _VERSION.sub(r"\1", name) if "." in name else name
+
+
+def _as_members(features: Names, members: Names, fold: Callable[[str], str] = str) -> Pairs:
+    def keys(name: str) -> Iterable[str]:
+        if name.isalnum():
+            return (fold(name),)
+        return {fold(_bare(part)) for part in (name, *_BETWEEN.split(name))}
+
+    places: dict[str, list[int]] = {}
+    for k, member in members.present.items():
+        places.setdefault(fold(_bare(member)), []).append(k)
+    labels = enumerate(features.labels)
+    return [(a, b) for a, name in labels for key in keys(name) for b in places.get(key, ())]
+
+
+def in_any_case(features: Names, members: Names) -> Pairs:
+    """Pair mouse symbols with human ones, of which a few are the same by chance."""
+    return _as_members(features, members, str.casefold)
+
+
+def _feature_weight(match: Match) -> float:
+    names = match.ours
+    # Rising integers with no title may be R's row numbers, which meet Entrez IDs by chance.
+    if not (names.title or names.axis) and all(map(str.isdecimal, names.labels)):
+        numbers = list(map(int, names.labels))
+        if numbers == sorted(numbers):
+            return 1e-6
+    return 0.6 if match.spelling is in_any_case else 1
+
+
+FEATURES = Rules(
+    (_as_members, in_any_case),
+    0.5,
+    _feature_weight,
+    0.1,
+    "the sets match both {!r} and {!r}",
+    "feature_column",
+)

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from .._base.messages import Message, Option
-from .._base.types import Array, Floats
+from .._base.messages import Message, Option, Remedy
+from .._base.types import Array
+from ._vocabulary import MISSING
 
-MISSING = frozenset(["", "na", "nan", "n/a", "#n/a", "<na>", "null", "."])
 # Full-width letters and digits, and spaces that do not break or do not show.
 PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(33, 127)}
 PLAIN_FORMS |= {0xA0: " ", 0x200B: "", 0xFEFF: ""}
@@ -33,9 +34,9 @@ class Number(str):
     """A worksheet's numeric cell, as text. Its decimal mark is a point, whatever the locale."""
 
 
-def is_missing(cell: str) -> bool:
+def is_missing(cell: str, na: frozenset[str] = MISSING) -> bool:
     """Say whether a cell holds no value."""
-    return cell.strip().lower() in MISSING
+    return cell.strip().lower() in na
 
 
 def _tidy(cell: str) -> str:
@@ -46,15 +47,17 @@ def _tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number, with either decimal mark."""
+    if cell.replace(".", "", 1).isdecimal():
+        return True
     tidy = _tidy(cell)
     return bool(_LIKE_A_NUMBER.fullmatch(tidy)) and any(
         s.fullmatch(tidy) for s in _SPELLINGS.values()
     )
 
 
-def is_text(cell: str) -> bool:
+def is_text(cell: str, na: frozenset[str] = MISSING) -> bool:
     """Say whether a cell is neither a number nor missing."""
-    return not (is_missing(cell) or is_number(cell))
+    return not (is_missing(cell, na) or is_number(cell))
 
 
 def kinds_of(cells: list[str], width: int) -> Array:
@@ -91,15 +94,16 @@ def find_decimal(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def parse(cell: str, decimal: str | None) -> float:
+def parse(cell: str, decimal: str | None, na: frozenset[str] = MISSING) -> float:
     """Return a cell's number. The error says what is wrong with it."""
-    if is_missing(cell):
+    if is_missing(cell, na):
         return math.nan
-    if isinstance(cell, Number):
+    if isinstance(cell, Number) or cell.replace(".", "", decimal == ".").isdecimal():
         return float(cell)
     tidy = _tidy(cell)
     if not is_number(cell):
-        raise ValueError(f"{cell!r} is not a number; correct it, or leave it empty")
+        remedy = Remedy("na", "leave it empty, or give it to the command as --na")
+        raise ValueError(Message(f"{cell!r} is not a number; if it means missing, ", remedy))
     if decimal is None:
         if (decimal := find_decimal([tidy])) is None and ("," in tidy or "." in tidy):
             raise ValueError(
@@ -116,13 +120,12 @@ def parse(cell: str, decimal: str | None) -> float:
     return float(tidy.replace(grouping, "").replace(",", "."))
 
 
-def plain_numbers(cells: list[str], decimal: str | None) -> Floats | None:
-    """Convert cells at once, or return None if any of them needs `parse`."""
-    joined = "\n".join(cells)
-    if "_" in joined or (decimal != "." and "." in joined):
-        return None
-    try:
-        spelled = joined.replace(",", ".").split("\n") if decimal == "," else cells
-        return np.array(spelled, dtype=np.float64) if len(spelled) == len(cells) else None
-    except ValueError:
-        return None
+def without_codes(values: Any, na: frozenset[str]) -> Any:
+    """Make missing the numbers that ``na`` lists, such as -999, however they were spelled."""
+    codes = [float(word) for word in na if re.fullmatch(r"-?\d+(\.\d+)?", word)]
+    if codes and isinstance(values, np.ndarray):
+        return np.where(np.isin(values, codes), np.nan, values)
+    if codes and hasattr(values, "tocsr"):
+        values = values.tocsr().astype(np.float64)
+        values.data[np.isin(values.data, codes)] = np.nan
+    return values

@@ -1,39 +1,205 @@
-"""Sample sheets."""
+"""Sample sheets. Their cells stay text until it is known which column holds the IDs."""
 
+import dataclasses
 import functools
-import re
 from collections import Counter
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from .._base.messages import Message, Option
-from .._input.labels import examples
+from .._base.messages import Message, Option, Part, Remedy
+from .._input.labels import as_text, examples
 from ._binary import has_own_index, read_binary
 from ._cls import is_cls, read_cls
-from ._contents import PLINK_COLUMNS, Names, names_of
-from ._files import File, FilePath
-from ._grid import Grid, Row, Rows, label, names_ids
-from ._numbers import has_leading_zero, is_missing, is_number, is_text, parse
+from ._files import File, FilePath, Format
+from ._grid import Grid, Row, Rows, label
+from ._names import FAMILY_IDS, Names, default_of, names_of, texts_of, with_default, with_family_ids
+from ._numbers import (
+    Number,
+    find_decimal,
+    has_leading_zero,
+    is_missing,
+    is_number,
+    is_text,
+    parse,
+    without_codes,
+)
+from ._vocabulary import MISSING, PLINK_COLUMNS, is_called, is_id_title
 
-_SAMPLE = re.compile(r"(sample|array|run|library)[ _.-]?(id|name)?s?|i?id", re.I)
 
+class Uses(NamedTuple):
+    """The columns of a sheet that will be used. None stands for its only one."""
 
-class Sheet(NamedTuple):
-    """A sample sheet, before its column of IDs is chosen."""
-
-    file: File
-    size: int
-    # Each column as labels. One is sure if it is called an ID, and the default if it comes first.
-    names: list[Names]
-    # The other columns, indexed by one of those or by position.
-    indexed: Callable[[Names | None], pd.DataFrame]
+    trait: Sequence[str | None] = ()  # One, or none.
+    levels: Sequence[Any] | None = None  # Those of the trait that are kept.
+    others: Sequence[str | None] = ()
+    labels: Collection[str | None] = ()  # The columns that are known to hold labels.
 
     @property
-    def default(self) -> Names | None:
-        """The column of IDs, as this file alone shows it."""
-        return next((names for names in self.names if names.is_default), None)
+    def titles(self) -> list[str | None]:
+        """All that are used."""
+        return [*self.trait, *self.others]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Sheet:
+    """A sample sheet: rows of text, or a frame whose columns have their types already."""
+
+    file: File
+    form: Format
+    names: tuple[Names, ...]
+    typed: Any = None
+    grid: Grid | None = None
+    rows: Sequence[Row] = ()
+    has_ids: bool = True  # A CLS file has none.
+
+    def __len__(self) -> int:
+        return len(self.rows if self.typed is None else self.typed)
+
+    def columns(self, ids: Names | None) -> list[Names]:
+        """Return the columns beside the IDs."""
+        own = {None, ids and ids.place}
+        if ids and ids.title == FAMILY_IDS:
+            own.update(one.place for one in self.names if one.title == "IID")
+        return [one for one in self.names if one.title and one.place not in own]
+
+    def frame(self, ids: Names | None, uses: Uses, is_plink: bool = False) -> pd.DataFrame:
+        """Return those columns as numbers or text, indexed by the IDs or by position."""
+        is_plink = is_plink or (self.grid is not None and any(n.title == "IID" for n in self.names))
+        columns = self.columns(ids)
+        if self.grid is None:
+            frame = self.typed.iloc[:, [one.place for one in columns]]
+            if words := self.form.na - MISSING:
+                frame = frame.apply(_without_words, na=words)
+        else:
+            counts = Counter(one.title for one in self.names if one.title)
+            if repeated := [name for name, count in counts.items() if count > 1]:
+                problem = f"two columns are called {repeated[0]!r}; rename one"
+                raise self.file.error(problem, self.grid.first.line)
+            cells = {one.title: self._column(one, uses, is_plink) for one in columns}
+            frame = pd.DataFrame(cells, range(len(self)))
+        for one, (_, column) in zip(columns, frame.items(), strict=True):
+            if column.dtype.kind == "O" and (
+                one.title in uses.titles or (self.grid and not uses.titles)
+            ):
+                self._remark(one, texts_of(column), uses)
+        if ids is not None:
+            frame = frame.set_axis(self._index(ids))
+        return self._as_plink_reads_it(frame, uses) if is_plink else frame
+
+    def _index(self, ids: Names) -> pd.Index:
+        lines: dict[str, int] = {}
+        for k, row in enumerate(self.rows):
+            if (name := ids.present.get(k)) is None and ids.is_default:
+                raise self.file.error("this sample has no ID; give it one", row.line)
+            if name is not None and lines.setdefault(name, row.line) != row.line:
+                problem = f"the ID {name!r} is at {lines[name]} too; give each sample one row, or "
+                advice = "call the column of their IDs 'sample', or give it as "
+                raise self.file.error(Message(problem, advice, Option("id_column")), row.line)
+        return pd.Index(ids.labels, name=ids.title or None)
+
+    @functools.cached_property
+    def _usual_mark(self) -> str | None:
+        assert self.grid is not None
+        return self.grid.decimal(range(self.grid.width), self.form.decimal)
+
+    def _decimal(self, cells: list[str]) -> str | None:
+        """Return a column's decimal mark. The others may mislead, with lists such as 9007,9107."""
+        if own := self.form.decimal or find_decimal(cells):
+            return own
+        sep = self.grid and self.grid.source.sep
+        if sep != ";" and any("." in cell for cell in cells) and self._usual_mark != ".":
+            return "." if sep == "," else None
+        return self._usual_mark
+
+    def _column(self, names: Names, uses: Uses, is_plink: bool) -> Any:
+        """Return a column as numbers, if it holds nothing else and that merges no labels."""
+        assert names.place is not None
+        title, cells = names.title, [row.cells[names.place] for row in self.rows]
+        is_used, na = title in uses.titles or not uses.titles, self.form.na
+        na |= {"none"} if is_plink else set()
+        if title in uses.trait:
+            na -= {as_text(level).lower() for level in uses.levels or ()}
+        spelled = {cell: k for k, cell in reversed(list(enumerate(cells)))}
+        words = [None if is_missing(word, na) else word for word in names.labels]
+        if any(is_text(cell, na) or has_leading_zero(cell) for cell in spelled):
+            return words
+        decimal = self._decimal([cell for cell in spelled if not isinstance(cell, Number)])
+        numbers = {}
+        for cell, k in sorted(spelled.items(), key=lambda item: item[1]):
+            try:
+                numbers[cell] = parse(cell, decimal, na)
+            except ValueError as error:
+                if is_used:
+                    raise self.file.error(error.args[0], self.rows[k].line) from None
+                return words
+        if _merges_labels(numbers, title in uses.labels or is_id_title(title), len(cells)):
+            return words
+        return without_codes(np.array([numbers[cell] for cell in cells]), na)
+
+    def _remark(self, names: Names, words: list[str], uses: Uses) -> None:
+        """Warn of what would make levels that are not meant, or lose one that is."""
+
+        def warn(word: str, *parts: Part) -> None:
+            line = self.rows[names.labels.index(word)].line if self.rows else None
+            self.file.warn(Message(f"column {names.title!r} ", *parts), line)
+
+        levels, as_missing = (
+            list(filter(None, dict.fromkeys(words))),
+            Remedy("na", "leave them empty"),
+        )
+        stray, is_trait = (
+            [word for word in levels if not is_number(word)],
+            names.title in uses.trait,
+        )
+        if 0 < 2 * len(stray) < len(levels) and not is_id_title(names.title):
+            remark = f"is numbers but for {examples(stray)}, so it was read as text; "
+            warn(stray[0], remark, "if those are missing, ", as_missing)
+        elif uses.titles and not (uses.levels and is_trait):
+            for word in (word for word in levels if is_called(word, "unknown")):
+                warn(word, f"has the level {word!r}; if its values are missing, ", as_missing)
+            for word in (word for word in set(names.labels) - {*levels} if word.lower() == "null"):
+                remedy = Message("name it in ", Option("levels")) if is_trait else "rename it"
+                warn(word, f"has {word!r}, which was read as missing; if it is a level, ", remedy)
+        lines: list[int | None] = [row.line for row in self.rows] or [None] * len(words)
+        self.file.warn_of_near_twins(f"column {names.title!r}", zip(words, lines, strict=True))
+
+    def _as_plink_reads_it(self, frame: pd.DataFrame, uses: Uses) -> pd.DataFrame:
+        """Take -9 as missing, and 0 too in a sex or a phenotype that is coded as 1 and 2."""
+        frame = frame.copy()
+        for title in frame.select_dtypes("number"):
+            column = frame[title].mask(frame[title] == -9)
+            is_sex, codes = str(title).upper() == "SEX", set(column.dropna())
+            is_usual = is_sex or str(title).upper().startswith("PHENO")
+            is_coded = codes == {0, 1, 2} and (is_usual or title not in uses.others)
+            if title in uses.trait and "0" in map(as_text, uses.levels or ()):
+                is_coded = False
+            elif is_coded and title in uses.trait and not (is_usual or uses.levels):
+                remark = f"0 in column {title!r} was read as missing, as PLINK does; if it is a "
+                self.file.warn(Message(remark, "level, name it in ", Option("levels")))
+            is_unknown_sex = is_sex and ".fam" in self.file.suffixes
+            frame[title] = column.mask(column == 0) if is_coded or is_unknown_sex else column
+        return frame
+
+
+def _merges_labels(numbers: dict[str, float], are_labels: bool, size: int) -> bool:
+    """Say whether cells are codes of many digits, or labels such as 1.1 and 1.10."""
+    if any(cell.strip().isdecimal() and number >= 2**53 for cell, number in numbers.items()):
+        return are_labels or 3 * len(numbers) <= 2 * size or len(set(map(len, numbers))) == 1
+    fractions = {cell.strip(): number for cell, number in numbers.items() if number % 1 > 0}
+    # Measurements too may be typed in two ways, but few of them repeat.
+    is_merged = len(set(fractions.values())) < len(fractions)
+    return is_merged and (are_labels or 3 * len(numbers) <= 2 * size)
+
+
+def _without_words(column: pd.Series, na: frozenset[str]) -> pd.Series:
+    if not (is_absent := column.astype(object).map(as_text).str.lower().isin(na)).any():
+        return column
+    column = column.astype(object).mask(is_absent)
+    numbers = pd.to_numeric(column, errors="coerce")
+    return numbers if numbers.count() == column.count() else column
 
 
 def read_samples(
@@ -58,162 +224,77 @@ def read_samples(
     -------
     DataFrame
         Indexed by the IDs, as text: the column called "sample" or the like, or else the first.
-        A column is numbers if all its cells are, and text if not. Empty cells and NA are missing,
-        as -9 is beside PLINK's IID.
+        A column is numbers if all its cells are, unless that would merge labels such as 1.1 and
+        1.10. Empty cells and NA are missing. So, beside PLINK's IID, are -9, NONE, and 0 in a
+        column of 0, 1 and 2.
         A CLS file has no IDs, and gives the column "class", or one for each numeric trait.
 
     See Also
     --------
     read_study : The same with its table, which shows which column holds the IDs.
     """
-    sheet = read_sheet(File(path, encoding), sep, decimal, worksheet)
-    return sheet.indexed(sheet.default)
+    sheet = read_sheet(File(path, encoding), Format(sep, decimal, worksheet))
+    return sheet.frame(default_of(sheet.names), Uses())
 
 
-def read_sheet(
-    file: File, sep: str | None, decimal: str | None, worksheet: str | None, has_header: bool = True
-) -> Sheet:
-    """Read a sheet of any format, for `read_study`."""
-    if file.kind == "h5ad":
-        return from_frame(file, read_binary(file).obs)
-    if file.kind == "parquet":
-        return from_frame(file, read_binary(file))
+def read_sheet(file: File, form: Format) -> Sheet:
+    """Read a sheet of any format."""
+    if file.kind in ("h5ad", "parquet"):
+        return from_frame(
+            file, form, read_binary(file).obs if file.kind == "h5ad" else read_binary(file)
+        )
     file.check_size()
     if is_cls(file):
         classes = read_cls(file)
-        return Sheet(file, len(classes), [], lambda _: classes)
-
-    grid = Grid(Rows(file, sep, worksheet))
-    if ".fam" in file.suffixes or not has_header:
-        titles = [str(k + 1) for k in range(grid.width)]
-        titles = PLINK_COLUMNS if ".fam" in file.suffixes and grid.width == 6 else titles
-        return _from_rows(file, grid, titles, list(grid.body(with_first=True)), decimal)
+        names = (names_of(c, title, 0, place=k) for k, (title, c) in enumerate(classes.items()))
+        return Sheet(file, form, tuple(names), classes, has_ids=False)
+    grid = Grid(Rows(file, form.sep, form.worksheet))
+    if ".fam" in file.suffixes:
+        return without_header(grid, form, PLINK_COLUMNS if grid.width == 6 else [])
     for place, row in enumerate(grid.preamble):
         name = row.cells[0].lstrip("# ")
-        if (_SAMPLE.fullmatch(name) or name == "FID") and grid.use_commented_header(place):
+        if (is_called(name, "sample") or name == "FID") and grid.use_commented_header(place):
             break
-    titles, rows = grid.header(), list(grid.body())
-    if repeated := [name for name, count in Counter(titles).items() if name and count > 1]:
-        raise file.error(f"two columns are called {repeated[0]!r}; rename one", grid.first.line)
-    if not rows:
+    if grid.has_plink_ids():
+        return without_header(grid, form, PLINK_COLUMNS[:2])
+    if not (rows := grid.body(has_header=True)):
         raise file.error("it has a header, but no rows", grid.first.line)
-    return _from_rows(file, grid, titles, rows, decimal)
+    return _from_rows(grid, form, grid.header(), rows)
 
 
-def from_frame(file: File, frame: pd.DataFrame) -> Sheet:
-    """Return a sheet whose columns have their types already."""
-    names = [names_of(column, title, 0) for title, column in frame.items()]
-    titles = dict(zip(names, frame.columns, strict=True))
-    is_unnamed = frame.index.name is None and frame.index.dtype.kind == "i"
-    _choose_default(names)
-    if has_own_index(frame) and not (is_unnamed and any(one.is_sure for one in names)):
-        for one in names:
-            one.is_default = False
-        names.insert(0, names_of(frame.index, frame.index.name, 0, is_default=True))
-
-    def indexed(ids: Names | None) -> pd.DataFrame:
-        if ids is None:
-            return frame
-        others = frame.drop(columns=titles[ids]) if ids in titles else frame
-        return others.set_axis(pd.Index(ids.labels, name=ids.title or None))
-
-    for one in names:
-        one.size = len(frame)
-    return Sheet(file, len(frame), names, indexed)
+def without_header(grid: Grid, form: Format, first: list[str]) -> Sheet:
+    """Return a sheet whose columns, after the first, go by their numbers."""
+    titles = [*first, *(str(k + 1) for k in range(len(first), grid.width))]
+    return _from_rows(grid, form, titles, grid.body(has_header=False))
 
 
-def _choose_default(names: list[Names]) -> None:
-    for one in names:
-        one.is_sure = _SAMPLE.fullmatch(one.title) is not None
-    if len(names) > 1:  # A lone column is a trait, unless a table shows otherwise.
-        next((one for one in names if one.is_sure), names[0]).is_default = True
-
-
-def _from_rows(
-    file: File, grid: Grid, titles: list[str], rows: list[Row], decimal: str | None
-) -> Sheet:
+def _from_rows(grid: Grid, form: Format, titles: list[str], rows: list[Row]) -> Sheet:
     def labels(k: int) -> list[str]:
         return [label(row.cells[k]) for row in rows]
 
-    columns = {
-        Names(title, 0, functools.partial(labels, k), size=len(rows)): k
+    names = [
+        Names(title, 0, len(rows), functools.partial(labels, k), k)
         for k, title in enumerate(titles)
         if title or any(row.cells[k].strip() for row in rows)
-    }
-    _choose_default(list(columns))
-
-    def indexed(ids: Names | None) -> pd.DataFrame:
-        used = [k for names, k in columns.items() if names is not ids and names.title]
-        numeric = [k for k in used if _is_numeric([row.cells[k] for row in rows])]
-        index = None if ids is None else _index(file, ids, rows)
-        mark = grid.decimal(numeric, decimal)
-        values = {
-            titles[k]: _numbers(file, rows, k, mark)
-            if k in numeric
-            else _words(file, rows, k, titles[k])
-            for k in used
-        }
-        frame = pd.DataFrame(values, index)
-        return as_plink_reads_it(frame) if "IID" in titles else frame
-
-    return Sheet(file, len(rows), list(columns), indexed)
+    ]
+    return Sheet(grid.file, form, _with_ids(names), None, grid, rows)
 
 
-def as_plink_reads_it(frame: pd.DataFrame) -> pd.DataFrame:
-    """Take -9 as missing, and 0 too in a phenotype of 1 for controls and 2 for cases."""
-    frame = frame.copy()
-    for title in frame.select_dtypes("number"):
-        column = frame[title].mask(frame[title] == -9)
-        is_coded = title.upper().startswith("PHENO") and set(column.dropna()) == {0, 1, 2}
-        frame[title] = column.mask(column == 0) if is_coded else column
-    return frame
+def from_frame(file: File, form: Format, frame: pd.DataFrame) -> Sheet:
+    """Return a sheet whose columns have their types already."""
+    names = [names_of(c, title, 0, place=k) for k, (title, c) in enumerate(frame.items())]
+    is_unnamed = frame.index.name is None and frame.index.dtype.kind == "i"
+    if has_own_index(frame) and not (
+        is_unnamed and any(is_called(n.title, "sample") for n in names)
+    ):
+        index = names_of(frame.index, frame.index.name, 0, is_default=True)
+        return Sheet(file, form, (index, *names), frame)
+    return Sheet(file, form, _with_ids(names), frame)
 
 
-def _index(file: File, ids: Names, rows: list[Row]) -> pd.Index:
-    lines: dict[str, int] = {}
-    for name, row in zip(ids.labels, rows, strict=True):
-        if not name and ids.is_default:
-            raise file.error("this sample has no ID; give it one", row.line)
-        if not is_missing(name) or ids.is_default:
-            lines.setdefault(name, row.line)
-        if lines.get(name, row.line) != row.line:
-            problem = f"the ID {name!r} is at {lines[name]} too; give each sample one row, or "
-            raise file.error(
-                Message(
-                    problem,
-                    "call the column of their IDs 'sample', or give it as ",
-                    Option("id_column"),
-                ),
-                row.line,
-            )
-    return pd.Index(ids.labels, name=ids.title or None)
-
-
-def _is_numeric(cells: list[str]) -> bool:
-    return not any(is_text(cell) or has_leading_zero(cell) for cell in cells)
-
-
-def _numbers(file: File, rows: list[Row], column: int, decimal: str | None) -> list[float]:
-    values = []
-    for row in rows:
-        try:
-            values.append(parse(row.cells[column], decimal))
-        except ValueError as error:
-            raise file.error(error.args[0], row.line) from None
-    return values
-
-
-def _words(file: File, rows: list[Row], column: int, name: str) -> list[str | None]:
-    """Return a column as text, and remark on what would make levels that are not meant."""
-    words = [None if is_missing(row.cells[column]) else label(row.cells[column]) for row in rows]
-    levels = [word for word in dict.fromkeys(words) if word is not None]
-    stray = [word for word in levels if not is_number(word)]
-    if 0 < 2 * len(stray) < len(levels) and not names_ids(name):
-        file.warn(
-            f"column {name!r} is numbers but for {examples(stray)}, so it was read as text; if "
-            "those are missing, leave them empty",
-            rows[words.index(stray[0])].line,
-        )
-    pairs = zip(words, rows, strict=True)
-    file.warn_of_near_twins(f"column {name!r}", ((word, row.line) for word, row in pairs if word))
-    return words
+def _with_ids(names: list[Names]) -> tuple[Names, ...]:
+    """Make the default the column that is called the ID, or else the first."""
+    if len(names) < 2:  # A lone column is a trait, unless a table shows otherwise.
+        return tuple(names)
+    ids = next((one for one in names if is_called(one.title, "sample")), names[0])
+    return with_family_ids(with_default(names, ids))

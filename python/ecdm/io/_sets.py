@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ._binary import read_binary
-from ._files import File, FilePath
-from ._grid import Grid, Row, Rows, label
+from ._files import File, FilePath, Format
+from ._grid import Grid, Row, Rows, form_of, label
+from ._names import Names
 from ._numbers import is_missing
+from ._vocabulary import is_called
 
-_SET = re.compile(r"(gene[ _.]?set|set|term|pathway|go|gs|category|source)[ _.]?(id|name)?s?", re.I)
-_MEMBER = re.compile(
-    r"(gene|member|feature|probe|symbol|target|entrez)[ _.]?(id|name|symbol)?s?", re.I
-)
 _WEIGHT = re.compile(r",\s*-?\d+\.\d+([eE][-+]?\d+)?$")
 _SYMBOL = re.compile(r"[A-Z][A-Z0-9-]{2,9}")
 
@@ -33,8 +31,13 @@ class Sets(NamedTuple):
 class SetsFile(NamedTuple):
     """A file of sets, before it is known which of its cells are features."""
 
-    cells: set[str]  # All that may be.
-    read: Callable[[Known | None], Sets]
+    columns: list[Names]  # The distinct cells of each column that may hold the members.
+    read: Callable[[Names | None, Known | None], Sets]
+
+
+def _distinct(cells: Iterable[str], place: int = 0, is_default: bool = True) -> Names:
+    labels = list(dict.fromkeys(cells))
+    return Names("", 0, len(labels), lambda: labels, place, is_default)
 
 
 def read_sets(
@@ -66,15 +69,19 @@ def read_sets(
     read_study : The same, matched to a table's features.
     ecdm.correlation_screen : Tests each set.
     """
-    return read_sets_file(File(path, encoding), sep, worksheet).read(None).members
+    return (
+        read_sets_file(File(path, encoding), Format(sep, None, worksheet)).read(None, None).members
+    )
 
 
-def read_sets_file(file: File, sep: str | None, worksheet: str | None) -> SetsFile:
+def read_sets_file(file: File, form: Format) -> SetsFile:
     """Read sets of any format, for `read_study`."""
     if file.kind == "parquet":
         frame = read_binary(file)
         frame = frame.reset_index() if frame.index.name else frame
-        for title in list(frame.select_dtypes(object)):  # A cell may be a list of members.
+        for title in frame.columns[
+            [dtype.name == "object" for dtype in frame.dtypes]
+        ]:  # A cell may be a list of members.
             frame = frame.explode(title)
         cells = (
             frame.infer_objects().convert_dtypes().astype("string").fillna("").to_numpy().tolist()
@@ -85,8 +92,8 @@ def read_sets_file(file: File, sep: str | None, worksheet: str | None) -> SetsFi
     if ".grp" in file.suffixes:
         words = (label(line) for line in file.lines() if not line.startswith("#"))
         one = {re.sub(r"(?i)\.grp.*", "", Path(file.name).name): list(filter(None, words))}
-        return SetsFile(set(*one.values()), lambda _: Sets(one, {}))
-    source = Rows(file, sep, worksheet)
+        return SetsFile([_distinct(itertools.chain(*one.values()))], lambda *_: Sets(one, {}))
+    source = Rows(file, form.sep, form.worksheet)
     if {".gmt", ".gmx"}.isdisjoint(file.suffixes) and not _is_piped_gmt(file):
         grid = Grid(source)
         return _long_table(file, grid.header(), grid.first.line, grid.body)
@@ -94,8 +101,8 @@ def read_sets_file(file: File, sep: str | None, worksheet: str | None) -> SetsFi
     member = functools.cache(_member)  # A gene is in dozens of sets.
     rows = [row._replace(cells=list(map(member, row.cells))) for row in source]
     rows = [row for row in rows if not row.cells[0].startswith("#")]
-    every = set(itertools.chain.from_iterable(row.cells for row in rows))
-    return SetsFile(every, functools.partial(_from_lines, file, rows))
+    every = _distinct(itertools.chain.from_iterable(row.cells for row in rows))
+    return SetsFile([every], lambda _, known: _from_lines(file, rows, known))
 
 
 def _member(cell: str) -> str:
@@ -106,47 +113,54 @@ def _member(cell: str) -> str:
 def _is_piped_gmt(file: File) -> bool:
     """Tell a pipe's format by its first line, since it has no name."""
     cells = next(file.lines(), "").split("\t") if file.is_pipe else []
-    return len(cells) > 2 and not any(map(_MEMBER.fullmatch, cells))
+    return len(cells) > 2 and not any(is_called(cell, "feature") for cell in cells)
 
 
 def _long_table(
-    file: File, titles: list[str], line: int | None, body: Callable[[bool], Iterable[Row]]
+    file: File, titles: list[str], line: int | None, body: Callable[[bool], list[Row]]
 ) -> SetsFile:
     """Read a table with a row for each member of each set."""
-    sets, members = ([k for k, n in enumerate(titles) if w.fullmatch(n)] for w in (_SET, _MEMBER))
-    has_header = bool(sets or members)
-    if not (sets and members):
-        if len(titles) != 2:
-            raise file.error(
-                f"a table of sets needs two columns, or a header with 'set' and 'gene', but it has "
-                f"{len(titles)}; if each line is a whole set, end the file's name in .gmt",
-                line,
-            )
-        sets, members = ([1], [0]) if sets == [1] or members == [0] else ([0], [1])
-    rows = list(body(not has_header))
-    if not rows:
+    sets = [k for k, title in enumerate(titles) if is_called(title, "set")]
+    members = [k for k, title in enumerate(titles) if is_called(title, "feature")]
+    if not (sets and members) and len(titles) != 2:
+        raise file.error(
+            f"a table of sets needs two columns, or a header with 'set' and 'gene', but it has "
+            f"{len(titles)}; if each line is a whole set, end the file's name in .gmt",
+            line,
+        )
+    has_header = bool(sets or members) or line is None
+    if not (rows := body(has_header)):
         raise file.error("it has a header, but no rows", line)
-    # Of "category" and "pathway", the sets are the finer.
-    names = max(([label(row.cells[k]) for row in rows] for k in sets), key=lambda c: len(set(c)))
-    if line is not None and "" in names:
-        raise file.error("this member has no set; name its set", rows[names.index("")].line)
-    lines = dict(zip(names, (row.line for row in rows), strict=True))
-    file.warn_of_near_twins("the column of sets", lines.items())
-    columns = [[_member(row.cells[k]) for row in rows] for k in members]
+    cells = [[label(row.cells[k]) for row in rows] for k in range(len(titles))]
+    if len(sets) != 1 and len(members) != 1 and len(titles) == 2:
+        # The features will tell. Without them, the members are second unless they are far fewer.
+        sets, members = [], [0, 1] if len(set(cells[0])) > 3 * len(set(cells[1])) else [1, 0]
+    members = members or [1 - sets[0]]
+    columns = [_distinct(map(_member, cells[k]), k, k == members[0]) for k in members]
     described = [k for k, title in enumerate(titles) if title.lower().endswith("description")]
-    descriptions = {
-        n: label(row.cells[k]) for k in described[:1] for n, row in zip(names, rows, strict=True)
-    }
 
-    def read(known: Known | None) -> Sets:
-        column = max(columns, key=lambda cells: sum(map(known, cells))) if known else columns[0]
-        found: dict[str, list[str]] = {name: [] for name in lines if name}
-        for name, member in zip(names, column, strict=True):
+    def read(column: Names | None, known: Known | None) -> Sets:
+        place = (column or columns[0]).place or 0
+        # Of "category" and "pathway", the sets are the finer.
+        names = max((cells[k] for k in sets or [1 - place]), key=lambda c: len(set(c)))
+        found = list(map(_member, cells[place]))
+        if line is not None and "" in names:
+            raise file.error("this member has no set; name its set", rows[names.index("")].line)
+        # An unusual header is a set of one member, which is no feature.
+        is_known = known or (lambda name: form_of(name) in map(form_of, found[1:]))
+        first = int(
+            not (has_header or is_known(found[0]) or names[0] in names[1:] or len(rows) < 3)
+        )
+        lines = dict(zip(names[first:], (row.line for row in rows[first:]), strict=True))
+        file.warn_of_near_twins("the column of sets", lines.items())
+        grouped: dict[str, list[str]] = {name: [] for name in lines if name}
+        for name, member in zip(names[first:], found[first:], strict=True):
             if name and member:
-                found[name].append(member)
-        return Sets(found, _informative(descriptions))
+                grouped[name].append(member)
+        descriptions = dict(zip(names, cells[described[0]], strict=True)) if described else {}
+        return Sets(grouped, _informative(descriptions))
 
-    return SetsFile(set().union(*columns), read)
+    return SetsFile(columns, read)
 
 
 def _from_lines(file: File, rows: list[Row], known: Known | None) -> Sets:

@@ -1,8 +1,10 @@
 """A study's table, sample sheet and sets, read together."""
 
+import dataclasses
+import functools
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,16 @@ from .._base.messages import Message, Option, plural
 from .._base.options import Run, reading
 from .._base.results import printable
 from .._base.types import Data
-from .._input.containers import is_a
-from .._input.labels import as_text, examples, spelling_cause
-from ._contents import Names
-from ._draft import Draft
-from ._files import File, FilePath
-from ._match import AmbiguousError, Match
-from ._naming import find_naming
-from ._numbers import is_number
-from ._samples import Sheet, as_plink_reads_it, from_frame, read_sheet
-from ._sets import Sets, read_sets_file
+from .._input.containers import is_a, rows_of
+from .._input.labels import examples
+from ._contents import Contents
+from ._features import data_of, find_naming, sets_among
+from ._files import File, FilePath, Format
+from ._join import Joined, join_sheet, join_tables
+from ._names import with_own_ids
+from ._samples import Uses, from_frame, read_sheet
+from ._selection import chosen_columns
+from ._sets import SetsFile, read_sets_file
 from ._table import read_contents
 
 
@@ -95,11 +97,12 @@ def read_study(
     columns : str, optional
         The table's columns to use, as a pattern such as ``"LFQ *"``, or else a regular expression.
     traits : sequence of str, optional
-        The sheet's columns that will be used, as a trait, a covariate or the subject. Samples that
-        lack one are left out, as is a feature that is a copy of one. None in the list stands for
-        the sheet's only column.
+        The sheet's columns that will be used, as a trait, a covariate or the subject. The trait
+        comes first. Samples that lack one are left out. None in the list stands for the sheet's
+        only column.
     levels : sequence, optional
-        The levels of the first of ``traits`` whose samples are kept.
+        The levels of the trait whose samples are kept. One may be a word that would otherwise mean
+        missing, such as null.
     axis : {None, 0, 1}, optional
         The axis of the file that holds the samples. With no sheet, None goes by the format, by the
         names, or by a tenfold difference in shape.
@@ -121,271 +124,133 @@ def read_study(
     """
     if isinstance(traits, str) or isinstance(levels, str):
         raise TypeError("traits and levels must be lists, such as ['group']; got one string")
-    files = Files(
-        sep, decimal, encoding, worksheet, samples_worksheet, reading(n_threads, progress, axis)
-    )
-    sheet = files.sheet(samples)  # The small files first, since they may be at fault.
-    found = None if sets is None else read_sets_file(files.open(sets), None, None)
-    draft = files.draft(table, columns)
-    frame = join_sheet(draft, sheet or own_sheet(draft), id_column, files)
-    frame = keep_complete(draft, frame, traits, levels)
-    draft.stand_alone()
-    candidates = _named(draft, feature_column)
-    if found is None:
-        return finish(draft, frame, candidates[0] if feature_column else None)
-    if not candidates:  # With no names, the members must be positions.
-        return finish(draft, frame, None, found.read(None))
-    try:
-        naming = find_naming(candidates, found.cells)
-    except AmbiguousError as error:
-        raise draft.file.error(error.args[0]) from None
-    if naming is None:
-        raise _no_member_found(draft, candidates, found.read(None))
-    if not naming.names.is_default or naming.ignores_case:
-        case = ", without regard to letter case" if naming.ignores_case else ""
-        title = repr(naming.names.title) if naming.names.title else "names"
-        draft.matched.append(f"the sets match its {title}{case}")
-    return finish(draft, frame, naming.names, found.read(naming.labels.__contains__), naming.labels)
+    if levels is not None and not traits:
+        raise ValueError(Message(Option("levels"), " are those of a trait; name it in traits"))
+    form, run = Format(sep, decimal, worksheet), reading(n_threads, progress, axis)
+    reader = Reader(form, encoding, samples_worksheet, id_column, feature_column, columns, run)
+    return reader.study([table], samples, sets, Uses(traits[:1], levels, traits[1:]))[0]
 
 
-@dataclass
-class Files:
+@dataclass(frozen=True)
+class Reader:
     """The options for reading a study's files."""
 
-    sep: str | None
-    decimal: str | None
+    form: Format
     encoding: str | None
-    worksheet: str | None
     samples_worksheet: str | None
+    id_column: str | None
+    feature_column: str | None
+    columns: str | None
     run: Run
-    _opened: dict[str, File] = field(default_factory=dict)
 
-    def open(self, path: FilePath) -> File:
-        """Open a file once, since a pipe may be both the table and the sheet."""
-        if str(path) not in self._opened:
-            self._opened[str(path)] = File(path, self.encoding)
-        return self._opened[str(path)]
+    def study(
+        self,
+        tables: Sequence[FilePath],
+        samples: FilePath | None,
+        sets: FilePath | None,
+        uses: Uses,
+    ) -> list[Study]:
+        """Read one table, or two of the same samples. The sheet and the sets go with the first."""
+        # A file is opened once, since a pipe may be both the table and the sheet.
+        opened = functools.cache(functools.partial(File, encoding=self.encoding))
+        form = self.form._replace(sep=None, worksheet=self.samples_worksheet)
+        # The small files come first, since they may be at fault.
+        sheet = None if samples is None else read_sheet(opened(os.fspath(samples)), form)
+        found = None if sets is None else read_sets_file(opened(os.fspath(sets)), Format())
+        contents = self._tables([opened(os.fspath(path)) for path in tables])
+        if sheet is None and (uses.titles or len(tables) == 1):
+            sheet = next(
+                (from_frame(c.file, form, c.sheet) for c in contents if c.sheet is not None), None
+            )
+        if len(tables) == 1:
+            return [
+                _finish(
+                    join_sheet(contents[0], sheet, self.id_column, uses), found, self.feature_column
+                )
+            ]
+        x, y, order = join_tables(contents[0], contents[1], sheet, self.id_column, uses)
+        first, second = (
+            _finish(x, found, self.feature_column if found else None),
+            _finish(y, None, None),
+        )
+        if (order != np.arange(len(order))).any():
+            second = dataclasses.replace(second, data=rows_of(second.data, order))
+        return [first, second]
 
-    def sheet(self, path: FilePath | None, has_header: bool = True) -> Sheet | None:
-        """Read the sample sheet, if there is one."""
-        if path is None:
-            return None
-        return read_sheet(self.open(path), None, self.decimal, self.samples_worksheet, has_header)
-
-    def draft(self, path: FilePath, columns: str | None) -> Draft:
-        """Read a table."""
+    def _tables(self, files: list[File]) -> list[Contents]:
         axis = self.run.axis
         if isinstance(axis, tuple) or axis not in (None, 0, 1):
             raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
-        contents = read_contents(self.open(path), self.sep, self.decimal, self.worksheet, self.run)
-        return Draft(contents, axis, columns)
-
-
-def own_sheet(draft: Draft) -> Sheet | None:
-    """Return the sheet that an .h5ad table has."""
-    contents = draft.contents
-    return None if contents.sheet is None else from_frame(contents.file, contents.sheet)
-
-
-def match_sheet(
-    draft: Draft, sheet: Sheet, id_column: str | None
-) -> tuple[Match | None, Names | None]:
-    """Return the match of a table with a sheet, and the column that should have held the IDs."""
-    ours, theirs = draft.candidates(), sheet.names
-    if draft.contents.sheet is not None and sheet.file is draft.file and id_column is None:
-        ours, theirs = [one for one in ours if one.is_default], theirs[:1]
-    if id_column is not None:
-        named = [[one for one in side if one.title == id_column] for side in (ours, theirs)]
-        if not any(named):
-            titles = examples([one.title for one in theirs], 20)
-            raise sheet.file.error(
-                Message(Option("id_column", id_column), f" is none of its columns {titles}")
+        tables = []
+        for file in files:
+            table = read_contents(file, self.form, self.run)
+            chosen = None if self.columns is None else chosen_columns(table, self.columns)
+            titles = self.id_column, self.feature_column
+            named = {
+                one.place: "usual"
+                for one in table.names
+                if one.axis == 0 and one.title in titles and one.place is not None
+            }
+            table = dataclasses.replace(
+                table,
+                names=with_own_ids(table.names),
+                told=table.told if axis is None else axis,
+                chosen=chosen if chosen is not None and chosen.any() else None,
+                annotation=(table.annotation[0], {**table.annotation[1], **named}),
             )
-        for side, chosen in zip((ours, theirs), named, strict=True):
-            for one in side if chosen else ():
-                one.is_default = one.is_sure = one in chosen
-        ours, theirs = named[0] or ours, named[1] or theirs
-    return draft.find(ours, theirs), sheet.default
+            _warn_of_distances(table)
+            tables.append(table)
+        if self.columns is not None and all(table.chosen is None for table in tables):
+            header = next((one.labels for one in tables[0].names if one.axis == 1), [])
+            problem = f" matches none of the columns {examples(header)}"
+            raise files[0].error(Message(Option("columns", self.columns), problem))
+        return tables
 
 
-def join_sheet(draft: Draft, sheet: Sheet | None, id_column: str | None, files: Files) -> Any:
-    """Keep the table's samples that the sheet has, and return the sheet's rows for them."""
-    if sheet is None:
-        return None
-    match, ids = match_sheet(draft, sheet, id_column)
-    if match and _has_no_header(match, draft, sheet):
-        sheet = files.sheet(sheet.file.name, has_header=False) or sheet
-        match, ids = match_sheet(draft, sheet, None)
-    if match is None:
-        draft.settle_by_position(sheet.size, ids, sheet.file.name)
-        return sheet.indexed(ids)
-
-    frame, ids, name = sheet.indexed(match.theirs), match.theirs, sheet.file.name
-    draft.settle(match.ours.axis, match.ours, match.pairs)
-    draft.check_no_repeats(match.pairs)
-    if repeated := list(
-        frame.index[frame.index.duplicated()].intersection(
-            [ids.labels[k] for k in match.pairs.values()]
-        )
-    ):
-        raise sheet.file.error(
-            f"it repeats the sample {examples(repeated)}; rename or drop the repeats"
-        )
-    report_match(draft, match, name)
-    draft.keep(np.isin(draft.places, list(match.pairs)), f"only in {draft.file.name}")
-    draft.report_dropped(list(frame.index.delete(list(match.pairs.values()))), f"only in {name}")
-    frame = frame.iloc[[match.pairs[k] for k in draft.places.tolist()]]
-    if draft.contents.is_plink or ids.title == "IID":
-        # A family's ID says nothing if it is the sample's own, or is the same for all.
-        idle = (one for one in sheet.names if one.title in ("FID", "1") and one is not ids)
-        titles = [
-            one.title for one in idle if one.labels == ids.labels or len(set(one.labels)) == 1
-        ]
-        twins = [one.title for one in sheet.names if one is not ids and one.labels == ids.labels]
-        frame = as_plink_reads_it(frame.drop(columns=titles + twins, errors="ignore"))
-    return frame
-
-
-def _has_no_header(match: Match, draft: Draft, sheet: Sheet) -> bool:
-    """Say whether the title of the sheet's IDs is itself one of the table's samples."""
-    title, ours = match.theirs.title, match.ours
-    if sheet.file.kind not in ("text", "xlsx") or not title or title not in ours.labels:
-        return False
-    place = ours.labels.index(title)
-    # In the first cell of a table whose own header is in doubt, it is more likely a title.
-    return place not in match.pairs and (place > 0 or draft.contents.default(1) is not None)
-
-
-def report_match(draft: Draft, match: Match, other: str) -> None:
-    """Record how the samples were matched."""
-    title = repr(match.theirs.title) if match.theirs.title else "the IDs"
-    words = f"its {('rows', 'columns')[match.ours.axis]} are matched to {title} of {other}"
-    if spellings := match.respelled():
-        words += f" ({spellings[0]!r} is {spellings[1]!r})"
-    draft.matched.append(words)
-
-
-def check_column(sheet: Any, name: str) -> None:
-    """Raise if the sample sheet lacks a column."""
-    if name not in sheet:
-        raise ValueError(f"the sample sheet has no column {name!r}; it has {examples(sheet, 20)}")
-
-
-def keep_complete(
-    draft: Draft, frame: Any, traits: Sequence[str | None], levels: Sequence[Any] | None
-) -> Any:
-    """Keep the samples that have all the traits, and one of the levels of the first."""
-    if frame is None and traits:
-        raise ValueError(Message("give the sample sheet with ", Option("samples")))
-    if levels is not None and not traits:
-        raise ValueError(Message(Option("levels"), " are those of a trait; name it in traits"))
-    for k, name in enumerate(traits):
-        if name is None and len(frame.columns) != 1:
-            raise ValueError(Message("give ", Option("traits"), f", one of {examples(frame, 20)}"))
-        if name is not None:
-            check_column(frame, name)
-        name = frame.columns[0] if name is None else name
-        draft.leave_out_copy(frame[name])
-        draft.keep(is_kept := frame[name].notna().to_numpy(), f"with no {name}")
-        frame = frame[is_kept]
-        if k == 0 and levels is not None:
-            found, wanted = frame[name].astype(object).map(as_text), list(map(as_text, levels))
-            if unknown := [level for level in wanted if level not in set(found)]:
-                problem = f": {name!r} has no level {unknown[0]!r}; it has {examples(found, 20)}"
-                raise ValueError(Message(Option("levels"), problem))
-            draft.keep(is_kept := found.isin(wanted).to_numpy(), f"with another {name}")
-            frame = frame[is_kept]
-    if traits and len(frame):
-        column = frame[frame.columns[0] if traits[0] is None else traits[0]]
-        sizes = column.astype(object).map(as_text).value_counts(sort=False).sort_index()
-        if len(sizes) <= min(8, len(frame) / 2):
-            listed = ", ".join(
-                f"{level} ({plural(count, 'sample')})" if is_number(level) else f"{count:,} {level}"
-                for level, count in sizes.items()
+def _warn_of_distances(table: Contents) -> None:
+    rows, columns = table.usable(0), table.usable(1)
+    if len(rows) == len(columns) > 3 and isinstance(table.cells.values, np.ndarray):
+        some = table.cells.peek(rows[:100], columns[:100])
+        is_mirrored = np.isclose(some, some.T) | (np.isnan(some) != np.isnan(some.T))
+        if np.nan_to_num(some).any() and (is_mirrored | np.eye(len(some), dtype=bool)).all():
+            table.file.warn(
+                "it is symmetric, as distances between samples are, but its values are taken as "
+                "features; test distances in Python, with ecdm.Gram.from_distances"
             )
-            draft.matched.append(f"{column.name} has {listed}")
-    return frame
 
 
-def _named(draft: Draft, title: str | None) -> list[Names]:
-    candidates = draft.feature_candidates()
-    if title is None:
-        return candidates
-    if chosen := [one for one in candidates if one.title == title]:
-        return chosen
-    titles = examples([one.title for one in candidates], 20)
-    problem = f" is none of the columns that could name the features: {titles}"
-    raise draft.file.error(Message(Option("feature_column", title), problem))
-
-
-def _no_member_found(draft: Draft, candidates: list[Names], sets: Sets) -> ValueError:
-    members = list(dict.fromkeys(member for found in sets.members.values() for member in found))
-    shown = [one for one in candidates if one.is_sure][:4] or candidates[:4]
-    causes = filter(None, (spelling_cause(members[:2000], one.labels) for one in shown))
-    return draft.file.error(
-        Message(
-            f"no set matches any of its features: the sets hold {examples(members, 3)}, and it has "
-            f"{' and '.join(examples(one.labels, 3) for one in shown)}; ",
-            next(causes, "check that both use the same kind of ID"),
-            ", or name their column with ",
-            Option("feature_column"),
-        )
-    )
-
-
-def finish(
-    draft: Draft,
-    frame: Any,
-    naming: Names | None,
-    sets: Sets | None = None,
-    labels: dict[str, list[str]] | None = None,
-) -> Study:
-    """Put the study together, with its summary."""
-    has_ids = (
-        frame is not None
-        and not isinstance(frame.index, pd.RangeIndex)
-        and frame.index.dtype.kind != "i"
-    )
-    data = draft.data(frame.index if has_ids else None, naming)
+def _finish(joined: Joined, sets: SetsFile | None, feature_column: str | None) -> Study:
+    """Choose the features, and put the study together with its summary."""
+    naming = find_naming(joined.samples, sets, feature_column)
+    data, unused = data_of(joined, naming.names)
+    is_annotated = is_a(data, "anndata", "AnnData")
     index, features = (
-        (data.obs_names, data.var_names)
-        if is_a(data, "anndata", "AnnData")
-        else (data.index, data.columns)
+        (data.obs_names, data.var_names) if is_annotated else (data.index, data.columns)
     )
-    members = None if sets is None else _among(draft, sets, labels, features)
-    read = [
-        f"{plural(len(names), kind)}"
-        + ("" if isinstance(names, pd.RangeIndex) else f" ({examples(names[:4], 3)})")
-        for names, kind in ((index, "sample"), (features, "feature"))
+    table = joined.samples.table
+    members, unknown = sets_among(table.file, naming, features)
+    lines = [
+        f"read {_listed(index, 'sample')} and {_listed(features, 'feature')} from {table.file.name}"
     ]
-    lines = [f"read {read[0]} and {read[1]} from {draft.file.name}"]
-    for start, parts in (("", draft.matched), ("left out ", draft.left_out)):
+    matched = *joined.samples.matched, *naming.notes, *table.notes
+    for start, parts in (
+        ("", matched),
+        ("left out ", (*joined.samples.left_out, *unused, *unknown)),
+    ):
         if parts:
             lines.append(Message(start, *[piece for part in parts for piece in ("; ", part)][1:]))
-    frame = None if frame is None else frame.set_axis(index)
-    return Study(data, frame, members, {} if sets is None else sets.descriptions, tuple(lines))
+    frame = None if joined.frame is None else joined.frame.set_axis(index)
+    descriptions = {} if naming.sets is None else naming.sets.descriptions
+    return Study(data, frame, members, descriptions, tuple(lines))
 
 
-def _among(
-    draft: Draft, sets: Sets, labels: dict[str, list[str]] | None, features: pd.Index
-) -> dict[str, list[Any]]:
-    """Return the sets as labels of the data, and record the members that it lacks."""
-    every = dict.fromkeys(chain.from_iterable(sets.members.values()))
-    known: dict[str, list[Any]]
-    if labels is None:
-        known = {m: [int(m)] if m.isdecimal() and int(m) < len(features) else [] for m in every}
-    else:
-        kept = set(features.tolist())
-        known = {m: [name for name in labels.get(m, ()) if name in kept] for m in every}
-    unknown = [member for member in every if not known[member]]
-    if len(unknown) == len(every):
-        raise draft.file.error(
-            f"no set matches any of its features: the sets hold {examples(every, 3)}"
-        )
-    if unknown:
-        counted = f"{len(unknown):,} of the sets' {len(every):,} members"
-        draft.left_out.append(f"{counted}, which the table lacks: {examples(unknown, 3)}")
-    return {
-        name: list(chain.from_iterable(map(known.__getitem__, members)))
-        for name, members in sets.members.items()
-    }
+def _listed(names: pd.Index, noun: str) -> str:
+    """Count some names, and show both ends, where annotation would be."""
+    shown = [
+        *map(repr, names[:3]),
+        *["..."] * (len(names) > 5),
+        *map(repr, names[max(len(names) - 2, 3) :]),
+    ]
+    return plural(len(names), noun) + (
+        "" if isinstance(names, pd.RangeIndex) else f" ({', '.join(shown)})"
+    )

@@ -1,6 +1,7 @@
 """Tables of numbers, with their row and column names."""
 
-from typing import TYPE_CHECKING, Any
+import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,15 @@ from .._base.options import Run
 from .._base.types import Array
 from .._input.genotypes import Genotypes
 from .._input.labels import examples
-from ._binary import has_own_index, read_binary, with_ids
-from ._contents import Contents, annotation_columns, names_of
-from ._files import File, FilePath
+from ._annotation import plain_annotation
+from ._binary import from_anndata, from_array, from_frame, read_binary, with_ids
+from ._contents import Contents
+from ._files import File, FilePath, Format
+from ._grid import Rows
+from ._names import with_family_ids
 from ._plink import is_bed, read_bed
 from ._text_table import read_text_table
+from ._vocabulary import is_called
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -64,97 +69,61 @@ def read_table(
     --------
     read_study : A table with its sample sheet and sets.
     """
-    file = File(path, encoding)
+    file, form = File(path, encoding), Format(sep, decimal, worksheet)
+    if is_bed(file):
+        calls: Genotypes = read_bed(file).cells.values
+        return calls
+    if file.kind in ("npy", "h5ad"):
+        return read_binary(file)
+    if file.kind == "parquet":  # It keeps its types.
+        frame = with_ids(read_binary(file))
+        table = _annotated(from_frame(file, frame, form))
+        _warn_of_annotation(table)
+        columns = [k for k in table.usable(1) if k not in table.cells.texts]
+        return frame.iloc[table.usable(0), columns]
+    table = read_contents(file, form, Run())
+    if table.doubt:
+        raise table.doubt
+    _warn_of_annotation(table)
+    kept = table.usable(0), table.usable(1)
+    axes = [
+        one and pd.Index(np.array(one.labels, object)[places], name=one.title or None)
+        for one, places in zip(map(table.default, (0, 1)), kept, strict=True)
+    ]
+    return pd.DataFrame(table.cells.take(*kept), *axes, copy=False)
+
+
+def _warn_of_annotation(table: Contents) -> None:
+    """Name what was left out, unless its name or the format says that it is annotation."""
+    found: dict[str, list[object]] = {}
+    for axis, annotation in enumerate(table.annotation):
+        names = table.default(axis)
+        for k, kind in sorted(annotation.items()):
+            name = k + 1 if names is None else names.labels[k]
+            if kind == "text":
+                kind = ("rows of labels", "columns of text")[axis]
+                is_usual = table.axis is not None or table.told is not None or name == ""
+                kind = (
+                    "usual"
+                    if is_usual or (axis and is_called(str(name), "id", "position"))
+                    else kind
+                )
+            found.setdefault(kind, []).append(name)
+    for kind in (kind for kind in found if kind != "usual"):
+        table.file.warn(f"{kind} were left out: {examples(found[kind])}")
+
+
+def read_contents(file: File, form: Format, run: Run) -> Contents:
+    """Read a table of any format."""
     if is_bed(file):
         return read_bed(file)
     if file.kind in ("npy", "h5ad"):
-        return read_binary(file)
+        return (from_array if file.kind == "npy" else from_anndata)(file, read_binary(file), form)
     if file.kind == "parquet":
-        frame = with_ids(read_binary(file))
-        names = [str(name) for name in frame]
-        is_text = np.array([dtype.kind not in "biuf" for dtype in frame.dtypes], dtype=bool)
-        _report_text(file, [name for name, text in zip(names, is_text, strict=True) if text], names)
-        is_text[annotation_columns(names)] = True
-        return frame.loc[:, ~is_text]
-    return _as_frame(read_text_table(file, sep, decimal, worksheet, Run()))
+        return _annotated(from_frame(file, with_ids(read_binary(file)), form))
+    return _annotated(read_text_table(Rows(file, form.sep, form.worksheet), form, run))
 
 
-def _as_frame(contents: Contents) -> pd.DataFrame:
-    """Return the table as its own file shows it."""
-    if contents.doubt:
-        raise contents.doubt
-    file, ids, header = contents.file, contents.default(0), contents.default(1)
-    others = [one for one in contents.names if one.is_sure and not one.is_default]
-    if contents.axis is None:
-        texts = [one.title for one in others if one.axis == 0]
-        _report_text(file, texts, [*texts, *(header.labels if header else ())])
-        if rows := [one.title for one in others if one.axis == 1]:
-            file.warn(f"rows of labels were left out: {examples(rows)}")
-    summaries = [
-        one.labels[k] for one in (ids, header) if one for k in contents.summaries(one.axis)
-    ]
-    if summaries:
-        file.warn(f"summaries were left out: {examples(summaries)}")
-    kept = contents.measured(0), contents.measured(1)
-    axes = [
-        None
-        if one is None
-        else pd.Index(np.array(one.labels, object)[places], name=one.title or None)
-        for one, places in zip((ids, header), kept, strict=True)
-    ]
-    return pd.DataFrame(contents.take(*kept), *axes, copy=False)
-
-
-def _report_text(file: File, texts: list[str], names: list[str]) -> None:
-    """Report the columns of text that have no usual name."""
-    usual = {names[k] for k in annotation_columns(names)} if texts else set()
-    if others := [name for name in texts if name not in usual]:
-        file.warn(f"columns of text were left out: {examples(others)}")
-
-
-def read_contents(
-    file: File, sep: str | None, decimal: str | None, worksheet: str | None, run: Run
-) -> Contents:
-    """Read a table of any format, for `read_study`."""
-    if is_bed(file):
-        calls = read_bed(file)
-        names = [
-            names_of(index, index.name, axis, is_default=True)
-            for axis, index in enumerate((calls.index, calls.columns))
-        ]
-        return Contents(file, calls, names, axis=0, is_plink=True)
-    if file.kind not in ("npy", "h5ad", "parquet"):
-        return read_text_table(file, sep, decimal, worksheet, run)
-    table = read_binary(file)
-    if file.kind == "h5ad":
-        return _from_anndata(file, table)
-    if file.kind == "parquet":
-        return _from_frame(file, with_ids(table))
-    if table.ndim not in (1, 2):
-        raise file.error(f"it has shape {table.shape}, but a table has 2 dimensions")
-    return Contents(file, table if table.ndim == 2 else table[:, None], [])
-
-
-def _from_anndata(file: File, table: Any) -> Contents:
-    if table.X is None:
-        raise file.error("it has no X; save the layer to test as X")
-    names = []
-    for axis, frame in enumerate((table.obs, table.var)):
-        names.append(names_of(frame.index, frame.index.name, axis, is_default=True))
-        names += [names_of(c, title, axis) for title, c in frame.items() if c.dtype.kind in "Oiu"]
-    values = (table.to_memory() if table.isbacked else table).X
-    return Contents(file, values, names, axis=0, sheet=table.obs)
-
-
-def _from_frame(file: File, frame: Any) -> Contents:
-    is_numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=bool)
-    numbers = frame.loc[:, is_numeric]
-    names = [names_of(numbers.columns, None, 1, is_default=True)]
-    if has_own_index(frame):
-        names.append(names_of(frame.index, frame.index.name, 0, is_default=True))
-    names += [names_of(column, title, 0) for title, column in frame.loc[:, ~is_numeric].items()]
-    annotation = annotation_columns(names[0].labels)
-    for k, (title, column) in enumerate(numbers.iloc[:, :10].items()):
-        if column.dtype.kind in "iu" or k in annotation:
-            names.append(names_of(column, title, 0, is_sure=k in annotation, place=k))
-    return Contents(file, numbers.to_numpy(np.float64, na_value=np.nan), names, annotation)
+def _annotated(table: Contents) -> Contents:
+    annotation = plain_annotation(table)
+    return dataclasses.replace(table, names=with_family_ids(table.names), annotation=annotation)

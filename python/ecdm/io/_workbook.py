@@ -32,7 +32,7 @@ def worksheet_cells(file: File, name: str | None) -> Iterator[tuple[int, list[st
         try:
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
             sheet = _chosen(book, name)
-            _check_formulas(book, sheet)
+            _check_formulas(content, sheet)
             for line, cells in enumerate(sheet.iter_rows(), start=1):
                 yield line, [_cell_text(cell) for cell in cells]
         except _RefusalError as refusal:
@@ -61,7 +61,7 @@ def _holds_a_table(sheet: Any) -> bool:
     return sum(sum(value is not None for value in row) > 1 for row in rows) > 2
 
 
-def _check_formulas(book: Any, sheet: Any) -> None:
+def _check_formulas(content: Any, sheet: Any) -> None:
     """Refuse formulas that a program wrote and no spreadsheet has calculated.
 
     They have no stored value, or else all have 0 in a workbook that asks to be calculated.
@@ -82,11 +82,17 @@ def _check_formulas(book: Any, sheet: Any) -> None:
                     break
             elif element.tag.endswith("}row"):
                 element.clear()
-    if None in values or (values == {"0"} and getattr(book.calculation, "fullCalcOnLoad", False)):
+    if None in values or (values == {"0"} and _asks_to_be_calculated(content)):
         raise _RefusalError(
             f"the formula in cell {place} has no stored value; open the workbook in a "
             "spreadsheet, recalculate it and save it"
         )
+
+
+def _asks_to_be_calculated(content: Any) -> bool:
+    """Read the workbook's own setting. Where it has none, openpyxl says yes and the format no."""
+    settings = zipfile.ZipFile(content).read("xl/workbook.xml")
+    return re.search(rb"fullCalcOnLoad\s*=\s*.(1|true)", settings) is not None
 
 
 def _cell_text(cell: Any) -> str:

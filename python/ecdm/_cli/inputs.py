@@ -1,0 +1,127 @@
+"""From a subcommand's flags to its data, its trait and the library's options."""
+
+import dataclasses
+import importlib.util
+import sys
+from argparse import Namespace
+from typing import Any, NamedTuple
+
+from .._base.options import Run, reading
+from .._design.choose import check_compare
+from .._input.labels import as_text, examples, is_whole
+from .._input.traits import codes_of
+from ..io import Study
+from ..io._files import Format
+from ..io._samples import Uses
+from ..io._study import Reader
+from . import hints, replicates
+from .messages import name_inputs, say
+from .values import values_of
+
+
+def load(
+    arguments: Namespace, paths: list[str], flag: str | None = None
+) -> tuple[list[Study], Any]:
+    """Read the tables with their values as the flags ask, and the column that ``flag`` names."""
+    given = vars(arguments)
+    kinds = arguments.transform or [None]
+    if len(kinds) > len(paths):
+        raise ValueError("--transform names two transforms, but there is one table")
+    # With no name, the sheet's only column is meant.
+    trait, subjects = [given[flag]] if flag else [], list(filter(None, [given.get("subjects")]))
+    categorical = given.get("categorical", []) if arguments.samples or trait else []
+    labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
+    uses = Uses(trait, given.get("levels"), [*given.get("covariates", []), *subjects], labels)
+    name_inputs(traits=flag or "")
+    studies = _reader(arguments).study(paths, arguments.samples, given.get("sets"), uses)
+    for line in (line for study in studies for line in study._summary):
+        say("note", line)
+    sheet, column = studies[0].samples, None
+    if sheet is not None:
+        sheet = sheet.astype({name: "category" for name in categorical if name in sheet})
+        column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]] if trait else None
+    return [
+        dataclasses.replace(
+            study, data=values_of(study.data, path, kind, arguments, column), samples=sheet
+        )
+        for study, path, kind in zip(studies, paths, kinds * len(paths), strict=False)
+    ], column
+
+
+def _reader(arguments: Namespace) -> Reader:
+    sep = "\t" if arguments.sep == "\\t" else arguments.sep
+    form = Format(sep, arguments.decimal, arguments.worksheet)
+    form = form._replace(na=form.na.union(word.lower() for word in arguments.na))
+    names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
+    run = reading(arguments.threads, _shows_progress(), arguments.axis)
+    return Reader(form, **{name: getattr(arguments, name) for name in names}, run=run)
+
+
+class Contrast(NamedTuple):
+    """The two levels of a trait."""
+
+    reference: Any
+    other: Any
+    sign: int  # -1 if the library, which takes the levels in sorted order, has them the other way.
+
+    def __str__(self) -> str:
+        return f"up means higher in {self.other!r} than in the reference, {self.reference!r}"
+
+
+def levels_of(trait: Any, reference: str | None) -> list[Any]:
+    """Return a trait's levels, with the reference first."""
+    levels = [int(v) if is_whole(v) else v for v in codes_of(trait.tolist())[1]]
+    if reference is not None and reference not in map(as_text, levels):
+        raise ValueError(
+            f"--reference: {trait.name!r} has no level {reference!r}; it has {examples(levels, 20)}"
+        )
+    return sorted(levels, key=lambda level: as_text(level) != reference)
+
+
+def contrast_of(trait: Any, reference: str | None) -> Contrast | None:
+    """Return what up and down mean, if the trait has two levels."""
+    if len(levels := levels_of(trait, reference)) == 2:
+        return Contrast(levels[0], levels[1], 1 if levels == levels_of(trait, None) else -1)
+    if reference is not None:
+        say(
+            "warning",
+            f"--reference needs two levels, but {trait.name} has {len(levels):,}; choose them "
+            "with --levels",
+        )
+    return None
+
+
+def design_of(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
+    """Return the library's options for the covariates and the subjects."""
+    check_compare(arguments.compare, arguments.subjects)
+    sheet: Any = study.samples
+    design = {}
+    if names := list(dict.fromkeys(arguments.covariates)):
+        design["covariates"] = sheet[names]
+        for note in hints.about_codes(sheet[names]):
+            say("note", note)
+    if arguments.subjects:
+        design["subjects"] = sheet[arguments.subjects]
+    if sheet is not None:
+        for hint in replicates.about_subjects(sheet, trait, study.data, arguments.subjects):
+            say("hint", hint)
+    return design
+
+
+def _shows_progress() -> bool:
+    return sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None
+
+
+def options_of(arguments: Namespace) -> dict[str, Any]:
+    """Return the library's options for reading the data, whose samples are matched already."""
+    missing = "raise" if arguments.missing == "low" else arguments.missing
+    options = {"missing": missing, "scale": arguments.scale, "precision": arguments.precision}
+    options |= {"n_threads": arguments.threads, "progress": _shows_progress()}
+    return options | {"axis": 0, "align": "position"}
+
+
+def run_of(arguments: Namespace) -> Run:
+    """Return the same as one value."""
+    options = options_of(arguments)
+    cells = {name: options.pop(name) for name in ("missing", "scale", "precision")}
+    return reading(**options).preparing(**cells)

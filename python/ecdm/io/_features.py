@@ -1,0 +1,169 @@
+"""A table's features, once its samples are known: which they are, and what the sets call them."""
+
+import warnings
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base.messages import Message, Option
+from .._base.types import Positions
+from .._input.genotypes import Genotypes
+from .._input.labels import examples, spelling_cause
+from ._annotation import unlike_features
+from ._files import File
+from ._join import Joined
+from ._match import FEATURES, AmbiguousError, best_match, in_any_case
+from ._names import Names
+from ._selection import AXES, Selection
+from ._sets import Sets, SetsFile
+
+
+class Naming(NamedTuple):
+    """The row or column that names the features, and the names that each member stands for."""
+
+    names: Names | None = None
+    sets: Sets | None = None
+    labels: dict[str, list[str]] | None = None  # None if the members are positions.
+    notes: tuple[str, ...] = ()
+
+
+def _default(samples: Selection) -> Names | None:
+    return samples.header if samples.axis == 0 else samples.table.default(0)
+
+
+def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) -> Naming:
+    """Return the names that the user has chosen, or that match most of the sets' members."""
+    file, taken = samples.table.file, set(samples.places.tolist())
+    found = [
+        one
+        for one in samples.table.names
+        if one.axis != samples.axis and one.place not in taken
+        if one.axis == 0 or not one.may_be_data or one is samples.header
+    ]
+    if title is not None:
+        titles = examples([one.title for one in found], 20)
+        if not (found := [one for one in found if one.title == title]):
+            problem = f" is none of the columns that could name the features: {titles}"
+            raise file.error(Message(Option("feature_column", title), problem))
+    if sets is None or not found:
+        return Naming(found[0] if title else None, sets and sets.read(None, None))
+    found = [one for one in found if one.first_number is None] or found
+    try:
+        matches = [m for column in sets.columns if (m := best_match(found, [column], FEATURES))]
+    except AmbiguousError as error:
+        raise file.error(error.args[0]) from None
+    if not matches:
+        raise _no_member_found(file, found, sets.read(None, None))
+    match = max(matches, key=lambda one: one.shared * (1 + one.theirs.is_default))
+    labels: dict[str, dict[str, None]] = {}
+    for a, b in match.pairs:
+        labels.setdefault(match.theirs.labels[b], {})[match.ours.labels[a]] = None
+    case = ", without regard to letter case" * (match.spelling is in_any_case)
+    note = f"the sets match its {repr(match.ours.title) if match.ours.title else 'names'}{case}"
+    notes = (note,) if case or not match.ours.is_default else ()
+    read = sets.read(match.theirs, labels.__contains__)
+    return Naming(
+        match.ours, read, {member: list(names) for member, names in labels.items()}, notes
+    )
+
+
+def _no_member_found(file: File, candidates: list[Names], sets: Sets) -> ValueError:
+    members = list(dict.fromkeys(chain.from_iterable(sets.members.values())))
+    shown = [one for one in candidates if not one.may_be_data][:4] or candidates[:4]
+    causes = filter(None, (spelling_cause(members[:2000], one.labels) for one in shown))
+    return file.error(
+        Message(
+            f"no set matches any of its features: the sets hold {examples(members, 3)}, and it has "
+            f"{' and '.join(examples(one.labels, 3) for one in shown)}; ",
+            next(causes, "check that both use the same kind of ID"),
+            ", or name their column with ",
+            Option("feature_column"),
+        )
+    )
+
+
+def sets_among(
+    file: File, naming: Naming, features: pd.Index
+) -> tuple[dict[str, list[Any]] | None, list[str]]:
+    """Return the sets as labels of the data, and say which members it lacks."""
+    if naming.sets is None:
+        return None, []
+    every = dict.fromkeys(chain.from_iterable(naming.sets.members.values()))
+    known: dict[str, list[Any]]
+    if naming.labels is None:
+        known = {m: [int(m)] if m.isdecimal() and int(m) < len(features) else [] for m in every}
+    else:
+        kept = set(features.tolist())
+        known = {m: [name for name in naming.labels.get(m, ()) if name in kept] for m in every}
+    unknown = [member for member in every if not known[member]]
+    if len(unknown) == len(every):
+        raise file.error(f"no set matches any of its features: the sets hold {examples(every, 3)}")
+    found = {
+        name: list(chain.from_iterable(map(known.__getitem__, members)))
+        for name, members in naming.sets.members.items()
+    }
+    counted = f"{len(unknown):,} of the sets' {len(every):,} members"
+    return found, [f"{counted}, which the table lacks: {examples(unknown, 3)}"] * bool(unknown)
+
+
+def data_of(joined: Joined, naming: Names | None) -> tuple[Any, list[str]]:
+    """Return the samples in rows, with their labels, and say what else the file held."""
+    samples, default = joined.samples, _default(joined.samples)
+    table, axis, ids, naming = samples.table, samples.axis, samples.ids, naming or default
+    own = [one.place for one in (ids, samples.header) if one and one.axis == axis]
+    features = np.setdiff1d(table.usable(1 - axis), [k for k in own if k is not None], True)
+    titles = joined.used
+    # A small table, such as one of clinical measurements, may well be part of the sheet.
+    if (
+        default
+        and len({default.labels[k] for k in features[:1000]}.difference(joined.described)) > 4
+    ):
+        titles += joined.described
+    unlike = unlike_features(table, 1 - axis, features, samples.places, joined.numbers(titles))
+    features = np.setdiff1d(features, unlike, True)
+    if len(samples.places) == 0 or len(features) == 0:
+        kind = "feature" if len(samples.places) else "sample"
+        raise table.file.error("; left out ".join([f"no {kind} is left", *samples.left_out]))
+    columns = index = None
+    if naming:
+        labels = np.array(naming.labels, dtype=object)
+        if default and naming is not default:
+            labels = np.where(labels == "", np.array(default.labels, dtype=object), labels)
+        columns = pd.Index(labels[features])
+    if joined.frame is not None and joined.frame.index.dtype.kind != "i":
+        index = joined.frame.index
+    elif ids is not None:
+        index = pd.Index([ids.labels[k] for k in samples.places], name=ids.title or None)
+    unused = _unused(samples, features, naming)
+    if axis == 0:
+        return _labelled(table.cells.take(samples.places, features), index, columns), unused
+    return _labelled(table.cells.take(features, samples.places).T, index, columns), unused
+
+
+def _unused(samples: Selection, features: Positions, naming: Names | None) -> list[str]:
+    """Name the rows, and the columns, that are neither data nor its labels."""
+    table, said = samples.table, []
+    for axis, header in enumerate((table.default(0), samples.header)):
+        used = (one for one in (samples.ids, naming, samples.header) if one and one.axis != axis)
+        is_unused = np.ones(table.cells.shape[axis], dtype=bool)
+        is_unused[samples.found if axis == samples.axis else features] = False
+        is_unused[[one.place for one in used if one.place is not None]] = False
+        places = np.flatnonzero(is_unused)[:20].tolist()
+        if names := [n for k in places if (n := header.labels[k] if header else k + 1) != ""]:
+            said.append(f"the {AXES[axis]} {examples(names, 8)}")
+    return said
+
+
+def _labelled(values: Any, index: pd.Index | None, columns: pd.Index | None) -> Any:
+    if isinstance(values, np.ndarray):
+        return pd.DataFrame(values, index, columns, copy=False)
+    if isinstance(values, Genotypes):
+        values.index = values.index if index is None else index
+        return values
+    import anndata
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Genes' names may repeat.
+        return anndata.AnnData(values, pd.DataFrame(index=index), pd.DataFrame(index=columns))

@@ -1,0 +1,130 @@
+"""The rows and columns of a file that may name its samples or its features."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.labels import as_text
+from ._numbers import is_missing, is_number
+from ._vocabulary import is_id_title
+
+# The title of the IDs that tell apart PLINK's samples, where an IID repeats across families.
+FAMILY_IDS = "FID_IID"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Names:
+    """A column that may name the rows (axis 0), or a row that may name the columns (axis 1)."""
+
+    title: str
+    axis: int
+    size: int  # The number of labels, which is known without reading them.
+    read: Callable[[], list[str]]
+    place: int | None = None  # Which column or row it is, unless it is a header or an index.
+    is_default: bool = False  # Whether it is the one to use if nothing else decides.
+    may_be_data: bool = False  # Whether it holds only numbers, whose text takes a second pass.
+
+    @functools.cached_property
+    def labels(self) -> list[str]:
+        """The names, with "" for a missing one."""
+        return self.read()
+
+    @functools.cached_property
+    def present(self) -> dict[int, str]:
+        """The names that are there, by their places. A sample may be called NA."""
+        labels = enumerate(self.labels)
+        return {k: name for k, name in labels if name and (self.is_default or not is_missing(name))}
+
+    @functools.cached_property
+    def is_distinct(self) -> bool:
+        """Whether no name repeats."""
+        return len(set(self.present.values())) == len(self.present) > 1
+
+    @functools.cached_property
+    def words(self) -> dict[int, tuple[str, ...]]:
+        """Each name's letters and digits, without the X that R puts before a digit."""
+        return {k: words_of(name) for k, name in self.present.items()}
+
+    @functools.cached_property
+    def n_numbers(self) -> int:
+        """The most of the names that can be numbers."""
+        return self.size if self.may_be_data else sum(n[:1].isdigit() for n in self.labels)
+
+    @functools.cached_property
+    def first_number(self) -> int | None:
+        """0 or 1 if the names just count from there with no title, as pandas and R write them."""
+        labels = filter(None, () if self.title else self.labels)
+        if (first := next(labels, "")) not in ("0", "1"):
+            return None
+        is_count = all(name == str(k) for k, name in enumerate(labels, int(first) + 1))
+        return int(first) if is_count else None
+
+    def but(self, **changes: Any) -> "Names":
+        """Return the same labels with other attributes."""
+        return dataclasses.replace(self, **{"read": lambda: self.labels, **changes})
+
+
+def words_of(name: str) -> tuple[str, ...]:
+    """Do `Names.words` for one name."""
+    return tuple(re.findall(r"(?:[^\W_]|\+)+", re.sub(r"^X(?=[\d.])", "", name).casefold()))
+
+
+def texts_of(values: Any) -> list[str]:
+    """Return an index, a Series or an array as text."""
+    pairs = zip(pd.Series(values).tolist(), pd.isna(np.asarray(values)), strict=True)
+    return ["" if is_absent else as_text(value) for value, is_absent in pairs]
+
+
+def names_of(values: Any, title: object, axis: int, **options: Any) -> Names:
+    """Return the same as names."""
+    read = functools.partial(texts_of, values)
+    return Names("" if title is None else str(title), axis, len(values), read, **options)
+
+
+def default_of(names: Sequence[Names], axis: int = 0) -> Names | None:
+    """Return the names of an axis, as their file alone shows them."""
+    return next((one for one in names if one.axis == axis and one.is_default), None)
+
+
+def with_default(names: Sequence[Names], chosen: Names) -> tuple[Names, ...]:
+    """Make one of some names the default of its axis."""
+    return tuple(
+        one.but(is_default=one is chosen) if one.axis == chosen.axis else one for one in names
+    )
+
+
+def with_family_ids(names: Sequence[Names]) -> tuple[Names, ...]:
+    """Add PLINK's FID and IID as one, which is the default if an IID repeats across families."""
+    titled = {one.title: one for one in names if one.axis == 0}
+    if "FID" not in titled or "IID" not in titled:
+        return tuple(names)
+    families, ids = titled["FID"], titled["IID"]
+    both = Names(FAMILY_IDS, 0, ids.size, lambda: with_families(families.labels, ids.labels))
+    is_needed = not ids.is_distinct and both.is_distinct
+    return with_default([*names, both], both) if is_needed else (*names, both)
+
+
+def with_own_ids(names: Sequence[Names]) -> tuple[Names, ...]:
+    """Make a column of distinct words the default, in place of none or of the rows' numbers."""
+    default = default_of(names)
+    is_named = default is not None and bool(default.title) and is_id_title(default.title)
+    is_count = (
+        default is not None and not is_named and default.but(title="").first_number is not None
+    )
+    if is_count or (default is None and default_of(names, 1)):  # A table, and not a lone trait.
+        for one in (one for one in names if one.axis == 0 and not one.may_be_data):
+            is_near = one.place is not None and (default is not None or one.place < 3)
+            is_whole = is_near and one.is_distinct and len(one.present) == one.size
+            if is_whole and not is_number(one.labels[0]):
+                return with_default(names, one)
+    return tuple(names)
+
+
+def with_families(families: Sequence[str], ids: Sequence[str]) -> list[str]:
+    """Join each FID to its IID, as PLINK does for VCF files."""
+    return list(map("_".join, zip(families, ids, strict=True)))
