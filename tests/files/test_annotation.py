@@ -110,7 +110,7 @@ def test_olinks_last_rows(shares):
 
 
 def test_a_doubtful_sample_is_kept_with_a_warning():
-    pd.concat([clean(NOISE), pd.DataFrame([NOISE[0] + 4], ["blank"], TAXA)]).to_csv("table.csv")
+    pd.concat([clean(NOISE), pd.DataFrame([NOISE[0] * 7], ["blank"], TAXA)]).to_csv("table.csv")
     with pytest.warns(UserWarning, match="'blank' may be annotation.*list the samples"):
         assert len(read_study("table.csv", axis=0).data) == N + 1
     assert_clean(read_study("table.csv", "sheet.csv"), NOISE)

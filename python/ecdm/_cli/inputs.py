@@ -33,7 +33,7 @@ def load(
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
     uses = Uses(trait, given.get("levels"), [*given.get("covariates", []), *subjects], labels)
     name_inputs(traits=flag or "")
-    studies = _reader(arguments).study(paths, arguments.samples, given.get("sets"), uses)
+    studies = _reader(arguments).studies(paths, arguments.samples, given.get("sets"), uses)
     for line in (line for study in studies for line in study._summary):
         say("note", line)
     sheet, column = studies[0].samples, None

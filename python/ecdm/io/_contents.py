@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,12 @@ class Cells:
 
     file: File
     values: Any  # An array, a sparse matrix or genotypes, with the columns that are not `texts`.
-    titles: list[str] | None = None
+    titles: Sequence[str] = ()
     texts: Mapping[int, Callable[[], list[str]]] = dataclasses.field(default_factory=dict)
     # The cells of `values` that hold no number, and their flat places.
     words: Array = dataclasses.field(default_factory=lambda: _NOTHING)
     places: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
-    lines: Positions | None = None
+    lines: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
     decimal: str | None = "."
     na: frozenset[str] = MISSING
     # Returns the cells again if some columns, alone, show another decimal mark.
@@ -112,9 +112,9 @@ class Cells:
         try:
             return parse(cell, self.decimal, self.na)
         except ValueError as error:
-            title = self.titles[column] if self.titles else str(column + 1)
-            line = None if self.lines is None else int(self.lines[row])
-            raise self.file.error(Message(f"in column {title!r}, ", error.args[0]), line) from None
+            line = int(self.lines[row]) if len(self.lines) else None
+            problem = Message(f"in column {self.titles[column]!r}, ", error.args[0])
+            raise self.file.error(problem, line) from None
 
 
 def are_labels(words: Collection[str], numbers: Floats) -> bool:
@@ -167,6 +167,11 @@ class Contents:
     def file(self) -> File:
         """The file that was read."""
         return self.cells.file
+
+    @property
+    def may_have_annotation(self) -> bool:
+        """Whether its format has no place for that, but among the data."""
+        return self.file.kind in ("text", "xlsx", "parquet")
 
     def default(self, axis: int) -> Names | None:
         """Return the names of an axis, as this file alone shows them."""

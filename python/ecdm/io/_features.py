@@ -11,9 +11,8 @@ from .._base.messages import Message, Option
 from .._base.types import Positions
 from .._input.genotypes import Genotypes
 from .._input.labels import examples, spelling_cause
-from ._annotation import unlike_features
+from ._annotation import Lines, copies, unlike_features
 from ._files import File
-from ._join import Joined
 from ._match import FEATURES, AmbiguousError, best_match, in_any_case
 from ._names import Names
 from ._selection import AXES, Selection
@@ -108,21 +107,28 @@ def sets_among(
     return found, [f"{counted}, which the table lacks: {examples(unknown, 3)}"] * bool(unknown)
 
 
-def data_of(joined: Joined, naming: Names | None) -> tuple[Any, list[str]]:
-    """Return the samples in rows, with their labels, and say what else the file held."""
-    samples, default = joined.samples, _default(joined.samples)
-    table, axis, ids, naming = samples.table, samples.axis, samples.ids, naming or default
-    own = [one.place for one in (ids, samples.header) if one and one.axis == axis]
-    features = np.setdiff1d(table.usable(1 - axis), [k for k in own if k is not None], True)
-    titles = joined.used
+def _features_of(samples: Selection) -> Positions:
+    """Return the would-be features, less those that describe the samples."""
+    table, names, features = samples.table, _default(samples), samples.features
+    if not (names and len(samples.places) and isinstance(table.cells.values, np.ndarray)):
+        return features
     # A small table, such as one of clinical measurements, may well be part of the sheet.
-    if (
-        default
-        and len({default.labels[k] for k in features[:1000]}.difference(joined.described)) > 4
-    ):
-        titles += joined.described
-    unlike = unlike_features(table, 1 - axis, features, samples.places, joined.numbers(titles))
-    features = np.setdiff1d(features, unlike, True)
+    is_large = len({names.labels[k] for k in features[:1000]}.difference(samples.described)) > 4
+    sheet = {}
+    for title in (*samples.used, *samples.described * is_large):
+        column = samples.frame.get(title)
+        is_numeric = column is not None and column.dtype.kind in "biuf"
+        absent = np.full(len(samples.places), np.nan)
+        sheet[title] = column.to_numpy(float, na_value=np.nan) if is_numeric else absent
+    lines = Lines(table, 1 - samples.axis, features, samples.places, sheet)
+    unlike = unlike_features(lines) if table.may_have_annotation else []
+    return np.setdiff1d(features, [*copies(lines), *unlike], assume_unique=True)
+
+
+def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
+    """Return the samples in rows, with their labels, and say what else the file held."""
+    table, ids, default = samples.table, samples.ids, _default(samples)
+    naming, features = naming or default, _features_of(samples)
     if len(samples.places) == 0 or len(features) == 0:
         kind = "feature" if len(samples.places) else "sample"
         raise table.file.error("; left out ".join([f"no {kind} is left", *samples.left_out]))
@@ -132,14 +138,17 @@ def data_of(joined: Joined, naming: Names | None) -> tuple[Any, list[str]]:
         if default and naming is not default:
             labels = np.where(labels == "", np.array(default.labels, dtype=object), labels)
         columns = pd.Index(labels[features])
-    if joined.frame is not None and joined.frame.index.dtype.kind != "i":
-        index = joined.frame.index
+    if samples.frame is not None and samples.frame.index.dtype.kind != "i":
+        index = samples.frame.index
     elif ids is not None:
         index = pd.Index([ids.labels[k] for k in samples.places], name=ids.title or None)
-    unused = _unused(samples, features, naming)
-    if axis == 0:
-        return _labelled(table.cells.take(samples.places, features), index, columns), unused
-    return _labelled(table.cells.take(features, samples.places).T, index, columns), unused
+    places = np.sort(samples.places)
+    values = (
+        table.cells.take(features, places).T if samples.axis else table.cells.take(places, features)
+    )
+    if (places != samples.places).any():  # The order of another table.
+        values = values[np.searchsorted(places, samples.places)]
+    return _labelled(values, index, columns), _unused(samples, features, naming)
 
 
 def _unused(samples: Selection, features: Positions, naming: Names | None) -> list[str]:

@@ -52,6 +52,10 @@ class Match(NamedTuple):
         """That, as a share of all that either has."""
         return self.shared / max(self.ours.size + self.theirs.size - self.shared, self.shared)
 
+    def has(self, share: float) -> bool:
+        """Say whether it covers a share of the shorter list."""
+        return self.shared >= share * min(self.ours.size, self.theirs.size)
+
     @property
     def is_numeric(self) -> bool:
         """Whether the shared names are numbers."""
@@ -81,19 +85,16 @@ def best_match(
     found: list[tuple[float, Match]] = []
     ways = sorted(itertools.product(candidates, references), key=lambda way: -_size_ratio(*way))
     # Names are read only if they could still win, and those that take a second pass come last.
-    for is_late in (False, True):
-        for spelling in rules.spellings:
-            for a, b in (way for way in ways if is_late == any(one.may_be_data for one in way)):
-                if _could_reach(a, b, _RIVAL * max((score for score, _ in found), default=0)):
-                    match = Match(a, b, spelling(a, b), spelling)
-                    if match.pairs and (weight := rules.weight(match)):
-                        weight *= _NUMERIC if match.is_numeric else 1
-                        found.append((weight * match.overlap, match))
-            if any(
-                m.shared >= rules.enough * min(m.ours.size, m.theirs.size) and not m.is_numeric
-                for _, m in found
-            ):
-                break
+    for is_late, spelling in itertools.product((False, True), rules.spellings):
+        # A looser spelling is for what the stricter left open. Numbers rule out only numbers.
+        stricter = rules.spellings[: rules.spellings.index(spelling)]
+        done = {m.is_numeric for _, m in found if m.spelling in stricter and m.has(rules.enough)}
+        for a, b in (way for way in ways if is_late == any(one.may_be_data for one in way)):
+            best = max((score for score, _ in found), default=0)
+            if False not in done and _could_reach(a, b, _RIVAL * best):
+                match = Match(a, b, spelling(a, b), spelling)
+                if match.pairs and match.is_numeric not in done and (weight := rules.weight(match)):
+                    found.append((weight * match.overlap * _NUMERIC**match.is_numeric, match))
     found.sort(key=lambda scored: -scored[0])
     return _settled([m for s, m in found if s >= _RIVAL * found[0][0]], rules) if found else None
 
@@ -211,16 +212,17 @@ def _are_samples(match: Match, is_told: bool) -> bool:
     ours, theirs, count = match.ours, match.theirs, len(match.pairs)
     are_default, least = ours.is_default and theirs.is_default, min(ours.size, theirs.size)
     for names, places in zip((ours, theirs), zip(*match.pairs, strict=True), strict=True):
-        counts = Counter(() if names.is_default else names.labels)
-        if counts and (count < 2 or any(counts[names.labels[k]] > 1 for k in places)):
+        uses = Counter(() if names.is_default else names.labels)
+        if uses and (count < 2 or any(uses[names.labels[k]] > 1 for k in places)):
             return False  # It repeats, as a trait does.
     if not match.is_numeric:
         return are_default or 2 * count >= least
     is_sure = match.overlap >= _SURE or (is_told and are_default)
-    if any(one.first_number is not None for one in (ours, theirs)):
-        # Row numbers are IDs only to a file that has no others.
-        titled = [one.is_default for one in (ours, theirs) if one.first_number is None]
-        return is_sure and all(titled) and (ours.is_default or theirs.is_default)
+    # Row numbers are IDs only to a file that has no others, and 0 to n - 1 is not 1 to n.
+    if counts := [one for one in (ours, theirs) if one.first_number in (0, 1 - one.axis)]:
+        is_meant = all(one.is_default for one in (ours, theirs) if one not in counts)
+        is_whole = match.has(1) or all(one.first_number == 1 for one in counts)
+        return is_sure and is_whole and is_meant and (ours.is_default or theirs.is_default)
     if is_sure or not theirs.is_default or ours.size > _LONGER * theirs.size:
         return is_sure
     return ours.is_default or ours.title == theirs.title or count >= max(_RIVAL * least, 4)

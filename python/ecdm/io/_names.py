@@ -11,7 +11,6 @@ import pandas as pd
 
 from .._input.labels import as_text
 from ._numbers import is_missing, is_number
-from ._vocabulary import is_id_title
 
 # The title of the IDs that tell apart PLINK's samples, where an IID repeats across families.
 FAMILY_IDS = "FID_IID"
@@ -110,18 +109,11 @@ def with_family_ids(names: Sequence[Names]) -> tuple[Names, ...]:
 
 
 def with_own_ids(names: Sequence[Names]) -> tuple[Names, ...]:
-    """Make a column of distinct words the default, in place of none or of the rows' numbers."""
+    """Make a column of distinct words the default, in place of the rows' numbers."""
     default = default_of(names)
-    is_named = default is not None and bool(default.title) and is_id_title(default.title)
-    is_count = (
-        default is not None and not is_named and default.but(title="").first_number is not None
-    )
-    if is_count or (default is None and default_of(names, 1)):  # A table, and not a lone trait.
-        for one in (one for one in names if one.axis == 0 and not one.may_be_data):
-            is_near = one.place is not None and (default is not None or one.place < 3)
-            is_whole = is_near and one.is_distinct and len(one.present) == one.size
-            if is_whole and not is_number(one.labels[0]):
-                return with_default(names, one)
+    for one in names if default is not None and default.first_number is not None else ():
+        if one.is_distinct and len(one.present) == one.size and not is_number(one.labels[0]):
+            return with_default(names, one)
     return tuple(names)
 
 

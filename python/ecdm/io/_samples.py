@@ -42,6 +42,18 @@ class Uses(NamedTuple):
         """All that are used."""
         return [*self.trait, *self.others]
 
+    def among(self, titles: list[str]) -> "Uses":
+        """Check that a sheet has the columns, and name its only one where None stands for it."""
+        for title in (*self.titles, *self.labels):
+            if title is not None and title not in titles:
+                listed = examples(titles, 20)
+                raise ValueError(f"the sample sheet has no column {title!r}; it has {listed}")
+        own = [title for title in titles if title != "FID"]  # A family is no trait.
+        if None in self.titles and len(own) != 1:
+            raise ValueError(Message("give ", Option("traits"), f", one of {examples(titles, 20)}"))
+        trait, others, labels = ([t or own[0] for t in part] for part in (self[0], *self[2:]))
+        return Uses(trait, self.levels, others, labels)
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sheet:
@@ -58,36 +70,34 @@ class Sheet:
     def __len__(self) -> int:
         return len(self.rows if self.typed is None else self.typed)
 
-    def columns(self, ids: Names | None) -> list[Names]:
-        """Return the columns beside the IDs."""
-        own = {None, ids and ids.place}
-        if ids and ids.title == FAMILY_IDS:
-            own.update(one.place for one in self.names if one.title == "IID")
-        return [one for one in self.names if one.title and one.place not in own]
-
-    def frame(self, ids: Names | None, uses: Uses, is_plink: bool = False) -> pd.DataFrame:
-        """Return those columns as numbers or text, indexed by the IDs or by position."""
-        is_plink = is_plink or (self.grid is not None and any(n.title == "IID" for n in self.names))
-        columns = self.columns(ids)
+    def frame(
+        self, ids: Names | None, uses: Uses, is_plink: bool = False, is_joined: bool = True
+    ) -> tuple[Any, Uses]:
+        """Return the columns beside the IDs as numbers or text, and ``uses`` with their titles."""
+        counts = Counter(one.title for one in self.names if one.title and one.place is not None)
+        if self.grid and (repeated := [name for name, count in counts.items() if count > 1]):
+            problem = f"two columns are called {repeated[0]!r}; rename one"
+            raise self.file.error(problem, self.grid.first.line)
+        is_plink = is_plink or (self.grid is not None and "IID" in counts)
+        columns = [
+            one
+            for one in self.names
+            if one.title and not _is_idle(one, ids, is_plink and is_joined)
+        ]
+        uses = uses.among([one.title for one in columns])
         if self.grid is None:
             frame = self.typed.iloc[:, [one.place for one in columns]]
             if words := self.form.na - MISSING:
                 frame = frame.apply(_without_words, na=words)
         else:
-            counts = Counter(one.title for one in self.names if one.title)
-            if repeated := [name for name, count in counts.items() if count > 1]:
-                problem = f"two columns are called {repeated[0]!r}; rename one"
-                raise self.file.error(problem, self.grid.first.line)
             cells = {one.title: self._column(one, uses, is_plink) for one in columns}
             frame = pd.DataFrame(cells, range(len(self)))
         for one, (_, column) in zip(columns, frame.items(), strict=True):
-            if column.dtype.kind == "O" and (
-                one.title in uses.titles or (self.grid and not uses.titles)
-            ):
+            is_used = one.title in uses.titles if uses.titles else self.grid is not None
+            if is_used and column.dtype.kind == "O":
                 self._remark(one, texts_of(column), uses)
-        if ids is not None:
-            frame = frame.set_axis(self._index(ids))
-        return self._as_plink_reads_it(frame, uses) if is_plink else frame
+        frame = frame if ids is None else frame.set_axis(self._index(ids))
+        return self._as_plink_reads_it(frame, uses) if is_plink else frame, uses
 
     def _index(self, ids: Names) -> pd.Index:
         lines: dict[str, int] = {}
@@ -146,14 +156,9 @@ class Sheet:
             line = self.rows[names.labels.index(word)].line if self.rows else None
             self.file.warn(Message(f"column {names.title!r} ", *parts), line)
 
-        levels, as_missing = (
-            list(filter(None, dict.fromkeys(words))),
-            Remedy("na", "leave them empty"),
-        )
-        stray, is_trait = (
-            [word for word in levels if not is_number(word)],
-            names.title in uses.trait,
-        )
+        levels, is_trait = list(filter(None, dict.fromkeys(words))), names.title in uses.trait
+        stray = [word for word in levels if not is_number(word)]
+        as_missing = Remedy("na", "leave them empty")
         if 0 < 2 * len(stray) < len(levels) and not is_id_title(names.title):
             remark = f"is numbers but for {examples(stray)}, so it was read as text; "
             warn(stray[0], remark, "if those are missing, ", as_missing)
@@ -182,6 +187,15 @@ class Sheet:
             is_unknown_sex = is_sex and ".fam" in self.file.suffixes
             frame[title] = column.mask(column == 0) if is_coded or is_unknown_sex else column
         return frame
+
+
+def _is_idle(column: Names, ids: Names | None, is_plink: bool) -> bool:
+    """Say whether a column is the IDs, or is PLINK's families and says nothing more than they."""
+    if column.place is None or ids is None:
+        return column.place is None
+    is_flat = column.title in ("FID", "1") and len(set(column.labels)) == 1
+    is_own = column.place == ids.place or (column.title, ids.title) == ("IID", FAMILY_IDS)
+    return is_own or (is_plink and (is_flat or column.labels == ids.labels))
 
 
 def _merges_labels(numbers: dict[str, float], are_labels: bool, size: int) -> bool:
@@ -234,7 +248,7 @@ def read_samples(
     read_study : The same with its table, which shows which column holds the IDs.
     """
     sheet = read_sheet(File(path, encoding), Format(sep, decimal, worksheet))
-    return sheet.frame(default_of(sheet.names), Uses())
+    return sheet.frame(default_of(sheet.names), Uses(), is_joined=False)[0]
 
 
 def read_sheet(file: File, form: Format) -> Sheet:

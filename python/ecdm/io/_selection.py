@@ -1,18 +1,22 @@
 """Which axis, rows and columns of a table are used, and what is to be said of that."""
 
+import contextlib
 import dataclasses
 import fnmatch
+import functools
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._base.messages import Message, Option, plural
 from .._base.types import Array, Positions
 from .._input.labels import examples, spelling_cause
-from ._annotation import unlike_samples
+from ._annotation import Lines, unlike_samples
 from ._contents import Contents
+from ._files import File
 from ._match import GIVE_AXIS, AmbiguousError, Match, best_match, of_samples, within_longer
 from ._names import FAMILY_IDS, Names, default_of
 from ._vocabulary import is_id_title
@@ -22,7 +26,7 @@ AXES = "rows", "columns"
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Selection:
-    """A table's samples."""
+    """A table's samples, and the sheet's rows for them."""
 
     table: Contents
     axis: int
@@ -30,6 +34,11 @@ class Selection:
     header: Names | None
     places: Positions
     found: Positions  # Those too that were then dropped, and reported.
+    features: Positions  # Before the sheet has shown that some are annotation.
+    frame: Any = None
+    # The titles of the sheet's columns that are used, and of all if it is not the table's own file.
+    used: tuple[str, ...] = ()
+    described: tuple[str, ...] = ()
     matched: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
 
@@ -41,7 +50,8 @@ class Selection:
         """Drop some of the samples, and record why."""
         lost = self.places[~is_kept].tolist()
         names = lost if self.ids is None else [self.ids.labels[k] for k in lost]
-        return dataclasses.replace(self.lacking(names, reason), places=self.places[is_kept])
+        places, frame = self.places[is_kept], None if self.frame is None else self.frame[is_kept]
+        return dataclasses.replace(self.lacking(names, reason), places=places, frame=frame)
 
     def lacking(self, names: Sequence[object], reason: str) -> "Selection":
         """Record samples that play no part."""
@@ -49,16 +59,20 @@ class Selection:
         return dataclasses.replace(self, left_out=(*self.left_out, *[words] * bool(len(names))))
 
 
-def chosen_columns(table: Contents, pattern: str) -> Array:
-    """Return a mask of the columns that a shell pattern, or else a regular expression, picks."""
+def choose_columns(table: Contents, pattern: str) -> Contents:
+    """Keep to the columns that a shell pattern, or else a regular expression, picks, if any."""
     header = next((one.labels for one in table.names if one.axis == 1), [])
     is_chosen = [fnmatch.fnmatchcase(name, pattern) for name in header]
-    try:
-        return np.array(
-            is_chosen if any(is_chosen) else [bool(re.search(pattern, n)) for n in header]
-        )
-    except re.error:
-        return np.array(is_chosen)
+    with contextlib.suppress(re.error):
+        is_chosen = is_chosen if any(is_chosen) else [bool(re.search(pattern, n)) for n in header]
+    return dataclasses.replace(table, chosen=np.array(is_chosen)) if any(is_chosen) else table
+
+
+def with_ids(table: Contents, axis: int, ids: Names | None) -> Contents:
+    """Return a table in which one row or column alone may name an axis."""
+    others = [one for one in table.names if one.axis != axis or one.title == FAMILY_IDS]
+    own = [ids.but(is_default=True, may_be_data=ids.may_be_data and axis == 1)] if ids else []
+    return dataclasses.replace(table, axis=axis, names=(*own, *others))
 
 
 def candidates(table: Contents, axis: int | None) -> list[Names]:
@@ -66,20 +80,22 @@ def candidates(table: Contents, axis: int | None) -> list[Names]:
     found = [one for one in table.names if axis in (None, one.axis)]
     if table.told == 0 and any(one.title == FAMILY_IDS for one in found):
         return [one for one in found if one.is_default or one.title in ("IID", FAMILY_IDS)]
+    # A column that may be annotation is a sample all the same, if a sheet lists it.
     ids, others = table.default(0), {*table.cells.text_columns}
-    if ids and ids.place is not None and is_id_title(ids.title):
-        others.add(ids.place)
-    places = table.without(1, others)
+    others.update([ids.place] if ids and ids.place is not None and is_id_title(ids.title) else [])
+    places, size = table.without(1, others), len(table.usable(1))
 
-    def masked(one: Names) -> Names:
-        def read() -> list[str]:
-            labels = np.full(one.size, "", dtype=object)
-            labels[places] = np.array(one.labels, dtype=object)[places]
-            return list(labels)
+    def masked(one: Names) -> list[str]:
+        labels = np.full(one.size, "", dtype=object)
+        labels[places] = np.array(one.labels, dtype=object)[places]
+        return list(labels)
 
-        return one.but(read=read, size=len(places)) if len(places) < one.size else one
-
-    return [masked(one) if one.axis == 1 else one for one in found]
+    return [
+        one.but(read=functools.partial(masked, one), size=size)
+        if one.axis and size < one.size
+        else one
+        for one in found
+    ]
 
 
 def match_samples(table: Contents, ours: Sequence[Names], theirs: Sequence[Names]) -> Match | None:
@@ -100,44 +116,45 @@ def select(
     is_listed: bool = False,
 ) -> Selection:
     """Fix the samples' axis and names. Another file has the ``shared``, and may be their sheet."""
-    header, height = table.default(1), table.cells.shape[0]
-    first_row = next((one for one in table.names if one.axis == 1 and one.may_be_data), None)
+    header, kept = table.default(1), [table.usable(0), table.usable(1)]
     # A first row of numbers is the header if it has the IDs, or if it alone is no sample.
-    if first_row and (
-        ids.place == 0 if ids and axis else len(shared) == height - 1 and 0 not in shared
-    ):
-        header = first_row
+    is_alone = len(shared) == table.cells.shape[0] - 1 and 0 not in shared
+    if header is None and (ids.place == 0 if ids and axis else is_alone):
+        header = next((one for one in table.names if one.axis == 1), None)
     elif table.doubt and not (axis == 0 and 0 in shared):
         raise table.doubt
-    places, across = table.usable(axis), table.usable(1 - axis)
-    if header and header.place == 0:
-        places, across = (places[places > 0], across) if axis == 0 else (places, across[across > 0])
-    if ids and ids.place is not None:
-        across = across[across != ids.place]
-    listed = np.fromiter(shared if is_listed else (), np.intp)
-    unlike = unlike_samples(table, axis, places, across, is_listed)
-    places = np.union1d(np.setdiff1d(places, unlike), listed)
-    return Selection(table, axis, ids, header, places, places)
+    for one in filter(None, (ids, header)):
+        kept[1 - one.axis] = kept[1 - one.axis][kept[1 - one.axis] != one.place]
+    places = kept[axis]
+    if table.may_have_annotation and table.default(axis):
+        unlike = unlike_samples(Lines(table, axis, places, kept[1 - axis]), is_listed)
+        places = np.setdiff1d(places, unlike)
+    places = np.union1d(places, np.fromiter(shared if is_listed else (), np.intp))
+    return Selection(table, axis, ids, header, places, places, kept[1 - axis])
 
 
-def select_matched(table: Contents, match: Match, other: str, is_listed: bool) -> Selection:
-    """Select the samples that another file has too, and say how they were matched."""
-    ids, theirs, shared = match.ours, match.theirs, {a for a, _ in match.pairs}
-    counts = Counter(ids.labels)
-    if repeated := [name for k in sorted(shared) if counts[name := ids.labels[k]] > 1]:
-        problem = f"it repeats the sample {examples(repeated)}; rename or drop the repeats"
-        raise table.file.error(problem)
+def sharing(samples: Selection, match: Match, other: File) -> Selection:
+    """Keep the samples that another file has too, and say how they were matched."""
+    file, ids, theirs = samples.table.file, match.ours, match.theirs
     spelled = [(ids.labels[a], theirs.labels[b]) for a, b in match.pairs]
-    title = repr(theirs.title) if theirs.title else "the IDs"
-    words = f"its {AXES[ids.axis]} are matched to {title} of {other}"
-    words += next((f" ({a!r} is {b!r})" for a, b in spelled if a != b), "")
+    for own, names, shared in zip(
+        (file, other), match[:2], zip(*spelled, strict=True), strict=True
+    ):
+        counts = Counter(names.labels)
+        if repeated := [name for name in shared if counts[name] > 1]:
+            raise own.error(
+                f"it repeats the sample {examples(repeated)}; rename or drop the repeats"
+            )
     if match.spelling is within_longer and _are_sequencer_numbers(spelled):
-        table.file.warn(
+        file.warn(
             f"{spelled[0][0]!r} was matched to {spelled[0][1]!r}, but a sequencer numbers its "
-            f"samples so too; if that is not this sample, give {other} a column of the full names"
+            f"samples so too; if that is not this sample, give {other.name} the full names"
         )
-    selection = select(table, ids.axis, ids, shared, is_listed).saying(words)
-    return selection.keeping(np.isin(selection.places, list(shared)), f"only in {table.file.name}")
+    title = repr(theirs.title) if theirs.title else "the IDs"
+    words = f"its {AXES[ids.axis]} are matched to {title} of {other.name}"
+    words += next((f" ({a!r} is {b!r})" for a, b in spelled if a != b), "")
+    is_shared = np.isin(samples.places, [a for a, _ in match.pairs])
+    return samples.saying(words).keeping(is_shared, f"only in {file.name}")
 
 
 def _are_sequencer_numbers(spelled: list[tuple[str, str]]) -> bool:
@@ -173,24 +190,22 @@ def own_ids(names: Names | None) -> Names | None:
 def select_by_position(table: Contents, count: int, ids: Names | None, other: str) -> Selection:
     """Select the axis that has so many samples, where this file or the other has no IDs."""
     axes = [a for a in (0, 1) if table.told in (None, a) and not (ids and _may_have(table, ids, a))]
-    fits = [axis for axis in axes if len(table.usable(axis)) == count]
+    sizes = len(table.usable(0)), len(table.usable(1))
+    fits = [axis for axis in axes if sizes[axis] == count]
     if len(fits) == 2:
         if (likely := table.likely_axis()) is None:
             raise table.file.error(Message(f"it has {count} rows and {count} columns; ", GIVE_AXIS))
         fits = [likely]
     # Some may prove to be annotation.
-    fits = fits or sorted(
-        (a for a in axes if len(table.usable(a)) > count), key=lambda a: len(table.usable(a))
-    )
+    fits = fits or sorted((a for a in axes if sizes[a] > count), key=sizes.__getitem__)
     if fits and len((selection := select_alone(table, fits[0])).places) == count:
         bare = table.file.name if ids else other
         return selection.saying(f"{bare} has no sample IDs, so the samples are matched by position")
     sides = [list(one.present.values()) for one in candidates(table, table.told) if one.is_default]
     if ids is None or not sides:
-        rows, columns = len(table.usable(0)), len(table.usable(1))
         raise table.file.error(
-            f"without IDs on both sides the samples go by position, but it is {rows:,} x "
-            f"{columns:,}, which does not fit the {count:,} of {other}; give both IDs"
+            f"without IDs on both sides the samples go by position, but it is {sizes[0]:,} x "
+            f"{sizes[1]:,}, which does not fit the {count:,} of {other}; give both IDs"
         )
     causes = filter(None, (spelling_cause(ids.labels, labels[:10_000]) for labels in sides))
     raise ValueError(

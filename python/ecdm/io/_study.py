@@ -15,15 +15,14 @@ from .._base.messages import Message, Option, plural
 from .._base.options import Run, reading
 from .._base.results import printable
 from .._base.types import Data
-from .._input.containers import is_a, rows_of
+from .._input.containers import is_a
 from .._input.labels import examples
 from ._contents import Contents
 from ._features import data_of, find_naming, sets_among
 from ._files import File, FilePath, Format
-from ._join import Joined, join_sheet, join_tables
-from ._names import with_own_ids
+from ._join import join_sheet, join_tables
 from ._samples import Uses, from_frame, read_sheet
-from ._selection import chosen_columns
+from ._selection import Selection, choose_columns, select_alone, with_ids
 from ._sets import SetsFile, read_sets_file
 from ._table import read_contents
 
@@ -128,7 +127,7 @@ def read_study(
         raise ValueError(Message(Option("levels"), " are those of a trait; name it in traits"))
     form, run = Format(sep, decimal, worksheet), reading(n_threads, progress, axis)
     reader = Reader(form, encoding, samples_worksheet, id_column, feature_column, columns, run)
-    return reader.study([table], samples, sets, Uses(traits[:1], levels, traits[1:]))[0]
+    return reader.studies([table], samples, sets, Uses(traits[:1], levels, traits[1:]))[0]
 
 
 @dataclass(frozen=True)
@@ -143,68 +142,48 @@ class Reader:
     columns: str | None
     run: Run
 
-    def study(
-        self,
-        tables: Sequence[FilePath],
-        samples: FilePath | None,
-        sets: FilePath | None,
-        uses: Uses,
+    def studies(
+        self, paths: Sequence[FilePath], samples: FilePath | None, sets: FilePath | None, uses: Uses
     ) -> list[Study]:
-        """Read one table, or two of the same samples. The sheet and the sets go with the first."""
+        """Read one table, or two of the same samples. The sets go with the first."""
         # A file is opened once, since a pipe may be both the table and the sheet.
         opened = functools.cache(functools.partial(File, encoding=self.encoding))
         form = self.form._replace(sep=None, worksheet=self.samples_worksheet)
         # The small files come first, since they may be at fault.
         sheet = None if samples is None else read_sheet(opened(os.fspath(samples)), form)
         found = None if sets is None else read_sets_file(opened(os.fspath(sets)), Format())
-        contents = self._tables([opened(os.fspath(path)) for path in tables])
-        if sheet is None and (uses.titles or len(tables) == 1):
-            sheet = next(
-                (from_frame(c.file, form, c.sheet) for c in contents if c.sheet is not None), None
-            )
-        if len(tables) == 1:
-            return [
-                _finish(
-                    join_sheet(contents[0], sheet, self.id_column, uses), found, self.feature_column
-                )
-            ]
-        x, y, order = join_tables(contents[0], contents[1], sheet, self.id_column, uses)
-        first, second = (
-            _finish(x, found, self.feature_column if found else None),
-            _finish(y, None, None),
-        )
-        if (order != np.arange(len(order))).any():
-            second = dataclasses.replace(second, data=rows_of(second.data, order))
-        return [first, second]
-
-    def _tables(self, files: list[File]) -> list[Contents]:
-        axis = self.run.axis
-        if isinstance(axis, tuple) or axis not in (None, 0, 1):
-            raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
-        tables = []
-        for file in files:
-            table = read_contents(file, self.form, self.run)
-            chosen = None if self.columns is None else chosen_columns(table, self.columns)
-            titles = self.id_column, self.feature_column
-            named = {
-                one.place: "usual"
-                for one in table.names
-                if one.axis == 0 and one.title in titles and one.place is not None
-            }
-            table = dataclasses.replace(
-                table,
-                names=with_own_ids(table.names),
-                told=table.told if axis is None else axis,
-                chosen=chosen if chosen is not None and chosen.any() else None,
-                annotation=(table.annotation[0], {**table.annotation[1], **named}),
-            )
-            _warn_of_distances(table)
-            tables.append(table)
+        tables = [self._table(opened(os.fspath(path))) for path in paths]
         if self.columns is not None and all(table.chosen is None for table in tables):
-            header = next((one.labels for one in tables[0].names if one.axis == 1), [])
-            problem = f" matches none of the columns {examples(header)}"
-            raise files[0].error(Message(Option("columns", self.columns), problem))
-        return tables
+            problem = f" matches none of the columns {examples(tables[0].cells.titles)}"
+            raise tables[0].file.error(Message(Option("columns", self.columns), problem))
+        own = (from_frame(one.file, form, one.sheet) for one in tables if one.sheet is not None)
+        if sheet is None and (uses.titles or len(tables) == 1):
+            sheet = next(own, None)
+        if sheet is None and uses.titles:
+            raise ValueError(Message("give the sample sheet with ", Option("samples")))
+        if len(tables) == 2:
+            x, y = join_tables(tables, sheet, self.id_column, uses)
+            return [_finish(x, found, found and self.feature_column), _finish(y, None, None)]
+        if sheet is None:
+            return [_finish(select_alone(tables[0]), found, self.feature_column)]
+        joined = join_sheet(tables[0], sheet, self.id_column, uses)
+        return [_finish(joined, found, self.feature_column)]
+
+    def _table(self, file: File) -> Contents:
+        """Read a table, and apply the options that say what its rows and columns are."""
+        if isinstance(axis := self.run.axis, tuple) or axis not in (None, 0, 1):
+            raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
+        table = read_contents(file, self.form, self.run)
+        _warn_of_distances(table)
+        table = table if self.columns is None else choose_columns(table, self.columns)
+        rows, columns = table.annotation
+        for one in (one for one in table.names if one.axis == 0):
+            if one.title == self.feature_column and one.place is not None:
+                columns = {**columns, one.place: "usual"}
+            if one.title == self.id_column and axis != 1:
+                table = with_ids(table, 0, one)
+        told = table.told if axis is None else axis
+        return dataclasses.replace(table, told=told, annotation=(rows, columns))
 
 
 def _warn_of_distances(table: Contents) -> None:
@@ -219,38 +198,26 @@ def _warn_of_distances(table: Contents) -> None:
             )
 
 
-def _finish(joined: Joined, sets: SetsFile | None, feature_column: str | None) -> Study:
+def _finish(samples: Selection, sets: SetsFile | None, feature_column: str | None) -> Study:
     """Choose the features, and put the study together with its summary."""
-    naming = find_naming(joined.samples, sets, feature_column)
-    data, unused = data_of(joined, naming.names)
-    is_annotated = is_a(data, "anndata", "AnnData")
-    index, features = (
-        (data.obs_names, data.var_names) if is_annotated else (data.index, data.columns)
-    )
-    table = joined.samples.table
+    table, naming = samples.table, find_naming(samples, sets, feature_column)
+    data, unused = data_of(samples, naming.names)
+    is_sparse = is_a(data, "anndata", "AnnData")
+    index, features = (data.obs_names, data.var_names) if is_sparse else (data.index, data.columns)
     members, unknown = sets_among(table.file, naming, features)
-    lines = [
-        f"read {_listed(index, 'sample')} and {_listed(features, 'feature')} from {table.file.name}"
-    ]
-    matched = *joined.samples.matched, *naming.notes, *table.notes
-    for start, parts in (
-        ("", matched),
-        ("left out ", (*joined.samples.left_out, *unused, *unknown)),
-    ):
+    counts = f"{_listed(index, 'sample')} and {_listed(features, 'feature')}"
+    lines = [f"read {counts} from {table.file.name}"]
+    matched = *samples.matched, *naming.notes, *table.notes
+    for start, parts in (("", matched), ("left out ", (*samples.left_out, *unused, *unknown))):
         if parts:
             lines.append(Message(start, *[piece for part in parts for piece in ("; ", part)][1:]))
-    frame = None if joined.frame is None else joined.frame.set_axis(index)
+    frame = None if samples.frame is None else samples.frame.set_axis(index)
     descriptions = {} if naming.sets is None else naming.sets.descriptions
     return Study(data, frame, members, descriptions, tuple(lines))
 
 
 def _listed(names: pd.Index, noun: str) -> str:
     """Count some names, and show both ends, where annotation would be."""
-    shown = [
-        *map(repr, names[:3]),
-        *["..."] * (len(names) > 5),
-        *map(repr, names[max(len(names) - 2, 3) :]),
-    ]
-    return plural(len(names), noun) + (
-        "" if isinstance(names, pd.RangeIndex) else f" ({', '.join(shown)})"
-    )
+    first, last = (", ".join(map(repr, part)) for part in (names[:3], names[3:][-2:]))
+    shown = ", ".join(filter(None, [first, "..." * (len(names) > 5), last]))
+    return plural(len(names), noun) + f" ({shown})" * (not isinstance(names, pd.RangeIndex))

@@ -1,6 +1,5 @@
 """Tables of numbers, with their row and column names."""
 
-import dataclasses
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +9,11 @@ from .._base.options import Run
 from .._base.types import Array
 from .._input.genotypes import Genotypes
 from .._input.labels import examples
-from ._annotation import plain_annotation
+from ._annotation import annotated
 from ._binary import from_anndata, from_array, from_frame, read_binary, with_ids
 from ._contents import Contents
 from ._files import File, FilePath, Format
 from ._grid import Rows
-from ._names import with_family_ids
 from ._plink import is_bed, read_bed
 from ._text_table import read_text_table
 from ._vocabulary import is_called
@@ -77,7 +75,7 @@ def read_table(
         return read_binary(file)
     if file.kind == "parquet":  # It keeps its types.
         frame = with_ids(read_binary(file))
-        table = _annotated(from_frame(file, frame, form))
+        table = annotated(from_frame(file, frame, form))
         _warn_of_annotation(table)
         columns = [k for k in table.usable(1) if k not in table.cells.texts]
         return frame.iloc[table.usable(0), columns]
@@ -96,21 +94,17 @@ def read_table(
 def _warn_of_annotation(table: Contents) -> None:
     """Name what was left out, unless its name or the format says that it is annotation."""
     found: dict[str, list[object]] = {}
+    ids, is_format = table.default(0), table.axis is not None or table.told is not None
     for axis, annotation in enumerate(table.annotation):
         names = table.default(axis)
         for k, kind in sorted(annotation.items()):
             name = k + 1 if names is None else names.labels[k]
-            if kind == "text":
-                kind = ("rows of labels", "columns of text")[axis]
-                is_usual = table.axis is not None or table.told is not None or name == ""
-                kind = (
-                    "usual"
-                    if is_usual or (axis and is_called(str(name), "id", "position"))
-                    else kind
-                )
-            found.setdefault(kind, []).append(name)
-    for kind in (kind for kind in found if kind != "usual"):
-        table.file.warn(f"{kind} were left out: {examples(found[kind])}")
+            is_usual = axis and (is_called(str(name), "id", "position") or (ids and ids.place == k))
+            if not (is_usual or is_format or name == ""):
+                kind = ("rows of labels", "columns of text")[axis] if kind == "text" else kind
+                found.setdefault(kind, []).append(name)
+    for kind, listed in found.items():
+        table.file.warn(f"{kind} were left out: {examples(listed)}")
 
 
 def read_contents(file: File, form: Format, run: Run) -> Contents:
@@ -120,10 +114,5 @@ def read_contents(file: File, form: Format, run: Run) -> Contents:
     if file.kind in ("npy", "h5ad"):
         return (from_array if file.kind == "npy" else from_anndata)(file, read_binary(file), form)
     if file.kind == "parquet":
-        return _annotated(from_frame(file, with_ids(read_binary(file)), form))
-    return _annotated(read_text_table(Rows(file, form.sep, form.worksheet), form, run))
-
-
-def _annotated(table: Contents) -> Contents:
-    annotation = plain_annotation(table)
-    return dataclasses.replace(table, names=with_family_ids(table.names), annotation=annotation)
+        return annotated(from_frame(file, with_ids(read_binary(file)), form))
+    return annotated(read_text_table(Rows(file, form.sep, form.worksheet), form, run))

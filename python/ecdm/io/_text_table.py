@@ -1,10 +1,9 @@
 """A table in text or in a worksheet. Its first rows show its header, and what to keep as text."""
 
-import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -47,7 +46,8 @@ def _read_gct(source: Rows, form: Format, run: Run) -> Contents:
     head = list(itertools.islice(rows, 1 + traits))
     grid = Grid(source, itertools.chain(head[:1], rows), is_table=True)
     texts = range(min(1 + described, grid.width))
-    cells, names = _read_cells(grid, grid.header(), texts, 0, form, run)
+    layout = Layout(grid, True, _kinds(grid.width, texts), None, form.na)
+    cells, names = _read_cells(layout, grid.header(), texts, 0, form, run)
     if cells.values.shape != (height, width):
         raise file.error(
             f"it promises {height:,} rows and {width:,} columns, but the table has "
@@ -57,7 +57,7 @@ def _read_gct(source: Rows, form: Format, run: Run) -> Contents:
         )
     names = [n.but(title=("feature", "sample")[n.axis]) if n.is_default else n for n in names]
     names += [_row_names(row, grid.width) for row in head[1:]]
-    return Contents(dataclasses.replace(cells, known_text=texts), tuple(names), axis=1)
+    return Contents(cells, tuple(names), axis=1)
 
 
 def _find_header(grid: Grid) -> bool | None:
@@ -98,149 +98,137 @@ def _read_grid(grid: Grid, has_header: bool | None, form: Format, run: Run) -> C
     def column(k: int) -> list[str]:
         return [row.cells[k] for row in sample if k < len(row.cells)]
 
-    def is_blank(k: int) -> bool:
-        return not (header and header[k]) and not "".join(column(k)).strip()
-
     # A worksheet's table need not start in its first column.
-    first = next((k for k in range(width - 1) if not is_blank(k)), width - 1)
-    others = [column(k) for k in range(first + 1, min(first + 9, width))]
-    ids = first if _holds_ids(header[first] if header else None, column(first), others) else None
-    known = list(
-        filter(is_blank, (k for k in range(width) if not header[k]) if header else range(first))
+    untitled = (
+        (k for k in range(width - 1) if not header[k]) if header else range(min(width - 1, 9))
     )
+    known = [k for k in untitled if not "".join(column(k)).strip()]
+    first = next(k for k in range(width) if k not in known)
+    ids = _find_ids(
+        header and header[first:], list(map(column, range(first, min(first + 9, width))))
+    )
+    ids = None if ids is None else first + ids
     # PLINK's tables start with their IDs, which may be numbers, and have the samples in rows.
     start = PLINK_COLUMNS[:2] if not header and grid.has_plink_ids() else (header or [])[:6]
-    is_plink = start[:2] == PLINK_COLUMNS[:2]
-    if is_plink:
+    if is_plink := start[:2] == PLINK_COLUMNS[:2]:
         ids, known = 1, list(range(6 if start == PLINK_COLUMNS else 2))
     texts = {*known, *([] if ids is None else [ids])}
-    if ids is not None and any(map(has_leading_zero, column(ids))):
-        known.append(ids)
+    known += [k for k in texts if any(map(has_leading_zero, column(k)))]
     # The later rows, since the first may describe the columns.
     words = np.flatnonzero(_votes(sample[len(sample) // 2 :], width) > 0).tolist()
     texts.update(words if len(texts.union(words)) < width else ())
-    cells, names = _read_cells(grid, header, texts, ids, form, run)
-    cells = dataclasses.replace(cells, known_text=known)
-    if not cells.text_columns.issubset(texts) and len(cells.text_columns | texts) == width:
-        raise grid.file.error("no column holds numbers; check the separator", sample[0].line)
-    if is_plink and not header:
-        names = [
-            n.but(title=start[n.place]) if n.axis == 0 and n.place in (0, 1) else n for n in names
-        ]
-    doubt = grid.file.error(
-        "these may be names or counts; if they are names, call the first cell 'id', and if "
-        "not, add a header",
-        grid.first.line,
-    )
+    titles = header or [*start, *map(str, range(len(start) + 1, width + 1))]
+    layout = Layout(grid, bool(header), _kinds(width, texts), None, form.na)
+    cells, names = _read_cells(layout, titles, known, ids, form, run)
+    doubt = "these may be names or counts; if they are names, call the first cell 'id', and if not"
+    error = grid.file.error(f"{doubt}, add a header", grid.first.line)
     told = 0 if is_plink and (header or ".eigenvec" in grid.file.suffixes) else None
-    return Contents(cells, tuple(names), told=told, doubt=doubt if has_header is None else None)
+    return Contents(cells, tuple(names), told=told, doubt=error if has_header is None else None)
+
+
+def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
+    """Return the first column, or one of the next two if it is only a count or holds no IDs."""
+    cells, name = columns[0], header[0] if header else None
+    is_first = _holds_ids(name, cells, columns[1:])
+    counts = [list(map(str, range(start, start + len(cells)))) for start in (0, 1)]
+    if header and (
+        not is_first
+        or (cells[:-1] in (c[:-1] for c in counts) and not (name and is_id_title(name)))
+    ):
+        for k, later in enumerate(columns[1:3], 1):
+            if 2 * len(set(later)) > len(later) and header[k] and _holds_ids(header[k], later, []):
+                return k
+    return 0 if is_first else None
 
 
 def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> bool:
     if 2 * sum(map(is_text, cells)) > len(cells) or any(map(has_leading_zero, cells)):
         return True
     if name is None or not all(cell.strip().isdecimal() or not is_number(cell) for cell in cells):
-        return name == ""
+        is_named = (
+            name is not None
+            and is_called(name, "sample", "subject")
+            and len(set(cells)) == len(cells)
+        )
+        return name == "" or is_named
     # Distinct integers are IDs if they are called so, or stand beside measurements.
     beside_decimals = all(
         any(is_number(cell) and not cell.strip().lstrip("-").isdecimal() for cell in column)
         for column in others
     )
-    return is_id_title(name) or (len(set(cells)) == len(cells) and bool(others) and beside_decimals)
+    is_named = is_id_title(name) or is_called(cells[-1], "summary")
+    return is_named or (len(set(cells)) == len(cells) and bool(others) and beside_decimals)
 
 
 def _read_cells(
-    grid: Grid,
-    header: list[str] | None,
-    texts: Collection[int],
-    ids: int | None,
-    form: Format,
-    run: Run,
+    layout: Layout, titles: list[str], known: Sequence[int], ids: int | None, form: Format, run: Run
 ) -> tuple[Cells, list[Names]]:
-    """Read the body, and list the rows and columns that may hold names."""
-    file, width, texts = grid.file, grid.width, sorted(texts)
-    if header and not grid.sample:
+    """Read the body, and list the rows and columns that may hold names. Some are ``known`` text."""
+    grid, file = layout.grid, layout.grid.file
+    if layout.has_header and not grid.sample:
         raise file.error("it has a header, but no rows", grid.first.line)
-    if len(texts) == width:
-        raise file.error("no column holds numbers; check the separator", grid.first.line)
-    slots = np.delete(np.arange(width), texts)
-    layout = Layout(grid, bool(header), _kinds(width, texts), None, form.na)
+    texts = [found.start() for found in re.finditer("t", layout.kinds)]
+    slots = np.delete(np.arange(grid.width), texts)[:200].tolist()
 
     def read(decimal: str | None) -> Cells:
-        body = read_body(layout._replace(decimal=decimal), run)
-        columns = {
-            k: functools.cache(functools.partial(_labels, text, len(body.lines)))
-            for k, text in zip(texts, body.texts, strict=True)
-        }
-
         def reread(used: Positions) -> Cells | None:
-            is_same = np.array_equal(used[:200], slots[:200])
-            mark = decimal if is_same else grid.decimal(used[:200].tolist(), form.decimal)
-            return (
-                None if mark == decimal else dataclasses.replace(read(mark), reread=lambda _: None)
-            )
+            some = used[:200].tolist()
+            mark = decimal if some == slots else grid.decimal(some, form.decimal)
+            return None if mark == decimal else read(mark)
 
-        found = body.words, body.places, body.lines
-        return Cells(file, body.values, header, columns, *found, decimal, form.na, reread)
+        values, lines, joined, words, at, _ = read_body(layout._replace(decimal=decimal), run)
+        columns = {k: _labels(text, len(lines)) for k, text in zip(texts, joined, strict=True)}
+        return Cells(
+            file, values, titles, columns, words, at, lines, decimal, form.na, reread, known
+        )
 
-    cells = read(grid.decimal(slots[:200].tolist(), form.decimal))
-    height, titles = len(cells.values), header or [str(k + 1) for k in range(width)]
-    late = sorted({*slots[:_LEADING].tolist(), *cells.text_columns}.difference(texts))
+    cells = read(grid.decimal(slots, form.decimal)) if slots else None
+    if cells is None or cells.text_columns.issuperset(cells.slots.tolist()):
+        raise file.error("no column holds numbers; check the separator", grid.first.line)
+    height, late = len(cells.values), sorted({*slots[:_LEADING], *cells.text_columns} - {*texts})
 
     @functools.cache
-    def late_texts() -> list[str]:
-        again = layout._replace(kinds=_kinds(width, late), decimal=cells.decimal)
+    def read_late() -> list[Callable[[], list[str]]]:
+        again = layout._replace(kinds=_kinds(grid.width, late), decimal=cells.decimal)
         pieces = [piece.texts for piece in pieces_of(again, run.without_progress())]
-        return ["".join(column) for column in zip(*pieces, strict=True)]
-
-    def late_column(place: int) -> list[str]:
-        return _labels(late_texts()[place], height)
+        return [_labels("".join(column), height) for column in zip(*pieces, strict=True)]
 
     names = [Names(titles[k], 0, height, one, k, k == ids) for k, one in cells.texts.items()]
-    names += [
-        Names(
-            titles[k],
-            0,
-            height,
-            functools.partial(late_column, place),
-            k,
-            False,
-            k not in cells.text_columns,
-        )
-        for place, k in enumerate(late)
-    ]
+    for place, k in enumerate(late):
+        again = functools.partial(lambda place: read_late()[place](), place)
+        names.append(Names(titles[k], 0, height, again, k, False, k not in cells.text_columns))
     if ids is not None and "-" in "".join(labels := cells.texts[ids]()):
         dates = list(filter(_DATE.fullmatch, labels))
         if 0 < 2 * len(dates) < height:
             file.warn(f"a spreadsheet may have turned gene names into dates: {examples(dates)}")
-    return cells, [*names, *_rows_of_names(grid, header, cells)]
+    if not layout.has_header:
+        return cells, [
+            *names,
+            _row_names(grid.first, grid.width, 0).but(title="", may_be_data=True),
+        ]
+    return cells, [
+        *names,
+        Names("", 1, grid.width, lambda: titles, None, True),
+        *_label_rows(grid, cells),
+    ]
 
 
-def _kinds(width: int, texts: Sequence[int]) -> str:
+def _kinds(width: int, texts: Iterable[int]) -> str:
     kinds = ["n"] * width
     for k in texts:
         kinds[k] = "t"
     return "".join(kinds)
 
 
-def _labels(text: str, count: int) -> list[str]:
-    labels = labels_in(text)
-    del labels[count:]  # Footnotes.
-    return labels
+def _labels(text: str, count: int) -> Callable[[], list[str]]:
+    return functools.cache(lambda: labels_in(text)[:count])  # Footnotes may follow.
 
 
-def _rows_of_names(grid: Grid, header: list[str] | None, cells: Cells) -> Iterator[Names]:
-    if not header:
-        yield _row_names(grid.first, grid.width, 0).but(title="", may_be_data=True)
-        return
-    yield Names("", 1, grid.width, lambda: header, is_default=True)
-    assert cells.lines is not None
+def _label_rows(grid: Grid, cells: Cells) -> Iterator[Names]:
+    """Yield the first rows, if they may name the columns as the header does."""
     head = {row.line: row for row in grid.sample}
-    for place, line in enumerate(cells.lines[:30].tolist()):
-        row = head.get(line)
-        if row and (
-            cells.is_label_row(place) or is_called(label(row.cells[0]), "sample", "subject")
-        ):
+    for place, row in enumerate(map(head.get, cells.lines[:30].tolist())):
+        if row and (cells.is_label_row(place) or is_called(label(row.cells[0]), "sample")):
             yield _row_names(row, grid.width, place)
 
 

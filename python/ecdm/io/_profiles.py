@@ -1,0 +1,77 @@
+"""What the numbers of a row or column show, beside those of others. NaN is a missing cell."""
+
+import numpy as np
+
+from .._base.types import Array, Floats
+from ._vocabulary import is_called
+
+
+def are_whole(values: Floats) -> bool:
+    """Say whether no value has a fraction."""
+    return not (np.abs(np.modf(values)[0]) > 0).any()
+
+
+def agree(a: Floats, b: Floats) -> bool:
+    """Say whether two columns are one, but for rounding and missing cells."""
+    both = ~(np.isnan(a) | np.isnan(b))
+    is_telling = 2 * both.sum() > len(a) and np.ptp(a[both]) > 0
+    return bool(is_telling and np.allclose(a[both], b[both], 1e-4, 0))
+
+
+def is_sum_or_mean(name: str, own: Floats, parts: Floats) -> bool:
+    """Say whether it is that of some rows. One that is called a total may cover more than those."""
+    is_named, is_present = is_called(name, "summary"), ~np.isnan(own)
+    is_total = is_named and ("total" in name.lower() or "sum" in name.lower())
+    own, parts = own[is_present], parts[:, is_present]
+    if len(own) == 0 or not (is_named or min(len(parts), int((own != 0).sum())) > 3):
+        return is_total
+    sums, counts = np.nansum(parts, axis=0), np.maximum((~np.isnan(parts)).sum(axis=0), 1)
+    fits = [
+        np.isclose(own, sums, 1e-3),
+        np.isclose(own, sums / counts, 1e-3) & (own != parts[:1]).any(),
+    ]
+    if is_total and len(parts) > 1 and not (parts < 0).any():
+        fits.append(own >= 0.99 * sums)
+    return any(fit.mean() >= 0.8 and fit[own != 0].sum() >= 0.8 * (own != 0).sum() for fit in fits)
+
+
+def scales_of(rows: Floats) -> Floats:
+    """Return the geometric mean of each row's sizes, zeros apart."""
+    is_used = np.isfinite(rows) & (rows != 0)
+    logs = np.log(np.abs(np.where(is_used, rows, 1))).sum(axis=1)
+    return np.where(is_used.any(axis=1), np.exp(logs / np.maximum(is_used.sum(axis=1), 1)), 0)
+
+
+def split_by_scale(rows: Floats) -> Array | None:
+    """Mark the lower rows, if a tenfold gap parts them from as many others, or a multiple."""
+    scales = np.sort(own := scales_of(rows))
+    cut = int(np.diff(np.log(scales + 1e-300)).argmax()) + 1
+    least = min(cut, len(rows) - cut)
+    is_split = scales[cut] > 10 * scales[cut - 1] > 0 and least > 1 and len(rows) % least == 0
+    return own < scales[cut] if is_split else None
+
+
+def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
+    """Say whether values are plainly no sample's, lie far from all samples, and follow them."""
+    if np.isnan(own).all():
+        return False, True, False
+    every = np.nan_to_num(np.vstack([own, samples]), posinf=0, neginf=0)
+    scale, *scales = scales_of(every)
+    is_off = scale > 10 * max(scales) > 0 or 0 < 10 * scale < min(scales)
+    is_unlike = int(np.count_nonzero(every[0])) > 5 and (
+        is_off or (np.ptp(every[0]) == 0 < np.ptp(every[1:], axis=1).min())
+    )
+    if len(samples) < 2:
+        return is_unlike, True, False
+    # Each is compared with its nearest neighbour, which for a sample comes after itself.
+    logs = np.arcsinh(every / (np.median(scales) or 1))
+    distances = np.array([np.abs(logs[1:] - one).mean(axis=1) for one in logs])
+    is_far = distances[0].min() > (1.5 + 3 / len(own)) * np.sort(distances[1:], axis=1)[:, 1].max()
+    is_far |= are_whole(samples) and not are_whole(own)
+    ranks = np.array([np.searchsorted(np.sort(one), one) for one in every], dtype=float)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
+    correlations = ranks @ ranks[1:].T
+    best, usual = correlations[0].max(), np.sort(correlations[1:], axis=1)[:, -2].min()
+    is_telling = len(own) >= 10 and usual > 0.7
+    return is_unlike or (is_telling and best < usual / 2), is_far, is_telling and best > 0.8 * usual
