@@ -104,6 +104,7 @@ def scores(
     shares = result.values / result.total_variance
     x_label, y_label = (f"component {k + 1} ({shares[k]:.1%} of variance)" for k in pair)
     ax.set(xlabel=x_label, ylabel=y_label)
+    ax.ticklabel_format(scilimits=(-3, 4))
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": len(entries) // 16 + 1}
     _legend(ax, entries, frameon=False, **beside)
     _label_far_samples(ax, result.scores[:, pair], names, result.sample_labels)

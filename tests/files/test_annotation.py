@@ -60,6 +60,15 @@ def test_a_copy_of_a_column_of_the_sheet(is_turned, place, title):
     assert_clean(read_study("table.csv", "sheet.csv"), LEVELS)
 
 
+@pytest.mark.parametrize("is_numbered", [False, True])
+def test_text_among_the_features_cuts_none_off(is_numbered):
+    names = [a + b + "ase" for a in "bcdfghjklm" for b in "aeiouy"]
+    frame = clean(LEVELS).set_axis([names[0], *TAXA[1:]] if is_numbered else names, axis=1)
+    frame.insert(20, "note", "x")
+    frame.assign(site=SHEET["site"], depth=NOISE[:, 0]).to_csv("table.csv")
+    np.testing.assert_array_equal(read_study("table.csv", axis=0).data, LEVELS)
+
+
 def test_a_feature_that_shares_only_its_name_with_the_sheet_is_kept():
     (frame := clean(LEVELS)).insert(30, "ph", NOISE[:, 0])
     frame.to_csv("table.csv")
@@ -109,8 +118,27 @@ def test_olinks_last_rows(shares):
     assert "the rows 'LOD', 'Missing Data freq.'" in repr(study)
 
 
+def test_olinks_whole_export():
+    head = [["Panel", *["Inflammation"] * (P + 2)], ["Assay", *TAXA, "QC Warning", "QC Deviation"]]
+    body = [
+        [name, *row, "Pass", k / 100] for k, (name, row) in enumerate(zip(IDS, LEVELS, strict=True))
+    ]
+    rows = [["NPX data"], *head, [], *body, [], ["LOD", *NOISE[0], "", ""]]
+    Path("table.csv").write_text("".join(";".join(map(str, row)) + "\n" for row in rows))
+    assert_clean(read_study("table.csv", axis=0), LEVELS)
+
+
+def test_the_groups_as_codes_under_another_name():
+    clean().assign(status=[1, 2] * 7).to_csv("table.csv")
+    assert_clean(read_study("table.csv", "sheet.csv"))
+    with pytest.warns(UserWarning, match="'status' may be annotation"):
+        read_study("table.csv", axis=0)
+
+
 def test_a_doubtful_sample_is_kept_with_a_warning():
-    pd.concat([clean(NOISE), pd.DataFrame([NOISE[0] * 7], ["blank"], TAXA)]).to_csv("table.csv")
+    pd.concat([clean(NOISE), pd.DataFrame([-7 * NOISE[0, ::-1]], ["blank"], TAXA)]).to_csv(
+        "table.csv"
+    )
     with pytest.warns(UserWarning, match="'blank' may be annotation.*list the samples"):
         assert len(read_study("table.csv", axis=0).data) == N + 1
     assert_clean(read_study("table.csv", "sheet.csv"), NOISE)

@@ -158,11 +158,23 @@ def test_sets_under_unusual_titles(header, suffix):
     sets = {"blue": GENES[:9], "red": GENES[20:25]}
     rows = [(name, gene) for name in sets for gene in sets[name]]
     frame = pd.DataFrame(rows, columns=["module", "hgnc"])[(header or "hgnc,module").split(",")]
+    frame = frame.assign(kME=0.75) if header == "module,hgnc" else frame
     frame.to_csv("sets.csv", index=False, header=header is not None)
     frame.to_parquet("sets.parquet")
     TABLE.to_csv("table.csv")
     assert read_study("table.csv", sets=f"sets.{suffix}").sets == sets
     assert read_sets(f"sets.{suffix}") == sets
+
+
+def test_points_that_may_mark_thousands_among_counts():
+    Path("table.txt").write_text("id\ta\tb\nx\t12\t1.297\ny\t2.347\t44\nz\t786\t4.162\n")
+    with pytest.raises(ValueError, match="decimals or for thousands"):
+        read_table("table.txt")
+
+
+def test_ids_in_the_last_column():
+    TABLE.reset_index()[[*IDS, "gene"]].to_csv("table.csv", index=False)
+    pd.testing.assert_frame_equal(read_table("table.csv"), TABLE)
 
 
 def test_the_sequencers_index_is_no_id():

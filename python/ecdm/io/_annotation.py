@@ -18,8 +18,16 @@ from .._base.types import Floats, Positions
 from .._input.labels import examples
 from ._contents import Contents
 from ._names import with_family_ids, words_of
-from ._profiles import agree, are_whole, compare, is_sum_or_mean, scales_of, split_by_scale
-from ._vocabulary import TALLIES, is_called
+from ._profiles import (
+    agree,
+    are_whole,
+    compare,
+    group_alike,
+    is_sum_or_mean,
+    split_by_scale,
+    stands_out,
+)
+from ._vocabulary import TALLIES, is_called, is_untitled
 
 # What chooses the rows, and what the columns, where the file leaves them in doubt.
 _CHOOSE = Message("list the samples in ", Option("samples")), Message("give ", Option("columns"))
@@ -33,7 +41,7 @@ class Lines:
     axis: int
     places: Positions
     across: Positions
-    sheet: Mapping[str, Floats] = dataclasses.field(default_factory=dict)  # NaN stands for text.
+    sheet: Mapping[str, Floats] = dataclasses.field(default_factory=dict)  # With codes for text.
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -67,12 +75,11 @@ class Lines:
     def _are_named_alike(self) -> bool:
         return 2 * sum(map(self._is_odd, self._stems[1])) <= len(self._stems[1])
 
-    def is_cut_off(self, k: int) -> bool:
-        """Say whether text parts a row or column from the long run of numbers."""
-        middle = self.places[len(self.places) // 2]
+    def is_cut_off(self, k: int, run: Positions) -> bool:
+        """Say whether text parts a row or column from a long run of numbers."""
         texts = (at for at, kind in self.table.annotation[self.axis].items() if kind == "text")
-        is_long = len(self.places) >= (12 if self._are_named_alike else 50)
-        return is_long and any(min(k, middle) < at < max(k, middle) for at in texts)
+        is_long = len(run) >= (10 if self._are_named_alike else 30)
+        return is_long and any(k < at < run[0] or run[-1] < at < k for at in texts)
 
     def _is_suspect(self, k: int) -> bool:
         name = self.names[k]
@@ -80,8 +87,11 @@ class Lines:
             return True
         if is_called(name, "annotation", "summary") or self.is_counter(k) or self.is_labels(k):
             return True
+        most = self.places[len(self.places) // 5 : -len(self.places) // 5]
         is_free = self.axis == 0 or self.table.chosen is None  # Or the user has chosen them.
-        return is_free and self._is_odd(name) and (self._are_named_alike or self.is_cut_off(k))
+        return (
+            is_free and self._is_odd(name) and (self._are_named_alike or self.is_cut_off(k, most))
+        )
 
     @functools.cached_property
     def ends(self) -> list[list[int]]:
@@ -106,7 +116,7 @@ class Lines:
         if not are_whole(self.values([k], 100)):
             return False
         name, values = self.names[k], self.present(k)
-        if self.table.default(self.axis) and not name:
+        if self.table.default(self.axis) and is_untitled(name):
             return self.axis == 1 and len(np.unique(values)) == len(values) > 1
         if len(values) < 5 or values[0] not in (0, 1) or (np.diff(values) != 1).any():
             return False
@@ -119,9 +129,11 @@ class Lines:
     def warn(self, places: list[int], role: str) -> None:
         """Say that some were kept in doubt."""
         if places:
-            remedy = "remove them" if (self.axis, role) == (0, "features") else _CHOOSE[self.axis]
-            remark = f"{examples(self.names[k] for k in places)} may be annotation, but were taken "
-            self.table.file.warn(Message(remark, f"as {role}; if they are not, ", remedy))
+            remedy = (
+                "remove the rows" if (self.axis, role) == (0, "features") else _CHOOSE[self.axis]
+            )
+            remark = f"{examples(self.names[k] for k in places)} may be annotation, and not {role}"
+            self.table.file.warn(Message(remark, "; to leave that out, ", remedy))
 
 
 def _stem(name: str) -> str:
@@ -163,7 +175,8 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
         elif lines.is_counter(k):
             found[k] = "counters"
     # With no names, only its values can show a last total.
-    for k in suspects if lines.table.default(lines.axis) else lines.places[-1:].tolist():
+    is_named = (default := lines.table.default(lines.axis)) and default.first_number is None
+    for k in suspects if is_named else lines.places[-1:].tolist():
         # The other suspects may be data too, with unusual names.
         for others in (lines.inner, np.append(lines.inner, suspects).astype(np.intp)):
             if k not in found and len(lines.across):
@@ -176,26 +189,26 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     """Return the would-be samples that are annotation. If a sheet lists them, no doubt matters."""
     names, places, table = lines.names, lines.places, lines.table
     named = [k for k in places.tolist() if is_called(names[k], "annotation", "summary")]
-    suspects = sorted({*lines.ends[0], *lines.ends[1], *named})
-    usual = np.setdiff1d(places, suspects)
     found, doubtful = [], []
-    for k in suspects if len(usual) and len(lines.across) else ():
+    if lines.axis == 1:  # A column with no value is empty annotation.
+        gaps = places[np.isnan(lines.values(places, 1)[:, 0])].tolist()
+        found = [k for k in gaps if not (len(lines.present(k)) or table.cells.has_words(k))]
+    suspects = sorted({*lines.ends[0], *lines.ends[1], *named} - {*found})
+    usual = np.setdiff1d(places, [*suspects, *found])
+    for k in suspects if len(usual) else ():
         values = lines.values([k, *usual[:: len(usual) // 50 + 1]], 2000)
         is_unlike, is_far, is_alike = compare(values[0], values[1:])
         is_annotation, is_apart = is_called(names[k], "annotation"), is_far and not is_alike
         if is_unlike or (is_far and is_annotation) or (is_apart and k in named):
             found.append(k)
-        elif is_annotation or (is_apart and len(usual) > 3):
+        elif is_annotation or (is_far and k not in named and len(usual) > 3):
             doubtful.append(k)
     # A usual name is enough beside annotation, as LOD is among a table's last rows.
     beside = {k for run in lines.ends if {*run} & {*found} for k in run if k in named}
     found += [k for k in doubtful if k in beside]
     lines.warn([k for k in doubtful if k not in beside and not is_listed], "samples")
-    if lines.axis == 1 and len(lines.across):  # A column with no value is empty annotation.
-        gaps = places[np.isnan(lines.values(places, 1)[:, 0])].tolist()
-        found += [k for k in gaps if not (len(lines.present(k)) or table.cells.has_words(k))]
-        if table.chosen is None and not is_listed:
-            _check_one_kind(lines, np.setdiff1d(places, found))
+    if lines.axis == 1 and table.chosen is None and not is_listed:
+        _check_one_kind(lines, np.setdiff1d(places, found))
     return found
 
 
@@ -231,12 +244,15 @@ def unlike_features(lines: Lines) -> list[int]:
         is_rising = len(own) > 9 and (np.diff(own) > 0).all()
         # In a small table a column of groups is meant, as a trait.
         is_codes = _is_codes(names[k]) and (len(inner) >= 10 or not is_called(names[k], "group"))
-        is_known = names[k] in lines.sheet or any(agree(every, one) for one in lines.sheet.values())
-        is_label = are_whole(own) and (is_rising or is_codes)
-        if is_known or is_constant or is_label or lines.is_cut_off(k):
+        is_copy = any(agree(every, one) or group_alike(every, one) for one in lines.sheet.values())
+        is_known = names[k] in lines.sheet or is_copy or lines.is_cut_off(k, inner)
+        if is_known or is_constant or (are_whole(own) and (is_rising or is_codes)):
             found.append(k)
         elif len(inner) >= 10 and not (names[k].isupper() and len(inner) > 1000):  # A gene.
-            scales = scales_of(lines.values([k, *inner[:: len(inner) // 500 + 1]], 100))
-            doubtful += [k] if scales[0] > 3 * scales[1:].max() else []
-    lines.warn(doubtful, "features")
+            values = lines.values([k, *inner[:: len(inner) // 500 + 1]], 100)
+            doubtful += [k] if stands_out(values[0], values[1:]) else []
+    # So may its neighbours be, unless they are in capitals, as genes are.
+    beside = (k for run in lines.ends if {*run} & {*doubtful, *found} for k in run)
+    doubtful += [k for k in beside if len(inner) >= 10 and not names[k].isupper()]
+    lines.warn(sorted({*doubtful} - {*found}), "features")
     return found

@@ -53,9 +53,12 @@ def read_body(layout: Layout, run: Run) -> Body:
     for piece in pieces_of(layout, run):
         stop = count + len(piece.values)
         _check_limit(layout, stop)
-        if count == 0 and not file.is_packed:  # Unused pages cost nothing.
-            expected = int(1.1 * stop * max(file.size / _BLOCK_BYTES, 1))
-            values = np.empty((min(expected, min(file.size, MAX_CELLS) // width), width))
+        if count == 0:  # The file has been read a block ahead for each thread.
+            expected = int(
+                1.1 * stop * (min(run.threads, 8) + 1) * file.size / max(file.position, 1)
+            )
+            # Unused pages cost nothing.
+            values = np.empty((expected if expected * width <= MAX_CELLS else 0, width))
         if stop > len(values):
             values.resize((stop * 9 // 8, width), refcheck=False)
         values[count:stop] = piece.values

@@ -116,10 +116,9 @@ def _features_of(samples: Selection) -> Positions:
     is_large = len({names.labels[k] for k in features[:1000]}.difference(samples.described)) > 4
     sheet = {}
     for title in (*samples.used, *samples.described * is_large):
-        column = samples.frame.get(title)
-        is_numeric = column is not None and column.dtype.kind in "biuf"
-        absent = np.full(len(samples.places), np.nan)
-        sheet[title] = column.to_numpy(float, na_value=np.nan) if is_numeric else absent
+        if (column := samples.frame[title]).dtype.kind not in "biuf":
+            column = pd.Series(pd.factorize(column)[0])
+        sheet[title] = column.to_numpy(float, na_value=np.nan)
     lines = Lines(table, 1 - samples.axis, features, samples.places, sheet)
     unlike = unlike_features(lines) if table.may_have_annotation else []
     return np.setdiff1d(features, [*copies(lines), *unlike], assume_unique=True)

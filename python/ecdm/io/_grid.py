@@ -286,8 +286,6 @@ class Grid:
         is_short = len(names) == self.width - 1 and not is_id_title(names[0])
         if is_short or self.first.length == self.width - 1:
             names.insert(0, "")
-        for k, name in enumerate(names[:10]):  # What pandas and readr call an untitled column.
-            names[k] = "" if re.fullmatch(r"Unnamed: [\d.]+|\.\.\.\d", name) else name
         return names + [""] * (self.width - len(names))
 
     @functools.cached_property
@@ -352,6 +350,12 @@ class Grid:
         found = given or find_decimal(cells)
         # Semicolons come from places where 1.234 may be a thousand and more.
         is_open = self._sep == ";" or any("," in cell for cell in cells)
+        # So it may be among counts, of which only those past 999 have a point.
+        dotted, counts = (
+            sum("." in c for c in cells),
+            sum(c.isdecimal() and c != "0" for c in cells),
+        )
+        is_open |= self._sep != "," and 3 <= dotted <= counts
         return found or (None if is_open else ".")
 
 

@@ -88,7 +88,10 @@ def join_sheet(
         samples = sharing(samples, match, sheet.file).lacking(others, f"only in {name}")
     elif paired is not None:
         samples = paired.saying(samples.matched[-1])
-    used, described = tuple(map(str, uses.titles)), () if is_own else tuple(map(str, frame))
+    used, described = (
+        tuple(map(str, uses.titles)),
+        () if is_own else tuple(title for title in frame if isinstance(title, str)),
+    )
     frame = frame.iloc[[rows[k] for k in samples.places.tolist()]]
     return _complete(
         dataclasses.replace(samples, frame=frame, used=used, described=described), uses

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from .._base.messages import Message, Option
 from ._names import Names
 from ._numbers import is_number
-from ._vocabulary import is_called
+from ._vocabulary import is_called, is_untitled
 
 GIVE_AXIS = Message("give ", Option("axis", 0), " for rows, or ", Option("axis", 1), " for columns")
 
@@ -64,7 +64,7 @@ class Match(NamedTuple):
     @property
     def is_by_row_numbers(self) -> bool:
         """Whether they may be those that R and pandas write in an untitled column."""
-        return self.is_numeric and any(one.axis == 0 and not one.title for one in self[:2])
+        return self.is_numeric and any(one.axis == 0 and is_untitled(one.title) for one in self[:2])
 
 
 class Rules(NamedTuple):
@@ -265,7 +265,7 @@ def in_any_case(features: Names, members: Names) -> Pairs:
 def _feature_weight(match: Match) -> float:
     names = match.ours
     # Rising integers with no title may be R's row numbers, which meet Entrez IDs by chance.
-    if not (names.title or names.axis) and all(map(str.isdecimal, names.labels)):
+    if is_untitled(names.title) and not names.axis and all(map(str.isdecimal, names.labels)):
         numbers = list(map(int, names.labels))
         if numbers == sorted(numbers):
             return 1e-6

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._input.labels import as_text
 from ._numbers import is_missing, is_number
+from ._vocabulary import is_untitled
 
 # The title of the IDs that tell apart PLINK's samples, where an IID repeats across families.
 FAMILY_IDS = "FID_IID"
@@ -57,7 +58,7 @@ class Names:
     @functools.cached_property
     def first_number(self) -> int | None:
         """0 or 1 if the names just count from there with no title, as pandas and R write them."""
-        labels = filter(None, () if self.title else self.labels)
+        labels = filter(None, self.labels if is_untitled(self.title) else ())
         if (first := next(labels, "")) not in ("0", "1"):
             return None
         is_count = all(name == str(k) for k, name in enumerate(labels, int(first) + 1))

@@ -18,6 +18,21 @@ def agree(a: Floats, b: Floats) -> bool:
     return bool(is_telling and np.allclose(a[both], b[both], 1e-4, 0))
 
 
+def group_alike(a: Floats, b: Floats) -> bool:
+    """Say whether two columns are codes for the same groups, in too many samples for chance."""
+    sizes = np.unique(a, return_counts=True)[1]
+    is_telling = len(sizes) > 1 and sizes.min() > 1 and len(a) - sizes.max() > 3
+    return is_telling and len(sizes) == len(np.unique(b)) == len(np.unique([a, b], axis=1).T)
+
+
+def stands_out(own: Floats, features: Floats) -> bool:
+    """Say whether values are far larger than any feature's, or are codes beside measurements."""
+    levels = [len(np.unique(one)) for one in features]
+    is_codes = 3 * len(np.unique(own)) <= min(len(own), 2 * np.quantile(levels, 0.05))
+    is_other = are_whole(own) and own.any() and not any(map(are_whole, features))
+    return bool(is_codes or is_other or scales_of(own[None])[0] > 3 * scales_of(features).max())
+
+
 def is_sum_or_mean(name: str, own: Floats, parts: Floats) -> bool:
     """Say whether it is that of some rows. One that is called a total may cover more than those."""
     is_named, is_present = is_called(name, "summary"), ~np.isnan(own)
@@ -68,6 +83,7 @@ def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
     distances = np.array([np.abs(logs[1:] - one).mean(axis=1) for one in logs])
     is_far = distances[0].min() > (1.5 + 3 / len(own)) * np.sort(distances[1:], axis=1)[:, 1].max()
     is_far |= are_whole(samples) and not are_whole(own)
+    is_far |= len(own) < 10 and not min(scales) / 2 <= scale <= 2 * max(scales)
     ranks = np.array([np.searchsorted(np.sort(one), one) for one in every], dtype=float)
     ranks -= ranks.mean(axis=1, keepdims=True)
     ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)

@@ -126,7 +126,7 @@ def select(
     for one in filter(None, (ids, header)):
         kept[1 - one.axis] = kept[1 - one.axis][kept[1 - one.axis] != one.place]
     places = kept[axis]
-    if table.may_have_annotation and table.default(axis):
+    if table.may_have_annotation and table.default(axis) and all(map(len, kept)):
         unlike = unlike_samples(Lines(table, axis, places, kept[1 - axis]), is_listed)
         places = np.setdiff1d(places, unlike)
     places = np.union1d(places, np.fromiter(shared if is_listed else (), np.intp))

@@ -87,7 +87,7 @@ def read_sets_file(file: File, form: Format) -> SetsFile:
             frame.infer_objects().convert_dtypes().astype("string").fillna("").to_numpy().tolist()
         )
         rows = [Row(0, row, len(row)) for row in cells]
-        return _long_table(file, list(map(str, frame.columns)), None, lambda _: rows)
+        return _long_table(file, list(map(str, frame.columns)), None, rows[:200], lambda _: rows)
     file.check_size()
     if ".grp" in file.suffixes:
         words = (label(line) for line in file.lines() if not line.startswith("#"))
@@ -96,7 +96,7 @@ def read_sets_file(file: File, form: Format) -> SetsFile:
     source = Rows(file, form.sep, form.worksheet)
     if {".gmt", ".gmx"}.isdisjoint(file.suffixes) and not _is_piped_gmt(file):
         grid = Grid(source)
-        return _long_table(file, grid.header(), grid.first.line, grid.body)
+        return _long_table(file, grid.header(), grid.first.line, grid.sample, grid.body)
     source.has_multiline_cells = False
     member = functools.cache(_member)  # A gene is in dozens of sets.
     rows = [row._replace(cells=list(map(member, row.cells))) for row in source]
@@ -117,12 +117,17 @@ def _is_piped_gmt(file: File) -> bool:
 
 
 def _long_table(
-    file: File, titles: list[str], line: int | None, body: Callable[[bool], list[Row]]
+    file: File,
+    titles: list[str],
+    line: int | None,
+    head: list[Row],
+    body: Callable[[bool], list[Row]],
 ) -> SetsFile:
     """Read a table with a row for each member of each set."""
     sets = [k for k, title in enumerate(titles) if is_called(title, "set")]
     members = [k for k, title in enumerate(titles) if is_called(title, "feature")]
-    if not (sets and members) and len(titles) != 2:
+    both = [k for k in range(len(titles)) if len(titles) == 2 or _holds_names(head, k)]
+    if not (sets and members) and (len(both) != 2 or (len(titles) > 2 and len(head) < 3)):
         raise file.error(
             f"a table of sets needs two columns, or a header with 'set' and 'gene', but it has "
             f"{len(titles)}; if each line is a whole set, end the file's name in .gmt",
@@ -132,17 +137,19 @@ def _long_table(
     if not (rows := body(has_header)):
         raise file.error("it has a header, but no rows", line)
     cells = [[label(row.cells[k]) for row in rows] for k in range(len(titles))]
-    if len(sets) != 1 and len(members) != 1 and len(titles) == 2:
+    if not (sets and members):
         # The features will tell. Without them, the members are second unless they are far fewer.
-        sets, members = [], [0, 1] if len(set(cells[0])) > 3 * len(set(cells[1])) else [1, 0]
-    members = members or [1 - sets[0]]
+        sizes = [len(set(cells[k])) for k in both]
+        order = both if sizes[0] > 3 * sizes[1] else both[::-1]
+        members = [k for k in order if k in members] or [k for k in order if k not in sets] or order
+        sets = []
     columns = [_distinct(map(_member, cells[k]), k, k == members[0]) for k in members]
     described = [k for k, title in enumerate(titles) if title.lower().endswith("description")]
 
     def read(column: Names | None, known: Known | None) -> Sets:
         place = (column or columns[0]).place or 0
         # Of "category" and "pathway", the sets are the finer.
-        names = max((cells[k] for k in sets or [1 - place]), key=lambda c: len(set(c)))
+        names = max((cells[k] for k in sets or [sum(both) - place]), key=lambda c: len(set(c)))
         found = list(map(_member, cells[place]))
         if line is not None and "" in names:
             raise file.error("this member has no set; name its set", rows[names.index("")].line)
@@ -161,6 +168,14 @@ def _long_table(
         return Sets(grouped, _informative(descriptions))
 
     return SetsFile(columns, read)
+
+
+def _holds_names(head: list[Row], column: int) -> bool:
+    """Tell sets and members from weights, and from remarks that few rows have."""
+    cells = [row.cells[column] for row in head if column < len(row.cells)]
+    return 2 * sum(
+        bool(c.strip()) and not re.fullmatch(r"-?\d*[.,]\d+(e.*)?", c) for c in cells
+    ) > len(head)
 
 
 def _from_lines(file: File, rows: list[Row], known: Known | None) -> Sets:

@@ -16,7 +16,7 @@ from ._files import File, FilePath, Format
 from ._grid import Rows
 from ._plink import is_bed, read_bed
 from ._text_table import read_text_table
-from ._vocabulary import is_called
+from ._vocabulary import is_called, is_untitled
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -100,7 +100,7 @@ def _warn_of_annotation(table: Contents) -> None:
         for k, kind in sorted(annotation.items()):
             name = k + 1 if names is None else names.labels[k]
             is_usual = axis and (is_called(str(name), "id", "position") or (ids and ids.place == k))
-            if not (is_usual or is_format or name == ""):
+            if not (is_usual or is_format or is_untitled(str(name))):
                 kind = ("rows of labels", "columns of text")[axis] if kind == "text" else kind
                 found.setdefault(kind, []).append(name)
     for kind, listed in found.items():

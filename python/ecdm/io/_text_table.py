@@ -14,9 +14,9 @@ from ._body import Layout, pieces_of, read_body
 from ._contents import Cells, Contents
 from ._files import Format
 from ._grid import Grid, Row, Rows, label, labels_in
-from ._names import Names
+from ._names import Names, with_default
 from ._numbers import has_leading_zero, is_number, is_text, kinds_of
-from ._vocabulary import PLINK_COLUMNS, is_called, is_id_title
+from ._vocabulary import PLINK_COLUMNS, is_called, is_id_title, is_untitled
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-(Mar|Sep|Oct|Dec|Nov|Feb|Apr)")
 # Numeric columns this near the start may be IDs.
@@ -108,6 +108,9 @@ def _read_grid(grid: Grid, has_header: bool | None, form: Format, run: Run) -> C
         header and header[first:], list(map(column, range(first, min(first + 9, width))))
     )
     ids = None if ids is None else first + ids
+    known += (
+        [first] if header and is_untitled(header[first]) and ids != first else []
+    )  # Row numbers.
     # PLINK's tables start with their IDs, which may be numbers, and have the samples in rows.
     start = PLINK_COLUMNS[:2] if not header and grid.has_plink_ids() else (header or [])[:6]
     if is_plink := start[:2] == PLINK_COLUMNS[:2]:
@@ -116,7 +119,9 @@ def _read_grid(grid: Grid, has_header: bool | None, form: Format, run: Run) -> C
     known += [k for k in texts if any(map(has_leading_zero, column(k)))]
     # The later rows, since the first may describe the columns.
     words = np.flatnonzero(_votes(sample[len(sample) // 2 :], width) > 0).tolist()
-    texts.update(words if len(texts.union(words)) < width else ())
+    if ids is None and header:
+        ids = next((k for k in words if header[k] and is_id_title(header[k])), None)
+    texts.update(words if len(texts.union(words)) < width else filter(None, [ids]))
     titles = header or [*start, *map(str, range(len(start) + 1, width + 1))]
     layout = Layout(grid, bool(header), _kinds(width, texts), None, form.na)
     cells, names = _read_cells(layout, titles, known, ids, form, run)
@@ -130,11 +135,9 @@ def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
     """Return the first column, or one of the next two if it is only a count or holds no IDs."""
     cells, name = columns[0], header[0] if header else None
     is_first = _holds_ids(name, cells, columns[1:])
-    counts = [list(map(str, range(start, start + len(cells)))) for start in (0, 1)]
-    if header and (
-        not is_first
-        or (cells[:-1] in (c[:-1] for c in counts) and not (name and is_id_title(name)))
-    ):
+    is_count = cells[:-1] in ([str(k + i) for k in range(len(cells) - 1)] for i in (0, 1))
+    is_named = name is not None and is_id_title(name) and not is_untitled(name)
+    if header and (not is_first or (is_count and not is_named)):
         for k, later in enumerate(columns[1:3], 1):
             if 2 * len(set(later)) > len(later) and header[k] and _holds_ids(header[k], later, []):
                 return k
@@ -150,7 +153,7 @@ def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> b
             and is_called(name, "sample", "subject")
             and len(set(cells)) == len(cells)
         )
-        return name == "" or is_named
+        return is_named or (name is not None and is_untitled(name))
     # Distinct integers are IDs if they are called so, or stand beside measurements.
     beside_decimals = all(
         any(is_number(cell) and not cell.strip().lstrip("-").isdecimal() for cell in column)
@@ -206,11 +209,10 @@ def _read_cells(
             *names,
             _row_names(grid.first, grid.width, 0).but(title="", may_be_data=True),
         ]
-    return cells, [
-        *names,
-        Names("", 1, grid.width, lambda: titles, None, True),
-        *_label_rows(grid, cells),
-    ]
+    rows = [Names("", 1, grid.width, lambda: titles), *_label_rows(grid, cells)]
+    # A first row that says one thing again and again, as Olink's panel does, is no header.
+    header = next((one for one in rows if 5 * len(set(one.labels)) > grid.width), rows[0])
+    return cells, [*names, *with_default(rows, header)]
 
 
 def _kinds(width: int, texts: Iterable[int]) -> str:

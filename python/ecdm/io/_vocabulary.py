@@ -56,7 +56,12 @@ def is_called(title: str, *roles: Role) -> bool:
     return any(_PATTERNS[role].fullmatch(title) for role in roles)
 
 
+def is_untitled(title: str) -> bool:
+    """Say whether a title is empty, or is what pandas or readr makes of an empty one."""
+    return re.fullmatch(r"|Unnamed: [\d.]+|\.\.\.\d+", title) is not None
+
+
 def is_id_title(title: str) -> bool:
     """Say whether a column's title is empty, or a usual one for IDs."""
-    is_bare = title.lower() in ("", "name", "names", "id_ref")
+    is_bare = is_untitled(title) or title.lower() in ("name", "names", "id_ref")
     return is_bare or is_called(title, "sample", "subject", "feature", "set")
