@@ -13,6 +13,19 @@ install_packages() {
 # need COMMAND PACKAGE...: installs the packages if the command is missing.
 need() { command -v "$1" >/dev/null || install_packages "${@:2}"; }
 
+# find_python VERSION...: prints the path of the first that is here, or else installs the first.
+find_python() {
+  local version python
+  for version; do
+    for python in "python$version" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$version".*/bin/python; do
+      "$python" -c 'import sys; print(sys.executable)' 2>/dev/null && return
+    done
+  done
+  command -v micromamba >/dev/null || { echo "this needs Python $1, or micromamba" >&2 && return 1; }
+  micromamba create -q -y -p "$PWD/build/python$1" -c conda-forge "python=$1" pip >&2
+  echo "$PWD/build/python$1/bin/python"
+}
+
 # cmake_build NAME OPTION...: builds the core and its C++ tests, or just TARGET, in build/NAME.
 cmake_build() {
   local folder=build/$1 site

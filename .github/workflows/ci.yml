@@ -16,7 +16,10 @@ jobs:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          # The last is the default.
+          python-version: |
+            3.13
+            3.11
       - run: bash .ci/run
 
   workflows:

@@ -35,6 +35,7 @@ jobs:
         with:
           python-version: |
             3.10
+            3.15
             3.13
       - run: bash .ci/portability
       - run: pipx run build --sdist
