@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import containers
 import ecdm
 from support import assert_close
 
@@ -72,6 +73,17 @@ def test_the_sheets_columns_are_features_of_neither_table(tables, run):
     # A sheet may well hold the clinical table's columns, which then stay.
     out, _ = run("test counts.csv clinic.csv --samples sheet.csv --covariates site")
     assert repr(ecdm.correlation_test(counts, clinic, covariates=sheet["site"])) in out
+
+
+def test_codes_in_the_sheet_of_an_h5ad_table(tables, run):
+    counts, clinic, _ = tables
+    cells = containers.annotated(counts, np.asarray)
+    cells.obs["batch"] = batch = np.arange(29) % 3
+    cells.write_h5ad("counts.h5ad")
+    out, _ = run("test counts.h5ad clinic.csv --covariates batch --categorical batch")
+    assert (
+        repr(ecdm.correlation_test(counts, clinic, covariates={"batch": batch.astype(str)})) in out
+    )
 
 
 def test_means_as_a_file(tables, run):

@@ -215,7 +215,7 @@ def test_refusals_and_their_advice(rng):
         ((ecdm.gram(z), y), {}, "^x has no variance left"),
         ((x, y), {"covariates": rng.normal(size=(20, 17))}, "18 of the 20.*too few.*merge rare"),
         ((x, y), {"covariates": list("abcdefghijklmnopqrst")}, "is an ID"),
-        ((x, y), {"covariates": pd.date_range("2020", periods=20)}, "convert it to numbers"),
+        ((x, y), {"covariates": np.arange(20).astype("m8[D]")}, "convert it to numbers"),
         ((x, y), {"covariates": [None, *sheet["batch"][1:]]}, "1 NaN.*row 0"),
         ((x, y), {"covariates": z.T}, "give covariates a row for each sample"),
         ((x, y), {"covariates": "batch"}, "a value or a row for each sample"),
@@ -229,6 +229,23 @@ def test_refusals_and_their_advice(rng):
     assert as_text == as_levels
     screen = ecdm.correlation_screen(x, np.hstack([y, z]), {"a": [0], "z": [8, 9]}, covariates=z)
     assert screen.skipped == {"z": "no variance"}
+
+
+@pytest.mark.parametrize("form", [pd.Series, np.asarray, list, lambda dates: list(map(str, dates))])
+@pytest.mark.parametrize("unit", ["D", "s"])
+def test_dates_are_a_slope_unless_most_are_shared(rng, form, unit):
+    x, y = blocks(rng, 20)
+    for steps, how in (
+        (np.arange(20) ** 2 // 3, "a slope in days"),
+        (np.arange(20) // 4, "5 levels"),
+    ):
+        dates = pd.Timestamp("2020-02-20") + pd.to_timedelta(steps, unit)
+        found = ecdm.correlation_test(x, y, covariates={"drawn": form(dates)})
+        expected = ecdm.correlation_test(
+            x, y, covariates=steps.astype(float if "slope" in how else str)
+        )
+        assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
+        assert found.design.endswith(f"drawn ({how})")
 
 
 def residuals(z, block):

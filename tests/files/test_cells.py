@@ -49,12 +49,13 @@ def test_words_for_missing_values_are_an_error(sheet, share, suffix):
     table.iloc[:share, [0, 7]] = "Filtered"
     getattr(table, f"to_{suffix}")(f"table.{suffix}")
     with pytest.raises(ValueError, match=r"column 'S1', 'Filtered' is not a number.*--na"):
-        read_study(f"table.{suffix}", sheet)
+        read_study(f"table.{suffix}", sheet) if sheet else read_table(f"table.{suffix}")
 
 
-def test_an_analyte_that_is_mostly_too_low():
+@pytest.mark.parametrize("rest", [["<0.1", "<0.2", "<0.3", 1.5], [2, 2, 2, "<LOD"], ["<LOD"] * 4])
+def test_an_analyte_that_is_mostly_too_low(rest):
     table = TABLE.T.astype(object)
-    table.iloc[:7, -1] = ["<LOD", "<0.1", "<0.2", "<0.3", "<0.4", "<LOD", "<LOD"]
+    table.iloc[:, -1] = ["<LOD"] * 4 + rest
     table.to_csv("table.csv")
     with pytest.raises(ValueError, match=r"line 2: in column 'G399', '<LOD'.*--na"):
         read_study("table.csv", "sheet.csv")

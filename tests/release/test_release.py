@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import ecdm
-from release import program, program_0_2, program_0_3, stored
+from release import program, program_0_2, program_0_3, program_0_4, stored
 from support import ignore_order, ignore_sizes, python
 
 HERE = Path(__file__).parent
-PROGRAMS = {"v0_1_0": program, "v0_2_0": program_0_2, "v0_3_0": program_0_3}
+PROGRAMS = {"v0_1_0": program, "v0_2_0": program_0_2, "v0_3_0": program_0_3, "v0_4_0": program_0_4}
 STORED = {name: json.loads((HERE / name / "stored.json").read_text()) for name in PROGRAMS}
 
 needs_numpy_2 = pytest.mark.skipif(
@@ -39,6 +39,7 @@ def assert_same(found, expected, where):
 @ignore_order
 @ignore_sizes
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:'str' is not supported as a fill value")  # Their own pandas.
 @pytest.mark.parametrize("release", PROGRAMS)
 def test_the_program_gives_the_released_results(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -89,10 +90,10 @@ def test_a_released_pickle_opens_before_ecdm_is_imported():
 @ignore_sizes
 def test_new_pickles_name_public_paths_only():
     seen = set()
-    for name, value in [*stored.objects(), *program_0_3.objects()]:
+    for name, value in [*stored.objects(), *program_0_4.objects()]:
         stored.loads(stored.dumps(name, value), seen)
     ours = [path for path in seen if path.startswith("ecdm")]
-    assert len(ours) == 29
+    assert len(ours) == 30
     # A .bed table has no public class, so these two paths are part of the stored format.
     genotypes = {"ecdm._input.genotypes.Genotypes", "ecdm._input.genotypes.Calls"}
     assert {path for path in ours if re.search(r"\._", path)} == genotypes

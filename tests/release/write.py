@@ -1,4 +1,4 @@
-"""Freeze the installed release: in tests/, ``python -m release.write program_0_3 v0_3_0``."""
+"""Freeze the installed release: in tests/, ``python -m release.write program_0_4 v0_4_0``."""
 
 import importlib
 import json

@@ -29,7 +29,7 @@ def load(
         raise ValueError("--transform names two transforms, but there is one table")
     # With no name, the sheet's only column is meant.
     trait, subjects = [given[flag]] if flag else [], list(filter(None, [given.get("subjects")]))
-    categorical = given.get("categorical", []) if arguments.samples or trait else []
+    categorical = given.get("categorical", [])
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
     uses = Uses(trait, given.get("levels"), [*given.get("covariates", []), *subjects], labels)
     name_inputs(traits=flag or "")
@@ -38,7 +38,7 @@ def load(
         say("note", line)
     sheet, column = studies[0].samples, None
     if sheet is not None:
-        sheet = sheet.astype({name: "category" for name in categorical if name in sheet})
+        sheet = sheet.astype(dict.fromkeys(categorical, "category"))
         column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]] if trait else None
     return [
         dataclasses.replace(

@@ -53,7 +53,7 @@ def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> 
 
 def _codes(column: Any) -> Positions:
     """Return each sample's level, from 0. One with no value is alone."""
-    codes: Positions = pd.factorize(column)[0]
+    codes: Positions = pd.factorize(column.astype(str).where(column.notna()))[0]
     codes[codes < 0] = codes.max() + 1 + np.arange(np.count_nonzero(codes < 0))
     return codes
 
@@ -83,7 +83,7 @@ def _means(values: Floats, codes: Positions) -> Floats:
 def _likeness(values: Floats, design: Floats, units: Positions, codes: Positions) -> float:
     """Return the p-value of a nested F test that the units of a level are alike, given the trait.
 
-    The features are standardised and pooled, with Box's (1954) degrees of freedom.
+    The features are standardised and pooled, so the degrees of freedom grow with their dimension.
     """
     values, design = _means(values, units), _means(design, units)
     codes = codes[np.unique(units, return_index=True)[1]]

@@ -21,7 +21,8 @@ _DAYS = (
     "%b-%d-%Y",
 )
 _DATE = re.compile(
-    r"(\w{1,4})[-/. ](\w{1,3}),?[-/. ](\d{1,4})(?:[T ](\d\d?):(\d\d)[\d:.]*(Z|[-+][\d:]+)?)?"
+    r"(\w{1,4})[-/. ](\w{1,3}),?[-/. ](\d{1,4})"
+    r"(?:[T ](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+][\d:]+)?)?"
 )
 
 
@@ -52,4 +53,5 @@ def as_days(cells: list[Any], name: str) -> Floats | None:
 
 def _day(found: re.Match[str], form: str) -> float:
     date = datetime.datetime.strptime("-".join(found.groups()[:3]), form)
-    return date.toordinal() + (int(found[4] or 0) + int(found[5] or 0) / 60) / 24
+    clock = zip((found[4] or "0").split(":"), (24, 24 * 60, 24 * 3600), strict=False)
+    return (date - datetime.datetime(2000, 1, 1)).days + sum(float(t) / day for t, day in clock)

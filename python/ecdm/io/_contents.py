@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -18,6 +19,8 @@ from ._numbers import is_missing, is_number, is_text, parse, without_codes
 from ._vocabulary import MISSING
 
 _NOTHING = np.empty(0, np.intp)
+# What an assay writes past its range, such as <LOD or >1000.
+_BOUND = re.compile(r"\s*[<>]=? ?([\d.,]+|[A-Za-z]{2,5})\s*")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -62,16 +65,16 @@ class Cells:
         return found
 
     def _is_text(self, cells: list[str]) -> bool:
-        if sum(is_text(cell, self.na) for cell in set(cells[:100]) if cell[:1] not in "<>") > 50:
+        if sum(is_text(cell) and not _BOUND.fullmatch(cell) for cell in set(cells[:100])) > 50:
             return True  # As IDs are, of which there may be millions.
         counts = Counter(cells)
         words = [cell for cell in counts if is_text(cell, self.na)]
         numbers = [cell for cell in counts if is_number(cell) and not is_missing(cell, self.na)]
-        if not (words and numbers):
-            return bool(words) or not any(counts)
+        if not words:
+            return not any(counts)
         codes = [k if cell.isdecimal() else k + 0.5 for k, cell in enumerate(numbers)]
         every = np.repeat(np.array(words, object), [counts[cell] for cell in words])
-        return are_labels(every, np.repeat(codes, [counts[cell] for cell in numbers]))
+        return are_labels(every, np.repeat(codes, np.array([counts[c] for c in numbers], np.intp)))
 
     def is_label_row(self, row: int) -> bool:
         """Say whether a row holds labels, such as classes, over the columns of numbers."""
@@ -122,10 +125,8 @@ def are_labels(words: Collection[str], numbers: Floats) -> bool:
     numbers = numbers[~np.isnan(numbers)]
     if len(words) <= len(numbers):
         return False
-    spellings = {word[0] if word[0] in "<>" else word for word in set(words) if is_text(word)}
-    are_codes = not (numbers % 1).any() and 2 * len(np.unique(numbers)) <= len(numbers) <= len(
-        words
-    )
+    spellings = {word for word in set(words) if is_text(word) and not _BOUND.fullmatch(word)}
+    are_codes = not (numbers % 1).any() and 2 * len(np.unique(numbers)) <= len(numbers)
     return len(spellings) > 3 or (bool(spellings) and are_codes)
 
 

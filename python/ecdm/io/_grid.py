@@ -201,12 +201,8 @@ class Grid:
     def __init__(
         self, source: Rows, rows: Iterator[Row] | None = None, is_table: bool = False
     ) -> None:
-        self.source, self.file, self._sep, self._is_table = (
-            source,
-            source.file,
-            source.sep,
-            is_table,
-        )
+        self.source, self.file, self._sep = source, source.file, source.sep
+        self._is_table = is_table
         self.preamble: list[Row] = []
         self._rest = rows or iter(source)
         sample: list[Row] = []
@@ -351,11 +347,8 @@ class Grid:
         # Semicolons come from places where 1.234 may be a thousand and more.
         is_open = self._sep == ";" or any("," in cell for cell in cells)
         # So it may be among counts, of which only those past 999 have a point.
-        dotted, counts = (
-            sum("." in c for c in cells),
-            sum(c.isdecimal() and c != "0" for c in cells),
-        )
-        is_open |= self._sep != "," and 3 <= dotted <= counts
+        counts = sum(cell.isdecimal() and cell != "0" for cell in cells)
+        is_open |= self._sep != "," and 3 <= sum("." in cell for cell in cells) <= counts
         return found or (None if is_open else ".")
 
 

@@ -73,12 +73,12 @@ def read_table(
         return calls
     if file.kind in ("npy", "h5ad"):
         return read_binary(file)
-    if file.kind == "parquet":  # It keeps its types.
+    if file.kind == "parquet":  # It keeps its types, unless numbers were saved as text.
         frame = with_ids(read_binary(file))
         table = annotated(from_frame(file, frame, form))
-        _warn_of_annotation(table)
-        columns = [k for k in table.usable(1) if k not in table.cells.texts]
-        return frame.iloc[table.usable(0), columns]
+        if table.cells.texts.keys().isdisjoint(table.usable(1).tolist()):
+            _warn_of_annotation(table)
+            return frame.iloc[table.usable(0), table.usable(1)]
     table = read_contents(file, form, Run())
     if table.doubt:
         raise table.doubt

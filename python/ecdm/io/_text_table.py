@@ -135,7 +135,8 @@ def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
     """Return the first column, or one of the next two if it is only a count or holds no IDs."""
     cells, name = columns[0], header[0] if header else None
     is_first = _holds_ids(name, cells, columns[1:])
-    is_count = cells[:-1] in ([str(k + i) for k in range(len(cells) - 1)] for i in (0, 1))
+    some = cells[: max(len(cells) - 1, 2)]  # The last may be a total.
+    is_count = some in ([str(k + start) for k in range(len(some))] for start in (0, 1))
     is_named = name is not None and is_id_title(name) and not is_untitled(name)
     if header and (not is_first or (is_count and not is_named)):
         for k, later in enumerate(columns[1:3], 1):

@@ -24,7 +24,7 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
     `transform` projects the centred rows on ``components_``, for the training rows and new ones
     alike, as a pipeline needs. The method's own scores exist for the training rows only, and are
     in ``scores_``. A training row's projection is the larger of the two, since its own noise
-    helped to form the direction; a new row's is the smaller.
+    helped to form the direction; a new row's is the smaller. It needs four samples to fit.
 
     Parameters
     ----------
