@@ -59,8 +59,9 @@ def _measure(call: Any, make: Callable[[], tuple[Any, Any]]) -> list[str]:
     seconds = time.perf_counter() - start
     done.set()
     watcher.join()
-    kept = _bytes_of(result)
-    return [f"{seconds:.2f}", f"{(max(*samples, private_bytes()) - samples[0] - kept) / 1e6:.0f}"]
+    # The result may lie in memory that was freed before the call.
+    extra = max(max(*samples, private_bytes()) - samples[0] - _bytes_of(result), 0)
+    return [f"{seconds:.2f}", f"{extra / 1e6:.0f}"]
 
 
 def measure(call: Any, make: Callable[[], tuple[Any, Any]]) -> list[str]:

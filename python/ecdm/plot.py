@@ -121,19 +121,16 @@ def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> No
     # In a tight cluster, what is far in its own terms may not even show in the plot.
     spreads = np.maximum(1.48 * np.median(offsets, axis=0), np.ptp(points, axis=0) / 20)
     distances = np.linalg.norm(offsets / np.where(spreads > 0, spreads, 1), axis=1)
-    for k in (k for k in np.argsort(-distances)[:5] if distances[k] > 5):
-        is_right = points[k, 0] > np.mean(ax.get_xlim())
-        place: Any = {"xytext": (-5 if is_right else 5, 0), "ha": "right" if is_right else "left"}
+    # The end of a long tail is not far out.
+    order = np.argsort(-distances)
+    far = [k for k in order[:5] if distances[k] > max(5, 1.25 * distances[order[5:6]].sum())]
+    for rank, k in enumerate(far):
+        is_near = np.abs(points[far[:rank]] - points[k]) < np.ptp(points, axis=0) * [0.3, 0.04]
+        side = -1 if points[k, 0] > np.mean(ax.get_xlim()) else 1
+        style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "size": 8}
+        style |= {"xytext": (5 * side, -9 * is_near.all(axis=1).sum()), "parse_math": False}
         name = _short(k if labels is None else labels[k])
-        ax.annotate(
-            name,
-            points[k],
-            textcoords="offset points",
-            va="center",
-            size=8,
-            parse_math=False,
-            **place,
-        )
+        ax.annotate(name, points[k], textcoords="offset points", **style)
 
 
 def top_sets(

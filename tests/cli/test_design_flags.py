@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import ecdm
+from ecdm._cli import replicates
 
 IDS = [f"S{k}" for k in range(24)]
 FILES = "table.csv --samples sheet.csv"
@@ -110,3 +112,17 @@ def test_subjects_that_are_numbers_stay_apart(run):
     subjects = [f"1.{k}" for k in range(1, 24)] + ["1.23"]
     pd.read_csv("sheet.csv").assign(unit=subjects).to_csv("sheet.csv", index=False)
     assert "between 23 subjects" in run(f"means {FILES} --group arm --subjects unit")[0]
+
+
+def test_the_hints_f_test_is_anovas_for_one_feature_and_holds_its_level_for_many(rng):
+    rows = np.arange(24)
+    one, codes = rng.normal(size=(24, 1)), rows // 3
+    expected = stats.f_oneway(*one.reshape(8, 3)).pvalue
+    assert replicates._likeness(one, np.ones((24, 1)), rows, codes) == pytest.approx(expected)
+    design, pvalues = np.eye(2)[rows // 12], []
+    for _ in range(400):
+        noise = rng.normal(size=(24, 80)) + 0.4 * rng.normal(size=(24, 3)) @ rng.normal(
+            size=(3, 80)
+        )
+        pvalues.append(replicates._likeness(noise + 5 * design[:, :1], design, rows, codes))
+    assert 0.1 < np.mean(np.array(pvalues) < 0.2) < 0.28

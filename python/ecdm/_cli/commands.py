@@ -59,7 +59,7 @@ def screen(arguments: Namespace) -> None:
     study, x, trait = _screened(arguments)
     contrast = None if trait is None else contrast_of(trait, arguments.reference)
     data, sets = study.data, study.sets or {}
-    if arguments.missing != "raise":  # Picking the columns copies them.
+    if arguments.missing in ("mean", "drop"):  # Picking the columns copies them.
         report_missing(_columns_of(data, sets), arguments.table, arguments, trait)
     options = _test_options(study, arguments, trait)
     name_inputs(x=arguments.against or str(trait.name), y=arguments.table)

@@ -12,7 +12,7 @@ from .._input.labels import as_text, examples, is_whole
 from .._input.traits import codes_of
 from ..io import Study
 from ..io._files import Format
-from ..io._samples import Uses
+from ..io._sheet import Uses
 from ..io._study import Reader
 from . import hints, replicates
 from .messages import name_inputs, say

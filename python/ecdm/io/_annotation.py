@@ -150,9 +150,9 @@ def annotated(table: Contents) -> Contents:
     # Features' IDs, and their places in a genome, may be whole numbers.
     every = Lines(table, 1, table.without(1, columns), table.without(0, ()))
     named = {k: name for k, name in enumerate(every.names) if name[-1:].isalpha()}
-    is_placed = not {"chr", "chrom", "chromosome"}.isdisjoint(map(str.lower, named.values()))
+    is_placed = any(is_called(name, "chromosome") for name in named.values())
     for k, name in named.items():
-        if is_called(name, "id") or (is_placed and is_called(name, "position")):
+        if is_called(name, "id") or (is_placed and is_called(name, "chromosome", "position")):
             columns |= {k: "usual"} if are_whole(every.present(k)) else {}
     if (ids := table.default(0)) and ids.place is not None:
         columns[ids.place] = "text"
@@ -230,7 +230,9 @@ def copies(lines: Lines) -> list[int]:
     """Return the would-be features that are columns of the sheet, by both title and values."""
     names, sheet = lines.names, lines.sheet
     titled = (
-        () if sheet.keys().isdisjoint(names) else (k for k in lines.places if names[k] in sheet)
+        ()
+        if not sheet or sheet.keys().isdisjoint(names)
+        else (k for k in lines.places if names[k] in sheet)
     )
     return [k for k in titled if agree(lines.values([k])[0], sheet[names[k]])]
 

@@ -14,7 +14,7 @@ from ._contents import Contents
 from ._match import AmbiguousError, Match
 from ._names import FAMILY_IDS, Names, default_of, with_default, with_families, with_own_ids
 from ._numbers import is_number
-from ._samples import Sheet, Uses, without_header
+from ._samples import without_header
 from ._selection import (
     Selection,
     candidates,
@@ -26,6 +26,7 @@ from ._selection import (
     sharing,
     with_ids,
 )
+from ._sheet import Sheet, Uses
 from ._vocabulary import PLINK_COLUMNS
 
 

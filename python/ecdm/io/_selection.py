@@ -123,7 +123,7 @@ def select(
         header = next((one for one in table.names if one.axis == 1), None)
     elif table.doubt and not (axis == 0 and 0 in shared):
         raise table.doubt
-    for one in filter(None, (ids, header)):
+    for one in (one for one in (ids, header) if one and one.place is not None):
         kept[1 - one.axis] = kept[1 - one.axis][kept[1 - one.axis] != one.place]
     places = kept[axis]
     if table.may_have_annotation and table.default(axis) and all(map(len, kept)):

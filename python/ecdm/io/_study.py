@@ -21,9 +21,10 @@ from ._contents import Contents
 from ._features import data_of, find_naming, sets_among
 from ._files import File, FilePath, Format
 from ._join import join_sheet, join_tables
-from ._samples import Uses, from_frame, read_sheet
+from ._samples import from_frame, read_sheet
 from ._selection import Selection, choose_columns, select_alone, with_ids
 from ._sets import SetsFile, read_sets_file
+from ._sheet import Uses
 from ._table import read_contents
 
 

@@ -99,7 +99,9 @@ def _warn_of_annotation(table: Contents) -> None:
         names = table.default(axis)
         for k, kind in sorted(annotation.items()):
             name = k + 1 if names is None else names.labels[k]
-            is_usual = axis and (is_called(str(name), "id", "position") or (ids and ids.place == k))
+            is_usual = axis and (
+                is_called(str(name), "id", "chromosome", "position") or (ids and ids.place == k)
+            )
             if not (is_usual or is_format or is_untitled(str(name))):
                 kind = ("rows of labels", "columns of text")[axis] if kind == "text" else kind
                 found.setdefault(kind, []).append(name)

@@ -182,6 +182,10 @@ def _read_cells(
 
         values, lines, joined, words, at, _ = read_body(layout._replace(decimal=decimal), run)
         columns = {k: _labels(text, len(lines)) for k, text in zip(texts, joined, strict=True)}
+        if ids is not None and "-" in joined[texts.index(ids)]:
+            dates = list(filter(_DATE.fullmatch, columns[ids]()))
+            if 0 < 2 * len(dates) < len(lines):
+                file.warn(f"a spreadsheet may have turned gene names into dates: {examples(dates)}")
         return Cells(
             file, values, titles, columns, words, at, lines, decimal, form.na, reread, known
         )
@@ -201,10 +205,6 @@ def _read_cells(
     for place, k in enumerate(late):
         again = functools.partial(lambda place: read_late()[place](), place)
         names.append(Names(titles[k], 0, height, again, k, False, k not in cells.text_columns))
-    if ids is not None and "-" in "".join(labels := cells.texts[ids]()):
-        dates = list(filter(_DATE.fullmatch, labels))
-        if 0 < 2 * len(dates) < height:
-            file.warn(f"a spreadsheet may have turned gene names into dates: {examples(dates)}")
     if not layout.has_header:
         return cells, [
             *names,

@@ -1,20 +1,6 @@
 """What files usually call things. A name breaks a tie, or says where to look for evidence."""
 
 import re
-from typing import Literal, TypeAlias
-
-Role: TypeAlias = Literal[
-    "sample",
-    "subject",
-    "group",
-    "feature",
-    "set",
-    "id",
-    "annotation",
-    "position",
-    "summary",
-    "unknown",
-]
 
 # In lower case, as cells are compared.
 MISSING = frozenset(["", "na", "nan", "n/a", "#n/a", "<na>", "null", "."])
@@ -26,7 +12,7 @@ TALLIES = frozenset(
 
 _ID = "s?( ?(id|name|symbol)s?)?"
 # A space stands for any of " _.-".
-_TITLES: dict[Role, str] = {
+_TITLES = {
     "sample": f"(sample|array|run|library){_ID}|i?id",
     "subject": f"(subject|patient|donor|individual|participant|person|mouse|animal){_ID}",
     "group": f"(class|classe|label|group|condition|batch|plate){_ID}",
@@ -39,7 +25,8 @@ _TITLES: dict[Role, str] = {
     "annotation": "(.+ )?(id|name)s?|id ref"
     "|(.+ )?(m/?z|retention time|lod|l?loq|p ?val(ue)?)( .*)?"
     r"|((gene|effective) ?)?length|n .*sequences|(unique )?peptides|missing data.*",
-    "position": "chr|chrom|chromosome|start|end|stop|strand|length",
+    "chromosome": "chr|chrom|chromosome",
+    "position": "start|end|stop|strand|length",
     # These are often annotation, but a sample may have such a name too.
     "summary": r"(grand |row )?(totals?|sum|mean|average|rt|mass):?( ?\(\w+\))?",
     # A level that may mean that the value is missing.
@@ -51,8 +38,8 @@ _PATTERNS = {
 }
 
 
-def is_called(title: str, *roles: Role) -> bool:
-    """Say whether a title is a usual one for any of some roles."""
+def is_called(title: str, *roles: str) -> bool:
+    """Say whether a title is a usual one for any of some roles, which are keys of `_TITLES`."""
     return any(_PATTERNS[role].fullmatch(title) for role in roles)
 
 
