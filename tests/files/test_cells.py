@@ -10,6 +10,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from ecdm.io import _body, read_samples, read_sets, read_study, read_table
 
@@ -182,3 +184,44 @@ def test_the_sequencers_index_is_no_id():
     TABLE.set_axis([f"{N - k}_S{k + 1}_L001" for k in range(N)], axis=1).to_csv("table.csv")
     with pytest.warns(UserWarning, match="'8_S1_L001' was matched to 'S1', but a sequencer"):
         read_study("table.csv", "sheet.csv")
+
+
+CELLS = [
+    "",
+    "1",
+    "0",
+    "2.5",
+    "inf",
+    "NA",
+    "S1",
+    "S2",
+    "id",
+    "Total",
+    "<LOD",
+    '"',
+    "# c",
+    "1,5",
+    "IID",
+]
+
+
+@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    changes=st.dictionaries(
+        st.tuples(st.integers(0, 6), st.integers(0, 4)), st.sampled_from(CELLS)
+    ),
+    shape=st.tuples(st.integers(1, 7), st.integers(1, 5)),
+    sheet=st.sampled_from([None, "sheet.csv", "table.csv"]),
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_any_small_file_is_read_or_refused_by_name(changes, shape, sheet):
+    cells = np.array([["id", *IDS[:4]], *([GENES[k], *VALUES[k, :4]] for k in range(6))], object)
+    for place, cell in changes.items():
+        cells[place] = cell
+    rows = cells[: shape[0], : shape[1]].astype(str)
+    Path("table.csv").write_text("".join(",".join(row) + "\n" for row in rows))
+    try:
+        outcome = repr(read_study("table.csv", sheet, axis=None if sheet else 1))
+    except ValueError as error:
+        outcome = str(error)
+    assert ".csv" in outcome

@@ -16,6 +16,7 @@ from .._input.orientation import sample_axis
 from ._files import File
 from ._names import Names, default_of
 from ._numbers import is_missing, is_number, is_text, parse, without_codes
+from ._profiles import are_whole
 from ._vocabulary import MISSING
 
 _NOTHING = np.empty(0, np.intp)
@@ -88,9 +89,10 @@ class Cells:
         return column in self.texts or column in self.slots[self.places % len(self.slots)]
 
     def peek(self, rows: Positions, columns: Positions) -> Floats:
-        """Return a copy of some cells, with NaN for what is not held as a number."""
+        """Return a copy of some cells, with NaN for what is not held as a finite number."""
         slots = np.searchsorted(self.slots, columns).clip(max=len(self.slots) - 1)
-        return np.where(self.slots[slots] == columns, self.values[np.ix_(rows, slots)], np.nan)
+        values = self.values[np.ix_(rows, slots)]
+        return np.where((self.slots[slots] == columns) & np.isfinite(values), values, np.nan)
 
     def take(self, rows: Positions, columns: Positions) -> Any:
         """Return some cells as numbers, by rising positions. The rest may be overwritten."""
@@ -126,7 +128,7 @@ def are_labels(words: Collection[str], numbers: Floats) -> bool:
     if len(words) <= len(numbers):
         return False
     spellings = {word for word in set(words) if is_text(word) and not _BOUND.fullmatch(word)}
-    are_codes = not (numbers % 1).any() and 2 * len(np.unique(numbers)) <= len(numbers)
+    are_codes = are_whole(numbers) and 2 * len(np.unique(numbers)) <= len(numbers)
     return len(spellings) > 3 or (bool(spellings) and are_codes)
 
 

@@ -300,7 +300,9 @@ class Grid:
 
     def is_row(self, row: Row, has_header: bool) -> bool:
         """Tell data and prose from a comment or a repeated header. Raise for a wrong length."""
-        if self._is_remark(row) or (has_header and row.cells == self.first.cells):
+        # Data may equal a header of numbers.
+        is_header = has_header and row.cells == self.first.cells
+        if self._is_remark(row) or (is_header and not all(map(is_number, row.cells))):
             return False
         if len(row.cells) > self.width or (self._is_short(row) and not self.is_prose(row)):
             raise self._wrong_length(row)

@@ -13,7 +13,7 @@ def are_whole(values: Floats) -> bool:
 
 def agree(a: Floats, b: Floats) -> bool:
     """Say whether two columns are one, but for rounding and missing cells."""
-    both = ~(np.isnan(a) | np.isnan(b))
+    both = np.isfinite(a) & np.isfinite(b)
     is_telling = 2 * both.sum() > len(a) and np.ptp(a[both]) > 0
     return bool(is_telling and np.allclose(a[both], b[both], 1e-4, 0))
 
@@ -70,7 +70,7 @@ def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
     """Say whether values are plainly no sample's, lie far from all samples, and follow them."""
     if np.isnan(own).all():
         return False, True, False
-    every = np.nan_to_num(np.vstack([own, samples]), posinf=0, neginf=0)
+    every = np.nan_to_num(np.vstack([own, samples]))
     scale, *scales = scales_of(every)
     is_off = scale > 10 * max(scales) > 0 or 0 < 10 * scale < min(scales)
     is_unlike = int(np.count_nonzero(every[0])) > 5 and (

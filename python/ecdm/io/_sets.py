@@ -155,9 +155,8 @@ def _long_table(
             raise file.error("this member has no set; name its set", rows[names.index("")].line)
         # An unusual header is a set of one member, which is no feature.
         is_known = known or (lambda name: form_of(name) in map(form_of, found[1:]))
-        first = int(
-            not (has_header or is_known(found[0]) or names[0] in names[1:] or len(rows) < 3)
-        )
+        is_alone = names[0] not in names[1:] and len(set(names)) < len(names)
+        first = int(is_alone and not has_header and not is_known(found[0]))
         lines = dict(zip(names[first:], (row.line for row in rows[first:]), strict=True))
         file.warn_of_near_twins("the column of sets", lines.items())
         grouped: dict[str, list[str]] = {name: [] for name in lines if name}

@@ -74,7 +74,7 @@ def _find_header(grid: Grid) -> bool | None:
         return False
     if any(map(has_leading_zero, rest)) or (width > 2 and names == list(map(str, range(width)))):
         return True
-    if not any(map(is_number, rest)) and all(rest):  # Most cells below are words, such as <LOD.
+    if rest and all(map(is_text, rest)):  # Most cells below are words, such as <LOD.
         return True
     if len(set(rest)) < len(rest) or not all(map(str.isdecimal, rest)):
         return False
@@ -160,7 +160,7 @@ def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> b
         any(is_number(cell) and not cell.strip().lstrip("-").isdecimal() for cell in column)
         for column in others
     )
-    is_named = is_id_title(name) or is_called(cells[-1], "summary")
+    is_named = is_id_title(name) or any(is_called(cell, "summary") for cell in cells[-1:])
     return is_named or (len(set(cells)) == len(cells) and bool(others) and beside_decimals)
 
 
