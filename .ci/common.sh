@@ -31,7 +31,7 @@ cmake_build() {
   local folder=build/$1 site
   shift
   site=$(python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
-  cmake -S . -B "$folder" -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
+  cmake --fresh -S . -B "$folder" -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Release \
     -DEigen3_DIR="$site/cmeel.prefix/share/eigen3/cmake" \
     -DECDM_WERROR=ON -DECDM_TESTS=ON -DECDM_PYTHON=OFF "$@"
   cmake --build "$folder" --target "${TARGET:-all}" -- --quiet
