@@ -31,7 +31,9 @@ def _in_a_folder(tmp_path, monkeypatch):
 def test_unused_columns_are_never_parsed(options):
     late = ["7"] * (P - 2) + ["4;5;6", "1e"]
     # The lists outnumber the cells that could show the decimal mark: 20.125 alone shows none.
-    table = TABLE.map("{:.3f}".format).assign(peptides=late, scans="9007,9107")
+    table = TABLE.apply(lambda column: column.map("{:.3f}".format)).assign(
+        peptides=late, scans="9007,9107"
+    )
     table.to_csv("table.txt", sep="\t")
     np.testing.assert_array_equal(read_study("table.txt", **options).data.T, VALUES)
 
