@@ -112,16 +112,18 @@ def _shows_progress() -> bool:
     return sys.stderr.isatty() and importlib.util.find_spec("tqdm") is not None
 
 
+def _missing(arguments: Namespace) -> Any:
+    return "raise" if arguments.missing == "low" else arguments.missing  # Those cells are filled.
+
+
 def options_of(arguments: Namespace) -> dict[str, Any]:
     """Return the library's options for reading the data, whose samples are matched already."""
-    missing = "raise" if arguments.missing == "low" else arguments.missing
-    options = {"missing": missing, "scale": arguments.scale, "precision": arguments.precision}
-    options |= {"n_threads": arguments.threads, "progress": _shows_progress()}
-    return options | {"axis": 0, "align": "position"}
+    options = {"missing": _missing(arguments), "scale": arguments.scale}
+    options |= {"precision": arguments.precision, "axis": 0, "align": "position"}
+    return options | {"n_threads": arguments.threads, "progress": _shows_progress()}
 
 
 def run_of(arguments: Namespace) -> Run:
     """Return the same as one value."""
-    options = options_of(arguments)
-    cells = {name: options.pop(name) for name in ("missing", "scale", "precision")}
-    return reading(**options).preparing(**cells)
+    run = reading(arguments.threads, _shows_progress(), 0, "position")
+    return run.preparing(_missing(arguments), arguments.scale, arguments.precision)

@@ -53,7 +53,9 @@ def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> 
 
 def _codes(column: Any) -> Positions:
     """Return each sample's level, from 0. One with no value is alone."""
-    codes: Positions = pd.factorize(column.astype(str).where(column.notna()))[0]
+    if column.dtype.kind == "O":  # A cell may be a list, which has no hash.
+        column = column.astype(str).where(column.notna())
+    codes: Positions = pd.factorize(column)[0]
     codes[codes < 0] = codes.max() + 1 + np.arange(np.count_nonzero(codes < 0))
     return codes
 

@@ -35,7 +35,7 @@ def values_of(data: Data, path: str, kind: Any, arguments: Namespace, trait: Any
     if arguments.missing in ("mean", "drop"):
         for hint in hints.about_absence(values, path, trait):
             say("hint", hint)
-    return _filled_low(values, path) if arguments.missing == "low" else values
+    return _filled_low(values, path, arguments.threads) if arguments.missing == "low" else values
 
 
 def _as_frame(data: Data, path: str, flag: str) -> pd.DataFrame:
@@ -54,8 +54,8 @@ def _replaced(frame: pd.DataFrame, where: Any, value: float) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index, frame.columns, copy=False)
 
 
-def _filled_low(data: Data, path: str) -> Data:
-    if not count_missing(as_table(data, path, 0), Run()).by_sample.any():
+def _filled_low(data: Data, path: str, threads: int | None) -> Data:
+    if not count_missing(as_table(data, path, 0), Run(threads)).by_sample.any():
         return data
     frame = _as_frame(data, path, "--missing low")
     if (is_missing := np.isnan(values := frame.to_numpy())).all():

@@ -177,12 +177,19 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
     # With no names, only its values can show a last total.
     is_named = (default := lines.table.default(lines.axis)) and default.first_number is None
     for k in suspects if is_named else lines.places[-1:].tolist():
-        # The other suspects may be data too, with unusual names.
-        for others in (lines.inner, np.append(lines.inner, suspects).astype(np.intp)):
-            if k not in found and len(lines.across):
-                own, parts = lines.values([k], 12)[0], lines.values(others[others != k], 12)
-                found |= {k: "summaries"} if is_sum_or_mean(names[k], own, parts) else {}
+        if k not in found and len(lines.across) and _is_total(lines, k, suspects):
+            found[k] = "summaries"
     return found
+
+
+def _is_total(lines: Lines, k: int, suspects: list[int]) -> bool:
+    """Say whether it sums the inner ones, or the other suspects too, which may be data."""
+    own = lines.values([k], 12)[0]
+    choices = [lines.inner, np.append(lines.inner, suspects)] if suspects else [lines.inner]
+    return any(
+        is_sum_or_mean(lines.names[k], own, lines.values(others[others != k], 12))
+        for others in choices
+    )
 
 
 def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:

@@ -46,6 +46,10 @@ class Body(NamedTuple):
     prose: list[Row]
 
 
+def _threads(run: Run) -> int:
+    return min(run.threads, 8)
+
+
 def read_body(layout: Layout, run: Run) -> Body:
     """Read the rows into one array, which grows in place so that no second copy is held."""
     width, file = layout.kinds.count("n"), layout.grid.file
@@ -54,9 +58,7 @@ def read_body(layout: Layout, run: Run) -> Body:
         stop = count + len(piece.values)
         _check_limit(layout, stop)
         if count == 0:  # The file has been read a block ahead for each thread.
-            expected = int(
-                1.1 * stop * (min(run.threads, 8) + 1) * file.size / max(file.position, 1)
-            )
+            expected = int(1.1 * stop * (_threads(run) + 1) * file.size / max(file.position, 1))
             # Unused pages cost nothing.
             values = np.empty((expected if expected * width <= MAX_CELLS else 0, width))
         if stop > len(values):
@@ -109,7 +111,7 @@ def _parse(layout: Layout, block: bytes) -> Any:
 
 
 def _parsed_blocks(layout: Layout, line: int, run: Run) -> Iterator[tuple[bytes, Any]]:
-    file, threads, skipped = layout.grid.file, min(run.threads, 8), line - 1
+    file, threads, skipped = layout.grid.file, _threads(run), line - 1
     bar = progress_bar(run, desc=f"reading {file.name}", total=file.size, unit="B", unit_scale=True)
     pending: collections.deque[tuple[bytes, Any]] = collections.deque()
     size, is_counted, row_bytes = 0, False, 0.0

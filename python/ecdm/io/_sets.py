@@ -136,21 +136,25 @@ def _long_table(
     has_header = bool(sets or members) or line is None
     if not (rows := body(has_header)):
         raise file.error("it has a header, but no rows", line)
-    cells = [[label(row.cells[k]) for row in rows] for k in range(len(titles))]
+
+    @functools.cache
+    def cells(k: int) -> list[str]:
+        return [label(row.cells[k]) for row in rows]
+
     if not (sets and members):
         # The features will tell. Without them, the members are second unless they are far fewer.
-        sizes = [len(set(cells[k])) for k in both]
+        sizes = [len(set(cells(k))) for k in both]
         order = both if sizes[0] > 3 * sizes[1] else both[::-1]
         members = [k for k in order if k in members] or [k for k in order if k not in sets] or order
         sets = []
-    columns = [_distinct(map(_member, cells[k]), k, k == members[0]) for k in members]
+    columns = [_distinct(map(_member, cells(k)), k, k == members[0]) for k in members]
     described = [k for k, title in enumerate(titles) if title.lower().endswith("description")]
 
     def read(column: Names | None, known: Known | None) -> Sets:
         place = (column or columns[0]).place or 0
         # Of "category" and "pathway", the sets are the finer.
-        names = max((cells[k] for k in sets or [sum(both) - place]), key=lambda c: len(set(c)))
-        found = list(map(_member, cells[place]))
+        names = max((cells(k) for k in sets or [sum(both) - place]), key=lambda c: len(set(c)))
+        found = list(map(_member, cells(place)))
         if line is not None and "" in names:
             raise file.error("this member has no set; name its set", rows[names.index("")].line)
         # An unusual header is a set of one member, which is no feature.
@@ -163,7 +167,7 @@ def _long_table(
         for name, member in zip(names[first:], found[first:], strict=True):
             if name and member:
                 grouped[name].append(member)
-        descriptions = dict(zip(names, cells[described[0]], strict=True)) if described else {}
+        descriptions = dict(zip(names, cells(described[0]), strict=True)) if described else {}
         return Sets(grouped, _informative(descriptions))
 
     return SetsFile(columns, read)

@@ -49,7 +49,8 @@ class Uses(NamedTuple):
         own = [title for title in titles if title != "FID"]  # A family is no trait.
         if None in self.titles and len(own) != 1:
             raise ValueError(Message("give ", Option("traits"), f", one of {examples(titles, 20)}"))
-        trait, others, labels = ([t or own[0] for t in part] for part in (self[0], *self[2:]))
+        parts = self.trait, self.others, self.labels
+        trait, others, labels = ([title or own[0] for title in part] for part in parts)
         return Uses(trait, self.levels, others, labels)
 
 
@@ -130,18 +131,20 @@ class Sheet:
         na |= {"none"} if is_plink else set()
         if title in uses.trait:
             na -= {as_text(level).lower() for level in uses.levels or ()}
-        spelled = {cell: k for k, cell in reversed(list(enumerate(cells)))}
+        spelled = dict.fromkeys(cells)
         words = [None if is_missing(word, na) else word for word in names.labels]
         if any(is_text(cell, na) or has_leading_zero(cell) for cell in spelled):
             return words
         decimal = self._decimal([cell for cell in spelled if not isinstance(cell, Number)])
         numbers = {}
-        for cell, k in sorted(spelled.items(), key=lambda item: item[1]):
+        for cell in spelled:
             try:
                 numbers[cell] = parse(cell, decimal, na)
             except ValueError as error:
                 if is_used:
-                    raise self.file.error(error.args[0], self.rows[k].line) from None
+                    raise self.file.error(
+                        error.args[0], self.rows[cells.index(cell)].line
+                    ) from None
                 return words
         if _merges_labels(numbers, title in uses.labels or is_id_title(title), len(cells)):
             return words

@@ -79,7 +79,8 @@ def read_table(
         if table.cells.texts.keys().isdisjoint(table.usable(1).tolist()):
             _warn_of_annotation(table)
             return frame.iloc[table.usable(0), table.usable(1)]
-    table = read_contents(file, form, Run())
+    else:
+        table = read_contents(file, form, Run())
     if table.doubt:
         raise table.doubt
     _warn_of_annotation(table)
