@@ -59,7 +59,7 @@ std::vector<Index> as_offsets(const Positions& array, std::size_t size);
 // The samples that share each code; without codes, all in one stratum.
 Strata as_strata(const Maybe<Positions>& codes, Index n);
 
-// Groups with the same features. Each is an array, or _input.genotypes.Calls.
+// Groups with the same features. Each is an array, or _tables.genotypes.Calls.
 class Groups {
  public:
   explicit Groups(const std::vector<py::object>& groups);

@@ -1,4 +1,4 @@
-"""The module paths that pickles of release 0.1.0 name, and what stands for them now."""
+"""The private module paths that pickles name, and what stands for them now."""
 
 import functools
 import importlib
@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
+
+from ._tables.genotypes import Calls, Genotypes
 
 
 class _StoredTable:
@@ -43,6 +45,7 @@ _OLD_PATHS: dict[str, dict[str, object]] = {
     "_warnings": {"RowOrderWarning": None, "ShapeWarning": None},
     "_input.convert": {"_read_pandas": _frame, "_read_polars": _frame, "_read_rows": _in_columns},
     "_input.distributed": {"DaskTable": _StoredTable},
+    "_input.genotypes": {"Calls": Calls, "Genotypes": Genotypes},
     "_input.table": {
         "ArrayTable": _StoredTable,
         "SparseTable": _StoredTable,

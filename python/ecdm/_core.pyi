@@ -9,7 +9,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
 _Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
 _Method: TypeAlias = tuple[int, bool, int, int, float, float, bool]
-_Group: TypeAlias = Any  # An array, or _input.genotypes.Calls.
+_Group: TypeAlias = Any  # An array, or _tables.genotypes.Calls.
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
 VERSION: str

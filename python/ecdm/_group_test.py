@@ -20,18 +20,18 @@ from ._design.subjects import Subjects
 from ._design.terms import span
 from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE, oneway_contrast
-from ._input.containers import MIN_SAMPLES
 from ._input.covariates import Grouping
-from ._input.features import combine_rows, total_variance
 from ._input.gram import Source, centred_trace, products, stated_features
-from ._input.labels import Labels, examples
-from ._input.tables import ArrayTable, Table, Unread, dense
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
 from ._means import methods as means
 from ._means.independent import compare_groups
 from ._means.paired import compare_pairs
 from ._means.result import FEW_SAMPLES, MeanTestResult
+from ._passes.features import combine_rows, total_variance
+from ._tables.containers import MIN_SAMPLES
+from ._tables.labels import Labels, examples
+from ._tables.tables import ArrayTable, Table, Unread, dense
 
 METHODS = correlation.METHODS | means.METHODS
 MethodName: TypeAlias = Literal[means.MethodName, correlation.MethodName]

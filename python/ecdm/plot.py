@@ -21,8 +21,8 @@ from ._base.types import Floats
 from ._correlation.contributions import FeatureContributions
 from ._correlation.screen import CorrelationScreenResult, Ranking
 from ._input.align import check_vector_labels
-from ._input.containers import row_labels
 from ._pca.components import PCAResult
+from ._tables.containers import row_labels
 
 __all__ = ["rv_heatmap", "scores", "scree", "top_features", "top_sets"]
 

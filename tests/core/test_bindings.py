@@ -14,7 +14,7 @@ import ecdm
 from ecdm import _core
 from ecdm._correlation.sums import Sums
 from ecdm._forms.form import MEAN, Projection
-from ecdm._input.genotypes import Calls
+from ecdm._tables.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
 METHOD = 1, True, 3, 0, 1e-7, np.nan, False

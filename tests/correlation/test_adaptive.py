@@ -135,7 +135,7 @@ def test_each_part_is_its_definition(rng, design, effect):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_screen_shares_its_weights_prior_and_draws(rng, monkeypatch, design):
     monkeypatch.setattr("ecdm._correlation.strongest._CELLS_IN_A_ROUND", 500)
-    monkeypatch.setattr("ecdm._input.features._WIDTH", 16)
+    monkeypatch.setattr("ecdm._passes.features._WIDTH", 16)
     x, columns, options, z = DESIGNS[design]
     y = table(rng, columns, 1)
     sets = {"a": [0, 5, 9], "b": list(range(1, 40)), "c": [9], "d": list(range(30, 60))}

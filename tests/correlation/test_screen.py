@@ -4,7 +4,7 @@ import pytest
 
 import ecdm
 from ecdm import _core
-from ecdm._input import batches
+from ecdm._passes import batches
 from support import assert_close
 
 SETS = {"b10": [3, 9, 4], "b2": range(20), "a": np.array([7]), 5: {1, 2, 19}}

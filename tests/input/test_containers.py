@@ -13,7 +13,7 @@ import zarr
 from scipy import sparse
 
 import ecdm
-from ecdm._input import tables
+from ecdm._tables import tables
 from support import (
     EVERY_FUNCTION,
     assert_close,

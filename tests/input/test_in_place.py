@@ -37,7 +37,7 @@ def test_the_gram_matrix_gives_what_copied_rows_give(rng, monkeypatch, call, opt
         y[rng.random(y.shape) < 0.02] = np.nan
     found = call(y, **options)
     assert np.array_equal(found, call(y, n_threads=1, **options))
-    monkeypatch.setattr("ecdm._input.combinations._LEAST_CELLS", np.inf)
+    monkeypatch.setattr("ecdm._passes.combinations._LEAST_CELLS", np.inf)
     assert_close(found, call(y, **options), 1e-8)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 import ecdm
 from containers import IN_MEMORY, LABELLED
 from ecdm import LabelWarning
-from ecdm._input import tables
+from ecdm._tables import tables
 from support import EVERY_FUNCTION, assert_close, assert_same_results, ignore_sizes, peak_bytes
 
 BLOCKS = ["cross_covariance", "product_of_traces", "rv_coefficient", "rv_matrix"]

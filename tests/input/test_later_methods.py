@@ -10,7 +10,7 @@ import zarr
 from scipy import sparse
 
 import ecdm
-from ecdm._input import tables
+from ecdm._tables import tables
 from support import assert_close, ignore_order
 
 pytestmark = ignore_order

@@ -15,7 +15,7 @@ from scipy import sparse
 import containers
 import definitions
 import ecdm
-from ecdm._input import stored
+from ecdm._tables import stored
 from support import EVERY_FUNCTION, assert_close, assert_same_results, every_function, peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -178,7 +178,7 @@ def test_channels_last_activations_are_not_copied(rng):
 def test_a_sparse_frame_stays_sparse(rng):
     x = sparse.random(40, 3000, 0.05, random_state=0)
     frame = pd.DataFrame.sparse.from_spmatrix(x).astype(pd.SparseDtype(float, 0))
-    assert ecdm._input.containers.as_table(frame.fillna(0), "x", 0).flags.is_sparse
+    assert ecdm._tables.containers.as_table(frame.fillna(0), "x", 0).flags.is_sparse
     assert_close(ecdm.gram(frame.fillna(0)).matrix, ecdm.gram(x).matrix)
 
 

@@ -17,10 +17,10 @@ from .._base.options import integer
 from .._base.types import Data
 from .._design.choose import MATCHED
 from .._group_test import GroupStudy
-from .._input.containers import rows_of
-from .._input.labels import examples
 from .._input.validate import as_blocks
 from .._pca.components import find_components
+from .._tables.containers import rows_of
+from .._tables.labels import examples
 from .._transform import KINDS
 from ..io import Study
 from . import hints, output, screen_table, verdicts

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._base.types import Data, Floats
 from .._distributions.tails import regression_test
-from .._input.genotypes import Genotypes
-from .._input.tables import dense
+from .._tables.genotypes import Genotypes
+from .._tables.tables import dense
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30

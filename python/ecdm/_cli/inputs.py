@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from .._base.options import Run, reading
 from .._design.choose import check_compare
-from .._input.labels import as_text, examples, is_whole
 from .._input.traits import codes_of
+from .._tables.labels import as_text, examples, is_whole
 from ..io import Study
 from ..io._files import Format
 from ..io._sheet import Uses

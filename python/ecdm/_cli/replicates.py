@@ -11,8 +11,8 @@ from scipy import special
 from .._base.types import Data, Floats, Positions
 from .._design.choose import SUBJECT_LEVEL
 from .._design.subjects import Subjects
-from .._input.containers import as_table
 from .._input.traits import as_trait
+from .._tables.containers import as_table
 from ..io._vocabulary import is_called
 from .hints import some_of
 

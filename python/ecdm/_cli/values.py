@@ -11,9 +11,9 @@ from .. import ShapeWarning, transform
 from .._base.messages import plural
 from .._base.options import Run, check_size
 from .._base.types import Data
-from .._input.containers import as_table, is_a
-from .._input.labels import as_text
-from .._input.missing import count_missing
+from .._passes.missing import count_missing
+from .._tables.containers import as_table, is_a
+from .._tables.labels import as_text
 from . import hints
 from .messages import name_inputs, say
 

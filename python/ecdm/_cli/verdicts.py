@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult
 from .._base.warnings import is_out_of_reach
-from .._input.labels import examples
+from .._tables.labels import examples
 
 _PARTS = {
     "total": "there is a difference along the strongest components",

@@ -12,10 +12,10 @@ from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import combine_by_cauchy
 from .._distributions.null import Null
-from .._input.batches import distinct, places_among
 from .._input.gram import negative_part, stated_features
-from .._input.sets import ColumnSets
-from .._input.tables import Table
+from .._passes.batches import distinct, places_among
+from .._passes.column_sets import ColumnSets
+from .._tables.tables import Table
 from .correlator import Correlator
 from .finish import finish, with_stable_variance
 from .regression import Regression, trait_basis

@@ -12,9 +12,9 @@ from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import as_tall
 from .._forms.wide import Wide
-from .._input.features import Quadratic, combine_rows, feature_forms
 from .._input.gram import Source
-from .._input.tables import ArrayTable, Table, copied_width, dense
+from .._passes.features import Quadratic, combine_rows, feature_forms
+from .._tables.tables import ArrayTable, Table, copied_width, dense
 
 # A form this small, beside its feature's squares, may be what a covariate's effect left of it.
 _FEW_DIGITS = 1e-6

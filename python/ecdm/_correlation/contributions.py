@@ -13,10 +13,10 @@ from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
 from .._input.gram import needs_data, stated_features
-from .._input.labels import Labels
 from .._input.sets import find_sets
-from .._input.tables import ArrayTable, Table, dense
 from .._input.validate import as_blocks
+from .._tables.labels import Labels
+from .._tables.tables import ArrayTable, Table, dense
 from .by_feature import by_feature
 
 

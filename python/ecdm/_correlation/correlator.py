@@ -16,11 +16,11 @@ from .._forms.order import warn_sorted
 from .._forms.read import SMALL_MATRIX
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.batches import distinct, fits_a_batch, map_sets
 from .._input.gram import Source
-from .._input.sets import ColumnSets
-from .._input.tables import Table
-from .._input.walk import counted
+from .._passes.batches import distinct, fits_a_batch, map_sets
+from .._passes.column_sets import ColumnSets
+from .._tables.tables import Table
+from .._tables.walk import counted
 from .rotation import log_pvalue_of_close_fit
 from .sums import CLOSE_FIT, SetCorrelator, Sums, correlate
 from .tall import tall_blocks, tall_sums

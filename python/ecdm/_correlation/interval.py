@@ -12,10 +12,10 @@ from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._distributions.tails import t_quantile
-from .._input.containers import check_shape
 from .._input.gram import stated_features
 from .._input.validate import as_blocks
 from .._statistic import rv
+from .._tables.containers import check_shape
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15

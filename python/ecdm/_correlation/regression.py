@@ -7,9 +7,9 @@ from .._base.types import Floats
 from .._design.design import Design
 from .._design.terms import span
 from .._design.trait import MOST_COLUMNS
-from .._input.features import Quadratic
 from .._input.gram import Reduced, Source
-from .._input.tables import Table, dense
+from .._passes.features import Quadratic
+from .._tables.tables import Table, dense
 from .by_feature import forms_given
 
 

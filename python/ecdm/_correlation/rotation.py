@@ -11,9 +11,9 @@ from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.design import Design
 from .._input.gram import Reduced, Source
-from .._input.passes import centred
-from .._input.tables import Chunk, Table, copied_width
-from .._input.walk import map_chunks
+from .._passes.passes import centred
+from .._tables.tables import Chunk, Table, copied_width
+from .._tables.walk import map_chunks
 
 
 def log_pvalue_of_close_fit(x: Source, y: Table, exponent: int, design: Design, run: Run) -> float:

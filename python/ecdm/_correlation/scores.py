@@ -15,10 +15,10 @@ from .._base.options import Run
 from .._base.types import Array, Floats
 from .._design.plan import Plan
 from .._distributions.moderated import fit_prior, t_as_z
-from .._input.features import dense_width
-from .._input.sets import ColumnSets
-from .._input.tables import Chunk, Table, copied_width, dense
-from .._input.walk import map_chunks
+from .._passes.column_sets import ColumnSets
+from .._passes.features import dense_width
+from .._tables.tables import Chunk, Table, copied_width, dense
+from .._tables.walk import map_chunks
 from .regression import Regression, trait_basis
 
 _CORRELATION = 0.01

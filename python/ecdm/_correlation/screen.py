@@ -16,13 +16,14 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
-from .._input.batches import distinct
-from .._input.diagnose import check_finite
 from .._input.gram import needs_data, stated_features
-from .._input.missing import dropped_features
-from .._input.sets import ColumnSets, find_sets
-from .._input.tables import Table
+from .._input.sets import find_sets
 from .._input.validate import as_blocks
+from .._passes.batches import distinct
+from .._passes.column_sets import ColumnSets
+from .._passes.diagnose import check_finite
+from .._passes.missing import dropped_features
+from .._tables.tables import Table
 from .adaptive import Adaptive
 from .correlator import Correlator
 from .finish import Findings, finish, with_stable_variance

@@ -15,11 +15,11 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import t_quantile
 from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
-from .._input.containers import MIN_SAMPLES
 from .._input.gram import Source, products, stated_features
-from .._input.labels import examples
 from .._input.validate import as_blocks
 from .._statistic import rv
+from .._tables.containers import MIN_SAMPLES
+from .._tables.labels import examples
 from .interval import RVInterval, safe_atanh
 
 _Pair = tuple[Hashable, Hashable]

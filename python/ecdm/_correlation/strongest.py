@@ -18,11 +18,11 @@ from .._base.options import Run
 from .._base.types import Array, Floats, Positions
 from .._design.design import Design
 from .._distributions.moderated import fit_prior
-from .._input.features import dense_width
-from .._input.prepared import Preparation, unprepared
-from .._input.sets import ColumnSets
-from .._input.tables import ArrayTable, Chunk, Table, dense, readable
-from .._input.walk import sum_chunks
+from .._passes.column_sets import ColumnSets
+from .._passes.features import dense_width
+from .._tables.prepared import Preparation, unprepared
+from .._tables.tables import ArrayTable, Chunk, Table, dense, readable
+from .._tables.walk import sum_chunks
 from .regression import Regression
 
 _ENOUGH = 50

@@ -16,9 +16,9 @@ from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._distributions.row_order import may_be_sorted
 from .._forms.form import MEAN, Projection
-from .._input.containers import is_small_array
-from .._input.diagnose import FEW_DIGITS
-from .._input.tables import readable
+from .._passes.diagnose import FEW_DIGITS
+from .._tables.containers import is_small_array
+from .._tables.tables import readable
 
 # For so few cells, even counting the CPUs would cost more than threads could save.
 _ONE_THREAD_CELLS = 2**14

@@ -13,7 +13,7 @@ from .._distributions.null import Null
 from .._forms.read import as_tall
 from .._forms.tall import Tall
 from .._input.gram import Source
-from .._input.tables import Table
+from .._tables.tables import Table
 from .sums import Sums
 
 

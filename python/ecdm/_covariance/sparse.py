@@ -15,10 +15,10 @@ from .._distributions.trim import is_kept
 from .._forms.estimates import unbiased_product
 from .._forms.read import read_blocks
 from .._input.gram import needs_data
-from .._input.passes import centred
-from .._input.tables import Table, copied_width
 from .._input.validate import as_blocks
-from .._input.walk import counted
+from .._passes.passes import centred
+from .._tables.tables import Table, copied_width
+from .._tables.walk import counted
 
 # A tile of covariances takes 2 MiB, and so stays in the cache while it is sorted into bins.
 _TILE = 512

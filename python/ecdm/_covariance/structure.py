@@ -14,11 +14,11 @@ from .._distributions.tails import normal_tail
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
-from .._input.features import project, squared_pairs_by_feature
 from .._input.gram import needs_covariance, needs_data
-from .._input.tables import ArrayTable, Table
 from .._input.validate import as_blocks
+from .._passes.features import project, squared_pairs_by_feature
 from .._statistic import W_n
+from .._tables.tables import ArrayTable, Table
 
 
 @public

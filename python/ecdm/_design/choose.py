@@ -10,10 +10,10 @@ from .._base.options import Run, choice
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
-from .._input.containers import MIN_SAMPLES
 from .._input.covariates import Covariates
 from .._input.gram import Source
 from .._input.validate import Inputs
+from .._tables.containers import MIN_SAMPLES
 from .adjusted import Adjusted
 from .design import Design, Independent
 from .plan import Plan

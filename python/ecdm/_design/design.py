@@ -15,11 +15,11 @@ from .._forms.form import MEAN, Form, Projection
 from .._forms.read import as_tall, read_blocks
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.features import transposed_times
 from .._input.gram import Source, centred_trace, products
-from .._input.passes import centred
-from .._input.tables import Mapped, Table, shifted
+from .._passes.features import transposed_times
+from .._passes.passes import centred
 from .._statistic import T_n, delta, u_statistic
+from .._tables.tables import Mapped, Table, shifted
 from .methods import Method
 from .subjects import Subjects
 

@@ -10,8 +10,8 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import regression_test
 from .._input.gram import Source
-from .._input.missing import count_missing
-from .._input.prepared import Prepared
+from .._passes.missing import count_missing
+from .._tables.prepared import Prepared
 
 # Shares are counted in so many runs of features, evenly spread, and of this length.
 _RUNS, _RUN = 16, 256

@@ -12,7 +12,7 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
 from .._distributions.null import Null
 from .._input.gram import Source, stated_features
-from .._input.labels import examples
+from .._tables.labels import examples
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
 from .missing import check_filled, filled_shares

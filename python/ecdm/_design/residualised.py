@@ -17,7 +17,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
 from .._input.gram import Source, stated_features
-from .._input.tables import Table, dense, shifted
+from .._tables.tables import Table, dense, shifted
 from .design import Design
 
 # A lacking direction's eigenvalue is below this share of the next one; noise has no such gap.

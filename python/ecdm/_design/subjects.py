@@ -8,10 +8,10 @@ from .. import _core
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.diagnose import check_finite
 from .._input.gram import Reduced, Source, centre, trusted_gram
-from .._input.labels import NO_LABELS
-from .._input.tables import Combined, Table, copied_width, dense, readable, shifted
+from .._passes.diagnose import check_finite
+from .._tables.labels import NO_LABELS
+from .._tables.tables import Combined, Table, copied_width, dense, readable, shifted
 
 
 class Subjects:

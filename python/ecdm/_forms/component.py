@@ -8,7 +8,7 @@ import numpy as np
 from .._base.options import Run
 from .._base.types import Floats
 from .._input.gram import products
-from .._input.tables import Table
+from .._tables.tables import Table
 from .spectrum import directions, thin_svd
 from .tall import Tall
 from .wide import Wide

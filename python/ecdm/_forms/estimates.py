@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base.options import Run
 from .._base.types import Floats
-from .._input.features import combine_means
 from .._input.gram import Source, needs_data
-from .._input.passes import anchored_gram
-from .._input.tables import Table
+from .._passes.features import combine_means
+from .._passes.passes import anchored_gram
+from .._tables.tables import Table
 from .form import Form
 from .order import SHUFFLE_OR_U, check_halves, check_order
 from .read import as_tall, read_blocks

@@ -8,7 +8,7 @@ from .._base.messages import Argument, Message
 from .._base.options import Run
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._input.features import Quadratic
+from .._passes.features import Quadratic
 from .._statistic import T_n, u_statistic
 from .spectrum import Spectrum
 

@@ -16,12 +16,12 @@ from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
-from .._input.combinations import about_one_origin
-from .._input.containers import MIN_SAMPLES
-from .._input.features import combine_means
 from .._input.gram import centre, centre_both_ways, even_exponent
-from .._input.passes import anchored_gram
-from .._input.tables import Table
+from .._passes.combinations import about_one_origin
+from .._passes.features import combine_means
+from .._passes.passes import anchored_gram
+from .._tables.containers import MIN_SAMPLES
+from .._tables.tables import Table
 from .form import Form
 from .order import check_halves
 from .read import is_tall

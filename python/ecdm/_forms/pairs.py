@@ -10,12 +10,12 @@ from .._base.options import Run
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import Null
-from .._input.combinations import Combination
-from .._input.diagnose import check_finite
-from .._input.features import combine_means, total_variance
 from .._input.gram import even_exponent
-from .._input.passes import anchored_copy, anchored_gram
-from .._input.tables import Difference, Table
+from .._passes.combinations import Combination
+from .._passes.diagnose import check_finite
+from .._passes.features import combine_means, total_variance
+from .._passes.passes import anchored_copy, anchored_gram
+from .._tables.tables import Difference, Table
 from .low_rank import LowRank
 from .read import is_tall
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .._base.options import MAX_CELLS, Run
 from .._input.gram import Source, products
-from .._input.tables import Table
+from .._tables.tables import Table
 from .form import Form
 from .tall import Tall
 from .wide import Wide

@@ -8,8 +8,8 @@ import numpy as np
 from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Floats
-from .._input.features import combine_rows
-from .._input.tables import Table
+from .._passes.features import combine_rows
+from .._tables.tables import Table
 
 # SciPy's Cholesky factor needs no copies, but Ctrl-C must wait for it: briefly, up to this size.
 _BRIEF_CHOLESKY = 2500

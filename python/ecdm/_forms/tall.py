@@ -12,10 +12,10 @@ from .._base.options import Run, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._input.features import Quadratic
 from .._input.gram import even_exponent
-from .._input.passes import anchored_copy
-from .._input.tables import Table
+from .._passes.features import Quadratic
+from .._passes.passes import anchored_copy
+from .._tables.tables import Table
 from .form import MEAN, Form, Projection, Term
 from .low_rank import LowRank, long_product, without_diagonal
 from .spectrum import Spectrum, thin_svd

@@ -10,8 +10,8 @@ from .._base.options import Run
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._input.features import Quadratic
 from .._input.gram import centre, centre_both_ways
+from .._passes.features import Quadratic
 from .form import MEAN, Form, Projection, Term
 from .spectrum import Spectrum, is_few, leading, thin_svd
 

@@ -1,1 +1,1 @@
-"""The input layer: anything array-like becomes a validated `Table` that is read in blocks."""
+"""Validation: a call's arguments become matched tables or `Gram` matrices, and a design's terms."""

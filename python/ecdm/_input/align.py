@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.types import Align, Array, Data, Positions
 from .._base.warnings import LabelWarning, warn
-from .containers import row_labels
-from .labels import Labels, are_equal, are_reordered, examples, spelling_cause
-from .tables import Flags
+from .._tables.containers import row_labels
+from .._tables.labels import Labels, are_equal, are_reordered, examples, spelling_cause
+from .._tables.tables import Flags
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._base.options import Run, check_size
 from .._base.types import Array, Data, Floats, Positions
-from .arrays import first_non_number
-from .containers import as_frame, is_a, row_labels
+from .._passes.diagnose import check_finite
+from .._tables.arrays import first_non_number
+from .._tables.containers import as_frame, is_a, row_labels
+from .._tables.frames import stacked
+from .._tables.labels import NO_LABELS, Labels, examples
+from .._tables.tables import ArrayTable, Table, readable, shifted
 from .dates import as_days
-from .diagnose import check_finite
-from .frames import stacked
-from .labels import NO_LABELS, Labels, examples
-from .tables import ArrayTable, Table, readable, shifted
 from .traits import TRAIT, codes_of, encode
 
 _Kind: TypeAlias = Literal["numbers", "levels", "days"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Floats
-from .labels import examples, plain
+from .._tables.labels import examples, plain
 
 _DAYS = (
     "%Y-%m-%d",

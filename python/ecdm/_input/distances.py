@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.types import Data, Floats
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
-from .containers import MIN_SAMPLES, as_table, is_a
-from .labels import NO_LABELS, Labels, are_equal, are_reordered
-from .tables import dense
+from .._tables.containers import MIN_SAMPLES, as_table, is_a
+from .._tables.labels import NO_LABELS, Labels, are_equal, are_reordered
+from .._tables.tables import dense
 
 # A squared distance from inner products is off by about this share of the two squared norms.
 _ROUNDING = 4 * np.finfo(np.float64).eps

@@ -12,12 +12,12 @@ from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM
+from .._passes.passes import anchored_gram
+from .._tables.containers import MIN_SAMPLES
+from .._tables.labels import NO_LABELS, Labels
+from .._tables.tables import Flags, Table
 from .align import check_labels, check_sizes
-from .containers import MIN_SAMPLES
 from .distances import distances_in, gaussian, gower, square_matrix
-from .labels import NO_LABELS, Labels
-from .passes import anchored_gram
-from .tables import Flags, Table
 
 # `take` refuses rows whose spread is below this share of their distance from the overall mean, in
 # squares: fewer than half of float64's digits would be right.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Data
-from .containers import as_frame, is_a, is_one_dimensional, row_labels
-from .frames import Frame
-from .labels import Labels, plain
+from .._tables.containers import as_frame, is_a, is_one_dimensional, row_labels
+from .._tables.frames import Frame
+from .._tables.labels import Labels, plain
 
 
 class Indexed:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 
 from .._base.warnings import ShapeWarning, warn
+from .._tables.labels import Labels, are_equal, spelling_cause
 from .align import Shaped, Shared
-from .labels import Labels, are_equal, spelling_cause
 
 _FEATURE_WORDS = "gene|probe|feature|transcript|protein|peptide|snp|variant|metabolite|symbol"
 _SAMPLE_WORDS = "sample|patient|subject|donor|individual|cell|obs"

@@ -9,9 +9,9 @@ from .._base.messages import Argument, Message, Remedy
 from .._base.options import check_size
 from .._base.types import Data, Positions
 from .._base.warnings import LabelWarning, warn
-from .containers import as_frame, is_a, row_labels
-from .labels import NO_LABELS, Labels, examples, plain
-from .tables import ArrayTable, Flags, Table
+from .._tables.containers import as_frame, is_a, row_labels
+from .._tables.labels import NO_LABELS, Labels, examples, plain
+from .._tables.tables import ArrayTable, Flags, Table
 
 TRAIT = Flags(is_oriented=True, is_trait=True)
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from .._base.options import Run
 from .._base.types import Align, Axis, Data
+from .._tables.arrays import Order
+from .._tables.containers import MIN_SAMPLES, as_table, check_shape
+from .._tables.prepared import prepared
+from .._tables.tables import Table
 from .align import Shared, check_sizes, match, warn_if_paired
-from .arrays import Order
-from .containers import MIN_SAMPLES, as_table, check_shape
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
 from .gram import Gram, Reduced, Source, needs_data
 from .orientation import warn_if_transposed
-from .prepared import prepared
-from .tables import Table
 from .traits import as_trait
 
 

@@ -14,8 +14,8 @@ from .._base.types import Align, Axis, Data
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
-from .._input.features import combine_means
 from .._input.validate import as_groups, with_means
+from .._passes.features import combine_means
 from .finish import skewness, standard_error
 from .region import MeanRegion
 from .sizes import FLAT, METHODS, DesignMethod, Shape, TwoStageDesign, fourth_root, upper_quantile

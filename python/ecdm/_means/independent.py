@@ -10,8 +10,8 @@ from .._base.types import Floats, Seed
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import exact_tail
 from .._forms.groups import WideGroups, read_groups
-from .._input.containers import MIN_SAMPLES
-from .._input.tables import Table
+from .._tables.containers import MIN_SAMPLES
+from .._tables.tables import Table
 from .finish import check_variance, standard_error
 from .methods import MOMENTS, PERMUTATION, STUDENTIZED, Method
 from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result

@@ -4,8 +4,8 @@ from .._base.messages import Message, Option
 from .._base.options import Run, repeatable, resampling
 from .._base.types import Seed
 from .._forms.pairs import read_pairs
-from .._input.containers import MIN_SAMPLES
-from .._input.tables import Table
+from .._tables.containers import MIN_SAMPLES
+from .._tables.tables import Table
 from .methods import MOMENTS, PERMUTATION, Method
 from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result
 

@@ -8,9 +8,9 @@ from .._base.options import Run, between
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats
 from .._input.align import check_vector_labels
-from .._input.containers import as_table
-from .._input.diagnose import check_finite
-from .._input.tables import dense, shifted
+from .._passes.diagnose import check_finite
+from .._tables.containers import as_table
+from .._tables.tables import dense, shifted
 
 
 @public

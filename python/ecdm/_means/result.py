@@ -7,7 +7,7 @@ from .._base.messages import Remedy
 from .._base.results import Result, public, unscale
 from .._base.warnings import is_out_of_reach, warn_of_least_pvalue
 from .._distributions.tails import Tail, log_least_counted, normal_sf
-from .._input.containers import MIN_SAMPLES
+from .._tables.containers import MIN_SAMPLES
 
 # With fewer samples than this in a group, the moments of the statistic are estimated too poorly.
 FEW_SAMPLES = 10

@@ -17,8 +17,8 @@ from .._distributions.tails import pearson_quantile
 from .._forms.estimates import scaled_trace_from
 from .._forms.form import Form
 from .._forms.read import read_blocks
-from .._input.containers import MIN_SAMPLES
 from .._input.validate import as_groups
+from .._tables.containers import MIN_SAMPLES
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
 _TOLERATED_ERROR = 1.5

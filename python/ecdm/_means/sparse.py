@@ -9,8 +9,8 @@ from .._base.options import reading
 from .._base.results import Result, public
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import trim
-from .._input.features import combine_means, feature_variances
 from .._input.validate import as_groups, with_means
+from .._passes.features import combine_means, feature_variances
 
 
 @public

@@ -16,8 +16,8 @@ from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions
 from .._input.gram import Source, needs_covariance, stated_features
-from .._input.tables import Table
 from .._input.validate import as_blocks
+from .._tables.tables import Table
 
 # Single precision serves if every eigenvalue that is asked for is this far above its rounding.
 _SURE = 10

@@ -12,8 +12,8 @@ from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
 from .._forms.spectrum import is_few, leading
 from .._input.gram import Source, centre, products, stated_features
-from .._input.tables import Table
 from .._input.validate import as_blocks
+from .._tables.tables import Table
 
 # Once the samples that remain hold less than this share of the spread, few of its digits are left.
 _LEAST_SPREAD = 1e-8

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._base.messages import Message, Option
 from .._base.types import Floats, Positions
-from .._input.labels import examples
+from .._tables.labels import examples
 from ._contents import Contents
 from ._names import with_family_ids, words_of
 from ._profiles import (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.options import MAX_CELLS
-from .._input.mapped import watched
+from .._tables.mapped import watched
 from ._contents import Cells, Contents
 from ._files import MAX_BYTES, File, Format
 from ._names import names_of, texts_of

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _core
 from .._base.options import MAX_CELLS, Run
 from .._base.types import Array, Floats, Positions
-from .._input.walk import progress_bar
+from .._tables.walk import progress_bar
 from ._files import as_windows
 from ._grid import COMMENT, END, Grid, Row
 from ._numbers import parse

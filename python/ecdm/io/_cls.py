@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._input.labels import examples
+from .._tables.labels import examples
 from ._files import File
 from ._grid import label
 from ._numbers import parse

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base.messages import Message
 from .._base.types import Array, Floats, Positions
-from .._input.labels import Labels
 from .._input.orientation import sample_axis
+from .._tables.labels import Labels
 from ._files import File
 from ._names import Names, default_of
 from ._numbers import is_missing, is_number, is_text, parse, without_codes

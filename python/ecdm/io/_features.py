@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._base.messages import Message, Option
 from .._base.types import Positions
-from .._input.genotypes import Genotypes
-from .._input.labels import examples, spelling_cause
+from .._tables.genotypes import Genotypes
+from .._tables.labels import examples, spelling_cause
 from ._annotation import Lines, copies, unlike_features
 from ._files import File
 from ._match import FEATURES, AmbiguousError, best_match, in_any_case

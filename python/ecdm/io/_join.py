@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.messages import Message, Option, plural
-from .._input.labels import as_text, examples
+from .._tables.labels import as_text, examples
 from ._contents import Contents
 from ._match import AmbiguousError, Match
 from ._names import FAMILY_IDS, Names, default_of, with_default, with_families, with_own_ids

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.labels import as_text
+from .._tables.labels import as_text
 from ._numbers import is_missing, is_number
 from ._vocabulary import is_untitled
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._base.messages import plural
 from .._base.types import Array
-from .._input.genotypes import Calls, Genotypes
-from .._input.mapped import watched
+from .._tables.genotypes import Calls, Genotypes
+from .._tables.mapped import watched
 from ._contents import Cells, Contents
 from ._files import File
 from ._names import default_of, names_of, with_family_ids

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.messages import Message, Option, plural
 from .._base.types import Array, Positions
-from .._input.labels import examples, spelling_cause
+from .._tables.labels import examples, spelling_cause
 from ._annotation import Lines, unlike_samples
 from ._contents import Contents
 from ._files import File

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.messages import Message, Option, Part, Remedy
-from .._input.labels import as_text, examples
+from .._tables.labels import as_text, examples
 from ._files import File, Format
 from ._grid import Grid, Row
 from ._names import FAMILY_IDS, Names, texts_of

@@ -15,8 +15,8 @@ from .._base.messages import Message, Option, plural
 from .._base.options import Run, reading
 from .._base.results import printable
 from .._base.types import Data
-from .._input.containers import is_a
-from .._input.labels import examples
+from .._tables.containers import is_a
+from .._tables.labels import examples
 from ._contents import Contents
 from ._features import data_of, find_naming, sets_among
 from ._files import File, FilePath, Format

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._base.options import Run
 from .._base.types import Array
-from .._input.genotypes import Genotypes
-from .._input.labels import examples
+from .._tables.genotypes import Genotypes
+from .._tables.labels import examples
 from ._annotation import annotated
 from ._binary import from_anndata, from_array, from_frame, read_binary, with_ids
 from ._contents import Contents

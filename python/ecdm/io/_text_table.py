@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.options import Run
 from .._base.types import Array, Positions
-from .._input.labels import examples
+from .._tables.labels import examples
 from ._body import Layout, pieces_of, read_body
 from ._contents import Cells, Contents
 from ._files import Format

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.types import Array, Data, Positions
 from .._input.align import check_labels
-from .._input.containers import as_table, row_labels
-from .._input.tables import Table
+from .._tables.containers import as_table, row_labels
+from .._tables.tables import Table
 from ._estimator import Estimator
 
 

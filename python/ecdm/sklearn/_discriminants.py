@@ -9,10 +9,10 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import Run, between
 from .._base.types import Array, Data, Floats
-from .._input.containers import as_table
-from .._input.features import combine_means, feature_variances
-from .._input.tables import COPIED_CELLS, Chunk, Table, dense
-from .._input.walk import sum_chunks
+from .._passes.features import combine_means, feature_variances
+from .._tables.containers import as_table
+from .._tables.tables import COPIED_CELLS, Chunk, Table, dense
+from .._tables.walk import sum_chunks
 from ._classifier import Classifier
 from ._estimator import public
 

@@ -8,9 +8,9 @@ from sklearn.utils.validation import check_array, check_X_y, validate_data
 
 from .._base.types import Array, Data
 from .._input.align import check_labels
-from .._input.containers import as_table, is_a, row_labels
-from .._input.frames import is_one_array
-from .._input.labels import Labels
+from .._tables.containers import as_table, is_a, row_labels
+from .._tables.frames import is_one_array
+from .._tables.labels import Labels
 
 C = TypeVar("C", bound=type)
 

@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.docstrings import documented
 from .._base.options import Run
 from .._base.types import Data, Floats
-from .._input.containers import MIN_SAMPLES, as_table
-from .._input.features import combine_means, project
+from .._passes.features import combine_means, project
 from .._pca.components import pca
+from .._tables.containers import MIN_SAMPLES, as_table
 from ._estimator import Estimator, public
 
 

@@ -11,8 +11,8 @@ from .._base.docstrings import documented
 from .._base.options import Run
 from .._base.types import Data, Floats, Positions
 from .._forms.spectrum import is_definite
-from .._input.features import combine_means, combine_rows, project
 from .._input.gram import centre, products
+from .._passes.features import combine_means, combine_rows, project
 from ._classifier import Classifier
 from ._estimator import public
 

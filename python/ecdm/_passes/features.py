@@ -9,11 +9,8 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Floats
-from .combinations import Combination
-from .diagnose import check_norms
-from .passes import split_by_density
-from .prepared import AS_THEY_ARE, Preparation, prepare, unprepared
-from .tables import (
+from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
+from .._tables.tables import (
     COPIED_CELLS,
     ArrayTable,
     Chunk,
@@ -23,7 +20,10 @@ from .tables import (
     readable,
     split,
 )
-from .walk import map_chunks, sum_chunks
+from .._tables.walk import map_chunks, sum_chunks
+from .combinations import Combination
+from .diagnose import check_norms
+from .passes import split_by_density
 
 # Features whose results are held at once, beside the whole result.
 _WIDTH = 2**17

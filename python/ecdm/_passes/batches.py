@@ -9,9 +9,9 @@ import numpy as np
 
 from .._base.options import Run
 from .._base.types import Array, Positions
-from .sets import ColumnSets
-from .tables import Table
-from .walk import map_selections
+from .._tables.tables import Table
+from .._tables.walk import map_selections
+from .column_sets import ColumnSets
 
 T = TypeVar("T")
 

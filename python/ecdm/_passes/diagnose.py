@@ -17,10 +17,10 @@ from .._base.options import Run
 from .._base.types import Array, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
+from .._tables.prepared import Prepared
+from .._tables.tables import COPIED_CELLS, Chunk, Table, dense
+from .._tables.walk import map_chunks
 from .missing import dropped_features
-from .prepared import Prepared
-from .tables import COPIED_CELLS, Chunk, Table, dense
-from .walk import map_chunks
 
 # U-centred entries below this share of the largest squared norm have few digits left.
 FEW_DIGITS = 1e-10

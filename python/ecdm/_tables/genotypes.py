@@ -83,6 +83,10 @@ class Genotypes:
         return f"Genotypes (n = {self.shape[0]}, p = {self.shape[1]})"
 
 
+# They have no public name, and this path is the one in every stored study. `_compat` resolves it.
+Calls.__module__ = Genotypes.__module__ = "ecdm._input.genotypes"
+
+
 class GenotypeTable(Table):
     """Genotypes, whose chunks are decoded unless the kernel is to read them."""
 

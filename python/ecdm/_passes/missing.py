@@ -7,9 +7,9 @@ import numpy as np
 from .. import _core
 from .._base.options import Run
 from .._base.types import Positions
-from .prepared import Prepared
-from .tables import Chunk, Table, is_sparse
-from .walk import map_chunks
+from .._tables.prepared import Prepared
+from .._tables.tables import Chunk, Table, is_sparse
+from .._tables.walk import map_chunks
 
 
 class MissingCounts(NamedTuple):

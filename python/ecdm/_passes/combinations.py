@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.types import Floats
-from .tables import Table
+from .._tables.tables import Table
 
 # Copying a cell takes about as long as this many of the kernel's multiply-adds.
 _COPY_COST = 600

@@ -15,10 +15,8 @@ from .. import _core
 from .._base.messages import Message, Option
 from .._base.options import Run, check_size
 from .._base.types import Array, Floats, Positions
-from .combinations import Combination
-from .diagnose import check_digits, check_norms, u_share
-from .prepared import Preparation, prepare, unprepared
-from .tables import (
+from .._tables.prepared import Preparation, prepare, unprepared
+from .._tables.tables import (
     COPIED_CELLS,
     ArrayTable,
     Chunk,
@@ -29,7 +27,9 @@ from .tables import (
     is_sparse,
     shifted,
 )
-from .walk import map_chunks, sum_chunks
+from .._tables.walk import map_chunks, sum_chunks
+from .combinations import Combination
+from .diagnose import check_digits, check_norms, u_share
 
 # What the first anchor's row holds: zero, or the anchor itself.
 Anchors = Literal["relative", "absolute"]
