@@ -8,7 +8,7 @@ import numpy as np
 
 from ._base.docstrings import documented
 from ._base.messages import Argument, Message, Option
-from ._base.options import Run, check_size, choice, reading, repeatable
+from ._base.options import ReadOptions, check_size, choice, reading, repeatable
 from ._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from ._correlation.adaptive import Adaptive
 from ._correlation.tall import tall_blocks
@@ -129,15 +129,15 @@ def group_test(
         axis = axis[1]
     if groups is None:
         raise TypeError("groups must be a label for each sample; got None")
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    inputs = as_blocks({"y": y}, run, covariates=covariates, subjects=subjects, groups=groups)
-    return GroupStudy(inputs, method, compare, run).test(n_resamples, rng, adaptive)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    inputs = as_blocks({"y": y}, options, covariates=covariates, subjects=subjects, groups=groups)
+    return GroupStudy(inputs, method, compare, options).test(n_resamples, rng, adaptive)
 
 
 class GroupStudy:
     """Groups with their design, and the two kinds of test that they can go to."""
 
-    def __init__(self, inputs: Inputs, method: str, compare: str, run: Run) -> None:
+    def __init__(self, inputs: Inputs, method: str, compare: str, options: ReadOptions) -> None:
         choice("method", method, METHODS)
         self._codes, self.levels = cast(Grouping, inputs.groups)
         given, k = inputs.subjects, len(self.levels)
@@ -152,7 +152,7 @@ class GroupStudy:
         self._method, self._has_covariates = method, inputs.covariates is not None
         null = correlation.METHODS[method].null if method in correlation.METHODS else None
         blocks = [self._trait(), *inputs.blocks]
-        self.plan: Plan = choose_design(inputs._replace(blocks=blocks), run, compare, null)
+        self.plan: Plan = choose_design(inputs._replace(blocks=blocks), options, compare, null)
 
     def _trait(self) -> Table:
         k = len(self._sizes)
@@ -179,9 +179,9 @@ class GroupStudy:
     @functools.cached_property
     def _gram(self) -> tuple[Floats, float]:
         """`Design.gram` of y, and y's total sum of squares, from one pass."""
-        y, run = self.plan.blocks[1], self.plan.run
-        gram = products(y, run)
-        return self.plan.design.with_digits(gram, y, run), centred_trace(gram)
+        y, options = self.plan.blocks[1], self.plan.options
+        gram = products(y, options)
+        return self.plan.design.with_digits(gram, y, options), centred_trace(gram)
 
     def _plain(self, n_resamples: int, rng: Seed) -> MeanTestResult:
         """Return a mean test's result if the design is one of theirs, or the correlation test's."""
@@ -200,7 +200,7 @@ class GroupStudy:
         self, method: means.Method | None, n_resamples: int, rng: Seed
     ) -> MeanTestResult | None:
         plan, subjects, codes = self.plan, self._subjects, self._codes
-        count, options = len(subjects.counts), (method, n_resamples, rng, plan.run)
+        count, options = len(subjects.counts), (method, n_resamples, rng, plan.options)
         if plan.design.is_within:
             if self._sizes != (count, count) or len(codes) != 2 * count:
                 return None
@@ -263,14 +263,18 @@ class GroupStudy:
 
     def _r_squared(self, is_tall: bool) -> float:
         """Return the sum of squares that the groups add to the design's, over the total one."""
-        (x, y), design, run = self.plan.blocks, self.plan.design, self.plan.run.without_progress()
+        (x, y), design, options = (
+            self.plan.blocks,
+            self.plan.design,
+            self.plan.options.without_progress(),
+        )
         residuals = design.residuals(dense(cast(Table, x).read(slice(None))))
         basis = span(residuals / np.linalg.norm(residuals, axis=0).max())
         if not is_tall:
             gram, total = self._gram
             return float(np.einsum("ik,ik", np.einsum("ij,jk->ik", gram, basis), basis)) / total
-        explained = np.square(combine_rows(cast(Table, y), basis, run)).sum()
-        return float(explained) / ((design.n - 1) * total_variance(cast(Table, y), run))
+        explained = np.square(combine_rows(cast(Table, y), basis, options)).sum()
+        return float(explained) / ((design.n - 1) * total_variance(cast(Table, y), options))
 
     def _default(self) -> str:
         design = self.plan.design

@@ -51,9 +51,12 @@ def test_an_error_carries_its_options_and_pickles_as_plain_text(rng):
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
-@pytest.mark.parametrize("option", ecdm._base.options.Run._fields[1:])
+@pytest.mark.parametrize("option", ecdm._base.options.ReadOptions._fields[1:])
 def test_any_option_for_reading_turns_the_fast_path_off(option):
-    run, x = ecdm._base.options.Run(missing="raise"), np.random.default_rng(0).normal(size=(20, 30))
+    run, x = (
+        ecdm._base.options.ReadOptions(missing="raise"),
+        np.random.default_rng(0).normal(size=(20, 30)),
+    )
     test = ecdm._design.methods.method_named("moments", None, True, 1, None)
     assert ecdm._correlation.sums.small_array_sums(x, x + 1, test, run) is not None
     changed = run._replace(**{option: "set"})

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ecdm
-from ecdm._base.options import Run
+from ecdm._base.options import ReadOptions
 from ecdm._forms.groups import read_groups
 from ecdm._input.validate import as_groups
 from support import assert_close, ignore_order
@@ -69,7 +69,7 @@ def test_the_traces_behind_the_mean_test_are_unbiased(rng):
     def traces(x):
         if (x == x[0]).all():  # The test refuses a constant group, whose estimates are zero.
             return np.zeros(4)
-        groups = read_groups(as_groups({"x": x, "y": y}, Run()), Run())
+        groups = read_groups(as_groups({"x": x, "y": y}, ReadOptions()), ReadOptions())
         values = [
             groups.square(0),
             groups.product(0, 1),

@@ -8,7 +8,7 @@ from scipy import stats
 
 import definitions
 import ecdm
-from ecdm._base.options import Run
+from ecdm._base.options import ReadOptions
 from ecdm._forms.groups import TallGroups, WideGroups
 from ecdm._input.validate import as_groups
 from ecdm._means.finish import matched_tail
@@ -72,7 +72,7 @@ def test_two_groups(rng, sizes):
 def test_more_groups_in_either_form(rng, form, sizes):
     groups, contrast = draw(rng, sizes), np.diag(sizes) - np.outer(sizes, sizes) / sum(sizes)
     expected, d = literal_pvalue(groups, contrast)
-    read = form(as_groups({str(g): x for g, x in enumerate(groups)}, Run()), Run())
+    read = form(as_groups({str(g): x for g, x in enumerate(groups)}, ReadOptions()), ReadOptions())
     assert 1 < d < 1e6
     assert matched_tail(read, contrast)[0] == pytest.approx(expected, rel=1e-7)
 

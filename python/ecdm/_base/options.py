@@ -19,7 +19,7 @@ MAX_THREADS = 1024
 _LEAST_FOR_SINGLE = 20
 
 
-class Run(NamedTuple):
+class ReadOptions(NamedTuple):
     """How one call reads its data. These options travel together, so that no route can skip one."""
 
     n_threads: int | None = None
@@ -30,13 +30,13 @@ class Run(NamedTuple):
     scale: bool = False
     precision: Precision = "double"
 
-    def preparing(self, missing: Missing, scale: bool, precision: Precision) -> "Run":
+    def preparing(self, missing: Missing, scale: bool, precision: Precision) -> "ReadOptions":
         """Validate and add the options that change the cells, or their arithmetic."""
         if missing is _PLAIN.missing and scale is False and precision is _PLAIN.precision:
             return _PLAIN if self is _DEFAULT else self._replace(missing="raise")
         choice("missing", missing, ("raise", "mean", "drop"))
         choice("precision", precision, ("double", "single"))
-        return Run(*self[:4], missing, flag("scale", scale), precision)
+        return ReadOptions(*self[:4], missing, flag("scale", scale), precision)
 
     @property
     def threads(self) -> int:
@@ -52,13 +52,13 @@ class Run(NamedTuple):
         """Say whether n rows may be multiplied in float32. With few, float64 is faster."""
         return self.precision == "single" and n >= _LEAST_FOR_SINGLE * max(itemsize, 4)
 
-    def without_progress(self) -> "Run":
+    def without_progress(self) -> "ReadOptions":
         """Return the options for a minor pass, which gets no bar of its own."""
         return self._replace(progress=False)
 
 
 # The usual options are made once, since a tiny call would notice their cost.
-_DEFAULT, _PLAIN = Run(), Run(missing="raise")
+_DEFAULT, _PLAIN = ReadOptions(), ReadOptions(missing="raise")
 
 
 def reading(
@@ -66,7 +66,7 @@ def reading(
     progress: bool,
     axis: Axis,
     align: Align = None,
-) -> Run:
+) -> ReadOptions:
     """Validate a public function's options for reading. The input layer checks ``axis``."""
     if n_threads is None and axis is None and align is None and progress is False:
         return _DEFAULT
@@ -74,7 +74,7 @@ def reading(
         n_threads = integer("n_threads", n_threads, 1, MAX_THREADS)
     if align not in (None, "labels", "position"):
         raise ValueError(f"align must be None, 'labels' or 'position'; got {align!r}")
-    return Run(n_threads, progress, axis, align)
+    return ReadOptions(n_threads, progress, axis, align)
 
 
 def flag(name: str, value: object) -> bool:

@@ -195,9 +195,9 @@ def means(arguments: Namespace) -> None:
             data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
             design["subjects"] = design["subjects"][has_partner]
     name_inputs(groups=str(group.name), y=arguments.table)
-    run = run_of(arguments)
-    inputs = as_blocks({"y": data}, run, groups=group, **design)
-    groups = GroupStudy(inputs, arguments.method, compare, run)
+    options = run_of(arguments)
+    inputs = as_blocks({"y": data}, options, groups=group, **design)
+    groups = GroupStudy(inputs, arguments.method, compare, options)
     result = groups.test(arguments.resamples, arguments.seed, arguments.adaptive)
     parts = groups.plan.compared_levels() or [groups.levels]
     tested = {"table": arguments.table, "group": str(group.name), "levels": list(groups.levels)}
@@ -223,8 +223,8 @@ def pca(arguments: Namespace) -> None:
     if count is None:
         count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
     name_inputs(x=arguments.table)
-    run = run_of(arguments)
-    result = find_components(data, count, arguments.estimator, True, arguments.seed, run, False)
+    options = run_of(arguments)
+    result = find_components(data, count, arguments.estimator, True, arguments.seed, options, False)
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 4)

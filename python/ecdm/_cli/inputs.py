@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from typing import Any, NamedTuple
 
-from .._base.options import Run, reading
+from .._base.options import ReadOptions, reading
 from .._design.choose import check_compare
 from .._input.traits import codes_of
 from .._tables.labels import as_text, examples, is_whole
@@ -53,8 +53,8 @@ def _reader(arguments: Namespace) -> Reader:
     form = Format(sep, arguments.decimal, arguments.worksheet)
     form = form._replace(na=form.na.union(word.lower() for word in arguments.na))
     names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
-    run = reading(arguments.threads, _shows_progress(), arguments.axis)
-    return Reader(form, **{name: getattr(arguments, name) for name in names}, run=run)
+    options = reading(arguments.threads, _shows_progress(), arguments.axis)
+    return Reader(form, **{name: getattr(arguments, name) for name in names}, options=options)
 
 
 class Contrast(NamedTuple):
@@ -123,7 +123,7 @@ def options_of(arguments: Namespace) -> dict[str, Any]:
     return options | {"n_threads": arguments.threads, "progress": _shows_progress()}
 
 
-def run_of(arguments: Namespace) -> Run:
+def run_of(arguments: Namespace) -> ReadOptions:
     """Return the same as one value."""
-    run = reading(arguments.threads, _shows_progress(), 0, "position")
-    return run.preparing(_missing(arguments), arguments.scale, arguments.precision)
+    options = reading(arguments.threads, _shows_progress(), 0, "position")
+    return options.preparing(_missing(arguments), arguments.scale, arguments.precision)

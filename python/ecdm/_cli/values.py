@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import ShapeWarning, transform
 from .._base.messages import plural
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.types import Data
 from .._passes.missing import count_missing
 from .._tables.containers import as_table, is_a
@@ -55,7 +55,7 @@ def _replaced(frame: pd.DataFrame, where: Any, value: float) -> pd.DataFrame:
 
 
 def _filled_low(data: Data, path: str, threads: int | None) -> Data:
-    if not count_missing(as_table(data, path, 0), Run(threads)).by_sample.any():
+    if not count_missing(as_table(data, path, 0), ReadOptions(threads)).by_sample.any():
         return data
     frame = _as_frame(data, path, "--missing low")
     if (is_missing := np.isnan(values := frame.to_numpy())).all():
@@ -71,7 +71,7 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
     if arguments.missing not in ("mean", "drop"):
         return
     table = as_table(data, path, 0)
-    by_sample, by_feature = count_missing(table, Run(arguments.threads))
+    by_sample, by_feature = count_missing(table, ReadOptions(arguments.threads))
     (n, p), cells = data.shape, int(by_sample.sum())
     if arguments.missing == "drop":
         dropped = np.count_nonzero(by_feature)

@@ -13,7 +13,7 @@ from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import combine_by_cauchy
 from .._distributions.null import Null
 from .._input.gram import negative_part, stated_features
-from .._passes.batches import distinct, places_among
+from .._passes.batches import distinct, indices_among
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import Correlator
@@ -42,7 +42,7 @@ class Adaptive:
         if (trait := trait_basis(x, plan.design)) is None:
             most = min(MOST_COLUMNS, plan.design.degrees - 1)
             if x.n_features <= most:
-                raise plan.design.no_variance(x, plan.run)
+                raise plan.design.no_variance(x, plan.options)
             need = f" needs a trait of at most {most} columns or levels here, but "
             advice = f" has {stated_features(x) or 'many'}; test a few at a time, or leave out "
             raise ValueError(Message(ADAPTIVE, need, Argument(x.name), advice, Option("adaptive")))
@@ -64,8 +64,8 @@ class Adaptive:
         y = cast(Table, plan.blocks[1])
         if len(used) < y.n_features:
             y = y.select(columns=used)
-            sets = ColumnSets(sets.names, places_among(used, sets.columns), sets.offsets)
-        return self._combined(total, y, sets, plan.design.gram(y, plan.run))
+            sets = ColumnSets(sets.names, indices_among(used, sets.columns), sets.offsets)
+        return self._combined(total, y, sets, plan.design.gram(y, plan.options))
 
     def _combined(self, total: Any, y: Any, sets: ColumnSets | None, gram: Floats) -> Tails:
         design, rotates = self._plan.design, self._method.null is Null.ROTATION
@@ -82,7 +82,7 @@ class Adaptive:
                 Regression(design, weights),
             )
             pvalues = strongest_pvalues(
-                self._trait, y, sets, regression, rotates, draws, self._plan.run
+                self._trait, y, sets, regression, rotates, draws, self._plan.options
             )
             # Draws that only repeat the trait are ties, in the same share as for the other parts.
             logs[1, 2] = np.fmax(np.nanmax(logs[1, :2], axis=0), -math.log(draws[0] + 1))
@@ -94,10 +94,10 @@ class Adaptive:
 
     def _whitened(self, y: Any, sets: ColumnSets | None, gram: Floats) -> Floats:
         """Return its two logarithms: NaN where all of y's components are equally strong."""
-        x, design, run = self._plan.blocks[0], self._plan.design, self._plan.run
+        x, design, options = self._plan.blocks[0], self._plan.design, self._plan.options
 
         def sums_of(method: Method, mask: Array | None = None) -> Sums:
-            correlator = Correlator(x, design, method, run.without_progress(), checks=False)
+            correlator = Correlator(x, design, method, options.without_progress(), checks=False)
             if sets is None:
                 return Sums._make(np.array([correlator.with_gram(y, gram)]).T)
             return correlator.with_sets(y, sets if mask is None else sets.where(has).where(mask))

@@ -172,18 +172,18 @@ def feature_contributions(
     """
     check_compare(compare, subjects)
     resolved = resolve_estimator(estimator, covariates is None and subjects is None)
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     inputs = as_blocks(
-        {"x": x, "y": y}, run, traits=["x"], covariates=covariates, subjects=subjects
+        {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
-    plan = choose_design(inputs, run, compare)
+    plan = choose_design(inputs, options, compare)
     source, table = plan.blocks[0], needs_data(plan.blocks[1], "its features are wanted")
     design = plan.design
     weights = trait = None
     if isinstance(source, Table) and source.n_features == 1:
         weights = design.residuals(dense(source.read(slice(None)))) / design.degrees
         trait = source.features.as_list()[0] if source.features.are_real else None
-    contribution, covariance = by_feature(source, table, weights, design, resolved, run)
+    contribution, covariance = by_feature(source, table, weights, design, resolved, options)
     return FeatureContributions(
         contribution,
         covariance,

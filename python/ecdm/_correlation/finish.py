@@ -16,7 +16,7 @@ from .._distributions.null import Null
 from .sums import Sums
 
 
-class Findings(NamedTuple):
+class TestStatistics(NamedTuple):
     """Floats for one test, or arrays for many. The last two are in the units of the sums."""
 
     statistic: Any
@@ -30,7 +30,7 @@ class Findings(NamedTuple):
     standard_error: Any
 
 
-def finish(sums: Sums, design: Design, method: Method) -> Findings:
+def finish(sums: Sums, design: Design, method: Method) -> TestStatistics:
     """Compute z, RV and the p-value."""
     weight = design.estimate(1.0, method.estimator)  # Each estimate is linear in its sum.
     T, W_x, W_y = weight * sums.xy, weight * sums.xx, weight * sums.yy
@@ -39,7 +39,7 @@ def finish(sums: Sums, design: Design, method: Method) -> Findings:
 
     (pvalue, log_pvalue), log_least = _TAILS[method.null](z, sums, design, method)
     least, normal = _each(_least, 1, pvalue, log_least), _each(tails.normal_sf, 1, z)
-    return Findings(z, rv, pvalue, log_pvalue, sums.log_pvalue_error, normal, least, T, delta)
+    return TestStatistics(z, rv, pvalue, log_pvalue, sums.log_pvalue_error, normal, least, T, delta)
 
 
 # Each null distribution gives the p-value with its logarithm, and the log of the smallest possible.
@@ -83,13 +83,13 @@ _TAILS = dict(
 
 
 def with_stable_variance(
-    found: Findings,
+    found: TestStatistics,
     sums: Sums,
     design: Design,
     method: Method,
     name: str | None,
     sums_again: Callable[[Method, Any], Sums],
-) -> Findings:
+) -> TestStatistics:
     """Raise the robust p-value to that by moments, where a few samples make up its variance.
 
     Neither holds alone there: the one fails on rare features, and the other under unequal spread.

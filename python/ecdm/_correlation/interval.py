@@ -108,15 +108,15 @@ def rv_interval(
     True
     """
     level = between("confidence_level", confidence_level, 0, 1)
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     blocks = {"x": x, "y": y}
-    plan = choose_design(as_blocks(blocks, run, traits=blocks, covariates=covariates), run)
+    plan = choose_design(as_blocks(blocks, options, traits=blocks, covariates=covariates), options)
     design, sources = plan.design, plan.blocks
     check_shape(sources[0], 5)
-    a, b = design.read(sources, run)
+    a, b = design.read(sources, options)
     for form, source in zip((a, b), sources, strict=True):
         if form.squares == 0:
-            raise design.no_variance(source, run)
+            raise design.no_variance(source, options)
     n, rows = a.n, [one.row_products(other) for one, other in ((a, b), (a, a), (b, b))]
     xy, xx, yy = (float(row.sum()) for row in rows)
     estimate = rv(xy, xx, yy)

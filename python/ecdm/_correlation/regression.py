@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
 from .._design.terms import span
 from .._design.trait import MOST_COLUMNS
-from .._input.gram import Reduced, Source
+from .._input.gram import GramInput, Source
 from .._passes.features import Quadratic
 from .._tables.tables import Table, dense
 from .by_feature import forms_given
@@ -17,7 +17,7 @@ def trait_basis(x: Source, design: Design) -> Floats | None:
     """Return orthonormal columns that span R x, or None if x is too wide to fit features to."""
     if x.n_features > MOST_COLUMNS:
         return None
-    if isinstance(x, Reduced):
+    if isinstance(x, GramInput):
         values, vectors = np.linalg.eigh(design.project(design.project(x.matrix).T))
         basis: Floats = vectors[:, values > 1e-10 * values[-1]]
     else:
@@ -50,7 +50,7 @@ class Regression:
         rows *= self.weights
         return rows
 
-    def fit(self, trait: Floats, y: Table, run: Run) -> tuple[Floats, Floats]:
+    def fit(self, trait: Floats, y: Table, options: ReadOptions) -> tuple[Floats, Floats]:
         """Return each feature's |e|^2 for e = R_w (w y), and the length of e along the trait.
 
         For one column, that length has the sign of the slope.
@@ -59,7 +59,7 @@ class Regression:
         residual_squares = Quadratic(w * w, w[:, None] * self.basis, np.full(count, -1.0))
         directions = self.directions(trait.T[None])[0].T
         squares, lengths = np.empty(y.n_features), np.empty(y.n_features)
-        for own, part in forms_given(self.design, y, residual_squares, directions, 1.0, run):
+        for own, part in forms_given(self.design, y, residual_squares, directions, 1.0, options):
             squares[own] = np.maximum(part[0], 0)
             with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
                 lengths[own] = part[2] if len(part) == 3 else np.linalg.norm(part[2:], axis=0)

@@ -6,19 +6,21 @@ import sys
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.design import Design
-from .._input.gram import Reduced, Source
+from .._input.gram import GramInput, Source
 from .._passes.passes import centred
 from .._tables.tables import Chunk, Table, copied_width
 from .._tables.walk import map_chunks
 
 
-def log_pvalue_of_close_fit(x: Source, y: Table, exponent: int, design: Design, run: Run) -> float:
+def log_pvalue_of_close_fit(
+    x: Source, y: Table, exponent: int, design: Design, options: ReadOptions
+) -> float:
     """Read y again, and rotate it before multiplying, which keeps its residuals' digits."""
-    if isinstance(x, Reduced):
+    if isinstance(x, GramInput):
         trait = x.matrix[x.matrix.diagonal().argmax()]
     else:
         trait = centred(x.read(slice(None)))[:, 0]
@@ -30,7 +32,7 @@ def log_pvalue_of_close_fit(x: Source, y: Table, exponent: int, design: Design, 
 
     products = functools.partial(_rotated_products, rotation)
     matrix = np.zeros((design.degrees,) * 2)
-    for _, part in map_chunks(y, products, run, copied_width(design.n)):
+    for _, part in map_chunks(y, products, options, copied_width(design.n)):
         matrix += part
     observed = matrix[0, 0]
     matrix.flat[:: len(matrix) + 1] -= observed

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, named_items, reading
+from .._base.options import ReadOptions, named_items, reading
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._design.choose import choose_design
 from .._design.methods import Estimator, resolve_estimator
@@ -77,8 +77,8 @@ def rv_coefficient(
     >>> round(ecdm.rv_coefficient(x, x[:, :500]), 1)
     0.5
     """
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    return float(_rv_matrix({"x": x, "y": y}, estimator, covariates, run)[0, 1])
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    return float(_rv_matrix({"x": x, "y": y}, estimator, covariates, options)[0, 1])
 
 
 @documented
@@ -134,26 +134,28 @@ def rv_matrix(
     arguments = named_items("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    return _rv_matrix(arguments, estimator, covariates, run)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    return _rv_matrix(arguments, estimator, covariates, options)
 
 
 def _rv_matrix(
     arguments: dict[str, Data],
     estimator: str | None,
     covariates: Data,
-    run: Run,
+    options: ReadOptions,
 ) -> Floats:
     estimator = resolve_estimator(estimator, covariates is None)
-    plan = choose_design(as_blocks(arguments, run, traits=arguments, covariates=covariates), run)
-    design, blocks = plan.design, plan.design.read(plan.blocks, run, estimator)
+    plan = choose_design(
+        as_blocks(arguments, options, traits=arguments, covariates=covariates), options
+    )
+    design, blocks = plan.design, plan.design.read(plan.blocks, options, estimator)
 
     def estimate(i: int, j: int) -> float:
         return float(design.estimate(blocks[i].pair_sum(blocks[j], estimator), estimator))
 
     W = [estimate(i, i) for i in range(len(blocks))]
     if 0 in W:
-        raise design.no_variance(plan.blocks[W.index(0)], run)
+        raise design.no_variance(plan.blocks[W.index(0)], options)
     if estimator == "ecdm":
         check_order(blocks)
     if design.n <= _MOST_TO_CHECK:

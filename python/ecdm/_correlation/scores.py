@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats
 from .._design.plan import Plan
 from .._distributions.moderated import fit_prior, t_as_z
@@ -30,7 +30,7 @@ def set_scores(plan: Plan, sets: ColumnSets) -> tuple[Floats | None, Floats | No
     x, design = plan.blocks[0], plan.design
     if not sets.names or (trait := trait_basis(x, design)) is None:
         return None, None
-    squares, lengths = _fit(plan, trait, plan.run.without_progress())
+    squares, lengths = _fit(plan, trait, plan.options.without_progress())
     has_score = squares > 0
     runs = [slice(start, start + _AT_ONCE) for start in range(0, len(squares), _AT_ONCE)]
     # Each array is overwritten a run at a time, so that no third one of length p is needed.
@@ -51,19 +51,19 @@ def set_scores(plan: Plan, sets: ColumnSets) -> tuple[Floats | None, Floats | No
     return _against_the_rest(squares, has_score, sets), _against_the_rest(lengths, has_score, sets)
 
 
-def _fit(plan: Plan, trait: Floats, run: Run) -> tuple[Floats, Floats]:
+def _fit(plan: Plan, trait: Floats, options: ReadOptions) -> tuple[Floats, Floats]:
     """Fit every feature. One with a bad cell, which no set has, is taken to be constant."""
     regression, given = Regression(plan.design), cast(Table, plan.given[1])
     try:
-        return regression.fit(trait, cast(Table, plan.blocks[1]), run)
+        return regression.fit(trait, cast(Table, plan.blocks[1]), options)
     except ValueError:
         width = min(dense_width(given), copied_width(given.n_samples))
-        is_good = np.concatenate([part for _, part in map_chunks(given, _is_good, run, width)])
+        is_good = np.concatenate([part for _, part in map_chunks(given, _is_good, options, width)])
     y, subjects = given.select(columns=np.flatnonzero(is_good)), plan.design.subjects
     if subjects is not None and plan.blocks[1] is not given:
-        y = cast(Table, subjects.averaged(y, run))
+        y = cast(Table, subjects.averaged(y, options))
     squares, lengths = np.zeros((2, given.n_features))
-    squares[is_good], lengths[is_good] = regression.fit(trait, y, run)
+    squares[is_good], lengths[is_good] = regression.fit(trait, y, options)
     return squares, lengths
 
 

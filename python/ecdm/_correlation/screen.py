@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
-from .._base.options import Run, check_size, choice, integer, reading
+from .._base.options import ReadOptions, check_size, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from .._design.choose import Compare, check_compare, choose_design
@@ -26,7 +26,7 @@ from .._passes.missing import dropped_features
 from .._tables.tables import Table
 from .adaptive import Adaptive
 from .correlator import Correlator
-from .finish import Findings, finish, with_stable_variance
+from .finish import TestStatistics, finish, with_stable_variance
 from .scores import set_scores
 from .sums import Sums
 
@@ -251,20 +251,20 @@ def correlation_screen(
         )
     min_size = integer("min_size", min_size, 0)
     limit = np.inf if max_size is None else integer("max_size", max_size, max(min_size, 1))
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     inputs = as_blocks(
-        {"x": x, "y": y}, run, traits=["x"], covariates=covariates, subjects=subjects
+        {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
     samples = needs_data(inputs.blocks[1], "the sets are drawn from its columns")
-    plan = choose_design(inputs, run, compare, chosen.null)
+    plan = choose_design(inputs, options, compare, chosen.null)
     chosen = plan.method_for(chosen)
     known = find_sets(sets, samples)
-    every = known.without(dropped_features(samples, run))
+    every = known.without(dropped_features(samples, options))
 
     is_wanted = (every.sizes >= max(min_size, 1)) & (every.sizes <= limit)
     wanted = every.where(is_wanted)
     if wanted.names:
-        _check_used_cells(samples, distinct(known.where(is_wanted).columns), run)
+        _check_used_cells(samples, distinct(known.where(is_wanted).columns), options)
     adapter = Adaptive(plan, chosen) if adaptive else None
     tested, found, by_maxima = _test_sets(plan, chosen, wanted, correction == "max")
     names, parts = tuple(tested.names), None
@@ -307,10 +307,10 @@ def correlation_screen(
 
 def _test_sets(
     plan: Plan, method: Method, sets: ColumnSets, by_maxima: bool
-) -> tuple[ColumnSets, Findings, Floats | None]:
+) -> tuple[ColumnSets, TestStatistics, Floats | None]:
     """Return the sets that have variance, their findings, and any p-values adjusted by maxima."""
-    x, y, design, run = plan.blocks[0], cast(Table, plan.blocks[1]), plan.design, plan.run
-    correlator = Correlator(x, design, method, run)
+    x, y, design, options = plan.blocks[0], cast(Table, plan.blocks[1]), plan.design, plan.options
+    correlator = Correlator(x, design, method, options)
     if by_maxima:
         check_size(
             "the maxima", 2, method.n_resamples + 1, Message("lower ", Option("n_resamples"))
@@ -322,7 +322,7 @@ def _test_sets(
 
     def sums_again(other: Method, mask: Array) -> Sums:
         some = sets.where(tested).where(mask)
-        return Correlator(x, design, other, run, checks=False).with_sets(y, some)
+        return Correlator(x, design, other, options, checks=False).with_sets(y, some)
 
     found = finish(sums, design, method)
     found, adjusted = with_stable_variance(found, sums, design, method, y.name, sums_again), None
@@ -331,7 +331,7 @@ def _test_sets(
     return sets.where(tested), found, adjusted
 
 
-def _check_power(plan: Plan, method: Method, found: Findings, adjusted: Floats) -> None:
+def _check_power(plan: Plan, method: Method, found: TestStatistics, adjusted: Floats) -> None:
     least = found.least_pvalue
     # A set whose own ties hold it above 5% is no fault of the design.
     is_stuck = (found.pvalue <= least * (1 + 1e-9)) & (least <= 0.05) & (adjusted > 0.05)
@@ -340,15 +340,15 @@ def _check_power(plan: Plan, method: Method, found: Findings, adjusted: Floats) 
         plan.warn_of_least_pvalue(problem, least[is_stuck].min(), method)
 
 
-def _check_used_cells(table: Table, used: Positions, run: Run) -> None:
+def _check_used_cells(table: Table, used: Positions, options: ReadOptions) -> None:
     """Raise if a column that some set uses has a bad cell."""
     if 2 * len(used) >= table.n_features:  # Looking at all is then faster than copying those.
         try:
-            return check_finite(table, run)
+            return check_finite(table, options)
         except ValueError:
             if len(used) == table.n_features:
                 raise
-    return check_finite(table.select(columns=used), run)
+    return check_finite(table.select(columns=used), options)
 
 
 def _reason(found: int, size: int, min_size: int, max_size: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import plural
-from .._base.options import Run, between, named_items
+from .._base.options import ReadOptions, between, named_items
 from .._base.results import public
 from .._base.types import Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
@@ -106,21 +106,21 @@ class RVStream:
         AccuracyWarning
             If the batch has fewer than 4 samples, and so counts for nothing.
         """
-        arguments, run = named_items("blocks", blocks), Run(axis=0)
+        arguments, options = named_items("blocks", blocks), ReadOptions(axis=0)
         if not arguments:
             raise ValueError("blocks is empty; it needs at least one block")
-        sources = as_blocks(arguments, run, flatten=arguments, min_samples=0).blocks
+        sources = as_blocks(arguments, options, flatten=arguments, min_samples=0).blocks
         names = blocks if isinstance(blocks, Mapping) else range(len(sources))
         features = dict(zip(names, map(stated_features, sources), strict=True))
-        order, n = self._places(features), sources[0].n_samples
+        order, n = self._indices(features), sources[0].n_samples
         if n < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
-        self._batches.append((n, *_products([sources[k] for k in order], run, self._room)))
+        self._batches.append((n, *_products([sources[k] for k in order], options, self._room)))
         self._features = self._features or features
         return None
 
-    def _places(self, features: dict[Hashable, int | None]) -> list[int]:
+    def _indices(self, features: dict[Hashable, int | None]) -> list[int]:
         """Return where this stream's blocks are among others, which must be the same."""
         own = self._features or features
         if own.keys() != features.keys():
@@ -130,16 +130,16 @@ class RVStream:
                 raise ValueError(
                     f"block {name!r} had {count} features, and now has {features[name]}"
                 )
-        places = {name: k for k, name in enumerate(features)}
-        return [places[name] for name in own]
+        indices = {name: k for k, name in enumerate(features)}
+        return [indices[name] for name in own]
 
-    def _sums(self, places: list[int]) -> Floats:
+    def _sums(self, indices: list[int]) -> Floats:
         """Return each batch's products for some blocks, in units that all batches share."""
         if not self._batches:
             raise ValueError("the stream has no batch yet; call update")
-        exponents = np.array([batch[2][places] for batch in self._batches])
+        exponents = np.array([batch[2][indices] for batch in self._batches])
         scales = np.ldexp(1.0, (exponents - exponents.max(axis=0)).astype(np.int32))
-        sums = np.array([batch[1][np.ix_(places, places)] for batch in self._batches])
+        sums = np.array([batch[1][np.ix_(indices, indices)] for batch in self._batches])
         return np.asarray(sums * scales[:, :, None] * scales[:, None])
 
     @property
@@ -201,7 +201,7 @@ class RVStream:
     def __add__(self, other: "RVStream") -> "RVStream":
         if not isinstance(other, RVStream):
             return NotImplemented
-        joined, order = RVStream(), self._places(other._features) if other._batches else []
+        joined, order = RVStream(), self._indices(other._features) if other._batches else []
         joined._features = self._features or other._features
         more = [
             (n, sums[np.ix_(order, order)], scales[order]) for n, sums, scales in other._batches
@@ -220,12 +220,12 @@ class RVStream:
         return f"RVStream (n = {n}, blocks = {len(self._features)}, batches = {len(self._batches)})"
 
 
-def _products(sources: list[Source], run: Run, room: _Room) -> tuple[Floats, Positions]:
+def _products(sources: list[Source], options: ReadOptions, room: _Room) -> tuple[Floats, Positions]:
     """Return <U_a, U_b>, which is n (n - 3) times the estimate, and the blocks' exponents."""
     k, n = len(sources), sources[0].n_samples
     sums, exponents = np.zeros((k, k)), np.empty(k, np.int64)
     if as_tall(sources, "u"):
-        forms = read_blocks(sources, run, "u")
+        forms = read_blocks(sources, options, "u")
         for a, b in itertools.combinations_with_replacement(range(k), 2):
             if forms[a].squares and forms[b].squares:
                 sums[a, b] = sums[b, a] = 2 * forms[a].pair_sum(forms[b], "u")
@@ -233,7 +233,7 @@ def _products(sources: list[Source], run: Run, room: _Room) -> tuple[Floats, Pos
     else:
         stack = room.of_shape(k, n, n)
         for a, source in enumerate(sources):
-            form = Wide(products(source, run), source.name, run)
+            form = Wide(products(source, options), source.name, options)
             stack[a], exponents[a] = form.u, form.exponent
             del form
         if n <= _SMALL_BATCH:

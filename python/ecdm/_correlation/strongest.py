@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._design.design import Design
 from .._distributions.moderated import fit_prior
@@ -65,10 +65,10 @@ def strongest_pvalues(
     regression: Regression,
     rotates: bool,
     draws: tuple[int, int],
-    run: Run,
+    options: ReadOptions,
 ) -> Floats:
     """Return the p-value of the whole table, or of each set. Every set meets the same draws."""
-    scales, fits = regression.fit(trait, y, run)
+    scales, fits = regression.fit(trait, y, options)
     prior = fit_prior(scales, regression.design.degrees).squares
     np.divide(1, scales + prior, out=scales, where=scales > 0)
     np.square(fits, out=fits)
@@ -92,7 +92,7 @@ def strongest_pvalues(
     while len(going) and done < most:
         count = min(count, most - done, max(_CELLS_IN_A_ROUND // max(len(going), trait.size), 24))
         directions = regression.directions(_draw(trait, regression.design, rotates, count, rng))
-        reached = _reached(y, scales, directions, members, thresholds[going], run)
+        reached = _reached(y, scales, directions, members, thresholds[going], options)
         before, hits[going] = hits[going], hits[going] + np.count_nonzero(reached, axis=1)
         stops = hits[going] >= _ENOUGH
         last = (before[stops, None] + np.cumsum(reached[stops], axis=1) < _ENOUGH).sum(axis=1)
@@ -124,7 +124,7 @@ def _reached(
     directions: Floats,
     members: _Memberships | None,
     thresholds: Floats,
-    run: Run,
+    options: ReadOptions,
 ) -> Array:
     """Say, for each set and draw, whether some feature's fit reaches the set's threshold."""
     (raw,), preparation = unprepared([y])
@@ -133,7 +133,7 @@ def _reached(
     rows = np.ascontiguousarray(directions).reshape(-1, y.n_samples)
     add = functools.partial(_add_reaching, rows, members, thresholds, preparation)
     tables, shape = [raw.for_kernel(), ArrayTable(beside)], (len(thresholds), len(directions))
-    return sum_chunks(tables, add, shape, run, dense_width(raw)) > 0
+    return sum_chunks(tables, add, shape, options, dense_width(raw)) > 0
 
 
 def _add_reaching(
@@ -145,9 +145,9 @@ def _add_reaching(
     chunks: list[Chunk],
     threads: int,
 ) -> None:
-    chunk, (scales, *places) = chunks
+    chunk, (scales, *indices) = chunks
     if members:
-        offsets = members.offsets[int(places[0][0]) :][: len(scales) + 1]
+        offsets = members.offsets[int(indices[0][0]) :][: len(scales) + 1]
         members = _Memberships(members.sets[offsets[0] : offsets[-1]], offsets - offsets[0])
     # Arrays that Dask has sent to a worker may be unaligned.
     arguments = scales, readable(rows), members, thresholds

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Data, Floats, Positions
 from .._design.design import FEW_LEFT
 from .._design.methods import Method
@@ -92,18 +92,18 @@ def correlate(
     return _new(Sums, record)
 
 
-def small_array_sums(x: Data, y: Data, method: Method, run: Run) -> Sums | None:
+def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> Sums | None:
     """Return the sums of two small arrays, or None if there is anything to convert or warn of.
 
     This spares simulations the validation, and lets the core read the data too.
     """
-    if not (run.is_plain and method.null <= Null.MOMENTS) or method.draws:
+    if not (options.is_plain and method.null <= Null.MOMENTS) or method.draws:
         return None
     if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
         return None
-    threads = run.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
+    threads = options.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
     sums = correlate(
-        (x,), (y,), MEAN, method, threads, lacking_share(n, x.shape[1] + y.shape[1], run)
+        (x,), (y,), MEAN, method, threads, lacking_share(n, x.shape[1] + y.shape[1], options)
     )
     if (
         sums.may_lack_a_direction

@@ -18,7 +18,7 @@ from .._input.gram import stated_features
 from .._input.validate import as_blocks
 from .adaptive import Adaptive
 from .correlator import Correlator
-from .finish import Findings, finish, with_stable_variance
+from .finish import TestStatistics, finish, with_stable_variance
 from .sums import Sums, small_array_sums
 
 _independent = functools.lru_cache(Independent)
@@ -161,21 +161,21 @@ def correlation_test(
     check_compare(compare, subjects)
     is_plain = covariates is None and subjects is None
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    if is_plain and (sums := small_array_sums(x, y, chosen, run)):
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    if is_plain and (sums := small_array_sums(x, y, chosen, options)):
         design = _independent(len(x))
         found = finish(sums, design, chosen)
         if not is_out_of_reach(found.least_pvalue):
             return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
 
     blocks = {"x": x, "y": y}
-    inputs = as_blocks(blocks, run, traits=blocks, covariates=covariates, subjects=subjects)
+    inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
     p, q = (block.n_features for block in inputs.blocks)
     sizes = stated_features(inputs.blocks[0]), stated_features(inputs.blocks[1])
     # It is x that is rotated, or drawn again.
     if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
-    plan = choose_design(inputs, run, compare, chosen.null, x_is_trait=False)
+    plan = choose_design(inputs, options, compare, chosen.null, x_is_trait=False)
     result, _ = carry_out(plan, plan.method_for(chosen))
     return result if result.n_features == sizes else replace(result, n_features=sizes)
 
@@ -184,16 +184,16 @@ def carry_out(
     plan: Plan, method: Method, gram: Floats | None = None
 ) -> tuple[CorrelationTestResult, float]:
     """Return the test's result, and W_n of x. `Design.gram` of y may be at hand."""
-    (x, y), design, run = plan.blocks, plan.design, plan.run
+    (x, y), design, options = plan.blocks, plan.design, plan.options
     adaptive = Adaptive(plan, method) if method.draws else None
-    gram = design.gram(y, run) if adaptive and gram is None else gram
-    sums = Correlator(x, design, method, run).with_block(y, gram)
+    gram = design.gram(y, options) if adaptive and gram is None else gram
+    sums = Correlator(x, design, method, options).with_block(y, gram)
     found = finish(sums, design, method)
     plan.check_trait()
     is_sound = plan.check_power(method, found.least_pvalue)
 
     def sums_again(other: Method, _: object) -> Sums:
-        return Correlator(x, design, other, run, checks=False).with_block(y, gram)
+        return Correlator(x, design, other, options, checks=False).with_block(y, gram)
 
     name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
     found = with_stable_variance(found, sums, design, method, name, sums_again)
@@ -205,7 +205,7 @@ def carry_out(
 
 
 def _result(
-    found: Findings,
+    found: TestStatistics,
     sums: Sums,
     design: Design,
     method: Method,

@@ -131,8 +131,8 @@ def eigenvalue_test(
     chosen = method_for(statistic, method)
     _check_count(statistic, len(samples))
     resamples = resampling(chosen.resamples, n_resamples, repeatable(rng))
-    run = reading(n_threads, progress, axis, align)
-    groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, run)
+    options = reading(n_threads, progress, axis, align)
+    groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, options)
     tables = [needs_data(group, "the groups' components are oriented alike") for group in groups]
     counts, p = tuple(table.n_samples for table in tables), tables[0].n_features
     component = integer("component", component, 0, min(p, min(counts) - 1) - 1)
@@ -147,7 +147,7 @@ def eigenvalue_test(
             ShapeWarning,
         )
 
-    found = [read_component(table, component, run) for table in tables]
+    found = [read_component(table, component, options) for table in tables]
     roots = np.array([group.spectrum[component] for group in found])
     scores = _oriented_scores(found, math.sqrt(roots.max()))
     values: Sequence[Floats] = scores
@@ -159,7 +159,15 @@ def eigenvalue_test(
     spectra = [group.spectrum for group in found]
     pvalue, log_pvalue = chosen.tail(
         Evidence(
-            statistic, value, tail, values, spectra, component, eigenvalues, resamples, run.threads
+            statistic,
+            value,
+            tail,
+            values,
+            spectra,
+            component,
+            eigenvalues,
+            resamples,
+            options.threads,
         )
     )
     return EigenvalueTestResult(

@@ -99,13 +99,13 @@ def covariance_test(
     choice("method", method, ("permutation", "normal"))
     permutes = method == "permutation"
     resamples = resampling(permutes, n_resamples, repeatable(rng))
-    run = reading(n_threads, progress, axis, align)
-    sources = as_groups({"x": x, "y": y}, run, if_paired="this test does not apply")
+    options = reading(n_threads, progress, axis, align)
+    sources = as_groups({"x": x, "y": y}, options, if_paired="this test does not apply")
     tables = [
         needs_data(source, "the products between the groups are needed") for source in sources
     ]
-    permuted = WideGroups(tables, run) if permutes else None
-    groups = permuted or read_groups(tables, run)
+    permuted = WideGroups(tables, options) if permutes else None
+    groups = permuted or read_groups(tables, options)
     (n1, n2), first, second = groups.sizes, groups.square(0), groups.square(1)
     if groups.constant() or first + second == 0:
         raise no_variance(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.results import public
 from .._base.types import Array, Floats
 from .._input.align import check_vector_labels
@@ -72,9 +72,11 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
         if vectors.dtype.kind == "c":
             return self._matmat(vectors.real) + 1j * self._matmat(vectors.imag)
         stacked = np.moveaxis(vectors, -2, 0)  # SciPy 1.18 may put batches in front.
-        run = Run(self._n_threads)
+        options = ReadOptions(self._n_threads)
         columns = stacked.reshape(len(stacked), -1).astype(np.float64, copy=False)
-        product = combine_rows(self._table, self._middle @ project(self._table, columns, run), run)
+        product = combine_rows(
+            self._table, self._middle @ project(self._table, columns, options), options
+        )
         return np.moveaxis(product.reshape(stacked.shape), 0, -2)
 
     def _adjoint(self) -> "CovarianceSquare":
@@ -88,15 +90,17 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
 
     def diagonal(self) -> Floats:
         """Return the diagonal, in one pass over the data."""
-        forms = feature_forms(self._table, Quadratic.of(self._middle), Run(self._n_threads))
+        forms = feature_forms(self._table, Quadratic.of(self._middle), ReadOptions(self._n_threads))
         return joined(forms, self.shape[0])
 
     def toarray(self) -> Floats:
         """Return the p x p matrix."""
         p = self._table.n_features
         check_size("the matrix", p, p, "apply the operator with @, or take its diagonal()")
-        run = Run(self._n_threads)
-        matrix = combine_rows(self._table, combine_rows(self._table, self._middle, run).T, run)
+        options = ReadOptions(self._n_threads)
+        matrix = combine_rows(
+            self._table, combine_rows(self._table, self._middle, options).T, options
+        )
         for k in range(p):  # Exactly symmetric, without a second p x p array.
             matrix[k, k:] = matrix[k:, k]
         return matrix

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, check_size, reading
+from .._base.options import ReadOptions, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import is_kept
@@ -101,29 +101,29 @@ def sparse_cross_covariance(
     """
     from scipy import sparse
 
-    run = reading(n_threads, progress, axis, align)
-    sources = as_blocks({"x": x, "y": y}, run).blocks
+    options = reading(n_threads, progress, axis, align)
+    sources = as_blocks({"x": x, "y": y}, options).blocks
     a, b = (needs_data(source, "the covariances are between its features") for source in sources)
-    forms = read_blocks(sources, run, "ecdm")
+    forms = read_blocks(sources, options, "ecdm")
     target, exponent = unbiased_product(
         forms, "ecdm", "shuffle the samples of both blocks together"
     )
     scales = [math.ldexp(1.0, -form.exponent // 2) for form in forms]
     del forms
 
-    places, values = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+    indices, values = [np.empty(0, dtype=np.intp)], [np.empty(0)]
     if target > 0:
-        least = _least_square(_tiles(a, b, scales, run), target)
+        least = _least_square(_tiles(a, b, scales, options), target)
         count = 0
-        for row, column, tile in _tiles(a, b, scales, run):
+        for row, column, tile in _tiles(a, b, scales, options):
             kept = np.flatnonzero(np.square(tile) >= least)
             check_size(
                 "the entries to keep", count := count + len(kept), 1, "use fewer features", 6
             )
             rows, columns = np.divmod(kept, tile.shape[1])
-            places.append((row + rows) * b.n_features + column + columns)
+            indices.append((row + rows) * b.n_features + column + columns)
             values.append(tile.ravel()[kept])
-    order = np.argsort(every := np.concatenate(places))
+    order = np.argsort(every := np.concatenate(indices))
     candidates = np.concatenate(values)[order]
     kept = np.flatnonzero(is_kept(candidates, target))
     shape = a.n_features, b.n_features
@@ -138,10 +138,12 @@ def sparse_cross_covariance(
     )
 
 
-def _tiles(x: Table, y: Table, scales: list[float], run: Run) -> Iterator[tuple[int, int, Floats]]:
+def _tiles(
+    x: Table, y: Table, scales: list[float], options: ReadOptions
+) -> Iterator[tuple[int, int, Floats]]:
     """Yield the scaled sample covariances, each tile with its first row and column."""
     n = x.n_samples
-    for rows in counted(list(x.spans(x.read_width(copied_width(n)))), "covariances", run):
+    for rows in counted(list(x.spans(x.read_width(copied_width(n)))), "covariances", options):
         left = centred(x.read(rows)).T * (scales[0] / (n - 1))
         for columns in y.spans(y.read_width(copied_width(n))):
             right = centred(y.read(columns)) * scales[1]

@@ -51,10 +51,10 @@ def covariance_square(
     """
     from .operator import CovarianceSquare  # It loads SciPy.
 
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options).blocks
     table = needs_data(source, "Sigma^2 is a matrix over the features")
-    form = Wide(products(table, run), table.name, run)
+    form = Wide(products(table, options), table.name, options)
     check_order([form], "shuffle the samples")
     trace = unscale_or_raise(W_n(form.pair_sum(form, "ecdm"), form.n), 2 * form.exponent)
     middle = np.ldexp(T_n(form.ecdm_weights(), form.n), form.exponent)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, choice, reading
+from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.types import Data
 from .._distributions.tails import normal_tail
@@ -99,14 +99,14 @@ def structure_test(
     [True, False]
     """
     choice("structure", structure, ("sphericity", "diagonal", "intraclass"))
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options).blocks
     n, p = source.n_samples, source.n_features
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     table = None if structure == "sphericity" else needs_data(source, "its features are needed")
     needs_covariance(source, "covariance structure", counts_features=True)
-    (form,) = read_blocks([source], run, "ecdm")
+    (form,) = read_blocks([source], options, "ecdm")
 
     # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.
     if table is None:
@@ -114,12 +114,12 @@ def structure_test(
         variance = null**2
     elif structure == "diagonal":
         null = squares = 0.0
-        for sums in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), run):
+        for sums in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), options):
             own = W_n(sums, n)
             null, squares = null + float(own.sum()), squares + float(np.square(own).sum())
         variance = null**2 - squares
     else:
-        along, across = _along_and_across(form, table, run)
+        along, across = _along_and_across(form, table, options)
         null = along + across / (p - 1)
         variance = null**2 - along**2
     if form.squares == 0:
@@ -136,10 +136,10 @@ def structure_test(
     )
 
 
-def _along_and_across(form: Form, table: Table, run: Run) -> tuple[float, float]:
+def _along_and_across(form: Form, table: Table, options: ReadOptions) -> tuple[float, float]:
     """Estimate the squared total variance: along the constant direction, and off it."""
     p = table.n_features
-    sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), run)))
+    sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), options)))
     unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
     along = unit**2 * sums.estimate(sums, "norms")  # For one feature, |d|^2 |e|^2 is (d . e)^2.
     return along, form.estimate(form, "norms") - 2 * unit * form.estimate(sums, "norms") + along

@@ -76,9 +76,9 @@ def trace_of_square(
     5000.0
     """
     choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run, flatten=["x"]).blocks
-    return unscale_or_raise(*scaled_trace_of_square(source, estimator, run))
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
+    return unscale_or_raise(*scaled_trace_of_square(source, estimator, options))
 
 
 @documented
@@ -119,8 +119,8 @@ def square_of_trace(
     1000000.0
     """
     choice("estimator", estimator, ("ecdm", "u"))
-    run = reading(n_threads, progress, axis)
-    (form,) = read_blocks(as_blocks({"x": x}, run, flatten=["x"]).blocks, run, estimator)
+    options = reading(n_threads, progress, axis)
+    (form,) = read_blocks(as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator)
     return unscale_or_raise(_squared_trace(form, estimator), 2 * form.exponent)
 
 
@@ -172,10 +172,10 @@ def participation_ratio(
     300.0
     """
     choice("estimator", estimator, ("u", "ecdm"))
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run, flatten=["x"]).blocks
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     needs_covariance(source, "number of dimensions")
-    (form,) = read_blocks([source], run, estimator)
+    (form,) = read_blocks([source], options, estimator)
     if (square := form.estimate(form, estimator)) == 0:
         raise form.no_variance()
     return _squared_trace(form, estimator) / square
@@ -236,11 +236,11 @@ def cross_covariance_norm_squared(
     100.0
     """
     choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
-    run = reading(n_threads, progress, axis, align)
-    blocks = as_blocks({"x": x, "y": y}, run).blocks
+    options = reading(n_threads, progress, axis, align)
+    blocks = as_blocks({"x": x, "y": y}, options).blocks
     if estimator == "srivastava-reid":
-        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, run, estimator)))
-    return unscale_or_raise(*unbiased_product(read_blocks(blocks, run, estimator), estimator))
+        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, options, estimator)))
+    return unscale_or_raise(*unbiased_product(read_blocks(blocks, options, estimator), estimator))
 
 
 @documented
@@ -279,7 +279,7 @@ def product_of_traces(
     >>> round(ecdm.product_of_traces(x, x[:, :100]), -4)
     30000.0
     """
-    run = reading(n_threads, progress, axis, align)
-    a, b = read_blocks(as_blocks({"x": x, "y": y}, run).blocks, run, "ecdm")
+    options = reading(n_threads, progress, axis, align)
+    a, b = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, "ecdm")
     check_order([a, b], _SHUFFLE)
     return unscale_or_raise(a.estimate(b, "norms"), a.exponent + b.exponent)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Argument, Message, Option, Remedy
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._forms.form import Projection, no_variance
@@ -75,8 +75,8 @@ class Adjusted(Design):
         are_all = self.rank == strata.max() + 1 and not self._covariates.within_strata()
         return strata if method.null.resamples or are_all else None
 
-    def _nothing_left(self, source: Source, run: Run) -> ValueError:
-        if self.read([source], run.without_progress())[0].excess.any():
+    def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
+        if self.read([source], options.without_progress())[0].excess.any():
             return no_variance(source.name, is_constant=False, given="given the covariates, ")
         problem = (
             " has no variance left to compare: the covariates explain it wholly, so its effect "

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from .._base.messages import Argument, Message, Option
-from .._base.options import Run, choice
+from .._base.options import ReadOptions, choice
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
@@ -41,7 +41,7 @@ def check_compare(compare: str, subjects: object) -> None:
 
 def choose_design(
     inputs: Inputs,
-    run: Run,
+    options: ReadOptions,
     compare: str = "auto",
     null: Null | None = None,
     *,
@@ -50,7 +50,7 @@ def choose_design(
     """Return the design, and the blocks with the rows that it compares."""
     blocks, covariates = inputs.blocks, inputs.covariates
     place = 0 if x_is_trait else _place_of_trait(blocks)
-    plan = functools.partial(Plan, given=blocks, run=run)
+    plan = functools.partial(Plan, given=blocks, options=options)
     n = blocks[0].n_samples
     if inputs.subjects is None:
         return plan(
@@ -71,7 +71,7 @@ def choose_design(
         design: Design = Independent(count, subjects)
         if covariates is not None:
             design = Adjusted(subjects.averaged_covariates(covariates), subjects)
-        return plan(design, [subjects.averaged(block, run) for block in blocks], place=place)
+        return plan(design, [subjects.averaged(block, options) for block in blocks], place=place)
 
     covariates = covariates or Covariates([], np.zeros(n, np.intp))
     # A subject's samples are independent, given its level, if they are a pair or are matched.
@@ -90,13 +90,13 @@ def _place_of_trait(blocks: list[Source]) -> int:
 def _between_or_within(subjects: Subjects, blocks: list[Source], place: int) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
     # Two tables are alike in this, and either may be the one.
-    places = [place] if blocks[place].n_features <= MOST_COLUMNS else [place, 1 - place]
-    share, least = min((subjects.share_within(blocks[k], SUBJECT_LEVEL), k) for k in places)
+    indices = [place] if blocks[place].n_features <= MOST_COLUMNS else [place, 1 - place]
+    share, least = min((subjects.share_within(blocks[k], SUBJECT_LEVEL), k) for k in indices)
     if share < SUBJECT_LEVEL:
         return "between", least
-    if len(places) == 1 and subjects.share_within(blocks[1 - place], _ROUNDING, 8) < _ROUNDING:
+    if len(indices) == 1 and subjects.share_within(blocks[1 - place], _ROUNDING, 8) < _ROUNDING:
         return "between", 1 - place
-    if _is_little(share, subjects, is_table=len(places) > 1):
+    if _is_little(share, subjects, is_table=len(indices) > 1):
         warn(
             Message(
                 f"only {share:.1%} of the variance of ",

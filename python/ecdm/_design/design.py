@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
 from .._forms.form import MEAN, Form, Projection
@@ -100,19 +100,19 @@ class Design(ABC):
         """Return a table of the `residuals`, which are computed as it is read."""
         return Mapped(table, self.residuals, self.n)
 
-    def gram(self, source: Source, run: Run) -> Floats:
+    def gram(self, source: Source, options: ReadOptions) -> Floats:
         """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
-        return self.with_digits(products(source, run), source, run)
+        return self.with_digits(products(source, options), source, options)
 
-    def with_digits(self, gram: Floats, source: Source, run: Run) -> Floats:
+    def with_digits(self, gram: Floats, source: Source, options: ReadOptions) -> Floats:
         """Return a block's `products`, or a better Gram matrix if R would leave few digits."""
         total, left = centred_trace(gram), self._trace_left(gram)
-        if run.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
-            return self.gram(source, run._replace(precision="double"))
+        if options.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
+            return self.gram(source, options._replace(precision="double"))
         if left >= total * FEW_LEFT:
             return gram
         if isinstance(source, Table):
-            return products(self.residual_table(source), run)
+            return products(self.residual_table(source), options)
         return gram if left > total * FEW_LEFT**2 else np.zeros_like(gram)
 
     def _trace_left(self, gram: Floats) -> float:
@@ -122,19 +122,21 @@ class Design(ABC):
             return left
         return left - float(np.einsum("nk,kn", transposed_times(gram, basis.T), basis))
 
-    def wide(self, source: Source, run: Run) -> Wide:
+    def wide(self, source: Source, options: ReadOptions) -> Wide:
         """Read a block as its U-centred Gram matrix."""
-        return Wide(self.gram(source, run), source.name, run, self.projection)
+        return Wide(self.gram(source, options), source.name, options, self.projection)
 
-    def tall(self, table: Table, run: Run) -> Tall:
+    def tall(self, table: Table, options: ReadOptions) -> Tall:
         """Read a block as its residuals."""
-        return Tall(self.residual_table(table), run, self.projection)
+        return Tall(self.residual_table(table), options, self.projection)
 
-    def read(self, blocks: Sequence[Source], run: Run, estimator: str = "u") -> Sequence[Form]:
+    def read(
+        self, blocks: Sequence[Source], options: ReadOptions, estimator: str = "u"
+    ) -> Sequence[Form]:
         """Read blocks, all in the form that suits their shape."""
         if not self.is_within and (tables := as_tall(blocks, estimator)):
-            return [self.tall(table, run) for table in tables]
-        return [self.wide(block, run) for block in blocks]
+            return [self.tall(table, options) for table in tables]
+        return [self.wide(block, options) for block in blocks]
 
     def estimate(self, pair_sum: Any, estimator: str) -> Any:
         """Return T_n, W_n or their U-statistics, from a sum over the pairs i < j."""
@@ -151,13 +153,13 @@ class Design(ABC):
         # U-centring leaves fewer free entries than pairs, which shrinks each term.
         return (sign_flip_variance(sign_squares) * self.pairs / self.dimension) ** 0.5
 
-    def no_variance(self, source: Source, run: Run) -> ValueError:
+    def no_variance(self, source: Source, options: ReadOptions) -> ValueError:
         """Return the error for a block that a test cannot use, with the cause."""
-        (alone,) = read_blocks([source], run.without_progress(), "u")
-        return self._nothing_left(source, run) if alone.squares else alone.no_variance()
+        (alone,) = read_blocks([source], options.without_progress(), "u")
+        return self._nothing_left(source, options) if alone.squares else alone.no_variance()
 
     @abstractmethod
-    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+    def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         """Return that error for a block that has variance by itself."""
 
 
@@ -180,8 +182,8 @@ class Independent(Design):
     def residual_table(self, table: Table) -> Table:
         return table  # Every pass removes the mean itself.
 
-    def with_digits(self, gram: Floats, source: Source, run: Run) -> Floats:
+    def with_digits(self, gram: Floats, source: Source, options: ReadOptions) -> Floats:
         return gram
 
-    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+    def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         return ValueError(f"{source.name} and the other block vary in no pair of samples together")

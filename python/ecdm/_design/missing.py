@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.messages import Argument, Message, Option
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import regression_test
@@ -20,7 +20,7 @@ _RUNS, _RUN = 16, 256
 _LEVEL, _SPREAD = 0.01, 0.025
 
 
-def filled_shares(block: Source, run: Run) -> Floats | None:
+def filled_shares(block: Source, options: ReadOptions) -> Floats | None:
     """Return the share of each sample's cells that ``missing="mean"`` fills, as a column."""
     if not (isinstance(block, Prepared) and block.pool.preparation.missing == "mean"):
         return None
@@ -28,7 +28,7 @@ def filled_shares(block: Source, run: Run) -> Floats | None:
     if p > 8 * _RUNS * _RUN:
         starts = np.linspace(0, p - _RUN, _RUNS).astype(np.intp)
         table = table.select(columns=(starts[:, None] + np.arange(_RUN)).ravel())
-    return count_missing(table, run).by_sample[:, None] / table.n_features
+    return count_missing(table, options).by_sample[:, None] / table.n_features
 
 
 def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees: int) -> None:
@@ -53,9 +53,11 @@ def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees
         )
 
 
-def check_filled_groups(groups: Sequence[Source], run: Run, *, paired: bool = False) -> None:
+def check_filled_groups(
+    groups: Sequence[Source], options: ReadOptions, *, paired: bool = False
+) -> None:
     """Do `check_filled` for groups that are separate tables."""
-    each = [shares for group in groups if (shares := filled_shares(group, run)) is not None]
+    each = [shares for group in groups if (shares := filled_shares(group, options)) is not None]
     if not each:
         return
     if paired:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.messages import Argument, Message, Option, plural
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
 from .._distributions.null import Null
@@ -34,7 +34,7 @@ class Plan:
     blocks: list[Source]  # With a row for each subject, if subjects are compared.
     given: list[Source]  # With a row for each sample.
     place: int  # Which block is the trait.
-    run: Run
+    options: ReadOptions
 
     @property
     def trait(self) -> Source:
@@ -74,7 +74,7 @@ class Plan:
             return False
         # At worst all noise is within subjects, so that a mean of m samples has variance 1 / m.
         noise, n = 1 / subjects.counts, design.n
-        (x,) = design.read([self.trait], self.run.without_progress())
+        (x,) = design.read([self.trait], self.options.without_progress())
         permuted = (noise.sum() ** 2 - noise @ noise) / (n * (n - 1)) * x.squares
         return bool(
             permuted and noise @ x.row_products(x, noise) > _TOLERATED_INFLATION**2 * permuted
@@ -135,7 +135,7 @@ class Plan:
             problem = f" with {examples(first, 8)}, since {cause} account for the difference"
             warn(Message(f"the test does not compare {apart} of ", name, problem), AccuracyWarning)
         other = self.given[1 - self.place]
-        if (shares := filled_shares(other, self.run)) is not None and self._values is not None:
+        if (shares := filled_shares(other, self.options)) is not None and self._values is not None:
             residuals = design.residuals(self._rows(shares)), design.residuals(self._values)
             check_filled(other.name, self.trait.name, *residuals, design.degrees)
 

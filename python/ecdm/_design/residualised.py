@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Message, Remedy, plural
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
@@ -24,26 +24,26 @@ from .design import Design
 _GAP = 1e-4
 
 
-def lacking_share(n: int, n_features: int, run: Run) -> float:
+def lacking_share(n: int, n_features: int, options: ReadOptions) -> float:
     """Return the share of the mean eigenvalue below which one may have been regressed out.
 
     It allows for data that was then rounded, and is zero if there are too few features to tell.
     """
-    return 0.0 if n_features < n else 1e-5 if run.is_single(n) else 1e-7
+    return 0.0 if n_features < n else 1e-5 if options.is_single(n) else 1e-7
 
 
 def check_not_residualised(
     blocks: Sequence[Form], sources: Sequence[Source], design: Design
 ) -> None:
     """Warn if the blocks all lack one direction, and neither repeats nor low rank explain it."""
-    wide, run = [block for block in blocks if isinstance(block, Wide)], blocks[0].run
-    share = lacking_share(design.n, sum(source.n_features for source in sources), run)
+    wide, options = [block for block in blocks if isinstance(block, Wide)], blocks[0].options
+    share = lacking_share(design.n, sum(source.n_features for source in sources), options)
     if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return
     if None in map(stated_features, sources):
         return
     matrices = [(block.u, block.excess) for block in wide]
-    if not _core.may_lack_a_direction(matrices, design.projection, share, run.threads):
+    if not _core.may_lack_a_direction(matrices, design.projection, share, options.threads):
         return
 
     grams = [_unit_gram(block, design) for block in wide]

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from .. import _core
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.gram import Reduced, Source, centre, trusted_gram
+from .._input.gram import GramInput, Source, centre, trusted_gram
 from .._passes.diagnose import check_finite
 from .._tables.labels import NO_LABELS
 from .._tables.tables import Combined, Table, copied_width, dense, readable, shifted
@@ -45,7 +45,7 @@ class Subjects:
 
         A wide block is read, from ``width`` features on, only until that is above ``least``.
         """
-        if isinstance(block, Reduced):
+        if isinstance(block, GramInput):
             within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
             return float(within / total) if total else 0.0
         within = total = 0.0
@@ -61,22 +61,22 @@ class Subjects:
             within, total = within + own[is_finite].sum(), total + whole[is_finite].sum()
         return float(within / total) if total else 0.0
 
-    def averaged(self, block: Source, run: Run) -> Source:
+    def averaged(self, block: Source, options: ReadOptions) -> Source:
         """Return a block with a row for each subject. A table is averaged as it is read."""
         if np.array_equal(self.codes, np.arange(len(self.codes))):
             return block
         if isinstance(block, Table):
             return Combined(
-                block, functools.partial(self._finite_means, block, run), len(self.counts)
+                block, functools.partial(self._finite_means, block, options), len(self.counts)
             )
         matrix = self.means(self.means(block.matrix).T)
         gram = trusted_gram(centre((matrix + matrix.T) / 2), block.n_features, NO_LABELS, False)
-        return Reduced(gram, block.name)
+        return GramInput(gram, block.name)
 
-    def _finite_means(self, table: Table, run: Run, values: Array) -> Floats:
+    def _finite_means(self, table: Table, options: ReadOptions, values: Array) -> Floats:
         means = self.means(values)
         if not np.isfinite(means).all():  # The error must name the sample, not the subject.
-            check_finite(table, run)
+            check_finite(table, options)
         return means
 
     def averaged_covariates(self, covariates: Covariates) -> Covariates:

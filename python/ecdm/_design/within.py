@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.messages import Argument, Message
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.null import Null
 from .._forms.form import Projection
@@ -78,6 +78,6 @@ class WithinSubjects(Design):
     def standard_error(self, W_x: Any, W_y: Any, sign_squares: Any) -> Any:
         return u_statistic(self.sign_deviation(sign_squares), self.dimension)
 
-    def _nothing_left(self, source: Source, run: Run) -> ValueError:
+    def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         problem = " must vary within at least two subjects, beyond what any covariates explain"
         return ValueError(Message(Argument(source.name), problem))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._input.gram import products
 from .._tables.tables import Table
@@ -22,21 +22,21 @@ class Component(NamedTuple):
     direction: Floats
 
 
-def read_component(table: Table, index: int, run: Run) -> Component:
+def read_component(table: Table, index: int, options: ReadOptions) -> Component:
     """Return a component, and raise if it is rounding error."""
     n = table.n_samples
     if table.n_features <= n:  # The data's SVD keeps what a Gram matrix would round away.
-        tall = Tall(table, run)
+        tall = Tall(table, options)
         _, singular, axes = thin_svd(tall.features.T)
         values, exponent = singular**2 / (n - 1), tall.exponent
         _check(table, values, index, 1e-24 * values[0])
         scores, direction = axes[index] @ tall.features, axes[index]
     else:
-        wide = Wide(products(table, run), table.name, run)
+        wide = Wide(products(table, options), table.name, options)
         (values, vectors, _), exponent = wide.spectrum(n, with_vectors=True), wide.exponent
         _check(table, values, index, wide.noise_level)
         scores = vectors[:, index] * math.sqrt(values[index] * (n - 1))
-        direction = directions(table, scores[:, None], exponent, run)[:, 0]
+        direction = directions(table, scores[:, None], exponent, options)[:, 0]
     return Component(np.ldexp(values, exponent), np.ldexp(scores, exponent // 2), direction)
 
 

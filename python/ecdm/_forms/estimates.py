@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._input.gram import Source, needs_data
 from .._passes.features import combine_means
@@ -18,11 +18,13 @@ from .tall import Tall
 from .wide import Wide
 
 
-def scaled_trace_of_square(source: Source, estimator: str, run: Run) -> tuple[float, int]:
+def scaled_trace_of_square(
+    source: Source, estimator: str, options: ReadOptions
+) -> tuple[float, int]:
     """Return any of the estimates of tr(Sigma^2)."""
     if estimator == "chen-qin":
-        return _chen_qin(source, run)
-    return scaled_trace_from(read_blocks([source], run, estimator)[0], estimator)
+        return _chen_qin(source, options)
+    return scaled_trace_from(read_blocks([source], options, estimator)[0], estimator)
 
 
 def scaled_trace_from(x: Form, estimator: str) -> tuple[float, int]:
@@ -53,12 +55,12 @@ def normal_theory_product(x: Form, y: Form) -> tuple[float, int]:
     return value, x.exponent + y.exponent
 
 
-def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
+def _chen_qin(source: Source, options: ReadOptions) -> tuple[float, int]:
     """Return Chen and Qin's estimate, from the centred rows and their products with the mean."""
     table = needs_data(source, "estimator='chen-qin' needs the mean, which centring removes")
     n = table.n_samples
     with np.errstate(over="ignore", invalid="ignore"):
-        x, with_mean = _read_with_mean(table, run)
+        x, with_mean = _read_with_mean(table, options)
         with_self = x.norms + with_mean
         total = float(
             (n - 1) ** 2 * (x.frobenius(x) + x.trace**2)
@@ -69,14 +71,16 @@ def _chen_qin(source: Source, run: Run) -> tuple[float, int]:
     return total / (n * (n - 1) * (n - 2) ** 2), 2 * x.exponent
 
 
-def _read_with_mean(table: Table, run: Run) -> tuple[Form, Floats]:
+def _read_with_mean(table: Table, options: ReadOptions) -> tuple[Form, Floats]:
     """Read data, and also return each centred sample's product with the mean, in G's units."""
     if as_tall([table], "chen-qin"):
-        tall = Tall(table, run)
-        return tall, np.ldexp(combine_means([table], [1], run) @ tall.features, -tall.exponent // 2)
-    gram = anchored_gram([table], run, "absolute")
+        tall = Tall(table, options)
+        return tall, np.ldexp(
+            combine_means([table], [1], options) @ tall.features, -tall.exponent // 2
+        )
+    gram = anchored_gram([table], options, "absolute")
     with_anchor = gram[0].copy()
     gram[0] = gram[:, 0] = with_anchor[0] = 0
     with_mean = with_anchor + gram.mean(axis=1)
-    wide = Wide(gram, table.name, run)
+    wide = Wide(gram, table.name, options)
     return wide, np.ldexp(with_mean - with_mean.mean(), -wide.exponent)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from .._base.messages import Argument, Message
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
 from .._passes.features import Quadratic
@@ -44,7 +44,7 @@ class Form(ABC):
 
     n: int
     name: str
-    run: Run
+    options: ReadOptions
     exponent: int
     excess: Floats
     squares: float  # The sum of U's squared entries.
@@ -94,7 +94,7 @@ class Form(ABC):
     @property
     def noise_level(self) -> float:
         """The size below which a sample eigenvalue may be zero."""
-        share = _NOISE_IN_SINGLE if self.run.is_single(self.n) else _NOISE
+        share = _NOISE_IN_SINGLE if self.options.is_single(self.n) else _NOISE
         return float(share * self.norms.max())
 
     def frobenius(self, other: "Self") -> float:

@@ -70,9 +70,9 @@ def gram(
     >>> ecdm.gram(x[:, :400]) + ecdm.gram(x[:, 400:])
     Gram (n = 10, p = 1000)
     """
-    run = reading(n_threads, progress, axis).preparing(missing, scale, precision)
-    (source,) = as_blocks({"x": x}, run, flatten=["x"]).blocks
+    options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
+    (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     if isinstance(x, Gram):
         return x
-    matrix = centre(products(source, run))
+    matrix = centre(products(source, options))
     return trusted_gram(matrix, source.n_features, source.samples)

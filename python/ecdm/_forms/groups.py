@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
 from .._input.gram import centre, centre_both_ways, even_exponent
@@ -111,10 +111,10 @@ class WideGroups(Groups):
 
     _forms: Sequence[Wide]
 
-    def __init__(self, tables: Sequence[Table], run: Run) -> None:
+    def __init__(self, tables: Sequence[Table], options: ReadOptions) -> None:
         super().__init__(tables)
-        gram = self._gram = anchored_gram(tables, run)
-        self._run = run
+        gram = self._gram = anchored_gram(tables, options)
+        self._options = options
         edges = [0, *itertools.accumulate(self.sizes)]
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
         # A group's first row stands for the step to its anchor from the first group's.
@@ -135,7 +135,7 @@ class WideGroups(Groups):
         # The smallest groups have no U-centred matrix, and permuting needs none.
         self._forms = []
         if min(self.sizes) >= MIN_SAMPLES:
-            self._forms = [Wide(self._within(g, g), self.names[g], run) for g in every]
+            self._forms = [Wide(self._within(g, g), self.names[g], options) for g in every]
         self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
         pairs = itertools.combinations(range(len(tables)), 2)
         self._between = {pair: centre_both_ways(self._within(*pair)) for pair in pairs}
@@ -152,7 +152,7 @@ class WideGroups(Groups):
     def _u_through(self, g: int, h: int) -> float:
         u = self._forms[g].u
         through = np.zeros_like(u)
-        _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._run.threads)
+        _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._options.threads)
         return self._units[g] * _core.u_product(u, through)
 
     def _scatter_product(self, distinct: Sequence[int]) -> float:
@@ -165,7 +165,7 @@ class WideGroups(Groups):
 
     @functools.cached_property
     def _pooled(self) -> Wide:
-        return Wide(self.pooled(), "the pooled samples", self._run)
+        return Wide(self.pooled(), "the pooled samples", self._options)
 
     def _pair_weights(self, contrast: Floats) -> Floats:
         """Return the U-centred matrix whose product with the pooled one is `estimate`."""
@@ -183,7 +183,7 @@ class WideGroups(Groups):
     def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose `estimate` is at least as large."""
         weights, u = self._pair_weights(contrast), self._pooled.u
-        return _core.permute_product(weights, u, n_resamples, seed, self._run.threads)[0]
+        return _core.permute_product(weights, u, n_resamples, seed, self._options.threads)[0]
 
     def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose z is at least as large."""
@@ -198,14 +198,14 @@ class WideGroups(Groups):
             contrast[np.ix_(groups, groups)],
             n_resamples,
             seed,
-            self._run.threads,
+            self._options.threads,
         )[0]
 
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
         first, second = (unit * x.u for x, unit in zip(self._forms, self._units, strict=True))
         u = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
-        options = self.sizes[0], n_resamples, seed, self._run.threads
+        options = self.sizes[0], n_resamples, seed, self._options.threads
         return _core.permute_covariances(np.ascontiguousarray(u), *options)[0]
 
 
@@ -214,14 +214,14 @@ class TallGroups(Groups):
 
     _forms: Sequence[Tall]
 
-    def __init__(self, tables: Sequence[Table], run: Run) -> None:
+    def __init__(self, tables: Sequence[Table], options: ReadOptions) -> None:
         super().__init__(tables)
-        forms = self._forms = [Tall(table, run) for table in tables]
+        forms = self._forms = [Tall(table, options) for table in tables]
         self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
         self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
         self._traces = [x.trace * unit for x, unit in zip(forms, self._units, strict=True)]
-        steps = [combine_means([table, tables[0]], [1, -1], run) for table in tables[1:]]
+        steps = [combine_means([table, tables[0]], [1, -1], options) for table in tables[1:]]
         means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
         self._mean_products = means @ means.T
 
@@ -235,7 +235,7 @@ class TallGroups(Groups):
         return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
 
 
-def read_groups(tables: Sequence[Table], run: Run) -> Groups:
+def read_groups(tables: Sequence[Table], options: ReadOptions) -> Groups:
     """Read groups in the form that suits their shape."""
     n, p = sum(table.n_samples for table in tables), len(tables) * tables[0].n_features
-    return TallGroups(tables, run) if is_tall(n, p, tables) else WideGroups(tables, run)
+    return TallGroups(tables, options) if is_tall(n, p, tables) else WideGroups(tables, options)

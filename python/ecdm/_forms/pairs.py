@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import Null
@@ -41,17 +41,19 @@ class PairedSums(NamedTuple):
         return self.total / self.deviation
 
 
-def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: Run) -> PairedSums:
+def read_pairs(
+    x: Table, y: Table, null: Null, resamples: tuple[int, int], options: ReadOptions
+) -> PairedSums:
     """Read the differences of two tables that match in samples and features."""
     table, of_bases = Difference(x, y), list[Floats]()
     try:
         if not null.resamples and is_tall(x.n_samples, x.n_features, [x, y]):
-            sums, of_mean = _from_samples(table, run)
-            return sums._replace(r_squared=_share(x, y, of_mean, sums.exponent, of_bases, run))
-        gram = anchored_gram([table], run, "absolute", of_bases)
+            sums, of_mean = _from_samples(table, options)
+            return sums._replace(r_squared=_share(x, y, of_mean, sums.exponent, of_bases, options))
+        gram = anchored_gram([table], options, "absolute", of_bases)
     except ValueError:  # A bad cell belongs to one of the two.
-        check_finite(x, run)
-        check_finite(y, run)
+        check_finite(x, options)
+        check_finite(y, options)
         raise
     if not gram[0, 0] <= _core.LARGEST_GRAM:
         raise ValueError(f"{table.name} is too large for the range of float64; rescale the data")
@@ -59,20 +61,25 @@ def read_pairs(x: Table, y: Table, null: Null, resamples: tuple[int, int], run: 
         matrix[1:] += matrix[0]
     exponent = even_exponent(gram.diagonal().max())
     terms: Floats = np.ldexp(gram, -exponent, out=gram)
-    share = _share(x, y, float(terms.sum()), exponent, of_bases, run)
+    share = _share(x, y, float(terms.sum()), exponent, of_bases, options)
     np.fill_diagonal(terms, 0)
     sums = PairedSums(
         exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)), r_squared=share
     )
     if null.resamples:
-        return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, run.threads)[0])
+        return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, options.threads)[0])
     if null is Null.MOMENTS:
-        return sums._replace(trace_of_cube=_core.trace_of_cube(terms, run.threads))
+        return sums._replace(trace_of_cube=_core.trace_of_cube(terms, options.threads))
     return sums
 
 
 def _share(
-    x: Table, y: Table, squared_sum: float, exponent: int, of_bases: list[Floats], run: Run
+    x: Table,
+    y: Table,
+    squared_sum: float,
+    exponent: int,
+    of_bases: list[Floats],
+    options: ReadOptions,
 ) -> float:
     """Return the groups' share of the sum of squares, given the differences' squared sum."""
     n = x.n_samples
@@ -80,15 +87,17 @@ def _share(
         gram, rows = Combination([x, y]).gram(of_bases[0], False), (slice(1, n), slice(n + 1, None))
         within = sum(gram[own, own].trace() - gram[own, own].sum() / n for own in rows)
     else:
-        within = (n - 1) * sum(total_variance(table, run.without_progress()) for table in (x, y))
+        within = (n - 1) * sum(
+            total_variance(table, options.without_progress()) for table in (x, y)
+        )
     between = max(squared_sum, 0) / (2 * n)
     with np.errstate(over="ignore"):
         return float(between and between / (between + np.ldexp(within, -exponent)))
 
 
-def _from_samples(table: Table, run: Run) -> tuple[PairedSums, float]:
-    rows, _ = anchored_copy(table, run)
-    rows += (combine_means([table], [1], run) - rows.mean(axis=1))[:, None]
+def _from_samples(table: Table, options: ReadOptions) -> tuple[PairedSums, float]:
+    rows, _ = anchored_copy(table, options)
+    rows += (combine_means([table], [1], options) - rows.mean(axis=1))[:, None]
     exponent = 2 * math.frexp(np.abs(rows).max())[1]
     rows = np.ldexp(rows, -exponent // 2)
     terms = LowRank(rows, rows)

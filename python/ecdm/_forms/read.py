@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._base.options import MAX_CELLS, Run
+from .._base.options import MAX_CELLS, ReadOptions
 from .._input.gram import Source, products
 from .._tables.tables import Table
 from .form import Form
@@ -41,16 +41,18 @@ def as_tall(blocks: Sequence[Source], estimator: str, rank: int | None = None) -
     return [block for block in blocks if isinstance(block, Table)] if tall else []
 
 
-def read_blocks(blocks: Sequence[Source], run: Run, estimator: str) -> Sequence[Form]:
+def read_blocks(blocks: Sequence[Source], options: ReadOptions, estimator: str) -> Sequence[Form]:
     """Read blocks that share their samples, all in one form."""
     if tables := as_tall(blocks, estimator):
-        return [Tall(table, run) for table in tables]
-    return [Wide(products(block, run), block.name, run) for block in blocks]
+        return [Tall(table, options) for table in tables]
+    return [Wide(products(block, options), block.name, options) for block in blocks]
 
 
 def read_like(form: Form, table: Table) -> Form:
     """Read one more block, in the form of another."""
-    run = form.run
+    options = form.options
     return (
-        Tall(table, run) if isinstance(form, Tall) else Wide(products(table, run), table.name, run)
+        Tall(table, options)
+        if isinstance(form, Tall)
+        else Wide(products(table, options), table.name, options)
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._passes.features import combine_rows
@@ -83,8 +83,8 @@ def is_definite(matrix: Floats) -> bool:
     return True
 
 
-def directions(table: Table, weights: Floats, exponent: int, run: Run) -> Floats:
+def directions(table: Table, weights: Floats, exponent: int, options: ReadOptions) -> Floats:
     """Return the unit vectors along some combinations of the centred rows."""
-    vectors = combine_rows(table, np.ldexp(weights - weights.mean(axis=0), -exponent // 2), run)
+    vectors = combine_rows(table, np.ldexp(weights - weights.mean(axis=0), -exponent // 2), options)
     vectors /= np.sqrt(np.einsum("kr,kr->r", vectors, vectors))
     return vectors

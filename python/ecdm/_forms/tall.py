@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
@@ -34,21 +34,21 @@ class TermSums(NamedTuple):
 class Tall(Form):
     """The form for few features: the centred samples, as columns of a p x n array."""
 
-    def __init__(self, table: Table, run: Run, projection: Projection = MEAN) -> None:
+    def __init__(self, table: Table, options: ReadOptions, projection: Projection = MEAN) -> None:
         """Read a table, which must hold residuals if there are covariates."""
         n, p, name = table.n_samples, table.n_features, table.name
-        self.n, self.name, self.run = n, name, run
+        self.n, self.name, self.options = n, name, options
         check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
-        self.features, largest = anchored_copy(table, run)
+        self.features, largest = anchored_copy(table, options)
         self.exponent = even_exponent(largest)
         scale = math.ldexp(1.0, -self.exponent // 2)
-        self._norms = _core.centre_features(self.features, scale, run.threads)
+        self._norms = _core.centre_features(self.features, scale, options.threads)
         if projection.basis is None:
             self._basis = np.full((1, n), n**-0.5)
             self.excess = (n * self._norms - self._norms.sum() / (n - 1)) / (n - 2)
         else:
             self._basis = projection.basis
-            self.excess = _core.solve_for_diagonal(self._norms, projection, run.threads)
+            self.excess = _core.solve_for_diagonal(self._norms, projection, options.threads)
 
     @functools.cached_property
     def u(self) -> LowRank:
@@ -98,11 +98,11 @@ class Tall(Form):
 
     def term_sums(self, other: "Tall", term: Term) -> TermSums:
         """Return the sums that visit every pair."""
-        return TermSums(*_core.tall_sums(self.features, other.features, term, self.run.threads))
+        return TermSums(*_core.tall_sums(self.features, other.features, term, self.options.threads))
 
     def pair_sums_by_feature(self, other: "Tall") -> Floats:
         """Return ECDM's `pair_sum` with each of another block's features."""
-        x, threads = self.features, self.run.threads
+        x, threads = self.features, self.options.threads
         sums = (_core.tall_sums(x, y, "ecdm", threads) for y in other.features[:, None])
         return np.array([TermSums(*own).xy for own in sums])
 

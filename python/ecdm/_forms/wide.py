@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
@@ -19,10 +19,12 @@ from .spectrum import Spectrum, is_few, leading, thin_svd
 class Wide(Form):
     """The form for any number of features."""
 
-    def __init__(self, gram: Floats, name: str, run: Run, projection: Projection = MEAN) -> None:
+    def __init__(
+        self, gram: Floats, name: str, options: ReadOptions, projection: Projection = MEAN
+    ) -> None:
         """Take over ``gram``, whose origin may be anywhere near the samples, and overwrite it."""
-        self.u, self.n, self.name, self.run = gram, len(gram), name, run
-        sums = _core.u_centre(gram, projection, 1 if projection is MEAN else run.threads)
+        self.u, self.n, self.name, self.options = gram, len(gram), name, options
+        sums = _core.u_centre(gram, projection, 1 if projection is MEAN else options.threads)
         self.exponent, self.squares, self._cubes, self.serial_sum, self.excess = sums
 
     def centred(self) -> Floats:
@@ -57,7 +59,7 @@ class Wide(Form):
 
     @functools.cached_property
     def _trace_of_cube(self) -> float:
-        return _core.trace_of_cube(self.u, self.run.threads)
+        return _core.trace_of_cube(self.u, self.options.threads)
 
     def invariants(self) -> Invariants:
         return Invariants(self.squares, self._cubes, self._trace_of_cube)

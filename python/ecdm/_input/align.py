@@ -154,9 +154,9 @@ def _difference(a: str, first: Labels, b: str, other: Labels) -> str:
 
 def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
     """Keep the labels that all inputs have, in the first one's order."""
-    places = [_places(one, shared) for one in inputs]
-    kept = list(places[0])
-    for one, own in zip(inputs[1:], places[1:], strict=True):
+    indices = [_indices(one, shared) for one in inputs]
+    kept = list(indices[0])
+    for one, own in zip(inputs[1:], indices[1:], strict=True):
         kept = [label for label in kept if label in own]
         if not kept:
             raise ValueError(
@@ -177,7 +177,7 @@ def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
         )
     return [
         _select(one, shared, [own[k] for k in kept])
-        for one, own in zip(inputs, places, strict=True)
+        for one, own in zip(inputs, indices, strict=True)
     ]
 
 
@@ -195,7 +195,7 @@ def _others(labels: Labels, kept: Sequence[object]) -> list[object]:
     return [label for label in labels.as_list() if label not in known]
 
 
-def _places(one: Shaped, shared: Shared) -> dict[object, int]:
+def _indices(one: Shaped, shared: Shared) -> dict[object, int]:
     labels: Labels = getattr(one, shared)
     if labels.values is None:
         raise ValueError(
@@ -212,10 +212,10 @@ def _places(one: Shaped, shared: Shared) -> dict[object, int]:
     return {key: place for place, key in enumerate(keys) if key is not None}
 
 
-def _select(one: S, shared: Shared, places: list[int]) -> S:
-    if places == list(range(_size(one, shared))):
+def _select(one: S, shared: Shared, indices: list[int]) -> S:
+    if indices == list(range(_size(one, shared))):
         return one
-    chosen = np.array(places, dtype=np.intp)
+    chosen = np.array(indices, dtype=np.intp)
     return one.select(rows=chosen) if shared == "samples" else one.select(columns=chosen)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Data, Floats, Positions
 from .._passes.diagnose import check_finite
 from .._tables.arrays import first_non_number
@@ -72,7 +72,7 @@ class CovariateTables:
         """Return the covariates, given `tables` with their samples matched to the other inputs'."""
         terms, codes, width = [], [np.zeros(n, dtype=np.intp)], 0
         for table, kinds in zip(matched, self._kinds, strict=True):
-            check_finite(table, Run())
+            check_finite(table, ReadOptions())
             for values, (name, kind, title) in zip(table.read(slice(None)).T, kinds, strict=True):
                 if is_categorical := kind == "levels":
                     codes.append(np.unique(values.real, return_inverse=True)[1])
@@ -116,7 +116,7 @@ class LabelTable:
 
     def grouping(self, matched: Table) -> Grouping:
         """Return the labels, given `table` with its samples matched to the other inputs'."""
-        check_finite(matched, Run())
+        check_finite(matched, ReadOptions())
         used, codes = np.unique(matched.read(slice(None))[:, 0], return_inverse=True)
         return Grouping(codes, [_whole(self._levels[int(k)]) for k in used])
 

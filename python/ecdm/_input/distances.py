@@ -43,8 +43,8 @@ def square_matrix(
         matrix += matrix.T
     elif labels.are_real and table.features.are_real and not are_equal(labels, table.features):
         if are_reordered(labels, table.features):
-            places = {label: k for k, label in enumerate(table.features.as_list())}
-            matrix = np.ascontiguousarray(matrix[:, [places[label] for label in labels.as_list()]])
+            indices = {label: k for k, label in enumerate(table.features.as_list())}
+            matrix = np.ascontiguousarray(matrix[:, [indices[label] for label in labels.as_list()]])
     elif not labels.are_real:
         labels = table.features if table.features.are_real else NO_LABELS
     largest = np.abs(matrix).max()

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from .._base.options import Run, between, check_size, choice, integer
+from .._base.options import ReadOptions, between, check_size, choice, integer
 from .._base.results import public
 from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
@@ -192,7 +192,7 @@ class Gram:
     def __add__(self, other: "Gram") -> "Gram":
         if not isinstance(other, Gram):
             return NotImplemented
-        both = Reduced(self, "g1"), Reduced(other, "g2")
+        both = GramInput(self, "g1"), GramInput(other, "g2")
         check_sizes(both, "samples", can_join=False)
         advice = "put the same samples in one order with take"
         check_labels([(one.name, one.samples) for one in both], "samples", advice)
@@ -222,7 +222,7 @@ def trusted_gram(
     return result
 
 
-class Reduced:
+class GramInput:
     """A `Gram` that was passed as an argument."""
 
     features, flags = NO_LABELS, Flags(is_oriented=True)
@@ -232,12 +232,14 @@ class Reduced:
         self.n_samples, self.n_features = gram.n_samples, gram.n_features or _ANY_NUMBER
         self.samples = Labels(gram.sample_labels, None, gram._labels_attribute)
 
-    def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Reduced":
+    def select(
+        self, rows: Positions | None = None, columns: Positions | None = None
+    ) -> "GramInput":
         """Return some of the samples. A `Gram` has no features to choose from."""
-        return self if rows is None else Reduced(self._gram.take(rows), self.name)
+        return self if rows is None else GramInput(self._gram.take(rows), self.name)
 
 
-Source: TypeAlias = Table | Reduced
+Source: TypeAlias = Table | GramInput
 
 
 def stated_features(source: Source) -> int | None:
@@ -269,14 +271,16 @@ def needs_covariance(source: Source, purpose: str, counts_features: bool = False
 
 def needs_data(source: Source, purpose: str) -> Table:
     """Return the table behind an argument, or say why a `Gram` will not do."""
-    if isinstance(source, Reduced):
+    if isinstance(source, GramInput):
         raise TypeError(f"{source.name} is a Gram, but {purpose}; pass the data itself")
     return source
 
 
-def products(source: Source, run: Run) -> Floats:
+def products(source: Source, options: ReadOptions) -> Floats:
     """Return a new array of the samples' inner products, about an origin near them."""
-    return source.matrix.copy() if isinstance(source, Reduced) else anchored_gram([source], run)
+    return (
+        source.matrix.copy() if isinstance(source, GramInput) else anchored_gram([source], options)
+    )
 
 
 def centre(matrix: Floats) -> Floats:

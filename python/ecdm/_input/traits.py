@@ -62,8 +62,8 @@ def codes_of(cells: Sequence[Any]) -> tuple[Positions, list[Any]]:
     """Return each cell's level, with -1 if it is missing, and the levels in sorted order."""
     keys = [cell if type(cell) is int else plain(cell) for cell in cells]
     levels = sorted(set(keys) - {None}, key=lambda level: (isinstance(level, str), level))
-    places = {level: k for k, level in enumerate(levels)}
-    return np.array([places.get(key, -1) for key in keys], dtype=np.intp), levels
+    indices = {level: k for k, level in enumerate(levels)}
+    return np.array([indices.get(key, -1) for key in keys], dtype=np.intp), levels
 
 
 def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Positions, list[Any]]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Align, Axis, Data
 from .._tables.arrays import Order
 from .._tables.containers import MIN_SAMPLES, as_table, check_shape
@@ -11,7 +11,7 @@ from .._tables.prepared import prepared
 from .._tables.tables import Table
 from .align import Shared, check_sizes, match, warn_if_paired
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
-from .gram import Gram, Reduced, Source, needs_data
+from .gram import Gram, GramInput, Source, needs_data
 from .orientation import warn_if_transposed
 from .traits import as_trait
 
@@ -27,7 +27,7 @@ class Inputs(NamedTuple):
 
 def as_blocks(
     arguments: dict[str, Data],
-    run: Run,
+    options: ReadOptions,
     *,
     flatten: Collection[str] = (),
     traits: Collection[str] = (),
@@ -41,21 +41,21 @@ def as_blocks(
     Blocks of higher rank are flattened in C order; but those named in ``flatten`` or ``traits`` in
     the order of memory, which spares a copy. A trait is never filled if it has one column.
     """
-    blocks = _sources(arguments, run.axis, {*flatten, *traits}, takes_labels=True)
+    blocks = _sources(arguments, options.axis, {*flatten, *traits}, takes_labels=True)
     if covariates is subjects is groups is None:
-        blocks, _ = _matched(blocks, "samples", run.align, min_samples)
-        return Inputs([_prepared(block, run, block.name in traits) for block in blocks])
+        blocks, _ = _matched(blocks, "samples", options.align, min_samples)
+        return Inputs([_prepared(block, options, block.name in traits) for block in blocks])
     n, count = blocks[0].n_samples, len(blocks)
     given = {"groups": groups, "subjects": subjects}
     labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
-    sheet = None if covariates is None else CovariateTables(covariates, n, run.axis in (1, -1))
+    sheet = None if covariates is None else CovariateTables(covariates, n, options.axis in (1, -1))
     blocks += [*(column.table for column in labels.values()), *(sheet.tables if sheet else ())]
-    every, _ = _matched(blocks, "samples", run.align, MIN_SAMPLES)
+    every, _ = _matched(blocks, "samples", options.align, MIN_SAMPLES)
 
     rest = (table for table in every[count:] if isinstance(table, Table))
     groupings = {name: column.grouping(next(rest)) for name, column in labels.items()}
     return Inputs(
-        [_prepared(block, run, block.name in traits) for block in every[:count]],
+        [_prepared(block, options, block.name in traits) for block in every[:count]],
         sheet.encoded(list(rest), every[0].n_samples) if sheet else None,
         **groupings,
     )
@@ -63,7 +63,7 @@ def as_blocks(
 
 def as_groups(
     arguments: dict[str, Data],
-    run: Run,
+    options: ReadOptions,
     min_samples: int = MIN_SAMPLES,
     *,
     paired: bool = False,
@@ -73,8 +73,8 @@ def as_groups(
 
     ``if_paired`` is the advice for independent groups that seem to hold the same subjects.
     """
-    groups, align, is_doubtful = _sources(arguments, run.axis), run.align, False
-    _check_same_layout(arguments, run.axis)
+    groups, align, is_doubtful = _sources(arguments, options.axis), options.align, False
+    _check_same_layout(arguments, options.axis)
     if paired:
         has_samples = any(group.samples.values is not None for group in groups)
         has_features = any(group.features.values is not None for group in groups)
@@ -86,7 +86,7 @@ def as_groups(
     if if_paired and align != "position" and not is_doubtful:
         warn_if_paired(groups, if_paired)
     tables = [group for group in groups if isinstance(group, Table)]
-    return [*prepared(tables, run)] if len(tables) == len(groups) else groups
+    return [*prepared(tables, options)] if len(tables) == len(groups) else groups
 
 
 def _check_same_layout(arguments: dict[str, Data], axis: Axis) -> None:
@@ -118,7 +118,7 @@ def _sources(
     sources: list[Source] = []
     for (name, data), own_axis in zip(arguments.items(), axes, strict=True):
         if isinstance(data, Gram):
-            sources.append(Reduced(data, name))
+            sources.append(GramInput(data, name))
             continue
         order: Order = "K" if name in flatten else "C"
         trait = as_trait(data, name) if takes_labels else None
@@ -150,10 +150,10 @@ def _matched(
     return sources, is_doubtful
 
 
-def _prepared(source: Source, run: Run, may_be_trait: bool) -> Source:
+def _prepared(source: Source, options: ReadOptions, may_be_trait: bool) -> Source:
     """Apply ``missing`` and ``scale`` to a block whose samples are settled."""
-    if isinstance(source, Reduced):
-        if run.scale:
+    if isinstance(source, GramInput):
+        if options.scale:
             raise TypeError(
                 f"{source.name} is a Gram, whose features can no longer be scaled; give scale=True "
                 "to ecdm.gram for each block instead"
@@ -162,5 +162,5 @@ def _prepared(source: Source, run: Run, may_be_trait: bool) -> Source:
     if may_be_trait and source.n_features == 1:
         source.flags = source.flags._replace(is_trait=True)
     if source.flags.is_trait:  # The indicators of several levels keep their weights too.
-        run = run._replace(missing="raise", scale=run.scale and source.n_features == 1)
-    return prepared([source], run)[0]
+        options = options._replace(missing="raise", scale=options.scale and source.n_features == 1)
+    return prepared([source], options)[0]

@@ -110,17 +110,17 @@ class RegionDesign(TwoStageDesign):
         -------
         MeanRegion
         """
-        run = reading(n_threads, progress, axis, align)
-        tables = with_means(as_groups(self._named("samples", samples), run))
+        options = reading(n_threads, progress, axis, align)
+        tables = with_means(as_groups(self._named("samples", samples), options))
         roots = []
         expected = 0.0  # The expected squared distance from the centre to mu.
         for table, weight in zip(tables, self.weights, strict=True):
-            (x,) = read_blocks([table], run, "u")
+            (x,) = read_blocks([table], options, "u")
             trace = unscale_or_raise(x.trace, x.exponent)
             expected += weight**2 * trace / x.n
             roots.append(fourth_root(x.squares / (x.n * (x.n - 3)), 2 * x.exponent))
         self._check_enough([table.n_samples for table in tables], roots)
-        center = combine_means(tables, self.weights, run)
+        center = combine_means(tables, self.weights, options)
         norm = float(np.einsum("k,k", center, center)) - expected
         labels = [table.features for table in tables if table.features.values is not None]
         return MeanRegion(
@@ -242,8 +242,8 @@ class PowerDesign(TwoStageDesign):
         Decision
             With ``reject``, ``estimate`` and ``threshold``.
         """
-        run = reading(n_threads, progress, axis, align)
-        groups = read_groups(with_means(as_groups({"x": x, "y": y}, run)), run)
+        options = reading(n_threads, progress, axis, align)
+        groups = read_groups(with_means(as_groups({"x": x, "y": y}, options)), options)
         if groups.constant():
             raise no_variance(groups.constant()[0])
         roots = [fourth_root(groups.square(g), 2 * groups.exponent) for g in range(2)]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .._base.messages import Argument, Message, Option
-from .._base.options import Run, repeatable, resampling
+from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Floats, Seed
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import exact_tail
@@ -26,7 +26,7 @@ def compare_groups(
     method: Method | None,
     n_resamples: int,
     rng: Seed,
-    run: Run,
+    options: ReadOptions,
 ) -> MeanTestResult:
     """Test that a contrast of the groups' means is zero."""
     sizes = tuple(table.n_samples for table in tables)
@@ -34,7 +34,7 @@ def compare_groups(
     method = _resolve(method, tables)
     permutes = method.null.resamples
     resamples = resampling(permutes, n_resamples, rng)
-    groups = WideGroups(tables, run) if permutes else read_groups(tables, run)
+    groups = WideGroups(tables, options) if permutes else read_groups(tables, options)
     if isinstance(groups, WideGroups) and min(sizes) < MIN_SAMPLES:
         error = groups.permutation_error(contrast)
     else:

@@ -1,7 +1,7 @@
 """The test that paired differences have mean zero, by flipping their signs."""
 
 from .._base.messages import Message, Option
-from .._base.options import Run, repeatable, resampling
+from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Seed
 from .._forms.pairs import read_pairs
 from .._tables.containers import MIN_SAMPLES
@@ -11,7 +11,7 @@ from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, mak
 
 
 def compare_pairs(
-    x: Table, y: Table, method: Method | None, n_resamples: int, rng: Seed, run: Run
+    x: Table, y: Table, method: Method | None, n_resamples: int, rng: Seed, options: ReadOptions
 ) -> MeanTestResult:
     """Test matched tables. No flip changes the standard error, so permuting is studentized."""
     n = x.n_samples
@@ -24,7 +24,7 @@ def compare_pairs(
         raise ValueError(
             Message(Option("method", method.name), need, Option("method", "permutation"))
         )
-    sums = read_pairs(x, y, method.null, resampling(permutes, n_resamples, rng), run)
+    sums = read_pairs(x, y, method.null, resampling(permutes, n_resamples, rng), options)
     if sums.squares <= 0:
         raise ValueError("no two pairs differ in the same feature, so there is nothing to test")
     tail = method.pairs_tail(n, sums)

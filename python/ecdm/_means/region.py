@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.options import Run, between
+from .._base.options import ReadOptions, between
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats
 from .._input.align import check_vector_labels
@@ -59,7 +59,7 @@ class MeanRegion(Result):
         table = as_table(mu, "mu", 0)
         if (table.n_samples, table.n_features) != (self.n_features, 1):
             raise ValueError(f"mu must have shape {self.center.shape}; got {np.shape(mu)}")
-        check_finite(table, Run())
+        check_finite(table, ReadOptions())
         check_vector_labels("mu", mu, self.feature_labels, "region", "feature_labels")
         low, high = self.squared_distance_bounds
         with np.errstate(over="ignore"):

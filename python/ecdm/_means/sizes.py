@@ -173,8 +173,8 @@ class TwoStageDesign:
             With ``method="normal"``, if the pilots show components too strong for it.
         """
         choice("estimator", estimator, ("ecdm", "u", "cdm"))
-        run = reading(n_threads, progress, axis, align)
-        groups = as_groups(self._named("pilots", pilots), run)
+        options = reading(n_threads, progress, axis, align)
+        groups = as_groups(self._named("pilots", pilots), options)
         counts = [group.n_samples for group in groups]
         if min(counts) != max(counts):
             raise ValueError(
@@ -183,7 +183,7 @@ class TwoStageDesign:
             )
         roots, shapes = [], []
         for group in groups:
-            (form,) = read_blocks([group], run, estimator)
+            (form,) = read_blocks([group], options, estimator)
             value, exponent = scaled_trace_from(form, estimator)
             if value == 0:
                 raise form.no_variance()

@@ -84,10 +84,12 @@ def sparse_mean(
     >>> np.flatnonzero(ecdm.sparse_mean(x).vector)[:3]
     array([0, 1, 2])
     """
-    run = reading(n_threads, progress, axis, align)
-    tables = with_means(as_groups({"x": x} if y is None else {"x": x, "y": y}, run, 2))
-    noise = sum(float(feature_variances(table, run).sum()) / table.n_samples for table in tables)
-    mean = combine_means(tables, [1, -1][: len(tables)], run)
+    options = reading(n_threads, progress, axis, align)
+    tables = with_means(as_groups({"x": x} if y is None else {"x": x, "y": y}, options, 2))
+    noise = sum(
+        float(feature_variances(table, options).sum()) / table.n_samples for table in tables
+    )
+    mean = combine_means(tables, [1, -1][: len(tables)], options)
     target = float(np.einsum("k,k", mean, mean)) - noise
     if not np.isfinite(target):
         raise ValueError("the mean is too large for the range of float64; rescale the data")

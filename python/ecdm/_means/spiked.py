@@ -108,11 +108,11 @@ def spiked_mean_test(
     True
     """
     resamples = resampling(True, n_resamples, repeatable(rng))
-    run = reading(n_threads, progress, axis, align)
+    options = reading(n_threads, progress, axis, align)
     tables = with_means(
-        as_groups({"x": x, "y": y}, run, if_paired="use mean_test with paired=True")
+        as_groups({"x": x, "y": y}, options, if_paired="use mean_test with paired=True")
     )
-    groups = WideGroups(tables, run)
+    groups = WideGroups(tables, options)
     if groups.constant():
         raise no_variance(groups.constant()[0])
     (n1, n2), p, gram = groups.sizes, groups.n_features, centre(groups.pooled())
@@ -121,7 +121,7 @@ def spiked_mean_test(
             "the groups lie so far apart that rounding has erased their spread; use mean_test"
         )
     gram = np.ascontiguousarray(gram / gram.diagonal().max())
-    z, pvalue, spikes = _core.spiked_mean_test(gram, n1, p, *resamples, run.threads)
+    z, pvalue, spikes = _core.spiked_mean_test(gram, n1, p, *resamples, options.threads)
     if not math.isfinite(z) or sum(spikes) >= 2 * p or abs(z) > 1e12:
         raise ValueError("the groups have no variance beyond their spikes; use mean_test")
     groups.check_order("shuffle the samples of each group")

@@ -97,14 +97,14 @@ def mean_test(
     True
     """
     chosen = method_named(method)
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if flag("paired", paired):
-        first, second = with_means(as_groups({"x": x, "y": y}, run, 2, paired=True))
-        check_filled_groups([first, second], run, paired=True)
-        return compare_pairs(first, second, chosen, n_resamples, rng, run)
-    tables = with_means(as_groups({"x": x, "y": y}, run, 2, if_paired="pass paired=True"))
-    check_filled_groups(tables, run)
-    return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, run)
+        first, second = with_means(as_groups({"x": x, "y": y}, options, 2, paired=True))
+        check_filled_groups([first, second], options, paired=True)
+        return compare_pairs(first, second, chosen, n_resamples, rng, options)
+    tables = with_means(as_groups({"x": x, "y": y}, options, 2, if_paired="pass paired=True"))
+    check_filled_groups(tables, options)
+    return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, options)
 
 
 @documented
@@ -166,9 +166,9 @@ def oneway_test(
             f"samples needs at least two groups, as separate arguments; got {len(samples)}. For a "
             "list, write oneway_test(*groups)"
         )
-    run = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     named = {f"samples[{g}]": data for g, data in enumerate(samples)}
-    tables = with_means(as_groups(named, run, 2, if_paired="use group_test with subjects="))
-    check_filled_groups(tables, run)
+    tables = with_means(as_groups(named, options, 2, if_paired="use group_test with subjects="))
+    check_filled_groups(tables, options)
     contrast = oneway_contrast([table.n_samples for table in tables])
-    return compare_groups(tables, contrast, chosen, n_resamples, rng, run)
+    return compare_groups(tables, contrast, chosen, n_resamples, rng, options)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Positions
 from .._tables.tables import Table
 from .._tables.walk import map_selections
@@ -30,23 +30,25 @@ def map_sets(
     table: Table,
     sets: ColumnSets,
     function: Callable[[Positions, Positions, Array, int], T],
-    run: Run,
+    options: ReadOptions,
 ) -> Sequence[T]:
     """Return ``function(columns, offsets, copy, threads)`` for runs of consecutive sets.
 
     ``columns`` and ``offsets`` are as in `ColumnSets`, but count the columns of the copy.
     """
     step = (
-        _SETS_PER_STEP * run.threads if run.progress or table.flags.is_remote else len(sets.names)
+        _SETS_PER_STEP * options.threads
+        if options.progress or table.flags.is_remote
+        else len(sets.names)
     )
     jobs: list[tuple[Positions, Callable[[Array, int], T]]] = []
     for start, stop in itertools.pairwise(_batch_edges(sets, table)):
         used = distinct(sets.columns[sets.offsets[start] : sets.offsets[stop]])
         for first in range(start, stop, step):
             offsets = sets.offsets[first : min(first + step, stop) + 1]
-            columns = places_among(used, sets.columns[offsets[0] : offsets[-1]])
+            columns = indices_among(used, sets.columns[offsets[0] : offsets[-1]])
             jobs.append((used, functools.partial(function, columns, offsets - offsets[0])))
-    return map_selections(table, jobs, run)
+    return map_selections(table, jobs, options)
 
 
 def _batch_edges(sets: ColumnSets, table: Table) -> list[int]:
@@ -71,10 +73,10 @@ def distinct(columns: Positions) -> Positions:
     return np.flatnonzero(np.bincount(columns))
 
 
-def places_among(used: Positions, columns: Positions) -> Positions:
+def indices_among(used: Positions, columns: Positions) -> Positions:
     """Return where each column is among the ``used`` ones."""
     if used[-1] > len(columns):
         return np.searchsorted(used, columns)
-    places = np.empty(used[-1] + 1, dtype=np.intp)
-    places[used] = np.arange(len(used))
-    return places[columns]
+    indices = np.empty(used[-1] + 1, dtype=np.intp)
+    indices[used] = np.arange(len(used))
+    return indices[columns]

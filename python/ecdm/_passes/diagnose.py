@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Argument, Cell, Message, Option, Remedy, plural
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
@@ -26,18 +26,20 @@ from .missing import dropped_features
 FEW_DIGITS = 1e-10
 
 
-def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> float:
+def check_norms(tables: Sequence[Table], squared_norms: Floats, options: ReadOptions) -> float:
     """Raise unless the shifted rows' squared norms are usable, and return the largest."""
     largest = squared_norms.item(squared_norms.argmax())  # As `max`, NaN too, but quicker to call.
     if SMALLEST_GRAM <= largest <= LARGEST_GRAM:
         return largest
     for table in tables:
-        check_finite(table, run)
-    spread = max((found for table in tables for _, found in _scan(table, _spread, run)), default=0)
+        check_finite(table, options)
+    spread = max(
+        (found for table in tables for _, found in _scan(table, _spread, options)), default=0
+    )
     if spread == 0 and largest == 0:
-        _check_a_feature_is_left(tables[0], run)
+        _check_a_feature_is_left(tables[0], options)
         return largest
-    if run.scale and not math.isfinite(largest):
+    if options.scale and not math.isfinite(largest):
         raise ValueError(
             Message(
                 "a feature of ",
@@ -55,8 +57,8 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, run: Run) -> flo
     )
 
 
-def _check_a_feature_is_left(table: Table, run: Run) -> None:
-    if len(dropped_features(table, run)) == table.n_features:
+def _check_a_feature_is_left(table: Table, options: ReadOptions) -> None:
+    if len(dropped_features(table, options)) == table.n_features:
         raise ValueError(
             Message(
                 "every feature of ",
@@ -78,14 +80,14 @@ def u_share(products: Floats, largest: float) -> float:
     return math.ldexp(math.sqrt(squares), exponent) / len(sample) / largest
 
 
-def check_digits(table: Table, products: Floats, largest: float, run: Run) -> None:
+def check_digits(table: Table, products: Floats, largest: float, options: ReadOptions) -> None:
     """Warn if a few huge cells leave the other cells no digits in the Gram matrix.
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
     if largest == 0 or table.n_samples < 4 or u_share(products, largest) > FEW_DIGITS:
         return
-    found = _scan(table, _loudest_cell, run)
+    found = _scan(table, _loudest_cell, options)
     shared = max((second for _, (_, second, _, _) in found), default=0)
     size, row, column = max(((a, i, s.start + k) for s, (a, _, i, k) in found), default=(0, 0, 0))
     if 0 < 1e3 * shared < size:
@@ -103,15 +105,15 @@ def check_digits(table: Table, products: Floats, largest: float, run: Run) -> No
         )
 
 
-def check_finite(table: Table, run: Run) -> None:
+def check_finite(table: Table, options: ReadOptions) -> None:
     """Raise if any cell is infinite, or is missing and neither filled nor dropped."""
     if not isinstance(table, Prepared):
-        return _check_cells(table, _is_not_finite, "NaN, infinite, masked or missing cell", run)
+        return _check_cells(table, _is_not_finite, "NaN, infinite, masked or missing cell", options)
     for raw in table.pool.tables:  # A bad cell in any group spoils its feature in all of them.
         if table.pool.preparation.missing == "raise":
-            check_finite(raw, run)
+            check_finite(raw, options)
         else:
-            _check_cells(raw, np.isinf, "infinite cell", run._replace(missing=None))
+            _check_cells(raw, np.isinf, "infinite cell", options._replace(missing=None))
     return None
 
 
@@ -120,8 +122,10 @@ def _is_not_finite(values: Array) -> Array:
     return ~is_finite
 
 
-def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run: Run) -> None:
-    found = _scan(table, functools.partial(_bad_cells, is_bad), run)
+def _check_cells(
+    table: Table, is_bad: Callable[[Array], Array], kind: str, options: ReadOptions
+) -> None:
+    found = _scan(table, functools.partial(_bad_cells, is_bad), options)
     if not found:
         return
     count = sum(count for _, (count, _, _) in found)
@@ -129,7 +133,7 @@ def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run:
     advice = "drop or impute them"
     if table.flags.is_trait:
         advice = "drop those samples, since a trait or a covariate is never imputed"
-    elif run.missing is not None:
+    elif options.missing is not None:
         advice = Message(
             advice,
             ": ",
@@ -147,10 +151,10 @@ def _check_cells(table: Table, is_bad: Callable[[Array], Array], kind: str, run:
     )
 
 
-def _scan(table: Table, look: Any, run: Run) -> list[tuple[slice, Any]]:
+def _scan(table: Table, look: Any, options: ReadOptions) -> list[tuple[slice, Any]]:
     """Return what ``look`` finds in each chunk where it finds something."""
     width = None if table.flags.is_sparse else max(COPIED_CELLS // table.n_samples, 1)
-    looks = map_chunks(table, look, run.without_progress(), width)
+    looks = map_chunks(table, look, options.without_progress(), width)
     return [(span, found) for span, found in looks if found]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
 from .._tables.tables import (
@@ -53,7 +53,7 @@ class Quadratic(NamedTuple):
 
 
 def feature_forms(
-    table: Table, form: Quadratic, run: Run, weights: Floats | None = None
+    table: Table, form: Quadratic, options: ReadOptions, weights: Floats | None = None
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield, for runs of features z, rows of z' M z, of z' z about an anchor, and of z' weights.
 
@@ -73,10 +73,10 @@ def feature_forms(
     )
     (raw,), preparation = unprepared([read])
     step, norms = functools.partial(_feature_forms, form, count, preparation), []
-    for span, part in map_chunks(raw.for_kernel(), step, run, dense_width(raw)):
+    for span, part in map_chunks(raw.for_kernel(), step, options, dense_width(raw)):
         norms.append(part[1].max())
         yield span, part
-    check_norms([table], np.array(norms), run)
+    check_norms([table], np.array(norms), options)
 
 
 def transposed_times(a: Floats, b: Floats) -> Floats:
@@ -131,31 +131,31 @@ def joined(parts: Iterator[tuple[slice, Floats]], p: int) -> Floats:
     return values
 
 
-def total_variance(table: Table, run: Run) -> float:
+def total_variance(table: Table, options: ReadOptions) -> float:
     """Return the sum of the features' sample variances."""
-    return sum(float(part[0].sum()) for _, part in _variances(table, run))
+    return sum(float(part[0].sum()) for _, part in _variances(table, options))
 
 
-def feature_variances(table: Table, run: Run) -> Floats:
+def feature_variances(table: Table, options: ReadOptions) -> Floats:
     """Return each feature's sample variance."""
-    variances = joined(_variances(table, run), table.n_features)
-    check_norms([table], variances, run)
+    variances = joined(_variances(table, options), table.n_features)
+    check_norms([table], variances, options)
     return variances
 
 
-def _variances(table: Table, run: Run) -> Iterator[tuple[slice, Floats]]:
+def _variances(table: Table, options: ReadOptions) -> Iterator[tuple[slice, Floats]]:
     n = table.n_samples
     form = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
-    return map_chunks(raw.for_kernel(), step, run, dense_width(raw))
+    return map_chunks(raw.for_kernel(), step, options, dense_width(raw))
 
 
-def squared_pairs_by_feature(table: Table, scale: float, run: Run) -> Iterator[Floats]:
+def squared_pairs_by_feature(table: Table, scale: float, options: ReadOptions) -> Iterator[Floats]:
     """Yield ECDM's sum of a_ij^2 for each feature alone, times ``scale``, a run at a time."""
     step = functools.partial(_squared_pairs, scale)
-    return (part for _, part in map_chunks(table.for_kernel(), step, run, dense_width(table)))
+    return (part for _, part in map_chunks(table.for_kernel(), step, options, dense_width(table)))
 
 
 def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
@@ -165,7 +165,7 @@ def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
     return row
 
 
-def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
+def combine_rows(table: Table, weights: Floats, options: ReadOptions) -> Floats:
     """Return the p x r sums of the anchored rows under n x r weights."""
     weights = np.ascontiguousarray(weights)
     sums = np.empty((table.n_features, weights.shape[1]))
@@ -173,24 +173,28 @@ def combine_rows(table: Table, weights: Floats, run: Run) -> Floats:
         (raw,), preparation = unprepared([table])
         combine = functools.partial(_combine_rows, weights, preparation=preparation)
         width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
-        for span, part in map_chunks(raw.for_kernel(), combine, run, width):
+        for span, part in map_chunks(raw.for_kernel(), combine, options, width):
             sums[span] = part
     return sums
 
 
-def combine_means(tables: Sequence[Table], weights: Sequence[float], run: Run) -> Floats:
+def combine_means(
+    tables: Sequence[Table], weights: Sequence[float], options: ReadOptions
+) -> Floats:
     """Return a weighted sum of the tables' mean rows."""
     # The anchors are summed apart from the rest, so that a common offset cancels exactly.
     total = np.zeros(tables[0].n_features)
     rest = total if len(tables) == 1 else np.zeros_like(total)
     for table, weight in zip(tables, weights, strict=True):
-        for span, part in map_chunks(table, _anchor_and_rest, run, _WIDTH):
+        for span, part in map_chunks(table, _anchor_and_rest, options, _WIDTH):
             total[span] += weight * part[0]
             rest[span] += weight * part[1]
     return total if rest is total else np.add(total, rest, out=total)
 
 
-def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = None) -> Floats:
+def project(
+    table: Table, vectors: Floats, options: ReadOptions, origin: Floats | None = None
+) -> Floats:
     """Return the n x r products of the rows, less ``origin`` or the anchor, with p x r vectors."""
     tables = [table.for_kernel(), ArrayTable(vectors.T)]
     if origin is not None:
@@ -198,7 +202,9 @@ def project(table: Table, vectors: Floats, run: Run, origin: Floats | None = Non
     shape = (table.n_samples, vectors.shape[1])
     if 0 in shape:
         return np.zeros(shape)
-    return sum_chunks(tables, _add_projection, shape, run, max(COPIED_CELLS // 4 // shape[1], 256))
+    return sum_chunks(
+        tables, _add_projection, shape, options, max(COPIED_CELLS // 4 // shape[1], 256)
+    )
 
 
 def _add_projection(total: Floats, chunks: list[Chunk], threads: int) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Positions
 from .._tables.prepared import Prepared
 from .._tables.tables import Chunk, Table, is_sparse
@@ -19,12 +19,12 @@ class MissingCounts(NamedTuple):
     by_feature: Positions
 
 
-def count_missing(table: Table, run: Run) -> MissingCounts:
+def count_missing(table: Table, options: ReadOptions) -> MissingCounts:
     """Count the missing cells, as they were before any preparation. It takes one pass."""
     raw = table.raw if isinstance(table, Prepared) else table
     counts = MissingCounts(np.zeros(raw.n_samples, np.intp), np.empty(raw.n_features, np.intp))
     for span, (by_sample, by_feature) in map_chunks(
-        raw.for_kernel(), _count, run.without_progress()
+        raw.for_kernel(), _count, options.without_progress()
     ):
         counts.by_sample[:] += by_sample
         counts.by_feature[span] = by_feature
@@ -40,8 +40,8 @@ def _count(chunk: Chunk, threads: int) -> tuple[Positions, Positions]:
     return np.bincount(rows, minlength=n), np.bincount(columns, minlength=p)
 
 
-def dropped_features(table: Table, run: Run) -> Positions:
+def dropped_features(table: Table, options: ReadOptions) -> Positions:
     """Return the features that ``missing="drop"`` leaves out."""
     if not (isinstance(table, Prepared) and table.pool.preparation.missing == "drop"):
         return np.empty(0, np.intp)
-    return np.flatnonzero(sum(count_missing(raw, run).by_feature for raw in table.pool.tables))
+    return np.flatnonzero(sum(count_missing(raw, options).by_feature for raw in table.pool.tables))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Message, Option
-from .._base.options import Run, check_size
+from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._tables.prepared import Preparation, prepare, unprepared
 from .._tables.tables import (
@@ -53,7 +53,7 @@ _FEWER_SAMPLES = [  # For a table as it was given, and for one that was transpos
 
 def anchored_gram(
     tables: Sequence[Table],
-    run: Run,
+    options: ReadOptions,
     anchors: Anchors = "relative",
     of_bases: list[Floats] | None = None,
 ) -> Floats:
@@ -72,10 +72,12 @@ def anchored_gram(
         return combination.gram(base.products.copy(), anchors == "absolute")
     routes = [combination, None] if combination.saves_time() else [None]
     itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
-    precisions = [True, False] if anchors == "relative" and run.is_single(n, itemsize) else [False]
+    precisions = (
+        [True, False] if anchors == "relative" and options.is_single(n, itemsize) else [False]
+    )
     for route, is_single in itertools.product(routes, precisions):
         gram = _multiplied(
-            route.bases if route else tables, "relative" if route else anchors, is_single, run
+            route.bases if route else tables, "relative" if route else anchors, is_single, options
         )
         largest = float(gram.diagonal().max()) if route else 0.0
         if route and of_bases is not None:
@@ -86,18 +88,20 @@ def anchored_gram(
             break
     norms = gram.diagonal()
     for table, rows in zip(tables, _rows_after_anchors(tables), strict=True):
-        largest, some = check_norms([table], norms[rows], run), _sample(rows.start, rows.stop)
-        check_digits(table, gram[some, some], largest, run)
+        largest, some = check_norms([table], norms[rows], options), _sample(rows.start, rows.stop)
+        check_digits(table, gram[some, some], largest, options)
     if len(tables) > 1:
-        check_norms(tables, norms, run)
+        check_norms(tables, norms, options)
     return gram
 
 
-def _multiplied(tables: Sequence[Table], anchors: Anchors, is_single: bool, run: Run) -> Floats:
+def _multiplied(
+    tables: Sequence[Table], anchors: Anchors, is_single: bool, options: ReadOptions
+) -> Floats:
     raw, preparation = unprepared(tables)
     add = functools.partial(_add_gram, anchors, preparation, is_single)
     n = sum(table.n_samples for table in tables)
-    return sum_chunks([table.for_kernel() for table in raw], add, (n, n), run)
+    return sum_chunks([table.for_kernel() for table in raw], add, (n, n), options)
 
 
 def _rows_after_anchors(tables: Sequence[Table]) -> Iterator[slice]:
@@ -135,24 +139,26 @@ def centred(chunk: Chunk) -> Floats:
     return values
 
 
-def anchored_copy(table: Table, run: Run) -> tuple[Floats, float]:
+def anchored_copy(table: Table, options: ReadOptions) -> tuple[Floats, float]:
     """Return tall data, anchored and with features in rows, and its largest squared norm."""
     n, p = table.n_samples, table.n_features
     # The pair sums make three more.
     check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
     if isinstance(table, ArrayTable):
-        copy, norms = _transposed(table.array, run.threads)
+        copy, norms = _transposed(table.array, options.threads)
     else:
         copy, norms = np.empty((p, n)), np.zeros(n)
-        for span, (part, more) in map_chunks(table, _transposed, run, max(COPIED_CELLS // n, 1)):
+        for span, (part, more) in map_chunks(
+            table, _transposed, options, max(COPIED_CELLS // n, 1)
+        ):
             copy[span] = part
             with np.errstate(over="ignore"):
                 norms += more
-    largest = check_norms([table], norms, run)
+    largest = check_norms([table], norms, options)
     some = copy.T[_sample(0, n)]
     products = np.zeros((len(some),) * 2)  # BLAS would leave its threads spinning in our way.
     _core.add_gram([some], "relative", False, products, 1)
-    check_digits(table, products[1:, 1:], largest, run)
+    check_digits(table, products[1:, 1:], largest, options)
     return copy, largest
 
 

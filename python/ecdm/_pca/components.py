@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, Remedy
-from .._base.options import Run, check_size, choice, generator, integer, reading
+from .._base.options import ReadOptions, check_size, choice, generator, integer, reading
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._forms.form import Form
@@ -137,8 +137,8 @@ def pca(
     choice("estimator", estimator, ("cdm", "nrm"))
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
-    run = reading(n_threads, progress, axis).preparing(missing, scale, precision)
-    return find_components(x, n_components, estimator, shuffle, rng, run)
+    options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
+    return find_components(x, n_components, estimator, shuffle, rng, options)
 
 
 def find_components(
@@ -147,11 +147,11 @@ def find_components(
     estimator: str,
     shuffle: bool,
     rng: Seed,
-    run: Run,
+    options: ReadOptions,
     with_vectors: bool = True,
 ) -> PCAResult:
     """Return `pca`'s result. The vectors take a second pass over the data."""
-    (source,) = as_blocks({"x": x}, run).blocks
+    (source,) = as_blocks({"x": x}, options).blocks
     needs_covariance(source, "variances of components")
     n, p = source.n_samples, source.n_features
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
@@ -163,10 +163,10 @@ def find_components(
         check_size("the vectors", p, count, advice)
 
     order = generator(rng).permutation(n) if shuffle and estimator == "cdm" else np.arange(n)
-    form, spectrum, found = _components(source, estimator, order, count, run)
-    if run.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
-        run = run._replace(precision="double")
-        form, spectrum, found = _components(source, estimator, order, count, run)
+    form, spectrum, found = _components(source, estimator, order, count, options)
+    if options.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
+        options = options._replace(precision="double")
+        form, spectrum, found = _components(source, estimator, order, count, options)
     if estimator == "cdm" and not shuffle:
         advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
         check_halves([form], advice)
@@ -176,7 +176,7 @@ def find_components(
     signs = signs_of_largest(scores)
     vectors = None
     if with_vectors and isinstance(source, Table):
-        vectors = directions(source, found.weights[:, real] * signs, form.exponent, run)
+        vectors = directions(source, found.weights[:, real] * signs, form.exponent, options)
     return PCAResult(
         np.ldexp(found.values[real], form.exponent),
         vectors,
@@ -198,9 +198,9 @@ class _Components(NamedTuple):
 
 
 def _components(
-    source: Source, estimator: str, order: Positions, count: int, run: Run
+    source: Source, estimator: str, order: Positions, count: int, options: ReadOptions
 ) -> tuple[Form, Spectrum, _Components]:
-    (form,) = read_blocks([source], run, estimator)
+    (form,) = read_blocks([source], options, estimator)
     spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
     found = _noise_reduced(spectrum) if estimator == "nrm" else _cross_data(form, order, count)
     return form, spectrum, found

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, between, reading
+from .._base.options import ReadOptions, between, reading
 from .._base.results import Result, public
 from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
@@ -90,9 +90,9 @@ def find_outliers(
     array([4])
     """
     alpha = between("alpha", alpha, 0, 0.5)
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
-    rows, gram = np.arange(source.n_samples), centre(products(source, run))
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options).blocks
+    rows, gram = np.arange(source.n_samples), centre(products(source, options))
     found: dict[int, float] = {}
     spread = gram.trace()
     while len(rows) >= 3 and gram.any():
@@ -102,7 +102,7 @@ def find_outliers(
         found[int(rows[place])] = pvalue
         rows, gram = np.delete(rows, place), np.delete(np.delete(gram, place, 0), place, 1)
         if centre(gram).trace() < _LEAST_SPREAD * spread:
-            gram = _read_again(source, rows, run)
+            gram = _read_again(source, rows, options)
             spread = gram.trace()
     indices = np.array(sorted(found), dtype=np.intp)
     pvalues = np.array([found[row] for row in indices.tolist()], dtype=np.float64)
@@ -122,10 +122,10 @@ def _most_extreme(gram: Floats) -> tuple[int, float]:
     return place, min(m * f_tail((m - 2) * share / (1 - share), 1, m - 2)[0], 1.0)
 
 
-def _read_again(source: Source, rows: Positions, run: Run) -> Floats:
+def _read_again(source: Source, rows: Positions, options: ReadOptions) -> Floats:
     """Return the Gram matrix of the samples that remain, which a huge outlier had drowned."""
     if not isinstance(source, Table):
         raise ValueError(
             "an outlier has erased the others' spread in this Gram; pass the data itself"
         )
-    return centre(products(source.select(rows), run))
+    return centre(products(source.select(rows), options))

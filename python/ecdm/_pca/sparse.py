@@ -87,25 +87,25 @@ def sparse_pca(
     shares = finite_numbers("share", share, positive=True)
     if shares.max() > 1 or len(shares) not in (1, wanted):
         raise ValueError(f"share must be one number or {wanted}, each at most 1; got {share!r}")
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options).blocks
     table = needs_data(source, "the components are trimmed by feature")
     n, p = table.n_samples, table.n_features
     count = min(wanted, n - 2, p)
     check_size("the vectors", p, count, "ask for fewer n_components")
 
-    (form,) = read_blocks([table], run, "nrm")
+    (form,) = read_blocks([table], options, "nrm")
     spectrum = form.spectrum(count, with_vectors=True)
     reduced = spectrum.noise_reduced()[:count]
     real = np.flatnonzero(reduced > form.noise_level)
     weights = spectrum.vectors[:, real] / np.sqrt((n - 1) * reduced[real])
     vectors = combine_rows(
-        table, np.ldexp(weights - weights.mean(axis=0), -form.exponent // 2), run
+        table, np.ldexp(weights - weights.mean(axis=0), -form.exponent // 2), options
     )
     for column, own in zip(vectors.T, np.resize(shares, count)[real], strict=True):
         column *= signs_of_largest(column[:, None])
         trim(column, own)
-    scores = project(table, vectors, run)
+    scores = project(table, vectors, options)
     return SparsePCAResult(
         np.ldexp(reduced[real], form.exponent),
         vectors,

@@ -52,10 +52,10 @@ def count_spikes(
     >>> ecdm.count_spikes(x)
     2
     """
-    run = reading(n_threads, progress, axis)
-    (source,) = as_blocks({"x": x}, run).blocks
+    options = reading(n_threads, progress, axis)
+    (source,) = as_blocks({"x": x}, options).blocks
     needs_covariance(source, "spikes", counts_features=True)
-    (form,) = read_blocks([source], run, "cdm")
+    (form,) = read_blocks([source], options, "cdm")
     check_halves([form], "shuffle the samples")
     first, second = np.array_split(np.arange(form.n), 2)
     singular = form.cross_data_svd(first, second, form.n)[1]

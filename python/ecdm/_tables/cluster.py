@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .tables import STORED_CELLS, Chunk, Flags, Table, as_chunk, copied_width, dense
 
@@ -31,44 +31,48 @@ class DaskTable(Table):
 
 
 def sum_chunks(
-    tables: Sequence[Table], add: Callable[..., None], shape: tuple[int, ...], run: Run
+    tables: Sequence[Table], add: Callable[..., None], shape: tuple[int, ...], options: ReadOptions
 ) -> Floats:
     """Run ``add`` on each chunk of features, and sum the results in a fixed tree."""
     import dask
 
-    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(run)), pure=False)
+    step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(options)), pure=False)
     parts = [step(*chunks) for _, chunks in _delayed_chunks(tables)]
     while len(parts) > 1:
         groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
         parts = [dask.delayed(_add_all)(*group) for group in groups]
-    return np.array(_compute(parts, run)[0])  # What comes off the wire may be read-only.
+    return np.array(_compute(parts, options)[0])  # What comes off the wire may be read-only.
 
 
-def map_chunks(table: DaskTable, function: Callable[..., T], run: Run) -> Iterator[tuple[slice, T]]:
+def map_chunks(
+    table: DaskTable, function: Callable[..., T], options: ReadOptions
+) -> Iterator[tuple[slice, T]]:
     """Yield each chunk's features and ``function`` of it."""
     import dask
 
-    step = dask.delayed(functools.partial(_map_one, function, _task_threads(run)), pure=False)
+    step = dask.delayed(functools.partial(_map_one, function, _task_threads(options)), pure=False)
     spans, tasks = zip(*((s, step(*chunks)) for s, chunks in _delayed_chunks([table])), strict=True)
-    return zip(spans, _compute(tasks, run), strict=True)
+    return zip(spans, _compute(tasks, options), strict=True)
 
 
 def map_selections(
-    table: DaskTable, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], run: Run
+    table: DaskTable,
+    jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]],
+    options: ReadOptions,
 ) -> Sequence[T]:
     """Return, for each job, its function of its columns."""
     import dask
 
     tasks = []
     for columns, function in jobs:
-        step = functools.partial(_map_dense, function, _task_threads(run))
+        step = functools.partial(_map_dense, function, _task_threads(options))
         tasks.append(dask.delayed(step, pure=False)(table.array[:, columns]))
-    return _compute(tasks, run)
+    return _compute(tasks, options)
 
 
-def _task_threads(run: Run) -> int:
+def _task_threads(options: ReadOptions) -> int:
     # Dask runs a task on every core already.
-    return run.n_threads or 1
+    return options.n_threads or 1
 
 
 def _delayed_chunks(tables: Sequence[Table]) -> Iterator[tuple[slice, list[Any]]]:
@@ -112,11 +116,11 @@ def _map_dense(function: Callable[[Array, int], T], threads: int, chunk: Any) ->
     return function(np.asfortranarray(dense(as_chunk(chunk))), threads)
 
 
-def _compute(tasks: Sequence[Any], run: Run) -> Sequence[Any]:
+def _compute(tasks: Sequence[Any], options: ReadOptions) -> Sequence[Any]:
     import dask
 
     results: Sequence[Any]
-    if not run.progress:
+    if not options.progress:
         results = dask.compute(*tasks)
     elif hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info"):
         import dask.distributed

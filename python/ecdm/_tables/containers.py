@@ -207,6 +207,6 @@ def _with_dimensions(table: Table, dimensions: list[Labels], axis: int) -> Table
     return table
 
 
-def rows_of(data: Any, places: Any) -> Any:
+def rows_of(data: Any, indices: Any) -> Any:
     """Return some rows of a DataFrame, an AnnData, an array or genotypes, in the same container."""
-    return (data.iloc if hasattr(type(data), "iloc") else data)[places]
+    return (data.iloc if hasattr(type(data), "iloc") else data)[indices]

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .. import _core
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Positions
 from .tables import Chunk, Table, copied_width, dense, is_sparse, shifted
 
@@ -28,12 +28,12 @@ class Preparation(NamedTuple):
 AS_THEY_ARE = Preparation()
 
 
-def prepared(tables: Sequence[Table], run: Run) -> list[Table]:
+def prepared(tables: Sequence[Table], options: ReadOptions) -> list[Table]:
     """Return groups with the same features, filled and scaled together as the options ask."""
-    preparation = Preparation(run.missing or "raise", run.scale)
+    preparation = Preparation(options.missing or "raise", options.scale)
     if preparation == AS_THEY_ARE:
         return list(tables)
-    pool = _Pool(tables, preparation, run.threads)
+    pool = _Pool(tables, preparation, options.threads)
     return [Prepared(pool, index) for index in range(len(tables))]
 
 

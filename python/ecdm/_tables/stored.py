@@ -73,8 +73,8 @@ class StoredSparseTable(Table):
         shape = self.n_samples, last - first
         if self._by_features:
             starts = self._starts[first : last + 1]
-            cells = slice(starts[0], starts[-1])
-            parts = self._values[cells], self._indices[cells], starts - starts[0]
+            own = slice(starts[0], starts[-1])
+            parts = self._values[own], self._indices[own], starts - starts[0]
             return sparse.csc_matrix(parts, shape)
         # The features of every sample lie together, so the whole file is scanned for each span.
         found = [(np.empty(0, self._values.dtype), np.empty(0, np.int32), np.empty(0, np.int64))]
@@ -84,8 +84,8 @@ class StoredSparseTable(Table):
             found.append(
                 (self._values[start : start + step][kept], indices[kept] - first, kept + start)
             )
-        values, columns, places = map(np.concatenate, zip(*found, strict=True))
-        return sparse.csr_matrix((values, columns, np.searchsorted(places, self._starts)), shape)
+        values, columns, cells = map(np.concatenate, zip(*found, strict=True))
+        return sparse.csr_matrix((values, columns, np.searchsorted(cells, self._starts)), shape)
 
     def read_width(self, wish: int) -> int:
         """Return the features that hold, on average, a few tens of MiB of non-zeros."""

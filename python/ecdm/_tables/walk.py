@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._base.warnings import warn
 from . import cluster
@@ -21,14 +21,14 @@ def sum_chunks(
     tables: Sequence[Table],
     add: Callable[[Floats, list[Chunk], int], None],
     shape: tuple[int, ...],
-    run: Run,
+    options: ReadOptions,
     max_width: int | None = None,
 ) -> Floats:
     """Return the total after ``add(total, chunks, threads)`` on the same features of each table."""
     # Other tables would have to be read whole to be sent, so with them the chunks come here.
     can_travel = all(isinstance(table, DaskTable | ArrayTable) for table in tables)
     if can_travel and any(table.flags.is_remote for table in tables):
-        return cluster.sum_chunks(tables, add, shape, run)
+        return cluster.sum_chunks(tables, add, shape, options)
     width = max_width or tables[0].n_features
     for table in tables:
         width = min(width, table.read_width(width))
@@ -37,24 +37,30 @@ def sum_chunks(
         ):  # `add` may make the sparse one dense.
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
     total = np.zeros(shape)
-    for span in _spans(tables[0], width, run):
-        add(total, [table.read(span) for table in tables], run.threads)
+    for span in _spans(tables[0], width, options):
+        add(total, [table.read(span) for table in tables], options.threads)
     return total
 
 
 def map_chunks(
-    table: Table, function: Callable[[Chunk, int], T], run: Run, max_width: int | None = None
+    table: Table,
+    function: Callable[[Chunk, int], T],
+    options: ReadOptions,
+    max_width: int | None = None,
 ) -> Iterator[tuple[slice, T]]:
     """Yield each chunk's features and ``function(chunk, threads)``."""
     (raw,), preparation = unprepared([table])
     if isinstance(raw, DaskTable):
-        return cluster.map_chunks(raw, after_preparing(preparation, function), run)
+        return cluster.map_chunks(raw, after_preparing(preparation, function), options)
     width = table.read_width(max_width or table.n_features)
-    return ((span, function(table.read(span), run.threads)) for span in _spans(table, width, run))
+    return (
+        (span, function(table.read(span), options.threads))
+        for span in _spans(table, width, options)
+    )
 
 
 def map_selections(
-    table: Table, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], run: Run
+    table: Table, jobs: Sequence[tuple[Positions, Callable[[Array, int], T]]], options: ReadOptions
 ) -> Sequence[T]:
     """Return ``function(columns, threads)`` for each job, on a dense copy of its columns.
 
@@ -63,41 +69,41 @@ def map_selections(
     (raw,), preparation = unprepared([table])
     if isinstance(raw, DaskTable):
         jobs = [(columns, after_preparing(preparation, function)) for columns, function in jobs]
-        return cluster.map_selections(raw, jobs, run)
+        return cluster.map_selections(raw, jobs, options)
     results: list[T] = []
     held, chunk = None, np.empty(0)
-    for columns, function in counted(jobs, f"sets of {table.name}", run):
+    for columns, function in counted(jobs, f"sets of {table.name}", options):
         if columns is not held:
             del chunk
-            held, chunk = columns, np.asfortranarray(dense(table.gather(columns, run.threads)))
-        results.append(function(chunk, run.threads))
+            held, chunk = columns, np.asfortranarray(dense(table.gather(columns, options.threads)))
+        results.append(function(chunk, options.threads))
     return results
 
 
 @contextlib.contextmanager
-def progress_bar(run: Run, **options: Any) -> Iterator[Callable[[int], object]]:
+def progress_bar(options: ReadOptions, **layout: Any) -> Iterator[Callable[[int], object]]:
     """Give the function that moves a bar to a position, or does nothing if none was asked for."""
-    if run.progress:
+    if options.progress:
         try:
             from tqdm import tqdm
         except ImportError:
             warn("progress=True needs tqdm (pip install tqdm); going on without a bar", UserWarning)
         else:
-            with tqdm(**options) as bar:
+            with tqdm(**layout) as bar:
                 yield lambda position: bar.update(position - bar.n)
             return
     yield lambda _: None
 
 
-def counted(items: Sequence[T], description: str, run: Run) -> Iterator[T]:
+def counted(items: Sequence[T], description: str, options: ReadOptions) -> Iterator[T]:
     """Iterate, with a progress bar if the caller asked for one."""
-    with progress_bar(run, desc=description, total=len(items), unit="chunk") as advance_to:
+    with progress_bar(options, desc=description, total=len(items), unit="chunk") as advance_to:
         for done, item in enumerate(items, start=1):
             yield item
             advance_to(done)
 
 
-def _spans(table: Table, width: int, run: Run) -> Iterator[slice]:
-    if not run.progress:
+def _spans(table: Table, width: int, options: ReadOptions) -> Iterator[slice]:
+    if not options.progress:
         return table.spans(width)
-    return counted(list(table.spans(width)), f"reading {table.name}", run)
+    return counted(list(table.spans(width)), f"reading {table.name}", options)

@@ -39,7 +39,7 @@ class Lines:
 
     table: Contents
     axis: int
-    places: Positions
+    indices: Positions
     across: Positions
     sheet: Mapping[str, Floats] = dataclasses.field(default_factory=dict)  # With codes for text.
 
@@ -49,9 +49,9 @@ class Lines:
         default = self.table.default(self.axis)
         return [""] * self.table.cells.shape[self.axis] if default is None else default.labels
 
-    def values(self, places: Any, most: int = 2**31) -> Floats:
+    def values(self, indices: Any, most: int = 2**31) -> Floats:
         """Return a row for each place, with at most so many of its cells, evenly spaced."""
-        keys = np.asarray(places), self.across[:: (len(self.across) - 1) // most + 1]
+        keys = np.asarray(indices), self.across[:: (len(self.across) - 1) // most + 1]
         return self.table.cells.peek(*keys[::-1]).T if self.axis else self.table.cells.peek(*keys)
 
     def present(self, place: int) -> Floats:
@@ -61,7 +61,7 @@ class Lines:
 
     @functools.cached_property
     def _stems(self) -> tuple[Counter[str], list[str]]:
-        some = np.append(self.places[:: len(self.places) // 500 + 1], self.places[[0, -1]])
+        some = np.append(self.indices[:: len(self.indices) // 500 + 1], self.indices[[0, -1]])
         names = [self.names[k] for k in np.unique(some)]
         return Counter(map(_stem, names)), names
 
@@ -87,7 +87,7 @@ class Lines:
             return True
         if is_called(name, "annotation", "summary") or self.is_counter(k) or self.is_labels(k):
             return True
-        most = self.places[len(self.places) // 5 : -len(self.places) // 5]
+        most = self.indices[len(self.indices) // 5 : -len(self.indices) // 5]
         is_free = self.axis == 0 or self.table.chosen is None  # Or the user has chosen them.
         return (
             is_free and self._is_odd(name) and (self._are_named_alike or self.is_cut_off(k, most))
@@ -96,20 +96,20 @@ class Lines:
     @functools.cached_property
     def ends(self) -> list[list[int]]:
         """The run of unusual rows or columns at each end, from the outside in."""
-        sides = (self.places[:200], self.places[:-201:-1]) if len(self.across) else ((), ())
+        sides = (self.indices[:200], self.indices[:-201:-1]) if len(self.across) else ((), ())
         runs = [list(itertools.takewhile(self._is_suspect, map(int, side))) for side in sides]
-        return runs if len(runs[0]) < len(self.places) else [[], []]
+        return runs if len(runs[0]) < len(self.indices) else [[], []]
 
     @functools.cached_property
     def inner(self) -> Positions:
         """Those between the two runs."""
-        return self.places[len(self.ends[0]) : len(self.places) - len(self.ends[1])]
+        return self.indices[len(self.ends[0]) : len(self.indices) - len(self.ends[1])]
 
     def is_labels(self, k: int) -> bool:
         """Say whether it is a row of words, or of codes under a usual title, such as classes."""
         if self.axis == 1 or self.table.cells.is_label_row(k):
             return self.axis == 0
-        return _is_codes(self.names[k]) and k < self.places[-1] / 2 and are_whole(self.present(k))
+        return _is_codes(self.names[k]) and k < self.indices[-1] / 2 and are_whole(self.present(k))
 
     def is_counter(self, k: int) -> bool:
         """Say whether it counts 1 to n, or holds row numbers and has no title."""
@@ -121,18 +121,20 @@ class Lines:
         if len(values) < 5 or values[0] not in (0, 1) or (np.diff(values) != 1).any():
             return False
         # Made-up data may count too, but then so does its neighbour, or it has such a name.
-        beside = self.places[min(abs(int(self.places.searchsorted(k)) - 1), len(self.places) - 1)]
+        beside = self.indices[
+            min(abs(int(self.indices.searchsorted(k)) - 1), len(self.indices) - 1)
+        ]
         steps = np.unique(np.diff(self.present(beside)))
         is_alike = bool(name) and _stem(name) == _stem(self.names[beside])
         return not (is_alike or (len(steps) == 1 and steps[0] != 0))
 
-    def warn(self, places: list[int], role: str) -> None:
+    def warn(self, indices: list[int], role: str) -> None:
         """Say that some were kept in doubt."""
-        if places:
+        if indices:
             remedy = (
                 "remove the rows" if (self.axis, role) == (0, "features") else _CHOOSE[self.axis]
             )
-            remark = f"{examples(self.names[k] for k in places)} may be annotation, and not {role}"
+            remark = f"{examples(self.names[k] for k in indices)} may be annotation, and not {role}"
             self.table.file.warn(Message(remark, "; to leave that out, ", remedy))
 
 
@@ -176,7 +178,7 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
             found[k] = "counters"
     # With no names, only its values can show a last total.
     is_named = (default := lines.table.default(lines.axis)) and default.first_number is None
-    for k in suspects if is_named else lines.places[-1:].tolist():
+    for k in suspects if is_named else lines.indices[-1:].tolist():
         if k not in found and len(lines.across) and _is_total(lines, k, suspects):
             found[k] = "summaries"
     return found
@@ -194,14 +196,14 @@ def _is_total(lines: Lines, k: int, suspects: list[int]) -> bool:
 
 def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     """Return the would-be samples that are annotation. If a sheet lists them, no doubt matters."""
-    names, places, table = lines.names, lines.places, lines.table
-    named = [k for k in places.tolist() if is_called(names[k], "annotation", "summary")]
+    names, indices, table = lines.names, lines.indices, lines.table
+    named = [k for k in indices.tolist() if is_called(names[k], "annotation", "summary")]
     found, doubtful = [], []
     if lines.axis == 1:  # A column with no value is empty annotation.
-        gaps = places[np.isnan(lines.values(places, 1)[:, 0])].tolist()
+        gaps = indices[np.isnan(lines.values(indices, 1)[:, 0])].tolist()
         found = [k for k in gaps if not (len(lines.present(k)) or table.cells.has_words(k))]
     suspects = sorted({*lines.ends[0], *lines.ends[1], *named} - {*found})
-    usual = np.setdiff1d(places, [*suspects, *found])
+    usual = np.setdiff1d(indices, [*suspects, *found])
     for k in suspects if len(usual) else ():
         values = lines.values([k, *usual[:: len(usual) // 50 + 1]], 2000)
         is_unlike, is_far, is_alike = compare(values[0], values[1:])
@@ -215,15 +217,15 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     found += [k for k in doubtful if k in beside]
     lines.warn([k for k in doubtful if k not in beside and not is_listed], "samples")
     if lines.axis == 1 and table.chosen is None and not is_listed:
-        _check_one_kind(lines, np.setdiff1d(places, found))
+        _check_one_kind(lines, np.setdiff1d(indices, found))
     return found
 
 
-def _check_one_kind(lines: Lines, places: Positions) -> None:
+def _check_one_kind(lines: Lines, indices: Positions) -> None:
     """Object to columns of two scales and two names, as intensities beside their p-values are."""
-    if len(places) < 4 or (is_low := split_by_scale(lines.values(places, 200))) is None:
+    if len(indices) < 4 or (is_low := split_by_scale(lines.values(indices, 200))) is None:
         return
-    kinds = [[lines.names[k] for k in places[is_low == side]] for side in (False, True)]
+    kinds = [[lines.names[k] for k in indices[is_low == side]] for side in (False, True)]
     words = [[set(words_of(name)) for name in kind] for kind in kinds]
     if any(set.intersection(*own) - set.union(*other) for own, other in (words, words[::-1])):
         a, b = (examples(kind, 2) for kind in kinds)
@@ -239,7 +241,7 @@ def copies(lines: Lines) -> list[int]:
     titled = (
         ()
         if not sheet or sheet.keys().isdisjoint(names)
-        else (k for k in lines.places if names[k] in sheet)
+        else (k for k in lines.indices if names[k] in sheet)
     )
     return [k for k in titled if agree(lines.values([k])[0], sheet[names[k]])]
 

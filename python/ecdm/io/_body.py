@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.options import MAX_CELLS, Run
+from .._base.options import MAX_CELLS, ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._tables.walk import progress_bar
 from ._files import as_windows
@@ -42,48 +42,48 @@ class Body(NamedTuple):
     texts: list[str]  # For `labels_in`.
     # The cells of `values` that hold no number, and their flat places.
     words: Array
-    places: Positions
+    indices: Positions
     prose: list[Row]
 
 
-def _threads(run: Run) -> int:
-    return min(run.threads, 8)
+def _threads(options: ReadOptions) -> int:
+    return min(options.threads, 8)
 
 
-def read_body(layout: Layout, run: Run) -> Body:
+def read_body(layout: Layout, options: ReadOptions) -> Body:
     """Read the rows into one array, which grows in place so that no second copy is held."""
     width, file = layout.kinds.count("n"), layout.grid.file
     values, count, pieces = np.empty((0, width)), 0, []
-    for piece in pieces_of(layout, run):
+    for piece in pieces_of(layout, options):
         stop = count + len(piece.values)
         _check_limit(layout, stop)
         if count == 0:  # The file has been read a block ahead for each thread.
-            expected = int(1.1 * stop * (_threads(run) + 1) * file.size / max(file.position, 1))
+            expected = int(1.1 * stop * (_threads(options) + 1) * file.size / max(file.position, 1))
             # Unused pages cost nothing.
             values = np.empty((expected if expected * width <= MAX_CELLS else 0, width))
         if stop > len(values):
             values.resize((stop * 9 // 8, width), refcheck=False)
         values[count:stop] = piece.values
-        pieces.append(piece._replace(values=np.empty(0), places=piece.places + count * width))
+        pieces.append(piece._replace(values=np.empty(0), indices=piece.indices + count * width))
         count = stop
     if count == 0:
         raise file.error("it has a header, but no rows", layout.grid.first.line)
-    _, lines, texts, words, places, prose = zip(*pieces, strict=True)
-    line, word, place = map(np.concatenate, (lines, words, places))
+    _, lines, texts, words, indices, prose = zip(*pieces, strict=True)
+    line, word, place = map(np.concatenate, (lines, words, indices))
     count = layout.grid.before_footnotes([*itertools.chain(*prose)], line)
     values.resize((count, width), refcheck=False)
     columns = ["".join(column) for column in zip(*texts, strict=True)]
     return Body(values, line[:count], columns, word, place, [])
 
 
-def pieces_of(layout: Layout, run: Run) -> Iterator[Body]:
+def pieces_of(layout: Layout, options: ReadOptions) -> Iterator[Body]:
     """Yield the rows, some at a time. The core parses blocks of text, one on each thread."""
     grid = layout.grid
     if not (grid.source.sep and grid.source.sep.isascii()):
         yield _from_rows(layout, grid.body(layout.has_header))
         return
     line, rest = (grid.sample[0] if layout.has_header else grid.first).line, b""
-    for block, parsed in _parsed_blocks(layout, line, run):
+    for block, parsed in _parsed_blocks(layout, line, options):
         if rest:  # The block began within a quoted cell.
             parsed = _parse(layout, block := rest + block)
         if parsed is None:
@@ -110,9 +110,11 @@ def _parse(layout: Layout, block: bytes) -> Any:
     )
 
 
-def _parsed_blocks(layout: Layout, line: int, run: Run) -> Iterator[tuple[bytes, Any]]:
-    file, threads, skipped = layout.grid.file, _threads(run), line - 1
-    bar = progress_bar(run, desc=f"reading {file.name}", total=file.size, unit="B", unit_scale=True)
+def _parsed_blocks(layout: Layout, line: int, options: ReadOptions) -> Iterator[tuple[bytes, Any]]:
+    file, threads, skipped = layout.grid.file, _threads(options), line - 1
+    bar = progress_bar(
+        options, desc=f"reading {file.name}", total=file.size, unit="B", unit_scale=True
+    )
     pending: collections.deque[tuple[bytes, Any]] = collections.deque()
     size, is_counted, row_bytes = 0, False, 0.0
     with ThreadPoolExecutor(threads) as pool, bar as advance_to:
@@ -160,7 +162,7 @@ def _from_core(
     lines: Positions,
     texts: list[bytes],
     words: bytes,
-    places: Positions,
+    indices: Positions,
     unusual: list[list[int]],
 ) -> Body:
     """Judge the records and cells that the core has listed."""
@@ -172,7 +174,7 @@ def _from_core(
         file.decoded(block, first)  # It warns or raises, with the line.
         *columns, joined = map(as_windows, (*texts, words))
     cells = joined.split(END)[:-1]
-    if len(cells) != len(places) or any(text.count(END) != len(lines) for text in columns):
+    if len(cells) != len(indices) or any(text.count(END) != len(lines) for text in columns):
         raise file.not_text()
     rows = [
         row
@@ -187,10 +189,10 @@ def _from_core(
         columns = [
             END.join([*itertools.compress(text.split(END), is_kept), ""]) for text in columns
         ]
-        cells = list(itertools.compress(cells, is_in := is_kept[places // width]))
-        places = (places - np.cumsum(~is_kept)[places // width] * width)[is_in]
+        cells = list(itertools.compress(cells, is_in := is_kept[indices // width]))
+        indices = (indices - np.cumsum(~is_kept)[indices // width] * width)[is_in]
     prose = list(filter(grid.is_prose, rows))
-    return Body(values, lines, columns, *_convert(layout, values, cells, places), prose)
+    return Body(values, lines, columns, *_convert(layout, values, cells, indices), prose)
 
 
 def _from_rows(layout: Layout, rows: list[Row]) -> Body:
@@ -205,7 +207,7 @@ def _from_rows(layout: Layout, rows: list[Row]) -> Body:
 
 
 def _convert(
-    layout: Layout, values: Floats, cells: list[str], places: Positions
+    layout: Layout, values: Floats, cells: list[str], indices: Positions
 ) -> tuple[Array, Positions]:
     """Write the numbers that only `parse` reads, such as 1,234.5, and return the other cells."""
 
@@ -218,5 +220,5 @@ def _convert(
 
     found = np.array(list(map(number, cells)), dtype=object)
     is_word = np.array([isinstance(cell, str) for cell in found], dtype=bool)
-    values.flat[places[~is_word]] = found[~is_word].astype(np.float64)
-    return found[is_word], places[is_word]
+    values.flat[indices[~is_word]] = found[~is_word].astype(np.float64)
+    return found[is_word], indices[is_word]

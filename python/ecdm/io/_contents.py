@@ -34,7 +34,7 @@ class Cells:
     texts: Mapping[int, Callable[[], list[str]]] = dataclasses.field(default_factory=dict)
     # The cells of `values` that hold no number, and their flat places.
     words: Array = dataclasses.field(default_factory=lambda: _NOTHING)
-    places: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
+    indices: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
     lines: Positions = dataclasses.field(default_factory=lambda: _NOTHING)
     decimal: str | None = "."
     na: frozenset[str] = MISSING
@@ -58,7 +58,7 @@ class Cells:
         found = {
             k for k, read in self.texts.items() if k in self.known_text or self._is_text(read())
         }
-        slots = self.places % self.values.shape[1] if len(self.places) else _NOTHING
+        slots = self.indices % self.values.shape[1] if len(self.indices) else _NOTHING
         order = np.argsort(slots, kind="stable")
         for part in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1)[: len(slots)]:
             if are_labels(self.words[part], self.values[:, slots[part[0]]]):
@@ -80,13 +80,13 @@ class Cells:
     def is_label_row(self, row: int) -> bool:
         """Say whether a row holds labels, such as classes, over the columns of numbers."""
         width = self.values.shape[1]
-        span = slice(*np.searchsorted(self.places, [row * width, (row + 1) * width]))
-        is_own = ~np.isin(self.slots[self.places[span] % width], list(self.text_columns))
+        span = slice(*np.searchsorted(self.indices, [row * width, (row + 1) * width]))
+        is_own = ~np.isin(self.slots[self.indices[span] % width], list(self.text_columns))
         return bool(is_own.any()) and are_labels(self.words[span][is_own], self.values[row])
 
     def has_words(self, column: int) -> bool:
         """Say whether a column has cells that are not held as numbers."""
-        return column in self.texts or column in self.slots[self.places % len(self.slots)]
+        return column in self.texts or column in self.slots[self.indices % len(self.slots)]
 
     def peek(self, rows: Positions, columns: Positions) -> Floats:
         """Return a copy of some cells, with NaN for what is not held as a finite number."""
@@ -100,8 +100,8 @@ class Cells:
             return again.take(rows, columns)
         is_slot = ~np.isin(columns, list(self.texts))
         slots = np.searchsorted(self.slots, columns[is_slot])
-        if len(self.places):
-            at = np.divmod(self.places, self.values.shape[1])
+        if len(self.indices):
+            at = np.divmod(self.indices, self.values.shape[1])
             for k in np.flatnonzero(np.isin(at[0], rows) & np.isin(at[1], slots))[:1]:
                 self._number(self.words[k], at[0][k], self.slots[at[1][k]])
         values = _subset(self.values, rows, slots)
@@ -133,9 +133,9 @@ def are_labels(words: Collection[str], numbers: Floats) -> bool:
 
 
 def _subset(values: Any, rows: Positions, columns: Positions) -> Any:
-    def as_slice(places: Positions) -> Any:
-        is_run = len(places) and places[-1] - places[0] == len(places) - 1
-        return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
+    def as_slice(indices: Positions) -> Any:
+        is_run = len(indices) and indices[-1] - indices[0] == len(indices) - 1
+        return slice(int(indices[0]), int(indices[-1]) + 1) if is_run else indices
 
     keys = as_slice(rows), as_slice(columns)
     is_own = isinstance(values, np.ndarray) and values.flags.owndata and values.flags.c_contiguous
@@ -157,7 +157,7 @@ class Contents:
     names: tuple[Names, ...] = ()
     # The samples' axis: as the format suggests it, and as the user or another file has fixed it.
     axis: int | None = None
-    told: int | None = None
+    given_axis: int | None = None
     chosen: Array | None = None  # A mask of the columns that the user has picked.
     sheet: Any = None  # The samples' annotation, in a file that keeps it apart.
     # What to raise if the first row could be names or numbers, and no other file tells.
@@ -182,8 +182,8 @@ class Contents:
 
     def likely_axis(self) -> int | None:
         """Return the samples' axis, if it is told, or the format or the names show it."""
-        if self.told is not None or self.axis is not None:
-            return self.axis if self.told is None else self.told
+        if self.given_axis is not None or self.axis is not None:
+            return self.axis if self.given_axis is None else self.given_axis
         rows, columns = (
             Labels() if one is None else Labels(one.labels, one.title or None)
             for one in map(self.default, (0, 1))
@@ -194,10 +194,10 @@ class Contents:
         """Return the rows, or the chosen columns, that may be samples or features."""
         return self.without(axis, self.annotation[axis])
 
-    def without(self, axis: int, places: Iterable[int]) -> Positions:
+    def without(self, axis: int, indices: Iterable[int]) -> Positions:
         """Return the rows, or the chosen columns, but for some."""
         is_kept = np.ones(self.cells.shape[axis], dtype=bool)
-        is_kept[list(places)] = False
+        is_kept[list(indices)] = False
         return np.flatnonzero(
             is_kept if axis == 0 or self.chosen is None else is_kept & self.chosen
         )

@@ -34,7 +34,7 @@ def _default(samples: Selection) -> Names | None:
 
 def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) -> Naming:
     """Return the names that the user has chosen, or that match most of the sets' members."""
-    file, taken = samples.table.file, set(samples.places.tolist())
+    file, taken = samples.table.file, set(samples.indices.tolist())
     found = [
         one
         for one in samples.table.names
@@ -110,7 +110,7 @@ def sets_among(
 def _features_of(samples: Selection) -> Positions:
     """Return the would-be features, less those that describe the samples."""
     table, names, features = samples.table, _default(samples), samples.features
-    if not (names and len(samples.places) and isinstance(table.cells.values, np.ndarray)):
+    if not (names and len(samples.indices) and isinstance(table.cells.values, np.ndarray)):
         return features
     # A small table, such as one of clinical measurements, may well be part of the sheet.
     is_large = len({names.labels[k] for k in features[:1000]}.difference(samples.described)) > 4
@@ -119,7 +119,7 @@ def _features_of(samples: Selection) -> Positions:
         if (column := samples.frame[title]).dtype.kind not in "biuf":
             column = pd.Series(pd.factorize(column)[0])
         sheet[title] = column.to_numpy(float, na_value=np.nan)
-    lines = Lines(table, 1 - samples.axis, features, samples.places, sheet)
+    lines = Lines(table, 1 - samples.axis, features, samples.indices, sheet)
     unlike = unlike_features(lines) if table.may_have_annotation else []
     return np.setdiff1d(features, [*copies(lines), *unlike], assume_unique=True)
 
@@ -128,8 +128,8 @@ def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
     """Return the samples in rows, with their labels, and say what else the file held."""
     table, ids, default = samples.table, samples.ids, _default(samples)
     naming, features = naming or default, _features_of(samples)
-    if len(samples.places) == 0 or len(features) == 0:
-        kind = "feature" if len(samples.places) else "sample"
+    if len(samples.indices) == 0 or len(features) == 0:
+        kind = "feature" if len(samples.indices) else "sample"
         raise table.file.error("; left out ".join([f"no {kind} is left", *samples.left_out]))
     columns = index = None
     if naming:
@@ -140,13 +140,15 @@ def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
     if samples.frame is not None and samples.frame.index.dtype.kind != "i":
         index = samples.frame.index
     elif ids is not None:
-        index = pd.Index([ids.labels[k] for k in samples.places], name=ids.title or None)
-    places = np.sort(samples.places)
+        index = pd.Index([ids.labels[k] for k in samples.indices], name=ids.title or None)
+    indices = np.sort(samples.indices)
     values = (
-        table.cells.take(features, places).T if samples.axis else table.cells.take(places, features)
+        table.cells.take(features, indices).T
+        if samples.axis
+        else table.cells.take(indices, features)
     )
-    if (places != samples.places).any():  # The order of another table.
-        values = values[np.searchsorted(places, samples.places)]
+    if (indices != samples.indices).any():  # The order of another table.
+        values = values[np.searchsorted(indices, samples.indices)]
     return _labelled(values, index, columns), _unused(samples, features, naming)
 
 
@@ -158,8 +160,8 @@ def _unused(samples: Selection, features: Positions, naming: Names | None) -> li
         is_unused = np.ones(table.cells.shape[axis], dtype=bool)
         is_unused[samples.found if axis == samples.axis else features] = False
         is_unused[[one.place for one in used if one.place is not None]] = False
-        places = np.flatnonzero(is_unused)[:20].tolist()
-        if names := [n for k in places if (n := header.labels[k] if header else k + 1) != ""]:
+        indices = np.flatnonzero(is_unused)[:20].tolist()
+        if names := [n for k in indices if (n := header.labels[k] if header else k + 1) != ""]:
             said.append(f"the {AXES[axis]} {examples(names, 8)}")
     return said
 

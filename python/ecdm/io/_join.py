@@ -32,7 +32,7 @@ from ._vocabulary import PLINK_COLUMNS
 
 def _match_sheet(table: Contents, sheet: Sheet, title: str | None) -> tuple[Match | None, Sheet]:
     """Return a table's match with a sheet, and the sheet as the table shows it to be."""
-    ours, theirs = candidates(table, table.told), with_own_ids(sheet.names)
+    ours, theirs = candidates(table, table.given_axis), with_own_ids(sheet.names)
     if named := [one for one in theirs if one.title == title]:
         theirs = with_default(theirs, named[0])
     elif title is not None and all(one.title != title for one in ours):
@@ -78,7 +78,7 @@ def join_sheet(
     if match is None:
         ids = default_of(sheet.names)
         samples = select_by_position(table, len(sheet), ids, name)
-        rows = {place: k for k, place in enumerate(samples.places.tolist())}
+        rows = {place: k for k, place in enumerate(samples.indices.tolist())}
     else:
         ids, rows = match.theirs, dict(match.pairs)
         samples = paired or select(table, match.ours.axis, match.ours, rows, not is_own)
@@ -93,7 +93,7 @@ def join_sheet(
         tuple(map(str, uses.titles)),
         () if is_own else tuple(title for title in frame if isinstance(title, str)),
     )
-    frame = frame.iloc[[rows[k] for k in samples.places.tolist()]]
+    frame = frame.iloc[[rows[k] for k in samples.indices.tolist()]]
     return _complete(
         dataclasses.replace(samples, frame=frame, used=used, described=described), uses
     )
@@ -110,9 +110,9 @@ def _complete(samples: Selection, uses: Uses) -> Selection:
                 raise ValueError(Message(Option("levels"), problem))
             is_kept = found.isin(list(map(as_text, uses.levels))).to_numpy()
             samples = samples.keeping(is_kept, f"with another {name}")
-    for name in uses.trait if len(samples.places) else ():
+    for name in uses.trait if len(samples.indices) else ():
         sizes = samples.frame[name].astype(object).map(as_text).value_counts().sort_index()
-        if len(sizes) <= min(8, len(samples.places) / 2):
+        if len(sizes) <= min(8, len(samples.indices) / 2):
             listed = ", ".join(
                 f"{level} ({plural(count, 'sample')})" if is_number(level) else f"{count:,} {level}"
                 for level, count in sizes.items()
@@ -131,14 +131,14 @@ def join_tables(
     if sheet is not None and (uses.titles or matches[0]):
         listed = join_sheet(_fixed(x.table, x.axis, x.ids), sheet, id_column, uses, x)
         # A sheet in which no column is used leaves out no sample.
-        x = listed if uses.titles or len(listed.places) == len(x.places) else x
-    places = np.array([partners[k] for k in x.places.tolist()], dtype=np.intp)
+        x = listed if uses.titles or len(listed.indices) == len(x.indices) else x
+    indices = np.array([partners[k] for k in x.indices.tolist()], dtype=np.intp)
     shared: dict[str, Any] = {"frame": x.frame, "used": x.used, "described": x.described}
-    return [x, dataclasses.replace(y, places=places, **shared)]
+    return [x, dataclasses.replace(y, indices=indices, **shared)]
 
 
 def _fixed(table: Contents, axis: int, ids: Names | None) -> Contents:
-    return dataclasses.replace(with_ids(table, axis, ids), told=axis)
+    return dataclasses.replace(with_ids(table, axis, ids), given_axis=axis)
 
 
 def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int]]:
@@ -151,15 +151,19 @@ def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int
         ways = [(a, b) for a, b in axes if len(x.usable(a)) == len(y.usable(b)) >= 4]
         first, second = map(select_alone, (x, y), ways[0] if len(ways) == 1 else (None, None))
         x, y = (_fixed(one.table, one.axis, one.ids) for one in (first, second))
-        match = match_samples(x, candidates(x, x.told), candidates(y, y.told))
+        match = match_samples(x, candidates(x, x.given_axis), candidates(y, y.given_axis))
     if match is None:
-        first = select_by_position(x, len(second.places), own_ids(second.ids), y.file.name)
-        return first, second, dict(zip(first.places.tolist(), second.places.tolist(), strict=True))
+        first = select_by_position(x, len(second.indices), own_ids(second.ids), y.file.name)
+        return (
+            first,
+            second,
+            dict(zip(first.indices.tolist(), second.indices.tolist(), strict=True)),
+        )
     partners = dict(match.pairs)
     first = sharing(select(x, match.ours.axis, match.ours, partners), match, y.file)
     second = select(y, match.theirs.axis, match.theirs, set(partners.values()))
     first = first.keeping(
-        np.isin([partners[k] for k in first.places], second.places), f"only in {x.file.name}"
+        np.isin([partners[k] for k in first.indices], second.indices), f"only in {x.file.name}"
     )
-    is_shared = np.isin(second.places, [partners[k] for k in first.places])
+    is_shared = np.isin(second.indices, [partners[k] for k in first.indices])
     return first, second.keeping(is_shared, f"only in {y.file.name}"), partners

@@ -137,8 +137,8 @@ def _settled(near: list[Match], rules: Rules) -> Match:
 
 def _paired(ours: dict[int, Hashable], theirs: dict[int, Hashable]) -> Pairs:
     """Pair equal keys. Of those that repeat, the first stands for all."""
-    places = {key: k for k, key in reversed(theirs.items())}
-    return [(k, places.pop(key)) for k, key in ours.items() if key in places]
+    indices = {key: k for k, key in reversed(theirs.items())}
+    return [(k, indices.pop(key)) for k, key in ours.items() if key in indices]
 
 
 def _exactly(ours: Names, theirs: Names) -> Pairs:
@@ -184,14 +184,14 @@ def within_longer(ours: Names, theirs: Names) -> Pairs:
 
 
 def _contained(long: Names, short: Names) -> Pairs:
-    places, pairs = {words: k for k, words in short.words.items()}, []
-    if len(places) < len(short.words):
+    indices, pairs = {words: k for k, words in short.words.items()}, []
+    if len(indices) < len(short.words):
         return []
-    lengths = sorted({len(words) for words in places} - {0}, reverse=True)
+    lengths = sorted({len(words) for words in indices} - {0}, reverse=True)
     for k, words in long.words.items():
         for length in (size for size in lengths if size < len(words)):
             runs = (words[start : start + length] for start in range(len(words) - length + 1))
-            if found := {places[run] for run in runs if run in places}:
+            if found := {indices[options] for options in runs if options in indices}:
                 if len(found) > 1:
                     return []
                 pairs.append((k, found.pop()))
@@ -207,17 +207,17 @@ def _contained(long: Names, short: Names) -> Pairs:
     return []
 
 
-def _are_samples(match: Match, is_told: bool) -> bool:
-    """Say whether a match is more than chance. ``is_told`` says that the axis is known."""
+def _are_samples(match: Match, has_given_axis: bool) -> bool:
+    """Say whether a match is more than chance. ``has_given_axis`` says that the axis is known."""
     ours, theirs, count = match.ours, match.theirs, len(match.pairs)
     are_default, least = ours.is_default and theirs.is_default, min(ours.size, theirs.size)
-    for names, places in zip((ours, theirs), zip(*match.pairs, strict=True), strict=True):
+    for names, indices in zip((ours, theirs), zip(*match.pairs, strict=True), strict=True):
         uses = Counter(() if names.is_default else names.labels)
-        if uses and (count < 2 or any(uses[names.labels[k]] > 1 for k in places)):
+        if uses and (count < 2 or any(uses[names.labels[k]] > 1 for k in indices)):
             return False  # It repeats, as a trait does.
     if not match.is_numeric:
         return are_default or 2 * count >= least
-    is_sure = match.overlap >= _SURE or (is_told and are_default)
+    is_sure = match.overlap >= _SURE or (has_given_axis and are_default)
     # Row numbers are IDs only to a file that has no others, and 0 to n - 1 is not 1 to n.
     if counts := [one for one in (ours, theirs) if one.first_number in (0, 1 - one.axis)]:
         is_meant = all(one.is_default for one in (ours, theirs) if one not in counts)
@@ -228,11 +228,13 @@ def _are_samples(match: Match, is_told: bool) -> bool:
     return ours.is_default or ours.title == theirs.title or count >= max(_RIVAL * least, 4)
 
 
-def of_samples(is_told: bool) -> Rules:
+def of_samples(has_given_axis: bool) -> Rules:
     """Return the rules for samples, which match one to one."""
     spellings = _exactly, _one_to_one(_values), _one_to_one(lambda n: {**n.words}), within_longer
     tie = "the columns {!r} and {!r} both hold the IDs, in other orders"
-    return Rules(spellings, 1, lambda match: _are_samples(match, is_told), 0, tie, "id_column")
+    return Rules(
+        spellings, 1, lambda match: _are_samples(match, has_given_axis), 0, tie, "id_column"
+    )
 
 
 # Between the names of a feature that has several; and the version of an Ensembl or RefSeq ID.
@@ -250,11 +252,11 @@ def _as_members(features: Names, members: Names, fold: Callable[[str], str] = st
             return (fold(name),)
         return {fold(_bare(part)) for part in (name, *_BETWEEN.split(name))}
 
-    places: dict[str, list[int]] = {}
+    indices: dict[str, list[int]] = {}
     for k, member in members.present.items():
-        places.setdefault(fold(_bare(member)), []).append(k)
+        indices.setdefault(fold(_bare(member)), []).append(k)
     labels = enumerate(features.labels)
-    return [(a, b) for a, name in labels for key in keys(name) for b in places.get(key, ())]
+    return [(a, b) for a, name in labels for key in keys(name) for b in indices.get(key, ())]
 
 
 def in_any_case(features: Names, members: Names) -> Pairs:

@@ -64,7 +64,7 @@ def read_bed(file: File) -> Contents:
     calls = Calls(packed, np.arange(n), np.flatnonzero(is_kept) if skipped else range(p))
     names += (names_of(columns, "variant", 1, is_default=True),)
     cells = Cells(file, Genotypes(calls, index, columns))
-    return Contents(cells, names, told=0, notes=_about_sex(variants[0]))
+    return Contents(cells, names, given_axis=0, notes=_about_sex(variants[0]))
 
 
 def _fields(bed: File, path: Path, widths: list[int]) -> pd.DataFrame:

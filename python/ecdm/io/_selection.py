@@ -32,7 +32,7 @@ class Selection:
     axis: int
     ids: Names | None
     header: Names | None
-    places: Positions
+    indices: Positions
     found: Positions  # Those too that were then dropped, and reported.
     features: Positions  # Before the sheet has shown that some are annotation.
     frame: Any = None
@@ -48,10 +48,10 @@ class Selection:
 
     def keeping(self, is_kept: Array, reason: str) -> "Selection":
         """Drop some of the samples, and record why."""
-        lost = self.places[~is_kept].tolist()
+        lost = self.indices[~is_kept].tolist()
         names = lost if self.ids is None else [self.ids.labels[k] for k in lost]
-        places, frame = self.places[is_kept], None if self.frame is None else self.frame[is_kept]
-        return dataclasses.replace(self.lacking(names, reason), places=places, frame=frame)
+        indices, frame = self.indices[is_kept], None if self.frame is None else self.frame[is_kept]
+        return dataclasses.replace(self.lacking(names, reason), indices=indices, frame=frame)
 
     def lacking(self, names: Sequence[object], reason: str) -> "Selection":
         """Record samples that play no part."""
@@ -78,16 +78,16 @@ def with_ids(table: Contents, axis: int, ids: Names | None) -> Contents:
 def candidates(table: Contents, axis: int | None) -> list[Names]:
     """Return the rows and columns that may hold the samples' IDs."""
     found = [one for one in table.names if axis in (None, one.axis)]
-    if table.told == 0 and any(one.title == FAMILY_IDS for one in found):
+    if table.given_axis == 0 and any(one.title == FAMILY_IDS for one in found):
         return [one for one in found if one.is_default or one.title in ("IID", FAMILY_IDS)]
     # A column that may be annotation is a sample all the same, if a sheet lists it.
     ids, others = table.default(0), {*table.cells.text_columns}
     others.update([ids.place] if ids and ids.place is not None and is_id_title(ids.title) else [])
-    places, size = table.without(1, others), len(table.usable(1))
+    indices, size = table.without(1, others), len(table.usable(1))
 
     def masked(one: Names) -> list[str]:
         labels = np.full(one.size, "", dtype=object)
-        labels[places] = np.array(one.labels, dtype=object)[places]
+        labels[indices] = np.array(one.labels, dtype=object)[indices]
         return list(labels)
 
     return [
@@ -103,7 +103,7 @@ def match_samples(table: Contents, ours: Sequence[Names], theirs: Sequence[Names
     if not any(one.title == FAMILY_IDS and one.is_default for one in (*ours, *theirs)):
         ours, theirs = ([one for one in side if one.title != FAMILY_IDS] for side in (ours, theirs))
     try:
-        return best_match(ours, theirs, of_samples(table.told is not None))
+        return best_match(ours, theirs, of_samples(table.given_axis is not None))
     except AmbiguousError as error:
         raise AmbiguousError(*table.file.error(error.args[0]).args) from None
 
@@ -125,12 +125,12 @@ def select(
         raise table.doubt
     for one in (one for one in (ids, header) if one and one.place is not None):
         kept[1 - one.axis] = kept[1 - one.axis][kept[1 - one.axis] != one.place]
-    places = kept[axis]
+    indices = kept[axis]
     if table.may_have_annotation and table.default(axis) and all(map(len, kept)):
-        unlike = unlike_samples(Lines(table, axis, places, kept[1 - axis]), is_listed)
-        places = np.setdiff1d(places, unlike)
-    places = np.union1d(places, np.fromiter(shared if is_listed else (), np.intp))
-    return Selection(table, axis, ids, header, places, places, kept[1 - axis])
+        unlike = unlike_samples(Lines(table, axis, indices, kept[1 - axis]), is_listed)
+        indices = np.setdiff1d(indices, unlike)
+    indices = np.union1d(indices, np.fromiter(shared if is_listed else (), np.intp))
+    return Selection(table, axis, ids, header, indices, indices, kept[1 - axis])
 
 
 def sharing(samples: Selection, match: Match, other: File) -> Selection:
@@ -153,7 +153,7 @@ def sharing(samples: Selection, match: Match, other: File) -> Selection:
     title = repr(theirs.title) if theirs.title else "the IDs"
     words = f"its {AXES[ids.axis]} are matched to {title} of {other.name}"
     words += next((f" ({a!r} is {b!r})" for a, b in spelled if a != b), "")
-    is_shared = np.isin(samples.places, [a for a, _ in match.pairs])
+    is_shared = np.isin(samples.indices, [a for a, _ in match.pairs])
     return samples.saying(words).keeping(is_shared, f"only in {file.name}")
 
 
@@ -189,7 +189,11 @@ def own_ids(names: Names | None) -> Names | None:
 
 def select_by_position(table: Contents, count: int, ids: Names | None, other: str) -> Selection:
     """Select the axis that has so many samples, where this file or the other has no IDs."""
-    axes = [a for a in (0, 1) if table.told in (None, a) and not (ids and _may_have(table, ids, a))]
+    axes = [
+        a
+        for a in (0, 1)
+        if table.given_axis in (None, a) and not (ids and _may_have(table, ids, a))
+    ]
     sizes = len(table.usable(0)), len(table.usable(1))
     fits = [axis for axis in axes if sizes[axis] == count]
     if len(fits) == 2:
@@ -198,10 +202,12 @@ def select_by_position(table: Contents, count: int, ids: Names | None, other: st
         fits = [likely]
     # Some may prove to be annotation.
     fits = fits or sorted((a for a in axes if sizes[a] > count), key=sizes.__getitem__)
-    if fits and len((selection := select_alone(table, fits[0])).places) == count:
+    if fits and len((selection := select_alone(table, fits[0])).indices) == count:
         bare = table.file.name if ids else other
         return selection.saying(f"{bare} has no sample IDs, so the samples are matched by position")
-    sides = [list(one.present.values()) for one in candidates(table, table.told) if one.is_default]
+    sides = [
+        list(one.present.values()) for one in candidates(table, table.given_axis) if one.is_default
+    ]
     if ids is None or not sides:
         raise table.file.error(
             f"without IDs on both sides the samples go by position, but it is {sizes[0]:,} x "

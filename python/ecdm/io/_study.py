@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
-from .._base.options import Run, reading
+from .._base.options import ReadOptions, reading
 from .._base.results import printable
 from .._base.types import Data
 from .._tables.containers import is_a
@@ -126,8 +126,8 @@ def read_study(
         raise TypeError("traits and levels must be lists, such as ['group']; got one string")
     if levels is not None and not traits:
         raise ValueError(Message(Option("levels"), " are those of a trait; name it in traits"))
-    form, run = Format(sep, decimal, worksheet), reading(n_threads, progress, axis)
-    reader = Reader(form, encoding, samples_worksheet, id_column, feature_column, columns, run)
+    form, options = Format(sep, decimal, worksheet), reading(n_threads, progress, axis)
+    reader = Reader(form, encoding, samples_worksheet, id_column, feature_column, columns, options)
     return reader.studies([table], samples, sets, Uses(traits[:1], levels, traits[1:]))[0]
 
 
@@ -141,7 +141,7 @@ class Reader:
     id_column: str | None
     feature_column: str | None
     columns: str | None
-    run: Run
+    options: ReadOptions
 
     def studies(
         self, paths: Sequence[FilePath], samples: FilePath | None, sets: FilePath | None, uses: Uses
@@ -172,9 +172,9 @@ class Reader:
 
     def _table(self, file: File) -> Contents:
         """Read a table, and apply the options that say what its rows and columns are."""
-        if isinstance(axis := self.run.axis, tuple) or axis not in (None, 0, 1):
+        if isinstance(axis := self.options.axis, tuple) or axis not in (None, 0, 1):
             raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
-        table = read_contents(file, self.form, self.run)
+        table = read_contents(file, self.form, self.options)
         _warn_of_distances(table)
         table = table if self.columns is None else choose_columns(table, self.columns)
         rows, columns = table.annotation
@@ -183,8 +183,8 @@ class Reader:
                 columns = {**columns, one.place: "usual"}
             if one.title == self.id_column and axis != 1:
                 table = with_ids(table, 0, one)
-        told = table.told if axis is None else axis
-        return dataclasses.replace(table, told=told, annotation=(rows, columns))
+        given_axis = table.given_axis if axis is None else axis
+        return dataclasses.replace(table, given_axis=given_axis, annotation=(rows, columns))
 
 
 def _warn_of_distances(table: Contents) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array
 from .._tables.genotypes import Genotypes
 from .._tables.labels import examples
@@ -80,14 +80,14 @@ def read_table(
             _warn_of_annotation(table)
             return frame.iloc[table.usable(0), table.usable(1)]
     else:
-        table = read_contents(file, form, Run())
+        table = read_contents(file, form, ReadOptions())
     if table.doubt:
         raise table.doubt
     _warn_of_annotation(table)
     kept = table.usable(0), table.usable(1)
     axes = [
-        one and pd.Index(np.array(one.labels, object)[places], name=one.title or None)
-        for one, places in zip(map(table.default, (0, 1)), kept, strict=True)
+        one and pd.Index(np.array(one.labels, object)[indices], name=one.title or None)
+        for one, indices in zip(map(table.default, (0, 1)), kept, strict=True)
     ]
     return pd.DataFrame(table.cells.take(*kept), *axes, copy=False)
 
@@ -95,7 +95,7 @@ def read_table(
 def _warn_of_annotation(table: Contents) -> None:
     """Name what was left out, unless its name or the format says that it is annotation."""
     found: dict[str, list[object]] = {}
-    ids, is_format = table.default(0), table.axis is not None or table.told is not None
+    ids, is_format = table.default(0), table.axis is not None or table.given_axis is not None
     for axis, annotation in enumerate(table.annotation):
         names = table.default(axis)
         for k, kind in sorted(annotation.items()):
@@ -110,7 +110,7 @@ def _warn_of_annotation(table: Contents) -> None:
         table.file.warn(f"{kind} were left out: {examples(listed)}")
 
 
-def read_contents(file: File, form: Format, run: Run) -> Contents:
+def read_contents(file: File, form: Format, options: ReadOptions) -> Contents:
     """Read a table of any format."""
     if is_bed(file):
         return read_bed(file)
@@ -118,4 +118,4 @@ def read_contents(file: File, form: Format, run: Run) -> Contents:
         return (from_array if file.kind == "npy" else from_anndata)(file, read_binary(file), form)
     if file.kind == "parquet":
         return annotated(from_frame(file, with_ids(read_binary(file)), form))
-    return annotated(read_text_table(Rows(file, form.sep, form.worksheet), form, run))
+    return annotated(read_text_table(Rows(file, form.sep, form.worksheet), form, options))

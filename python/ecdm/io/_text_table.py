@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Array, Positions
 from .._tables.labels import examples
 from ._body import Layout, pieces_of, read_body
@@ -23,20 +23,20 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-(Mar|Sep|Oct|Dec|Nov|Feb|Apr)")
 _LEADING = 10
 
 
-def read_text_table(source: Rows, form: Format, run: Run) -> Contents:
+def read_text_table(source: Rows, form: Format, options: ReadOptions) -> Contents:
     """Read CSV, TSV, GCT or a worksheet."""
     start: list[Row] = []
     for row in source:
         if re.fullmatch(r"#1\.[23]", row.cells[0].strip()):
-            return _read_gct(source, form, run)
+            return _read_gct(source, form, options)
         start.append(row)
         if len(start) == 20 or len(row.cells) > 100:
             break
     grid = Grid(source, itertools.chain(start, source), is_table=True)
-    return _read_grid(grid, _find_header(grid), form, run)
+    return _read_grid(grid, _find_header(grid), form, options)
 
 
-def _read_gct(source: Rows, form: Format, run: Run) -> Contents:
+def _read_gct(source: Rows, form: Format, options: ReadOptions) -> Contents:
     file, rows, source.has_multiline_cells = source.file, iter(source), False
     sizes = next(rows, Row(2, [], 0))
     numbers = " ".join(sizes.cells).split()
@@ -47,7 +47,7 @@ def _read_gct(source: Rows, form: Format, run: Run) -> Contents:
     grid = Grid(source, itertools.chain(head[:1], rows), is_table=True)
     texts = range(min(1 + described, grid.width))
     layout = Layout(grid, True, _kinds(grid.width, texts), None, form.na)
-    cells, names = _read_cells(layout, grid.header(), texts, 0, form, run)
+    cells, names = _read_cells(layout, grid.header(), texts, 0, form, options)
     if cells.values.shape != (height, width):
         raise file.error(
             f"it promises {height:,} rows and {width:,} columns, but the table has "
@@ -91,7 +91,7 @@ def _votes(rows: list[Row], width: int) -> Array:
     return votes
 
 
-def _read_grid(grid: Grid, has_header: bool | None, form: Format, run: Run) -> Contents:
+def _read_grid(grid: Grid, has_header: bool | None, form: Format, options: ReadOptions) -> Contents:
     width, header = grid.width, grid.header() if has_header else None
     sample = grid.sample if header else [grid.first, *grid.sample]
 
@@ -124,11 +124,13 @@ def _read_grid(grid: Grid, has_header: bool | None, form: Format, run: Run) -> C
     texts.update(words if len(texts.union(words)) < width else filter(None, [ids]))
     titles = header or [*start, *map(str, range(len(start) + 1, width + 1))]
     layout = Layout(grid, bool(header), _kinds(width, texts), None, form.na)
-    cells, names = _read_cells(layout, titles, known, ids, form, run)
+    cells, names = _read_cells(layout, titles, known, ids, form, options)
     doubt = "these may be names or counts; if they are names, call the first cell 'id', and if not"
     error = grid.file.error(f"{doubt}, add a header", grid.first.line)
-    told = 0 if is_plink and (header or ".eigenvec" in grid.file.suffixes) else None
-    return Contents(cells, tuple(names), told=told, doubt=error if has_header is None else None)
+    given_axis = 0 if is_plink and (header or ".eigenvec" in grid.file.suffixes) else None
+    return Contents(
+        cells, tuple(names), given_axis=given_axis, doubt=error if has_header is None else None
+    )
 
 
 def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
@@ -165,7 +167,12 @@ def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> b
 
 
 def _read_cells(
-    layout: Layout, titles: list[str], known: Sequence[int], ids: int | None, form: Format, run: Run
+    layout: Layout,
+    titles: list[str],
+    known: Sequence[int],
+    ids: int | None,
+    form: Format,
+    options: ReadOptions,
 ) -> tuple[Cells, list[Names]]:
     """Read the body, and list the rows and columns that may hold names. Some are ``known`` text."""
     grid, file = layout.grid, layout.grid.file
@@ -180,7 +187,7 @@ def _read_cells(
             mark = decimal if some == slots else grid.decimal(some, form.decimal)
             return None if mark == decimal else read(mark)
 
-        values, lines, joined, words, at, _ = read_body(layout._replace(decimal=decimal), run)
+        values, lines, joined, words, at, _ = read_body(layout._replace(decimal=decimal), options)
         columns = {k: _labels(text, len(lines)) for k, text in zip(texts, joined, strict=True)}
         if ids is not None and "-" in joined[texts.index(ids)]:
             dates = list(filter(_DATE.fullmatch, columns[ids]()))
@@ -198,7 +205,7 @@ def _read_cells(
     @functools.cache
     def read_late() -> list[Callable[[], list[str]]]:
         again = layout._replace(kinds=_kinds(grid.width, late), decimal=cells.decimal)
-        pieces = [piece.texts for piece in pieces_of(again, run.without_progress())]
+        pieces = [piece.texts for piece in pieces_of(again, options.without_progress())]
         return [_labels("".join(column), height) for column in zip(*pieces, strict=True)]
 
     names = [Names(titles[k], 0, height, one, k, k == ids) for k, one in cells.texts.items()]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import Run, between
+from .._base.options import ReadOptions, between
 from .._base.types import Array, Data, Floats
 from .._passes.features import combine_means, feature_variances
 from .._tables.containers import as_table
@@ -38,12 +38,12 @@ class _Discriminant(Classifier):
         -------
         self
         """
-        (table, codes), run = self._fit_input(X, y), Run(self.n_threads)
+        (table, codes), options = self._fit_input(X, y), ReadOptions(self.n_threads)
         classes = [table.select(np.flatnonzero(codes == g)) for g in range(len(self.classes_))]
         self.means_ = np.empty((len(classes), table.n_features))
         for mean, rows in zip(self.means_, classes, strict=True):
-            mean[:] = combine_means([rows], [1], run)
-        self._finish_fit(feature_variances(rows, run) for rows in classes)
+            mean[:] = combine_means([rows], [1], options)
+        self._finish_fit(feature_variances(rows, options) for rows in classes)
         return self
 
     def _finish_fit(self, variances: Iterator[Floats]) -> None:
@@ -57,7 +57,7 @@ class _Discriminant(Classifier):
         tables = [table, as_table(means, "means", 0)]
         tables += [] if scales is None else [as_table(scales, "scales", 0)]
         shape, width = (table.n_samples, len(means)), max(COPIED_CELLS // 8 // table.n_samples, 1)
-        return sum_chunks(tables, _add_distances, shape, Run(self.n_threads), width)
+        return sum_chunks(tables, _add_distances, shape, ReadOptions(self.n_threads), width)
 
     def class_scores(self, X: Data) -> Floats:
         """Return the published score of each row for each class. The least wins.

@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.docstrings import documented
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Data, Floats
 from .._passes.features import combine_means, project
 from .._pca.components import pca
@@ -112,7 +112,7 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         self.explained_variance_ = result.values
         self.explained_variance_ratio_ = result.values / result.total_variance
         self.scores_ = result.scores
-        self.mean_ = combine_means([as_table(data, "X", 0)], [1], Run(self.n_threads))
+        self.mean_ = combine_means([as_table(data, "X", 0)], [1], ReadOptions(self.n_threads))
         self.n_components_ = self._n_features_out = len(result.values)
         return self
 
@@ -129,4 +129,4 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         """
         check_is_fitted(self)
         table = as_table(self._validated(X, reset=False), "X", 0)
-        return project(table, self.components_.T, Run(self.n_threads), self.mean_)
+        return project(table, self.components_.T, ReadOptions(self.n_threads), self.mean_)

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
 from .._base.docstrings import documented
-from .._base.options import Run
+from .._base.options import ReadOptions
 from .._base.types import Data, Floats, Positions
 from .._forms.spectrum import is_definite
 from .._input.gram import centre, products
@@ -79,18 +79,18 @@ class BiasCorrectedSVC(Classifier):
         -------
         self
         """
-        (table, codes), run = self._fit_input(X, y), Run(self.n_threads)
+        (table, codes), options = self._fit_input(X, y), ReadOptions(self.n_threads)
         if len(self.classes_) > 2:
             raise ValueError(
                 "Only binary classification is supported; for more classes, wrap this in "
                 "sklearn.multiclass.OneVsOneClassifier"
             )
-        kernel = centre(products(table, run))
+        kernel = centre(products(table, options))
         scale = kernel.diagonal().mean() or 1.0
         machine, self.hard_margin_ = _fit_machine(kernel / scale, codes)
         weights = np.zeros((len(codes), 1))
         weights[machine.support_, 0] = machine.dual_coef_[0] / scale
-        self.coef_ = combine_rows(table, weights - weights.mean(), run).T
+        self.coef_ = combine_rows(table, weights - weights.mean(), options).T
 
         members = np.eye(2)[codes] / self.class_sizes_
         means = members.T @ kernel @ members
@@ -98,7 +98,7 @@ class BiasCorrectedSVC(Classifier):
         distance = means.trace() - 2 * means[0, 1]
         self.bias_ = float((noise[0] - noise[1]) / distance) if distance > 1e-12 * scale else 0.0
         self._origin, self._offset = (
-            combine_means([table], [1], run),
+            combine_means([table], [1], options),
             machine.intercept_[0] - self.bias_,
         )
         self.intercept_ = self._offset - self.coef_ @ self._origin
@@ -117,7 +117,8 @@ class BiasCorrectedSVC(Classifier):
         """
         table = self._new_rows(X)
         values: Floats = (
-            project(table, self.coef_.T, Run(self.n_threads), self._origin)[:, 0] + self._offset
+            project(table, self.coef_.T, ReadOptions(self.n_threads), self._origin)[:, 0]
+            + self._offset
         )
         return values
 
