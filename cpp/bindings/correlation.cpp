@@ -1,4 +1,6 @@
 // The correlation test, and the U-centring of a design.
+#include <pybind11/native_enum.h>
+
 #include <optional>
 #include <tuple>
 
@@ -10,10 +12,9 @@
 namespace ecdm::bindings {
 namespace {
 
-// As _forms.form.Projection, and _design.methods.Method.for_core.
+// As _forms.form.Projection.
 using DesignArguments =
     std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
-using MethodArguments = std::tuple<int, bool, Index, std::uint64_t, double, double, bool>;
 
 Design as_design(const DesignArguments& given, Index n) {
   const auto& [basis, inverse, strata, subjects] = given;
@@ -26,10 +27,52 @@ Design as_design(const DesignArguments& given, Index n) {
   return design;
 }
 
-Method as_method(const MethodArguments& given) {
-  const auto [null, is_ecdm, count, seed, lacking_share, trace, whitens] = given;
-  require(null >= 0 && null <= int(Null::rotation), "unknown null distribution");
-  return {Null(null), is_ecdm, as_resampling(count, seed), lacking_share, trace, whitens};
+Method as_method(Null null, bool is_ecdm, Index n_resamples, std::uint64_t seed,
+                 double lacking_share, double weights_trace_of_cube, bool whitens) {
+  return {null,   is_ecdm, as_resampling(n_resamples, seed), lacking_share, weights_trace_of_cube,
+          whitens};
+}
+
+// Calls visit(name, value) for each column of a record.
+template <class Visit>
+void for_each_sum(const TestSums& sums, Visit visit) {
+  visit("xx", sums.xx);
+  visit("xy", sums.xy);
+  visit("yy", sums.yy);
+  visit("x_exponent", sums.x_exponent);
+  visit("y_exponent", sums.y_exponent);
+  visit("weights_squares", sums.weights.squares);
+  visit("weights_cubes", sums.weights.cubes);
+  visit("weights_trace_of_cube", sums.weights.trace_of_cube);
+  visit("weights_fourth_powers", sums.weights.fourth_powers);
+  visit("weights_row_squares", sums.weights.row_squares);
+  visit("y_squares", sums.y.squares);
+  visit("y_cubes", sums.y.cubes);
+  visit("y_trace_of_cube", sums.y.trace_of_cube);
+  visit("y_fourth_powers", sums.y.fourth_powers);
+  visit("y_row_squares", sums.y.row_squares);
+  visit("log_least", sums.log_least);
+  visit("sign_squares", sums.sign_squares);
+  visit("sign_trace_of_cube", sums.sign_trace_of_cube);
+  visit("pvalue", sums.pvalue);
+  visit("log_pvalue", sums.log_pvalue);
+  visit("log_pvalue_error", sums.log_pvalue_error);
+  visit("x_squares", sums.x_squares);
+  visit("x_serial_sum", sums.x_serial_sum);
+  visit("y_serial_sum", sums.y_serial_sum);
+  visit("share_left", sums.share_left);
+  visit("rotation_gap", sums.rotation_gap);
+  visit("may_lack_a_direction", sums.may_lack_a_direction);
+}
+
+Flat<double> as_records(const std::vector<TestSums>& tests) {
+  std::size_t width = 0;
+  for_each_sum(TestSums(), [&](const char*, double) { ++width; });
+  Flat<double> records({tests.size(), width});
+  double* cell = records.mutable_data();
+  for (const TestSums& sums : tests)
+    for_each_sum(sums, [&](const char*, double v) { *cell++ = v; });
+  return records;
 }
 
 Eigen::Map<Matrix> as_gram(py::array gram) {
@@ -61,13 +104,12 @@ std::variant<Block, Sets> as_sets(const py::object& given, Block block) {
 }
 
 py::array correlate_of(const py::object& x, const py::object& y, const DesignArguments& of_design,
-                       const MethodArguments& of_method, int threads, Maybe<py::array> out) {
+                       const Method& method, int threads, Maybe<py::array> out) {
   const Block first = as_block(x), second = as_block(y);
   const Index n = rows_of(first);
   require(rows_of(second) == n && n >= 4, "expected the same 4 or more samples");
   const Design design = as_design(of_design, n);
   require(design.rank() < n, "the design leaves no degree of freedom");
-  const Method method = as_method(of_method);
   const View *a = std::get_if<View>(&first), *b = std::get_if<View>(&second);
   const Index p = a && b ? a->cols + b->cols : 2048;
   const bool is_brief = n <= 64 && p < 2048 && n * n * p <= 1'000'000;
@@ -81,9 +123,7 @@ py::array correlate_of(const py::object& x, const py::object& y, const DesignArg
       },
       is_brief ? kernel_for_brief_work() : default_kernel());
   if (out) as_output(*out, 1, room) = maxima;
-  Flat<double> records({sums.size(), sizeof(TestSums) / sizeof(double)});
-  if (!sums.empty()) std::memcpy(records.mutable_data(), sums.data(), records.nbytes());
-  return records;
+  return as_records(sums);
 }
 
 void count_reaching_of(const py::object& y, const Flat<double>& scales, const py::array& draws,
@@ -124,7 +164,14 @@ auto u_centre_of(const py::array& gram, const DesignArguments& given, int thread
 
 void inverse_of_square_of(const py::array& basis, py::array out) {
   const auto rows = as_matrix(basis);
-  as_output(out, rows.cols(), rows.cols()) = inverse_of_square(rows);
+  auto inverse = as_output(out, rows.cols(), rows.cols());
+  run(1, [&](Context& context) { inverse = inverse_of_square(context, rows); });
+}
+
+Index redundant_constraints_of(const DesignArguments& given) {
+  require(std::get<0>(given).has_value(), "expected covariates");
+  const Design design = as_design(given, as_matrix(*std::get<0>(given)).cols());
+  return run(1, [&](Context& context) { return redundant_constraints(context, design); });
 }
 
 Flat<double> solve_for_diagonal_of(const Flat<double>& diagonal, const DesignArguments& given,
@@ -173,6 +220,21 @@ double log_quadratic_tail_of(const std::vector<double>& weights) {
 }  // namespace
 
 void register_correlation(py::module_& module) {
+  py::native_enum<Null>(module, "Null", "enum.IntEnum")
+      .value("NORMAL", Null::normal)
+      .value("MOMENTS", Null::permutation_moments)
+      .value("SIGNS", Null::sign_moments)
+      .value("PERMUTATION", Null::permutation)
+      .value("MULTILEVEL", Null::multilevel)
+      .value("ROTATION", Null::rotation)
+      .finalize();
+  py::class_<Method>(module, "Method", py::is_final())
+      .def(py::init(&as_method), py::kw_only(), "null"_a, "is_ecdm"_a, "n_resamples"_a, "seed"_a,
+           "lacking_share"_a, "weights_trace_of_cube"_a, "whitens"_a);
+  py::list names;
+  for_each_sum(TestSums(), [&](const char* name, double) { names.append(name); });
+  module.attr("SUM_NAMES") = names;
+
   const auto design = "design"_a = DesignArguments();
   module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a,
              "maxima"_a.noconvert() = py::none());
@@ -180,6 +242,7 @@ void register_correlation(py::module_& module) {
              "thresholds"_a, "out"_a.noconvert(), "threads"_a, "preparation"_a);
   module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
   module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
+  module.def("redundant_constraints", &redundant_constraints_of, "design"_a);
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
   module.def("may_lack_a_direction", &may_lack_a_direction_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);

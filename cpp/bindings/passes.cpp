@@ -73,6 +73,15 @@ void mean_rows_of(const py::object& x, const Positions& codes, py::array out, in
   run(threads, [&](Context& context) { mean_rows(context, stack, groups, means); });
 }
 
+void sums_of_squares_of(const py::object& x, const Positions& codes, py::array out, int threads,
+                        const PreparationOptions& options) {
+  const Groups group({x});
+  const Stack stack = stack_of(group, "relative", options);
+  const Strata groups = as_strata(codes, stack.rows());
+  auto sums = as_output(out, stack.cols(), 2);
+  run(threads, [&](Context& context) { sums_of_squares(context, stack, groups, sums); });
+}
+
 void feature_forms_of(const py::object& x, const Maybe<py::array>& matrix,
                       const Flat<double>& diagonal, const Maybe<py::array>& weights,
                       const Flat<double>& coefficients, py::array out, int threads,
@@ -171,6 +180,8 @@ void register_passes(py::module_& module) {
   module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,
              "anchors"_a, "out"_a.noconvert(), "threads"_a);
   module.def("mean_rows", &mean_rows_of, "x"_a, "codes"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("sums_of_squares", &sums_of_squares_of, "x"_a, "codes"_a, "out"_a.noconvert(),
+             "threads"_a, preparation);
   module.def("combine_rows", &combine_rows_of, "x"_a, "anchors"_a, "weights"_a, "out"_a.noconvert(),
              "threads"_a, preparation);
 }

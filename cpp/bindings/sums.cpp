@@ -2,6 +2,7 @@
 #include <tuple>
 
 #include "bindings/arguments.hpp"
+#include "core/sums/dense.hpp"
 #include "core/sums/pairs.hpp"
 #include "core/sums/tall.hpp"
 
@@ -13,6 +14,12 @@ double trace_of_cube_of(const py::array& u_centred, int threads) {
     GramWorkspace workspace;
     return trace_of_cube(context, matrix, workspace);
   });
+}
+
+bool is_negative_definite_of(py::array matrix, int threads) {
+  const Index n = as_square(matrix).rows();
+  auto m = as_output(matrix, n, n);
+  return run(threads, [&](Context& context) { return is_negative_definite(context, m); });
 }
 
 double squared_pairs_of(const py::array& gram) {
@@ -54,6 +61,7 @@ void register_sums(py::module_& module) {
   module.attr("SMALLEST_GRAM") = kSmallestGram;
   module.attr("LARGEST_GRAM") = kLargestGram;
   module.def("trace_of_cube", &trace_of_cube_of, "u_centred"_a, "threads"_a);
+  module.def("is_negative_definite", &is_negative_definite_of, "matrix"_a.noconvert(), "threads"_a);
   module.def("u_product", &sum_of_two<u_product>, "x"_a, "y"_a);
   module.def("squared_pairs", &squared_pairs_of, "gram"_a);
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);

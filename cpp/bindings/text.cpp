@@ -38,11 +38,20 @@ py::object parse_text(const py::bytes& lines, char separator, std::optional<char
                         parsed->line_count);
 }
 
+Maybe<std::pair<std::vector<std::string>, bool>> split_record_of(const std::string& record,
+                                                                 char separator, bool spans_lines) {
+  require(separator != '\n', "a line feed only ends a line");
+  auto found = split_record(record + '\n', separator, spans_lines);
+  if (!found) return std::nullopt;
+  return std::pair(std::move(found->cells), found->has_text_after_quote);
+}
+
 }  // namespace
 
 void register_text(py::module_& module) {
   module.def("parse_lines", &parse_text, "lines"_a, "separator"_a, "decimal"_a, "kinds"_a,
              "missing"_a, "comments"_a, "header"_a, "has_multiline_cells"_a);
+  module.def("split_record", &split_record_of, "record"_a, "separator"_a, "spans_lines"_a);
 }
 
 }  // namespace ecdm::bindings

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from . import _compat, _core
 from ._base.config import show_config
-from ._base.warnings import AccuracyWarning, LabelWarning, RowOrderWarning, ShapeWarning
+from ._base.errors import DegenerateDataError
+from ._base.warnings import (
+    AccuracyWarning,
+    ECDMWarning,
+    LabelWarning,
+    RowOrderWarning,
+    ShapeWarning,
+)
 from ._correlation.contributions import FeatureContributions, feature_contributions
 from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
@@ -59,6 +66,8 @@ __all__ = [
     "CovarianceSquare",
     "CovarianceTestResult",
     "Decision",
+    "DegenerateDataError",
+    "ECDMWarning",
     "EigenvalueTestResult",
     "FeatureContributions",
     "Gram",

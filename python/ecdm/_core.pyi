@@ -1,5 +1,6 @@
+import enum
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,6 @@ _Any: TypeAlias = NDArray[Any]
 _Floats: TypeAlias = NDArray[np.float64]
 _Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
 _Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
-_Method: TypeAlias = tuple[int, bool, int, int, float, float, bool]
 _Group: TypeAlias = Any  # An array, or _tables.genotypes.Calls.
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
@@ -67,6 +67,9 @@ def combine_rows(
     preparation: _Preparation = ...,
 ) -> None: ...
 def mean_rows(x: _Group, codes: _Any, out: _Floats, threads: int) -> None: ...
+def sums_of_squares(
+    x: _Group, codes: _Any, out: _Floats, threads: int, preparation: _Preparation = ...
+) -> None: ...
 def feature_forms(
     x: _Group,
     matrix: _Floats | None,
@@ -87,11 +90,35 @@ def project(
 def squared_pairs_by_feature(x: _Group, scale: float, out: _Floats, threads: int) -> None: ...
 
 # The correlation test.
+SUM_NAMES: list[str]  # The columns of what `correlate` returns.
+
+class Null(enum.IntEnum):
+    NORMAL = 0
+    MOMENTS = 1  # A fit to three moments, under permutation for the correlation test.
+    SIGNS = 2  # A fit to three moments under sign flips.
+    PERMUTATION = 3  # Of the samples; or of the signs, for pairs and within subjects.
+    MULTILEVEL = 4
+    ROTATION = 5
+
+@final
+class Method:
+    def __init__(
+        self,
+        *,
+        null: Null,
+        is_ecdm: bool,
+        n_resamples: int,
+        seed: int,
+        lacking_share: float,
+        weights_trace_of_cube: float,
+        whitens: bool,
+    ) -> None: ...
+
 def correlate(
     x: _Block,
     y: _Block,
     design: _Design,
-    method: _Method,
+    method: Method,
     threads: int,
     maxima: _Floats | None = None,
 ) -> _Floats: ...
@@ -109,6 +136,7 @@ def u_centre(
     gram: _Floats, design: _Design = ..., threads: int = 1
 ) -> tuple[int, float, float, float, _Floats]: ...
 def inverse_of_square(basis: _Floats, out: _Floats) -> None: ...
+def redundant_constraints(design: _Design) -> int: ...
 def solve_for_diagonal(diagonal: _Floats, design: _Design, threads: int) -> _Floats: ...
 def may_lack_a_direction(
     blocks: Sequence[tuple[_Floats, _Floats]], design: _Design, share: float, threads: int
@@ -117,6 +145,7 @@ def log_least_pvalue(features: _Floats, strata: _Any | None) -> float: ...
 
 # Sums over pairs of samples.
 def trace_of_cube(u_centred: _Floats, threads: int) -> float: ...
+def is_negative_definite(matrix: _Floats, threads: int) -> bool: ...
 def u_product(x: _Floats, y: _Floats) -> float: ...
 def squared_pairs(gram: _Floats) -> float: ...
 def pair_products(x: _Floats, y: _Floats) -> float: ...
@@ -166,4 +195,7 @@ def parse_lines(
     header: str | None,
     has_multiline_cells: bool,
 ) -> tuple[_Floats, _Any, list[bytes], bytes, _Any, list[list[int]], int, int] | None: ...
+def split_record(
+    record: str, separator: str, spans_lines: bool
+) -> tuple[list[str], bool] | None: ...
 def log_quadratic_tail(weights: Sequence[float]) -> float: ...

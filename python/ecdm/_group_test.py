@@ -1,11 +1,11 @@
 """Do the groups in a column of labels differ? It chooses among the mean and correlation tests."""
 
 import dataclasses
-import functools
 from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
+from ._base.cached import cached_property
 from ._base.docstrings import documented
 from ._base.messages import Argument, Message, Option
 from ._base.options import ReadOptions, check_size, choice, reading, repeatable
@@ -21,7 +21,7 @@ from ._design.terms import span
 from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE, oneway_contrast
 from ._input.covariates import Grouping
-from ._input.gram import Source, centred_trace, products, stated_features
+from ._input.gram import Source, centred_trace, products
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
 from ._means import methods as means
@@ -31,7 +31,7 @@ from ._means.result import FEW_SAMPLES, MeanTestResult
 from ._passes.features import combine_rows, total_variance
 from ._tables.containers import MIN_SAMPLES
 from ._tables.labels import Labels, examples
-from ._tables.tables import ArrayTable, Table, Unread, dense
+from ._tables.tables import ArrayTable, Table, dense
 
 METHODS = correlation.METHODS | means.METHODS
 MethodName: TypeAlias = Literal[means.MethodName, correlation.MethodName]
@@ -176,7 +176,7 @@ class GroupStudy:
         tails = adapter.of_block(total, self._gram[0])
         return dataclasses.replace(total, **tails._asdict())
 
-    @functools.cached_property
+    @cached_property
     def _gram(self) -> tuple[Floats, float]:
         """`Design.gram` of y, and y's total sum of squares, from one pass."""
         y, options = self.plan.blocks[1], self.plan.options
@@ -190,14 +190,11 @@ class GroupStudy:
             result := self._by_means(means.METHODS[self._method], n_resamples, rng)
         ):
             self.plan.check_trait()
-            n_features = stated_features(self.plan.given[1])
-            return dataclasses.replace(
-                result, n_features=n_features, design=self.plan.design.description
-            )
+            return dataclasses.replace(result, design=self.plan.design.description)
         return self._by_correlation(n_resamples, rng)
 
     def _by_means(
-        self, method: means.Method | None, n_resamples: int, rng: Seed
+        self, method: means.MeanMethod | None, n_resamples: int, rng: Seed
     ) -> MeanTestResult | None:
         plan, subjects, codes = self.plan, self._subjects, self._codes
         count, options = len(subjects.counts), (method, n_resamples, rng, plan.options)
@@ -222,9 +219,8 @@ class GroupStudy:
         contrast = DIFFERENCE if len(tables) == 2 else oneway_contrast(self._sizes)
         return compare_groups(tables, contrast, *options)
 
-    def _split(self, y: Source, members: list[Positions]) -> list[Table]:
-        table = y if isinstance(y, Table) else Unread(y.matrix, y.n_features)
-        groups = [table.select(rows) for rows in members]
+    def _split(self, y: Source, members: list[Positions]) -> list[Source]:
+        groups = [y.select(rows) for rows in members]
         for group, level in zip(groups, self.levels, strict=True):
             group.name = f"group {level!r} of y"
         return groups

@@ -150,14 +150,15 @@ def test_a_failed_allocation_in_a_parallel_region_is_a_memory_error():
     code = """
         import resource
         from ecdm import _core
-        expected = work()
+        from ecdm._design.methods import Method, for_core
+        expected, method = work(), for_core(Method("normal", _core.Null.NORMAL, "ecdm"))
         # After x's weights, there is no room for a thread's own Gram matrix, of 200 MB.
         y = np.random.default_rng(0).normal(size=(5000, 2))
         gram, design = y @ y.T, (None,) * 4
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + 300 * 2**20, -1))
         try:
-            _core.correlate(gram, (y, [0, 1], [0, 1, 2]), design, (0, True, 0, 0, 0, 0, False), 2)
+            _core.correlate(gram, (y, [0, 1], [0, 1, 2]), design, method, 2)
         except MemoryError:
             print(work() == expected)
     """

@@ -17,7 +17,16 @@ from ecdm._forms.form import MEAN, Projection
 from ecdm._tables.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
-METHOD = 1, True, 3, 0, 1e-7, np.nan, False
+
+
+def method_of(null=_core.Null.MOMENTS, is_ecdm=True, whitens=False, n_resamples=3):
+    fixed = {"seed": 0, "lacking_share": 1e-7, "weights_trace_of_cube": np.nan}
+    return _core.Method(
+        null=null, is_ecdm=is_ecdm, whitens=whitens, n_resamples=n_resamples, **fixed
+    )
+
+
+METHOD = method_of()
 
 
 def test_the_stubs_name_the_arguments_that_the_binary_takes():
@@ -35,7 +44,8 @@ def screen(y=DATA, columns=(0, 1), offsets=(0, 2), method=METHOD, **design):
 
 
 def test_a_record_has_a_number_for_each_sum():
-    assert screen().shape == (1, len(Sums._fields))
+    assert screen().shape == (1, len(_core.SUM_NAMES))
+    assert sorted(_core.SUM_NAMES) == sorted(Sums._fields)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +88,7 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: screen(basis=SQUARE[:1], inverse=np.eye(4)),
         lambda: screen(basis=SQUARE),
         lambda: screen(subjects=[0, 1]),
-        lambda: screen(method=(6, True, 3, 0, 0.0, 0.0, False)),
+        lambda: screen(method=method_of(n_resamples=-1)),
         lambda: _core.u_centre(SQUARE.copy(), Projection(DATA)),
         lambda: _core.solve_for_diagonal(np.ones(5), MEAN, 1),
         lambda: _core.solve_for_diagonal(np.ones(4), Projection(SQUARE), 1),
@@ -137,12 +147,8 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     before, codes = x.copy(), np.arange(n) // 2
     designs = [MEAN, Projection(out, strata=codes), Projection(out, b), Projection(subjects=codes)]
     design = data.draw(st.sampled_from([*designs, Projection(out, subjects=codes // 3)]))
-    method = (
-        data.draw(st.integers(0, 5)),
-        data.draw(st.booleans()),
-        *METHOD[2:6],
-        data.draw(st.booleans()),
-    )
+    null = data.draw(st.sampled_from(_core.Null))
+    method = method_of(null, data.draw(st.booleans()), data.draw(st.booleans()))
     for function, *arguments in [
         (_core.add_gram, [x], "absolute", False, a.copy(), threads),
         (_core.add_sparse_gram, offsets, columns, columns, [n], "relative", a.copy(), threads),
@@ -164,6 +170,9 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.squared_pairs_by_feature, x, 1.0, out[:1, :3].copy() if out.ndim > 1 else out, 1),
         (_core.feature_forms, a, b, b.ravel()[:n], x, x.ravel()[:3], out, threads),
         (_core.mean_rows, x, codes, np.empty((3, (n + 1) // 2)), threads),
+        (_core.sums_of_squares, x, codes, np.empty((3, 2)), threads),
+        (_core.is_negative_definite, a.copy(), threads),
+        (_core.redundant_constraints, design),
         (_core.inverse_of_square, out, a.copy()),
         (
             _core.count_reaching,

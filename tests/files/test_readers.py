@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 
 import ecdm
 from ecdm import _core
+from ecdm._input.vocabulary import MISSING
 from ecdm.io import _body, _files, read_samples, read_sets, read_table
 from ecdm.io._numbers import parse
-from ecdm.io._vocabulary import MISSING
 from support import peak_bytes
 
 VALUES = np.random.default_rng(0).normal(size=(300, 6)).round(4)

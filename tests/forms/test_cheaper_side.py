@@ -66,9 +66,7 @@ def test_leading_components_equal_those_of_the_whole_spectrum(rng, estimator, sp
         assert_close(getattr(found, field), getattr(expected, field), 1e-8)
 
 
-@pytest.mark.parametrize("brief", [0, 2500])
-def test_a_repeated_eigenvalue_is_never_missed(monkeypatch, brief):
-    monkeypatch.setattr(spectrum, "_BRIEF_CHOLESKY", brief)
+def test_a_repeated_eigenvalue_is_never_missed(rng):
     plain = np.r_[9.0, 8, 7, 6, 5, np.linspace(1, 0, 495)]
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(500, 500)))[0]
     assert_close(spectrum.leading(axes * plain @ axes.T, 5)[0], plain[:5])

@@ -7,6 +7,9 @@
 #include "core/passes/triangle.hpp"
 #include "core/support/halves.hpp"
 
+#include <cmath>
+#include <limits>
+
 namespace ecdm {
 namespace {
 
@@ -45,6 +48,40 @@ Panel lower_triangle(const Stack& x, const ConstMatrixRef& m, Buffer& buffer) {
   return panel;
 }
 
+// Calls body(cols, means, within) for runs of features: each group's mean, and the sum of squares
+// about those.
+template <class Body>
+void for_group_means(Context& context, const Stack& x,
+                     const std::vector<std::vector<Index>>& groups, Body body) {
+  const Index lanes = context.kernel().lanes;
+  const double flops = 32.0 * double(x.rows());
+  for_each_run<PackWorkspace>(context, x.cols(), kPreparedWidth, flops, [&](Range cols, auto& own) {
+    const Panel panel = x.make_panel(length(cols), own.panel);
+    x.pack_features(cols, cols.begin, panel, own.preparer);
+    const auto row = [&](Index i) {
+      using Cells = Eigen::Map<const Eigen::ArrayXd, 0, Eigen::InnerStride<>>;
+      return Cells(panel.data + i / lanes * panel.stride + i % lanes, length(cols),
+                   Eigen::InnerStride<>(lanes));
+    };
+    Eigen::ArrayXXd means(length(cols), Index(groups.size()));
+    Eigen::ArrayXd within = Eigen::ArrayXd::Zero(length(cols)), first, step, steps;
+    for (Index g = 0; g < means.cols(); ++g) {
+      const std::vector<Index>& rows = groups[g];
+      first = row(rows[0]);
+      steps.setZero(length(cols));
+      for (size_t k = 1; k < rows.size(); ++k) {
+        step = row(rows[k]) - first;
+        steps += step;
+        within += step.square();
+      }
+      step = steps / double(rows.size());
+      within -= step * steps;
+      means.col(g) = first + step;
+    }
+    body(cols, means, within);
+  });
+}
+
 struct FormScratch : PackWorkspace {
   Matrix sums;
 };
@@ -66,23 +103,26 @@ void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weight
 
 void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
                MatrixRef out) {
-  const Index lanes = context.kernel().lanes;
-  const double flops = 32.0 * double(x.rows());
-  for_each_run<PackWorkspace>(context, x.cols(), kPreparedWidth, flops, [&](Range cols, auto& own) {
-    const Panel panel = x.make_panel(length(cols), own.panel);
-    x.pack_features(cols, cols.begin, panel, own.preparer);
-    const auto row = [&](Index i) {
-      using Cells = Eigen::Map<const Eigen::VectorXd, 0, Eigen::InnerStride<>>;
-      return Cells(panel.data + i / lanes * panel.stride + i % lanes, length(cols),
-                   Eigen::InnerStride<>(lanes));
-    };
-    Eigen::VectorXd steps(length(cols));
-    for (Index g = 0; g < out.cols(); ++g) {
-      const std::vector<Index>& rows = groups[g];
-      steps.setZero();
-      for (size_t k = 1; k < rows.size(); ++k) steps += row(rows[k]) - row(rows[0]);
-      out.col(g).segment(cols.begin, length(cols)) = row(rows[0]) + steps / double(rows.size());
+  constexpr double kRounding = 16 * std::numeric_limits<double>::epsilon();
+  for_group_means(context, x, groups, [&](Range cols, const auto& means, const auto& within) {
+    out.middleRows(cols.begin, length(cols)) = means;
+    const Eigen::ArrayXd range = means.rowwise().maxCoeff() - means.rowwise().minCoeff();
+    for (Index k = 0; k < length(cols); ++k) {
+      if (range[k] < kRounding * std::sqrt(within[k]) && std::isfinite(within[k]))
+        out.row(cols.begin + k).setConstant(means(k, 0));
     }
+  });
+}
+
+void sums_of_squares(Context& context, const Stack& x,
+                     const std::vector<std::vector<Index>>& groups, MatrixRef out) {
+  for_group_means(context, x, groups, [&](Range cols, const auto& means, const auto& within) {
+    Eigen::ArrayXd mean = Eigen::ArrayXd::Zero(length(cols)), between = mean;
+    for (Index g = 0; g < means.cols(); ++g)
+      mean += means.col(g) * (double(groups[g].size()) / double(x.rows()));
+    for (Index g = 0; g < means.cols(); ++g)
+      between += (means.col(g) - mean).square() * double(groups[g].size());
+    out.middleRows(cols.begin, length(cols)) << within, between;
   });
 }
 

@@ -12,9 +12,14 @@ namespace ecdm {
 void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weights, MatrixRef out);
 
 // Sets `out` (p x groups) to the mean of z over each group of one stack's rows. They are taken
-// about the group's first row, so that equal rows give exactly that row.
+// about the group's first row, so that equal rows give exactly that row. A feature's means are
+// made equal if they differ only by the rounding of its spread within the groups.
 void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
                MatrixRef out);
+
+// Sets `out` (p x 2) to each feature's sums of squares within those groups, and between them.
+void sums_of_squares(Context& context, const Stack& x,
+                     const std::vector<std::vector<Index>>& groups, MatrixRef out);
 
 // z' M z, where M = matrix + diag(diagonal) + weights diag(coefficients) weights'. Without the
 // symmetric `matrix`, which may be empty, that takes O(n r) a feature.

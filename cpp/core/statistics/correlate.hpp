@@ -34,7 +34,7 @@ struct Invariants {
   double fourth_powers = kNotComputed, row_squares = kNotComputed;
 };
 
-// What a method has no use for is NaN. All are doubles, so that NumPy holds many as one matrix.
+// What a method has no use for is NaN.
 struct TestSums {
   // Over i < j, of the products of the blocks' terms. A block with no variance has zero.
   double xx = 0, xy = 0, yy = 0;

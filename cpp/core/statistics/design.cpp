@@ -1,13 +1,16 @@
 #include "core/statistics/design.hpp"
 
-#include <Eigen/Cholesky>
 #include <cmath>
 #include <utility>
 
 #include "core/sums/dense.hpp"
+#include "core/support/random.hpp"
 
 namespace ecdm {
 namespace {
+
+// The map from D to the own entries of R D R has eigenvalues from 0 to 1. Those below this are 0.
+constexpr double kNull = 1e-10;
 
 void centre(Context& context, MatrixRef m) {
   const Index n = m.rows();
@@ -101,7 +104,7 @@ Row own_entries(Context& context, const Design& design, const Row& d) {
 
 // Finds D by conjugate gradients. The system is semidefinite, with eigenvalues up to 1.
 Row solve_for_own(Context& context, const Design& design, Row residual, double size) {
-  constexpr double kTolerance = 1e-14, kNull = 1e-10;
+  constexpr double kTolerance = 1e-14;
   Row d = Row::Zero(residual.size()), step = residual;
   double squares = residual.squaredNorm();
   for (Index count = 0; std::sqrt(squares) > kTolerance * size && count < 1000; ++count) {
@@ -112,6 +115,23 @@ Row solve_for_own(Context& context, const Design& design, Row residual, double s
     residual -= squares / curvature * image;
     const double before = std::exchange(squares, residual.squaredNorm());
     step = residual + squares / before * step;
+  }
+  return d;
+}
+
+// A random D. Within subjects it is symmetric, and its rows sum to zero.
+Row random_own(const Design& design, Random& random) {
+  const auto draw = [&] { return random.uniform() - 0.5; };
+  if (!design.is_within()) return Row::NullaryExpr(design.basis.cols(), draw);
+  Row d(for_own_pairs(design.subjects, 0, [](Index, Index, Index) {}));
+  Index place = 0;
+  for (const auto& samples : design.subjects) {
+    const auto m = Index(samples.size());
+    Matrix block = Matrix::NullaryExpr(m, m, draw);
+    block.rowwise() -= block.colwise().mean().eval();
+    block.colwise() -= block.rowwise().mean().eval();
+    Eigen::Map<Matrix>(&d[place], m, m) = block + block.transpose();
+    place += m * m;
   }
   return d;
 }
@@ -152,9 +172,30 @@ void residualise(Context& context, MatrixRef m, const Design& design) {
   project_off(context, m, design.basis);
 }
 
-Matrix inverse_of_square(const ConstMatrixRef& basis) {
+// Each is a D with R D R = 0. What the solver cannot give back of a random D is such a one.
+Index redundant_constraints(Context& context, const Design& design) {
+  Random random(0, 0);
+  std::vector<Row> found;
+  while (true) {
+    context.checkpoint();
+    Row d = random_own(design, random);
+    const double size = d.norm();
+    for (int pass = 0; pass < 2; ++pass) {  // The second restores what the first has rounded.
+      d -= solve_for_own(context, design, own_entries(context, design, d), size);
+      for (const Row& known : found) d -= d.dot(known) * known;
+      if (d.norm() < 1e-7 * size) return Index(found.size());
+    }
+    d.normalize();
+    if (!(d.dot(own_entries(context, design, d)) <= kNull)) return Index(found.size());
+    found.push_back(std::move(d));
+  }
+}
+
+Matrix inverse_of_square(Context& context, const ConstMatrixRef& basis) {
   const auto identity = Matrix::Identity(basis.cols(), basis.cols());
-  return (identity - basis.transpose().lazyProduct(basis)).cwiseAbs2().llt().solve(identity);
+  Matrix square = (identity - basis.transpose().lazyProduct(basis)).cwiseAbs2();
+  invert(context, square);
+  return square;
 }
 
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal) {

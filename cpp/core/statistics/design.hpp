@@ -27,8 +27,12 @@ struct Design {
 // Replaces a symmetric m by R m R.
 void residualise(Context& context, MatrixRef m, const Design& design);
 
+// U's own entries, on its diagonal or within subjects, are constrained to be zero. This counts the
+// constraints that follow from the others, as where a covariate fits some samples exactly.
+Index redundant_constraints(Context& context, const Design& design);
+
 // The inverse of R o R, which must be positive definite.
-Matrix inverse_of_square(const ConstMatrixRef& basis);
+Matrix inverse_of_square(Context& context, const ConstMatrixRef& basis);
 
 // Solves (R o R) d = diagonal, in O(n k^2) a step for k covariates.
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal);

@@ -2,35 +2,12 @@
 
 #include <cmath>
 
+#include "core/sums/dense.hpp"
+
 namespace ecdm {
 namespace {
 
 constexpr double kRidge = 0.3;
-
-// Replaces a positive definite m by its inverse. With m = L L', that is (L^-1)' L^-1.
-void invert(Context& context, MatrixRef m) {
-  const Kernel& kernel = context.kernel();
-  const Index n = m.rows();
-  for (Index j = 0; j < n; ++j) {
-    context.checkpoint(j);
-    const double pivot = std::sqrt(m(j, j) - kernel.dot(&m(j, 0), &m(j, 0), j));
-    const Index below = n - 1 - j, tasks = ceil_div(below, 64);
-    context.parallel_for(tasks, context.workers(tasks, 8.0 * double(below * j)), [&](Index t, int) {
-      for (Index i = j + 1 + 64 * t; i < std::min(j + 65 + 64 * t, n); ++i)
-        m(i, j) = (m(i, j) - kernel.dot(&m(i, 0), &m(j, 0), j)) / pivot;
-    });
-    m(j, j) = pivot;
-  }
-  Matrix columns = Matrix::Zero(n, n);  // Of L^-1, in rows.
-  context.parallel_for(n, context.workers(n, double(n) * double(n * n)), [&](Index j, int) {
-    double* column = &columns(j, 0);
-    for (Index i = j; i < n; ++i)
-      column[i] = ((i == j) - kernel.dot(&m(i, j), column + j, i - j)) / m(i, i);
-  });
-  GramWorkspace workspace;
-  m.setZero();
-  add_gram(context, {view_of(columns)}, Anchors::none, {}, Precision::exact, m, workspace);
-}
 
 Row residual_diagonal(const Design& design, Index n) {
   Row diagonal = Row::Constant(n, design.is_independent() ? 1 - 1 / double(n) : 1);

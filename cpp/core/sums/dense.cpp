@@ -2,6 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 #include <cmath>
+#include <limits>
 
 namespace ecdm {
 namespace {
@@ -49,6 +50,25 @@ bool is_negative_definite(Context& context, MatrixRef m) {
     add_gram(context, factor, m.bottomRightCorner(n - end, n - end), workspace);
   }
   return true;
+}
+
+// With m = L L', the inverse is (L^-1)' L^-1.
+void invert(Context& context, MatrixRef m) {
+  const Kernel& kernel = context.kernel();
+  const Index n = m.rows();
+  if (!is_negative_definite(context, m *= -1)) {
+    m.setConstant(std::numeric_limits<double>::quiet_NaN());
+    return;
+  }
+  Matrix columns = Matrix::Zero(n, n);  // Of L^-1, in rows.
+  context.parallel_for(n, context.workers(n, double(n) * double(n * n)), [&](Index j, int) {
+    double* column = &columns(j, 0);
+    for (Index i = j; i < n; ++i)
+      column[i] = ((i == j) - kernel.dot(&m(i, j), column + j, i - j)) * m(i, i);
+  });
+  GramWorkspace workspace;
+  m.setZero();
+  add_gram(context, {view_of(columns)}, Anchors::none, {}, Precision::exact, m, workspace);
 }
 
 // Reflecting in v takes v w' + w v' from the leading square. Each row is given that update just

@@ -95,6 +95,7 @@ class Cursor {
   const char* place() const { return at_; }
   Index line() const { return line_; }
   bool has_open_quote() const { return has_open_quote_; }
+  bool has_text_after_quote() const { return has_text_after_quote_; }
 
   // Says whether the record starts as a comment or the header does.
   bool start_record() {
@@ -128,6 +129,7 @@ class Cursor {
     if (close) at_ = close + 1;
     while (!ends_cell(*at_)) ++at_;
     if (!close) return trimmed({start, std::size_t(at_ - start)});
+    has_text_after_quote_ |= !trimmed({close + 1, std::size_t(at_ - close - 1)}).empty();
     unquoted_.clear();
     for (const char* c = start + 1; c < close; c += 1 + (*c == '"')) {
       line_ += *c == '\n';
@@ -188,7 +190,7 @@ class Cursor {
   const LineFormat& format_;
   const char separator_, decimal_;
   Index line_ = 0;
-  bool spans_lines_ = false, has_open_quote_ = false;
+  bool spans_lines_ = false, has_open_quote_ = false, has_text_after_quote_ = false;
   std::string unquoted_;
 };
 
@@ -213,6 +215,18 @@ bool take_record(Cursor& cursor, std::string_view kinds, double* numbers, Index 
 }
 
 }  // namespace
+
+std::optional<Record> split_record(std::string_view text, char separator, bool spans_lines) {
+  const LineFormat format{separator, '\0', "", {}, {}, std::nullopt, spans_lines};
+  Cursor cursor(text, format);
+  cursor.start_record();
+  Record record;
+  do {
+    record.cells.emplace_back(cursor.take_cell());
+  } while (cursor.take_separator());
+  record.has_text_after_quote = cursor.has_text_after_quote();
+  return cursor.has_open_quote() ? std::nullopt : std::optional(std::move(record));
+}
 
 Index most_rows(std::string_view block, const LineFormat& format) {
   Index count = 0;

@@ -43,6 +43,15 @@ struct ParsedLines {
   Index byte_count = 0, line_count = 0;
 };
 
+struct Record {
+  std::vector<std::string> cells;
+  bool has_text_after_quote = false;  // Whether some cell goes on after its closing mark.
+};
+
+// Splits one record, which must end in a line feed. Returns nothing if it may span lines, and a
+// quotation mark is still open.
+std::optional<Record> split_record(std::string_view text, char separator, bool spans_lines);
+
 // Returns the rows of numbers that parse_lines needs room for.
 Index most_rows(std::string_view block, const LineFormat& format);
 

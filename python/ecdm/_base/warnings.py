@@ -10,7 +10,12 @@ from .results import public
 
 
 @public
-class RowOrderWarning(UserWarning):
+class ECDMWarning(UserWarning):
+    """The base of the library's warnings, so that one filter can serve for all."""
+
+
+@public
+class RowOrderWarning(ECDMWarning):
     """Neighbouring rows are more alike than chance allows, and the estimator depends on order.
 
     ECDM and CDM compare two halves of the rows, which must be in random order. Shuffle the
@@ -19,12 +24,12 @@ class RowOrderWarning(UserWarning):
 
 
 @public
-class ShapeWarning(UserWarning):
+class ShapeWarning(ECDMWarning):
     """The data's shape suggests a mistake, such as features in rows."""
 
 
 @public
-class LabelWarning(UserWarning):
+class LabelWarning(ECDMWarning):
     """Labels suggest that inputs are not matched as the caller means them to be.
 
     With ``align="labels"``, it says how many samples or features were dropped.
@@ -32,7 +37,7 @@ class LabelWarning(UserWarning):
 
 
 @public
-class AccuracyWarning(UserWarning):
+class AccuracyWarning(ECDMWarning):
     """The result is less accurate than it looks, for a reason that the message gives."""
 
 
@@ -46,7 +51,7 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(category(message), stacklevel=level)
 
 
-def is_out_of_reach(least_pvalue: float) -> bool:
+def is_unattainable(least_pvalue: float) -> bool:
     """Say whether no data could give a p-value of 5%. Rounding does not count."""
     return least_pvalue > 0.05 * (1 + 1e-9)
 

@@ -4,12 +4,7 @@ import argparse
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from .._correlation.screen import RANKINGS
-from .._design.choose import COMPARE
-from .._design.methods import METHODS
-from .._distributions.multiple import CORRECTIONS
-from .._group_test import METHODS as GROUP_METHODS
-from .._transform import KINDS
+from .library import COMPARE, CORRECTIONS, GROUP_METHODS, KINDS, METHODS, RANKINGS
 
 COMMANDS = {
     "test": "test whether two tables, on the same samples, are correlated",

@@ -5,11 +5,10 @@ import os
 
 import numpy as np
 
-from .. import _core
-from .._base.types import Array
-from .._correlation.test import correlation_test
-from .._design.methods import METHODS
+import ecdm
+
 from .arguments import COMMANDS, ESTIMATORS, Parser, described
+from .library import METHODS, Array
 from .messages import name_inputs, show
 from .verdicts import of_correlation
 
@@ -36,7 +35,7 @@ def run(words: list[str]) -> None:
     parser.add_argument("--estimator", choices=("ecdm", "u"), help=ESTIMATORS)
     parser.add_argument("--seed", type=int, help="the seed of the permutations")
     parser.add_argument("--progress", action="store_true", help="show a progress bar")
-    parser.add_argument("--version", action="version", version=f"ecdm {_core.VERSION}")
+    parser.add_argument("--version", action="version", version=f"ecdm {ecdm.__version__}")
     _refuse_mistyped_subcommand(parser, words[0] if words else "")
     args = parser.parse_intermixed_args(words)
     if len(args.files) not in (0, 2):
@@ -44,7 +43,7 @@ def run(words: list[str]) -> None:
 
     x, y = map(_open, args.files) if args.files else _example()
     name_inputs(**dict(zip("xy", args.files, strict=False)))
-    result = correlation_test(
+    result = ecdm.correlation_test(
         x,
         y,
         args.method,

@@ -1,6 +1,7 @@
 """The subcommands. Each takes its parsed arguments, and raises for bad input."""
 
 import dataclasses
+import functools
 import shlex
 import sys
 import warnings
@@ -12,21 +13,27 @@ import numpy as np
 
 import ecdm
 
-from .._base.messages import Message, plural
-from .._base.options import integer
-from .._base.types import Data
-from .._design.choose import MATCHED
-from .._group_test import GroupStudy
-from .._input.validate import as_blocks
-from .._pca.components import find_components
-from .._tables.containers import rows_of
-from .._tables.labels import examples
-from .._transform import KINDS
 from ..io import Study
 from . import hints, output, screen_table, verdicts
-from .inputs import Contrast, contrast_of, design_of, levels_of, load, options_of, run_of
+from .inputs import Contrast, contrast_of, design_of, levels_of, load, options_of
+from .library import (
+    KINDS,
+    Data,
+    Message,
+    draw_sets,
+    examples,
+    integer,
+    is_unattainable,
+    levels_in,
+    plan_of_groups,
+    plural,
+    rows_of,
+)
 from .messages import name_inputs, say, show
 from .values import report_missing
+
+# For these methods, a subject that is once in each group is a level of a covariate.
+_WITH_FIXED_EFFECTS = "normal", "permutation", "multilevel", "rotation"
 
 
 def test(arguments: Namespace) -> None:
@@ -92,7 +99,7 @@ def screen(arguments: Namespace) -> None:
             if contrast is None
             else f"from {contrast.reference} to {contrast.other}"
         )
-        ecdm.plot._draw_sets(described, 20, 0.05, arguments.rank, up, figure.add_subplot())
+        draw_sets(described, arguments.rank, up, figure.add_subplot())
 
     output.save(rows, arguments.out, draw, arguments.plot)
     if is_piped:
@@ -187,22 +194,37 @@ def means(arguments: Namespace) -> None:
     report_missing(data, arguments.table, arguments, group)
     compare = arguments.compare
     if arguments.pair:
-        _check_once_in_each(sheet[arguments.pair], group)
-        compare = MATCHED if arguments.covariates or group.nunique() > 2 else "within"
-        has_partner = sheet[arguments.pair].duplicated(keep=False).to_numpy()
-        if compare != MATCHED and (lone := list(sheet.index[~has_partner])):
+        _check_once_in_each(pairs := sheet[arguments.pair], group)
+        compare, has_partner = "within", pairs.duplicated(keep=False).to_numpy()
+        is_simple = not arguments.covariates and group.nunique() == 2
+        if is_simple and (lone := list(sheet.index[~has_partner])):
             say("note", f"left out {plural(len(lone), 'sample')} with no partner: {examples(lone)}")
             data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
-            design["subjects"] = design["subjects"][has_partner]
+            design["subjects"] = pairs[has_partner]
+        elif not is_simple and arguments.method in _WITH_FIXED_EFFECTS:
+            terms = dict(design.get("covariates", {})) | {arguments.pair: pairs.astype("category")}
+            compare, design = "auto", {"covariates": terms}
     name_inputs(groups=str(group.name), y=arguments.table)
-    options = run_of(arguments)
-    inputs = as_blocks({"y": data}, options, groups=group, **design)
-    groups = GroupStudy(inputs, arguments.method, compare, options)
-    result = groups.test(arguments.resamples, arguments.seed, arguments.adaptive)
-    parts = groups.plan.compared_levels() or [groups.levels]
-    tested = {"table": arguments.table, "group": str(group.name), "levels": list(groups.levels)}
+    result = ecdm.group_test(
+        group,
+        data,
+        arguments.method,
+        compare=compare,
+        adaptive=arguments.adaptive,
+        n_resamples=arguments.resamples,
+        rng=arguments.seed,
+        **design,
+        **options_of(arguments),
+    )
+    levels, plan = (
+        levels_in(group),
+        functools.cache(lambda: plan_of_groups(group, data, compare, design)),
+    )
+    parts = (plan().compared_levels() if design and len(levels) > 2 else None) or [levels]
+    can_rotate = is_unattainable(result.least_pvalue) and plan().can_rotate()
+    tested = {"table": arguments.table, "group": str(group.name), "levels": levels}
     output.save(output.rows_of_result(result, **tested, reference=reference), arguments.out)
-    show(result, verdicts.of_means(result, parts, reference, groups.plan.can_rotate()))
+    show(result, verdicts.of_means(result, parts, reference, can_rotate))
 
 
 def _check_once_in_each(subjects: Any, group: Any) -> None:
@@ -223,8 +245,12 @@ def pca(arguments: Namespace) -> None:
     if count is None:
         count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
     name_inputs(x=arguments.table)
-    options = run_of(arguments)
-    result = find_components(data, count, arguments.estimator, True, arguments.seed, options, False)
+    options = options_of(arguments)
+    del options["align"]
+    if n < p and arguments.precision == "double":  # That spares the vectors' pass over the data.
+        data, options = ecdm.gram(data, **options), {"n_threads": arguments.threads}
+    result = ecdm.pca(data, count, arguments.estimator, True, rng=arguments.seed, **options)
+    result = dataclasses.replace(result, vectors=None)
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 4)

@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.types import Data, Floats
-from .._distributions.tails import regression_test
-from .._tables.genotypes import Genotypes
-from .._tables.tables import dense
+from .library import Data, Floats, Genotypes, dense, regression_test
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30

@@ -6,15 +6,16 @@ import sys
 from argparse import Namespace
 from typing import Any, NamedTuple
 
-from .._base.options import ReadOptions, reading
-from .._design.choose import check_compare
-from .._input.traits import codes_of
-from .._tables.labels import as_text, examples, is_whole
 from ..io import Study
-from ..io._files import Format
-from ..io._sheet import Uses
-from ..io._study import Reader
 from . import hints, replicates
+from .library import (
+    as_text,
+    check_compare,
+    examples,
+    levels_in,
+    read_studies,
+    summary_of,
+)
 from .messages import name_inputs, say
 from .values import values_of
 
@@ -31,10 +32,10 @@ def load(
     trait, subjects = [given[flag]] if flag else [], list(filter(None, [given.get("subjects")]))
     categorical = given.get("categorical", [])
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
-    uses = Uses(trait, given.get("levels"), [*given.get("covariates", []), *subjects], labels)
     name_inputs(traits=flag or "")
-    studies = _reader(arguments).studies(paths, arguments.samples, given.get("sets"), uses)
-    for line in (line for study in studies for line in study._summary):
+    others = [*given.get("covariates", []), *subjects]
+    studies = read_studies(arguments, paths, trait, others, labels, _shows_progress())
+    for line in (line for study in studies for line in summary_of(study)):
         say("note", line)
     sheet, column = studies[0].samples, None
     if sheet is not None:
@@ -48,21 +49,12 @@ def load(
     ], column
 
 
-def _reader(arguments: Namespace) -> Reader:
-    sep = "\t" if arguments.sep == "\\t" else arguments.sep
-    form = Format(sep, arguments.decimal, arguments.worksheet)
-    form = form._replace(na=form.na.union(word.lower() for word in arguments.na))
-    names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
-    options = reading(arguments.threads, _shows_progress(), arguments.axis)
-    return Reader(form, **{name: getattr(arguments, name) for name in names}, options=options)
-
-
 class Contrast(NamedTuple):
     """The two levels of a trait."""
 
     reference: Any
     other: Any
-    sign: int  # -1 if the library, which takes the levels in sorted order, has them the other way.
+    sign: int  # -1 if the library, which sorts the levels, has them the other way.
 
     def __str__(self) -> str:
         return f"up means higher in {self.other!r} than in the reference, {self.reference!r}"
@@ -70,7 +62,7 @@ class Contrast(NamedTuple):
 
 def levels_of(trait: Any, reference: str | None) -> list[Any]:
     """Return a trait's levels, with the reference first."""
-    levels = [int(v) if is_whole(v) else v for v in codes_of(trait.tolist())[1]]
+    levels = levels_in(trait)
     if reference is not None and reference not in map(as_text, levels):
         raise ValueError(
             f"--reference: {trait.name!r} has no level {reference!r}; it has {examples(levels, 20)}"
@@ -121,9 +113,3 @@ def options_of(arguments: Namespace) -> dict[str, Any]:
     options = {"missing": _missing(arguments), "scale": arguments.scale}
     options |= {"precision": arguments.precision, "axis": 0, "align": "position"}
     return options | {"n_threads": arguments.threads, "progress": _shows_progress()}
-
-
-def run_of(arguments: Namespace) -> ReadOptions:
-    """Return the same as one value."""
-    options = reading(arguments.threads, _shows_progress(), 0, "position")
-    return options.preparing(_missing(arguments), arguments.scale, arguments.precision)

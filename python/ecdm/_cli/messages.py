@@ -6,8 +6,7 @@ import shlex
 import sys
 from typing import TextIO
 
-from .._base.messages import Argument, Cell, Option, Part, Remedy, worded
-from .._base.results import printable
+from .library import Argument, Cell, Option, Part, Remedy, printable, worded
 
 # The flags that are not named as the library's options are.
 _FLAGS = {

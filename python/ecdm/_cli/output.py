@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from .._base.results import printable
+from .library import printable
 from .messages import show
 
 _TABLES, _PLOTS = (".csv", ".tsv", ".txt", ".xlsx"), (".png", ".pdf", ".svg")

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._base.types import Data, Floats, Positions
-from .._design.choose import SUBJECT_LEVEL
-from .._design.subjects import Subjects
-from .._input.traits import as_trait
-from .._tables.containers import as_table
-from ..io._vocabulary import is_called
 from .hints import some_of
+from .library import (
+    Data,
+    Floats,
+    Positions,
+    is_called,
+    is_subject_level,
+)
 
 
 def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> Iterator[str]:
@@ -47,7 +48,7 @@ def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> 
         yield _hint(coarsest, units, trait, True, f"samples that share their {coarsest} are alike")
     for name, codes in repeated.items() if subjects is None else ():
         if is_called(str(name), "subject") and not (coarsest is not None and name in nested):
-            is_between = trait is None or _share_within(trait, codes) < SUBJECT_LEVEL
+            is_between = trait is None or is_subject_level(trait, codes)
             yield _hint(name, codes, trait, is_between, f"samples share their {name}")
 
 
@@ -62,12 +63,6 @@ def _codes(column: Any) -> Positions:
 
 def _is_within(fine: Positions, coarse: Positions) -> bool:
     return bool(len(np.unique(fine * (coarse.max() + 1) + coarse)) == fine.max() + 1)
-
-
-def _share_within(trait: Any, codes: Positions) -> float:
-    return Subjects(codes).share_within(
-        as_trait(trait, "x") or as_table(trait, "x", 0), SUBJECT_LEVEL
-    )
 
 
 def _design(trait: Any, levels: Positions) -> Floats:

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from .. import ShapeWarning, transform
-from .._base.messages import plural
-from .._base.options import ReadOptions, check_size
-from .._base.types import Data
-from .._passes.missing import count_missing
-from .._tables.containers import as_table, is_a
-from .._tables.labels import as_text
 from . import hints
+from .library import (
+    Data,
+    as_text,
+    check_size,
+    examples,
+    is_a,
+    missing_counts,
+    plural,
+)
 from .messages import name_inputs, say
 
 
@@ -55,7 +58,7 @@ def _replaced(frame: pd.DataFrame, where: Any, value: float) -> pd.DataFrame:
 
 
 def _filled_low(data: Data, path: str, threads: int | None) -> Data:
-    if not count_missing(as_table(data, path, 0), ReadOptions(threads)).by_sample.any():
+    if not missing_counts(data, threads).by_sample.any():
         return data
     frame = _as_frame(data, path, "--missing low")
     if (is_missing := np.isnan(values := frame.to_numpy())).all():
@@ -70,8 +73,7 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
     """Say what ``--missing`` will do, and whether the groups lack different shares."""
     if arguments.missing not in ("mean", "drop"):
         return
-    table = as_table(data, path, 0)
-    by_sample, by_feature = count_missing(table, ReadOptions(arguments.threads))
+    by_sample, by_feature = missing_counts(data, arguments.threads)
     (n, p), cells = data.shape, int(by_sample.sum())
     if arguments.missing == "drop":
         dropped = np.count_nonzero(by_feature)
@@ -80,7 +82,9 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
         counted = f"{plural(cells, 'missing cell')} of {path} ({cells / (n * p):.1%})"
         say("note", f"filled {counted} with their features' means")
     if empty := np.flatnonzero(by_sample == p).tolist():
-        name = empty[0] if table.samples.values is None else table.samples.show(empty[0])
+        name = examples(
+            (data.obs_names if is_a(data, "anndata", "AnnData") else data.index)[empty[:1]]
+        )
         say("warning", f"{plural(len(empty), 'sample')}, such as {name}, had no value at all")
     if groups is None or not 2 <= groups.nunique() <= min(12, n / 2):
         return

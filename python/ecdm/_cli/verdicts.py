@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult
-from .._base.warnings import is_out_of_reach
-from .._tables.labels import examples
+from .library import examples, is_unattainable
 
 _PARTS = {
     "total": "there is a difference along the strongest components",
@@ -42,7 +41,7 @@ def about_screen(result: CorrelationScreenResult, rank: str) -> Iterator[str]:
 
 def out_of_reach(least_pvalue: float, can_rotate: bool = False) -> str | None:
     """Return what to say in place of a verdict, if the design allows none."""
-    if not is_out_of_reach(least_pvalue):
+    if not is_unattainable(least_pvalue):
         return None
     return (
         f"This design cannot reach 5%: its smallest possible p-value is {least_pvalue:.3g},\n"

@@ -12,7 +12,7 @@ from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import combine_by_cauchy
 from .._distributions.null import Null
-from .._input.gram import negative_part, stated_features
+from .._input.gram import negative_part, width
 from .._passes.batches import distinct, indices_among
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
@@ -41,10 +41,10 @@ class Adaptive:
         self._plan, self._method, x = plan, method, plan.blocks[0]
         if (trait := trait_basis(x, plan.design)) is None:
             most = min(MOST_COLUMNS, plan.design.degrees - 1)
-            if x.n_features <= most:
+            if width(x) <= most:
                 raise plan.design.no_variance(x, plan.options)
             need = f" needs a trait of at most {most} columns or levels here, but "
-            advice = f" has {stated_features(x) or 'many'}; test a few at a time, or leave out "
+            advice = f" has {x.n_features or 'many'}; test a few at a time, or leave out "
             raise ValueError(Message(ADAPTIVE, need, Argument(x.name), advice, Option("adaptive")))
         self._trait = trait
 
@@ -97,15 +97,17 @@ class Adaptive:
         x, design, options = self._plan.blocks[0], self._plan.design, self._plan.options
 
         def sums_of(method: Method, mask: Array | None = None) -> Sums:
-            correlator = Correlator(x, design, method, options.without_progress(), checks=False)
+            correlator = Correlator(x, design, method, options.without_progress())
             if sets is None:
-                return Sums._make(np.array([correlator.with_gram(y, gram)]).T)
-            return correlator.with_sets(y, sets if mask is None else sets.where(has).where(mask))
+                return Sums._make(np.array([correlator.with_block(y, gram).sums]).T)
+            return correlator.with_sets(
+                y, sets if mask is None else sets.where(has).where(mask)
+            ).sums
 
         method = self._method._replace(whitens=True)
         sums = sums_of(method)
         logs, has = np.full((2, len(sums.yy)), np.nan), sums.yy > 0
-        sums = Sums._make(values[has] for values in sums)
+        sums = sums.where(has)
         found = with_stable_variance(
             finish(sums, design, method), sums, design, method, None, sums_of
         )

@@ -12,7 +12,7 @@ from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import as_tall
 from .._forms.wide import Wide
-from .._input.gram import Source
+from .._input.gram import Source, width
 from .._passes.features import Quadratic, combine_rows, feature_forms
 from .._tables.tables import ArrayTable, Table, copied_width, dense
 
@@ -33,9 +33,7 @@ def by_feature(
         return _by_pairs(tables[0], y, weights, design, options)
     # The U of a few columns is those columns, the covariates and a diagonal: O(n) a feature.
     is_narrow = (
-        estimator == "u"
-        and not design.is_within
-        and 4 * (x.n_features + 2 * design.rank) <= design.n
+        estimator == "u" and not design.is_within and 4 * (width(x) + 2 * design.rank) <= design.n
     )
     if isinstance(x, Table) and is_narrow:
         form: Form = design.tall(x, options)
@@ -68,14 +66,14 @@ def forms_given(
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield `feature_forms` for a matrix with entries of about ``size``, which R leaves as it is.
 
-    A feature that the design nearly explains is taken again as its residuals, for their digits.
+    A feature that the design, or averaging, nearly removes is taken again as what is left of it.
     """
-    least = _FEW_DIGITS * size if design.rank > 1 else 0.0
+    least = _FEW_DIGITS * size if design.rank > 1 or y.bases() != [y] else 0.0
     for span, part in feature_forms(y, quadratic, options, weights):
         with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
             unsure = np.flatnonzero(np.abs(part[0]) < least * part[1])
-        for start in range(0, len(unsure), width := copied_width(design.n) // 4):
-            some = unsure[start : start + width]
+        for start in range(0, len(unsure), step := copied_width(design.n) // 4):
+            some = unsure[start : start + step]
             residuals = ArrayTable(design.residuals(dense(y.gather(span.start + some))))
             for own, again in feature_forms(
                 residuals, quadratic, options.without_progress(), weights

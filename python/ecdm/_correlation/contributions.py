@@ -12,7 +12,7 @@ from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
-from .._input.gram import needs_data, stated_features
+from .._input.gram import needs_data
 from .._input.sets import find_sets
 from .._input.validate import as_blocks
 from .._tables.labels import Labels
@@ -191,7 +191,7 @@ def feature_contributions(
         trait,
         resolved,
         design.n_units,
-        (stated_features(source), table.n_features),
+        (source.n_features, table.n_features),
         table.features.array(),
         design.description,
     )

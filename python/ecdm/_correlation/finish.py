@@ -50,15 +50,15 @@ def _normal(z: Any, sums: Sums, design: Design, method: Method) -> Any:
 def _moments(z: Any, sums: Sums, design: Design, method: Method) -> Any:
     t = sums.xy / (sums.weights_squares * sums.y_squares / design.dimension) ** 0.5
     skew = moments.skewness(design.degrees + 1, *sums.invariants)
-    return _each(tails.fitted_tail, 2, t, skew, design.n, sums.log_least), sums.log_least
+    return _each(tails.fitted_tail, 2, t, skew, design.n_free, sums.log_least), sums.log_least
 
 
 def _signs(z: Any, sums: Sums, design: Design, method: Method) -> Any:
     t = sums.xy / design.sign_deviation(sums.sign_squares)
     skew = moments.sign_flip_skewness(sums.sign_squares, sums.sign_trace_of_cube)
     # Of the 2^n choices of signs, all plus and all minus both give the observed sum.
-    log_least = np.maximum(sums.log_least, (1 - design.n) * math.log(2))
-    return _each(tails.fitted_tail, 2, t, skew, design.n, log_least), log_least
+    log_least = np.maximum(sums.log_least, (1 - design.n_free) * math.log(2))
+    return _each(tails.fitted_tail, 2, t, skew, design.n_free, log_least), log_least
 
 
 def _permutation(z: Any, sums: Sums, design: Design, method: Method) -> Any:
@@ -77,9 +77,14 @@ def _rotation(z: Any, sums: Sums, design: Design, method: Method) -> Any:
     return _each(_from_log, 2, sums.log_pvalue, -math.inf), -math.inf
 
 
-_TAILS = dict(
-    zip(Null, (_normal, _moments, _signs, _permutation, _multilevel, _rotation), strict=True)
-)
+_TAILS = {
+    Null.NORMAL: _normal,
+    Null.MOMENTS: _moments,
+    Null.SIGNS: _signs,
+    Null.PERMUTATION: _permutation,
+    Null.MULTILEVEL: _multilevel,
+    Null.ROTATION: _rotation,
+}
 
 
 def with_stable_variance(
@@ -97,7 +102,9 @@ def with_stable_variance(
     """
     if method.null is not Null.SIGNS or design.is_within:
         return found
-    is_unstable = np.atleast_1d(moments.variation_of_squared_terms(design.n, *sums.invariants) > 1)
+    is_unstable = np.atleast_1d(
+        moments.variation_of_squared_terms(design.n_free, *sums.invariants) > 1
+    )
     if not is_unstable.any():
         return found
     by_moments, is_one = method._replace(null=Null.MOMENTS), np.ndim(found.pvalue) == 0

@@ -12,7 +12,6 @@ from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._distributions.tails import t_quantile
-from .._input.gram import stated_features
 from .._input.validate import as_blocks
 from .._statistic import rv
 from .._tables.containers import check_shape
@@ -137,7 +136,7 @@ def rv_interval(
         _check_spread_out(values)
     reach = t_quantile((1 - level) / 2, m) * error
     low, high = np.tanh(safe_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
-    sizes = stated_features(sources[0]), stated_features(sources[1])
+    sizes = sources[0].n_features, sources[1].n_features
     return RVInterval(estimate, min(low, estimate), max(high, estimate), level, n, sizes)
 
 

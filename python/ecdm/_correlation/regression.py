@@ -7,7 +7,7 @@ from .._base.types import Floats
 from .._design.design import Design
 from .._design.terms import span
 from .._design.trait import MOST_COLUMNS
-from .._input.gram import GramInput, Source
+from .._input.gram import GramInput, Source, width
 from .._passes.features import Quadratic
 from .._tables.tables import Table, dense
 from .by_feature import forms_given
@@ -15,7 +15,7 @@ from .by_feature import forms_given
 
 def trait_basis(x: Source, design: Design) -> Floats | None:
     """Return orthonormal columns that span R x, or None if x is too wide to fit features to."""
-    if x.n_features > MOST_COLUMNS:
+    if width(x) > MOST_COLUMNS:
         return None
     if isinstance(x, GramInput):
         values, vectors = np.linalg.eigh(design.project(design.project(x.matrix).T))

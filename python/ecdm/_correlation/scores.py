@@ -35,7 +35,7 @@ def set_scores(plan: Plan, sets: ColumnSets) -> tuple[Floats | None, Floats | No
     runs = [slice(start, start + _AT_ONCE) for start in range(0, len(squares), _AT_ONCE)]
     # Each array is overwritten a run at a time, so that no third one of length p is needed.
     with np.errstate(all="ignore"):
-        if x.n_features > 1 or not isinstance(x, Table):
+        if not isinstance(x, Table) or x.n_features > 1:
             return _against_the_rest(
                 np.square(lengths, out=lengths) / squares, has_score, sets
             ), None

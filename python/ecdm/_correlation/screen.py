@@ -16,7 +16,7 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
-from .._input.gram import needs_data, stated_features
+from .._input.gram import needs_data
 from .._input.sets import find_sets
 from .._input.validate import as_blocks
 from .._passes.batches import distinct
@@ -25,6 +25,7 @@ from .._passes.diagnose import check_finite
 from .._passes.missing import dropped_features
 from .._tables.tables import Table
 from .adaptive import Adaptive
+from .checks import check_sets
 from .correlator import Correlator
 from .finish import TestStatistics, finish, with_stable_variance
 from .scores import set_scores
@@ -296,7 +297,7 @@ def correlation_screen(
         chosen.estimator,
         correction,
         plan.design.n_units,
-        (stated_features(plan.blocks[0]), samples.n_features),
+        (plan.blocks[0].n_features, samples.n_features),
         found.log_pvalue_error if chosen.null is Null.MULTILEVEL else None,
         found.least_pvalue,
         plan.design.description,
@@ -310,25 +311,26 @@ def _test_sets(
 ) -> tuple[ColumnSets, TestStatistics, Floats | None]:
     """Return the sets that have variance, their findings, and any p-values adjusted by maxima."""
     x, y, design, options = plan.blocks[0], cast(Table, plan.blocks[1]), plan.design, plan.options
-    correlator = Correlator(x, design, method, options)
     if by_maxima:
         check_size(
             "the maxima", 2, method.n_resamples + 1, Message("lower ", Option("n_resamples"))
         )
-        correlator.maxima = np.full((1, 2 * method.n_resamples + 2), -np.inf)
-    sums = correlator.with_sets(y, sets)
-    tested = sums.yy > 0
-    sums = Sums._make(values[tested] for values in sums)
+    summed = Correlator(x, design, method, options).with_sets(y, sets, by_maxima)
+    has_variance = summed.sums.yy > 0
+    sets, sums = sets.where(has_variance), summed.sums.where(has_variance)
+    if sets.names:
+        check_sets(plan, method, y, sets, sums, summed.x)
 
     def sums_again(other: Method, mask: Array) -> Sums:
-        some = sets.where(tested).where(mask)
-        return Correlator(x, design, other, options, checks=False).with_sets(y, some)
+        return Correlator(x, design, other, options).with_sets(y, sets.where(mask)).sums
 
-    found = finish(sums, design, method)
-    found, adjusted = with_stable_variance(found, sums, design, method, y.name, sums_again), None
-    if correlator.maxima is not None and tested.any():
-        adjusted = np.maximum(adjust_by_maxima(sums.cosine, correlator.maxima[0]), found.pvalue)
-    return sets.where(tested), found, adjusted
+    found = with_stable_variance(
+        finish(sums, design, method), sums, design, method, y.name, sums_again
+    )
+    if summed.maxima is None:
+        return sets, found, None
+    # A tie that rounding splits must not put a set's adjusted p-value below its own.
+    return sets, found, np.maximum(adjust_by_maxima(sums.cosine, summed.maxima[0]), found.pvalue)
 
 
 def _check_power(plan: Plan, method: Method, found: TestStatistics, adjusted: Floats) -> None:

@@ -15,7 +15,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import t_quantile
 from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
-from .._input.gram import Source, products, stated_features
+from .._input.gram import Source, products
 from .._input.validate import as_blocks
 from .._statistic import rv
 from .._tables.containers import MIN_SAMPLES
@@ -111,7 +111,7 @@ class RVStream:
             raise ValueError("blocks is empty; it needs at least one block")
         sources = as_blocks(arguments, options, flatten=arguments, min_samples=0).blocks
         names = blocks if isinstance(blocks, Mapping) else range(len(sources))
-        features = dict(zip(names, map(stated_features, sources), strict=True))
+        features = dict(zip(names, (source.n_features for source in sources), strict=True))
         order, n = self._indices(features), sources[0].n_samples
         if n < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"

@@ -1,6 +1,7 @@
 """The sums over pairs of samples that a correlation test needs: one call into the core."""
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Array, Data, Floats, Positions
 from .._design.design import FEW_LEFT
-from .._design.methods import Method
+from .._design.methods import Method, for_core
 from .._design.residualised import lacking_share
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
@@ -26,6 +27,7 @@ _ONE_THREAD_CELLS = 2**14
 CLOSE_FIT = 1e-4
 # Makes a named tuple in a third of the time of its own constructor, which a tiny test would notice.
 _new = tuple.__new__
+_OF_SMALL_ARRAYS = Null.NORMAL, Null.MOMENTS
 
 
 class Sums(NamedTuple):
@@ -62,7 +64,20 @@ class Sums(NamedTuple):
     @property
     def invariants(self) -> tuple[Invariants, Invariants]:
         """Those of x's weights, and of y's U."""
-        return _new(Invariants, self[5:10]), _new(Invariants, self[10:15])
+        return _new(Invariants, _of_weights(self)), _new(Invariants, _of_y(self))
+
+    def with_invariants(self, **matrices: Invariants) -> "Sums":
+        """Return the sums with those of ``weights`` and ``y``."""
+        named = {
+            f"{matrix}_{name}": value
+            for matrix, own in matrices.items()
+            for name, value in own._asdict().items()
+        }
+        return self._replace(**named)
+
+    def where(self, mask: Array) -> "Sums":
+        """Return the sums of some of the sets."""
+        return Sums._make(values[mask] for values in self)
 
     @property
     def cosine(self) -> Any:
@@ -76,6 +91,15 @@ class Sums(NamedTuple):
         return (self.yy == 0) | is_rounded | (self.rotation_gap < CLOSE_FIT)
 
 
+_of_weights, _of_y = (
+    operator.attrgetter(*(f"{matrix}_{name}" for name in Invariants._fields))
+    for matrix in ("weights", "y")
+)
+# Where each field of `Sums` is in a record of the core's.
+_COLUMNS = [_core.SUM_NAMES.index(name) for name in Sums._fields]
+_fields_of = operator.itemgetter(*_COLUMNS)
+
+
 def correlate(
     x: Any,
     y: Any,
@@ -87,9 +111,9 @@ def correlate(
 ) -> Sums:
     """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
     (record,) = _core.correlate(
-        x, y, projection, method.for_core(lacking), threads, maxima
+        x, y, projection, for_core(method, lacking), threads, maxima
     ).tolist()
-    return _new(Sums, record)
+    return _new(Sums, _fields_of(record))
 
 
 def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> Sums | None:
@@ -97,7 +121,7 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
 
     This spares simulations the validation, and lets the core read the data too.
     """
-    if not (options.is_plain and method.null <= Null.MOMENTS) or method.draws:
+    if not (options.is_plain and method.null in _OF_SMALL_ARRAYS) or method.draws:
         return None
     if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
         return None
@@ -126,7 +150,7 @@ class SetCorrelator:
     gram: Floats
     projection: Projection
     method: Method
-    maxima: Floats | None
+    maxima: Floats | None  # What each batch starts from.
     trace_of_cube: float = math.nan  # Of x's weights: the O(n^3) work that later batches reuse.
 
     def __call__(
@@ -134,11 +158,10 @@ class SetCorrelator:
     ) -> tuple[Floats, Floats | None]:
         # Arrays that were sent to a worker may be unaligned.
         design: Any = tuple(None if part is None else readable(part) for part in self.projection)
-        method = self.method.for_core(0.0, self.trace_of_cube)
+        method = for_core(self.method, 0.0, self.trace_of_cube)
         maxima = None if self.maxima is None else np.array(self.maxima)
         records = _core.correlate(
             np.array(self.gram), (y, columns, offsets), design, method, threads, maxima
-        )
+        )[:, _COLUMNS]
         self.trace_of_cube = Sums._make(records[0]).weights_trace_of_cube
-        self.maxima = maxima
         return records, maxima

@@ -12,20 +12,23 @@ from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._forms.read import as_tall
 from .._forms.tall import Tall
-from .._input.gram import Source
+from .._input.gram import Source, width
 from .._tables.tables import Table
 from .sums import Sums
+
+# The others resample or decompose an n x n matrix.
+_WITHOUT_A_MATRIX = Null.NORMAL, Null.MOMENTS, Null.SIGNS
 
 
 def tall_blocks(x: Source, y: Source, design: Design, method: Method) -> list[Table]:
     """Return the blocks if the test is to hold them tall, and else none."""
-    if design.is_within or method.whitens or method.null > Null.SIGNS:
+    if design.is_within or method.whitens or method.null not in _WITHOUT_A_MATRIX:
         return []
     rank = None
     if method.null is Null.SIGNS:  # Its terms multiply the blocks' ranks.
-        rank = (x.n_features + 2 * design.rank) * (y.n_features + 2 * design.rank)
+        rank = (width(x) + 2 * design.rank) * (width(y) + 2 * design.rank)
         n = design.n
-        check_size("the robust test's terms", n, min(n, 4 * rank), Message("use ", MOMENTS))
+        check_size("the robust test's terms", n, int(min(n, 4 * rank)), Message("use ", MOMENTS))
     return as_tall([x, y], method.estimator, rank)
 
 
@@ -40,9 +43,15 @@ def tall_sums(x: Tall, y: Tall, method: Method, strata: Positions | None) -> Sum
     else:
         xx, xy, yy = x.squares / 2, x.pair_sum(y, "u"), y.squares / 2
         a, b = _invariants(x, method.null), _invariants(y, method.null)
-    weights = (value / 2**power for value, power in zip(a, (2, 3, 3, 4, 4), strict=True))  # U / 2.
     log_least = max(_core.log_least_pvalue(form.features, strata) for form in (x, y))
-    sums = Sums(*[xx, xy, yy, x.exponent, y.exponent, *weights, *b, log_least])
+    sums = Sums(
+        xx=xx, xy=xy, yy=yy, x_exponent=x.exponent, y_exponent=y.exponent, log_least=log_least
+    )
+    sums = sums.with_invariants(weights=a.scaled(1 / 2), y=b)  # The weights are U / 2.
+    if method.estimator == "ecdm":
+        sums = sums._replace(
+            x_squares=x.squares, x_serial_sum=x.serial_sum, y_serial_sum=y.serial_sum
+        )
     if method.null is not Null.SIGNS:
         return sums
     terms = x.u.times(y.u)

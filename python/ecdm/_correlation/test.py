@@ -7,16 +7,17 @@ from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Seed
-from .._base.warnings import is_out_of_reach
+from .._base.warnings import is_unattainable
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.design import Design, Independent
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
-from .._input.gram import stated_features
+from .._input.gram import width
 from .._input.validate import as_blocks
 from .adaptive import Adaptive
+from .checks import check_block
 from .correlator import Correlator
 from .finish import TestStatistics, finish, with_stable_variance
 from .sums import Sums, small_array_sums
@@ -165,13 +166,13 @@ def correlation_test(
     if is_plain and (sums := small_array_sums(x, y, chosen, options)):
         design = _independent(len(x))
         found = finish(sums, design, chosen)
-        if not is_out_of_reach(found.least_pvalue):
+        if not is_unattainable(found.least_pvalue):
             return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
 
     blocks = {"x": x, "y": y}
     inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
-    p, q = (block.n_features for block in inputs.blocks)
-    sizes = stated_features(inputs.blocks[0]), stated_features(inputs.blocks[1])
+    p, q = map(width, inputs.blocks)
+    sizes = inputs.blocks[0].n_features, inputs.blocks[1].n_features
     # It is x that is rotated, or drawn again.
     if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
@@ -187,18 +188,22 @@ def carry_out(
     (x, y), design, options = plan.blocks, plan.design, plan.options
     adaptive = Adaptive(plan, method) if method.draws else None
     gram = design.gram(y, options) if adaptive and gram is None else gram
-    sums = Correlator(x, design, method, options).with_block(y, gram)
+    summed = Correlator(x, design, method, options).with_block(y, gram, checks=True)
+    if (sums := summed.sums).yy == 0:
+        raise design.no_variance(y, options)
+    check_block(plan, method, summed)
+    del summed  # It holds both Gram matrices.
     found = finish(sums, design, method)
     plan.check_trait()
     is_sound = plan.check_power(method, found.least_pvalue)
 
     def sums_again(other: Method, _: object) -> Sums:
-        return Correlator(x, design, other, options, checks=False).with_block(y, gram)
+        return Correlator(x, design, other, options).with_block(y, gram).sums
 
     name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
     found = with_stable_variance(found, sums, design, method, name, sums_again)
     W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
-    result = _result(found, sums, design, method, (stated_features(x), stated_features(y)))
+    result = _result(found, sums, design, method, (x.n_features, y.n_features))
     if adaptive and gram is not None:
         result = replace(result, **adaptive.of_block(found, gram)._asdict())
     return result, W_x

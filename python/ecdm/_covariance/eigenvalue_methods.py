@@ -43,7 +43,7 @@ class Evidence(NamedTuple):
         return np.array([len(group) for group in self.scores], dtype=np.float64)
 
 
-class Method(NamedTuple):
+class EigenvalueMethod(NamedTuple):
     """A way to find the p-value."""
 
     name: str
@@ -86,16 +86,16 @@ def _exact(found: Evidence) -> Tail:
 _METHODS = {
     method.name: method
     for method in (
-        Method("permutation", functools.partial(_resampled, False), resamples=True),
-        Method("bootstrap", functools.partial(_resampled, True), resamples=True),
-        Method("asymptotic", _asymptotic),
-        Method("edgeworth", lambda found: _log_ratio(found, found.spectra)),
-        Method("exact", _exact, uses_eigenvalues=True),
+        EigenvalueMethod("permutation", functools.partial(_resampled, False), resamples=True),
+        EigenvalueMethod("bootstrap", functools.partial(_resampled, True), resamples=True),
+        EigenvalueMethod("asymptotic", _asymptotic),
+        EigenvalueMethod("edgeworth", lambda found: _log_ratio(found, found.spectra)),
+        EigenvalueMethod("exact", _exact, uses_eigenvalues=True),
     )
 }
 
 
-def method_for(statistic: str, name: str) -> Method:
+def method_for(statistic: str, name: str) -> EigenvalueMethod:
     """Return the method of that name, or the statistic's default for ``"auto"``."""
     choice("statistic", statistic, _VALID)
     choice("method", name, ("auto", *_METHODS))

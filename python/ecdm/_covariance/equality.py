@@ -116,5 +116,5 @@ def covariance_test(
     tail = exact_tail(permuted.covariance_pvalue(*resamples)) if permuted else normal_tail(z)
     estimate = unscale(estimate, 2 * groups.exponent)
     return CovarianceTestResult(
-        z, *tail, normal_sf(z), estimate, method, (n1, n2), groups.n_features
+        z, *tail, normal_sf(z), estimate, method, (n1, n2), tables[0].n_features
     )

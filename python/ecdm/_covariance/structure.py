@@ -14,7 +14,7 @@ from .._distributions.tails import normal_tail
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
-from .._input.gram import needs_covariance, needs_data
+from .._input.gram import counted_features, needs_data
 from .._input.validate import as_blocks
 from .._passes.features import project, squared_pairs_by_feature
 from .._statistic import W_n
@@ -101,11 +101,10 @@ def structure_test(
     choice("structure", structure, ("sphericity", "diagonal", "intraclass"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
-    n, p = source.n_samples, source.n_features
+    table = None if structure == "sphericity" else needs_data(source, "its features are needed")
+    n, p = source.n_samples, counted_features(source, "covariance structure")
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
-    table = None if structure == "sphericity" else needs_data(source, "its features are needed")
-    needs_covariance(source, "covariance structure", counts_features=True)
     (form,) = read_blocks([source], options, "ecdm")
 
     # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.

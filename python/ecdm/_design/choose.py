@@ -11,10 +11,10 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
 from .._input.covariates import Covariates
-from .._input.gram import Source
+from .._input.gram import Source, width
 from .._input.validate import Inputs
 from .._tables.containers import MIN_SAMPLES
-from .adjusted import Adjusted
+from .adjusted import Adjusted, Matched
 from .design import Design, Independent
 from .plan import Plan
 from .subjects import Subjects
@@ -23,8 +23,6 @@ from .within import WithinSubjects
 
 Compare: TypeAlias = Literal["auto", "between", "within"]
 COMPARE = ("auto", "between", "within")
-# The command's --pair: within subjects that are once in each group, so that they may be levels.
-MATCHED = "matched"
 
 # A trait belongs to the subject if less than this share of its sum of squares is within subjects.
 SUBJECT_LEVEL = 1e-3
@@ -60,8 +58,8 @@ def choose_design(
     subjects = Subjects(inputs.subjects.codes)
     count = len(subjects.counts)
     if compare == "auto":
-        compare, place = _between_or_within(subjects, blocks, place)
-    elif compare == "between" and subjects.share_within(blocks[place], 0) > 1 - _ROUNDING:
+        compare, place = _between_or_within(subjects, blocks, place, options)
+    elif compare == "between" and subjects.share_within(blocks[place], options) > 1 - _ROUNDING:
         problem = " has the same mean in every subject, so it can be compared only within them. If "
         advice = "the labels start again in each group, give each subject a label of its own"
         raise ValueError(Message(Argument(blocks[place].name), problem, advice))
@@ -74,27 +72,30 @@ def choose_design(
         return plan(design, [subjects.averaged(block, options) for block in blocks], place=place)
 
     covariates = covariates or Covariates([], np.zeros(n, np.intp))
-    # A subject's samples are independent, given its level, if they are a pair or are matched.
-    are_pairs = null is Null.ROTATION and subjects.counts.max() == 2
-    if are_pairs or (compare == MATCHED and null not in (None, Null.MOMENTS, Null.SIGNS)):
-        return plan(Adjusted(covariates, subjects), blocks, place=place)
+    # The two samples of a pair are independent, given their subject. Three need not be.
+    if null is Null.ROTATION and subjects.counts.max() == 2:
+        return plan(Matched(subjects, covariates), blocks, place=place)
     return plan(WithinSubjects(subjects, covariates), blocks, place=place)
 
 
 def _place_of_trait(blocks: list[Source]) -> int:
     """Return which of two blocks is the trait: levels before numbers, the narrower, and then x."""
-    x, y = ((not level_sizes(block), block.n_features) for block in blocks)
+    x, y = ((not level_sizes(block), width(block)) for block in blocks)
     return int(y < x and (x[0] or y[0]))
 
 
-def _between_or_within(subjects: Subjects, blocks: list[Source], place: int) -> tuple[str, int]:
+def _between_or_within(
+    subjects: Subjects, blocks: list[Source], place: int, options: ReadOptions
+) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
     # Two tables are alike in this, and either may be the one.
-    indices = [place] if blocks[place].n_features <= MOST_COLUMNS else [place, 1 - place]
-    share, least = min((subjects.share_within(blocks[k], SUBJECT_LEVEL), k) for k in indices)
+    indices = [place] if width(blocks[place]) <= MOST_COLUMNS else [place, 1 - place]
+    share, least = min((subjects.share_within(blocks[k], options), k) for k in indices)
     if share < SUBJECT_LEVEL:
         return "between", least
-    if len(indices) == 1 and subjects.share_within(blocks[1 - place], _ROUNDING, 8) < _ROUNDING:
+    # A trait that has one mean in all subjects leaves no choice.
+    may_be_other = len(indices) == 1 and share < 1 - _ROUNDING
+    if may_be_other and subjects.share_within(blocks[1 - place], options) < _ROUNDING:
         return "between", 1 - place
     if _is_little(share, subjects, is_table=len(indices) > 1):
         warn(

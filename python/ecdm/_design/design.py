@@ -1,6 +1,5 @@
 """What every design answers, and the simplest one."""
 
-import functools
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
@@ -15,7 +15,7 @@ from .._forms.form import MEAN, Form, Projection
 from .._forms.read import as_tall, read_blocks
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.gram import Source, centred_trace, products
+from .._input.gram import Source, centred_trace, products, survives_cancellation
 from .._passes.features import transposed_times
 from .._passes.passes import centred
 from .._statistic import T_n, delta, u_statistic
@@ -26,6 +26,10 @@ from .subjects import Subjects
 # If the design leaves less than this share of the variance, R G R has lost too many digits.
 FEW_LEFT = 1e-5
 _FEW_LEFT_IN_SINGLE = 0.05
+# A leverage above this is 1, but for rounding.
+FITTED = 1 - 1e-10
+# Unless some row or subject has more leverage than this, no constraint on U follows from the rest.
+HIGH_LEVERAGE = 0.4
 
 
 class Design(ABC):
@@ -54,14 +58,20 @@ class Design(ABC):
         """The number of subjects, or of samples if there are none."""
         return self.n if self.subjects is None else len(self.subjects.counts)
 
-    @functools.cached_property
+    @cached_property
     def description(self) -> str:
         """The design in one line, as a result states it."""
-        words = f"{self.n:,} independent samples"
-        if self.subjects is not None:
-            relation = "between" if self.n == self.n_units else "within"
-            words = f"{relation} {self.n_units:,} subjects ({len(self.subjects.codes):,} samples)"
-        return f"{words}, given {self.given}" if self.given else words
+        return f"{self._comparison()}, given {self.given}" if self.given else self._comparison()
+
+    def _comparison(self) -> str:
+        if self.subjects is None:
+            return f"{self.n:,} independent samples"
+        return f"between {self.subjects}"
+
+    @cached_property
+    def n_free(self) -> int:
+        """The number of rows that the design does not fit exactly. The others tell nothing."""
+        return int(np.count_nonzero(self.leverages() < FITTED))
 
     @abstractmethod
     def project(self, values: Floats) -> Floats:
@@ -76,7 +86,7 @@ class Design(ABC):
         return None
 
     def leverages(self) -> Floats:
-        """Return the diagonal of I - R, for independent rows."""
+        """Return the diagonal of I - R."""
         basis = self.projection.basis
         return np.full(self.n, 1 / self.n) if basis is None else np.square(basis).sum(axis=0)
 
@@ -113,7 +123,7 @@ class Design(ABC):
             return gram
         if isinstance(source, Table):
             return products(self.residual_table(source), options)
-        return gram if left > total * FEW_LEFT**2 else np.zeros_like(gram)
+        return gram if survives_cancellation(source, left, total) else np.zeros_like(gram)
 
     def _trace_left(self, gram: Floats) -> float:
         """Return tr(R G R)."""

@@ -1,12 +1,14 @@
 """The ways to find a correlation test's p-value."""
 
+import functools
 import math
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
+from .. import _core
 from .._base.messages import Message, Option
 from .._base.options import choice, flag, repeatable, resampling
 from .._base.types import Seed
-from .._distributions.null import Null
+from .._distributions.null import RESAMPLED, Null
 
 MethodName: TypeAlias = Literal[
     "moments", "normal", "permutation", "robust", "multilevel", "rotation"
@@ -49,11 +51,21 @@ class Method(NamedTuple):
         """The method, for a message."""
         return Option("method", self.name)
 
-    def for_core(self, lacking_share: float = 0.0, trace_of_cube: float = math.nan) -> Any:
-        """Return the core's `Method`."""
-        is_ecdm = self.estimator == "ecdm"
-        resamples, seed = self.n_resamples, self.seed
-        return self.null, is_ecdm, resamples, seed, lacking_share, trace_of_cube, self.whitens
+
+@functools.lru_cache  # Making one would be a tenth of a tiny test.
+def for_core(
+    method: Method, lacking_share: float = 0.0, trace_of_cube: float = math.nan
+) -> _core.Method:
+    """Return a method as the core takes it."""
+    return _core.Method(
+        null=method.null,
+        is_ecdm=method.estimator == "ecdm",
+        n_resamples=method.n_resamples,
+        seed=method.seed,
+        lacking_share=lacking_share,
+        weights_trace_of_cube=trace_of_cube,
+        whitens=method.whitens,
+    )
 
 
 def method_named(
@@ -71,7 +83,7 @@ def method_named(
     draws = None
     if adaptive is not False and check_adaptive(adaptive, name):
         cause, draws = ADAPTIVE, resampling(True, n_resamples, repeatable(rng))
-    count, seed = resampling(null.resamples, n_resamples, rng)
+    count, seed = resampling(null in RESAMPLED, n_resamples, rng)
     return Method(name, null, resolve_estimator(estimator, is_plain, cause), count, seed, draws)
 
 

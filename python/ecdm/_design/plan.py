@@ -1,17 +1,17 @@
 """A design with its blocks: which methods hold their level on it, and what it cannot show."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.messages import Argument, Message, Option, plural
 from .._base.options import ReadOptions
 from .._base.types import Floats
-from .._base.warnings import AccuracyWarning, is_out_of_reach, warn, warn_of_least_pvalue
-from .._distributions.null import Null
-from .._input.gram import Source, stated_features
+from .._base.warnings import AccuracyWarning, is_unattainable, warn, warn_of_least_pvalue
+from .._distributions.null import RESAMPLED, Null
+from .._input.gram import Source, width
 from .._tables.labels import examples
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
@@ -41,7 +41,7 @@ class Plan:
         """The block that the design is about."""
         return self.blocks[self.place]
 
-    @functools.cached_property
+    @cached_property
     def _values(self) -> Floats | None:
         return values_of(self.trait)
 
@@ -53,13 +53,13 @@ class Plan:
             return method._replace(name="robust", null=Null.SIGNS)
         method = self.design.method_for(method)
         if method.null is Null.ROTATION:
-            if (x := self.blocks[0]).n_features > 1:
+            if width(x := self.blocks[0]) > 1:
                 raise ValueError(
                     Message(
                         ROTATION,
                         " tests one numeric trait or two levels, but ",
                         Argument(x.name),
-                        f" has {stated_features(x) or 'many'} columns or levels; test one column "
+                        f" has {x.n_features or 'many'} columns or levels; test one column "
                         "or two levels at a time, or use ",
                         MOMENTS,
                     )
@@ -91,7 +91,7 @@ class Plan:
     def compared_levels(self) -> list[list[Any]]:
         """Return a trait's three or more levels, in parts that cannot be compared."""
         trait, design = self.given[self.place], self.design
-        if design.rank == 1 or trait.n_features < 3 or not trait.flags.is_trait:
+        if design.rank == 1 or width(trait) < 3 or not trait.flags.is_trait:
             return []
         indicators = values_of(trait)
         if indicators is None:
@@ -141,13 +141,13 @@ class Plan:
 
     def check_power(self, method: Method, least_pvalue: float) -> bool:
         """Warn, and return False, if the test could not find even a huge effect."""
-        if method.null.resamples and least_pvalue > 1 - 1e-9:
+        if method.null in RESAMPLED and least_pvalue > 1 - 1e-9:
             problem = (
                 " has nothing to permute: no two samples that differ in the trait share their "
                 "levels of the covariates, as with the cells of an interaction; use "
             )
             raise ValueError(Message(method.option, problem, MOMENTS, " or ", ROBUST))
-        if is_out_of_reach(least_pvalue):
+        if is_unattainable(least_pvalue):
             self.warn_of_least_pvalue("this design cannot reach 5%", least_pvalue, method)
             return False
         if method.null is not Null.SIGNS:

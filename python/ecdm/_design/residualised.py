@@ -16,7 +16,7 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
-from .._input.gram import Source, stated_features
+from .._input.gram import Source, width
 from .._tables.tables import Table, dense, shifted
 from .design import Design
 
@@ -24,7 +24,7 @@ from .design import Design
 _GAP = 1e-4
 
 
-def lacking_share(n: int, n_features: int, options: ReadOptions) -> float:
+def lacking_share(n: int, n_features: float, options: ReadOptions) -> float:
     """Return the share of the mean eigenvalue below which one may have been regressed out.
 
     It allows for data that was then rounded, and is zero if there are too few features to tell.
@@ -37,10 +37,10 @@ def check_not_residualised(
 ) -> None:
     """Warn if the blocks all lack one direction, and neither repeats nor low rank explain it."""
     wide, options = [block for block in blocks if isinstance(block, Wide)], blocks[0].options
-    share = lacking_share(design.n, sum(source.n_features for source in sources), options)
+    share = lacking_share(design.n, sum(map(width, sources)), options)
     if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return
-    if None in map(stated_features, sources):
+    if any(source.n_features is None for source in sources):
         return
     matrices = [(block.u, block.excess) for block in wide]
     if not _core.may_lack_a_direction(matrices, design.projection, share, options.threads):

@@ -8,10 +8,11 @@ from .. import _core
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.gram import GramInput, Source, centre, trusted_gram
+from .._input.gram import GramInput, Source, centre, survives_cancellation, trusted_gram
 from .._passes.diagnose import check_finite
+from .._passes.features import sums_of_squares
 from .._tables.labels import NO_LABELS
-from .._tables.tables import Combined, Table, copied_width, dense, readable, shifted
+from .._tables.tables import Combined, Table, readable, shifted
 
 
 class Subjects:
@@ -20,6 +21,9 @@ class Subjects:
     def __init__(self, codes: Positions) -> None:
         self.codes, self.counts = codes, np.bincount(codes)
         self.firsts = np.unique(codes, return_index=True)[1]
+
+    def __str__(self) -> str:
+        return f"{len(self.counts):,} subjects ({len(self.codes):,} samples)"
 
     def means(self, values: Array) -> Floats:
         """Return each subject's mean row, about the first sample. Equal rows give equal means."""
@@ -40,25 +44,13 @@ class Subjects:
         differs = (values != values[self.firsts[self.codes]]).any(axis=1)
         return np.bincount(self.codes, differs) > 0
 
-    def share_within(self, block: Source, least: float, width: int = 512) -> float:
-        """Return the share of a block's sum of squares that lies within subjects.
-
-        A wide block is read, from ``width`` features on, only until that is above ``least``.
-        """
+    def share_within(self, block: Source, options: ReadOptions) -> float:
+        """Return the share of a block's sum of squares that lies within subjects."""
         if isinstance(block, GramInput):
             within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
-            return float(within / total) if total else 0.0
-        within = total = 0.0
-        start = 0
-        while start < block.n_features and not within > least * total:
-            width = min(width, copied_width(block.n_samples))
-            values = dense(block.read(slice(start, min(start + width, block.n_features))))
-            start, width = start + width, 2 * width
-            with np.errstate(all="ignore"):
-                own = np.square(self.deviations(values)).sum(axis=0)
-                whole = shifted(values, values[:1]).var(axis=0) * len(values)
-            is_finite = np.isfinite(whole)  # The others are reported later, if they are used.
-            within, total = within + own[is_finite].sum(), total + whole[is_finite].sum()
+        else:
+            within, between = sums_of_squares(block, self.codes, options.without_progress())
+            total = within + between
         return float(within / total) if total else 0.0
 
     def averaged(self, block: Source, options: ReadOptions) -> Source:
@@ -70,8 +62,13 @@ class Subjects:
                 block, functools.partial(self._finite_means, block, options), len(self.counts)
             )
         matrix = self.means(self.means(block.matrix).T)
-        gram = trusted_gram(centre((matrix + matrix.T) / 2), block.n_features, NO_LABELS, False)
-        return GramInput(gram, block.name)
+        matrix = centre((matrix + matrix.T) / 2)
+        matrix *= survives_cancellation(
+            block, matrix.trace() / len(matrix), block.matrix.trace() / len(self.codes)
+        )
+        return GramInput(
+            trusted_gram(matrix, block.n_features, NO_LABELS, block.whole._is_definite), block.name
+        )
 
     def _finite_means(self, table: Table, options: ReadOptions, values: Array) -> Floats:
         means = self.means(values)

@@ -7,6 +7,7 @@ from .._base.results import printable
 from .._base.types import Floats
 from .._forms.spectrum import thin_svd
 from .._input.covariates import Term
+from .subjects import Subjects
 
 # A singular value of the design's unit columns below this marks a redundant column.
 _REDUNDANT = 1e-9
@@ -51,3 +52,10 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
             )
         words.append(f"{printable(term.name)} ({how})")
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def describe_within(terms: list[Term], subjects: Subjects) -> str:
+    """Name each covariate, with how it entered beside the subjects."""
+    return describe_terms(
+        terms, [subjects.deviations(unit_columns(term.columns)) for term in terms]
+    )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
 from .._base.types import Floats
@@ -17,10 +18,10 @@ from .._forms.form import Projection
 from .._input.covariates import Covariates
 from .._input.gram import Source
 from .._statistic import u_statistic
-from .design import Design
+from .design import FITTED, HIGH_LEVERAGE, Design
 from .methods import MOMENTS, Method
 from .subjects import Subjects
-from .terms import describe_terms, span, unit_columns
+from .terms import describe_within, span, unit_columns
 
 
 class WithinSubjects(Design):
@@ -37,16 +38,31 @@ class WithinSubjects(Design):
         self._basis, counts = np.ascontiguousarray(columns.T), subjects.counts
         self.projection = Projection(self._basis if columns.size else None, subjects=subjects.codes)
         self.rank = len(counts) + len(self._basis)
-        free, own = self.n - len(counts), int(counts @ (counts - 1)) // 2
-        self.pairs = free * (free + 1) // 2 - own
-        self.dimension = self.degrees * (self.degrees + 1) // 2 - own
+        high = np.flatnonzero(
+            np.bincount(subjects.codes, np.square(columns).sum(axis=1)) > HIGH_LEVERAGE
+        )
+        free = counts - 1  # Each subject's contrasts, less those that the covariates fit exactly.
+        for s in high:
+            free[s] -= np.count_nonzero(
+                np.linalg.svd(columns[subjects.codes == s], compute_uv=False) ** 2 > FITTED
+            )
+        self.pairs = (int(free.sum()) ** 2 - int(free @ free)) // 2
+        constraints = int(counts @ (counts - 1)) // 2
+        constraints -= len(high) and _core.redundant_constraints(self.projection)
+        self.dimension = self.degrees * (self.degrees + 1) // 2 - constraints
         if self.dimension < 1:
             raise ValueError(
                 "too few subjects have several samples for a test within them, once any covariates "
                 "are allowed for; check the labels, or collect more"
             )
-        units = [subjects.deviations(unit_columns(term.columns)) for term in covariates.terms]
-        self.given = describe_terms(covariates.terms, units)
+        self.given = describe_within(covariates.terms, subjects)
+
+    def _comparison(self) -> str:
+        return f"within {self.subjects}"
+
+    def leverages(self) -> Floats:
+        own: Floats = 1 / self.subjects.counts[self.subjects.codes]
+        return own + np.square(self._basis).sum(axis=0) if len(self._basis) else own
 
     def project(self, values: Floats) -> Floats:
         within = self.subjects.deviations(values)

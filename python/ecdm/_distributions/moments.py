@@ -20,6 +20,16 @@ class Invariants(NamedTuple):
     fourth_powers: Any = math.nan
     row_squares: Any = math.nan
 
+    def scaled(self, c: float) -> "Invariants":
+        """Return those of c times the matrix."""
+        return Invariants(
+            c**2 * self.squares,
+            c**3 * self.cubes,
+            c**3 * self.trace_of_cube,
+            c**4 * self.fourth_powers,
+            c**4 * self.row_squares,
+        )
+
 
 def variance(n: int, a_squares: Any, b_squares: Any) -> Any:
     """Return the variance of <A, B>."""

@@ -4,7 +4,6 @@ A contrast is a symmetric k x k matrix H whose rows sum to zero. It stands for t
 H[g, h] mu_g . mu_h, which is zero when the means are equal.
 """
 
-import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
@@ -13,13 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
+from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
-from .._input.gram import centre, centre_both_ways, even_exponent
+from .._input.gram import Source, centre, centre_both_ways, even_exponent, stacked_products, width
 from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
-from .._passes.passes import anchored_gram
 from .._tables.containers import MIN_SAMPLES
 from .._tables.tables import Table
 from .form import Form
@@ -48,7 +47,7 @@ class Groups(ABC):
     _traces: Sequence[float]
     _mean_products: Floats  # Of the groups' sample means, each less the first's.
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[Source]) -> None:
         self.names = [table.name for table in tables]
         self.sizes = tuple(table.n_samples for table in tables)
         self.n_features = tables[0].n_features
@@ -111,9 +110,9 @@ class WideGroups(Groups):
 
     _forms: Sequence[Wide]
 
-    def __init__(self, tables: Sequence[Table], options: ReadOptions) -> None:
+    def __init__(self, tables: Sequence[Source], options: ReadOptions) -> None:
         super().__init__(tables)
-        gram = self._gram = anchored_gram(tables, options)
+        gram = self._gram = stacked_products(tables, options)
         self._options = options
         edges = [0, *itertools.accumulate(self.sizes)]
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
@@ -163,7 +162,7 @@ class WideGroups(Groups):
         """Return the Gram matrix of all the samples about one origin, as a new array."""
         return about_one_origin(self._gram.copy(), self.sizes)
 
-    @functools.cached_property
+    @cached_property
     def _pooled(self) -> Wide:
         return Wide(self.pooled(), "the pooled samples", self._options)
 
@@ -222,7 +221,7 @@ class TallGroups(Groups):
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
         self._traces = [x.trace * unit for x, unit in zip(forms, self._units, strict=True)]
         steps = [combine_means([table, tables[0]], [1, -1], options) for table in tables[1:]]
-        means = np.ldexp([np.zeros(self.n_features), *steps], -self.exponent // 2)
+        means = np.ldexp([np.zeros(tables[0].n_features), *steps], -self.exponent // 2)
         self._mean_products = means @ means.T
 
     def _u_through(self, g: int, h: int) -> float:
@@ -235,7 +234,9 @@ class TallGroups(Groups):
         return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
 
 
-def read_groups(tables: Sequence[Table], options: ReadOptions) -> Groups:
+def read_groups(groups: Sequence[Source], options: ReadOptions) -> Groups:
     """Read groups in the form that suits their shape."""
-    n, p = sum(table.n_samples for table in tables), len(tables) * tables[0].n_features
-    return TallGroups(tables, options) if is_tall(n, p, tables) else WideGroups(tables, options)
+    n, p = sum(group.n_samples for group in groups), len(groups) * width(groups[0])
+    if is_tall(n, p, groups):
+        return TallGroups([group for group in groups if isinstance(group, Table)], options)
+    return WideGroups(groups, options)

@@ -1,10 +1,10 @@
 """A symmetric n x n matrix of low rank, less its diagonal, that is never built."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.types import Floats
 
 # Cells in a working array: 8 MiB.
@@ -25,11 +25,11 @@ class LowRank:
         left, right = ((a[:, None] * b).reshape(-1, n) for a, b in pairs)
         return LowRank(left, right)
 
-    @functools.cached_property
+    @cached_property
     def _core(self) -> Floats:
         return long_product(self.right, self.left)
 
-    @functools.cached_property
+    @cached_property
     def _closed_squares(self) -> float | None:
         total = float((self._core * self._core.T).sum())
         return without_diagonal(total, float(self.diagonal @ self.diagonal))

@@ -9,12 +9,12 @@ from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
-from .._distributions.null import Null
-from .._input.gram import even_exponent
-from .._passes.combinations import Combination
+from .._distributions.null import RESAMPLED, Null
+from .._input.gram import Source, even_exponent, stacked_products
+from .._passes.combinations import Combination, about_one_origin
 from .._passes.diagnose import check_finite
 from .._passes.features import combine_means, total_variance
-from .._passes.passes import anchored_copy, anchored_gram
+from .._passes.passes import anchored_copy, anchored_grams
 from .._tables.tables import Difference, Table
 from .low_rank import LowRank
 from .read import is_tall
@@ -42,15 +42,20 @@ class PairedSums(NamedTuple):
 
 
 def read_pairs(
-    x: Table, y: Table, null: Null, resamples: tuple[int, int], options: ReadOptions
+    x: Source, y: Source, null: Null, resamples: tuple[int, int], options: ReadOptions
 ) -> PairedSums:
-    """Read the differences of two tables that match in samples and features."""
-    table, of_bases = Difference(x, y), list[Floats]()
+    """Read the differences of two matched tables, or of two sets of a `Gram`'s samples."""
+    if not (isinstance(x, Table) and isinstance(y, Table)):
+        both, n = stacked_products([x, y], options), x.n_samples
+        within = _within_groups(both)
+        about_one_origin(both, [n, n])
+        steps = both[:n] - both[n:]
+        return _from_products(steps[:, :n] - steps[:, n:], within, null, resamples, options)
+    table = Difference(x, y)
     try:
-        if not null.resamples and is_tall(x.n_samples, x.n_features, [x, y]):
-            sums, of_mean = _from_samples(table, options)
-            return sums._replace(r_squared=_share(x, y, of_mean, sums.exponent, of_bases, options))
-        gram = anchored_gram([table], options, "absolute", of_bases)
+        if null not in RESAMPLED and is_tall(x.n_samples, x.n_features, [x, y]):
+            return _from_samples(table, _within_tables(x, y, options), options)
+        gram, of_bases = anchored_grams([table], options, "absolute")
     except ValueError:  # A bad cell belongs to one of the two.
         check_finite(x, options)
         check_finite(y, options)
@@ -59,43 +64,52 @@ def read_pairs(
         raise ValueError(f"{table.name} is too large for the range of float64; rescale the data")
     for matrix in (gram, gram.T):
         matrix[1:] += matrix[0]
+    if of_bases is None:
+        within = _within_tables(x, y, options)
+    else:
+        within = _within_groups(Combination([x, y]).gram(of_bases, False))
+    return _from_products(gram, within, null, resamples, options)
+
+
+def _from_products(
+    gram: Floats, within: float, null: Null, resamples: tuple[int, int], options: ReadOptions
+) -> PairedSums:
+    """Take over the inner products of the differences."""
     exponent = even_exponent(gram.diagonal().max())
     terms: Floats = np.ldexp(gram, -exponent, out=gram)
-    share = _share(x, y, float(terms.sum()), exponent, of_bases, options)
+    share = _share(float(terms.sum()) / (2 * len(terms)), within, exponent)
     np.fill_diagonal(terms, 0)
     sums = PairedSums(
         exponent, float(terms.sum()), float(np.einsum("ij,ij", terms, terms)), r_squared=share
     )
-    if null.resamples:
+    if null in RESAMPLED:
         return sums._replace(flipped_pvalue=_core.flip_signs(terms, *resamples, options.threads)[0])
     if null is Null.MOMENTS:
         return sums._replace(trace_of_cube=_core.trace_of_cube(terms, options.threads))
     return sums
 
 
-def _share(
-    x: Table,
-    y: Table,
-    squared_sum: float,
-    exponent: int,
-    of_bases: list[Floats],
-    options: ReadOptions,
-) -> float:
-    """Return the groups' share of the sum of squares, given the differences' squared sum."""
-    n = x.n_samples
-    if of_bases:
-        gram, rows = Combination([x, y]).gram(of_bases[0], False), (slice(1, n), slice(n + 1, None))
-        within = sum(gram[own, own].trace() - gram[own, own].sum() / n for own in rows)
-    else:
-        within = (n - 1) * sum(
-            total_variance(table, options.without_progress()) for table in (x, y)
-        )
-    between = max(squared_sum, 0) / (2 * n)
+def _within_tables(x: Table, y: Table, options: ReadOptions) -> float:
+    """Return the sum of squares within the two groups."""
+    return (x.n_samples - 1) * sum(
+        total_variance(table, options.without_progress()) for table in (x, y)
+    )
+
+
+def _within_groups(anchored: Floats) -> float:
+    """Return the sum of squares within two equal groups, from their anchored Gram matrix."""
+    n = len(anchored) // 2
+    blocks = (anchored[own, own] for own in (slice(1, n), slice(n + 1, None)))
+    return float(sum(block.trace() - block.sum() / n for block in blocks))
+
+
+def _share(between: float, within: float, exponent: int) -> float:
+    """Return the groups' share of the sum of squares. That ``between`` them is scaled."""
     with np.errstate(over="ignore"):
-        return float(between and between / (between + np.ldexp(within, -exponent)))
+        return float(between / (between + np.ldexp(within, -exponent))) if between > 0 else 0.0
 
 
-def _from_samples(table: Table, options: ReadOptions) -> tuple[PairedSums, float]:
+def _from_samples(table: Table, within: float, options: ReadOptions) -> PairedSums:
     rows, _ = anchored_copy(table, options)
     rows += (combine_means([table], [1], options) - rows.mean(axis=1))[:, None]
     exponent = 2 * math.frexp(np.abs(rows).max())[1]
@@ -103,4 +117,5 @@ def _from_samples(table: Table, options: ReadOptions) -> tuple[PairedSums, float
     terms = LowRank(rows, rows)
     squared_sum = float(np.square(rows.sum(axis=1)).sum())
     total = squared_sum - float(terms.diagonal.sum())
-    return PairedSums(exponent, total, terms.squares(), terms.trace_of_cube()), squared_sum
+    share = _share(squared_sum / (2 * table.n_samples), within, exponent)
+    return PairedSums(exponent, total, terms.squares(), terms.trace_of_cube(), r_squared=share)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._base.options import MAX_CELLS, ReadOptions
-from .._input.gram import Source, products
+from .._input.gram import Source, products, width
 from .._tables.tables import Table
 from .form import Form
 from .tall import Tall
@@ -15,7 +15,7 @@ SMALL_MATRIX = 2048
 _ALWAYS_WIDE = 256
 
 
-def is_tall(n: int, p: int, sources: Sequence[Source], *, visits_pairs: bool = False) -> bool:
+def is_tall(n: int, p: float, sources: Sequence[Source], *, visits_pairs: bool = False) -> bool:
     """Say whether n samples of p features are better held as they are than as a Gram matrix.
 
     The wide form takes n^2 p flops, and the tall one n p^2, a few times over; but ECDM visits every
@@ -31,12 +31,12 @@ def is_tall(n: int, p: int, sources: Sequence[Source], *, visits_pairs: bool = F
     return n > SMALL_MATRIX and 8 * p <= n if visits_pairs else 3 * p <= n
 
 
-def as_tall(blocks: Sequence[Source], estimator: str, rank: int | None = None) -> list[Table]:
+def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None) -> list[Table]:
     """Return blocks that share their samples if they are to be held tall, and else none.
 
     ``rank`` is that of the largest matrix to be held, if it is more than their features.
     """
-    n, p = blocks[0].n_samples, rank or sum(block.n_features for block in blocks)
+    n, p = blocks[0].n_samples, rank or sum(map(width, blocks))
     tall = is_tall(n, p, blocks, visits_pairs=estimator == "ecdm")
     return [block for block in blocks if isinstance(block, Table)] if tall else []
 

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._passes.features import combine_rows
 from .._tables.tables import Table
-
-# SciPy's Cholesky factor needs no copies, but Ctrl-C must wait for it: briefly, up to this size.
-_BRIEF_CHOLESKY = 2500
 
 
 class Spectrum(NamedTuple):
@@ -42,13 +40,14 @@ def is_few(count: int, size: int) -> bool:
     return size >= 400 and 20 * count <= size
 
 
-def leading(matrix: Floats, count: int, with_vectors: bool = True) -> tuple[Floats, Floats] | None:
+def leading(
+    matrix: Floats, count: int, threads: int, with_vectors: bool = True
+) -> tuple[Floats, Floats] | None:
     """Return the largest eigenpairs of a positive semi-definite matrix, by Lanczos's method.
 
     Return None if they fall too steeply to be accurate, or if one may have been missed.
     """
-    from scipy.linalg.blas import dsymv, dsyrk
-    from scipy.linalg.lapack import dpotrf
+    from scipy.linalg.blas import dgemm, dsymv
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     n = len(matrix)
@@ -65,22 +64,10 @@ def leading(matrix: Floats, count: int, with_vectors: bool = True) -> tuple[Floa
     if not values[0] > 1e-6 * values[-1]:
         return None
     # The method can overlook a repeated eigenvalue. It has not, if the rest lie below the last.
-    gap = dsyrk(1.0, vectors * np.sqrt(values), -1.0, matrix.T, lower=True)
-    gap[np.diag_indices(n)] += values[0] * (1 + 100 * tolerance)
-    if n <= _BRIEF_CHOLESKY:
-        is_proved = dpotrf(gap, lower=True, clean=False, overwrite_a=True)[1] == 0
-    else:
-        is_proved = is_definite(gap)
-    return (values[::-1], vectors[:, ::-1]) if is_proved else None
-
-
-def is_definite(matrix: Floats) -> bool:
-    """Say whether a symmetric matrix is positive definite, from its lower triangle."""
-    try:
-        interruptibly(np.linalg.cholesky, matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    scaled = vectors * np.sqrt(values)
+    rest = dgemm(-1.0, scaled, scaled, 1.0, matrix.T, trans_b=True).T
+    rest[np.diag_indices(n)] -= values[0] * (1 + 100 * tolerance)
+    return (values[::-1], vectors[:, ::-1]) if _core.is_negative_definite(rest, threads) else None
 
 
 def directions(table: Table, weights: Floats, exponent: int, options: ReadOptions) -> Floats:

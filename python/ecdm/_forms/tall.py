@@ -1,6 +1,5 @@
 """A block held as its samples, for data whose n x n matrix would be slow or would not fit."""
 
-import functools
 import math
 import sys
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base.cached import cached_property
 from .._base.options import ReadOptions, check_size
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
@@ -50,7 +50,7 @@ class Tall(Form):
             self._basis = projection.basis
             self.excess = _core.solve_for_diagonal(self._norms, projection, options.threads)
 
-    @functools.cached_property
+    @cached_property
     def u(self) -> LowRank:
         """U. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
         basis, weighted = self._basis, self._basis * self.excess
@@ -63,25 +63,25 @@ class Tall(Form):
             return float(self.row_products(other).sum())
         return self.frobenius(other) - float(self.excess @ other._norms)
 
-    @functools.cached_property
+    @cached_property
     def _closed_squares(self) -> float | None:
         return without_diagonal(self.frobenius(self), float(self.excess @ self._norms))
 
-    @functools.cached_property
+    @cached_property
     def squares(self) -> float:  # type: ignore[override]
         if not self._norms.any():
             return 0.0
         squares = self._closed_squares or self._u_product(self)
         return squares if squares > (32 * sys.float_info.epsilon * self.n) ** 2 else 0.0
 
-    @functools.cached_property
+    @cached_property
     def serial_sum(self) -> float:  # type: ignore[override]
         i = np.arange(self.n, dtype=np.float64)
         distances = (i * (i + 1) + (self.n - 1 - i) * (self.n - i)) / 2
         energy = np.square(np.cumsum(self.features, axis=1)).sum()
         return float(2 * energy - (self.excess - self._norms) @ distances)
 
-    @functools.cached_property
+    @cached_property
     def _invariants(self) -> Invariants:
         return Invariants(self.squares, self.u.cubes(), self.u.trace_of_cube())
 

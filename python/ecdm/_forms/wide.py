@@ -1,11 +1,11 @@
 """A block held as one n x n matrix, its U-centred Gram matrix."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
 from .. import _core
+from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
@@ -57,7 +57,7 @@ class Wide(Form):
     def quadratic(self) -> Quadratic:
         return Quadratic.of(self.u)
 
-    @functools.cached_property
+    @cached_property
     def _trace_of_cube(self) -> float:
         return _core.trace_of_cube(self.u, self.options.threads)
 
@@ -75,14 +75,15 @@ class Wide(Form):
         self, first: Positions, second: Positions, count: int
     ) -> tuple[Floats, Floats, Floats]:
         cross = self._cross_data(first, second)
-        if is_few(count, len(second)) and (found := leading(cross.T @ cross, count)) is not None:
+        threads = self.options.threads
+        if is_few(count, len(second)) and (found := leading(cross.T @ cross, count, threads)):
             singular, right = np.sqrt(found[0]), found[1]
             return cross @ right / singular, singular, right.T
         return thin_svd(cross)
 
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
-        matrix = self.centred()
-        if is_few(count, self.n) and (found := leading(matrix, count, with_vectors)) is not None:
+        matrix, threads = self.centred(), self.options.threads
+        if is_few(count, self.n) and (found := leading(matrix, count, threads, with_vectors)):
             values = found[0] / (self.n - 1)
             return Spectrum(values, found[1], self.trace - values.sum())
         if with_vectors:

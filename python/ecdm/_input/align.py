@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from .._base.messages import plural
 from .._base.types import Align, Array, Data, Positions
 from .._base.warnings import LabelWarning, warn
 from .._tables.containers import row_labels
 from .._tables.labels import Labels, are_equal, are_reordered, examples, spelling_cause
-from .._tables.tables import Flags
+from .._tables.tables import Flags, Table
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -26,10 +27,13 @@ class Shaped(Protocol):
 
     name: str
     n_samples: int
-    n_features: int
     samples: Labels
     features: Labels
     flags: Flags
+
+    @property
+    def n_features(self) -> int | None:
+        """None for a kernel."""
 
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Self":
         """Return some samples and features."""
@@ -58,16 +62,24 @@ def check_sizes(inputs: Sequence[Shaped], shared: Shared, can_join: bool = True)
         if _size(other, shared) == _size(first, shared):
             continue
         a, b = getattr(first, shared), getattr(other, shared)
-        advice = (
-            _transposing(inputs, other, shared) if can_join else "take the same samples of each"
-        )
-        if can_join and _share_labels(a, b) and (a.are_real or b.are_real or "not" in advice):
+        turning = _transposing(inputs, other, shared)
+        if can_join and _share_labels(a, b) and (a.are_real or b.are_real or turning is None):
             advice = f"they share some labels, so {_JOIN}"
+        elif isinstance(first, Table) or isinstance(other, Table):
+            advice = turning or "transposing would not match them"
+        else:
+            advice = f"take the same {shared} of each"
         raise ValueError(
-            f"as samples by features, {first.name} has shape {first.n_samples, first.n_features} "
-            f"and {other.name} {other.n_samples, other.n_features}, but they need the same number "
+            f"as samples by features, {first.name} has {_extent(first)} and {other.name} "
+            f"{_extent(other).removeprefix('shape ')}, but they need the same number "
             f"of {'rows' if shared == 'samples' else 'columns'} ({shared}); {advice}"
         )
+
+
+def _extent(one: Shaped) -> str:
+    if one.n_features is None:
+        return plural(one.n_samples, "sample")
+    return f"shape {one.n_samples, one.n_features}"
 
 
 def check_labels(named: Sequence[tuple[str, Labels]], shared: Shared, advice: str) -> None:
@@ -220,7 +232,7 @@ def _select(one: S, shared: Shared, indices: list[int]) -> S:
 
 
 def _size(one: Shaped, axis: Shared) -> int:
-    return one.n_samples if axis == "samples" else one.n_features
+    return one.n_samples if axis == "samples" else one.n_features or 0
 
 
 def _share_labels(a: Labels, b: Labels) -> bool:
@@ -229,16 +241,17 @@ def _share_labels(a: Labels, b: Labels) -> bool:
     return not (set(a.as_list()) - {None}).isdisjoint(b.as_list())
 
 
-def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
+def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str | None:
+    """Say which of two inputs would match the other if it were transposed, if either would."""
     a = inputs[0]
     other: Shared = "features" if shared == "samples" else "samples"
-    if _size(a, other) == _size(b, other) > 1:
+    if isinstance(a, Table) and isinstance(b, Table) and _size(a, other) == _size(b, other) > 1:
         return f"transposing both would match them: {_turn(inputs, inputs)}"
     for one, two in ((b, a), (a, b)):
-        if _size(one, other) == _size(two, shared):
+        if isinstance(one, Table) and _size(one, other) == _size(two, shared):
             alike = [each for each in inputs if _size(each, shared) == _size(one, shared)]
             return f"transposing {one.name} would match them: {_turn(inputs, alike)}"
-    return "transposing would not match them"
+    return None
 
 
 def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
@@ -248,5 +261,5 @@ def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
     inputs = [one for one in inputs if one.flags.takes_axis]
     axes = tuple(int(one.flags.is_transposed != (one in turned)) for one in inputs)
     # One feature reads the same either way.
-    needed = {axis for axis, one in zip(axes, inputs, strict=True) if one.n_features > 1}
+    needed = {axis for axis, one in zip(axes, inputs, strict=True) if one.n_features != 1}
     return f"pass axis={needed.pop() if len(needed) == 1 else axes}"

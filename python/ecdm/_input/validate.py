@@ -1,7 +1,7 @@
 """The two ways in for data: blocks that share their samples, and groups that share features."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._base.options import ReadOptions
 from .._base.types import Align, Axis, Data
@@ -87,6 +87,12 @@ def as_groups(
         warn_if_paired(groups, if_paired)
     tables = [group for group in groups if isinstance(group, Table)]
     return [*prepared(tables, options)] if len(tables) == len(groups) else groups
+
+
+def levels_in(labels: Data) -> list[Any]:
+    """Return the levels of a column of labels, in the order in which every function takes them."""
+    column = LabelTable(labels, "labels", len(labels))
+    return column.grouping(column.table).levels
 
 
 def _check_same_layout(arguments: dict[str, Data], axis: Axis) -> None:

@@ -243,7 +243,8 @@ class PowerDesign(TwoStageDesign):
             With ``reject``, ``estimate`` and ``threshold``.
         """
         options = reading(n_threads, progress, axis, align)
-        groups = read_groups(with_means(as_groups({"x": x, "y": y}, options)), options)
+        tables = with_means(as_groups({"x": x, "y": y}, options))
+        groups = read_groups(tables, options)
         if groups.constant():
             raise no_variance(groups.constant()[0])
         roots = [fourth_root(groups.square(g), 2 * groups.exponent) for g in range(2)]
@@ -254,4 +255,4 @@ class PowerDesign(TwoStageDesign):
             quantile = upper_quantile(self.alpha, skewness(groups, DIFFERENCE))
             threshold = unscale(quantile * standard_error(groups, DIFFERENCE), groups.exponent)
         n1, n2 = groups.sizes
-        return Decision(estimate > threshold, estimate, threshold, (n1, n2), groups.n_features)
+        return Decision(estimate > threshold, estimate, threshold, (n1, n2), tables[0].n_features)

@@ -8,12 +8,13 @@ from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Floats, Seed
 from .._base.warnings import AccuracyWarning, warn
+from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
 from .._forms.groups import WideGroups, read_groups
+from .._input.gram import Source
 from .._tables.containers import MIN_SAMPLES
-from .._tables.tables import Table
 from .finish import check_variance, standard_error
-from .methods import MOMENTS, PERMUTATION, STUDENTIZED, Method
+from .methods import MOMENTS, PERMUTATION, STUDENTIZED, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result
 
 # "auto" permutes only while the samples' n x n matrices take a few GiB at most.
@@ -21,9 +22,9 @@ _MOST_TO_PERMUTE = 8192
 
 
 def compare_groups(
-    tables: Sequence[Table],
+    tables: Sequence[Source],
     contrast: Floats,
-    method: Method | None,
+    method: MeanMethod | None,
     n_resamples: int,
     rng: Seed,
     options: ReadOptions,
@@ -32,7 +33,7 @@ def compare_groups(
     sizes = tuple(table.n_samples for table in tables)
     rng = repeatable(rng) if method is None else rng
     method = _resolve(method, tables)
-    permutes = method.null.resamples
+    permutes = method.null in RESAMPLED
     resamples = resampling(permutes, n_resamples, rng)
     groups = WideGroups(tables, options) if permutes else read_groups(tables, options)
     if isinstance(groups, WideGroups) and min(sizes) < MIN_SAMPLES:
@@ -60,11 +61,11 @@ def compare_groups(
     )
 
 
-def _resolve(method: Method | None, tables: Sequence[Table]) -> Method:
+def _resolve(method: MeanMethod | None, tables: Sequence[Source]) -> MeanMethod:
     smallest = min(tables, key=lambda table: table.n_samples)
     name, size = Argument(smallest.name), smallest.n_samples
     if size < MIN_SAMPLES:
-        if method is not None and not method.null.resamples:
+        if method is not None and method.null not in RESAMPLED:
             raise ValueError(
                 Message(
                     Option("method", method.name),

@@ -18,7 +18,7 @@ MethodName: TypeAlias = Literal["auto", "moments", "normal", "permutation", "stu
 Resamples: TypeAlias = tuple[int, int]
 
 
-class Method(NamedTuple):
+class MeanMethod(NamedTuple):
     """A way to find the p-value."""
 
     name: str
@@ -58,17 +58,17 @@ def _flipped(_: int, sums: PairedSums) -> Tail:
     return exact_tail(sums.flipped_pvalue)
 
 
-MOMENTS = Method("moments", "three cumulants", Null.MOMENTS, _matched, _fitted_flips)
-NORMAL = Method("normal", "the published z-test", Null.NORMAL, _normal, _normal_flips)
-PERMUTATION = Method("permutation", "exact", Null.PERMUTATION, _permuted, _flipped)
-STUDENTIZED = Method(
+MOMENTS = MeanMethod("moments", "three cumulants", Null.MOMENTS, _matched, _fitted_flips)
+NORMAL = MeanMethod("normal", "the published z-test", Null.NORMAL, _normal, _normal_flips)
+PERMUTATION = MeanMethod("permutation", "exact", Null.PERMUTATION, _permuted, _flipped)
+STUDENTIZED = MeanMethod(
     "studentized", "exact, and allows unequal spread", Null.PERMUTATION, _studentized, _flipped
 )
 # None stands for the choice by the groups' sizes.
 METHODS = {"auto": None} | {m.name: m for m in (MOMENTS, NORMAL, PERMUTATION, STUDENTIZED)}
 
 
-def method_named(name: str) -> Method | None:
+def method_named(name: str) -> MeanMethod | None:
     """Return a method, or None for ``"auto"``."""
     choice("method", name, METHODS)
     return METHODS[name]

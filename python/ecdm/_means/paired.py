@@ -3,21 +3,27 @@
 from .._base.messages import Message, Option
 from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Seed
+from .._distributions.null import RESAMPLED
 from .._forms.pairs import read_pairs
+from .._input.gram import Source
 from .._tables.containers import MIN_SAMPLES
-from .._tables.tables import Table
-from .methods import MOMENTS, PERMUTATION, Method
+from .methods import MOMENTS, PERMUTATION, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result
 
 
 def compare_pairs(
-    x: Table, y: Table, method: Method | None, n_resamples: int, rng: Seed, options: ReadOptions
+    x: Source,
+    y: Source,
+    method: MeanMethod | None,
+    n_resamples: int,
+    rng: Seed,
+    options: ReadOptions,
 ) -> MeanTestResult:
     """Test matched tables. No flip changes the standard error, so permuting is studentized."""
     n = x.n_samples
     if method is None:
         method, rng = PERMUTATION if n < FEW_SAMPLES else MOMENTS, repeatable(rng)
-    if permutes := method.null.resamples:
+    if permutes := method.null in RESAMPLED:
         method = PERMUTATION
     elif n < MIN_SAMPLES:
         need = f" needs at least {MIN_SAMPLES} pairs; for {n}, use "

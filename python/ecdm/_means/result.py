@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from .._base.messages import Remedy
 from .._base.results import Result, public, unscale
-from .._base.warnings import is_out_of_reach, warn_of_least_pvalue
+from .._base.warnings import is_unattainable, warn_of_least_pvalue
 from .._distributions.tails import Tail, log_least_counted, normal_sf
 from .._tables.containers import MIN_SAMPLES
 
@@ -69,7 +69,7 @@ def make_result(
     tail: Tail,
     method: str,
     sizes: tuple[int, ...],
-    n_features: int,
+    n_features: int | None,
     least: float,
     r_squared: float,
 ) -> MeanTestResult:
@@ -98,9 +98,9 @@ def check_reach(
     design: str, smallest: int, least: float, n_resamples: int, can_rotate: bool
 ) -> None:
     """Say how little a tiny design can show."""
-    if smallest < MIN_SAMPLES or is_out_of_reach(least):
+    if smallest < MIN_SAMPLES or is_unattainable(least):
         problem = (
-            "cannot reach 5%" if is_out_of_reach(least) else "allow only a plain permutation test"
+            "cannot reach 5%" if is_unattainable(least) else "allow only a plain permutation test"
         )
         rotation = Remedy("rotation", "group_test with method='rotation'")
         warn_of_least_pvalue(

@@ -115,7 +115,7 @@ def spiked_mean_test(
     groups = WideGroups(tables, options)
     if groups.constant():
         raise no_variance(groups.constant()[0])
-    (n1, n2), p, gram = groups.sizes, groups.n_features, centre(groups.pooled())
+    (n1, n2), p, gram = groups.sizes, tables[0].n_features, centre(groups.pooled())
     if min(groups.trace(0), groups.trace(1)) < 1e-10 * gram.diagonal().max():
         raise ValueError(
             "the groups lie so far apart that rounding has erased their spread; use mean_test"

@@ -58,3 +58,13 @@ def about_one_origin(gram: Floats, sizes: Sequence[int]) -> Floats:
         for start, stop in itertools.pairwise(itertools.accumulate(sizes)):
             matrix[start + 1 : stop] += matrix[start]
     return gram
+
+
+def about_own_anchors(gram: Floats, sizes: Sequence[int]) -> Floats:
+    """Anchor each group's rows as the passes do, in place, whatever origin they share."""
+    edges = [0, *itertools.accumulate(sizes)]
+    for matrix in (gram, gram.T):
+        for start, stop in itertools.pairwise(edges):
+            matrix[start + 1 : stop] -= matrix[start]
+        matrix[edges[:-1]] -= matrix[0]
+    return (gram + gram.T) / 2

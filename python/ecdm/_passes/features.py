@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.options import ReadOptions
-from .._base.types import Floats
+from .._base.types import Floats, Positions
 from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
 from .._tables.tables import (
     COPIED_CELLS,
@@ -150,6 +150,28 @@ def _variances(table: Table, options: ReadOptions) -> Iterator[tuple[slice, Floa
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
     return map_chunks(raw.for_kernel(), step, options, dense_width(raw))
+
+
+def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Floats:
+    """Return the sums of squares within groups of rows, and between them, over all features.
+
+    Features with bad cells are left out. They are reported later, if they are used.
+    """
+    (raw,), preparation = unprepared([table])
+    step = functools.partial(_sums_of_squares, codes, preparation)
+    parts = map_chunks(raw.for_kernel(), step, options, dense_width(raw))
+    return np.asarray(sum(part for _, part in parts))
+
+
+def _sums_of_squares(
+    codes: Positions, preparation: Preparation, chunk: Chunk, threads: int
+) -> Floats:
+    sums = np.empty((chunk.shape[1], 2))
+    _core.sums_of_squares(dense(chunk), readable(codes), sums, threads, preparation)
+    is_good = sums < _core.LARGEST_GRAM
+    if not is_good.all():
+        sums[~is_good.all(axis=1)] = 0
+    return np.array([sums[:, 0].sum(), sums[:, 1].sum()])
 
 
 def squared_pairs_by_feature(table: Table, scale: float, options: ReadOptions) -> Iterator[Floats]:

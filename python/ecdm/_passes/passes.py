@@ -21,7 +21,6 @@ from .._tables.tables import (
     ArrayTable,
     Chunk,
     Table,
-    Unread,
     copied_width,
     dense,
     is_sparse,
@@ -52,38 +51,37 @@ _FEWER_SAMPLES = [  # For a table as it was given, and for one that was transpos
 
 
 def anchored_gram(
-    tables: Sequence[Table],
-    options: ReadOptions,
-    anchors: Anchors = "relative",
-    of_bases: list[Floats] | None = None,
+    tables: Sequence[Table], options: ReadOptions, anchors: Anchors = "relative"
 ) -> Floats:
     """Return the inner products of the stacked groups' rows, each less its group's anchor.
 
-    The row of a later group's anchor stands for that anchor less the first group's. If the
-    rows were combined on the Gram matrix of their `Table.bases`, ``of_bases`` gets that too.
+    The row of a later group's anchor stands for that anchor less the first group's.
     """
+    return anchored_grams(tables, options, anchors)[0]
+
+
+def anchored_grams(
+    tables: Sequence[Table], options: ReadOptions, anchors: Anchors
+) -> tuple[Floats, Floats | None]:
+    """Return `anchored_gram`, and that of the tables' `Table.bases` if it was found on the way."""
     n = sum(table.n_samples for table in tables)
     names = " and ".join([table.name for table in tables])
     check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].flags.is_transposed])
-    combination = Combination(tables)
-    if isinstance(base := combination.bases[0], Unread):
-        if of_bases is not None:
-            of_bases[:] = [base.products.copy()]
-        return combination.gram(base.products.copy(), anchors == "absolute")
+    combination, of_bases = Combination(tables), None
     routes = [combination, None] if combination.saves_time() else [None]
     itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
     precisions = (
         [True, False] if anchors == "relative" and options.is_single(n, itemsize) else [False]
     )
     for route, is_single in itertools.product(routes, precisions):
-        gram = _multiplied(
-            route.bases if route else tables, "relative" if route else anchors, is_single, options
-        )
-        largest = float(gram.diagonal().max()) if route else 0.0
-        if route and of_bases is not None:
-            of_bases[:] = [gram.copy()]
         if route:
-            gram = route.gram(gram, anchors == "absolute")
+            of_bases = _multiplied(route.bases, "relative", is_single, options)
+            gram, largest = (
+                route.gram(of_bases.copy(), anchors == "absolute"),
+                float(of_bases.diagonal().max()),
+            )
+        else:
+            gram, largest = _multiplied(tables, anchors, is_single, options), 0.0
         if not (route or is_single) or _has_digits(gram, tables, largest, is_single):
             break
     norms = gram.diagonal()
@@ -92,7 +90,7 @@ def anchored_gram(
         check_digits(table, gram[some, some], largest, options)
     if len(tables) > 1:
         check_norms(tables, norms, options)
-    return gram
+    return gram, of_bases
 
 
 def _multiplied(

@@ -15,7 +15,7 @@ from .._forms.form import Form
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions
-from .._input.gram import Source, needs_covariance, stated_features
+from .._input.gram import Source, needs_covariance
 from .._input.validate import as_blocks
 from .._tables.tables import Table
 
@@ -138,25 +138,12 @@ def pca(
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
     options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
-    return find_components(x, n_components, estimator, shuffle, rng, options)
-
-
-def find_components(
-    x: Data,
-    n_components: int | None,
-    estimator: str,
-    shuffle: bool,
-    rng: Seed,
-    options: ReadOptions,
-    with_vectors: bool = True,
-) -> PCAResult:
-    """Return `pca`'s result. The vectors take a second pass over the data."""
     (source,) = as_blocks({"x": x}, options).blocks
     needs_covariance(source, "variances of components")
-    n, p = source.n_samples, source.n_features
+    n, p = source.n_samples, source.n_features or source.n_samples
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
-    if with_vectors and isinstance(source, Table):
+    if isinstance(source, Table):
         advice = Message(
             "ask for fewer ", Option("n_components"), Remedy("gram", ", or pass ecdm.gram(x)")
         )
@@ -175,7 +162,7 @@ def find_components(
     scores = found.scores[:, real]
     signs = signs_of_largest(scores)
     vectors = None
-    if with_vectors and isinstance(source, Table):
+    if isinstance(source, Table):
         vectors = directions(source, found.weights[:, real] * signs, form.exponent, options)
     return PCAResult(
         np.ldexp(found.values[real], form.exponent),
@@ -185,7 +172,7 @@ def find_components(
         math.ldexp(form.trace, form.exponent),
         estimator,
         n,
-        stated_features(source),
+        source.n_features,
         source.samples.array(),
         source.features.array(),
     )

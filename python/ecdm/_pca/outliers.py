@@ -11,7 +11,7 @@ from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
 from .._forms.spectrum import is_few, leading
-from .._input.gram import Source, centre, products, stated_features
+from .._input.gram import Source, centre, products
 from .._input.validate import as_blocks
 from .._tables.tables import Table
 
@@ -96,7 +96,7 @@ def find_outliers(
     found: dict[int, float] = {}
     spread = gram.trace()
     while len(rows) >= 3 and gram.any():
-        place, pvalue = _most_extreme(gram)
+        place, pvalue = _most_extreme(gram, options.threads)
         if pvalue >= alpha:
             break
         found[int(rows[place])] = pvalue
@@ -107,13 +107,13 @@ def find_outliers(
     indices = np.array(sorted(found), dtype=np.intp)
     pvalues = np.array([found[row] for row in indices.tolist()], dtype=np.float64)
     labels = source.samples.take(indices).array()
-    return Outliers(indices, pvalues, alpha, source.n_samples, stated_features(source), labels)
+    return Outliers(indices, pvalues, alpha, source.n_samples, source.n_features, labels)
 
 
-def _most_extreme(gram: Floats) -> tuple[int, float]:
+def _most_extreme(gram: Floats, threads: int = 1) -> tuple[int, float]:
     """Return the sample with the largest score, and Grubbs's p-value."""
     m, scaled = len(gram), gram / gram.diagonal().max()
-    top = leading(scaled, 1) if is_few(1, m) else None
+    top = leading(scaled, 1, threads) if is_few(1, m) else None
     vector = np.abs((top or interruptibly(np.linalg.eigh, scaled))[1][:, -1])
     place = int(vector.argmax())
     share = min(m * vector[place] ** 2 / (m - 1), 1.0)  # Of the most that one score can be.

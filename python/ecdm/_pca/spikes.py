@@ -8,7 +8,7 @@ from .._base.options import reading
 from .._base.types import Data
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
-from .._input.gram import needs_covariance
+from .._input.gram import counted_features
 from .._input.validate import as_blocks
 
 
@@ -54,9 +54,9 @@ def count_spikes(
     """
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
-    needs_covariance(source, "spikes", counts_features=True)
+    p = counted_features(source, "spikes")
     (form,) = read_blocks([source], options, "cdm")
     check_halves([form], "shuffle the samples")
     first, second = np.array_split(np.arange(form.n), 2)
     singular = form.cross_data_svd(first, second, form.n)[1]
-    return _core.count_spikes((singular**2).tolist(), form.n, source.n_features)
+    return _core.count_spikes((singular**2).tolist(), form.n, p)

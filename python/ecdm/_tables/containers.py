@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.types import Data
 from .._base.warnings import ShapeWarning, warn
@@ -50,17 +51,19 @@ def check_shape(
 ) -> None:
     """Raise if there are too few samples or no features."""
     n, p = table.n_samples, table.n_features
-    if n >= min_samples and p > 0:
+    if n >= min_samples and p != 0:
         return
-    message = Message(
-        Argument(table.name),
+    problem = (
         f" has shape {(p, n) if table.flags.is_transposed else (n, p)}, but needs at least "
-        f"{min_samples} samples and 1 feature: it has {n} and {p}",
+        f"{min_samples} samples and 1 feature: it has {n} and {p}"
     )
+    if p is None:  # A kernel.
+        problem = f" has {n} samples, but needs at least {min_samples}"
+    message = Message(Argument(table.name), problem)
     # Three samples of many features are far likelier than three features laid out in rows.
     if may_be_transposed and not table.flags.is_oriented and n > 0 and min_samples <= p <= 100:
         message = Message(message, "; if the samples are in columns, pass ", Option("axis", 1))
-    raise ValueError(message)
+    raise DegenerateDataError(message)
 
 
 def is_small_array(data: Data) -> bool:

@@ -313,18 +313,6 @@ class ArrayTable(Table):
         return min(max(VIEWED_CELLS // self.n_samples, 1), wish)
 
 
-class Unread(Table):
-    """Samples that are known by their inner products alone, which is all that groups need."""
-
-    def __init__(self, products: Floats, n_features: int) -> None:
-        self.products, self.n_samples, self.n_features = products, len(products), n_features
-        self._stored_width = 1
-
-    def read(self, features: slice) -> Chunk:
-        """Raise, since there are no features."""
-        raise TypeError(f"{self.name} is a Gram, but its features are needed; pass the data itself")
-
-
 class SparseTable(Table):
     """A SciPy sparse matrix, kept by columns."""
 

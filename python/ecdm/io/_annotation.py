@@ -4,7 +4,6 @@ A name only says where to look. The evidence is in the values, or in the sample 
 """
 
 import dataclasses
-import functools
 import itertools
 import re
 from collections import Counter
@@ -13,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.messages import Message, Option
 from .._base.types import Floats, Positions
+from .._input.vocabulary import TALLIES, is_called, is_untitled
 from .._tables.labels import examples
 from ._contents import Contents
 from ._names import with_family_ids, words_of
@@ -27,7 +28,6 @@ from ._profiles import (
     split_by_scale,
     stands_out,
 )
-from ._vocabulary import TALLIES, is_called, is_untitled
 
 # What chooses the rows, and what the columns, where the file leaves them in doubt.
 _CHOOSE = Message("list the samples in ", Option("samples")), Message("give ", Option("columns"))
@@ -43,7 +43,7 @@ class Lines:
     across: Positions
     sheet: Mapping[str, Floats] = dataclasses.field(default_factory=dict)  # With codes for text.
 
-    @functools.cached_property
+    @cached_property
     def names(self) -> list[str]:
         """All the names of the axis."""
         default = self.table.default(self.axis)
@@ -59,7 +59,7 @@ class Lines:
         values: Floats = self.values([place])[0]
         return values[~np.isnan(values)]
 
-    @functools.cached_property
+    @cached_property
     def _stems(self) -> tuple[Counter[str], list[str]]:
         some = np.append(self.indices[:: len(self.indices) // 500 + 1], self.indices[[0, -1]])
         names = [self.names[k] for k in np.unique(some)]
@@ -71,7 +71,7 @@ class Lines:
             return stems[_stem(name)] <= 1 and list(stems.values()).count(1) <= len(names) / 5
         return stems[_stem(name)] <= max(len(names) / 5, 1)
 
-    @functools.cached_property
+    @cached_property
     def _are_named_alike(self) -> bool:
         return 2 * sum(map(self._is_odd, self._stems[1])) <= len(self._stems[1])
 
@@ -93,14 +93,14 @@ class Lines:
             is_free and self._is_odd(name) and (self._are_named_alike or self.is_cut_off(k, most))
         )
 
-    @functools.cached_property
+    @cached_property
     def ends(self) -> list[list[int]]:
         """The run of unusual rows or columns at each end, from the outside in."""
         sides = (self.indices[:200], self.indices[:-201:-1]) if len(self.across) else ((), ())
         runs = [list(itertools.takewhile(self._is_suspect, map(int, side))) for side in sides]
         return runs if len(runs[0]) < len(self.indices) else [[], []]
 
-    @functools.cached_property
+    @cached_property
     def inner(self) -> Positions:
         """Those between the two runs."""
         return self.indices[len(self.ends[0]) : len(self.indices) - len(self.ends[1])]

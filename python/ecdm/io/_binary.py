@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._base.options import MAX_CELLS
+from .._input.vocabulary import is_called, is_id_title
 from .._tables.mapped import watched
 from ._contents import Cells, Contents
 from ._files import MAX_BYTES, File, Format
 from ._names import names_of, texts_of
 from ._numbers import is_number
-from ._vocabulary import is_called, is_id_title
 
 
 def read_binary(file: File) -> Any:

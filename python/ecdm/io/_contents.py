@@ -1,7 +1,6 @@
 """All that a table's file holds, before any row or column has a role."""
 
 import dataclasses
-import functools
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -9,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.messages import Message
 from .._base.types import Array, Floats, Positions
 from .._input.orientation import sample_axis
+from .._input.vocabulary import MISSING
 from .._tables.labels import Labels
 from ._files import File
 from ._names import Names, default_of
 from ._numbers import is_missing, is_number, is_text, parse, without_codes
 from ._profiles import are_whole
-from ._vocabulary import MISSING
 
 _NOTHING = np.empty(0, np.intp)
 # What an assay writes past its range, such as <LOD or >1000.
@@ -47,12 +47,12 @@ class Cells:
         """The numbers of rows and columns, those of text included."""
         return self.values.shape[0], self.values.shape[1] + len(self.texts)
 
-    @functools.cached_property
+    @cached_property
     def slots(self) -> Positions:
         """The columns that `values` holds."""
         return np.delete(np.arange(self.shape[1]), list(self.texts))
 
-    @functools.cached_property
+    @cached_property
     def text_columns(self) -> set[int]:
         """The columns that hold labels, and not numbers with words for the missing ones."""
         found = {

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option, Place
 from .._base.warnings import warn
-from ._vocabulary import MISSING
+from .._input.vocabulary import MISSING
 
 # zlib-ng is over twice as fast, and unpacking is most of the work on a gzipped table.
 _GZIP, _ZLIB = map(

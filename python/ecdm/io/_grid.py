@@ -1,8 +1,6 @@
 """Text files and worksheets as rows of cells, without their titles, comments and blank rows."""
 
 import bisect
-import csv
-import functools
 import itertools
 import re
 import unicodedata
@@ -10,18 +8,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from .. import _core
+from .._base.cached import cached_property
+from .._input.vocabulary import is_id_title
 from ._files import File
 from ._numbers import PLAIN_FORMS, Number, find_decimal, is_number, is_text
-from ._vocabulary import is_id_title
 from ._workbook import worksheet_cells
 
 # A file's layout is worked out from this many rows, or from fewer if they have this many cells.
 _SAMPLED_ROWS, _SAMPLED_CELLS = 200, 2**18
 _MOST_COMMENTS = 10**5
+# A quotation mark that is still open after this many characters is taken to be a stray one.
+_LONGEST_CELL = 2**17
 
 # It follows each cell in a column of text, which as one string takes far less memory than as many.
 END = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_UNIT_SEPARATOR = "\x1f"
 COMMENT = ("#", "!", "//", "```")
 _SENTENCE = re.compile(r"[:.]( |$)|^[^\w(\[]|(\S+ ){4}|^(notes?|source|total)\b", re.I)
 
@@ -89,35 +92,37 @@ class Rows:
         return _filled(self._cells(iter(lines), first))
 
     def _cells(self, lines: Iterator[str], number: int) -> Iterator[tuple[int, list[str]]]:
-        sep = self.sep
         for line in lines:
             if line.startswith(COMMENT):  # A comment's quotation marks need not pair up.
                 line = line.replace('"', "")
-            count = 1
-            if '"' not in line:
-                cells = line.split(sep) if sep != " " else re.findall("[^ \t]+", line)
-            elif self.has_multiline_cells:
-                cells, count = self._quoted_record(itertools.chain([line], lines), number)
-            elif sep == "\t" or line.count('"') % 2:
-                cells = [_unquoted(cell) for cell in line.split(sep)]
+            if '"' in line and self.has_multiline_cells:
+                cells, count = self._quoted_record(line, lines, number)
             else:
-                cells, _ = self._quoted_record([line], number)
+                cells, count = _split_line(line, self.sep), 1
             yield number, cells
             number += count
 
-    def _quoted_record(self, lines: Iterable[str], number: int) -> tuple[list[str], int]:
-        copies, lines = itertools.tee(lines)
-        reader = _reader(lines, self.sep)
-        try:
-            cells = next(reader)
-            read = list(itertools.islice(copies, reader.line_num))
-            if len(read) > 1 or cells[-1].endswith("\n"):  # A mark must close a cell.
-                next(_reader(read, self.sep, strict=True))
-            # Two stray marks would make one record of the rows between them.
-            if read[1:] and all(_is_like(read[k].split(self.sep), cells) for k in (0, -1)):
-                raise csv.Error
-        except csv.Error:
-            raise self.open_quote(number) from None
+    def _quoted_record(
+        self, first: str, lines: Iterator[str], number: int
+    ) -> tuple[list[str], int]:
+        """Return the cells of a record, and its number of lines."""
+        read, size = [first], 0
+        while (found := _split("\n".join(read), self.sep, spans_lines=True)) is None:
+            for line in lines:  # Only another mark can close it.
+                read.append(line)
+                size += len(line) + 1
+                if '"' in line or size > _LONGEST_CELL:
+                    break
+            else:
+                raise self.open_quote(number)
+            if size > _LONGEST_CELL + len(first):
+                raise self.open_quote(number)
+        cells, has_text_after_quote = found
+        # Two stray marks would make one record of the rows between them.
+        if read[1:] and (
+            has_text_after_quote or all(_is_like(read[k].split(self.sep), cells) for k in (0, -1))
+        ):
+            raise self.open_quote(number)
         return cells, len(read)
 
     def open_quote(self, line: int) -> ValueError:
@@ -133,9 +138,19 @@ def _is_like(parts: list[str], cells: list[str]) -> bool:
     return sum(map(is_number, parts)) >= numbers if numbers else len(parts) == len(cells)
 
 
-def _unquoted(cell: str) -> str:
-    is_quoted = len(cell) > 1 and cell[0] == cell[-1] == '"'
-    return cell[1:-1].replace('""', '"') if is_quoted else cell
+def _split(record: str, sep: str, spans_lines: bool) -> tuple[list[str], bool] | None:
+    """Split a record as the core does a table's body. Its separators are single bytes."""
+    if sep.isascii():
+        return _core.split_record(record, sep, spans_lines)
+    found = _core.split_record(record.replace(sep, _UNIT_SEPARATOR), _UNIT_SEPARATOR, spans_lines)
+    return found and ([cell.replace(_UNIT_SEPARATOR, sep) for cell in found[0]], found[1])
+
+
+def _split_line(line: str, sep: str) -> list[str]:
+    """Return the cells of one line, in which a quotation mark that is not closed is mere text."""
+    if '"' in line and (found := _split(line, sep, spans_lines=False)):
+        return found[0]
+    return line.split(sep) if sep != " " else re.findall("[^ \t]+", line)
 
 
 def _first_lines(file: File, lines: Iterator[str]) -> list[str]:
@@ -161,13 +176,6 @@ def _filled(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
             yield Row(line, cells, length)
 
 
-def _reader(lines: Any, sep: str, strict: bool = False) -> Any:
-    if sep == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    lines = (f"{line}\n" for line in lines)
-    return csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict)
-
-
 def _find_separator(lines: list[str]) -> str:
     """Return the separator that cuts the most lines alike, and into the most numbers."""
     content = (line for line in lines if line.strip() and not line.startswith(COMMENT))
@@ -175,10 +183,7 @@ def _find_separator(lines: list[str]) -> str:
     is_cut = [len(line) == 2000 for line in sample]
 
     def merit(sep: str) -> tuple[bool, float]:
-        try:
-            rows = [next(_reader([line], sep)) for line in sample]
-        except csv.Error:
-            return False, 0
+        rows = [_split_line(line, sep) for line in sample]
         # Lines that were cut short cannot show that they have as many cells.
         cut = Counter(
             0 if long else len(row) for row, long in zip(rows, is_cut, strict=True) if len(row) > 1
@@ -284,7 +289,7 @@ class Grid:
             names.insert(0, "")
         return names + [""] * (self.width - len(names))
 
-    @functools.cached_property
+    @cached_property
     def _later(self) -> list[Row]:
         return list(self._rest)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.messages import Message, Option, plural
+from .._input.vocabulary import PLINK_COLUMNS
 from .._tables.labels import as_text, examples
 from ._contents import Contents
 from ._match import AmbiguousError, Match
@@ -27,7 +28,6 @@ from ._selection import (
     with_ids,
 )
 from ._sheet import Sheet, Uses
-from ._vocabulary import PLINK_COLUMNS
 
 
 def _match_sheet(table: Contents, sheet: Sheet, title: str | None) -> tuple[Match | None, Sheet]:

@@ -11,9 +11,9 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option
+from .._input.vocabulary import is_called, is_untitled
 from ._names import Names
 from ._numbers import is_number
-from ._vocabulary import is_called, is_untitled
 
 GIVE_AXIS = Message("give ", Option("axis", 0), " for rows, or ", Option("axis", 1), " for columns")
 

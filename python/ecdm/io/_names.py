@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.cached import cached_property
+from .._input.vocabulary import is_untitled
 from .._tables.labels import as_text
 from ._numbers import is_missing, is_number
-from ._vocabulary import is_untitled
 
 # The title of the IDs that tell apart PLINK's samples, where an IID repeats across families.
 FAMILY_IDS = "FID_IID"
@@ -29,33 +30,33 @@ class Names:
     is_default: bool = False  # Whether it is the one to use if nothing else decides.
     may_be_data: bool = False  # Whether it holds only numbers, whose text takes a second pass.
 
-    @functools.cached_property
+    @cached_property
     def labels(self) -> list[str]:
         """The names, with "" for a missing one."""
         return self.read()
 
-    @functools.cached_property
+    @cached_property
     def present(self) -> dict[int, str]:
         """The names that are there, by their places. A sample may be called NA."""
         labels = enumerate(self.labels)
         return {k: name for k, name in labels if name and (self.is_default or not is_missing(name))}
 
-    @functools.cached_property
+    @cached_property
     def is_distinct(self) -> bool:
         """Whether no name repeats."""
         return len(set(self.present.values())) == len(self.present) > 1
 
-    @functools.cached_property
+    @cached_property
     def words(self) -> dict[int, tuple[str, ...]]:
         """Each name's letters and digits, without the X that R puts before a digit."""
         return {k: words_of(name) for k, name in self.present.items()}
 
-    @functools.cached_property
+    @cached_property
     def n_numbers(self) -> int:
         """The most of the names that can be numbers."""
         return self.size if self.may_be_data else sum(n[:1].isdigit() for n in self.labels)
 
-    @functools.cached_property
+    @cached_property
     def first_number(self) -> int | None:
         """0 or 1 if the names just count from there with no title, as pandas and R write them."""
         labels = filter(None, self.labels if is_untitled(self.title) else ())

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.messages import Message, Option, Remedy
 from .._base.types import Array
-from ._vocabulary import MISSING
+from .._input.vocabulary import MISSING
 
 # Full-width letters and digits, and spaces that do not break or do not show.
 PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(33, 127)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Array, Floats
-from ._vocabulary import is_called
+from .._input.vocabulary import is_called
 
 
 def are_whole(values: Floats) -> bool:

@@ -13,13 +13,13 @@ import numpy as np
 
 from .._base.messages import Message, Option, plural
 from .._base.types import Array, Positions
+from .._input.vocabulary import is_id_title
 from .._tables.labels import examples, spelling_cause
 from ._annotation import Lines, unlike_samples
 from ._contents import Contents
 from ._files import File
 from ._match import GIVE_AXIS, AmbiguousError, Match, best_match, of_samples, within_longer
 from ._names import FAMILY_IDS, Names, default_of
-from ._vocabulary import is_id_title
 
 AXES = "rows", "columns"
 

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from .._input.vocabulary import is_called
 from ._binary import read_binary
 from ._files import File, FilePath, Format
 from ._grid import Grid, Row, Rows, form_of, label
 from ._names import Names
 from ._numbers import is_missing
-from ._vocabulary import is_called
 
 _WEIGHT = re.compile(r",\s*-?\d+\.\d+([eE][-+]?\d+)?$")
 _SYMBOL = re.compile(r"[A-Z][A-Z0-9-]{2,9}")

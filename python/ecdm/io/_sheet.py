@@ -1,7 +1,6 @@
 """A sample sheet's columns. They stay text until it is known what each is for."""
 
 import dataclasses
-import functools
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -9,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._base.cached import cached_property
 from .._base.messages import Message, Option, Part, Remedy
+from .._input.vocabulary import MISSING, is_called, is_id_title
 from .._tables.labels import as_text, examples
 from ._files import File, Format
 from ._grid import Grid, Row
@@ -24,7 +25,6 @@ from ._numbers import (
     parse,
     without_codes,
 )
-from ._vocabulary import MISSING, is_called, is_id_title
 
 
 class Uses(NamedTuple):
@@ -109,7 +109,7 @@ class Sheet:
                 raise self.file.error(Message(problem, advice, Option("id_column")), row.line)
         return pd.Index(ids.labels, name=ids.title or None)
 
-    @functools.cached_property
+    @cached_property
     def _usual_mark(self) -> str | None:
         assert self.grid is not None
         return self.grid.decimal(range(self.grid.width), self.form.decimal)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._base.options import ReadOptions
 from .._base.types import Array
+from .._input.vocabulary import is_called, is_untitled
 from .._tables.genotypes import Genotypes
 from .._tables.labels import examples
 from ._annotation import annotated
@@ -16,7 +17,6 @@ from ._files import File, FilePath, Format
 from ._grid import Rows
 from ._plink import is_bed, read_bed
 from ._text_table import read_text_table
-from ._vocabulary import is_called, is_untitled
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Array, Positions
+from .._input.vocabulary import PLINK_COLUMNS, is_called, is_id_title, is_untitled
 from .._tables.labels import examples
 from ._body import Layout, pieces_of, read_body
 from ._contents import Cells, Contents
@@ -16,7 +17,6 @@ from ._files import Format
 from ._grid import Grid, Row, Rows, label, labels_in
 from ._names import Names, with_default
 from ._numbers import has_leading_zero, is_number, is_text, kinds_of
-from ._vocabulary import PLINK_COLUMNS, is_called, is_id_title, is_untitled
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-(Mar|Sep|Oct|Dec|Nov|Feb|Apr)")
 # Numeric columns this near the start may be IDs.

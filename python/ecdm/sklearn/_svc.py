@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
+from .. import _core
 from .._base.docstrings import documented
 from .._base.options import ReadOptions
 from .._base.types import Data, Floats, Positions
-from .._forms.spectrum import is_definite
 from .._input.gram import centre, products
 from .._passes.features import combine_means, combine_rows, project
 from ._classifier import Classifier
@@ -131,7 +131,7 @@ class BiasCorrectedSVC(Classifier):
 def _fit_machine(kernel: Floats, codes: Positions) -> tuple[Any, bool]:
     """Return the machine for a kernel of unit scale, and whether its margin is hard."""
     # Samples that span as many directions as they can are always parted, given time.
-    spans_all = is_definite(kernel + 1 - 1e-8 * np.eye(len(codes)))
+    spans_all = _core.is_negative_definite(1e-8 * np.eye(len(codes)) - kernel - 1, 1)
     steps = -1 if spans_all else 20 * len(codes) + 2000
     with warnings.catch_warnings():  # Where the classes overlap, the hard margin never settles.
         warnings.simplefilter("ignore", ConvergenceWarning)

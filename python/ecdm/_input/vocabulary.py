@@ -1,5 +1,6 @@
-"""What files usually call things. A name breaks a tie, or says where to look for evidence."""
+"""What files and labels usually call things. A name breaks a tie, or says where to look."""
 
+import functools
 import re
 
 # In lower case, as cells are compared.
@@ -11,13 +12,25 @@ TALLIES = frozenset(
 ) | {"N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"}
 
 _ID = "s?( ?(id|name|symbol)s?)?"
+_SUBJECTS = "subject|patient|donor|individual"
+_GENES = "gene|probe|feature|transcript|protein"
+# What a whole axis may be called, with or without a number for each of its labels.
+_AXES = {
+    "sample": f"sample|{_SUBJECTS}|cell|obs",
+    "feature": f"{_GENES}|peptide|snp|variant|metabolite|symbol",
+}
+# GEO, SRA and TCGA samples; Ensembl, Affymetrix, Illumina and dbSNP features.
+_ACCESSIONS = {
+    "sample": r"GSM\d|[SED]RR\d|TCGA[-.]",
+    "feature": r"ENS[A-Z]*[GTP]\d{6}|.*_at$|ILMN_\d|cg\d{8}|rs\d+$",
+}
 # A space stands for any of " _.-".
 _TITLES = {
+    **{f"{kind} axis": f"({words})(s| ?(id|name|symbol|set)s?)?" for kind, words in _AXES.items()},
     "sample": f"(sample|array|run|library){_ID}|i?id",
-    "subject": f"(subject|patient|donor|individual|participant|person|mouse|animal){_ID}",
+    "subject": f"({_SUBJECTS}|participant|person|mouse|animal){_ID}",
     "group": f"(class|classe|label|group|condition|batch|plate){_ID}",
-    "feature": f"(gene|probe( ?set)?|feature|transcript|protein|otu|cell|member|target){_ID}"
-    f"|(symbol|entrez){_ID}",
+    "feature": f"({_GENES}|probe ?set|otu|cell|member|target){_ID}|(symbol|entrez){_ID}",
     "set": f"(gene ?set|set|term|pathway|go|gs|category|source){_ID}",
     # What names or describes a feature, even in numbers.
     "id": "description|entrez|(gene|entrez|ncbi|transcript) ?(gene)?"
@@ -33,14 +46,26 @@ _TITLES = {
     "unknown": r"not (collected|provided|applicable|available|recorded|reported)|unknown|missing"
     r"|n d ?|[?-]+",
 }
-_PATTERNS = {
-    role: re.compile(pattern.replace(" ", "[ _.-]"), re.I) for role, pattern in _TITLES.items()
-}
+
+
+@functools.cache  # Compiling them all would slow the import.
+def _title(role: str) -> re.Pattern[str]:
+    return re.compile(_TITLES[role].replace(" ", "[ _.-]"), re.I)
+
+
+@functools.cache
+def _identifier(kind: str) -> re.Pattern[str]:
+    return re.compile(rf"{_ACCESSIONS[kind]}|(?i:{_AXES[kind]})[ _.-]?\d+$")
+
+
+def is_id_of(label: str, kind: str) -> bool:
+    """Say whether a label is built as that of a ``"sample"``, or of a ``"feature"``, usually is."""
+    return _identifier(kind).match(label) is not None
 
 
 def is_called(title: str, *roles: str) -> bool:
     """Say whether a title is a usual one for any of some roles, which are keys of `_TITLES`."""
-    return any(_PATTERNS[role].fullmatch(title) for role in roles)
+    return any(_title(role).fullmatch(title) for role in roles)
 
 
 def is_untitled(title: str) -> bool:

@@ -1,0 +1,115 @@
+"""All that the command takes from the library beside its public names.
+
+No other module of the command may import a private one, so a change to the library that leaves
+this module working leaves the command working.
+"""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import ecdm
+
+from .._base.messages import Argument, Cell, Message, Option, Part, Remedy, plural, worded
+from .._base.options import ReadOptions, check_size, integer, reading
+from .._base.results import printable
+from .._base.types import Array, Data, Floats, Positions
+from .._base.warnings import is_unattainable
+from .._correlation.screen import RANKINGS
+from .._design.choose import COMPARE, SUBJECT_LEVEL, check_compare
+from .._design.methods import METHODS
+from .._design.plan import Plan
+from .._design.subjects import Subjects
+from .._distributions.multiple import CORRECTIONS
+from .._distributions.tails import regression_test
+from .._group_test import METHODS as GROUP_METHODS
+from .._group_test import GroupStudy
+from .._input.traits import as_trait
+from .._input.validate import as_blocks, levels_in
+from .._input.vocabulary import is_called
+from .._passes.missing import MissingCounts, count_missing
+from .._tables.containers import as_table, is_a, rows_of
+from .._tables.genotypes import Genotypes
+from .._tables.labels import as_text, examples
+from .._tables.tables import dense
+from .._transform import KINDS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..io import Study
+
+# What is passed on as it is: types, the options' choices and checks, and the parts of messages.
+__all__ = ["Array", "Data", "Floats", "Genotypes", "Positions"]
+__all__ += ["COMPARE", "CORRECTIONS", "GROUP_METHODS", "KINDS", "METHODS", "RANKINGS"]
+__all__ += ["check_compare", "check_size", "integer"]
+__all__ += ["Argument", "Cell", "Message", "Option", "Part", "Remedy"]
+__all__ += ["as_text", "examples", "plural", "printable", "worded"]
+__all__ += [
+    "dense",
+    "is_a",
+    "is_called",
+    "is_unattainable",
+    "levels_in",
+    "regression_test",
+    "rows_of",
+]
+
+
+def read_studies(
+    arguments: Namespace,
+    paths: Sequence[str],
+    trait: Sequence[str | None],
+    others: Sequence[str],
+    labels: Sequence[str | None],
+    progress: bool,
+) -> "list[Study]":
+    """Read one table as `read_study` does, or two. Some of the sheet's columns are ``labels``."""
+    from ..io._files import Format  # These load pandas.
+    from ..io._sheet import Uses
+    from ..io._study import Reader
+
+    given, sep = vars(arguments), "\t" if arguments.sep == "\\t" else arguments.sep
+    form = Format(sep, arguments.decimal, arguments.worksheet)
+    form = form._replace(na=form.na.union(word.lower() for word in arguments.na))
+    names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
+    options = reading(arguments.threads, progress, arguments.axis)
+    reader = Reader(form, **{name: given[name] for name in names}, options=options)
+    return reader.studies(
+        paths,
+        arguments.samples,
+        given.get("sets"),
+        Uses(trait, given.get("levels"), others, labels),
+    )
+
+
+def summary_of(study: "Study") -> tuple[str, ...]:
+    """Return the lines of a study's repr, with the facts that the command words in its own way."""
+    return study._summary
+
+
+def missing_counts(data: Data, threads: int | None) -> MissingCounts:
+    """Return how many cells each sample and each feature lacks."""
+    return count_missing(as_table(data, "x", 0), ReadOptions(threads))
+
+
+def is_subject_level(trait: Any, codes: Positions) -> bool:
+    """Say whether ``compare="auto"`` would compare these subjects' means."""
+    table = as_trait(trait, "x") or as_table(trait, "x", 0)
+    return Subjects(codes).share_within(table, ReadOptions()) < SUBJECT_LEVEL
+
+
+def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]) -> Plan:
+    """Return the design that `group_test` has chosen, to ask what it could and could not show."""
+    options = ReadOptions(axis=0, align="position")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ecdm.ECDMWarning)  # The test has given the same ones.
+        return GroupStudy(
+            as_blocks({"y": data}, options, groups=groups, **design), "auto", compare, options
+        ).plan
+
+
+def draw_sets(result: ecdm.CorrelationScreenResult, rank: Any, up: str, ax: "Axes") -> None:
+    """Draw `plot.top_sets` as dots whatever the ranking, with what the direction is against."""
+    ecdm.plot._draw_sets(result, 20, 0.05, rank, up, ax)

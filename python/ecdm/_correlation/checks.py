@@ -1,0 +1,57 @@
+"""The warnings that a test's sums can call for: sorted rows, and blocks that are residuals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._design.methods import Method
+from .._design.plan import Plan
+from .._design.residualised import check_not_residualised
+from .._distributions.row_order import is_sorted
+from .._forms.form import Form
+from .._forms.order import warn_sorted
+from .._forms.read import SMALL_MATRIX
+from .._passes.batches import distinct
+from .._passes.column_sets import ColumnSets
+from .._tables.tables import Table
+from .correlator import BlockSums
+from .sums import Sums
+
+
+def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
+    """Give the warnings of a test."""
+    if method.estimator == "ecdm":
+        _check_order(plan, found, 1)
+    if found.sums.may_lack_a_direction:
+        check_not_residualised([found.x(), found.y()], plan.blocks, plan.design)
+
+
+def check_sets(
+    plan: Plan, method: Method, y: Table, sets: ColumnSets, sums: Sums, x: Callable[[], Form]
+) -> None:
+    """Give the warnings of a screen, whose sets all have variance."""
+    design, options = plan.design, plan.options.without_progress()
+    if method.estimator == "ecdm":
+        worst = int(np.argmax(sums.y_serial_sum / np.sqrt(sums.y_squares)))
+
+        def of_worst() -> Form:
+            return design.read([y.select(columns=sets[worst])], options)[0]
+
+        _check_order(
+            plan, BlockSums(Sums._make(v[worst] for v in sums), x, of_worst), len(sets.names)
+        )
+    if not design.is_within and design.n <= SMALL_MATRIX:
+        used = distinct(sets.columns)  # Twice as many features as samples are enough to tell.
+        some = y.select(columns=used[:: max(len(used) // (2 * design.n + 32), 1)])
+        check_not_residualised([x(), design.wide(some, options)], [plan.blocks[0], some], design)
+
+
+def _check_order(plan: Plan, found: BlockSums, n_sets: int) -> None:
+    """Warn once. Half of the chance of a false alarm goes to x, and half to all the sets."""
+    (x, y), n, sums = plan.blocks, plan.design.n, found.sums
+    if is_sorted(n, sums.x_serial_sum, sums.x_squares, lambda: found.x().invariants(), 2):
+        warn_sorted(x.name)
+    elif is_sorted(
+        n, sums.y_serial_sum, sums.y_squares, lambda: found.y().invariants(), 2 * n_sets
+    ):
+        warn_sorted(y.name)
