@@ -33,7 +33,7 @@ class Case(NamedTuple):
     method: str = "moments"
     spread: float = 1  # Of the first group.
     has_covariates: bool = False
-    visits: int = 1
+    repeats: int = 1
 
 
 CASES = {
@@ -44,8 +44,10 @@ CASES = {
     ),
     "a lognormal trait, covariates, n = 40": Case((40,), (0.7, 0.13, 0.44), has_covariates=True),
     "three groups of 10, covariates": Case((10, 10, 10), (1.6, 0.25, 1.09), has_covariates=True),
-    "10 pairs": Case((10, 10), (1.8, 0.39, 1.47), visits=2),
-    "10 subjects, 4 visits, a covariate": Case((40,), (0.7, 0.13, 0.49), "moments", 1, True, 4),
+    "10 pairs": Case((10, 10), (1.8, 0.39, 1.47), repeats=2),
+    "10 subjects, 4 repeated measures, a covariate": Case(
+        (40,), (0.7, 0.13, 0.49), "moments", 1, True, 4
+    ),
     "3 + 3, rotation": Case((3, 3), (5, 0.68, 2.67), "rotation"),
 }
 
@@ -58,15 +60,15 @@ def _study(rng: Generator, case: Case, effect: int | None) -> tuple[Any, Any, di
     y[x == 0] *= case.spread
     score = x == 0
     if len(case.sizes) == 1:
-        x = score = rng.lognormal(size=n) if case.visits == 1 else np.arange(n) // 10
+        x = score = rng.lognormal(size=n) if case.repeats == 1 else np.arange(n) // 10
         score = score / score.std()
-    if case.visits > 1:
+    if case.repeats > 1:
         options["subjects"] = np.arange(n) % 10
         y += 2 * deviations * rng.normal(size=(10, 300))[options["subjects"]]
     if case.has_covariates:
         age = rng.normal(size=n) + 0.5 * score
         options["covariates"] = {"age": age, "batch": rng.permutation(n) % 2}
-        if case.visits > 1:
+        if case.repeats > 1:
             del options["covariates"]["batch"]
         y += 0.5 * np.outer(age, deviations * rng.normal(size=300))
     if effect is not None:

@@ -30,9 +30,9 @@ def _adjusted(*sizes: int, numbers: int = 1) -> Call:
     return call
 
 
-def _visits(count: int, visits: int, trait: str, covariates: bool = False) -> Call:
+def _repeated_measures(count: int, repeats: int, trait: str, covariates: bool = False) -> Call:
     def call(rng: Generator) -> Any:
-        subjects, time = np.divmod(np.arange(count * visits), visits)
+        subjects, time = np.divmod(np.arange(count * repeats), repeats)
         n, arm = len(time), subjects < count // 2
         y = b_cells(rng, n, 200) + b_cells(rng, count, 200)[subjects]
         x = {"time": time, "measured": rng.normal(size=n), "arm": arm, "arm x time": arm * time}
@@ -58,11 +58,13 @@ ORDINARY: dict[str, Call] = {
     "3 groups of 8, a batch and a slope": _adjusted(8, 8, 8),
     '`"robust"`, a measured trait, n = 20': _robust(20, 200),
     "the same, against 15 probes": _robust(20, 15),
-    "8 + 8 subjects of 3 samples": _visits(16, 3, "arm"),
-    "8 pairs and a slope": _visits(8, 2, "time", True),
-    "10 subjects, 4 visits, a measured trait, a slope": _visits(10, 4, "measured", True),
-    "12 pairs, a measured trait": _visits(12, 2, "measured"),
-    "arm x time, 6 + 6 subjects": _visits(12, 3, "arm x time"),
+    "8 + 8 subjects of 3 samples": _repeated_measures(16, 3, "arm"),
+    "8 pairs and a slope": _repeated_measures(8, 2, "time", True),
+    "10 subjects, 4 repeated measures, a measured trait, a slope": _repeated_measures(
+        10, 4, "measured", True
+    ),
+    "12 pairs, a measured trait": _repeated_measures(12, 2, "measured"),
+    "arm x time, 6 + 6 subjects": _repeated_measures(12, 3, "arm x time"),
     "10 + 10, each sample lacking 5% to 35%": _filled,
 }
 

@@ -107,7 +107,7 @@ def airway() -> None:
         )
 
 
-def _visits(rng: Generator, subjects: np.ndarray, correlation: float) -> np.ndarray:
+def _repeated_measures(rng: Generator, subjects: np.ndarray, correlation: float) -> np.ndarray:
     """Return a patient for each subject, plus noise that is autocorrelated over its samples."""
     y = _patients(rng, len(subjects) + subjects.max() + 1)
     noise, levels = np.split(y, [len(subjects)])
@@ -129,9 +129,11 @@ def _study(rng: Generator, case: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
     subjects = np.repeat(np.arange(len(counts)), counts)
     time = np.arange(len(subjects)) - np.searchsorted(subjects, subjects)
     if kind == "replicates":
-        y = _visits(rng, subjects[::2], 0).repeat(2, axis=0) + 0.3 * _patients(rng, len(subjects))
+        y = _repeated_measures(rng, subjects[::2], 0).repeat(2, axis=0) + 0.3 * _patients(
+            rng, len(subjects)
+        )
     else:
-        y = _visits(rng, subjects, 0 if kind == "between" else 0.6)
+        y = _repeated_measures(rng, subjects, 0 if kind == "between" else 0.6)
     trait = {"between": subjects < 8, "time": time / 3}.get(kind, time >= 2) * 1.0
     z = trait[:, None] + rng.normal(size=(len(trait), q)) / 2
     return trait, y + z @ rng.normal(size=(q, 200)), subjects, z if q else None
@@ -141,14 +143,14 @@ SUBJECT_CASES = {
     "8 + 8 subjects of 3 samples": ([3] * 16, "between", 0),
     "8 subjects of 1 sample against 20 of 6": ([1] * 8 + [6] * 20, "between", 0),
     "10 subjects, 2 conditions, 2 technical replicates": ([4] * 10, "replicates", 0),
-    "10 subjects, 2 visits before and 2 after": ([4] * 10, "after", 0),
-    "14 subjects, 2 to 6 visits, time as the trait": (
+    "10 subjects, 2 measures before and 2 after": ([4] * 10, "after", 0),
+    "14 subjects, 2 to 6 measures, time as the trait": (
         [2, 3, 4, 5, 6] * 2 + [3, 4, 4, 5],
         "time",
         0,
     ),
     "the same, with 3 covariates that follow time": ([2, 3, 4, 5, 6] * 2 + [3, 4, 4, 5], "time", 3),
-    "8 subjects, 4 visits, 2 covariates": ([4] * 8, "time", 2),
+    "8 subjects, 4 repeated measures, 2 covariates": ([4] * 8, "time", 2),
 }
 
 

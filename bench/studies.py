@@ -1,4 +1,4 @@
-"""Simulate the tests on the designs that studies have: covariates, unequal spread, few samples."""
+"""Simulate the tests on real designs: covariates, unequal variances, few samples."""
 
 import itertools
 import math

@@ -52,7 +52,7 @@ def published():
 
 @pytest.fixture
 def study(rng):
-    """A trait on 40 labelled patients, and 300 named genes of which the first 30 follow it."""
+    """A trait on 40 labelled patients, and 300 named genes whose first 30 correlate with it."""
     import pandas as pd
 
     patients = [f"P{i:02}" for i in range(40)]

@@ -6,8 +6,8 @@
 
 #include "bindings/arguments.hpp"
 #include "core/statistics/correlate.hpp"
+#include "core/statistics/max_type.hpp"
 #include "core/statistics/rotation.hpp"
-#include "core/statistics/strongest.hpp"
 
 namespace ecdm::bindings {
 namespace {
@@ -28,8 +28,8 @@ Design as_design(const DesignArguments& given, Index n) {
 }
 
 Method as_method(Null null, bool is_ecdm, Index n_resamples, std::uint64_t seed,
-                 double lacking_share, double weights_trace_of_cube, bool whitens) {
-  return {null,   is_ecdm, as_resampling(n_resamples, seed), lacking_share, weights_trace_of_cube,
+                 double rank_tolerance, double weights_trace_of_cube, bool whitens) {
+  return {null,   is_ecdm, as_resampling(n_resamples, seed), rank_tolerance, weights_trace_of_cube,
           whitens};
 }
 
@@ -62,7 +62,7 @@ void for_each_sum(const TestSums& sums, Visit visit) {
   visit("y_serial_sum", sums.y_serial_sum);
   visit("share_left", sums.share_left);
   visit("rotation_gap", sums.rotation_gap);
-  visit("may_lack_a_direction", sums.may_lack_a_direction);
+  visit("may_be_rank_deficient", sums.may_be_rank_deficient);
 }
 
 Flat<double> as_records(const std::vector<TestSums>& tests) {
@@ -184,8 +184,8 @@ Flat<double> solve_for_diagonal_of(const Flat<double>& diagonal, const DesignArg
   return Flat<double>(d.size(), d.data());
 }
 
-bool may_lack_a_direction_of(const std::vector<std::pair<py::array, Flat<double>>>& given,
-                             const DesignArguments& of_design, double share, int threads) {
+bool may_be_rank_deficient_of(const std::vector<std::pair<py::array, Flat<double>>>& given,
+                              const DesignArguments& of_design, double share, int threads) {
   require(!given.empty(), "expected a block");
   const Index n = as_square(given.front().first).rows();
   const Design design = as_design(of_design, n);
@@ -198,7 +198,7 @@ bool may_lack_a_direction_of(const std::vector<std::pair<py::array, Flat<double>
                         &excesses.emplace_back(as_row(excess, n)));
   }
   return run(threads, [&](Context& context) {
-    return may_lack_a_direction(context, blocks, design, share);
+    return may_be_rank_deficient(context, blocks, design, share);
   });
 }
 
@@ -230,7 +230,7 @@ void register_correlation(py::module_& module) {
       .finalize();
   py::class_<Method>(module, "Method", py::is_final())
       .def(py::init(&as_method), py::kw_only(), "null"_a, "is_ecdm"_a, "n_resamples"_a, "seed"_a,
-           "lacking_share"_a, "weights_trace_of_cube"_a, "whitens"_a);
+           "rank_tolerance"_a, "weights_trace_of_cube"_a, "whitens"_a);
   py::list names;
   for_each_sum(TestSums(), [&](const char* name, double) { names.append(name); });
   module.attr("SUM_NAMES") = names;
@@ -244,7 +244,7 @@ void register_correlation(py::module_& module) {
   module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
   module.def("redundant_constraints", &redundant_constraints_of, "design"_a);
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
-  module.def("may_lack_a_direction", &may_lack_a_direction_of, "blocks"_a, "design"_a, "share"_a,
+  module.def("may_be_rank_deficient", &may_be_rank_deficient_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);
   module.def("log_least_pvalue", &log_least_pvalue_of, "features"_a, "strata"_a);
   module.def("log_quadratic_tail", &log_quadratic_tail_of, "weights"_a);

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._base.cached import cached_property
 from ._base.docstrings import documented
+from ._base.errors import DegenerateDataError
 from ._base.messages import Argument, Message, Option
 from ._base.options import ReadOptions, check_size, choice, reading, repeatable
 from ._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
@@ -78,31 +79,32 @@ def group_test(
         How the p-value is found. ``"moments"`` fits three moments, ``"normal"`` is the published
         z-test, ``"permutation"`` is exact for one distribution, and ``"multilevel"`` estimates that
         p-value however small it is. ``"studentized"`` (no covariates) and ``"robust"`` allow
-        unequal spread. ``"rotation"`` suits two very small groups of normal data.
+        unequal variances. ``"rotation"`` suits two very small groups of normal data.
 
         ``"auto"`` is ``"studentized"`` if a group has fewer than 10, and else ``"moments"``. With
-        covariates it is ``"robust"``, or ``"moments"`` if fewer than about 5 samples carry the
-        difference. Within subjects it flips their signs. Its seed is 0 unless ``rng`` is given.
+        covariates it is ``"robust"``, or ``"moments"`` if the effective sample size is below
+        about 5. Within subjects it flips their signs. Its seed is 0 unless ``rng`` is given.
     {covariates, subjects, compare, adaptive, n_resamples, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
     -------
     MeanTestResult
-        Its groups are in sorted order, its ``method`` is the one that ran, and its ``design`` says
-        how they were compared. By the correlation test, the estimate for more than two groups is
-        only near that of `oneway_test`.
+        Its groups are sorted, unless their type is ordered. Its ``method`` is the one that ran, and
+        its ``design`` says how they were compared. By the correlation test, the estimate for more
+        than two groups is only near that of `oneway_test`.
 
     Raises
     ------
     {bad_data}
     ValueError
-        If the covariates explain the groups wholly, or the method does not suit the design.
+        If the groups are confounded with the covariates, or the method does not suit the design.
 
     Warns
     -----
     AccuracyWarning
-        If the design cannot reach 5% or never compares some group, or missing cells go with them.
+        If the design cannot reach 5%, a contrast is not estimable, or missing cells are associated
+        with the groups.
 
     See Also
     --------
@@ -148,7 +150,9 @@ class GroupStudy:
         if k < 2 or min(self._sizes) < 2:
             found = examples(zip(self.levels, self._sizes, strict=True), 8)
             need = f"at least two groups of 2 {'subjects' if given else 'samples'} or more"
-            raise ValueError(Message(Argument("groups"), f" needs {need}, but has {found}"))
+            raise DegenerateDataError(
+                Message(Argument("groups"), f" needs {need}, but has {found}")
+            )
         self._method, self._has_covariates = method, inputs.covariates is not None
         null = correlation.METHODS[method].null if method in correlation.METHODS else None
         blocks = [self._trait(), *inputs.blocks]
@@ -277,5 +281,7 @@ class GroupStudy:
         if design.is_within:
             is_few = design.n_units < FEW_SAMPLES
             return "permutation" if is_few and not self._has_covariates else "moments"
-        has_few = min(self._sizes) < FEWEST_FOR_SIGNS or self.plan.few_carriers() is not None
+        has_few = (
+            min(self._sizes) < FEWEST_FOR_SIGNS or self.plan.small_effective_size() is not None
+        )
         return "moments" if has_few else "robust"

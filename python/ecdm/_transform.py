@@ -7,7 +7,7 @@ import numpy as np
 from ._base.messages import Argument, Message, Option, plural
 from ._base.options import check_size, choice, generator
 from ._base.types import Data, Floats, Seed
-from ._base.warnings import warn
+from ._base.warnings import ECDMWarning, warn
 from ._input.orientation import warn_if_transposed
 from ._tables.containers import as_table, check_shape, is_a, is_one_dimensional
 from ._tables.tables import ArrayTable, Table, dense
@@ -40,7 +40,8 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
     -------
     array_like
         Float64, with x's labels. pandas, xarray, AnnData and SciPy's sparse types give their own
-        type, other labelled data a pandas DataFrame, and anything else an array.
+        type, other labelled data a pandas DataFrame, and anything else an array. Without pandas,
+        polars and Arrow give their own type.
 
     Examples
     --------
@@ -66,7 +67,7 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
                     ", or none if it is logged already",
                 )
             )
-        warn(Message(Argument("x"), f" has {counted}, taken as 0 for the logarithm"), UserWarning)
+        warn(Message(Argument("x"), f" has {counted}, taken as 0 for the logarithm"), ECDMWarning)
         np.maximum(cells, 0, out=cells)
     if kind != "log2":
         warn_if_transposed(
@@ -135,13 +136,27 @@ def _like(x: Data, table: Table, values: Any) -> Data:
     if is_one_dimensional(x) or (isinstance(x, list | tuple) and np.ndim(x[0]) == 0):
         values = dense(values)[:, 0]
     if is_a(x, "xarray", "DataArray"):
-        return x.copy(data=values)
+        logged = x.copy(data=values)
+        logged.encoding = {}  # It says how the counts were stored, and would round the logarithms.
+        return logged
     samples, features = table.samples.values, table.features.values
     if samples is None and features is None:
         return values
-    import pandas as pd
-
+    try:
+        import pandas as pd
+    except ImportError:
+        return _without_pandas(x, values, features)
     if values.ndim == 1:
         return pd.Series(values, samples, name=getattr(x, "name", None))
     frame = pd.DataFrame(dense(values), samples, features, copy=False)
     return frame.astype(pd.SparseDtype(np.float64, 0)) if table.flags.is_sparse else frame
+
+
+def _without_pandas(x: Data, values: Floats, features: Any) -> Data:
+    if is_a(x, "polars", "Series"):
+        return type(x)(x.name, values)
+    if is_a(x, "polars", "DataFrame"):
+        return type(x)(values, schema=list(features), orient="row")
+    if is_a(x, "pyarrow", "Table", "RecordBatch"):
+        return type(x).from_arrays(list(np.ascontiguousarray(values.T)), names=list(features))
+    return values

@@ -51,13 +51,13 @@ def test_compare_overrides_the_choice(run, compare):
     assert "needs --subjects" in run(f"means {FILES} --group dose --compare {compare}", 1)[1]
 
 
-def test_numbers_as_groups_and_a_group_that_is_never_compared(run):
+def test_numbers_as_groups_and_a_group_that_is_not_estimable(run):
     out, err = run(f"means {FILES} --group dose")
     assert "the means of 1, 2, 3 " in out
     assert "dose has 1 (8 samples), 2 (8 samples), 3 (8 samples)" in err
     out, err = run(f"means {FILES} --group dose --covariates batch")
     assert ("the means of 1, 2 " in out, "given batch (2 levels)" in out) == (True, True)
-    assert "does not compare 3 of dose with 1, 2" in err
+    assert "contrasts of 3 of dose with 1, 2 are not estimable" in err
 
 
 def test_a_column_that_holds_the_variance_gets_a_hint(run):
@@ -114,7 +114,7 @@ def test_subjects_that_are_numbers_stay_apart(run):
     assert "between 23 subjects" in run(f"means {FILES} --group arm --subjects unit")[0]
 
 
-def test_the_hints_f_test_is_anovas_for_one_feature_and_holds_its_level_for_many(rng):
+def test_the_hints_f_test_is_anovas_for_one_feature_and_controls_the_type_i_error_for_many(rng):
     rows = np.arange(24)
     one, codes = rng.normal(size=(24, 1)), rows // 3
     expected = stats.f_oneway(*one.reshape(8, 3)).pvalue

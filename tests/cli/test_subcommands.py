@@ -53,7 +53,7 @@ def test_adaptive_tests_say_which_part_found_it(files, run):
     assert f"the smallest p-value is {table['found_by'][0]} for 1" in err
     files[0].assign(G59=files[0]["G59"] / 9 + (files[1]["arm"] == "a")).T.to_csv("table.csv")
     out, _ = run("means table.csv --samples sheet.csv --group arm --adaptive")
-    assert "The strongest part found it: one or a few features differ." in out
+    assert "The max-type statistic found it: one or a few features differ." in out
     _, err = run(f"{SCREEN} t --adaptive --method permutation", 1)
     assert "--adaptive cannot be used with --method permutation; use --method moments" in err
 
@@ -214,7 +214,7 @@ def test_progress_is_shown_on_a_terminal_only(files, run, monkeypatch):
     ("line", "message"),
     [
         (f"{SCREEN} age", "no column 'age'; it has 't', 'arm'"),
-        (f"{SCREEN} arm --covariates arm", "the covariates explain it wholly"),
+        (f"{SCREEN} arm --covariates arm", "it is confounded with the covariates"),
         (f"{SCREEN} t --out table.csv", "one of the inputs"),
         (f"{SCREEN} t --out nowhere/s.csv", "folder that exists"),
         (f"{SCREEN} t --out s.doc", "must end in"),

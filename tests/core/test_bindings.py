@@ -20,7 +20,7 @@ SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
 
 
 def method_of(null=_core.Null.MOMENTS, is_ecdm=True, whitens=False, n_resamples=3):
-    fixed = {"seed": 0, "lacking_share": 1e-7, "weights_trace_of_cube": np.nan}
+    fixed = {"seed": 0, "rank_tolerance": 1e-7, "weights_trace_of_cube": np.nan}
     return _core.Method(
         null=null, is_ecdm=is_ecdm, whitens=whitens, n_resamples=n_resamples, **fixed
     )
@@ -92,7 +92,7 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: _core.u_centre(SQUARE.copy(), Projection(DATA)),
         lambda: _core.solve_for_diagonal(np.ones(5), MEAN, 1),
         lambda: _core.solve_for_diagonal(np.ones(4), Projection(SQUARE), 1),
-        lambda: _core.may_lack_a_direction([(SQUARE, np.ones(4))], MEAN, 1e-7, 1),
+        lambda: _core.may_be_rank_deficient([(SQUARE, np.ones(4))], MEAN, 1e-7, 1),
         lambda: _core.log_least_pvalue(DATA * np.nan, None),
         lambda: _core.permute_covariances(np.eye(9), 6, 9, 0, 1),
         lambda: _core.spiked_mean_test(np.eye(9), 3, 5, 9, 0, 1),
@@ -163,7 +163,7 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.log_least_pvalue, a, np.arange(n) % 2),
         (_core.u_centre, a.copy(), design, threads),
         (_core.solve_for_diagonal, a.ravel()[:n], design, threads),
-        (_core.may_lack_a_direction, [(a, b.ravel()[:n])], design, 1e-7, threads),
+        (_core.may_be_rank_deficient, [(a, b.ravel()[:n])], design, 1e-7, threads),
         (_core.permute_covariances, a, 4, 30, 0, threads),
         (_core.spiked_mean_test, a, 4, 3, 9, 0, threads),
         (_core.count_spikes, x.ravel(), n, 3),

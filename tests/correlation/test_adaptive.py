@@ -11,7 +11,7 @@ import zarr
 from scipy import optimize, sparse, special
 
 import ecdm
-from ecdm._distributions.multiple import combine_by_cauchy
+from ecdm._distributions.multiple import cauchy_combination
 from support import assert_close
 
 N, P, DRAWS = 24, 70, 700
@@ -24,7 +24,7 @@ DESIGNS = {
     "robust": (AGE, AGE[:, None], {"method": "robust"}, ONES),
     "levels": ((ROWS % 3).astype(str), LEVELS[:, 1:], {"covariates": AGE}, np.c_[ONES, AGE]),
     "within": (GROUP, GROUP[:, None], {"subjects": ROWS // 2}, np.eye(12)[ROWS // 2]),
-    "visits": (
+    "repeated": (
         ROWS % 3,
         ROWS[:, None] % 3,
         {"subjects": ROWS // 3, "covariates": AGE},
@@ -116,7 +116,7 @@ def test_each_part_is_its_definition(rng, design, effect):
     y = table(rng, columns, effect)
     found, plain = adaptive(x, y, **options), ecdm.correlation_test(x, y, estimator="u", **options)
     expected = {"total": plain.pvalue}
-    if design not in ("rotation", "visits"):
+    if design not in ("rotation", "repeated"):
         k = whitened(y, z)  # No test reads the diagonal, so that can make it a Gram matrix.
         stand_in = np.linalg.cholesky(k + np.eye(N) * np.abs(k).sum())
         expected["whitened"] = ecdm.correlation_test(x, stand_in, estimator="u", **options).pvalue
@@ -134,7 +134,7 @@ def test_each_part_is_its_definition(rng, design, effect):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_screen_shares_its_weights_prior_and_draws(rng, monkeypatch, design):
-    monkeypatch.setattr("ecdm._correlation.strongest._CELLS_IN_A_ROUND", 500)
+    monkeypatch.setattr("ecdm._correlation.max_type._CELLS_IN_A_ROUND", 500)
     monkeypatch.setattr("ecdm._passes.features._WIDTH", 16)
     x, columns, options, z = DESIGNS[design]
     y = table(rng, columns, 1)
@@ -221,7 +221,7 @@ def test_the_least_pvalue_is_reached_and_never_passed(rng):
 def test_tiny_pvalues_are_combined_in_logarithms():
     logs = np.array([[-2000, -49.9, -50.1], [-2000 - np.log(3), -1, -1], [np.nan, -3, -3]])
     expected = [-2000 - np.log(2), -49.9 + np.log(3), -50.1 + np.log(3)]
-    np.testing.assert_allclose(combine_by_cauchy(logs), expected, rtol=1e-12)
+    np.testing.assert_allclose(cauchy_combination(logs), expected, rtol=1e-12)
 
 
 def test_what_is_refused(rng):

@@ -210,7 +210,11 @@ def test_refusals_and_their_advice(rng):
         ((x, y, "permutation"), {}, "column 'age' of covariates is numeric; use method='moments'"),
         ((x, y, "multilevel"), {"covariates": codes}, "make it categorical or text"),
         ((x, y, "moments", "ecdm"), {}, "use estimator='u'"),
-        ((sheet["batch"] == "b1", y), {}, "^x has no variance left.*explain it wholly"),
+        (
+            (sheet["batch"] == "b1", y),
+            {},
+            "^x has no variance left.*confounded with the covariates",
+        ),
         ((x, (z @ rng.normal(size=6) + 1e3).astype("f4")), {}, "^y has no variance left"),
         ((ecdm.gram(z), y), {}, "^x has no variance left"),
         ((x, y), {"covariates": rng.normal(size=(20, 17))}, "18 of the 20.*too few.*merge rare"),
@@ -266,7 +270,9 @@ CALLS = [
 def test_residualised_blocks_are_noticed(rng, call, name, saved):
     (sheet, z), (x, y) = design(rng, name, 30), blocks(rng, 30, 1, 200)
     given = saved(residuals(z, x)), saved(residuals(z, y))
-    with pytest.warns(ecdm.AccuracyWarning, match="lack the same.*pass them as covariates="):
+    with pytest.warns(
+        ecdm.AccuracyWarning, match="rank-deficient in the same.*pass them as covariates="
+    ):
         call(*given)
     found, expected = call(*given, covariates=sheet), call(x, y, covariates=sheet)
     assert_close(getattr(found, "rv", found), getattr(expected, "rv", expected), 1e-3)

@@ -138,12 +138,12 @@ def test_rv_within_subjects_is_the_cosine_of_the_projections(rng):
 @pytest.mark.parametrize(
     "call", [ecdm.group_test, CALLS["test"], CALLS["swapped"], CALLS["screen"]]
 )
-def test_levels_that_are_never_compared_are_named(rng, call):
+def test_levels_that_are_not_estimable_are_named(rng, call):
     y, groups = rng.normal(size=(48, 40)), np.array(list("ab" * 12 + "cd" * 12))
     three = np.where(groups == "d", "c", groups)
-    with warns("does not compare 'c' of (x|y|groups) with 'a', 'b', since the covariates"):
+    with warns("contrasts of 'c' of (x|y|groups) with 'a', 'b' are not estimable.* covariates"):
         call(three, y, covariates=three == "c")
-    with warns("does not compare 'c', 'd' of .* with 'a', 'b', since the subjects"):
+    with warns("contrasts of 'c', 'd' of .* with 'a', 'b' are not estimable.* subjects"):
         call(groups, y, subjects=np.arange(48) // 2, compare="within")
     call(groups, y, covariates=np.arange(48) // 16 == 1)
 
@@ -180,7 +180,7 @@ def test_the_variation_of_the_robust_variance_by_enumeration(rng):
 
 
 @pytest.mark.parametrize(("n", "frequency"), [(200, 0.005), (600, 0.001)])
-def test_robust_holds_its_level_on_rare_variants(rng, n, frequency):
+def test_robust_controls_the_type_i_error_on_rare_variants(rng, n, frequency):
     case, y = np.arange(n) < n // 10, rng.binomial(2, frequency, (n, 3000))
     sets = {k: range(10 * k, 10 * k + 10) for k in range(300)}
     with warns("sets, the variance of method='robust' rests on a few samples"):
@@ -196,7 +196,7 @@ def test_robust_holds_its_level_on_rare_variants(rng, n, frequency):
 
 
 @pytest.mark.parametrize("p", [300, 40_000])
-def test_filled_cells_that_go_with_the_trait_get_a_warning(rng, p):
+def test_filled_cells_associated_with_the_trait_get_a_warning(rng, p):
     case, pair = np.arange(20) % 2 == 1, np.arange(20) // 2
     rates = rng.uniform(0.05, 0.15, 20)
     for call in [
@@ -277,7 +277,7 @@ def test_a_block_with_no_variance_is_told_the_cause(rng):
         (np.ones((20, 3)), "it is constant"),
         (np.eye(20)[:, 5:9], "compare: each feature varies in at most one sample"),
         (np.eye(20)[:, 5] + np.eye(20)[:, 0], "given the covariates, each feature varies"),
-        (np.arange(20) < 2, "explain it wholly"),
+        (np.arange(20) < 2, "confounded with the covariates"),
     ]:
         for call in (ecdm.correlation_test, ecdm.rv_coefficient, ecdm.rv_interval):
             with pytest.raises(ValueError, match=f"^y has no variance.*{words}"):

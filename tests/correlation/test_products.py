@@ -11,7 +11,7 @@ import ecdm
 from ecdm import _core
 from support import assert_close, ignore_order
 
-pytestmark = [ignore_order, pytest.mark.filterwarnings("ignore:the adjusted level")]
+pytestmark = [ignore_order, pytest.mark.filterwarnings("ignore:the minimum attainable adjusted")]
 PERMUTED = {"method": "permutation", "n_resamples": 499, "rng": 3}
 
 

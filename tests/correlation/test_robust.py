@@ -35,7 +35,7 @@ def test_the_pvalue_is_pearson_on_the_enumerated_flips(rng, n, has_covariates):
     assert_close(ecdm.correlation_screen(x, y, {"s": range(5)}, **options).pvalue, [result.pvalue])
 
 
-def test_unequal_spread_is_no_correlation(rng):
+def test_unequal_variances_are_no_correlation(rng):
     group, scales = np.arange(60) < 15, np.r_[6, np.ones(29)]
     draws = (rng.normal(size=(60, 30)) * scales * (1 + group[:, None]) for _ in range(500))
     methods = ("robust", "moments")

@@ -140,7 +140,7 @@ def test_subjects_are_matched_by_label_and_never_missing(rng):
         ecdm.correlation_test(subjects % 2, y, subjects=subjects)
 
 
-def test_methods_that_cannot_hold_their_level_are_refused(rng):
+def test_methods_that_cannot_control_the_type_i_error_are_refused(rng):
     x, y = rng.normal(size=N), rng.normal(size=(N, 30))
     for method in ("normal", "multilevel", "rotation"):
         with pytest.raises(ValueError, match="dependence among one subject's samples"):
@@ -159,7 +159,7 @@ def test_methods_that_cannot_hold_their_level_are_refused(rng):
 
 
 @pytest.mark.parametrize("is_within", [False, True])
-def test_following_the_advice_holds_the_level(rng, is_within):
+def test_following_the_advice_controls_the_type_i_error(rng, is_within):
     subjects = np.arange(48) // 4
     condition = np.arange(48) // 2  # Each is measured twice.
     x = condition % 2 if is_within else subjects % 2

@@ -113,7 +113,6 @@ def without_lines(count):
         (rewrite(".bed", lambda b: b[:2] + b"\x10" + b[3:]), r"PLINK 2 \.pgen"),
         (rewrite(".fam", without_lines(4)), "the 18 samples of a.fam"),
         (rewrite(".fam", without_lines(1)), "more samples than the 21 of a.fam"),
-        (rewrite(".fam", lambda b: b + b"x x 0 0 0 -9\n"), "fewer samples than the 23"),
         (rewrite(".fam", lambda b: b""), "a.fam needs six fields"),
         (rewrite(".bim", without_lines(1)), "99 variants of a.bim"),
         (rewrite(".bim", lambda b: b[:-6]), "a.bim needs six fields"),
@@ -124,6 +123,13 @@ def test_damaged_files(tmp_path, rng, damage, message):
     damage(path := written(tmp_path, rng, 22, 100))
     with pytest.raises(ValueError, match=f"a.bed: .*{message}"):
         read_table(path)
+
+
+def test_a_last_sample_with_only_zero_bits_gets_a_warning(tmp_path, rng):
+    """It is homozygous for A1 throughout, or the .fam has a line too many."""
+    rewrite(".fam", lambda b: b + b"x x 0 0 0 -9\n")(path := written(tmp_path, rng, 22, 100))
+    with pytest.warns(ecdm.ECDMWarning, match="fewer samples than the 23.*homozygous"):
+        assert (np.asarray(read_table(path))[-1] == 2).all()
 
 
 def test_forms_of_the_text_files(tmp_path, rng):

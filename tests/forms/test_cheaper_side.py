@@ -66,13 +66,13 @@ def test_leading_components_equal_those_of_the_whole_spectrum(rng, estimator, sp
         assert_close(getattr(found, field), getattr(expected, field), 1e-8)
 
 
-def test_a_repeated_eigenvalue_is_never_missed(rng):
+def test_a_repeated_eigenvalue_is_never_missed(monkeypatch):
     plain = np.r_[9.0, 8, 7, 6, 5, np.linspace(1, 0, 495)]
     axes = np.linalg.qr(np.random.default_rng(0).normal(size=(500, 500)))[0]
-    assert_close(spectrum.leading(axes * plain @ axes.T, 5)[0], plain[:5])
+    assert_close(spectrum.leading(axes * plain @ axes.T, 5, 2)[0], plain[:5])
     values = np.r_[9.0, 9, 9, 9, 5, 4, 3, np.linspace(1, 0, 493)]
-    found = spectrum.leading(np.diag(values), 5)
+    found = spectrum.leading(np.diag(values), 5, 2)
     assert found is None or np.allclose(found[0], values[:5])
     overlooking = values[[6, 5, 4, 1, 0]], np.eye(500)[:, [6, 5, 4, 1, 0]]
     monkeypatch.setattr("scipy.sparse.linalg.eigsh", lambda *_, **__: overlooking)
-    assert spectrum.leading(np.diag(values), 5) is None
+    assert spectrum.leading(np.diag(values), 5, 2) is None

@@ -70,7 +70,7 @@ def hat(columns):
 
 
 @pytest.mark.parametrize("kind", ["distances", "wide", "large", "tall"])
-@pytest.mark.parametrize("design", ["plain", "covariates", "pairs", "visits", "between", "both"])
+@pytest.mark.parametrize("design", ["plain", "covariates", "pairs", "repeated", "between", "both"])
 def test_r_squared_is_its_definition(rng, kind, design):
     n = 900 if kind == "tall" else N
     rows = np.arange(n)
@@ -79,7 +79,7 @@ def test_r_squared_is_its_definition(rng, kind, design):
         "plain": (rows % 3, {}, ones),
         "covariates": (rows % 3, {"covariates": age}, np.c_[ones, age]),
         "pairs": (visit, {"subjects": subject}, np.eye(n // 2)[subject]),
-        "visits": (rows % 3, {"subjects": rows // 3}, np.eye(n // 3)[rows // 3]),
+        "repeated": (rows % 3, {"subjects": rows // 3}, np.eye(n // 3)[rows // 3]),
         "between": (subject % 3, {"subjects": subject}, ones),
         "both": (
             visit,
@@ -130,7 +130,7 @@ def test_euclidean_distances_give_the_data_s_own_results():
     assert (gram + ecdm.gram(y)).n_features is gram.take(range(9)).n_features is None
 
 
-def test_what_has_no_meaning_is_refused():
+def test_functions_of_a_covariance_refuse_indefinite_kernels():
     gram = ecdm.Gram.from_distances(bray_curtis())
     for function in (ecdm.pca, ecdm.participation_ratio, ecdm.count_spikes, ecdm.structure_test):
         with pytest.raises(ValueError, match="not positive definite, as from distances"):
@@ -185,7 +185,7 @@ def test_bad_distances():
             ecdm.Gram.from_distances(bad)
     for arguments in [("linear",), ("distance", 1), ("gaussian", 0)]:
         with pytest.raises(ValueError, match=r"kind|bandwidth"):
-            ecdm.gram(d).kernel(*arguments)
+            ecdm.gram(d, axis=0).kernel(*arguments)
 
 
 @pytest.mark.parametrize("n", [4, 7])

@@ -212,7 +212,7 @@ def test_single_precision_keeps_the_checks_that_need_digits(rng):
     y, z = rng.normal(size=(2, 24, 600))
     batch = np.arange(24) % 3
     left = [block - np.array([block[batch == b].mean(axis=0) for b in batch]) for block in (y, z)]
-    with pytest.warns(ecdm.AccuracyWarning, match="lack the same 2 directions"):
+    with pytest.warns(ecdm.AccuracyWarning, match="rank-deficient in the same 2 directions"):
         ecdm.correlation_test(*left, estimator="u", precision="single")
     options = {"covariates": batch.astype(str), "precision": "single"}
     assert_close(

@@ -70,7 +70,7 @@ def test_with_covariates_small_groups_keep_their_weight(rng):
     assert (found.method, found.n_samples) == ("robust", (20, 20, 5))
     assert found.pvalue == pytest.approx(expected.pvalue)
     assert found.estimate / found.standard_error == pytest.approx(expected.statistic)
-    with pytest.warns(ecdm.AccuracyWarning, match="assumes that the groups have one spread"):
+    with pytest.warns(ecdm.AccuracyWarning, match="assumes that the groups have equal variances"):
         assert ecdm.group_test(codes[:-2], y[:-2], covariates=batch[:-2]).method == "moments"
 
 

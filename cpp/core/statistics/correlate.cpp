@@ -284,10 +284,10 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   if (maxima) own.own_maxima = *maxima;
   TestSums sums = test.of(uy, second, own);
   if (maxima) *maxima = own.own_maxima;
-  if (method.lacking_share > 0 && sums.yy > 0 && !design.is_within()) {
+  if (method.rank_tolerance > 0 && sums.yy > 0 && !design.is_within()) {
     const ConstMatrixRef a = ux, b = uy;
-    sums.may_lack_a_direction = may_lack_a_direction(
-        context, {{&a, &first.excess}, {&b, &second.excess}}, design, method.lacking_share);
+    sums.may_be_rank_deficient = may_be_rank_deficient(
+        context, {{&a, &first.excess}, {&b, &second.excess}}, design, method.rank_tolerance);
   }
   ux.diagonal() = first.excess.transpose();
   uy.diagonal() = second.excess.transpose();

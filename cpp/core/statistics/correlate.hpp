@@ -19,7 +19,7 @@ struct Method {
   Null null = Null::normal;
   bool is_ecdm = false;  // Whether a pair's term is ECDM's a_ij, or else U's entry.
   Resampling resampling{};
-  double lacking_share = 0;  // For `may_lack_a_direction`, which is not asked if this is zero.
+  double rank_tolerance = 0;  // For `may_be_rank_deficient`, which is not asked if this is zero.
   double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
   bool whitens = false;  // Whether y's Gram matrix is replaced, as in whiten.hpp.
 };
@@ -48,7 +48,7 @@ struct TestSums {
 
   // For the checks of the result.
   double x_squares = 0, x_serial_sum = 0, y_serial_sum = 0;
-  double share_left = 1, rotation_gap = kNotComputed, may_lack_a_direction = 0;
+  double share_left = 1, rotation_gap = kNotComputed, may_be_rank_deficient = 0;
 };
 
 // Tests x against y, or against each of its sets. Every set meets the same permutations.

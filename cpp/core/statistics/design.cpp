@@ -232,9 +232,9 @@ Matrix residual_gram(Context& context, const ConstMatrixRef& u, const Row& exces
   return gram;
 }
 
-bool may_lack_a_direction(Context& context,
-                          const std::vector<std::pair<const ConstMatrixRef*, const Row*>>& blocks,
-                          const Design& design, double share) {
+bool may_be_rank_deficient(Context& context,
+                           const std::vector<std::pair<const ConstMatrixRef*, const Row*>>& blocks,
+                           const Design& design, double share) {
   const Index n = blocks.front().first->rows();
   Row kept = Row::Constant(n, 1 - 1 / double(n));
   if (!design.is_independent()) kept = 1 - design.basis.colwise().squaredNorm().array();

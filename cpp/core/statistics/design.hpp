@@ -48,8 +48,8 @@ Matrix residual_gram(Context& context, const ConstMatrixRef& u, const Row& exces
 
 // Whether blocks, each as its U and its excess, may all have had one direction regressed out: the
 // mean of their R G R has an eigenvalue below `share` of the average, beyond those that R removes.
-bool may_lack_a_direction(Context& context,
-                          const std::vector<std::pair<const ConstMatrixRef*, const Row*>>& blocks,
-                          const Design& design, double share);
+bool may_be_rank_deficient(Context& context,
+                           const std::vector<std::pair<const ConstMatrixRef*, const Row*>>& blocks,
+                           const Design& design, double share);
 
 }  // namespace ecdm

@@ -16,7 +16,7 @@ Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred,
 Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Index n1,
                           const Resampling& resampling);
 
-// The sum of s_i s_j w(i, j) under random signs s, for a symmetric w with a zero diagonal.
+// The sum of s_i s_j w(i, j) under sign flips s, for a symmetric w with a zero diagonal.
 // The maxima, as in `tally`, are of the sum over w's norm.
 Tally flip_signs(Context& context, const ConstMatrixRef& w, const Resampling& resampling,
                  Row* maxima = nullptr);

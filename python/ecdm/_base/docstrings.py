@@ -16,8 +16,8 @@ method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"
       their moment condition, and is far too liberal if a few eigenvalues dominate.
     - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
       are at most twice ``n_resamples + 1``.
-    - ``"robust"`` tests zero correlation even if the samples differ in spread, as unequal
-      groups, noisy batches and poor arrays do. It fits the moments under random signs. If
+    - ``"robust"`` tests zero correlation even if the samples have unequal variances, as unequal
+      groups, noisy batches and poor arrays do. It fits the moments under sign flips. If
       a few samples make up its variance, it gives no less than ``"moments"`` does.
     - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
     - ``"rotation"`` has no smallest possible p-value, so it suits studies as small as 3 + 3.
@@ -41,8 +41,8 @@ covariates : array_like, Series, data frame or mapping, optional
     related.
 
 subjects : array_like or Series, optional
-    A label for each sample, if some are replicates or visits of one subject. The subject is
-    then the unit, and a method that cannot hold its level is refused.
+    A label for each sample, if some are replicates or repeated measures of one subject. The subject
+    is then the unit, and a method that cannot control the type I error rate is refused.
 
 compare : {"auto", "between", "within"}, optional
     With ``subjects``: ``"between"`` tests the subjects' means, by ``"robust"`` if the number
@@ -51,11 +51,11 @@ compare : {"auto", "between", "within"}, optional
     trait's sum of squares is within subjects. The result's ``design`` says which was used.
 
 adaptive : bool, optional
-    Whether to combine three tests by Cauchy's rule: this one, with ``estimator="u"``; the same
-    after whitening y, for effects off its strongest components; and the one feature that fits
-    best, against up to ``n_resamples`` draws of the trait. It finds more in most real data, and a
-    little less along the first component. It takes a trait of at most 20 columns or levels, with
-    ``"moments"``, ``"robust"`` or ``"rotation"``. Its seed is 0 unless ``rng`` is given.
+    Whether to combine three tests by the Cauchy combination test: this one, with ``estimator="u"``;
+    the same after whitening y, for effects off its strongest components; and the one feature that
+    fits best, against up to ``n_resamples`` draws of the trait. It finds more in most real data,
+    and a little less along the first component. It takes a trait of at most 20 columns or levels,
+    with ``"moments"``, ``"robust"`` or ``"rotation"``. Its seed is 0 unless ``rng`` is given.
 
 rng : int or numpy.random.Generator, optional
     The source of the permutations.
@@ -101,8 +101,10 @@ the extended cross-data-matrix methodology. Journal of Multivariate Analysis 151
 n_2, of which one holds i and the other j. With m_1 and m_2 their means,
 a_ij = (x_i - m_1)'(x_j - m_2), and u_n = n_1 n_2 / ((n_1 - 1)(n_2 - 1)).""",
     "bad_data": """ValueError
-    If a cell is infinite or missing, the shapes or labels do not match, there are too few
-    samples, or an option is out of range. The message names the cause and the remedy.
+    If a cell is infinite or missing, the shapes or labels do not match, or an option is out of
+    range. The message names the cause and the remedy.
+DegenerateDataError
+    A ValueError, if the data has too few samples, or no variance where some is needed.
 TypeError
     If a column is not numbers, or an argument is of the wrong type.""",
 }

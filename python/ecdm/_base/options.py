@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from .messages import Message, Option
 from .threads import default_threads
 from .types import Align, Axis, Floats, Missing, Precision, Seed
+from .warnings import ShapeWarning, warn
 
 # The largest matrix that the library builds: 8 GiB, which is 32,768 squared.
 MAX_CELLS = 2**30
@@ -77,10 +79,20 @@ def reading(
     return ReadOptions(n_threads, progress, axis, align)
 
 
+def _shown(value: object) -> str:
+    """Return an option's value for an error. Data lands in one if too many inputs are given."""
+    if len(shape := getattr(value, "shape", ())) == 0 and not hasattr(value, "n_samples"):
+        return reprlib.repr(value)
+    found = f"an array of shape {tuple(shape)}" if shape else type(value).__name__
+    return (
+        f"{found}. If that is more data, this function takes no more at once: call it for each pair"
+    )
+
+
 def flag(name: str, value: object) -> bool:
     """Return ``value`` if it is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False; got {value!r}")
+        raise TypeError(f"{name} must be True or False; got {_shown(value)}")
     return bool(value)
 
 
@@ -88,7 +100,7 @@ def choice(name: str, value: object, choices: Collection[str]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
     if not (isinstance(value, str) and value in choices):
         listed = ", ".join(map(repr, choices))
-        raise ValueError(Message(Option(name), f" must be one of {listed}; got {value!r}"))
+        raise ValueError(Message(Option(name), f" must be one of {listed}; got {_shown(value)}"))
 
 
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
@@ -98,7 +110,7 @@ def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
         return int(number)
     need = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
     raise (ValueError if is_integer else TypeError)(
-        Message(Option(name), f" must be an integer {need}; got {value!r}")
+        Message(Option(name), f" must be an integer {need}; got {_shown(value)}")
     )
 
 
@@ -106,9 +118,9 @@ def between(name: str, value: object, low: float, high: float = math.inf) -> flo
     """Return ``value`` if it is a number strictly between ``low`` and ``high``."""
     need = f"finite and above {low}" if high == math.inf else f"between {low} and {high}, exclusive"
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise TypeError(f"{name} must be a number, {need}; got {value!r}")
+        raise TypeError(f"{name} must be a number, {need}; got {_shown(value)}")
     if not low < float(value) < high:
-        raise ValueError(f"{name} must be {need}; got {value!r}")
+        raise ValueError(f"{name} must be {need}; got {_shown(value)}")
     return float(value)
 
 
@@ -156,6 +168,16 @@ def named_items(name: str, items: Any) -> dict[str, Any]:
     if is_one_array or isinstance(items, str) or not isinstance(items, Iterable):
         raise TypeError(f"{name} must be a list of arrays, such as [x, y]; got a single one")
     return {f"{name}[{i}]": item for i, item in enumerate(items)}
+
+
+def warn_if_one_array(name: str, items: Any) -> None:
+    """Warn that an array's first axis is taken to list the blocks, where it may hold samples."""
+    if hasattr(items, "shape"):
+        warn(
+            f"{name} is one array, whose first axis is taken to list {items.shape[0]:,} of them. "
+            f"If that axis holds the samples, pass [{name}]; if not, pass axis=0",
+            ShapeWarning,
+        )
 
 
 def check_size(what: str, rows: int, columns: int, advice: str, copies: int = 1) -> None:

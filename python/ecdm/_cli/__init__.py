@@ -13,7 +13,7 @@ from .messages import say
 
 
 def run() -> int:
-    """Do `main` as the whole of a process."""
+    """Run the command as the whole of a process, and return the exit status."""
     # A command makes few cycles, and searching all of pandas for them, at the exit too, is slow.
     gc.set_threshold(100_000)
     status = main()

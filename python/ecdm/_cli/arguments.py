@@ -130,7 +130,10 @@ def _add_pca(to: list[Any]) -> None:
 def _add_design(to: list[Any]) -> None:
     columns = {"type": _names, "default": [], "metavar": "A,B"}
     _add(to, "--covariates", "the sheet's columns to allow for, such as batch and age", **columns)
-    subjects = "the sheet's column that says whose each sample is, if some are replicates or visits"
+    subjects = (
+        "the sheet's column that says whose each sample is, if some are replicates or repeated "
+        "measures"
+    )
     _add(to, "--subjects", subjects, metavar="COLUMN")
     compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
     _add(to, "--compare", compare, choices=COMPARE, default="auto")

@@ -109,7 +109,7 @@ def screen(arguments: Namespace) -> None:
     show(described.summary(arguments.rank))
     if contrast is not None:
         show(f"\nIn directions, {contrast}.")
-    if words := verdicts.out_of_reach(result.least_pvalue.min()):
+    if words := verdicts.unattainable(result.least_pvalue.min()):
         show(f"\n{words}")
     if arguments.out is None:
         say("note", "--out FILE writes every set, with its drivers")

@@ -57,6 +57,6 @@ def write(folder: str) -> None:
     table, sheet, sets = (shlex.quote(str(path)) for path in files)
     show(
         f"Wrote a simulated study of {_SAMPLES} samples, in which {len(_PLANTED)} of {_SETS} gene "
-        f"sets follow the treatment. Try:\n\necdm screen {table} --samples {sheet} --sets {sets} "
-        "--trait group --covariates batch --transform logcpm"
+        f"sets respond to the treatment. Try:\n\necdm screen {table} --samples {sheet} --sets "
+        f"{sets} --trait group --covariates batch --transform logcpm"
     )

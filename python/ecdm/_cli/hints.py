@@ -106,7 +106,7 @@ def _raw(some: Floats, seen: Floats, are_counts: bool, path: str, p: int) -> Ite
 
 
 def _depth(depths: Floats, trait: Any, path: str) -> Iterator[str]:
-    """Say so if the samples are shallow, and their depth follows the trait."""
+    """Say so if the samples are shallow, and their depth is associated with the trait."""
     if not 0 < np.median(depths) < 10**6 or depths.min() == 0 or depths.max() < 1.2 * depths.min():
         return
     is_number = trait.dtype.kind in "iuf"
@@ -114,9 +114,9 @@ def _depth(depths: Floats, trait: Any, path: str) -> Iterator[str]:
     logs = np.log(depths) - np.log(depths).mean()
     if regression_test(logs, columns - columns.mean(axis=0), len(logs) - 1)[0] < 0.05:
         yield (
-            f"the samples of {path} have about {np.median(depths):,.0f} reads, and their depth "
-            f"follows {trait.name}, which logcpm leaves as a false difference; use --transform "
-            "lograrefied"
+            f"the samples of {path} have about {np.median(depths):,.0f} reads, and their depth is "
+            f"associated with {trait.name}, which logcpm leaves as a false difference; use "
+            "--transform lograrefied"
         )
 
 

@@ -105,13 +105,20 @@ def _write_table(path: Path, rows: Rows) -> None:
 
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
-    for row in rows:
-        cells = [WriteOnlyCell(sheet, _joined(value, printable)) for value in row]
-        for cell in cells:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # Or a name that starts with = would be a formula.
-        sheet.append(cells)
-    book.save(path)
+    try:
+        for row in rows:
+            cells = [WriteOnlyCell(sheet, _joined(value, printable)) for value in row]
+            for cell in cells:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # Or a name that starts with = would be a formula.
+            sheet.append(cells)
+        book.save(content := io.BytesIO())
+    finally:
+        # openpyxl streams to a temporary file, and would try again, noisily, when it is collected.
+        for stream in filter(None, (sheet._rows, sheet._writer)):
+            with contextlib.suppress(Exception):
+                stream.close()
+    path.write_bytes(content.getvalue())
 
 
 def _write_text(file: TextIO, rows: Rows, separator: str) -> None:

@@ -117,7 +117,8 @@ def _hint(name: Any, codes: Positions, trait: Any, is_between: bool, sign: str) 
             "That is wrong if the labels start again in each group"
         )
     return (
-        f"{sign}, but are taken as independent, which can give false findings; if they are "
-        f"replicates, visits or littermates, give --subjects {shlex.quote(str(name))}, "
-        f"which {assumed}"
+        f"{sign}, but are taken as independent, which can give false findings. Only if they are "
+        "the same individual or litter, as replicates and repeated measures are, and not if "
+        f"{name} is a treatment or a diagnosis, give --subjects {shlex.quote(str(name))}, which "
+        f"{assumed}"
     )

@@ -11,9 +11,9 @@ from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult
 from .library import examples, is_unattainable
 
 _PARTS = {
-    "total": "there is a difference along the strongest components",
-    "whitened": "there is a difference off the strongest components",
-    "strongest": "one or a few features differ",
+    "total": "The total statistic found it: the means differ along the strongest components",
+    "whitened": "The whitened statistic found it: the means differ off the strongest components",
+    "strongest": "The max-type statistic found it: one or a few features differ",
 }
 
 
@@ -33,13 +33,13 @@ def about_screen(result: CorrelationScreenResult, rank: str) -> Iterator[str]:
     is_most = len(is_found) >= 10 and is_found.mean() > 0.5
     if is_most and result.enrichment is not None and rank in ("pvalue", "rv"):
         yield (
-            f"{is_found.mean():.0%} of the sets are significant. So much may follow the trait that "
-            "random sets would be too; --rank enrichment puts first those that follow it more "
-            "than the other features do"
+            f"{is_found.mean():.0%} of the sets are significant. So much may be associated with "
+            "the trait that random sets would be too; --rank enrichment puts first those that "
+            "are more so than the other features are"
         )
 
 
-def out_of_reach(least_pvalue: float, can_rotate: bool = False) -> str | None:
+def unattainable(least_pvalue: float, can_rotate: bool = False) -> str | None:
     """Return what to say in place of a verdict, if the design allows none."""
     if not is_unattainable(least_pvalue):
         return None
@@ -55,7 +55,7 @@ def of_correlation(result: CorrelationTestResult) -> str:
     pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
     verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
     remark = "; estimates of a value near 0 are often negative" if result.rv < 0 else ""
-    words = out_of_reach(result.least_pvalue) or (
+    words = unattainable(result.least_pvalue) or (
         f"At the 5% level the blocks {verdict}: unrelated blocks would reach z = "
         f"{result.statistic:.3g}\nwith probability {pvalue}. Their RV coefficient, a squared "
         f"correlation, is\nestimated as {result.rv:.2g}{remark}."
@@ -71,12 +71,12 @@ def of_means(
     compared = [examples(part, 8) for part in ordered if len(part) > 1]
     subject = f"the means of {', or of '.join(compared)}" if compared else "the adjusted means"
     verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
-    words = out_of_reach(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
+    words = unattainable(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
     if result.pvalue_parts is not None and result.pvalue <= 0.05:
-        # The strongest part's p-value has a floor, so the smallest alone could mislead.
+        # The max-type statistic's p-value has a floor, so the smallest alone could mislead.
         clear = max(min(result.pvalue_parts.values()), 0.01)
         for part in (name for name, pvalue in result.pvalue_parts.items() if pvalue <= clear):
-            words += f"\nThe {part} part found it: {_PARTS[part]}."
+            words += f"\n{_PARTS[part]}."
     if reference is not None:
         words += f"\nThe reference is {reference!r}. The test does not depend on that choice."
     return f"{words}\nDesign: {result.design}."

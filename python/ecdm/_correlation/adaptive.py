@@ -1,4 +1,4 @@
-"""The adaptive test: the test as it is, a whitened one and the strongest feature, combined."""
+"""The adaptive test: the test as it is, a whitened one and a max-type one, combined."""
 
 import math
 from typing import Any, NamedTuple, cast
@@ -10,7 +10,7 @@ from .._base.types import Array, Floats
 from .._design.methods import ADAPTIVE, Method
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
-from .._distributions.multiple import combine_by_cauchy
+from .._distributions.multiple import cauchy_combination
 from .._distributions.null import Null
 from .._input.gram import negative_part, width
 from .._passes.batches import distinct, indices_among
@@ -18,8 +18,8 @@ from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import Correlator
 from .finish import finish, with_stable_variance
+from .max_type import max_type_pvalues, sample_weights
 from .regression import Regression, trait_basis
-from .strongest import sample_weights, strongest_pvalues
 from .sums import Sums
 
 PARTS = ("total", "whitened", "strongest")
@@ -59,7 +59,7 @@ class Adaptive:
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
 
     def of_sets(self, total: Any, sets: ColumnSets) -> Tails:
-        """Do the same for each set. The weights and the prior are from all the features in use."""
+        """Combine each set's parts. The weights and the prior are from all the features in use."""
         plan, used = self._plan, distinct(sets.columns)
         y = cast(Table, plan.blocks[1])
         if len(used) < y.n_features:
@@ -81,13 +81,13 @@ class Adaptive:
                 cast(tuple[int, int], self._method.draws),
                 Regression(design, weights),
             )
-            pvalues = strongest_pvalues(
+            pvalues = max_type_pvalues(
                 self._trait, y, sets, regression, rotates, draws, self._plan.options
             )
             # Draws that only repeat the trait are ties, in the same share as for the other parts.
             logs[1, 2] = np.fmax(np.nanmax(logs[1, :2], axis=0), -math.log(draws[0] + 1))
             logs[0, 2] = np.maximum(np.log(pvalues), logs[1, 2])
-        log_pvalue, log_least = map(combine_by_cauchy, logs)
+        log_pvalue, log_least = map(cauchy_combination, logs)
         parts = dict(zip(PARTS, np.exp(logs[0]), strict=True))
         parts = {name: p for name, p in parts.items() if not np.isnan(p).all()}
         return Tails(np.exp(log_pvalue), log_pvalue, np.exp(np.fmin(log_least, log_pvalue)), parts)

@@ -74,7 +74,7 @@ def forms_given(
             unsure = np.flatnonzero(np.abs(part[0]) < least * part[1])
         for start in range(0, len(unsure), step := copied_width(design.n) // 4):
             some = unsure[start : start + step]
-            residuals = ArrayTable(design.residuals(dense(y.gather(span.start + some))))
+            residuals = ArrayTable(dense(design.residual_table(y).gather(span.start + some)))
             for own, again in feature_forms(
                 residuals, quadratic, options.without_progress(), weights
             ):
@@ -85,7 +85,7 @@ def forms_given(
 def _by_pairs(
     x: Table, y: Table, weights: Floats | None, design: Design, options: ReadOptions
 ) -> tuple[Floats, Floats | None]:
-    """Do ECDM on tall data, whose n x n weights would not fit."""
+    """Return ECDM's estimates on tall data, whose n x n weights would not fit."""
     form, other = design.tall(x, options), design.tall(y, options)
     if form.squares == 0:
         raise design.no_variance(x, options)

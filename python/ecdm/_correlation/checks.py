@@ -22,7 +22,7 @@ def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
     """Give the warnings of a test."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
-    if found.sums.may_lack_a_direction:
+    if found.sums.may_be_rank_deficient:
         check_not_residualised([found.x(), found.y()], plan.blocks, plan.design)
 
 

@@ -36,8 +36,8 @@ class FeatureContributions(Result):
     estimate : float
         The sum of the contributions, which is the ``estimate`` of `correlation_test`.
     trait : object or None
-        The label of that one feature. For a trait of two levels it is the later in sorted order,
-        in which a feature of positive covariance is higher.
+        The label of that one feature. For a trait of two levels it is the later, in which a
+        feature of positive covariance is higher. Levels are sorted, unless their type is ordered.
     estimator : str
     n_samples : int
         With ``subjects``, the number of subjects.

@@ -1,4 +1,4 @@
-"""Reads the blocks of a test or a screen for the core, and again where its sums lack digits."""
+"""Reads the blocks of a test or a screen for the core, and again after cancellation."""
 
 import functools
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
 from .._design.methods import Method
-from .._design.residualised import lacking_share
+from .._design.residualised import rank_tolerance
 from .._forms.form import Form, Projection
 from .._forms.read import SMALL_MATRIX
 from .._forms.tall import Tall
@@ -59,14 +59,14 @@ class Correlator(NamedTuple):
         x, design, options = self.x, self.design, self.options
         if gram is None and (tables := tall_blocks(x, y, design, self.method)):
             return self._of_tall(design.tall(tables[0], options), tables[1])
-        lacking = lacking_share(design.n, width(x) + width(y), options) if checks else 0.0
+        tolerance = rank_tolerance(design.n, width(x) + width(y), options) if checks else 0.0
         gx = design.gram(x, options)
         return self._of_wide(
-            gx, y, design.gram(y, options) if gram is None else gram.copy(), lacking
+            gx, y, design.gram(y, options) if gram is None else gram.copy(), tolerance
         )
 
     def with_sets(self, y: Table, sets: ColumnSets, with_maxima: bool = False) -> SetSums:
-        """Return the sums with each set: in batches, or alone if it is large or lacks digits."""
+        """Return the sums with each set: in batches, or alone if it is large or its sums cancel."""
         x, design, options = self.x, self.design, self.options
         x_gram = functools.cache(lambda: design.gram(x, options))
         x_tall = functools.cache(lambda table: design.tall(table, options))
@@ -113,11 +113,11 @@ class Correlator(NamedTuple):
         return BlockSums(sums, lambda: x, lambda: other)
 
     def _of_wide(
-        self, gx: Floats, y: Source, gy: Floats, lacking: float, maxima: Floats | None = None
+        self, gx: Floats, y: Source, gy: Floats, tolerance: float, maxima: Floats | None = None
     ) -> BlockSums:
         """Take over both Gram matrices, and raise any ``maxima`` in place."""
         x, design, options = self.x, self.design, self.options
-        sums = correlate(gx, gy, self._projection, self.method, options.threads, lacking, maxima)
+        sums = correlate(gx, gy, self._projection, self.method, options.threads, tolerance, maxima)
         self._check_x(sums)
         close = _CLOSE_FIT_IN_SINGLE if options.is_single(design.n) else CLOSE_FIT
         if sums.rotation_gap < close and isinstance(y, Table):

@@ -97,8 +97,9 @@ def with_stable_variance(
 ) -> TestStatistics:
     """Raise the robust p-value to that by moments, where a few samples make up its variance.
 
-    Neither holds alone there: the one fails on rare features, and the other under unequal spread.
-    ``sums_again(method, mask)`` finds the sums of those sets. The warning, if wanted, has ``name``.
+    Neither holds alone there: the one fails on rare features, and the other under unequal
+    variances. ``sums_again(method, mask)`` finds the sums of those sets. The warning, if wanted,
+    has ``name``.
     """
     if method.null is not Null.SIGNS or design.is_within:
         return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.docstrings import documented
+from .._base.errors import DegenerateDataError
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
@@ -126,7 +127,7 @@ def rv_interval(
     multiple = 2 / kept * m * (m - 1) / ((m + 1) * (m - 2))
     without_xy, without_xx, without_yy = (row.sum() - multiple * row for row in rows)
     if min(without_xx.min() / xx, without_yy.min() / yy) < 1e-12:
-        raise ValueError(
+        raise DegenerateDataError(
             "a block has no variance once one of the samples is left out, so the samples say too "
             "little for an interval; collect more"
         )

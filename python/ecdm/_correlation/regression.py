@@ -21,7 +21,7 @@ def trait_basis(x: Source, design: Design) -> Floats | None:
         values, vectors = np.linalg.eigh(design.project(design.project(x.matrix).T))
         basis: Floats = vectors[:, values > 1e-10 * values[-1]]
     else:
-        basis = design.residuals(dense(x.read(slice(None))))
+        basis = design.residuals(dense(design.residual_table(x).read(slice(None))))
         basis = basis[:, basis.any(axis=0)]
         basis /= np.abs(basis).max(axis=0)
         basis /= np.linalg.norm(basis, axis=0)

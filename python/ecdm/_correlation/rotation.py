@@ -1,4 +1,4 @@
-"""The rotation test of a block that the trait fits so closely that its Gram matrix lacks digits."""
+"""The rotation test of a block that the trait fits so closely that its Gram matrix cancels."""
 
 import functools
 import sys

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import ReadOptions, named_items, reading
+from .._base.options import ReadOptions, named_items, reading, warn_if_one_array
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._design.choose import choose_design
 from .._design.methods import Estimator, resolve_estimator
@@ -13,6 +13,7 @@ from .._design.residualised import check_not_residualised
 from .._forms.order import check_order
 from .._input.validate import as_blocks
 from .._statistic import rv
+from .._tables.containers import MIN_SAMPLES
 
 # Regressing k columns out beforehand adds about k / n to RV, which with more samples is negligible.
 _MOST_TO_CHECK = 512
@@ -132,6 +133,8 @@ def rv_matrix(
            [0.5, 1. ]])
     """
     arguments = named_items("blocks", blocks)
+    if axis is None and len(arguments) >= MIN_SAMPLES:
+        warn_if_one_array("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)

@@ -64,10 +64,10 @@ class CorrelationScreenResult(Result):
     design : str
         As in `CorrelationTestResult`.
     pvalue_parts : dict of ndarray, or None
-        The same. A part that some set lacks is NaN there.
+        As in `CorrelationTestResult`. A part that some set lacks is NaN there.
     enrichment : ndarray or None
-        How much more a set's features follow the trait than the table's do, by their squared
-        partial correlations, on the scale of a z. None for a block of over 20 columns.
+        How much more a set's features are associated with the trait than the table's are, by their
+        squared partial correlations, on the scale of a z. None for a block of over 20 columns.
     direction : ndarray or None
         The same for their moderated t, as in camera: positive if the set is higher with the trait,
         or in its second level. None unless the trait is one column. Both are scores, not tests.
@@ -189,9 +189,9 @@ def correlation_screen(
         A table has two columns, the set and the member, or is 0 and 1 for features and sets.
     correction : {"bh", "by", "holm", "max"}, optional
         Benjamini-Hochberg or Benjamini-Yekutieli, for the false discovery rate under positive
-        or any dependence; or Holm, for the family-wise error rate. ``"max"`` holds that rate too,
-        with more power if sets overlap or are correlated: it refers each z to the largest over the
-        sets in each permutation (Westfall and Young 1993), and needs ``method="permutation"``.
+        or any dependence; or Holm, for the family-wise error rate. ``"max"`` controls that rate
+        too, with more power if sets overlap or are correlated: it refers each z to the largest over
+        the sets in each permutation (Westfall and Young 1993), and needs ``method="permutation"``.
     min_size, max_size : int, optional
         Sets with fewer or more columns are skipped, as are sets with no variance.
     {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
@@ -224,8 +224,8 @@ def correlation_screen(
     Each test asks whether a set is related to x at all, not whether it is more so than other
     features. In a strong contrast nearly every set is, and ``enrichment`` or ``direction`` then
     ranks them. They read all of y once; features that are constant or have bad cells take no part.
-    RV tends to grow with a set's size. If only a few of a set's features follow x, ``adaptive`` is
-    the stronger test.
+    RV tends to grow with a set's size. If only a few of a set's features are associated with x,
+    ``adaptive`` is the stronger test.
 
     References
     ----------
@@ -329,7 +329,8 @@ def _test_sets(
     )
     if summed.maxima is None:
         return sets, found, None
-    # A tie that rounding splits must not put a set's adjusted p-value below its own.
+    # Within subjects, a set's own draws leave out the subjects that are constant in it, and the
+    # maxima's do not. By chance its adjusted p-value could then be below its own.
     return sets, found, np.maximum(adjust_by_maxima(sums.cosine, summed.maxima[0]), found.pvalue)
 
 
@@ -338,7 +339,10 @@ def _check_power(plan: Plan, method: Method, found: TestStatistics, adjusted: Fl
     # A set whose own ties hold it above 5% is no fault of the design.
     is_stuck = (found.pvalue <= least * (1 + 1e-9)) & (least <= 0.05) & (adjusted > 0.05)
     if plan.check_power(method, least.min()) and is_stuck.any():
-        problem = f"the adjusted level of 5% is out of reach for {plural(is_stuck.sum(), 'set')}"
+        problem = (
+            "the minimum attainable adjusted p-value is above 5% for "
+            f"{plural(is_stuck.sum(), 'set')}"
+        )
         plan.warn_of_least_pvalue(problem, least[is_stuck].min(), method)
 
 

@@ -1,16 +1,19 @@
 """RV coefficients from mini-batches of samples."""
 
+import contextlib
 import itertools
 import math
+import threading
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from .. import _core
+from .._base.errors import DegenerateDataError
 from .._base.messages import plural
-from .._base.options import ReadOptions, between, named_items
+from .._base.options import ReadOptions, between, check_size, named_items, warn_if_one_array
 from .._base.results import public
-from .._base.types import Data, Floats, Positions
+from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import t_quantile
 from .._forms.read import as_tall, read_blocks
@@ -18,7 +21,8 @@ from .._forms.wide import Wide
 from .._input.gram import Source, products
 from .._input.validate import as_blocks
 from .._statistic import rv
-from .._tables.containers import MIN_SAMPLES
+from .._tables.arrays import PADDED
+from .._tables.containers import MIN_SAMPLES, warn_if_batches
 from .._tables.labels import examples
 from .interval import RVInterval, safe_atanh
 
@@ -27,18 +31,6 @@ _Pair = tuple[Hashable, Hashable]
 _NO_SCALE = -(2**20)
 # Up to this many samples, a call for each pair of blocks would cost more than its product.
 _SMALL_BATCH = 128
-
-
-class _Room:
-    """An array that is kept for as long as the same shape is asked for."""
-
-    def __init__(self) -> None:
-        self._array: Floats = np.empty(0)
-
-    def of_shape(self, *shape: int) -> Floats:
-        if self._array.shape != shape:
-            self._array = np.empty(shape)
-        return self._array
 
 
 @public
@@ -73,28 +65,32 @@ class RVStream:
         self._features: dict[Hashable, int | None] = {}
         # For each batch, n and the products of the blocks' U, each over 2 to its exponent.
         self._batches: list[tuple[int, Floats, Positions]] = []
-        # Room for one batch's U. Freed each time, it would be paged in again, at twice the cost.
-        self._room = _Room()
+        # Room for a batch's U, which a call takes while it runs. If it were freed each time, it
+        # would be paged in again, at twice the cost.
+        self._rooms: list[Floats] = []
+        self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_features": self._features, "_batches": self._batches}
+        with self._lock:
+            return {"_features": self._features, "_batches": list(self._batches)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _room=_Room())
+        vars(self).update(vars(RVStream()) | state)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
         """The blocks, in the order of `matrix`: a mapping's keys, or a sequence's positions."""
         return tuple(self._features)
 
-    def update(self, blocks: Data) -> None:
-        """Add one batch of samples. If that fails, the stream is as it was.
+    def update(self, blocks: Data, *, axis: Axis = None) -> None:
+        """Add one batch of samples, from any thread. If that fails, the stream is as it was.
 
         Parameters
         ----------
         blocks : mapping or sequence of array_like or Gram
-            The same blocks each time, such as a network's layers, with the samples along the first
-            axis. They may have any rank.
+            The same blocks each time, such as a network's layers. They may have any rank.
+        axis : {None, 0, 1} or tuple, optional
+            The axis of a block that holds the samples, or one for each block. None is 0.
 
         Raises
         ------
@@ -105,19 +101,29 @@ class RVStream:
         -----
         AccuracyWarning
             If the batch has fewer than 4 samples, and so counts for nothing.
+        ShapeWarning
+            If ``axis`` is None and ``blocks`` is one array, whose first axis then lists the blocks.
         """
-        arguments, options = named_items("blocks", blocks), ReadOptions(axis=0)
+        arguments = named_items("blocks", blocks)
         if not arguments:
             raise ValueError("blocks is empty; it needs at least one block")
+        if axis is None:
+            warn_if_one_array("blocks", blocks)
+            for name, block in arguments.items():
+                warn_if_batches(block, name)
+        options = ReadOptions(axis=0 if axis is None else axis)  # A batch may well be tall.
         sources = as_blocks(arguments, options, flatten=arguments, min_samples=0).blocks
         names = blocks if isinstance(blocks, Mapping) else range(len(sources))
         features = dict(zip(names, (source.n_features for source in sources), strict=True))
-        order, n = self._indices(features), sources[0].n_samples
-        if n < MIN_SAMPLES:
+        self._indices(features)
+        if (n := sources[0].n_samples) < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
-        self._batches.append((n, *_products([sources[k] for k in order], options, self._room)))
-        self._features = self._features or features
+        sums, exponents = _products(sources, options, self._rooms)
+        with self._lock:  # Another thread may have added the first batch meanwhile.
+            order = self._indices(features)
+            self._features = self._features or features
+            self._batches.append((n, sums[order][:, order], exponents[order]))
         return None
 
     def _indices(self, features: dict[Hashable, int | None]) -> list[int]:
@@ -128,18 +134,19 @@ class RVStream:
         for name, count in own.items():
             if features[name] != count:
                 raise ValueError(
-                    f"block {name!r} had {count} features, and now has {features[name]}"
+                    f"block {name!r} had {count} features, and now has {features[name]}. If its "
+                    "batches are " + PADDED
                 )
         indices = {name: k for k, name in enumerate(features)}
         return [indices[name] for name in own]
 
     def _sums(self, indices: list[int]) -> Floats:
         """Return each batch's products for some blocks, in units that all batches share."""
-        if not self._batches:
-            raise ValueError("the stream has no batch yet; call update")
-        exponents = np.array([batch[2][indices] for batch in self._batches])
+        if not (batches := self._batches[:]):
+            raise DegenerateDataError("the stream has no batch yet; call update")
+        exponents = np.array([batch[2][indices] for batch in batches])
         scales = np.ldexp(1.0, (exponents - exponents.max(axis=0)).astype(np.int32))
-        sums = np.array([batch[1][np.ix_(indices, indices)] for batch in self._batches])
+        sums = np.array([batch[1][np.ix_(indices, indices)] for batch in batches])
         return np.asarray(sums * scales[:, :, None] * scales[:, None])
 
     @property
@@ -176,7 +183,9 @@ class RVStream:
         """
         level, count = between("confidence_level", confidence_level, 0, 1), len(self._batches)
         if count < 3:
-            raise ValueError(f"an interval needs at least 3 batches, but there are {count}")
+            raise DegenerateDataError(
+                f"an interval needs at least 3 batches, but there are {count}"
+            )
         rvs = self._jackknife(pair)
         values = safe_atanh(rvs) if minus is None else rvs - self._jackknife(minus)
         reach = t_quantile((1 - level) / 2, count - 1) * math.sqrt((count - 1) * values[1:].var())
@@ -195,7 +204,7 @@ class RVStream:
         left = np.concatenate([totals[None], totals - sums])
         for k, name in enumerate(pair):
             if left[:, k, k].min() <= 1e-12 * totals[k, k]:
-                raise ValueError(f"block {name!r} has variance in one batch at most")
+                raise DegenerateDataError(f"block {name!r} has variance in one batch at most")
         return _cosines(left)[:, 0, 1]
 
     def __add__(self, other: "RVStream") -> "RVStream":
@@ -220,7 +229,9 @@ class RVStream:
         return f"RVStream (n = {n}, blocks = {len(self._features)}, batches = {len(self._batches)})"
 
 
-def _products(sources: list[Source], options: ReadOptions, room: _Room) -> tuple[Floats, Positions]:
+def _products(
+    sources: list[Source], options: ReadOptions, rooms: list[Floats]
+) -> tuple[Floats, Positions]:
     """Return <U_a, U_b>, which is n (n - 3) times the estimate, and the blocks' exponents."""
     k, n = len(sources), sources[0].n_samples
     sums, exponents = np.zeros((k, k)), np.empty(k, np.int64)
@@ -231,7 +242,8 @@ def _products(sources: list[Source], options: ReadOptions, room: _Room) -> tuple
                 sums[a, b] = sums[b, a] = 2 * forms[a].pair_sum(forms[b], "u")
         exponents[:] = [form.exponent for form in forms]
     else:
-        stack = room.of_shape(k, n, n)
+        check_size(f"the Gram matrices of {plural(k, 'block')}", n, n, "use smaller batches", k)
+        stack = _take_room(rooms, (k, n, n))
         for a, source in enumerate(sources):
             form = Wide(products(source, options), source.name, options)
             stack[a], exponents[a] = form.u, form.exponent
@@ -241,7 +253,16 @@ def _products(sources: list[Source], options: ReadOptions, room: _Room) -> tuple
         else:
             for a, b in itertools.combinations_with_replacement(range(k), 2):
                 sums[a, b] = sums[b, a] = _core.u_product(stack[a], stack[b])
+        rooms.append(stack)
     return sums, np.where(sums.diagonal() > 0, exponents, _NO_SCALE)
+
+
+def _take_room(rooms: list[Floats], shape: tuple[int, ...]) -> Floats:
+    """Return an array that no other thread has: a spare one, if that has this shape."""
+    with contextlib.suppress(IndexError):
+        if (room := rooms.pop()).shape == shape:
+            return room
+    return np.empty(shape)
 
 
 def _cosines(sums: Floats) -> Floats:

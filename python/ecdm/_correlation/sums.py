@@ -12,7 +12,7 @@ from .._base.options import ReadOptions
 from .._base.types import Array, Data, Floats, Positions
 from .._design.design import FEW_LEFT
 from .._design.methods import Method, for_core
-from .._design.residualised import lacking_share
+from .._design.residualised import rank_tolerance
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._distributions.row_order import may_be_sorted
@@ -23,7 +23,8 @@ from .._tables.tables import readable
 
 # For so few cells, even counting the CPUs would cost more than threads could save.
 _ONE_THREAD_CELLS = 2**14
-# If no eigenvalue is this much above the trait's sum of squares, rotation's gap has lost digits.
+# If no eigenvalue is this much above the trait's sum of squares, rotation's gap suffers
+# cancellation.
 CLOSE_FIT = 1e-4
 # Makes a named tuple in a third of the time of its own constructor, which a tiny test would notice.
 _new = tuple.__new__
@@ -59,7 +60,7 @@ class Sums(NamedTuple):
     y_serial_sum: Any = 0.0
     share_left: Any = 1.0
     rotation_gap: Any = math.nan
-    may_lack_a_direction: Any = 0.0
+    may_be_rank_deficient: Any = 0.0
 
     @property
     def invariants(self) -> tuple[Invariants, Invariants]:
@@ -86,7 +87,7 @@ class Sums(NamedTuple):
         return self.xy / np.where(np.isnan(self.sign_squares), norms, np.sqrt(self.sign_squares))
 
     def are_unsure(self, n: int) -> Any:
-        """Say whether y must be read again, for lost digits or to tell why it has no variance."""
+        """Say whether y must be read again, for cancellation or to tell why it has no variance."""
         is_rounded = (self.y_squares <= (4 * FEW_DIGITS * n) ** 2) | (self.share_left < FEW_LEFT)
         return (self.yy == 0) | is_rounded | (self.rotation_gap < CLOSE_FIT)
 
@@ -106,12 +107,12 @@ def correlate(
     projection: Projection,
     method: Method,
     threads: int,
-    lacking: float = 0.0,
+    tolerance: float = 0.0,
     maxima: Floats | None = None,
 ) -> Sums:
     """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
     (record,) = _core.correlate(
-        x, y, projection, for_core(method, lacking), threads, maxima
+        x, y, projection, for_core(method, tolerance), threads, maxima
     ).tolist()
     return _new(Sums, _fields_of(record))
 
@@ -127,10 +128,10 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
         return None
     threads = options.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
     sums = correlate(
-        (x,), (y,), MEAN, method, threads, lacking_share(n, x.shape[1] + y.shape[1], options)
+        (x,), (y,), MEAN, method, threads, rank_tolerance(n, x.shape[1] + y.shape[1], options)
     )
     if (
-        sums.may_lack_a_direction
+        sums.may_be_rank_deficient
         or sums.are_unsure(n)
         or sums.x_squares <= (4 * FEW_DIGITS * n) ** 2
     ):

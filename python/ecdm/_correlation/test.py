@@ -127,7 +127,8 @@ def correlation_test(
     ------
     {bad_data}
     ValueError
-        If a block has no variance, or the method would not hold its level in this design.
+        If a block has no variance, or the method would not control the type I error rate in this
+        design.
 
     Warns
     -----
@@ -136,8 +137,9 @@ def correlation_test(
     LabelWarning
         If the blocks' sample labels differ.
     AccuracyWarning
-        If the design cannot reach 5%, does not suit the method or never compares some level; if
-        missing cells go with the trait; or if something seems regressed out of both blocks.
+        If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable;
+        if missing cells are associated with the trait; or if something seems regressed out of both
+        blocks.
 
     See Also
     --------
@@ -200,7 +202,7 @@ def carry_out(
     def sums_again(other: Method, _: object) -> Sums:
         return Correlator(x, design, other, options).with_block(y, gram).sums
 
-    name = plan.blocks[1 - plan.place].name if is_sound else None  # One warning is enough.
+    name = plan.blocks[1 - plan.trait_index].name if is_sound else None  # One warning is enough.
     found = with_stable_variance(found, sums, design, method, name, sums_again)
     W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
     result = _result(found, sums, design, method, (x.n_features, y.n_features))

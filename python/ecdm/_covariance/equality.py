@@ -68,9 +68,9 @@ def covariance_test(
     x, y : (n1, p) and (n2, p) array_like
         The groups, with the same features.
     method : {"permutation", "normal"}, optional
-        ``"permutation"`` regroups the samples once their groups' means are removed. That is near
-        its level, but not exact. ``"normal"`` is the published tail, which rejects about twice too
-        often on expression data.
+        ``"permutation"`` regroups the samples once their groups' means are removed. Its type I
+        error rate is near nominal, but not exact. ``"normal"`` is the published tail, which rejects
+        about twice too often on expression data.
     n_resamples : int, optional
         The number of random resamples.
     rng : int or numpy.random.Generator, optional

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.types import Floats
 from .._distributions.tails import Tail, chi2_tail, f_tail, normal_tail
 
@@ -116,7 +117,7 @@ def _mid_ranks(values: Floats) -> Floats:
 def _standardised(name: str, pooled: Floats, groups: Sequence[Floats]) -> list[Floats]:
     """Scale the pooled values to mean 0 and variance 1, and cut them into the groups."""
     if np.ptp(pooled) <= _TIE * np.abs(pooled).max():
-        raise ValueError(
+        raise DegenerateDataError(
             f"statistic={name!r} gives every sample the same value here, so it cannot compare "
             "the groups; use statistic='weighted-log'"
         )

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .._base.docstrings import documented
+from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.types import Data
@@ -124,7 +125,7 @@ def structure_test(
     if form.squares == 0:
         raise form.no_variance()
     if variance <= 1e-12 * null**2:
-        raise ValueError(
+        raise DegenerateDataError(
             f"x varies in one direction only, so it has no {structure} structure to test"
         )
     check_order([form], "shuffle the samples")

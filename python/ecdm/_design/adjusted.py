@@ -81,13 +81,13 @@ class Adjusted(Design):
         if self.read([source], options.without_progress())[0].excess.any():
             return no_variance(source.name, is_constant=False, given="given the covariates, ")
         problem = (
-            " has no variance left to compare: the covariates explain it wholly, so its effect "
-            "cannot be told from theirs"
+            " has no variance left to compare: it is confounded with the covariates, so its effect "
+            "is not estimable"
         )
         if self.subjects is None and any(term.is_categorical for term in self._covariates.terms):
             advice = ". If a covariate names the subject that each sample came from, give it as "
             problem = Message(problem, advice, Option("subjects"), " instead")
-        return ValueError(Message(Argument(source.name), problem))
+        return DegenerateDataError(Message(Argument(source.name), problem))
 
     def _invert(self, is_definite: bool) -> tuple[Floats, int]:
         """Return a generalised inverse of R o R, and its rank."""

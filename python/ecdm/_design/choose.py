@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, choice
 from .._base.warnings import AccuracyWarning, warn
@@ -47,56 +48,60 @@ def choose_design(
 ) -> Plan:
     """Return the design, and the blocks with the rows that it compares."""
     blocks, covariates = inputs.blocks, inputs.covariates
-    place = 0 if x_is_trait else _place_of_trait(blocks)
+    index = 0 if x_is_trait else _index_of_trait(blocks)
     plan = functools.partial(Plan, given=blocks, options=options)
     n = blocks[0].n_samples
     if inputs.subjects is None:
         return plan(
-            Independent(n) if covariates is None else Adjusted(covariates), blocks, place=place
+            Independent(n) if covariates is None else Adjusted(covariates),
+            blocks,
+            trait_index=index,
         )
 
     subjects = Subjects(inputs.subjects.codes)
     count = len(subjects.counts)
     if compare == "auto":
-        compare, place = _between_or_within(subjects, blocks, place, options)
-    elif compare == "between" and subjects.share_within(blocks[place], options) > 1 - _ROUNDING:
+        compare, index = _between_or_within(subjects, blocks, index, options)
+    elif compare == "between" and subjects.share_within(blocks[index], options) > 1 - _ROUNDING:
         problem = " has the same mean in every subject, so it can be compared only within them. If "
         advice = "the labels start again in each group, give each subject a label of its own"
-        raise ValueError(Message(Argument(blocks[place].name), problem, advice))
+        raise ValueError(Message(Argument(blocks[index].name), problem, advice))
     if compare == "between":
         if count < MIN_SAMPLES:
-            raise ValueError(f"there are {count} subjects, but a test needs {MIN_SAMPLES}")
+            raise DegenerateDataError(f"there are {count} subjects, but a test needs {MIN_SAMPLES}")
         design: Design = Independent(count, subjects)
         if covariates is not None:
             design = Adjusted(subjects.averaged_covariates(covariates), subjects)
-        return plan(design, [subjects.averaged(block, options) for block in blocks], place=place)
+        return plan(
+            design, [subjects.averaged(block, options) for block in blocks], trait_index=index
+        )
 
     covariates = covariates or Covariates([], np.zeros(n, np.intp))
     # The two samples of a pair are independent, given their subject. Three need not be.
     if null is Null.ROTATION and subjects.counts.max() == 2:
-        return plan(Matched(subjects, covariates), blocks, place=place)
-    return plan(WithinSubjects(subjects, covariates), blocks, place=place)
+        return plan(Matched(subjects, covariates), blocks, trait_index=index)
+    return plan(WithinSubjects(subjects, covariates), blocks, trait_index=index)
 
 
-def _place_of_trait(blocks: list[Source]) -> int:
+def _index_of_trait(blocks: list[Source]) -> int:
     """Return which of two blocks is the trait: levels before numbers, the narrower, and then x."""
     x, y = ((not level_sizes(block), width(block)) for block in blocks)
     return int(y < x and (x[0] or y[0]))
 
 
 def _between_or_within(
-    subjects: Subjects, blocks: list[Source], place: int, options: ReadOptions
+    subjects: Subjects, blocks: list[Source], index: int, options: ReadOptions
 ) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
     # Two tables are alike in this, and either may be the one.
-    indices = [place] if width(blocks[place]) <= MOST_COLUMNS else [place, 1 - place]
+    indices = [index] if width(blocks[index]) <= MOST_COLUMNS else [index, 1 - index]
     share, least = min((subjects.share_within(blocks[k], options), k) for k in indices)
     if share < SUBJECT_LEVEL:
         return "between", least
     # A trait that has one mean in all subjects leaves no choice.
     may_be_other = len(indices) == 1 and share < 1 - _ROUNDING
-    if may_be_other and subjects.share_within(blocks[1 - place], options) < _ROUNDING:
-        return "between", 1 - place
+    if may_be_other and subjects.share_within(blocks[1 - index], options) < _ROUNDING:
+        return "between", 1 - index
     if _is_little(share, subjects, is_table=len(indices) > 1):
         warn(
             Message(
@@ -109,7 +114,7 @@ def _between_or_within(
             ),
             AccuracyWarning,
         )
-    return "within", place
+    return "within", index
 
 
 def _is_little(share: float, subjects: Subjects, is_table: bool) -> bool:

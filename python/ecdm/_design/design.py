@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.cached import cached_property
+from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
@@ -19,11 +20,12 @@ from .._input.gram import Source, centred_trace, products, survives_cancellation
 from .._passes.features import transposed_times
 from .._passes.passes import centred
 from .._statistic import T_n, delta, u_statistic
-from .._tables.tables import Mapped, Table, shifted
+from .._tables.tables import Mapped, Table, dense, shifted
 from .methods import Method
 from .subjects import Subjects
 
-# If the design leaves less than this share of the variance, R G R has lost too many digits.
+# If the design leaves less than this share of the variance, cancellation leaves R G R too few
+# digits.
 FEW_LEFT = 1e-5
 _FEW_LEFT_IN_SINGLE = 0.05
 # A leverage above this is 1, but for rounding.
@@ -79,7 +81,7 @@ class Design(ABC):
 
     @abstractmethod
     def method_for(self, method: Method) -> Method:
-        """Return the method, or one that stands in for it. Raise if none would hold its level."""
+        """Return the method or a substitute. Raise if none would control the type I error rate."""
 
     def strata(self, method: Method) -> Positions | None:
         """Return the strata within which the method's orders stay."""
@@ -108,7 +110,7 @@ class Design(ABC):
 
     def residual_table(self, table: Table) -> Table:
         """Return a table of the `residuals`, which are computed as it is read."""
-        return Mapped(table, self.residuals, self.n)
+        return _Residuals(table, self)
 
     def gram(self, source: Source, options: ReadOptions) -> Floats:
         """Return a new Gram matrix of a block, which keeps its digits when R is applied."""
@@ -159,7 +161,7 @@ class Design(ABC):
         return delta(W_x, W_y, self.degrees + 1)
 
     def sign_deviation(self, sign_squares: Any) -> Any:
-        """Return the standard deviation of a sum over the pairs, under random signs."""
+        """Return the standard deviation of a sum over the pairs, under sign flips."""
         # U-centring leaves fewer free entries than pairs, which shrinks each term.
         return (sign_flip_variance(sign_squares) * self.pairs / self.dimension) ** 0.5
 
@@ -171,6 +173,33 @@ class Design(ABC):
     @abstractmethod
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         """Return that error for a block that has variance by itself."""
+
+
+class _Residuals(Mapped):
+    """What a design leaves of a table: nothing of a feature, if that is its cells' own rounding."""
+
+    def __init__(self, table: Table, design: Design) -> None:
+        super().__init__(table, design.residuals, design.n)
+
+    def read(self, features: slice) -> Floats:
+        return self._of(
+            dense(self.whole.read(features)), np.arange(*features.indices(self.n_features))
+        )
+
+    def gather(self, columns: Positions, threads: int = 1) -> Floats:
+        return self._of(dense(self.whole.gather(columns, threads)), columns)
+
+    def _of(self, values: Array, columns: Positions) -> Floats:
+        left = self._function(values)
+        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+            size, spread = (
+                np.abs(left).max(axis=0),
+                np.ptp(values.real.astype(np.float64, copy=False), axis=0),
+            )
+            small = np.flatnonzero((size > 0) & (size < FEW_LEFT**0.5 * spread))
+        if len(small):
+            left[:, small[size[small] <= 2 * self.whole.rounding(columns[small])]] = 0
+        return left
 
 
 class Independent(Design):
@@ -196,4 +225,6 @@ class Independent(Design):
         return gram
 
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
-        return ValueError(f"{source.name} and the other block vary in no pair of samples together")
+        return DegenerateDataError(
+            f"{source.name} and the other block vary in no pair of samples together"
+        )

@@ -27,7 +27,7 @@ METHODS = {
     "moments": Choice(Null.MOMENTS, "a fit to the permutation distribution"),
     "normal": Choice(Null.NORMAL, "the published z-test"),
     "permutation": Choice(Null.PERMUTATION, "exact"),
-    "robust": Choice(Null.SIGNS, "allows unequal spread"),
+    "robust": Choice(Null.SIGNS, "allows unequal variances"),
     "multilevel": Choice(Null.MULTILEVEL, "permutation p-values of any size"),
     "rotation": Choice(Null.ROTATION, "exact for normal data, for very small studies"),
 }
@@ -54,7 +54,7 @@ class Method(NamedTuple):
 
 @functools.lru_cache  # Making one would be a tenth of a tiny test.
 def for_core(
-    method: Method, lacking_share: float = 0.0, trace_of_cube: float = math.nan
+    method: Method, rank_tolerance: float = 0.0, trace_of_cube: float = math.nan
 ) -> _core.Method:
     """Return a method as the core takes it."""
     return _core.Method(
@@ -62,7 +62,7 @@ def for_core(
         is_ecdm=method.estimator == "ecdm",
         n_resamples=method.n_resamples,
         seed=method.seed,
-        lacking_share=lacking_share,
+        rank_tolerance=rank_tolerance,
         weights_trace_of_cube=trace_of_cube,
         whitens=method.whitens,
     )

@@ -1,4 +1,4 @@
-"""The warning for filled cells whose number goes with what is tested."""
+"""The warning for filled cells whose number is associated with what is tested."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,7 @@ def filled_shares(block: Source, options: ReadOptions) -> Floats | None:
 
 
 def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees: int) -> None:
-    """Warn if the residuals of the shares go with those of a trait's columns."""
+    """Warn if the residuals of the shares are associated with those of a trait's columns."""
     if np.square(shares).mean() < _SPREAD**2:
         return
     pvalue, fit = regression_test(shares[:, 0], columns, degrees)
@@ -43,7 +43,7 @@ def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees
                 Argument(name),
                 " is associated with ",
                 Argument(trait),
-                f" (p = {pvalue:.1g}). Filling them with means makes the samples' spread differ "
+                f" (p = {pvalue:.1g}). Filling them with means makes the samples' variances differ "
                 "with it too, which can give false findings, and erases a feature that one group "
                 "lacks; compare with ",
                 Option("missing", "drop"),
@@ -56,7 +56,7 @@ def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees
 def check_filled_groups(
     groups: Sequence[Source], options: ReadOptions, *, paired: bool = False
 ) -> None:
-    """Do `check_filled` for groups that are separate tables."""
+    """Warn if the share of filled cells differs between groups that are separate tables."""
     each = [shares for group in groups if (shares := filled_shares(group, options)) is not None]
     if not each:
         return

@@ -1,4 +1,4 @@
-"""A design with its blocks: which methods hold their level on it, and what it cannot show."""
+"""A design with its blocks: the methods that are valid for it, and what it cannot show."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +16,11 @@ from .._tables.labels import examples
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
 from .missing import check_filled, filled_shares
-from .trait import carriers, comparable_levels, level_sizes, tie_sizes, values_of
+from .trait import comparable_levels, effective_size, level_sizes, tie_sizes, values_of
 
-# Random signs take the variance from the units that carry the trait, and need about this many.
+# Sign flips take the variance from the data, and need about this effective sample size.
 FEWEST_FOR_SIGNS = 5
-# Groups are balanced enough for unequal spread to do little harm, up to this ratio of sizes.
+# Groups are balanced enough for unequal variances to do little harm, up to this ratio of sizes.
 _BALANCED = 1.5
 # Unequal replicate counts may inflate the null standard deviation by this factor at most.
 _TOLERATED_INFLATION = 1.05
@@ -33,20 +33,20 @@ class Plan:
     design: Design
     blocks: list[Source]  # With a row for each subject, if subjects are compared.
     given: list[Source]  # With a row for each sample.
-    place: int  # Which block is the trait.
+    trait_index: int  # Among the blocks.
     options: ReadOptions
 
     @property
     def trait(self) -> Source:
         """The block that the design is about."""
-        return self.blocks[self.place]
+        return self.blocks[self.trait_index]
 
     @cached_property
     def _values(self) -> Floats | None:
         return values_of(self.trait)
 
     def method_for(self, method: Method) -> Method:
-        """Return the method, or one that stands in for it. Raise if none would hold its level."""
+        """Return the method or a substitute. Raise if none would control the type I error rate."""
         if method.null is not Null.SIGNS and self.has_uneven_replicates():
             if method.null is not Null.MOMENTS:
                 raise uneven_error(method.option)
@@ -90,7 +90,7 @@ class Plan:
 
     def compared_levels(self) -> list[list[Any]]:
         """Return a trait's three or more levels, in parts that cannot be compared."""
-        trait, design = self.given[self.place], self.design
+        trait, design = self.given[self.trait_index], self.design
         if design.rank == 1 or width(trait) < 3 or not trait.flags.is_trait:
             return []
         indicators = values_of(trait)
@@ -107,8 +107,8 @@ class Plan:
             values if subjects is None or len(values) == self.design.n else subjects.means(values)
         )
 
-    def few_carriers(self) -> float | None:
-        """Return the effective number of units that carry the trait, if too few to flip signs."""
+    def small_effective_size(self) -> float | None:
+        """Return the effective sample size, if it is too small for sign flips."""
         design, values = self.design, self._values
         if values is None:
             return None
@@ -119,22 +119,22 @@ class Plan:
         residuals = design.residuals(values)
         if not residuals.any():
             return None
-        count, largest_z = carriers(residuals, units)
+        count, largest_z = effective_size(residuals, units)
         # A trait that was measured, not assigned, is uneven by chance, which does no harm.
         is_few = count < least and max(tie_sizes(values)) >= max(design.n / 5, 3)
         return count if is_few or largest_z < 2 else None
 
     def check_trait(self) -> None:
-        """Warn of levels that are never compared, and of missing cells that go with the trait."""
+        """Warn of contrasts that are not estimable, and of missingness related to the trait."""
         name, design = Argument(self.trait.name), self.design
         # If no two levels are compared, a contrast such as an interaction is meant.
         if len(parts := self.compared_levels()) > 1 and len(parts[0]) > 1:
             first, *rest = parts
             apart = examples([level for part in rest for level in part], 8)
             cause = "the subjects or covariates" if design.subjects else "the covariates"
-            problem = f" with {examples(first, 8)}, since {cause} account for the difference"
-            warn(Message(f"the test does not compare {apart} of ", name, problem), AccuracyWarning)
-        other = self.given[1 - self.place]
+            problem = f" with {examples(first, 8)} are not estimable, being confounded with {cause}"
+            warn(Message(f"the contrasts of {apart} of ", name, problem), AccuracyWarning)
+        other = self.given[1 - self.trait_index]
         if (shares := filled_shares(other, self.options)) is not None and self._values is not None:
             residuals = design.residuals(self._rows(shares)), design.residuals(self._values)
             check_filled(other.name, self.trait.name, *residuals, design.degrees)
@@ -155,13 +155,13 @@ class Plan:
         sizes = [] if self.design.is_within else level_sizes(self.trait)
         if min(sizes, default=FEWEST_FOR_SIGNS) < FEWEST_FOR_SIGNS:
             problem = f" has a level of only {plural(min(sizes), 'sample')}"
-        elif (count := self.few_carriers()) is not None:
+        elif (count := self.small_effective_size()) is not None:
             units = "subjects" if self.design.subjects else "samples"
             given = ", given the covariates" if self.design.given else ""
             problem = f" rests on only {count:.1f} of the {self.design.n_units:,} {units}{given}"
         else:
             return True
-        effect = " has little power, and may not hold its level; "
+        effect = " has little power, and may not control the type I error rate; "
         warn(
             Message(
                 Argument(self.trait.name),
@@ -182,7 +182,7 @@ class Plan:
         if not methods:
             return f"more {'subjects' if self.design.subjects else 'samples'} must differ in it"
         listed = [part for method in methods for part in (" or ", method)][1:]
-        return Message("if their spread is like the others', use ", *listed)
+        return Message("if their variance is like the others', use ", *listed)
 
     def warn_of_least_pvalue(self, problem: str, least_pvalue: float, method: Method) -> None:
         """Say that a p-value cannot be small enough, with advice that this design can follow."""
@@ -207,7 +207,7 @@ def check_balance(sizes: list[int], method: Method) -> None:
         warn(
             Message(
                 method.option,
-                " assumes that the groups have one spread, and with groups of "
+                " assumes that the groups have equal variances, and with groups of "
                 f"{min(sizes):,} and {max(sizes):,} it rejects far too often if the smaller is the "
                 f"more variable; from {FEWEST_FOR_SIGNS} a group, ",
                 ROBUST,

@@ -20,11 +20,11 @@ from .._input.gram import Source, width
 from .._tables.tables import Table, dense, shifted
 from .design import Design
 
-# A lacking direction's eigenvalue is below this share of the next one; noise has no such gap.
+# A removed direction's eigenvalue is below this share of the next one; noise has no such gap.
 _GAP = 1e-4
 
 
-def lacking_share(n: int, n_features: float, options: ReadOptions) -> float:
+def rank_tolerance(n: int, n_features: float, options: ReadOptions) -> float:
     """Return the share of the mean eigenvalue below which one may have been regressed out.
 
     It allows for data that was then rounded, and is zero if there are too few features to tell.
@@ -35,15 +35,15 @@ def lacking_share(n: int, n_features: float, options: ReadOptions) -> float:
 def check_not_residualised(
     blocks: Sequence[Form], sources: Sequence[Source], design: Design
 ) -> None:
-    """Warn if the blocks all lack one direction, and neither repeats nor low rank explain it."""
+    """Warn if the blocks are rank-deficient alike, unless repeats or few features explain it."""
     wide, options = [block for block in blocks if isinstance(block, Wide)], blocks[0].options
-    share = lacking_share(design.n, sum(map(width, sources)), options)
+    share = rank_tolerance(design.n, sum(map(width, sources)), options)
     if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return
     if any(source.n_features is None for source in sources):
         return
     matrices = [(block.u, block.excess) for block in wide]
-    if not _core.may_lack_a_direction(matrices, design.projection, share, options.threads):
+    if not _core.may_be_rank_deficient(matrices, design.projection, share, options.threads):
         return
 
     grams = [_unit_gram(block, design) for block in wide]
@@ -52,8 +52,8 @@ def check_not_residualised(
     if values[0] < -least:  # Such a kernel has no features that anything was regressed out of.
         return
     rank = int((values > least).sum())
-    lacking = _distinct_samples(total, least) - design.rank - rank
-    if lacking <= 0 or lacking > rank or _has_few_features(sources, rank):
+    deficiency = _distinct_samples(total, least) - design.rank - rank
+    if deficiency <= 0 or deficiency > rank or _has_few_features(sources, rank):
         return
     if values[-rank - 1] > _GAP * values[-rank]:
         return
@@ -62,8 +62,8 @@ def check_not_residualised(
     if sum(int((own > least).sum()) for own in spectra) > rank:
         warn(
             Message(
-                f"{', '.join(block.name for block in wide)} lack the same "
-                f"{plural(lacking, 'direction')} among the samples, as if batches or "
+                f"{', '.join(block.name for block in wide)} are rank-deficient in the same "
+                f"{plural(deficiency, 'direction')} among the samples, as if batches or "
                 "covariates had been regressed out or centred. That makes unrelated blocks look "
                 "related; pass them as ",
                 Remedy("covariates", "covariates="),

@@ -41,19 +41,19 @@ def tie_sizes(values: Floats) -> list[int]:
     return sizes
 
 
-class Carriers(NamedTuple):
-    """How many units, samples or subjects, carry a trait once covariates are allowed for."""
+class EffectiveSize(NamedTuple):
+    """A trait's effective sample size, in samples or subjects, given the covariates."""
 
     effective_number: float  # (sum of e)^2 / sum of e^2, for each unit's sum of squares e.
-    largest_z: float  # What a test by random signs would give for an effect with no noise.
+    largest_z: float  # What a test by sign flips would give for an effect with no noise.
 
 
-def carriers(residuals: Floats, units: Positions) -> Carriers:
-    """Count the units that carry the residuals of a trait."""
+def effective_size(residuals: Floats, units: Positions) -> EffectiveSize:
+    """Return the effective sample size of a trait's residuals."""
     e = np.bincount(units, np.square(residuals).sum(axis=1))
     e = e / e.sum()
     second, fourth = float(e @ e), float(np.power(e, 4).sum())
-    return Carriers(1 / second, (1 - second) / math.sqrt(max(2 * (second**2 - fourth), 1e-30)))
+    return EffectiveSize(1 / second, (1 - second) / math.sqrt(max(2 * (second**2 - fourth), 1e-30)))
 
 
 def comparable_levels(residuals: Floats, levels: list[Any]) -> list[list[Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
 from .._base.types import Floats
@@ -51,7 +52,7 @@ class WithinSubjects(Design):
         constraints -= len(high) and _core.redundant_constraints(self.projection)
         self.dimension = self.degrees * (self.degrees + 1) // 2 - constraints
         if self.dimension < 1:
-            raise ValueError(
+            raise DegenerateDataError(
                 "too few subjects have several samples for a test within them, once any covariates "
                 "are allowed for; check the labels, or collect more"
             )
@@ -96,4 +97,4 @@ class WithinSubjects(Design):
 
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         problem = " must vary within at least two subjects, beyond what any covariates explain"
-        return ValueError(Message(Argument(source.name), problem))
+        return DegenerateDataError(Message(Argument(source.name), problem))

@@ -84,7 +84,7 @@ def estimate_trace_of_cubed_covariance(n: int, gram: Invariants) -> float:
 
 
 def sign_flip_variance(squares: Any) -> Any:
-    """Return the variance of the sum of s_i s_j W_ij under random signs s, for a zero diagonal."""
+    """Return the variance of the sum of s_i s_j W_ij under sign flips s, for a zero diagonal."""
     return 2 * squares
 
 

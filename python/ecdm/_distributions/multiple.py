@@ -28,8 +28,8 @@ def adjust_by_maxima(statistics: Floats, maxima: Floats) -> Floats:
     return np.asarray((len(drawn) - below) / len(drawn))
 
 
-def combine_by_cauchy(log_pvalues: Floats) -> Floats:
-    """Return log p by Cauchy's rule (Liu and Xie 2020), for each column. NaN is no p-value.
+def cauchy_combination(log_pvalues: Floats) -> Floats:
+    """Return each column's log p by the Cauchy combination test (Liu and Xie 2020), skipping NaN.
 
     p = 1/2 - arctan(mean cot(pi min(p_k, 0.99))) / pi.
     """

@@ -27,7 +27,7 @@ def _special() -> Any:
 
 @functools.cache
 def _scalar() -> Any:
-    """Load the same for floats alone, which spares the main test NumPy's dispatch."""
+    """Load SciPy's functions of floats, which spare the main test NumPy's dispatch."""
     from scipy.special import cython_special
 
     return cython_special

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._input.gram import products
@@ -43,4 +44,4 @@ def read_component(table: Table, index: int, options: ReadOptions) -> Component:
 def _check(table: Table, values: Floats, index: int, noise: float) -> None:
     if values[index] <= noise:
         advice = "choose an earlier component" if values[0] > 0 else "it is constant"
-        raise ValueError(f"{table.name} has no variance along component {index}; {advice}")
+        raise DegenerateDataError(f"{table.name} has no variance along component {index}; {advice}")

@@ -28,7 +28,7 @@ def scaled_trace_of_square(
 
 
 def scaled_trace_from(x: Form, estimator: str) -> tuple[float, int]:
-    """Do `scaled_trace_of_square` for a block that has been read."""
+    """Return an estimate of tr(Sigma^2) from a block that has been read."""
     if estimator in ("ecdm", "u"):
         return unbiased_product([x], estimator)
     if estimator == "bai-saranadasa":

@@ -4,6 +4,7 @@ import sys
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
@@ -115,4 +116,4 @@ def no_variance(name: str, *, is_constant: bool = True, given: str = "") -> Valu
     """Return the error for a block that a test or a ratio cannot use."""
     cause = "each feature varies in at most one sample, so tr(Sigma^2) is estimated as 0"
     problem = f" has no variance to compare: {given}{'it is constant' if is_constant else cause}"
-    return ValueError(Message(Argument(name), problem, "; leave it out"))
+    return DegenerateDataError(Message(Argument(name), problem, "; leave it out"))

@@ -27,7 +27,7 @@ def check_order(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> bool:
 
 
 def check_halves(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> None:
-    """Do `check_order` for CDM, whose one split in halves is also tested as two groups."""
+    """Warn if rows look sorted, or if CDM's two halves differ as groups would."""
     if check_order(blocks, advice):
         return
     for block in blocks:

@@ -32,7 +32,7 @@ class PairedSums(NamedTuple):
 
     @property
     def deviation(self) -> float:
-        """The standard deviation of ``total`` under random signs."""
+        """The standard deviation of ``total`` under sign flips."""
         return math.sqrt(sign_flip_variance(self.squares))
 
     @property

@@ -13,9 +13,11 @@ from .wide import Wide
 SMALL_MATRIX = 2048
 # Up to this many, it costs less than the steps in Python that the tall form takes.
 _ALWAYS_WIDE = 256
+# Samples for each feature from which the tall form wins, and the same if it loops over the pairs.
+_TALL, _TALL_FOR_PAIRS = 3, 8
 
 
-def is_tall(n: int, p: float, sources: Sequence[Source], *, visits_pairs: bool = False) -> bool:
+def is_tall(n: int, p: float, sources: Sequence[Source], *, loops_over_pairs: bool = False) -> bool:
     """Say whether n samples of p features are better held as they are than as a Gram matrix.
 
     The wide form takes n^2 p flops, and the tall one n p^2, a few times over; but ECDM visits every
@@ -28,7 +30,7 @@ def is_tall(n: int, p: float, sources: Sequence[Source], *, visits_pairs: bool =
         return True
     if any(table.flags.is_remote for table in tables):
         return False
-    return n > SMALL_MATRIX and 8 * p <= n if visits_pairs else 3 * p <= n
+    return n > SMALL_MATRIX and _TALL_FOR_PAIRS * p <= n if loops_over_pairs else _TALL * p <= n
 
 
 def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None) -> list[Table]:
@@ -37,7 +39,7 @@ def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None)
     ``rank`` is that of the largest matrix to be held, if it is more than their features.
     """
     n, p = blocks[0].n_samples, rank or sum(map(width, blocks))
-    tall = is_tall(n, p, blocks, visits_pairs=estimator == "ecdm")
+    tall = is_tall(n, p, blocks, loops_over_pairs=estimator == "ecdm")
     return [block for block in blocks if isinstance(block, Table)] if tall else []
 
 

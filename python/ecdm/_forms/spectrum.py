@@ -12,6 +12,9 @@ from .._base.types import Floats
 from .._passes.features import combine_rows
 from .._tables.tables import Table
 
+# Lanczos's method is tried from this many rows, and this many for each eigenpair.
+_LEAST_FOR_LANCZOS, _ROWS_PER_PAIR = 400, 20
+
 
 class Spectrum(NamedTuple):
     """The sample eigenvalues, largest first, and the Gram matrix's unit eigenvectors."""
@@ -37,7 +40,7 @@ def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 def is_few(count: int, size: int) -> bool:
     """Say whether finding only so many eigenpairs of a matrix is worth trying."""
-    return size >= 400 and 20 * count <= size
+    return size >= _LEAST_FOR_LANCZOS and _ROWS_PER_PAIR * count <= size
 
 
 def leading(
@@ -57,7 +60,13 @@ def leading(
     tolerance = 1e-13 if with_vectors else 1e-8  # A value's error is the square of its vector's.
     try:
         values, vectors = eigsh(
-            operator, count, which="LA", v0=start, ncv=max(4 * count, 40), maxiter=30, tol=tolerance
+            operator,
+            count,
+            which="LA",
+            v0=start,
+            ncv=min(max(4 * count, 40), n),
+            maxiter=30,
+            tol=tolerance,
         )
     except ArpackError:
         return None

@@ -105,7 +105,7 @@ def check_labels(named: Sequence[tuple[str, Labels]], shared: Shared, advice: st
 def check_vector_labels(
     name: str, vector: Data, labels: Array | None, owner: str, attribute: str, strict: bool = True
 ) -> None:
-    """Do `check_labels` for an argument that has a row for each of a result's labels."""
+    """Warn or raise if an argument's rows are not labelled as a result's are."""
     shared: Shared = "samples" if attribute.startswith("sample") else "features"
     ours, theirs = Labels(labels, None, attribute if strict else None), row_labels(vector)
     advice = f"put {name} in the order of {owner}.{attribute}"

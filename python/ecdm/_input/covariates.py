@@ -9,13 +9,13 @@ import numpy as np
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Data, Floats, Positions
 from .._passes.diagnose import check_finite
-from .._tables.arrays import first_non_number
+from .._tables.arrays import first_non_number, tensor_values
 from .._tables.containers import as_frame, is_a, row_labels
 from .._tables.frames import stacked
-from .._tables.labels import NO_LABELS, Labels, examples
+from .._tables.labels import NO_LABELS, Labels, examples, plain
 from .._tables.tables import ArrayTable, Table, readable, shifted
 from .dates import as_days
-from .traits import TRAIT, codes_of, encode
+from .traits import TRAIT, codes_of, declared_order, encode
 
 _Kind: TypeAlias = Literal["numbers", "levels", "days"]
 
@@ -101,7 +101,7 @@ class Grouping(NamedTuple):
     """A column of labels, such as groups or subjects."""
 
     codes: Positions  # Each sample's place among the levels.
-    levels: list[Any]  # In sorted order.
+    levels: list[Any]  # Sorted, unless their type has an order of its own.
 
 
 class LabelTable:
@@ -111,7 +111,7 @@ class LabelTable:
         columns, _, rows, names = _columns(labels, name, n_samples, transpose=False)
         if len(columns) != 1:
             raise ValueError(f"{name} must be one column of labels; got {len(columns)} columns")
-        codes, self._levels = codes_of(columns[0].tolist())
+        codes, self._levels = codes_of(columns[0].tolist(), declared_order(labels))
         self.table = _sheet(np.where(codes < 0, np.nan, codes)[:, None], name, rows, names)
 
     def grouping(self, matched: Table) -> Grouping:
@@ -157,7 +157,9 @@ def _columns(
     else:
         rows, names = row_labels(data), NO_LABELS
         if is_a(data, "torch", "Tensor"):
-            data = data.detach()
+            data = tensor_values(data, name)
+        elif isinstance(data, list | tuple):
+            data = [_without_tensors(item, name) for item in data]
         cells = data.toarray() if hasattr(data, "toarray") else data
         cells = np.asanyarray(cells, dtype=object if isinstance(cells, list | tuple) else None)
         if cells.ndim not in (1, 2):
@@ -166,6 +168,8 @@ def _columns(
                 f"got {examples([data])}"
             )
         cells = cells if cells.ndim == 2 else cells[:, None]
+        if cells.dtype.kind == "V" and np.can_cast(cells.dtype, np.float32):  # As bfloat16.
+            cells = cells.astype(np.float32)
         if np.ma.isMaskedArray(cells):
             cells = np.where(np.ma.getmaskarray(cells), np.array(None), cells.astype(object))
         declared = [False] * cells.shape[1]
@@ -174,6 +178,16 @@ def _columns(
     if transpose and len(cells) != n_samples == cells.shape[1]:
         cells, declared, rows, names = cells.T, [False] * len(cells), names, rows
     return list(cells.T), declared, rows, names
+
+
+def _without_tensors(item: Any, name: str) -> Any:
+    """Return a list's item as NumPy would take it, and one of rank 0 as its value."""
+    item = tensor_values(item, name) if is_a(item, "torch", "Tensor") else item
+    return (
+        plain(item)
+        if getattr(item, "ndim", None) == 0 and not isinstance(item, np.generic)
+        else item
+    )
 
 
 def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:

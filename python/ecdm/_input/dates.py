@@ -1,6 +1,7 @@
 """Dates as a covariate."""
 
 import datetime
+import math
 import re
 from collections import Counter
 from typing import Any
@@ -16,6 +17,8 @@ _DAYS = (
     "%m-%d-%Y",
     "%d-%m-%y",
     "%m-%d-%y",
+    "%y-%m-%d",
+    "%y-%b-%d",
     "%d-%b-%Y",
     "%d-%b-%y",
     "%b-%d-%Y",
@@ -24,6 +27,9 @@ _DATE = re.compile(
     r"(\w{1,4})[-/. ](\w{1,3}),?[-/. ](\d{1,4})"
     r"(?:[T ](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+][\d:]+)?)?"
 )
+# With years of two digits, one reading is taken if every other spans this many times as long.
+_FAR_LONGER = 4
+_CENTURY = 36525
 
 
 def as_days(cells: list[Any], name: str) -> Floats | None:
@@ -36,19 +42,36 @@ def as_days(cells: list[Any], name: str) -> Floats | None:
     parts = {key: found for key in counts if (found := _DATE.fullmatch(key))}
     if len(parts) < max(len(counts), 3) or 2 * list(counts.values()).count(1) <= len(counts):
         return None
-    readings = []
+    readings, ratio = [], math.inf
     for form in _DAYS:
         try:
             days = {key: _day(found, form) for key, found in parts.items()}
         except ValueError:
             continue
-        readings.append([np.nan if key is None else days[key] for key in keys])
-    if any(not np.array_equal(one, readings[0], equal_nan=True) for one in readings):
+        reading = np.array([np.nan if key is None else days[key] for key in keys])
+        ratio = _FAR_LONGER if "%y" in form else ratio
+        readings.append(_in_one_century(reading) if "%y" in form else reading)
+    if not readings:
+        return None
+    best, *others = sorted(readings, key=_span)
+    rivals = (one for one in others if _span(one) < ratio * _span(best))
+    if any(not np.array_equal(one, best, equal_nan=True) for one in rivals):
         raise ValueError(
-            f"the dates of {name} ({examples(counts, 3)}) may have the day or the month first; "
-            "write them as 2024-03-31"
+            f"the dates of {name} ({examples(counts, 3)}) may have the day or the month first, or "
+            "the year; write them as 2024-03-31"
         )
-    return np.array(readings[0]) if readings else None
+    return best
+
+
+def _span(days: Floats) -> float:
+    return float(np.nanmax(days) - np.nanmin(days))
+
+
+def _in_one_century(days: Floats) -> Floats:
+    """Start the century of two-digit years after their longest gap, so that 68 precedes 69."""
+    known = np.sort(days[~np.isnan(days)])
+    last = known[np.diff(known, append=known[0] + _CENTURY).argmax()]
+    return np.where(days > last, days - _CENTURY, days)
 
 
 def _day(found: re.Match[str], form: str) -> float:

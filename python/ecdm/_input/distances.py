@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
-from .._base.types import Data, Floats
+from .._base.errors import DegenerateDataError
+from .._base.options import check_size
+from .._base.types import Array, Data, Floats
+from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
 from .._tables.containers import MIN_SAMPLES, as_table, is_a
 from .._tables.labels import NO_LABELS, Labels, are_equal, are_reordered
@@ -12,14 +15,48 @@ from .._tables.tables import dense
 
 # A squared distance from inner products is off by about this share of the two squared norms.
 _ROUNDING = 4 * np.finfo(np.float64).eps
+# One below this share of the largest squared norm may have only four digits.
+_FEW_DIGITS = 1e-12
+# float32 may put a sample this share of the largest distance from itself: the root of its rounding.
+_OWN_DISTANCE = 0.05
+# The share of a dense matrix that may be zeros between different samples, as from rounding.
+_STRAY_ZEROS = 0.1
 
 
-def square_matrix(
-    data: Data, name: str, *, may_be_condensed: bool = False
-) -> tuple[Floats, Labels]:
-    """Return a copy of a symmetric matrix, and its samples' labels."""
+def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tuple[Floats, Labels]:
+    """Return a copy of a symmetric matrix, and its samples' labels. Distances may be condensed."""
     if is_a(data, "skbio", "DistanceMatrix"):
-        return square_matrix(data.data, name, may_be_condensed=True)[0], Labels(data.ids)
+        matrix, labels, is_sparse = _read(data.data, name, True)[0], Labels(data.ids), False
+    else:
+        matrix, labels, is_sparse = _read(data, name, are_distances)
+    largest = np.abs(matrix).max()
+    if not math.isfinite(largest):
+        is_bad = ~np.isfinite(matrix)
+        advice = (
+            "leave out any sample that is empty, and so has no distance"
+            if are_distances
+            else "leave out its samples"
+        )
+        raise ValueError(
+            f"{name} must be finite, but has {_entry(matrix, is_bad, labels)}; {advice}"
+        )
+    if not (largest == 0 or SMALLEST_GRAM <= largest <= LARGEST_GRAM):
+        raise ValueError(f"{name} must be finite and well within float64's range: {largest}")
+    tolerance = _check_distances(matrix, labels) if are_distances else 1e-6 * largest
+    if are_distances and is_sparse and (problem := _absent_pairs(matrix, 0)):
+        raise ValueError(problem)
+    if (gaps := np.abs(matrix - matrix.T)).max() > tolerance:
+        raise ValueError(
+            f"{name} must be symmetric, but has {_entry(matrix, gaps == gaps.max(), labels)}, and "
+            "another value the other way round"
+        )
+    if are_distances and (problem := _absent_pairs(matrix, _STRAY_ZEROS * matrix.size)):
+        warn(problem, AccuracyWarning)
+    return (matrix + matrix.T) / 2, labels
+
+
+def _read(data: Data, name: str, may_be_condensed: bool) -> tuple[Floats, Labels, bool]:
+    """Return a square matrix as it is given, its labels, and whether it was sparse."""
     rank = len(data.shape) if hasattr(data, "shape") else np.ndim(data)
     need = f"{name} must be real and square, with at least {MIN_SAMPLES} samples"
     advice = "" if may_be_condensed else ". To start from data, call ecdm.gram"
@@ -30,13 +67,14 @@ def square_matrix(
     n, p = table.n_samples, table.n_features
     size = (1 + math.isqrt(1 + 8 * n)) // 2
     is_condensed = may_be_condensed and rank == 1 and size * (size - 1) == 2 * n
-    if (size if is_condensed else n) < MIN_SAMPLES or not (is_condensed or n == p):
+    size, is_square = size if is_condensed else n, is_condensed or n == p
+    if size < MIN_SAMPLES or not is_square:
         condensed = ", or hold the n (n - 1) / 2 pairs as pdist does" * may_be_condensed
-        raise ValueError(f"{need}{condensed}; got the shape {(n, p)[:rank]}{advice}")
-    matrix, labels = (
-        dense(table.read(slice(None))).real.astype(np.float64, order="C"),
-        table.samples,
-    )
+        kind = DegenerateDataError if is_square else ValueError
+        raise kind(f"{need}{condensed}; got the shape {(n, p)[:rank]}{advice}")
+    check_size("the Gram matrix", size, size, "use fewer samples")
+    matrix = dense(table.read(slice(None))).real.astype(np.float64, order="C")
+    labels = table.samples
     if is_condensed:
         pairs, matrix, labels = matrix[:, 0], np.zeros((size, size)), NO_LABELS
         matrix[np.triu(np.ones((size, size), bool), 1)] = pairs
@@ -47,29 +85,87 @@ def square_matrix(
             matrix = np.ascontiguousarray(matrix[:, [indices[label] for label in labels.as_list()]])
     elif not labels.are_real:
         labels = table.features if table.features.are_real else NO_LABELS
-    largest = np.abs(matrix).max()
-    if not (largest == 0 or SMALLEST_GRAM <= largest <= LARGEST_GRAM):
-        raise ValueError(f"{name} must be finite and well within float64's range: {largest}")
-    if np.abs(matrix - matrix.T).max() > 1e-6 * largest:
-        raise ValueError(f"{name} must be symmetric")
-    return (matrix + matrix.T) / 2, labels
+    return matrix, labels, table.flags.is_sparse
+
+
+def _entry(matrix: Floats, is_bad: Array, labels: Labels) -> str:
+    """Describe one of some entries: one of the sample that has most."""
+    i = int(is_bad.sum(axis=1).argmax())
+    j = int(is_bad[i].argmax())
+    a, b = (str(k) if labels.values is None else labels.show(k) for k in (i, j))
+    return f"{matrix[i, j]:.3g} between " + (
+        f"sample {a} and itself" if i == j else f"the samples {a} and {b}"
+    )
+
+
+def _check_distances(d: Floats, labels: Labels) -> float:
+    """Raise unless these may be distances, and return their rounding."""
+    largest, own = np.abs(d).max(), np.abs(d.diagonal())
+    if own.max() > _OWN_DISTANCE * largest:
+        is_kernel = d.diagonal().mean() >= d.mean() and d.diagonal().min() >= 0
+        advice = (
+            "for similarities or a kernel, call ecdm.Gram"
+            if is_kernel
+            else "set the diagonal to zero"
+        )
+        found = _entry(d, np.diag(own == own.max()), labels)
+        raise ValueError(
+            f"d must hold distances, with zeros on the diagonal, but has {found}; {advice}"
+        )
+    rounding = float(max(own.max(), 1e-4 * largest))
+    if d.min() < -rounding:
+        raise ValueError(
+            f"d must hold distances, none negative, but has {_entry(d, d == d.min(), labels)}. "
+            "Some, such as Bray-Curtis, need data that is not negative; compute them before "
+            "centring or logging it"
+        )
+    return rounding
+
+
+def _absent_pairs(d: Floats, allowed: float) -> str | None:
+    """Describe zeros that stand for absent pairs. Samples at distance 0 would have equal rows."""
+    n, is_zero = len(d), d == 0
+    np.fill_diagonal(is_zero, True)
+    if np.count_nonzero(is_zero) - n <= allowed:
+        return None
+    firsts, lasts = is_zero.argmax(axis=1), n - 1 - is_zero[:, ::-1].argmax(axis=1)
+    differ = np.abs(d[firsts] - d[lasts]).max(axis=1) > _OWN_DISTANCE * d.max()
+    if (count := np.count_nonzero(is_zero[differ]) - np.count_nonzero(differ)) <= allowed:
+        return None
+    return (
+        f"d lacks the distances of {count / (n * (n - 1)):.0%} of the pairs, as a graph of nearest "
+        "neighbours does, and those would count as zero; give the distances of all pairs"
+    )
+
+
+def looks_like_distances(corner: Array) -> bool:
+    """Say whether a square table's first cells are symmetric, or fill one triangle."""
+    values = corner.real.astype(np.float64)
+    lower, upper = (side[np.tril_indices(len(values), -1)] for side in (values, values.T))
+    if len(values) < MIN_SAMPLES or not (np.nan_to_num(lower).any() or np.nan_to_num(upper).any()):
+        return False
+    is_hollow = not np.nan_to_num(values.diagonal()).any()
+    if is_hollow and any(
+        not np.nan_to_num(a).any() and (b > 0).mean() > 0.9
+        for a, b in ((lower, upper), (upper, lower))
+    ):
+        return True
+    with np.errstate(all="ignore"):
+        return bool(
+            (np.isclose(lower, upper, 1e-4, 0) | (np.isnan(lower) != np.isnan(upper))).all()
+        )
 
 
 def gower(distances: Floats) -> Floats:
     """Return -d^2 / 2, which once centred is the Gram matrix of points that lie so far apart."""
     largest = distances.max()
-    if distances.min() < -1e-6 * largest or np.abs(distances.diagonal()).max() > 1e-3 * largest:
-        raise ValueError(
-            "d must hold distances: none negative, and zeros on the diagonal. For similarities or "
-            "a kernel, call ecdm.Gram"
-        )
     if not (largest == 0 or SMALLEST_GRAM**0.5 <= largest <= LARGEST_GRAM**0.5):
         raise ValueError(f"the squares of d are past the range of float64; rescale it: {largest}")
     np.fill_diagonal(distances, 0)
     return np.square(distances) / -2
 
 
-def distances_in(gram: Floats) -> Floats:
+def distances_in(gram: Floats, labels: Labels) -> Floats:
     """Return the distances between the samples. Those that are only rounding become zero."""
     norms = gram.diagonal()
     squares = norms[:, None] + norms - 2 * gram
@@ -78,9 +174,26 @@ def distances_in(gram: Floats) -> Floats:
             "this Gram matrix is not positive definite, and gives some samples a negative squared "
             "distance, so it has no kernel of distances"
         )
+    _check_cancellation(gram, squares, labels)
     squares[squares <= _ROUNDING * (np.abs(norms)[:, None] + np.abs(norms))] = 0
     distances: Floats = np.sqrt(squares, out=squares)
     return distances
+
+
+def _check_cancellation(gram: Floats, squares: Floats, labels: Labels) -> None:
+    """Warn if many samples that differ, as their products with the farthest show, seem not to."""
+    farthest = int(gram.diagonal().argmax())
+    products, largest = gram[farthest], gram[farthest, farthest]
+    some = slice(None, None, len(gram) // 256 + 1)
+    differ = np.abs(products[some, None] - products) > 64 * _ROUNDING * largest
+    if (differ & (squares[some] < _FEW_DIGITS * largest)).mean() > 1 / 4:
+        name = farthest if labels.values is None else labels.show(farthest)
+        warn(
+            f"sample {name} lies so far from most others that cancellation has left few digits of "
+            "the distances between them; correct its huge cell, or compute the distances from "
+            "the data",
+            AccuracyWarning,
+        )
 
 
 def gaussian(distances: Floats, bandwidth: float | None) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, cast
 import numpy as np
 
 from .._base.cached import cached_property
+from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions, between, check_size, choice, integer
 from .._base.results import public
 from .._base.threads import interruptibly
@@ -75,12 +76,15 @@ class Gram:
         labels = (own if self.sample_labels is None else Labels(self.sample_labels)).array()
         if labels is not None and len(labels) != n:
             raise ValueError(f"sample_labels must have {n} entries; got {len(labels)}")
+        advice = "if it holds distances, call Gram.from_distances"
+        if matrix.min() < -1e-4 * largest:
+            advice = "it has negative entries, so check how it was computed"
         centre(matrix)
         # Kernels that are slightly indefinite, as from a dissimilarity, are let through.
         if matrix.diagonal().min() < -max(1e-6 * largest, matrix.diagonal().max() / 4):
             raise ValueError(
                 "matrix gives samples a negative variance, so it does not hold inner products; "
-                "if it holds distances, call Gram.from_distances"
+                + advice
             )
         p = None if self.n_features is None else integer("n_features", self.n_features, 1)
         self._fill(matrix, p, labels)
@@ -105,9 +109,10 @@ class Gram:
         Raises
         ------
         ValueError
-            If d is not symmetric, has a negative entry, or is not zero on its diagonal.
+            If d is not symmetric, has a negative entry, is not zero on its diagonal, or is sparse
+            and lacks some pairs.
         """
-        distances, labels = square_matrix(d, "d", may_be_condensed=True)
+        distances, labels = square_matrix(d, "d", are_distances=True)
         labels = labels._replace(attribute="sample_labels")
         return trusted_gram(centre(gower(distances)), None, labels, is_definite=False)
 
@@ -127,15 +132,20 @@ class Gram:
         Returns
         -------
         Gram
+
+        Warns
+        -----
+        AccuracyWarning
+            If one sample lies so far out that the others' distances have few digits left.
         """
         choice("kind", kind, ("distance", "gaussian"))
         if bandwidth is not None:
             if kind == "distance":
                 raise ValueError("bandwidth is for kind='gaussian' only")
             bandwidth = between("bandwidth", bandwidth, 0, math.inf)
-        d = distances_in(self.matrix)
-        matrix = centre(d / -2 if kind == "distance" else gaussian(d, bandwidth))
         labels = Labels(self.sample_labels, None, self._labels_attribute)
+        d = distances_in(self.matrix, labels)
+        matrix = centre(d / -2 if kind == "distance" else gaussian(d, bandwidth))
         return trusted_gram(matrix, None, labels, self._is_definite)
 
     def _fill(self, matrix: Floats, n_features: int | None, sample_labels: Array | None) -> "Gram":
@@ -178,7 +188,9 @@ class Gram:
                 f"rows must be positions below {self.n_samples}, a mask or a slice: {error}"
             ) from None
         if chosen.ndim != 1 or len(chosen) < MIN_SAMPLES:
-            raise ValueError(f"rows must pick at least {MIN_SAMPLES} samples; got {chosen.shape}")
+            raise (DegenerateDataError if chosen.ndim == 1 else ValueError)(
+                f"rows must pick at least {MIN_SAMPLES} samples; got {chosen.shape}"
+            )
         check_size("the Gram matrix", len(chosen), len(chosen), "take fewer rows")
         matrix = self.matrix[np.ix_(chosen, chosen)]
         before = matrix.trace()

@@ -22,7 +22,7 @@ def as_trait(data: Data, name: str) -> Table | None:
     if found is None:
         return None
     cells, labels, is_declared = found
-    codes, levels = encode(cells, name, is_declared)
+    codes, levels = encode(cells, name, is_declared, declared_order(data))
     check_size(f"the indicators of {name}", len(codes), len(levels), "merge its rare levels")
     first = int(len(levels) == 2)  # Two levels need one column, and then equal 0 and 1.
     indicators = (codes[:, None] == np.arange(first, max(len(levels), 1))).astype(np.float64)
@@ -58,17 +58,33 @@ def _one_column(data: Data) -> tuple[Sequence[Any], Labels, bool] | None:
     return (cells, labels, False) if any(isinstance(c, str | bytes) for c in cells) else None
 
 
-def codes_of(cells: Sequence[Any]) -> tuple[Positions, list[Any]]:
-    """Return each cell's level, with -1 if it is missing, and the levels in sorted order."""
+def declared_order(data: Data) -> Sequence[Any]:
+    """Return the levels of a column whose type orders them, as [pre, post] may be; or none."""
+    if is_a(data, "dask.dataframe", "Series", "DataFrame"):
+        data = data._meta
+    elif is_a(data, "xarray", "DataArray"):
+        data = data.variable._data
+        data = getattr(data, "array", data)  # It wraps pandas's arrays.
+    frame = as_frame(data)
+    return () if frame is None else frame.ordered_levels(0)
+
+
+def codes_of(cells: Sequence[Any], order: Sequence[Any] = ()) -> tuple[Positions, list[Any]]:
+    """Return each cell's level, or -1 if it is missing, and the levels: in ``order``, or sorted."""
     keys = [cell if type(cell) is int else plain(cell) for cell in cells]
-    levels = sorted(set(keys) - {None}, key=lambda level: (isinstance(level, str), level))
+    ranks = {plain(level): k for k, level in enumerate(order)}
+    levels = sorted(
+        set(keys) - {None}, key=lambda one: (ranks.get(one, 0), isinstance(one, str), one)
+    )
     indices = {level: k for k, level in enumerate(levels)}
     return np.array([indices.get(key, -1) for key in keys], dtype=np.intp), levels
 
 
-def encode(cells: Sequence[Any], name: str, is_declared: bool) -> tuple[Positions, list[Any]]:
-    """Do `codes_of` for a grouping, and object to IDs and to measurements."""
-    codes, levels = codes_of(cells)
+def encode(
+    cells: Sequence[Any], name: str, is_declared: bool, order: Sequence[Any] = ()
+) -> tuple[Positions, list[Any]]:
+    """Return a grouping's codes and levels, and object to IDs and to measurements."""
+    codes, levels = codes_of(cells, order)
     counts = np.bincount(codes[codes >= 0])
     as_numbers = sum(map(_is_number, levels)) > len(levels) / 2
     convert = Remedy("numeric", "convert it with pandas.to_numeric(..., errors='coerce')")

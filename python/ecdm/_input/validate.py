@@ -3,14 +3,17 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
 from .._base.types import Align, Axis, Data
+from .._base.warnings import ShapeWarning, warn
 from .._tables.arrays import Order
 from .._tables.containers import MIN_SAMPLES, as_table, check_shape
 from .._tables.prepared import prepared
-from .._tables.tables import Table
+from .._tables.tables import Table, dense
 from .align import Shared, check_sizes, match, warn_if_paired
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
+from .distances import looks_like_distances
 from .gram import Gram, GramInput, Source, needs_data
 from .orientation import warn_if_transposed
 from .traits import as_trait
@@ -131,8 +134,21 @@ def _sources(
         table = trait or as_table(data, name, own_axis, flatten=order)
         if takes_labels and table.flags.is_transposed and table.n_samples == 1:  # It is a trait.
             table = as_table(data, name, 0, flatten=order)
+        if own_axis is None and table.n_samples == table.n_features and trait is None:
+            _warn_if_distances(table)
         sources.append(table)
     return sources
+
+
+def _warn_if_distances(table: Table) -> None:
+    size = min(table.n_samples, 32)
+    if size and looks_like_distances(dense(table.read(slice(size))[:size])):
+        warn(
+            f"{table.name} is square and symmetric or triangular, but its columns are taken as "
+            f"features. If it holds distances, pass ecdm.Gram.from_distances({table.name}); if a "
+            f"kernel, ecdm.Gram({table.name}); and if neither, axis=0",
+            ShapeWarning,
+        )
 
 
 def _matched(
@@ -150,7 +166,7 @@ def _matched(
     is_doubtful = is_doubtful or warn_if_transposed(sources, shared)
     sources = match(sources, shared, align or ("position" if is_doubtful else None))
     if sources[0].n_samples < min_samples:
-        raise ValueError(
+        raise DegenerateDataError(
             f"the inputs share {sources[0].n_samples} samples, but need at least {min_samples}"
         )
     return sources, is_doubtful

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.types import Floats
 from .._distributions.tails import Tail, below_one, f_tail
@@ -26,11 +27,11 @@ def check_variance(groups: Groups, estimate: float, error: float, *, is_permuted
     every = f"each of {' and '.join(groups.names)}"
     if is_permuted:
         if estimate == error == 0 and groups.constant() == groups.names:
-            raise ValueError(
+            raise DegenerateDataError(
                 f"{every} has no variance, and they are equal: there is nothing to test"
             )
     elif groups.constant() or not any(map(groups.square, range(len(groups.sizes)))):
-        raise ValueError(
+        raise DegenerateDataError(
             Message(
                 Argument((groups.constant() or [every])[0]),
                 " has no variance that can be estimated; use ",

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Floats, Seed
@@ -15,7 +16,7 @@ from .._input.gram import Source
 from .._tables.containers import MIN_SAMPLES
 from .finish import check_variance, standard_error
 from .methods import MOMENTS, PERMUTATION, STUDENTIZED, MeanMethod
-from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result
+from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
 
 # "auto" permutes only while the samples' n x n matrices take a few GiB at most.
 _MOST_TO_PERMUTE = 8192
@@ -47,7 +48,7 @@ def compare_groups(
     if permutes:
         ties = least_pvalue(sizes)
         tail, least = exact_tail(max(tail[0], ties)), least_counted(ties, n_resamples)
-    check_reach(f"groups of {sizes} samples", min(sizes), least, n_resamples, len(sizes) == 2)
+    check_attainable(f"groups of {sizes} samples", min(sizes), least, n_resamples, len(sizes) == 2)
     return make_result(
         estimate,
         error,
@@ -66,7 +67,7 @@ def _resolve(method: MeanMethod | None, tables: Sequence[Source]) -> MeanMethod:
     name, size = Argument(smallest.name), smallest.n_samples
     if size < MIN_SAMPLES:
         if method is not None and method.null not in RESAMPLED:
-            raise ValueError(
+            raise DegenerateDataError(
                 Message(
                     Option("method", method.name),
                     f" needs at least {MIN_SAMPLES} samples a group, but ",

@@ -62,7 +62,7 @@ MOMENTS = MeanMethod("moments", "three cumulants", Null.MOMENTS, _matched, _fitt
 NORMAL = MeanMethod("normal", "the published z-test", Null.NORMAL, _normal, _normal_flips)
 PERMUTATION = MeanMethod("permutation", "exact", Null.PERMUTATION, _permuted, _flipped)
 STUDENTIZED = MeanMethod(
-    "studentized", "exact, and allows unequal spread", Null.PERMUTATION, _studentized, _flipped
+    "studentized", "exact, and allows unequal variances", Null.PERMUTATION, _studentized, _flipped
 )
 # None stands for the choice by the groups' sizes.
 METHODS = {"auto": None} | {m.name: m for m in (MOMENTS, NORMAL, PERMUTATION, STUDENTIZED)}

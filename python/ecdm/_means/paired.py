@@ -1,5 +1,6 @@
 """The test that paired differences have mean zero, by flipping their signs."""
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
 from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Seed
@@ -8,7 +9,7 @@ from .._forms.pairs import read_pairs
 from .._input.gram import Source
 from .._tables.containers import MIN_SAMPLES
 from .methods import MOMENTS, PERMUTATION, MeanMethod
-from .result import FEW_SAMPLES, MeanTestResult, check_reach, least_counted, make_result
+from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
 
 
 def compare_pairs(
@@ -27,16 +28,18 @@ def compare_pairs(
         method = PERMUTATION
     elif n < MIN_SAMPLES:
         need = f" needs at least {MIN_SAMPLES} pairs; for {n}, use "
-        raise ValueError(
+        raise DegenerateDataError(
             Message(Option("method", method.name), need, Option("method", "permutation"))
         )
     sums = read_pairs(x, y, method.null, resampling(permutes, n_resamples, rng), options)
     if sums.squares <= 0:
-        raise ValueError("no two pairs differ in the same feature, so there is nothing to test")
+        raise DegenerateDataError(
+            "no two pairs differ in the same feature, so there is nothing to test"
+        )
     tail = method.pairs_tail(n, sums)
     least = 2.0 ** (1 - n) if permutes or method is MOMENTS else 0.0
     least = least_counted(least, n_resamples) if permutes else least
-    check_reach(f"{n} pairs", n, least, n_resamples, n > 2)
+    check_attainable(f"{n} pairs", n, least, n_resamples, n > 2)
     estimate, error = sums.total / (n * (n - 1)), sums.deviation / (n * (n - 1))
     return make_result(
         estimate,

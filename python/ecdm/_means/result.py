@@ -94,7 +94,7 @@ def least_counted(least: float, n_resamples: int) -> float:
     return math.exp(log_least_counted(math.log(max(least, 1e-300)), n_resamples))
 
 
-def check_reach(
+def check_attainable(
     design: str, smallest: int, least: float, n_resamples: int, can_rotate: bool
 ) -> None:
     """Say how little a tiny design can show."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._base.docstrings import documented
+from .._base.errors import DegenerateDataError
 from .._base.options import reading, repeatable, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Seed
@@ -15,7 +16,7 @@ from .._forms.groups import WideGroups
 from .._input.gram import centre
 from .._input.validate import as_groups, with_means
 from .independent import least_pvalue
-from .result import check_reach, least_counted
+from .result import check_attainable, least_counted
 
 
 @public
@@ -123,10 +124,10 @@ def spiked_mean_test(
     gram = np.ascontiguousarray(gram / gram.diagonal().max())
     z, pvalue, spikes = _core.spiked_mean_test(gram, n1, p, *resamples, options.threads)
     if not math.isfinite(z) or sum(spikes) >= 2 * p or abs(z) > 1e12:
-        raise ValueError("the groups have no variance beyond their spikes; use mean_test")
+        raise DegenerateDataError("the groups have no variance beyond their spikes; use mean_test")
     groups.check_order("shuffle the samples of each group")
     least = min(least_counted(least_pvalue(groups.sizes), n_resamples), pvalue)
-    check_reach(
+    check_attainable(
         f"groups of {groups.sizes} samples", min(n1, n2), least, n_resamples, can_rotate=True
     )
     return SpikedMeanTestResult(z, pvalue, (spikes[0], spikes[1]), (n1, n2), p, least_pvalue=least)

@@ -51,7 +51,7 @@ def mean_test(
         - ``"permutation"`` is exact if the groups have one distribution. It is not valid if both
           their sizes and their covariances differ. It is all that a group of 2 or 3 allows.
         - ``"studentized"`` permutes z, with its standard error found anew each time. It is exact
-          too, and stays near its level when the covariances differ.
+          too, and keeps its type I error rate near nominal when the covariances differ.
     {n_resamples}
     paired : bool, optional
         Whether row i of x and row i of y come from one subject. The test is then of their
@@ -133,7 +133,7 @@ def oneway_test(
     method : {"auto", "moments", "normal", "permutation", "studentized"}, optional
         How the p-value is found. ``"moments"`` fits three cumulants, ``"normal"`` is the published
         z-test, ``"permutation"`` is exact for one distribution, and ``"studentized"`` permutes z,
-        which allows unequal spread. ``"auto"`` is the last, with the seed 0 unless ``rng`` is
+        which allows unequal variances. ``"auto"`` is the last, with the seed 0 unless ``rng`` is
         given, if a group has fewer than 10 samples, and else the first.
     {n_resamples, rng, align, missing, scale, precision, axis, n_threads, progress}
 

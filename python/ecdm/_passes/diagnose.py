@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Cell, Message, Option, Remedy, plural
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats
@@ -59,7 +60,7 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, options: ReadOpt
 
 def _check_a_feature_is_left(table: Table, options: ReadOptions) -> None:
     if len(dropped_features(table, options)) == table.n_features:
-        raise ValueError(
+        raise DegenerateDataError(
             Message(
                 "every feature of ",
                 Argument(table.name),

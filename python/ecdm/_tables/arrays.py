@@ -10,12 +10,15 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import numpy as np
 
 from .._base.types import Array, Data
+from .labels import examples
 from .tables import ArrayTable, Table, is_readable, oriented, without_rounding
 
 # How a sample of higher rank is flattened: in C order, in that of memory, or not at all.
 Order: TypeAlias = Literal["C", "K"] | None
 KINDS = {"c": "complex", "M": "dates", "m": "durations", "S": "text", "U": "text", "T": "text"}
-BATCHES = "If they are batches of samples, concatenate them, or give each to ecdm.RVStream"
+PADDED = (
+    "padded to different lengths, average each sample over its tokens, or pad all to one length"
+)
 
 
 def from_array(array: Array, name: str, transpose: bool) -> Table:
@@ -38,14 +41,33 @@ def are_batches(data: Data) -> bool:
     return isinstance(data, list | tuple) and bool(data) and getattr(data[0], "ndim", 0) >= 2
 
 
+def about_batches(data: Data, name: str) -> str:
+    """Say what a list of arrays may be instead of samples, by their shapes, and what to do then."""
+    shapes = [tuple(getattr(item, "shape", ())) for item in data]
+    outputs = f"If they are a layer's outputs, pass the one that is meant, such as {name}[0]"
+    if len({shape[1:] for shape in shapes}) == 1:
+        batches = "If they are batches of samples, concatenate them, or give each to ecdm.RVStream"
+        return f"{outputs}. {batches}" if isinstance(data, tuple) else batches
+    found = f"Its items have the shapes {examples(shapes, 3)}"
+    if len({(len(shape), shape[-1:]) for shape in shapes}) == 1:
+        return f"{found}. If they are batches {PADDED}" + f". {outputs}" * isinstance(data, tuple)
+    return f"{found}. {outputs}"
+
+
 def from_sequence(data: Data, name: str) -> Array:
     """Return nested lists, or anything with ``__array__``, as an array that keeps any mask."""
     if isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data)):
         data = np.ma.array(data)  # numpy.asarray would drop the rows' masks.
+    if are_batches(data) and not all(
+        isinstance(item, list) or hasattr(item, "shape") for item in data
+    ):
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers. {about_batches(data, name)}"
+        )
     try:
         array = np.asanyarray(data)
     except ValueError as error:
-        advice = f". {BATCHES}" if are_batches(data) else ""
+        advice = f". {about_batches(data, name)}" if are_batches(data) else ""
         problem = f"{name} must be a rectangular array of numbers: {str(error).rstrip('.')}"
         raise ValueError(problem + advice) from error
     if array.ndim == 0 and array.dtype.kind in "OSU":

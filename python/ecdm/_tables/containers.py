@@ -11,8 +11,8 @@ from .._base.types import Data
 from .._base.warnings import ShapeWarning, warn
 from . import frames, stored
 from .arrays import (
-    BATCHES,
     Order,
+    about_batches,
     are_batches,
     check_layout,
     flattened,
@@ -36,14 +36,20 @@ def as_table(data: Data, name: str, axis: int | None, *, flatten: Order = None) 
         )
     table = _convert(data, name, axis or 0, flatten)
     table.name = name
-    if axis is None and are_batches(data):
-        problem = f"{name} is a list of arrays, and each is taken as one sample"
-        warn(f"{problem}. {BATCHES}; if not, pass axis=0", ShapeWarning)
+    if axis is None:
+        warn_if_batches(data, name)
     if axis is not None or is_a(data, "torch", "Tensor"):  # A tensor's first axis is the samples.
         table.flags = table.flags._replace(is_transposed=axis in (1, -1), is_oriented=True)
     if not isinstance(table, GenotypeTable) and not hasattr(table, "portable"):
         table.portable = data, int(axis or 0)
     return table
+
+
+def warn_if_batches(data: Data, name: str) -> None:
+    """Warn that a list of arrays is taken as samples."""
+    if are_batches(data):
+        problem = f"{name} is a list of arrays, and each is taken as one sample"
+        warn(f"{problem}. {about_batches(data, name)}; if not, pass axis=0", ShapeWarning)
 
 
 def check_shape(
@@ -74,7 +80,14 @@ def is_small_array(data: Data) -> bool:
         and MIN_SAMPLES <= len(data) <= 128
         and 0 < data.size <= 2**16
         and is_readable(data)
+        and (len(data) != data.shape[1] or not _may_mirror(data))
     )
+
+
+def _may_mirror(square: Any) -> bool:
+    """Say whether a square array could be distances, which validation would warn of."""
+    a, b = square.item(0, 1), square.item(1, 0)
+    return bool(abs(a - b) <= 1e-4 * abs(b) or a * b == 0)
 
 
 def is_a(data: Data, module: str, *classes: str) -> bool:
@@ -157,7 +170,8 @@ def _as_array(data: Data, name: str) -> Any:
     if is_a(data, "xarray", "Dataset"):
         raise TypeError(f"{name} is a Dataset; pass one variable of it, such as {name}[name]")
     if isinstance(data, list | tuple) and data and is_a(data[0], "torch", "Tensor"):
-        data = [tensor_values(r, name) if is_a(r, "torch", "Tensor") else r for r in data]
+        items = [tensor_values(r, name) if is_a(r, "torch", "Tensor") else r for r in data]
+        data = tuple(items) if isinstance(data, tuple) else items
     return from_sequence(data, name)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Array
-from .arrays import KINDS, first_non_number, from_array, object_values, refuse_column
+from .arrays import KINDS, first_non_number, from_array, is_missing, object_values, refuse_column
 from .labels import NO_LABELS, Labels
 from .tables import SparseTable, Table, labelled, oriented, without_rounding
 
@@ -27,6 +27,10 @@ class Frame(ABC):
     @abstractmethod
     def is_categorical(self, column: int) -> bool:
         """Say whether a column's type declares it to be levels, even if they are numbers."""
+
+    @abstractmethod
+    def ordered_levels(self, column: int) -> list[Any]:
+        """Return a column's levels if its type gives them an order, and else none."""
 
     @abstractmethod
     def non_numbers(self) -> Iterator[tuple[int, str]]:
@@ -74,6 +78,12 @@ class PandasFrame(Frame):
     def is_categorical(self, column: int) -> bool:
         return str(self._frame.dtypes.iloc[column]).startswith(("category", "dictionary"))
 
+    def ordered_levels(self, column: int) -> list[Any]:
+        dtype = self._frame.dtypes.iloc[column]
+        if hasattr(dtype, "pyarrow_dtype"):
+            return _ordered_dictionary(self._frame.iloc[:, column].array.__arrow_array__())
+        return list(dtype.categories) if getattr(dtype, "ordered", False) else []
+
     def non_numbers(self) -> Iterator[tuple[int, str]]:
         if all(dtype.kind in "biuf" for dtype in _dtypes(self._frame)):
             return
@@ -101,7 +111,9 @@ class PandasFrame(Frame):
         dtypes = _dtypes(self._frame)
         if is_one_array(self._frame) and 0 not in self.shape:
             return from_array(pandas_values(self._frame), "", transpose)
-        if 0 in self.shape or not all(isinstance(d, kind) and d.fill_value == 0 for d in dtypes):
+        if 0 in self.shape or not all(
+            isinstance(d, kind) and _is_zero(d.fill_value) for d in dtypes
+        ):
             return super()._table(transpose)
         from scipy import sparse
 
@@ -111,8 +123,17 @@ class PandasFrame(Frame):
         values = [column.sp_values for column in columns]
         rows = np.concatenate([column.sp_index.to_int_index().indices for column in columns])
         starts = np.cumsum([0, *map(len, values)])
-        matrix = sparse.csc_matrix((np.concatenate(values), rows, starts), self.shape)
+        cells = np.concatenate(values)
+        if cells.dtype.kind == "f" and any(
+            v.dtype.kind in "iu" and (np.abs(v, dtype=float) >= 2**53).any() for v in values
+        ):
+            return super()._table(transpose)  # No one type holds them all.
+        matrix = sparse.csc_matrix((cells, rows, starts), self.shape)
         return SparseTable(oriented(matrix, transpose))
+
+
+def _is_zero(fill_value: Any) -> bool:
+    return not is_missing(fill_value) and bool(fill_value == 0)
 
 
 def _dtypes(frame: Any) -> set[Any]:
@@ -130,6 +151,8 @@ def is_one_array(frame: Any) -> bool:
 def pandas_values(frame: Any) -> Array:
     """Return a pandas frame's numbers, with NaN for missing cells."""
     dtypes = _dtypes(frame)
+    if any(isinstance(dtype, sys.modules["pandas"].SparseDtype) for dtype in dtypes):
+        return stacked([_dense_column(column.array) for _, column in frame.items()])
     if any(dtype.kind not in "biuf" for dtype in dtypes):
         return object_values(frame.to_numpy(dtype=object))
     if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
@@ -137,13 +160,33 @@ def pandas_values(frame: Any) -> Array:
     return without_rounding(lambda dtype: frame.to_numpy(dtype=dtype, na_value=np.nan))
 
 
+def _dense_column(array: Any) -> Array:
+    """Return a column of a frame that has sparse ones, which pandas would round to one type."""
+    if not hasattr(array, "sp_values"):
+        return pandas_values(sys.modules["pandas"].DataFrame({0: array}))[:, 0]
+    fill, values = array.fill_value, array.sp_values
+    is_gap = is_missing(fill) or fill != fill
+    dtype = object if is_gap and values.dtype.kind != "f" else values.dtype
+    column: Array = np.full(len(array), np.nan if is_gap else fill, dtype)
+    column[array.sp_index.to_int_index().indices] = values
+    return column
+
+
 def stacked(columns: list[Array]) -> Array:
     """Return columns of any types of number side by side, with no digit lost."""
     if len({column.dtype for column in columns}) == 1 and columns[0].dtype.kind != "O":
         return np.array(columns).T
-    if any(column.dtype.kind == "O" for column in columns):
-        return object_values(np.array([column.astype(object) for column in columns]).T)
+    if any(column.dtype.kind in "Oc" for column in columns):
+        return object_values(np.array([_exact_objects(column) for column in columns]).T)
     return without_rounding(lambda dtype: np.array([c.astype(dtype) for c in columns]).T)
+
+
+def _exact_objects(column: Array) -> Array:
+    if column.dtype.kind != "c":
+        return column.astype(object)
+    return np.array(
+        [int(v.real) + int(v.imag) if v.imag else v.real for v in column.tolist()], dtype=object
+    )
 
 
 class PolarsFrame(Frame):
@@ -158,6 +201,10 @@ class PolarsFrame(Frame):
 
     def is_categorical(self, column: int) -> bool:
         return self._frame.dtypes[column] in (self._polars.Categorical, self._polars.Enum)
+
+    def ordered_levels(self, column: int) -> list[Any]:
+        dtype = self._frame.dtypes[column]
+        return list(dtype.categories) if dtype == self._polars.Enum else []
 
     def non_numbers(self) -> Iterator[tuple[int, str]]:
         for k, dtype in enumerate(self._frame.dtypes):
@@ -179,6 +226,13 @@ class PolarsFrame(Frame):
 
     def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         return f"{name}.drop({every!r})", f"{name}.to_pandas().set_index({first!r})"
+
+
+def _ordered_dictionary(array: Any) -> list[Any]:
+    if not getattr(array.type, "ordered", False):
+        return []
+    whole = array.unify_dictionaries().combine_chunks() if hasattr(array, "chunks") else array
+    return list(whole.dictionary.to_pylist())
 
 
 class ArrowFrame(Frame):
@@ -206,6 +260,9 @@ class ArrowFrame(Frame):
 
     def is_categorical(self, column: int) -> bool:
         return bool(self._types.is_dictionary(self._arrays[column].type))
+
+    def ordered_levels(self, column: int) -> list[Any]:
+        return _ordered_dictionary(self._arrays[column])
 
     def non_numbers(self) -> Iterator[tuple[int, str]]:
         kinds = ("integer", "floating", "boolean", "decimal", "null")

@@ -34,7 +34,7 @@ class Calls(NamedTuple):
         return Calls(self.packed, self.samples if rows is None else self.samples[rows], variants)
 
     def for_kernel(self) -> "Calls":
-        """Return the same with the variants as an array, which the core needs."""
+        """Return the calls with the variants as an array, which the core needs."""
         check_unchanged(self.packed)
         return self._replace(variants=_as_positions(self.variants))
 

@@ -71,8 +71,8 @@ def plain(label: Any) -> Any:
     """Return a label as a Python object, or None if it is missing or blank."""
     if isinstance(label, _TIMES):
         return _exact_time(label)
-    if isinstance(label, np.generic):
-        label = label.item()
+    if getattr(label, "ndim", None) == 0:  # A scalar of NumPy's, or an array or tensor of rank 0.
+        return None if label is np.ma.masked else _item(label)
     if isinstance(label, bytes):
         label = label.decode(errors="replace")
     if isinstance(label, str):
@@ -80,6 +80,13 @@ def plain(label: Any) -> Any:
     if isinstance(label, np.ndarray | list):  # A row of a MultiIndex.
         return tuple(label)
     return None if str(label) in ("nan", "<NA>", "NaT") else label
+
+
+def _item(scalar: Any) -> Any:
+    if getattr(scalar.dtype, "kind", "") in ("m", "M"):
+        return _exact_time(np.asarray(scalar)[()])
+    item = scalar.item()
+    return plain(float(item) if isinstance(item, np.generic) else item)  # A long double stays one.
 
 
 def _are_times(values: Any) -> bool:

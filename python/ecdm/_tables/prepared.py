@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._base.options import ReadOptions
-from .._base.types import Positions
+from .._base.types import Floats, Positions
 from .tables import Chunk, Table, copied_width, dense, is_sparse, shifted
 
 T = TypeVar("T")
@@ -71,6 +71,15 @@ class Prepared(Table):
         """Copy some features, in any order."""
         raw = [table.gather(columns, threads) for table in self.pool.tables]
         return prepare(raw, self.pool.preparation, threads)[self._index]
+
+    def rounding(self, columns: Positions) -> Floats:
+        """Return that of the raw cells, on the scale of the prepared ones."""
+        raw, own = (
+            dense(table.gather(columns)).real.astype(np.float64) for table in (self.raw, self)
+        )
+        with np.errstate(all="ignore"):
+            scales = np.ptp(own, axis=0) / (np.fmax.reduce(raw) - np.fmin.reduce(raw))
+            return np.asarray(np.nan_to_num(self.raw.rounding(columns) * scales))
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""

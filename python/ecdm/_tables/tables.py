@@ -49,7 +49,10 @@ def readable(array: Array) -> Array:
 def without_rounding(convert: Callable[[Any], Array]) -> Array:
     """Return ``convert(float64)``, with what it rounds off any integers of ``convert(object)``."""
     values = convert(np.float64)
-    if not max(np.fmax.reduce(values, None), -np.fmin.reduce(values, None)) >= 2**53:
+    if (
+        not max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0))
+        >= 2**53
+    ):
         return values
     large = (np.abs(values) >= 2**53) & np.isfinite(values)
     pairs = zip(convert(object)[large].tolist(), values[large].tolist(), strict=True)
@@ -190,6 +193,19 @@ class Table:
             joined = sparse.hstack(parts, format="csc")
         return joined[:, np.argsort(order)]
 
+    def rounding(self, columns: Positions) -> Floats:
+        """Return how far some features' cells may be off, if they were ever held in float32.
+
+        The values tell that, since a container or a conversion may have widened their type.
+        """
+        cells = dense(self.gather(columns))
+        with np.errstate(all="ignore"):
+            values = np.nan_to_num(cells.real.astype(np.float64))
+            is_single = (values.astype(np.float32) == values).all(axis=0)
+        is_single &= (values % 1 != 0).any(axis=0) | (cells.dtype == np.float32)
+        errors: Floats = np.finfo(np.float32).eps * np.abs(values).max(axis=0) * is_single
+        return errors
+
     def select(self, rows: Positions | None = None, columns: Positions | None = None) -> "Table":
         """Return a table of some samples and features, in any order. Nothing is read yet."""
         part = self._part(rows, columns).standing_for(self, is_oriented=True)
@@ -232,6 +248,9 @@ class _Part(Table):
         columns = columns if self._columns is None else self._columns[columns]
         return self._pick(self._whole.gather(columns, threads))
 
+    def rounding(self, columns: Positions) -> Floats:
+        return self._whole.rounding(columns if self._columns is None else self._columns[columns])
+
     def bases(self) -> list[Table]:
         return self._whole.bases() if self._columns is None else [self]
 
@@ -271,13 +290,17 @@ class Mapped(Table):
         """Copy some features, in any order."""
         return self._function(dense(self.whole.gather(columns, threads)))
 
+    def rounding(self, columns: Positions) -> Floats:
+        """Return that of the cells that these are computed from."""
+        return self.whole.rounding(columns)
+
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once."""
         return self.whole.read_width(min(wish, max(2**20 // self.whole.n_samples, 256)))
 
 
 class Combined(Mapped):
-    """The same, for a linear function that leaves enough digits if applied to a Gram matrix."""
+    """Linear combinations of another table's rows, which can be taken on its Gram matrix too."""
 
     def bases(self) -> list[Table]:
         """Return the tables of whose rows this one's are linear combinations."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
-from .._base.warnings import warn
+from .._base.warnings import ECDMWarning, warn
 from . import cluster
 from .cluster import DaskTable
 from .prepared import after_preparing, unprepared
@@ -87,7 +87,7 @@ def progress_bar(options: ReadOptions, **layout: Any) -> Iterator[Callable[[int]
         try:
             from tqdm import tqdm
         except ImportError:
-            warn("progress=True needs tqdm (pip install tqdm); going on without a bar", UserWarning)
+            warn("progress=True needs tqdm (pip install tqdm); going on without a bar", ECDMWarning)
         else:
             with tqdm(**layout) as bar:
                 yield lambda position: bar.update(position - bar.n)

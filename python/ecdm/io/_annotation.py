@@ -5,6 +5,7 @@ A name only says where to look. The evidence is in the values, or in the sample 
 
 import dataclasses
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from .._base.messages import Message, Option
 from .._base.types import Floats, Positions
 from .._input.vocabulary import TALLIES, is_called, is_untitled
 from .._tables.labels import examples
+from . import _thresholds as thresholds
 from ._contents import Contents
 from ._names import with_family_ids, words_of
 from ._profiles import (
@@ -24,6 +26,7 @@ from ._profiles import (
     are_whole,
     compare,
     group_alike,
+    is_monotonic,
     is_sum_or_mean,
     split_by_scale,
     stands_out,
@@ -61,24 +64,37 @@ class Lines:
 
     @cached_property
     def _stems(self) -> tuple[Counter[str], list[str]]:
-        some = np.append(self.indices[:: len(self.indices) // 500 + 1], self.indices[[0, -1]])
+        some = np.append(
+            self.indices[:: len(self.indices) // thresholds.SAMPLED_NAMES + 1],
+            self.indices[[0, -1]],
+        )
         names = [self.names[k] for k in np.unique(some)]
         return Counter(map(_stem, names)), names
 
     def _is_odd(self, name: str) -> bool:
         stems, names = self._stems
         if any(map(str.isdigit, name)):  # Numbered names are odd only beside a series.
-            return stems[_stem(name)] <= 1 and list(stems.values()).count(1) <= len(names) / 5
-        return stems[_stem(name)] <= max(len(names) / 5, 1)
+            return stems[_stem(name)] <= 1 and list(stems.values()).count(
+                1
+            ) <= thresholds.ODD_SHARE * len(names)
+        return stems[_stem(name)] <= max(thresholds.ODD_SHARE * len(names), 1)
 
     @cached_property
-    def _are_named_alike(self) -> bool:
+    def are_named_alike(self) -> bool:
+        """Whether most names share their stem with many others."""
         return 2 * sum(map(self._is_odd, self._stems[1])) <= len(self._stems[1])
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the user has not chosen them."""
+        return self.axis == 0 or self.table.chosen is None
 
     def is_cut_off(self, k: int, run: Positions) -> bool:
         """Say whether text parts a row or column from a long run of numbers."""
         texts = (at for at, kind in self.table.annotation[self.axis].items() if kind == "text")
-        is_long = len(run) >= (10 if self._are_named_alike else 30)
+        is_long = len(run) >= (
+            thresholds.LONG_RUN if self.are_named_alike else thresholds.LONG_RUN_OF_UNLIKE_NAMES
+        )
         return is_long and any(k < at < run[0] or run[-1] < at < k for at in texts)
 
     def _is_suspect(self, k: int) -> bool:
@@ -87,16 +103,22 @@ class Lines:
             return True
         if is_called(name, "annotation", "summary") or self.is_counter(k) or self.is_labels(k):
             return True
-        most = self.indices[len(self.indices) // 5 : -len(self.indices) // 5]
-        is_free = self.axis == 0 or self.table.chosen is None  # Or the user has chosen them.
+        outer = thresholds.OUTER_SHARE * len(self.indices)
+        most = self.indices[math.floor(outer) : -math.ceil(outer)]
         return (
-            is_free and self._is_odd(name) and (self._are_named_alike or self.is_cut_off(k, most))
+            self.is_free
+            and self._is_odd(name)
+            and (self.are_named_alike or self.is_cut_off(k, most))
         )
 
     @cached_property
     def ends(self) -> list[list[int]]:
         """The run of unusual rows or columns at each end, from the outside in."""
-        sides = (self.indices[:200], self.indices[:-201:-1]) if len(self.across) else ((), ())
+        sides = (
+            (self.indices[: thresholds.END], self.indices[::-1][: thresholds.END])
+            if len(self.across)
+            else ((), ())
+        )
         runs = [list(itertools.takewhile(self._is_suspect, map(int, side))) for side in sides]
         return runs if len(runs[0]) < len(self.indices) else [[], []]
 
@@ -113,12 +135,16 @@ class Lines:
 
     def is_counter(self, k: int) -> bool:
         """Say whether it counts 1 to n, or holds row numbers and has no title."""
-        if not are_whole(self.values([k], 100)):
+        if not are_whole(self.values([k], thresholds.CELLS_FOR_A_KIND)):
             return False
         name, values = self.names[k], self.present(k)
         if self.table.default(self.axis) and is_untitled(name):
             return self.axis == 1 and len(np.unique(values)) == len(values) > 1
-        if len(values) < 5 or values[0] not in (0, 1) or (np.diff(values) != 1).any():
+        if (
+            len(values) < thresholds.CELLS_OF_A_COUNTER
+            or values[0] not in (0, 1)
+            or (np.diff(values) != 1).any()
+        ):
             return False
         # Made-up data may count too, but then so does its neighbour, or it has such a name.
         beside = self.indices[
@@ -134,7 +160,10 @@ class Lines:
             remedy = (
                 "remove the rows" if (self.axis, role) == (0, "features") else _CHOOSE[self.axis]
             )
-            remark = f"{examples(self.names[k] for k in indices)} may be annotation, and not {role}"
+            remark = (
+                f"{examples(self.names[k] or k + 1 for k in indices)} may be annotation, and not "
+                f"{role}"
+            )
             self.table.file.warn(Message(remark, "; to leave that out, ", remedy))
 
 
@@ -186,12 +215,26 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
 
 def _is_total(lines: Lines, k: int, suspects: list[int]) -> bool:
     """Say whether it sums the inner ones, or the other suspects too, which may be data."""
-    own = lines.values([k], 12)[0]
+    own = lines.values([k], thresholds.CELLS_FOR_A_TOTAL)[0]
     choices = [lines.inner, np.append(lines.inner, suspects)] if suspects else [lines.inner]
     return any(
-        is_sum_or_mean(lines.names[k], own, lines.values(others[others != k], 12))
+        is_sum_or_mean(
+            lines.names[k], own, lines.values(others[others != k], thresholds.CELLS_FOR_A_TOTAL)
+        )
         for others in choices
     )
+
+
+def scales(lines: Lines) -> list[int]:
+    """Return the first ones, if they alone only rise or only fall, as wavelengths do."""
+
+    def is_scale(k: int) -> bool:
+        return is_monotonic(lines.values([k], thresholds.CELLS_FOR_A_PROFILE)[0])
+
+    first = list(itertools.takewhile(is_scale, lines.indices[: thresholds.FEW_SAMPLES].tolist()))
+    rest = lines.indices[len(first) :]
+    some = rest[:: len(rest) // thresholds.SAMPLED_SAMPLES + 1].tolist()
+    return [] if not first or any(map(is_scale, some)) else first
 
 
 def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
@@ -202,15 +245,18 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     if lines.axis == 1:  # A column with no value is empty annotation.
         gaps = indices[np.isnan(lines.values(indices, 1)[:, 0])].tolist()
         found = [k for k in gaps if not (len(lines.present(k)) or table.cells.has_words(k))]
-    suspects = sorted({*lines.ends[0], *lines.ends[1], *named} - {*found})
+    suspects = sorted({*lines.ends[0], *lines.ends[1], *named, *scales(lines)} - {*found})
     usual = np.setdiff1d(indices, [*suspects, *found])
     for k in suspects if len(usual) else ():
-        values = lines.values([k, *usual[:: len(usual) // 50 + 1]], 2000)
+        values = lines.values(
+            [k, *usual[:: len(usual) // thresholds.SAMPLED_SAMPLES + 1]],
+            thresholds.CELLS_FOR_A_PROFILE,
+        )
         is_unlike, is_far, is_alike = compare(values[0], values[1:])
         is_annotation, is_apart = is_called(names[k], "annotation"), is_far and not is_alike
         if is_unlike or (is_far and is_annotation) or (is_apart and k in named):
             found.append(k)
-        elif is_annotation or (is_far and k not in named and len(usual) > 3):
+        elif is_annotation or (is_far and k not in named and len(usual) >= thresholds.FEW_SAMPLES):
             doubtful.append(k)
     # A usual name is enough beside annotation, as LOD is among a table's last rows.
     beside = {k for run in lines.ends if {*run} & {*found} for k in run if k in named}
@@ -223,14 +269,17 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
 
 def _check_one_kind(lines: Lines, indices: Positions) -> None:
     """Object to columns of two scales and two names, as intensities beside their p-values are."""
-    if len(indices) < 4 or (is_low := split_by_scale(lines.values(indices, 200))) is None:
+    if (
+        len(indices) < thresholds.FEW_SAMPLES
+        or (is_low := split_by_scale(lines.values(indices, thresholds.CELLS_FOR_A_SCALE))) is None
+    ):
         return
     kinds = [[lines.names[k] for k in indices[is_low == side]] for side in (False, True)]
     words = [[set(words_of(name)) for name in kind] for kind in kinds]
     if any(set.intersection(*own) - set.union(*other) for own, other in (words, words[::-1])):
         a, b = (examples(kind, 2) for kind in kinds)
         problem = Message(f"its columns are of two kinds and scales: {a} and {b}; ", _CHOOSE[1])
-        if np.count_nonzero(np.diff(is_low)) > 2:  # They take turns.
+        if np.count_nonzero(np.diff(is_low)) > thresholds.MOST_CHANGES:  # They take turns.
             raise lines.table.file.error(problem)
         lines.table.file.warn(problem)
 
@@ -251,19 +300,54 @@ def unlike_features(lines: Lines) -> list[int]:
     names, inner, found, doubtful = lines.names, lines.inner, [], []
     for k in itertools.chain(*lines.ends):
         every, own = lines.values([k])[0], lines.present(k)
-        is_constant = len(own) > 3 and own[0] != 0 and (own == own[0]).all()
-        is_rising = len(own) > 9 and (np.diff(own) > 0).all()
+        is_constant = (
+            len(own) >= thresholds.CELLS_OF_A_CONSTANT and own[0] != 0 and (own == own[0]).all()
+        )
+        is_rising = len(own) >= thresholds.CELLS_OF_A_TREND and (np.diff(own) > 0).all()
         # In a small table a column of groups is meant, as a trait.
-        is_codes = _is_codes(names[k]) and (len(inner) >= 10 or not is_called(names[k], "group"))
+        is_codes = _is_codes(names[k]) and (
+            len(inner) >= thresholds.FEW_FEATURES or not is_called(names[k], "group")
+        )
         is_copy = any(agree(every, one) or group_alike(every, one) for one in lines.sheet.values())
         is_known = names[k] in lines.sheet or is_copy or lines.is_cut_off(k, inner)
         if is_known or is_constant or (are_whole(own) and (is_rising or is_codes)):
             found.append(k)
-        elif len(inner) >= 10 and not (names[k].isupper() and len(inner) > 1000):  # A gene.
-            values = lines.values([k, *inner[:: len(inner) // 500 + 1]], 100)
-            doubtful += [k] if stands_out(values[0], values[1:]) else []
+        elif len(inner) >= thresholds.FEW_FEATURES and not (
+            names[k].isupper() and len(inner) > thresholds.MANY_GENES
+        ):  # A gene.
+            doubtful += [k] if _stands_out(lines, k, inner) else []
+    doubtful += _of_another_kind(lines)
     # So may its neighbours be, unless they are in capitals, as genes are.
     beside = (k for run in lines.ends if {*run} & {*doubtful, *found} for k in run)
-    doubtful += [k for k in beside if len(inner) >= 10 and not names[k].isupper()]
+    doubtful += [
+        k for k in beside if len(inner) >= thresholds.FEW_FEATURES and not names[k].isupper()
+    ]
     lines.warn(sorted({*doubtful} - {*found}), "features")
     return found
+
+
+def _stands_out(lines: Lines, k: int, others: Positions) -> bool:
+    values = lines.values(
+        [k, *others[:: len(others) // thresholds.SAMPLED_FEATURES + 1]], thresholds.CELLS_FOR_A_KIND
+    )
+    return stands_out(values[0], values[1:])
+
+
+def _of_another_kind(lines: Lines) -> list[int]:
+    """Return the first features, up to the last that is an ID, or has fractions beside counts."""
+    names, (first, rest) = lines.names, np.split(lines.inner, [thresholds.LEADING_FEATURES])
+    if len(rest) < thresholds.FEW_FEATURES or lines.are_named_alike or not lines.is_free:
+        return []
+    some = lines.values(
+        rest[:: len(rest) // thresholds.SAMPLED_FEATURES + 1], thresholds.CELLS_FOR_A_KIND
+    )
+    are_counts, own = are_whole(some), lines.values(first, thresholds.CELLS_FOR_A_KIND)
+    is_other = [
+        "id" in words_of(names[k]) or (are_counts and not are_whole(row))
+        for k, row in zip(first, own, strict=True)
+    ]
+    count = max((k + 1 for k, found in enumerate(is_other) if found), default=0)
+    # Those that follow may be whole numbers, but then they are far larger than the counts.
+    while 0 < count < len(first) and _stands_out(lines, first[count], rest):
+        count += 1
+    return [*first[:count].tolist()]

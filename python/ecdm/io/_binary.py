@@ -10,7 +10,7 @@ from .._input.vocabulary import is_called, is_id_title
 from .._tables.mapped import watched
 from ._contents import Cells, Contents
 from ._files import MAX_BYTES, File, Format
-from ._names import names_of, texts_of
+from ._names import names_of, names_of_index, texts_of
 from ._numbers import is_number
 
 
@@ -64,7 +64,7 @@ def _read_parquet(path: Any) -> Any:
 
 def has_own_index(frame: Any) -> bool:
     """Say whether a frame's index is more than the count from 0 that pandas fills in."""
-    return frame.index.name is not None or not np.array_equal(frame.index, np.arange(len(frame)))
+    return frame.index.names != [None] or not np.array_equal(frame.index, np.arange(len(frame)))
 
 
 def with_ids(frame: Any) -> Any:
@@ -98,9 +98,9 @@ def from_anndata(file: File, table: Any, form: Format) -> Contents:
 def from_frame(file: File, frame: Any, form: Format) -> Contents:
     """Return the contents of a Parquet file, as those of the same table in text would be."""
     kinds, titles = [dtype.kind for dtype in frame.dtypes], texts_of(frame.columns)
-    names = [names_of(frame.columns, None, 1, is_default=True)]
+    names = names_of_index(frame.columns, None, 1)
     if has_own_index(frame):
-        names.append(names_of(frame.index, frame.index.name, 0, is_default=True))
+        names += names_of_index(frame.index, frame.index.name, 0)
     texts = {}
     for k, kind in enumerate(kinds):
         if kind not in "biuf":

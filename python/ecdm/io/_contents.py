@@ -100,10 +100,7 @@ class Cells:
             return again.take(rows, columns)
         is_slot = ~np.isin(columns, list(self.texts))
         slots = np.searchsorted(self.slots, columns[is_slot])
-        if len(self.indices):
-            at = np.divmod(self.indices, self.values.shape[1])
-            for k in np.flatnonzero(np.isin(at[0], rows) & np.isin(at[1], slots))[:1]:
-                self._number(self.words[k], at[0][k], self.slots[at[1][k]])
+        self._check_words(rows, slots)
         values = _subset(self.values, rows, slots)
         if not is_slot.all():
             numbers, values = values, np.empty((len(rows), len(columns)))
@@ -112,6 +109,21 @@ class Cells:
                 cells = self.texts[columns[k]]()
                 values[:, k] = [self._number(cells[row], row, columns[k]) for row in rows]
         return without_codes(values, self.na)
+
+    def check_numbers(self, rows: Positions, column: int) -> None:
+        """Raise if some cell of a column is neither a number nor missing."""
+        if column not in self.texts:
+            return self._check_words(rows, np.searchsorted(self.slots, [column]))
+        cells = self.texts[column]()
+        for row in rows:
+            self._number(cells[row], row, column)
+        return None
+
+    def _check_words(self, rows: Positions, slots: Positions) -> None:
+        if len(self.indices):
+            at = np.divmod(self.indices, self.values.shape[1])
+            for k in np.flatnonzero(np.isin(at[0], rows) & np.isin(at[1], slots))[:1]:
+                self._number(self.words[k], at[0][k], self.slots[at[1][k]])
 
     def _number(self, cell: str, row: int, column: int) -> float:
         try:
@@ -181,7 +193,7 @@ class Contents:
         return default_of(self.names, axis)
 
     def likely_axis(self) -> int | None:
-        """Return the samples' axis, if it is told, or the format or the names show it."""
+        """Return the samples' axis, if it is given, or the format or the names show it."""
         if self.given_axis is not None or self.axis is not None:
             return self.axis if self.given_axis is None else self.given_axis
         rows, columns = (

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option, Place
-from .._base.warnings import warn
+from .._base.warnings import ECDMWarning, warn
 from .._input.vocabulary import MISSING
 
 # zlib-ng is over twice as fast, and unpacking is most of the work on a gzipped table.
@@ -124,8 +124,8 @@ class File:
         return ValueError(self._about(problem, line))
 
     def warn(self, remark: str, line: int | None = None) -> None:
-        """Give a warning that does the same."""
-        warn(self._about(remark, line), UserWarning)
+        """Give a warning that names the file, and the line if there is one."""
+        warn(self._about(remark, line), ECDMWarning)
 
     def _about(self, words: str, line: int | None) -> Message:
         return Message(

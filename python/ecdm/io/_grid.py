@@ -24,6 +24,7 @@ _LONGEST_CELL = 2**17
 # It follows each cell in a column of text, which as one string takes far less memory than as many.
 END = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+TEST_DISTANCES = "test distances in Python, with ecdm.Gram.from_distances"
 _UNIT_SEPARATOR = "\x1f"
 COMMENT = ("#", "!", "//", "```")
 _SENTENCE = re.compile(r"[:.]( |$)|^[^\w(\[]|(\S+ ){4}|^(notes?|source|total)\b", re.I)
@@ -49,7 +50,7 @@ def label(cell: str) -> str:
 
 
 def labels_in(text: str) -> list[str]:
-    """Do `label` for many cells, each of which is followed by `END`."""
+    """Return the `label` of many cells, each of which is followed by `END`."""
     cells = text.split(END)[:-1]
     starts = (END + mark for mark in " '=" if mark in text)
     is_tidy = text.isascii() and not any(
@@ -338,6 +339,13 @@ class Grid:
         return row.length < self.width and self._sep != ""
 
     def _wrong_length(self, row: Row) -> ValueError:
+        lengths = [one.length for one in self.sample]
+        if len(lengths) >= 3 and {b - a for a, b in itertools.pairwise(lengths)} in ({1}, {-1}):
+            problem = (
+                "its rows form a triangle, as distances between samples do; fill in the square, "
+                "and "
+            )
+            return self.file.error(problem + TEST_DISTANCES)
         return self.file.error(
             f"it has {len(row.cells)} cells where the table has {self.width}; check its "
             "separators and quotation marks, and that the file was not cut short",

@@ -75,6 +75,11 @@ def join_sheet(
     """Keep the samples that the sheet has, with a value in each column that is used."""
     match, sheet = _match_sheet(table, sheet, id_column)
     name, is_own = sheet.file.name, sheet.file is table.file
+    if _is_table_again(table, sheet, match):
+        match, table = None, _fixed(table, 0, None)
+        sheet = dataclasses.replace(
+            sheet, names=tuple(one.but(is_default=False) for one in sheet.names)
+        )
     if match is None:
         ids = default_of(sheet.names)
         samples = select_by_position(table, len(sheet), ids, name)
@@ -86,6 +91,7 @@ def join_sheet(
     frame, uses = sheet.frame(ids, uses, is_plink)
     if match is not None:
         others = np.delete(np.array(match.theirs.labels, object), list(rows.values())).tolist()
+        _check_none_is_text(table, match.ours, others)
         samples = sharing(samples, match, sheet.file).lacking(others, f"only in {name}")
     elif paired is not None:
         samples = paired.saying(samples.matched[-1])
@@ -97,6 +103,34 @@ def join_sheet(
     return _complete(
         dataclasses.replace(samples, frame=frame, used=used, described=described), uses
     )
+
+
+def _is_table_again(table: Contents, sheet: Sheet, match: Match | None) -> bool:
+    """Say whether the sheet has the table's own measurements row for row, and neither has IDs."""
+    theirs, ours = (
+        {one.title: one for one in sheet.names},
+        [one for one in table.names if one.may_be_measured],
+    )
+    if not ours or any(
+        one.title not in theirs or one.labels != theirs[one.title].labels for one in ours
+    ):
+        return False
+    if match is None or not match.ours.is_distinct:
+        return True
+    # Distinct integers are IDs beside measurements, but not among counts.
+    counts = sum(
+        all(name.removeprefix("-").isdecimal() for name in one.present.values()) for one in ours
+    )
+    return match.ours.may_be_measured and counts > max(len(ours) / 2, 1)
+
+
+def _check_none_is_text(table: Contents, ids: Names, samples: Sequence[str]) -> None:
+    """Raise with the first bad cell, if a sample that seems absent is a column of text."""
+    header = next((one for one in table.names if (one.axis, one.place) == (1, ids.place)), None)
+    absent = set(samples) - {""}
+    for k in sorted(table.cells.text_columns) if ids.axis and header else ():
+        if header and header.labels[k] in absent:
+            table.cells.check_numbers(table.usable(0), k)
 
 
 def _complete(samples: Selection, uses: Uses) -> Selection:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from .._base.messages import Message, Option
-from .._input.vocabulary import is_called, is_untitled
+from .._input.vocabulary import is_called, is_id_title, is_untitled
 from ._names import Names
 from ._numbers import is_number
 
@@ -217,6 +217,8 @@ def _are_samples(match: Match, has_given_axis: bool) -> bool:
             return False  # It repeats, as a trait does.
     if not match.is_numeric:
         return are_default or 2 * count >= least
+    if _are_measurements(match):
+        return False
     is_sure = match.overlap >= _SURE or (has_given_axis and are_default)
     # Row numbers are IDs only to a file that has no others, and 0 to n - 1 is not 1 to n.
     if counts := [one for one in (ours, theirs) if one.first_number in (0, 1 - one.axis)]:
@@ -226,6 +228,17 @@ def _are_samples(match: Match, has_given_axis: bool) -> bool:
     if is_sure or not theirs.is_default or ours.size > _LONGER * theirs.size:
         return is_sure
     return ours.is_default or ours.title == theirs.title or count >= max(_RIVAL * least, 4)
+
+
+def _are_measurements(match: Match) -> bool:
+    """Say whether shared numbers have fractions, and are not labels such as 1.1 and 1.10."""
+    if not any(one.may_be_measured for one in match[:2]) or any(
+        one.axis or is_id_title(one.title) for one in match[:2]
+    ):
+        return False
+    labels = {match.ours.labels[a] for a, _ in match.pairs}
+    has_fractions = any(re.search(r"[.,]\d*[1-9]|e-", label) for label in labels)
+    return has_fractions and len({label.rstrip("0") for label in labels}) == len(labels)
 
 
 def of_samples(has_given_axis: bool) -> Rules:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.cached import cached_property
-from .._input.vocabulary import is_untitled
+from .._input.vocabulary import is_id_title, is_untitled
 from .._tables.labels import as_text
 from ._numbers import is_missing, is_number
 
@@ -37,7 +37,7 @@ class Names:
 
     @cached_property
     def present(self) -> dict[int, str]:
-        """The names that are there, by their places. A sample may be called NA."""
+        """The names that are there, by their indices. A sample may be called NA."""
         labels = enumerate(self.labels)
         return {k: name for k, name in labels if name and (self.is_default or not is_missing(name))}
 
@@ -48,7 +48,7 @@ class Names:
 
     @cached_property
     def words(self) -> dict[int, tuple[str, ...]]:
-        """Each name's letters and digits, without the X that R puts before a digit."""
+        """Each name's words, by its index."""
         return {k: words_of(name) for k, name in self.present.items()}
 
     @cached_property
@@ -65,26 +65,44 @@ class Names:
         is_count = all(name == str(k) for k, name in enumerate(labels, int(first) + 1))
         return int(first) if is_count else None
 
+    @property
+    def may_be_measured(self) -> bool:
+        """Whether it is a column of numbers whose title does not make it IDs."""
+        is_titled = is_id_title(self.title) or "id" in words_of(self.title)
+        return self.may_be_data and self.axis == 0 and not is_titled
+
     def but(self, **changes: Any) -> "Names":
         """Return the same labels with other attributes."""
         return dataclasses.replace(self, **{"read": lambda: self.labels, **changes})
 
 
 def words_of(name: str) -> tuple[str, ...]:
-    """Do `Names.words` for one name."""
+    """Return a name's runs of letters and digits, without the X that R puts before a digit."""
     return tuple(re.findall(r"(?:[^\W_]|\+)+", re.sub(r"^X(?=[\d.])", "", name).casefold()))
 
 
 def texts_of(values: Any) -> list[str]:
-    """Return an index, a Series or an array as text."""
+    """Return an index, a Series or an array as text. The levels of an index are joined by "_"."""
+    if isinstance(values, pd.MultiIndex):
+        levels = (texts_of(values.get_level_values(k)) for k in range(values.nlevels))
+        return list(map("_".join, zip(*levels, strict=True)))
     pairs = zip(pd.Series(values).tolist(), pd.isna(np.asarray(values)), strict=True)
     return ["" if is_absent else as_text(value) for value, is_absent in pairs]
 
 
 def names_of(values: Any, title: object, axis: int, **options: Any) -> Names:
-    """Return the same as names."""
+    """Return an index, a Series or an array as an axis's names."""
     read = functools.partial(texts_of, values)
     return Names("" if title is None else str(title), axis, len(values), read, **options)
+
+
+def names_of_index(index: pd.Index, title: object, axis: int) -> list[Names]:
+    """Return an axis's default names, and those of each of its levels if it has several."""
+    levels = [index.get_level_values(k) for k in range(index.nlevels)] * (index.nlevels > 1)
+    return [
+        names_of(index, title, axis, is_default=True),
+        *(names_of(one, one.name, axis) for one in levels),
+    ]
 
 
 def default_of(names: Sequence[Names], axis: int = 0) -> Names | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.types import Array, Floats
 from .._input.vocabulary import is_called
+from . import _thresholds as thresholds
 
 
 def are_whole(values: Floats) -> bool:
@@ -15,22 +16,41 @@ def agree(a: Floats, b: Floats) -> bool:
     """Say whether two columns are one, but for rounding and missing cells."""
     both = np.isfinite(a) & np.isfinite(b)
     is_telling = 2 * both.sum() > len(a) and np.ptp(a[both]) > 0
-    return bool(is_telling and np.allclose(a[both], b[both], 1e-4, 0))
+    return bool(is_telling and np.allclose(a[both], b[both], thresholds.COPY_ERROR, 0))
 
 
 def group_alike(a: Floats, b: Floats) -> bool:
     """Say whether two columns are codes for the same groups, in too many samples for chance."""
     sizes = np.unique(a, return_counts=True)[1]
-    is_telling = len(sizes) > 1 and sizes.min() > 1 and len(a) - sizes.max() > 3
+    is_telling = (
+        len(sizes) > 1
+        and sizes.min() > 1
+        and len(a) - sizes.max() >= thresholds.CELLS_OF_A_GROUPING
+    )
     return is_telling and len(sizes) == len(np.unique(b)) == len(np.unique([a, b], axis=1).T)
+
+
+def is_monotonic(values: Floats) -> bool:
+    """Say whether many values only rise, or only fall, as wavelengths and times do."""
+    steps = np.diff(values[~np.isnan(values)])
+    return len(steps) + 1 >= thresholds.CELLS_OF_AN_AXIS and bool(
+        (steps > 0).all() or (steps < 0).all()
+    )
 
 
 def stands_out(own: Floats, features: Floats) -> bool:
     """Say whether values are far larger than any feature's, or are codes beside measurements."""
     levels = [len(np.unique(one)) for one in features]
-    is_codes = 3 * len(np.unique(own)) <= min(len(own), 2 * np.quantile(levels, 0.05))
+    is_codes = len(np.unique(own)) <= min(
+        len(own) / thresholds.SAMPLES_PER_CODE,
+        thresholds.SHARE_OF_LEVELS * np.quantile(levels, thresholds.POOREST_FEATURES),
+    )
     is_other = are_whole(own) and own.any() and not any(map(are_whole, features))
-    return bool(is_codes or is_other or scales_of(own[None])[0] > 3 * scales_of(features).max())
+    return bool(
+        is_codes
+        or is_other
+        or scales_of(own[None])[0] > thresholds.LARGER_THAN_FEATURES * scales_of(features).max()
+    )
 
 
 def is_sum_or_mean(name: str, own: Floats, parts: Floats) -> bool:
@@ -38,16 +58,22 @@ def is_sum_or_mean(name: str, own: Floats, parts: Floats) -> bool:
     is_named, is_present = is_called(name, "summary"), ~np.isnan(own)
     is_total = is_named and ("total" in name.lower() or "sum" in name.lower())
     own, parts = own[is_present], parts[:, is_present]
-    if len(own) == 0 or not (is_named or min(len(parts), int((own != 0).sum())) > 3):
+    if len(own) == 0 or not (
+        is_named or min(len(parts), int((own != 0).sum())) >= thresholds.CELLS_OF_A_TOTAL
+    ):
         return is_total
     sums, counts = np.nansum(parts, axis=0), np.maximum((~np.isnan(parts)).sum(axis=0), 1)
     fits = [
-        np.isclose(own, sums, 1e-3),
-        np.isclose(own, sums / counts, 1e-3) & (own != parts[:1]).any(),
+        np.isclose(own, sums, thresholds.TOTAL_ERROR),
+        np.isclose(own, sums / counts, thresholds.TOTAL_ERROR) & (own != parts[:1]).any(),
     ]
     if is_total and len(parts) > 1 and not (parts < 0).any():
-        fits.append(own >= 0.99 * sums)
-    return any(fit.mean() >= 0.8 and fit[own != 0].sum() >= 0.8 * (own != 0).sum() for fit in fits)
+        fits.append(own >= thresholds.TOTAL_COVERS * sums)
+    return any(
+        fit.mean() >= thresholds.TOTAL_FITS
+        and fit[own != 0].sum() >= thresholds.TOTAL_FITS * (own != 0).sum()
+        for fit in fits
+    )
 
 
 def scales_of(rows: Floats) -> Floats:
@@ -58,22 +84,28 @@ def scales_of(rows: Floats) -> Floats:
 
 
 def split_by_scale(rows: Floats) -> Array | None:
-    """Mark the lower rows, if a tenfold gap parts them from as many others, or a multiple."""
+    """Mark the lower rows, if a wide gap parts them from as many others, or a multiple."""
     scales = np.sort(own := scales_of(rows))
     cut = int(np.diff(np.log(scales + 1e-300)).argmax()) + 1
-    least = min(cut, len(rows) - cut)
-    is_split = scales[cut] > 10 * scales[cut - 1] > 0 and least > 1 and len(rows) % least == 0
+    fewer = min(cut, len(rows) - cut)
+    is_split = (
+        scales[cut] > thresholds.OTHER_SCALE * scales[cut - 1] > 0
+        and fewer > 1
+        and len(rows) % fewer == 0
+    )
     return own < scales[cut] if is_split else None
 
 
 def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
-    """Say whether values are plainly no sample's, lie far from all samples, and follow them."""
+    """Say whether values are plainly no sample's, lie far from all samples, and resemble them."""
     if np.isnan(own).all():
         return False, True, False
     every = np.nan_to_num(np.vstack([own, samples]))
     scale, *scales = scales_of(every)
-    is_off = scale > 10 * max(scales) > 0 or 0 < 10 * scale < min(scales)
-    is_unlike = int(np.count_nonzero(every[0])) > 5 and (
+    is_off = scale > thresholds.OTHER_SCALE * max(
+        scales
+    ) > 0 or 0 < thresholds.OTHER_SCALE * scale < min(scales)
+    is_unlike = int(np.count_nonzero(every[0])) >= thresholds.CELLS_OF_A_SCALE and (
         is_off or (np.ptp(every[0]) == 0 < np.ptp(every[1:], axis=1).min())
     )
     if len(samples) < 2:
@@ -81,13 +113,24 @@ def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
     # Each is compared with its nearest neighbour, which for a sample comes after itself.
     logs = np.arcsinh(every / (np.median(scales) or 1))
     distances = np.array([np.abs(logs[1:] - one).mean(axis=1) for one in logs])
-    is_far = distances[0].min() > (1.5 + 3 / len(own)) * np.sort(distances[1:], axis=1)[:, 1].max()
+    is_far = (
+        distances[0].min()
+        > (thresholds.FAR + thresholds.FAR_PER_CELL / len(own))
+        * np.sort(distances[1:], axis=1)[:, 1].max()
+    )
+    ratio = thresholds.OFF_IN_A_FEW_CELLS
     is_far |= are_whole(samples) and not are_whole(own)
-    is_far |= len(own) < 10 and not min(scales) / 2 <= scale <= 2 * max(scales)
+    is_far |= len(own) < thresholds.CELLS_OF_A_TREND and not min(
+        scales
+    ) / ratio <= scale <= ratio * max(scales)
     ranks = np.array([np.searchsorted(np.sort(one), one) for one in every], dtype=float)
     ranks -= ranks.mean(axis=1, keepdims=True)
     ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
     correlations = ranks @ ranks[1:].T
     best, usual = correlations[0].max(), np.sort(correlations[1:], axis=1)[:, -2].min()
-    is_telling = len(own) >= 10 and usual > 0.7
-    return is_unlike or (is_telling and best < usual / 2), is_far, is_telling and best > 0.8 * usual
+    is_telling = len(own) >= thresholds.CELLS_OF_A_TREND and usual > thresholds.TELLING_CORRELATION
+    return (
+        is_unlike or (is_telling and best < thresholds.UNLIKE_SHARE * usual),
+        is_far,
+        is_telling and best > thresholds.ALIKE_SHARE * usual,
+    )

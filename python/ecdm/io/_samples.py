@@ -9,7 +9,7 @@ from ._binary import has_own_index, read_binary
 from ._cls import is_cls, read_cls
 from ._files import File, FilePath, Format
 from ._grid import Grid, Row, Rows, label
-from ._names import Names, default_of, names_of, with_default, with_family_ids
+from ._names import Names, default_of, names_of, texts_of, with_default, with_family_ids
 from ._sheet import Sheet, Uses
 
 
@@ -93,13 +93,18 @@ def _from_rows(grid: Grid, form: Format, titles: list[str], rows: list[Row]) -> 
 
 def from_frame(file: File, form: Format, frame: pd.DataFrame) -> Sheet:
     """Return a sheet whose columns have their types already."""
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis(texts_of(frame.columns), axis=1)
+    if (index := frame.index).nlevels > 1:  # Its levels are columns too, such as subject and visit.
+        levels = index.to_frame()[[name for name in index.names if name not in (None, *frame)]]
+        frame = pd.concat([levels, frame], axis=1)
     names = [names_of(c, title, 0, place=k) for k, (title, c) in enumerate(frame.items())]
     is_unnamed = frame.index.name is None and frame.index.dtype.kind == "i"
     if has_own_index(frame) and not (
         is_unnamed and any(is_called(n.title, "sample") for n in names)
     ):
-        index = names_of(frame.index, frame.index.name, 0, is_default=True)
-        return Sheet(file, form, (index, *names), frame)
+        ids = names_of(index, index.name, 0, is_default=True)
+        return Sheet(file, form, (ids, *names), frame)
     return Sheet(file, form, _with_ids(names), frame)
 
 

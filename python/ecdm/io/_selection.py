@@ -15,7 +15,7 @@ from .._base.messages import Message, Option, plural
 from .._base.types import Array, Positions
 from .._input.vocabulary import is_id_title
 from .._tables.labels import examples, spelling_cause
-from ._annotation import Lines, unlike_samples
+from ._annotation import Lines, scales, unlike_samples
 from ._contents import Contents
 from ._files import File
 from ._match import GIVE_AXIS, AmbiguousError, Match, best_match, of_samples, within_longer
@@ -99,7 +99,7 @@ def candidates(table: Contents, axis: int | None) -> list[Names]:
 
 
 def match_samples(table: Contents, ours: Sequence[Names], theirs: Sequence[Names]) -> Match | None:
-    """Do `best_match`, with the table's name in its errors."""
+    """Return the best match of two files' samples. Its errors name the table."""
     if not any(one.title == FAMILY_IDS and one.is_default for one in (*ours, *theirs)):
         ours, theirs = ([one for one in side if one.title != FAMILY_IDS] for side in (ours, theirs))
     try:
@@ -126,9 +126,9 @@ def select(
     for one in (one for one in (ids, header) if one and one.place is not None):
         kept[1 - one.axis] = kept[1 - one.axis][kept[1 - one.axis] != one.place]
     indices = kept[axis]
-    if table.may_have_annotation and table.default(axis) and all(map(len, kept)):
-        unlike = unlike_samples(Lines(table, axis, indices, kept[1 - axis]), is_listed)
-        indices = np.setdiff1d(indices, unlike)
+    lines = Lines(table, axis, indices, kept[1 - axis])
+    if table.may_have_annotation and all(map(len, kept)) and (table.default(axis) or scales(lines)):
+        indices = np.setdiff1d(indices, unlike_samples(lines, is_listed))
     indices = np.union1d(indices, np.fromiter(shared if is_listed else (), np.intp))
     return Selection(table, axis, ids, header, indices, indices, kept[1 - axis])
 

@@ -78,7 +78,7 @@ def read_sets_file(file: File, form: Format) -> SetsFile:
     """Read sets of any format, for `read_study`."""
     if file.kind == "parquet":
         frame = read_binary(file)
-        frame = frame.reset_index() if frame.index.name else frame
+        frame = frame.reset_index() if any(frame.index.names) else frame
         for title in frame.columns[
             [dtype.name == "object" for dtype in frame.dtypes]
         ]:  # A cell may be a list of members.

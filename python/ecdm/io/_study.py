@@ -15,11 +15,13 @@ from .._base.messages import Message, Option, plural
 from .._base.options import ReadOptions, reading
 from .._base.results import printable
 from .._base.types import Data
+from .._input.distances import looks_like_distances
 from .._tables.containers import is_a
 from .._tables.labels import examples
 from ._contents import Contents
 from ._features import data_of, find_naming, sets_among
 from ._files import File, FilePath, Format
+from ._grid import TEST_DISTANCES
 from ._join import join_sheet, join_tables
 from ._samples import from_frame, read_sheet
 from ._selection import Selection, choose_columns, select_alone, with_ids
@@ -189,14 +191,17 @@ class Reader:
 
 def _warn_of_distances(table: Contents) -> None:
     rows, columns = table.usable(0), table.usable(1)
-    if len(rows) == len(columns) > 3 and isinstance(table.cells.values, np.ndarray):
-        some = table.cells.peek(rows[:100], columns[:100])
-        is_mirrored = np.isclose(some, some.T) | (np.isnan(some) != np.isnan(some.T))
-        if np.nan_to_num(some).any() and (is_mirrored | np.eye(len(some), dtype=bool)).all():
-            table.file.warn(
-                "it is symmetric, as distances between samples are, but its values are taken as "
-                "features; test distances in Python, with ecdm.Gram.from_distances"
-            )
+    if min(len(rows), len(columns)) == 0 or not isinstance(table.cells.values, np.ndarray):
+        return
+    # IDs that are numbers may have been read as a first row, or a first column.
+    starts = {0: [(0, 0), (1, 1)], 1: [(1, 0)], -1: [(0, 1)]}.get(len(rows) - len(columns), [])
+    if any(
+        looks_like_distances(table.cells.peek(rows[i:][:100], columns[j:][:100])) for i, j in starts
+    ):
+        table.file.warn(
+            "it is symmetric or triangular, as distances between samples are, but its values are "
+            f"taken as features; {TEST_DISTANCES}"
+        )
 
 
 def _finish(samples: Selection, sets: SetsFile | None, feature_column: str | None) -> Study:

@@ -7,6 +7,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.errors import DegenerateDataError
 from .._base.types import Array, Data, Positions
 from .._input.align import check_labels
 from .._tables.containers import as_table, row_labels
@@ -33,10 +34,10 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         check_classification_targets(y)
         self.classes_, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
         if len(counts) < 2:
-            raise ValueError("y has only one class, but a classifier needs at least two")
+            raise DegenerateDataError("y has only one class, but a classifier needs at least two")
         if counts.min() < 2:
             rare = self.classes_.tolist()[counts.argmin()]
-            raise ValueError(
+            raise DegenerateDataError(
                 f"class {rare!r} has 1 sample, but each needs at least 2; leave it out"
             )
         self.class_sizes_ = counts

@@ -116,7 +116,7 @@ class DBDA(_Discriminant):
 
     See Also
     --------
-    GQDA : For classes that also differ in spread.
+    GQDA : For classes that also have unequal variances.
 
     References
     ----------

@@ -39,16 +39,24 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         if options["reset"]:
             self._feature_labels: Array | None = None
         if any(is_a(X, *kind) for kind in _LABELLED) or row_labels(X).attribute:
-            X = self._with_labels_checked(X, options["reset"])
+            given, X = X, self._with_labels_checked(X, options["reset"])
+            if is_a(given, "pyarrow", "Table", "RecordBatch"):
+                return self._validated_as(
+                    given.select(as_table(given, "X", 0).features.values), X, options
+                )
         if np.ma.is_masked(X):  # scikit-learn would drop the mask.
             X = np.ma.filled(X.astype(np.float64), np.nan)
         if is_a(X, "pandas", "DataFrame") and is_one_array(X):
             # scikit-learn would look at the type of each column, several times over.
-            target = {"y": options.pop("y")} if "y" in options else {}
-            validate_data(self, X, **target, reset=options.pop("reset"), skip_check_array=True)
-            check = check_X_y if target else check_array
-            return check(X.to_numpy(), **target, estimator=self, **options)
+            return self._validated_as(X, X.to_numpy(), options)
         return validate_data(self, X, accept_sparse=("csc", "csr"), **options)
+
+    def _validated_as(self, frame: Data, values: Array, options: dict[str, Any]) -> Data:
+        """Take the features' names from a frame, and validate its values."""
+        target = {"y": options.pop("y")} if "y" in options else {}
+        validate_data(self, frame, **target, reset=options.pop("reset"), skip_check_array=True)
+        check = check_X_y if target else check_array
+        return check(values, **target, estimator=self, **options)
 
     def _with_labels_checked(self, X: Data, reset: bool) -> Data:
         """Compare the labels that scikit-learn does not read, and return what it can validate."""

@@ -1,4 +1,4 @@
-// The strongest part of the adaptive test: which draws of the trait some feature fits as well as
+// The adaptive test's max-type statistic: which draws of the trait some feature fits as well as
 // the best one fits the trait itself.
 #pragma once
 

@@ -1,4 +1,4 @@
-"""The strongest part of the adaptive test: the best fit of any one feature to the trait.
+"""The adaptive test's max-type statistic: the best fit of any one feature to the trait.
 
 With e_j a feature's weighted residuals, and U an orthonormal basis of the trait's,
 
@@ -58,7 +58,7 @@ class _Memberships(NamedTuple):
         return _Memberships((np.cumsum(is_kept) - 1)[self.sets[stays]], offsets)
 
 
-def strongest_pvalues(
+def max_type_pvalues(
     trait: Floats,
     y: Table,
     sets: ColumnSets | None,

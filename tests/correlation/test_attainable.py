@@ -60,7 +60,9 @@ def test_a_screen_warns_if_its_least_pvalue_is_above_the_adjusted_level(rng):
     x, y = separated(rng, 4, 4)
     y[:, 10:] = rng.normal(size=(8, 190))
     sets = {k: range(k, k + 10) for k in range(0, 200, 10)}
-    with pytest.warns(ecdm.AccuracyWarning, match="adjusted level of 5% is out of reach"):
+    with pytest.warns(
+        ecdm.AccuracyWarning, match="minimum attainable adjusted p-value is above 5%"
+    ):
         ecdm.correlation_screen(x, y, sets, method="permutation", estimator="u")
     assert ecdm.correlation_screen(x, y, sets, method="rotation").pvalue_adjusted[0] < 1e-4
 

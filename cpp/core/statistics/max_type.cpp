@@ -1,4 +1,4 @@
-#include "core/statistics/strongest.hpp"
+#include "core/statistics/max_type.hpp"
 
 #include <atomic>
 #include <cmath>

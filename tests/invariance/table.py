@@ -1,0 +1,578 @@
+"""The table: every public function that takes data, with each of its designs and options."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import pdist
+
+import ecdm
+from invariance.studies import as_counts, in_pairs, with_gaps
+
+RESAMPLES = 499
+DRAWS = {"n_resamples": RESAMPLES, "rng": 1}
+
+
+class Design(NamedTuple):
+    """The sheet's columns, by their roles."""
+
+    trait: str = "dose"
+    covariates: tuple = ()
+    subjects: str | None = None  # "between" or "within", if they are given.
+    select: Callable | None = None
+
+    def options(self, s):
+        found = {"subjects": s.labels("subject", later=True)} if self.subjects else {}
+        if self.covariates:
+            names = [name for name in s.sheet if name.removesuffix(" again") in self.covariates]
+            found["covariates"] = {name: s.labels(name, later=True) for name in names}
+        return found | s.options
+
+    def of(self, s):
+        return s.block(s.x) if self.trait == "table" else s.labels(self.trait)
+
+    def sign(self, s):
+        return s.sign if self.trait in ("arm", "time") else 1
+
+
+class Loose(NamedTuple):
+    """A value that some kinds of change may move, as new random draws move a p-value."""
+
+    value: Any
+    moved_by: frozenset
+    factor: float = 3.0  # By how much; or infinity, if it then means something else.
+
+
+# What makes a seed give other permutations, and other sign flips.
+PERMUTED = frozenset(["rows", "levels", "labels", "samples"])
+FLIPPED = frozenset(["levels", "samples"])
+
+
+@dataclasses.dataclass(frozen=True)
+class Row:
+    """A call on a study, which returns its results by name."""
+
+    call: Callable
+    covers: str  # The public names that it checks.
+    design: Design = dataclasses.field(default_factory=Design)
+    prepare: Callable | None = None
+    takes_gram: bool = False
+    # The kinds of change that the results depend on by definition, or that cannot be made.
+    skips: frozenset = frozenset()
+
+
+TABLE = {}
+# ECDM and CDM split the rows in halves, and some statistics divide by the number of features.
+ORDERED, COUNTS_FEATURES, ONE_INPUT = {"rows"}, {"features"}, {"labels"}
+
+
+def row(name, covers, call, design=None, *, skips=(), **more):
+    assert name not in TABLE
+    TABLE[name] = Row(call, covers, design or Design(), skips=frozenset(skips), **more)
+
+
+def fields(result, names):
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def tails(result, design, is_ecdm=False):
+    """Return the p-values, with what may move those that are drawn."""
+    method, parts = result.method, getattr(result, "pvalue_parts", None) or {}
+    is_flipped = design.subjects == "within" and method != "rotation"
+    draws = FLIPPED if is_flipped else PERMUTED
+    is_drawn = parts or method in ("permutation", "studentized", "multilevel")
+    moved_by = draws if is_drawn else frozenset(["tall pairs"] * is_ecdm)
+    found = {name: Loose(p, draws) if name == "strongest" else p for name, p in parts.items()}
+    return found | {"pvalue": Loose(result.pvalue, moved_by), "method": method}
+
+
+DESIGNS = {
+    "independent": Design(),
+    "two levels": Design("arm"),
+    "three levels": Design("kind"),
+    "two tables": Design("table"),
+    "strata": Design("arm", ("batch",)),
+    "adjusted": Design("dose", ("batch", "age")),
+    "levels adjusted": Design("kind", ("batch", "age")),
+    "tables adjusted": Design("table", ("batch", "age")),
+    "between": Design("arm", (), "between"),
+    "between adjusted": Design("weight", ("batch", "age"), "between"),
+    "within": Design("time", (), "within"),
+    "within adjusted": Design("dose", ("batch", "age"), "within"),
+    "pairs": Design("time", (), "within", in_pairs),
+    "pairs adjusted": Design("time", ("age",), "within", in_pairs),
+}
+PREPARED = {"filled": {"missing": "mean", "scale": True}, "dropped": {"missing": "drop"}}
+
+
+def blocks(s, design, options):
+    """Return x and y, and the options that are left once a Gram has taken its own."""
+    reading = {name: options[name] for name in ("missing", "scale") if name in options}
+    rest = {name: value for name, value in options.items() if not (s.as_gram and name in reading)}
+    x = s.block(s.x, **reading) if design.trait == "table" else design.of(s)
+    return x, s.block(s.y, later=True, **reading), rest | design.options(s)
+
+
+def correlation(s, design, options):
+    x, y, options = blocks(s, design, options)
+    result = ecdm.correlation_test(x, y, **options, **DRAWS)
+    return fields(result, "statistic rv estimator") | tails(
+        result, design, result.estimator == "ecdm"
+    )
+
+
+def screen(s, design, options):
+    given = design.of(s), s.data(s.y, later=True), s.set_members()
+    result = ecdm.correlation_screen(*given, **options, **design.options(s), **DRAWS)
+    assert (result.pvalue_adjusted >= result.pvalue).all()
+    found = fields(result, "statistic rv enrichment") | tails(
+        result, design, result.estimator == "ecdm"
+    )
+    found["adjusted"] = found["pvalue"]._replace(value=result.pvalue_adjusted)
+    if result.direction is not None:
+        found["direction"] = design.sign(s) * result.direction
+
+    def by_set(value):
+        if isinstance(value, Loose):
+            return value._replace(value=by_set(value.value))
+        return pd.DataFrame(value, result.names) if isinstance(value, np.ndarray) else value
+
+    return {name: by_set(value) for name, value in found.items()}
+
+
+def screen_of_one(s, design, options):
+    return screen(s.but(sets={"b2": s.sets["b2"]}), design, options)
+
+
+def contributions(s, design, options):
+    result = ecdm.feature_contributions(
+        design.of(s), s.data(s.y, later=True), **options, **design.options(s)
+    )
+    found = {"estimate": result.estimate, "contribution": s.by_feature(result.contribution)}
+    if result.covariance is not None:
+        found["covariance"] = s.by_feature(design.sign(s) * result.covariance)
+    return found
+
+
+def groups(s, design, options):
+    _, y, options = blocks(s, design, options)
+    result = ecdm.group_test(design.of(s), y, **options, **DRAWS)
+    # What the design removes is still part of the total sum of squares.
+    share = Loose(result.r_squared, frozenset(["samples", "features"]), np.inf)
+    found = tails(result, design)
+    if result.method == "permutation" and design.select:  # The pairs are taken in the rows' order.
+        found["pvalue"] = Loose(result.pvalue, PERMUTED)
+    return fields(result, "statistic estimate standard_error") | found | {"r_squared": share}
+
+
+def designed(function, covers, cases, takes_gram=True):
+    """Add a row for each design with each of its options."""
+    for names, options in cases:
+        for name in names:
+            design = DESIGNS[name]
+            is_plain = not (design.covariates or design.subjects) and function is not groups
+            needs_u = options.get("adaptive") or options.get("method") in ("robust", "rotation")
+            is_ecdm = is_plain and not needs_u and options.get("estimator") != "u"
+            words = "".join(f", {key}={value}" for key, value in options.items())
+            row(
+                f"{function.__name__}: {name}{words}",
+                covers,
+                functools.partial(function, design=design, options=options),
+                design,
+                prepare=with_gaps if "missing" in options else None,
+                # A Gram has no features for the max-type statistic.
+                takes_gram=takes_gram
+                and not options.get("adaptive")
+                or design.trait == "table"
+                and not options.get("scale"),
+                skips=ORDERED if is_ecdm else (),
+            )
+
+
+U, ADAPTIVE = {"estimator": "u"}, {"adaptive": True}
+TRAITS = [name for name, design in DESIGNS.items() if design.trait != "table"]
+LEVELS = [name for name, design in DESIGNS.items() if design.trait in ("arm", "kind", "time")]
+PERMUTABLE = ["two levels", "three levels", "strata", "within", "pairs"]
+ROTATABLE = ["two levels", "adjusted", "pairs", "pairs adjusted"]
+SOME = ["three levels", "between", "within adjusted"]
+EVERY_OPTION = [
+    (DESIGNS, U),
+    (["independent", "two tables"], {}),
+    (["two levels", "two tables", "adjusted", "between"], {"method": "robust"}),
+    ([*PERMUTABLE, "two tables"], U | {"method": "permutation"}),
+    (ROTATABLE, {"method": "rotation"}),
+    *(([*SOME, "tables adjusted"], U | options) for options in PREPARED.values()),
+    (["independent", "levels adjusted", "between", "within", "within adjusted"], ADAPTIVE),
+    (["strata"], ADAPTIVE | {"method": "robust"} | PREPARED["filled"]),
+    (["pairs"], ADAPTIVE | {"method": "rotation"}),
+]
+designed(
+    correlation,
+    "correlation_test",
+    [
+        *EVERY_OPTION,
+        (["independent", "strata"], {"method": "multilevel"}),
+        (["two tables"], {"method": "normal"}),
+    ],
+)
+MAX = U | {"method": "permutation", "correction": "max"}
+designed(screen, "correlation_screen", [*EVERY_OPTION, (["strata", "within"], MAX)], False)
+designed(screen_of_one, "correlation_screen", [(["within"], MAX)], False)
+designed(
+    contributions,
+    "feature_contributions",
+    [
+        (DESIGNS, U),
+        (["independent", "two tables"], {}),
+        *((SOME, U | one) for one in PREPARED.values()),
+    ],
+    False,
+)
+designed(
+    groups,
+    "group_test",
+    [
+        (LEVELS, {}),
+        (LEVELS, ADAPTIVE),
+        (PERMUTABLE, {"method": "permutation"}),
+        (["three levels", "between"], {"method": "studentized"}),
+        (["two levels", "pairs"], {"method": "rotation"}),
+        *(
+            (["three levels", "between", "pairs", "levels adjusted"], one)
+            for one in PREPARED.values()
+        ),
+    ],
+)
+
+
+def rv(s, design, options):
+    x, y, options = blocks(s, design, options)
+    found = {
+        "rv": ecdm.rv_coefficient(x, y, **options),
+        "all": ecdm.rv_matrix([x, y, x], **options),
+    }
+    if options.pop("estimator", None):
+        found |= fields(ecdm.rv_interval(x, y, **options), "estimate low high")
+    return found
+
+
+TABLES = ["two tables", "tables adjusted"]
+designed(
+    rv,
+    "rv_coefficient rv_matrix rv_interval",
+    [(TABLES, U), (TABLES[:1], {}), (TABLES, U | PREPARED["filled"])],
+)
+
+
+def one_block(function, *arguments, **options):
+    return lambda s: {"value": function(s.block(s.y), *arguments, **options, n_threads=s.n_threads)}
+
+
+def two_blocks(function, *arguments):
+    return lambda s: {
+        "value": function(s.block(s.x), s.block(s.y, later=True), *arguments, **s.options)
+    }
+
+
+for name in ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"):
+    order = ORDERED if name in ("ecdm", "cdm") else set()
+    call = one_block(ecdm.trace_of_square, name)
+    row(
+        f"trace_of_square {name}",
+        "trace_of_square",
+        call,
+        takes_gram=name != "chen-qin",
+        skips=order | ONE_INPUT,
+    )
+for name, function in itertools.product(
+    ("ecdm", "u"), (ecdm.square_of_trace, ecdm.participation_ratio)
+):
+    call, skips = (
+        one_block(function, estimator=name),
+        (ORDERED if name == "ecdm" else set()) | ONE_INPUT,
+    )
+    row(f"{function.__name__} {name}", function.__name__, call, takes_gram=True, skips=skips)
+for name in ("ecdm", "u", "srivastava-reid"):
+    call = two_blocks(ecdm.cross_covariance_norm_squared, name)
+    row(
+        f"cross {name}",
+        "cross_covariance_norm_squared",
+        call,
+        takes_gram=True,
+        skips=ORDERED if name == "ecdm" else (),
+    )
+row(
+    "product",
+    "product_of_traces",
+    two_blocks(ecdm.product_of_traces),
+    takes_gram=True,
+    skips=ORDERED,
+)
+row(
+    "spikes",
+    "count_spikes",
+    one_block(ecdm.count_spikes),
+    takes_gram=True,
+    skips=ORDERED | ONE_INPUT,
+)
+
+
+def checks(covers, design=None, variants=(None,), **more):
+    """Add a function of a study as a row, or as one for each of its variants."""
+
+    def add(call):
+        for variant in variants:
+            own = call if variant is None else functools.partial(call, variant=variant)
+            row(f"{call.__name__} {variant or ''}".strip(), covers, own, design, **more)
+        return call
+
+    return add
+
+
+def square(s, matrix):
+    return pd.DataFrame(matrix, s.sheet.index, s.sheet.index)
+
+
+@checks("gram Gram", takes_gram=True, skips=ONE_INPUT)
+def grams(s):
+    gram = ecdm.gram(s.block(s.y), n_threads=s.n_threads)
+    found = {"gram": gram, "sum": gram + ecdm.gram(s.block(s.x)), "again": ecdm.Gram(gram.matrix)}
+    found |= {kind: gram.kernel(kind) for kind in ("distance", "gaussian")}
+    some = s.sheet["is_pair"].to_numpy()
+    taken = pd.DataFrame(gram.take(some).matrix, s.sheet.index[some], s.sheet.index[some])
+    return {name: square(s, one.matrix) for name, one in found.items()} | {"taken": taken}
+
+
+@checks("Gram", skips=ONE_INPUT)
+def distances(s):
+    d = square(s, np.abs(s.y.to_numpy()[:, None] - s.y.to_numpy()).sum(axis=2).astype(np.float32))
+    given = (
+        pdist(s.y, "cityblock").astype(np.float32)
+        if s.container == "list"
+        else s.hold(d.astype(float))
+    )
+    gram = ecdm.Gram.from_distances(given)
+    result = ecdm.group_test(s.labels("kind"), gram, covariates=s.labels("batch"))
+    return {"matrix": square(s, gram.matrix)} | fields(result, "statistic pvalue r_squared")
+
+
+@checks("RVStream", takes_gram=True, skips=ONE_INPUT)
+def stream(s):
+    found = ecdm.RVStream()
+    for _, ids in sorted(s.sheet.groupby("kind").groups.items()):
+        found.update({"x": s.block(s.x.loc[ids]), "y": s.block(s.y.loc[ids])})
+    return {"matrix": found.matrix} | fields(found.interval(("x", "y")), "estimate low high")
+
+
+@checks("covariance_square CovarianceSquare", skips=ORDERED | ONE_INPUT)
+def covariance_square(s):
+    operator = ecdm.covariance_square(s.data(s.y), n_threads=s.n_threads)
+    product = operator @ s.new.to_numpy().T
+    return {
+        "diagonal": s.by_feature(operator.diagonal()),
+        "product": s.by_feature(product),
+        "trace": operator.trace(),
+    }
+
+
+@checks("sparse_cross_covariance", skips=ORDERED)
+def sparse_cross_covariance(s):
+    result = ecdm.sparse_cross_covariance(s.data(s.x), s.data(s.y, later=True), **s.options)
+    return {"matrix": pd.DataFrame(result.matrix.toarray(), s.x.columns, s.y.columns)} | fields(
+        result, "target support_size"
+    )
+
+
+@checks(
+    "structure_test",
+    variants=("sphericity", "diagonal", "intraclass"),
+    skips=ORDERED | COUNTS_FEATURES | ONE_INPUT,
+)
+def structure(s, variant):
+    return fields(
+        ecdm.structure_test(s.data(s.y), variant, n_threads=s.n_threads),
+        "statistic log_pvalue estimate",
+    )
+
+
+def components(s, result):
+    found = {"scores": s.by_sample(result.scores)} | fields(
+        result, "values sample_values total_variance"
+    )
+    return found | ({} if result.vectors is None else {"vectors": s.by_feature(result.vectors)})
+
+
+def pca(s, estimator, options):
+    x = s.block(s.y, **options)
+    options = {} if s.as_gram else options
+    return components(s, ecdm.pca(x, 2, estimator, **options, n_threads=s.n_threads))
+
+
+for name, (kind, options) in itertools.product(("cdm", "nrm"), {"plain": {}, **PREPARED}.items()):
+    row(
+        f"pca {name} {kind}",
+        "pca",
+        functools.partial(pca, estimator=name, options=options),
+        prepare=with_gaps if options else None,
+        takes_gram=True,
+        skips=(ORDERED if name == "cdm" else set()) | ONE_INPUT,
+    )
+
+
+@checks("sparse_pca", skips=ONE_INPUT)
+def sparse_pca(s):
+    return components(s, ecdm.sparse_pca(s.data(s.y), 2, [0.9, 0.8], n_threads=s.n_threads))
+
+
+def with_an_outlier(s):
+    return s.but(y=s.y.mul(np.where(s.y.index == "s7", 16, 1), axis=0) - 0)
+
+
+@checks("find_outliers", prepare=with_an_outlier, takes_gram=True, skips=ONE_INPUT)
+def outliers(s):
+    result = ecdm.find_outliers(s.block(s.y), n_threads=s.n_threads)
+    return {"log_pvalues": pd.DataFrame(np.log(result.pvalues), s.sheet.index[result.indices])}
+
+
+MEANS = "statistic estimate standard_error r_squared"
+
+
+def means(s, function, by, options):
+    result = function(*s.groups(by), **options, **s.options, **DRAWS)
+    return fields(result, MEANS) | tails(result, Design())
+
+
+for function, by in ((ecdm.mean_test, "arm"), (ecdm.oneway_test, "kind")):
+    methods = ({"method": name} for name in ("moments", "normal", "permutation", "studentized"))
+    for options in (*methods, *PREPARED.values()):
+        call = functools.partial(means, function=function, by=by, options=options)
+        row(
+            f"{function.__name__} {options}",
+            function.__name__,
+            call,
+            prepare=with_gaps if "missing" in options else None,
+        )
+
+
+@checks("mean_test", variants=("moments", "permutation"), prepare=in_pairs)
+def paired(s, variant):
+    order = s.sheet["subject"].unique()
+    first, second = (
+        s.y.loc[ids].set_axis(s.sheet["subject"][ids]).loc[order]
+        for _, ids in sorted(s.sheet.groupby("time").groups.items())
+    )
+    result = ecdm.mean_test(
+        s.data(first), s.data(second, later=True), variant, paired=True, **s.options, **DRAWS
+    )
+    return fields(result, MEANS) | tails(result, Design())
+
+
+@checks("spiked_mean_test", skips=ORDERED)
+def spiked(s):
+    result = ecdm.spiked_mean_test(*s.groups("arm"), 49, **s.options)
+    return {"statistic": result.statistic, "spikes": sorted(result.n_spikes)}
+
+
+@checks("sparse_mean")
+def sparse_mean(s):
+    result = ecdm.sparse_mean(*s.groups("arm"), **s.options)
+    return {"vector": s.by_feature(s.sign * result.vector)} | fields(result, "target support_size")
+
+
+@checks("covariance_test", variants=("permutation", "normal"))
+def covariances(s, variant):
+    result = ecdm.covariance_test(*s.groups("arm"), variant, **s.options, **DRAWS)
+    return fields(result, "statistic estimate") | tails(result, Design())
+
+
+STATISTICS = "weighted-log pairwise-log mood ansari-bradley fligner levene brown-forsythe obrien"
+
+
+def few_features(s):
+    kept = s.y.columns[s.y.std() > 0.9][:5]
+    return s.but(y=s.y[kept], new=s.new[kept], sets={})
+
+
+@checks("eigenvalue_test", variants=STATISTICS.split(), prepare=few_features)
+def eigenvalues(s, variant):
+    result = ecdm.eigenvalue_test(*s.groups("kind"), statistic=variant, **s.options, **DRAWS)
+    return {"statistic": result.statistic, "values": sorted(result.eigenvalues)} | tails(
+        result, Design()
+    )
+
+
+def of_one_size(s):
+    return s.of_samples(s.sheet.groupby("arm").head(12).index)
+
+
+@checks("PowerDesign RegionDesign MeanRegion", variants=("normal", "moments"), prepare=of_one_size)
+def two_stages(s, variant):
+    power, plan = ecdm.PowerDesign(9, method=variant), ecdm.RegionDesign([1, -1], 9, method=variant)
+    found = {
+        "sizes": [
+            one.sample_sizes(s.groups("arm"), "u", **s.options)[:: s.sign] for one in (power, plan)
+        ]
+    }
+    region = plan.region(s.groups("arm"), **s.options)
+    found |= fields(region, "squared_distance_bounds squared_norm_interval")
+    found |= {"center": s.by_feature(s.sign * region.center), "holds 0": region.contains(0)}
+    return found | fields(power.decide(*s.groups("arm"), **s.options), "estimate threshold reject")
+
+
+@checks(
+    "transform", variants=("log2", "logcpm"), prepare=as_counts, skips=COUNTS_FEATURES | ONE_INPUT
+)
+def transform(s, variant):
+    values = ecdm.transform(s.data(s.y), variant)
+    values = getattr(values, "X", values)
+    values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
+    return {"values": pd.DataFrame(values, s.y.index, s.y.columns)}
+
+
+def classified(s, name):
+    model = getattr(ecdm.sklearn, name)(n_threads=s.n_threads).fit(
+        s.data(s.y), np.asarray(s.sheet["arm"])
+    )
+    decisions = s.sign * model.decision_function(s.data(s.new))
+    # The machine is found by iterating, to a tolerance.
+    return {"decisions": Loose(decisions, EVERY_CHANGE, 1 + 1e-3) if "SVC" in name else decisions}
+
+
+EVERY_CHANGE = frozenset(["any"])
+for name in ("DBDA", "GQDA", "FSDQDA", "BiasCorrectedSVC"):
+    skips = ONE_INPUT | (COUNTS_FEATURES if "QDA" in name else set())
+    row(name, f"sklearn.{name}", functools.partial(classified, name=name), skips=skips)
+
+
+@checks("sklearn.HDPCA", skips=ONE_INPUT)
+def transformer(s):
+    model = ecdm.sklearn.HDPCA(2, estimator="nrm", n_threads=s.n_threads).fit(s.data(s.y))
+    return {"new": model.transform(s.data(s.new)), "components": s.by_feature(model.components_.T)}
+
+
+def _exempt(reason, names):
+    return dict.fromkeys(names.split(), reason)
+
+
+EXEMPT = {
+    **_exempt(
+        "It is the result of a function in the table.",
+        """CorrelationScreenResult CorrelationTestResult CovarianceTestResult Decision
+        EigenvalueTestResult FeatureContributions MeanTestResult Outliers PCAResult RVInterval
+        SparseCrossCovariance SparseMean SparsePCAResult SpikedMeanTestResult StructureTestResult
+        io.Study""",
+    ),
+    **_exempt(
+        "It is a warning or an error.",
+        "AccuracyWarning DegenerateDataError ECDMWarning LabelWarning RowOrderWarning ShapeWarning",
+    ),
+    **_exempt("It takes no data.", "LargestRootRatio largest_root_ratio show_config"),
+    **_exempt(
+        "It draws a result, and computes nothing from data.",
+        "plot.rv_heatmap plot.scores plot.scree plot.top_features plot.top_sets",
+    ),
+}
