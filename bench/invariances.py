@@ -1,4 +1,4 @@
-"""Run the tests' table of invariances on many untidy studies, some large enough for every kernel."""
+"""Run the table of invariances on many untidy studies, some large enough for every kernel."""
 
 import argparse
 import sys

@@ -10,12 +10,13 @@ from ._base.docstrings import documented
 from ._base.errors import DegenerateDataError
 from ._base.messages import Argument, Message, Option
 from ._base.options import ReadOptions, check_size, choice, reading, repeatable
-from ._base.types import Align, Axis, Data, Floats, Missing, Positions, Precision, Seed
+from ._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from ._correlation.adaptive import Adaptive
 from ._correlation.tall import tall_blocks
 from ._correlation.test import carry_out
 from ._design import methods as correlation
 from ._design.choose import Compare, check_compare, choose_design
+from ._design.design import FITTED
 from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
 from ._design.subjects import Subjects
 from ._design.terms import span
@@ -144,9 +145,7 @@ class GroupStudy:
         self._codes, self.levels = cast(Grouping, inputs.groups)
         given, k = inputs.subjects, len(self.levels)
         self._subjects = Subjects(given.codes if given else np.arange(len(self._codes)))
-        self._sizes = tuple(
-            np.bincount(np.unique(self._subjects.codes * k + self._codes) % k).tolist()
-        )
+        self._sizes = self._count(slice(None))
         if k < 2 or min(self._sizes) < 2:
             found = examples(zip(self.levels, self._sizes, strict=True), 8)
             need = f"at least two groups of 2 {'subjects' if given else 'samples'} or more"
@@ -155,14 +154,31 @@ class GroupStudy:
             )
         self._method, self._has_covariates = method, inputs.covariates is not None
         null = correlation.METHODS[method].null if method in correlation.METHODS else None
-        blocks = [self._trait(), *inputs.blocks]
-        self.plan: Plan = choose_design(inputs._replace(blocks=blocks), options, compare, null)
+        blocks = [self._trait(self._sizes), *inputs.blocks]
+        plan = choose_design(inputs._replace(blocks=blocks), options, compare, null)
+        # Samples that the design fits exactly must not weigh their groups, or choose the method.
+        is_free = plan.design.leverages() < FITTED
+        self._is_free = (
+            is_free if len(is_free) == len(self._codes) else is_free[self._subjects.codes]
+        )
+        self._free_sizes = self._count(self._is_free)
+        if k > 2 and self._free_sizes != self._sizes:
+            plan = plan.with_trait(self._trait(self._free_sizes))
+        self.plan: Plan = plan
 
-    def _trait(self) -> Table:
-        k = len(self._sizes)
+    def _count(self, samples: Array | slice) -> tuple[int, ...]:
+        """Return how many subjects each group has among some samples."""
+        k = len(self.levels)
+        pairs = np.unique((self._subjects.codes * k + self._codes)[samples])
+        return tuple(np.bincount(pairs % k, minlength=k).tolist())
+
+    def _trait(self, sizes: tuple[int, ...]) -> Table:
+        k = len(sizes)
         check_size("the groups' indicators", len(self._codes), k, "merge rare groups")
         indicators = (self._codes[:, None] == np.arange(k)).astype(np.float64)
-        trait = ArrayTable(indicators[:, 1:] if k == 2 else indicators / np.sqrt(self._sizes))
+        trait = ArrayTable(
+            indicators[:, 1:] if k == 2 else indicators / np.sqrt(np.maximum(sizes, 1))
+        )
         trait.name, trait.flags, trait.features = "groups", TRAIT, Labels(self.levels[k == 2 :])
         return trait
 
@@ -279,9 +295,8 @@ class GroupStudy:
     def _default(self) -> str:
         design = self.plan.design
         if design.is_within:
-            is_few = design.n_units < FEW_SAMPLES
+            is_few = len(np.unique(self._subjects.codes[self._is_free])) < FEW_SAMPLES
             return "permutation" if is_few and not self._has_covariates else "moments"
-        has_few = (
-            min(self._sizes) < FEWEST_FOR_SIGNS or self.plan.small_effective_size() is not None
-        )
+        smallest = min(filter(None, self._free_sizes))
+        has_few = smallest < FEWEST_FOR_SIGNS or self.plan.small_effective_size() is not None
         return "moments" if has_few else "robust"

@@ -1,4 +1,4 @@
-"""Runs a row of the table under a change, and compares what it gives with the study's own result."""
+"""Runs a row of the table under a change, and compares that with the study's own result."""
 
 import threading
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ecdm.io._body
-import ecdm.sklearn  # noqa: F401  Their thresholds are lowered too.
+import ecdm.sklearn  # Their thresholds are lowered too.
 from invariance.changes import CHANGES, lowered
 from invariance.table import RESAMPLES, TABLE, Loose
 
@@ -48,7 +48,7 @@ def _difference(found, expected, kind):
         allowed = (factor - 1) * np.abs(expected).max()
     else:
         allowed = (factor - 1) * (np.minimum(found, expected) + 3 / RESAMPLES)
-    is_same = (np.abs(found - expected) <= allowed) | (np.isnan(found) & np.isnan(expected))
+    is_same = np.isclose(found, expected, 0, allowed, equal_nan=True)
     if is_same.all():
         return None
     return f"{found[~is_same].flat[0]:.10g} for {expected[~is_same].flat[0]:.10g}"

@@ -99,6 +99,7 @@ DESIGNS = {
     "adjusted": Design("dose", ("batch", "age")),
     "levels adjusted": Design("kind", ("batch", "age")),
     "tables adjusted": Design("table", ("batch", "age")),
+    "levels within": Design("kind", (), "within"),
     "between": Design("arm", (), "between"),
     "between adjusted": Design("weight", ("batch", "age"), "between"),
     "within": Design("time", (), "within"),
@@ -185,10 +186,8 @@ def designed(function, covers, cases, takes_gram=True):
                 design,
                 prepare=with_gaps if "missing" in options else None,
                 # A Gram has no features for the max-type statistic.
-                takes_gram=takes_gram
-                and not options.get("adaptive")
-                or design.trait == "table"
-                and not options.get("scale"),
+                takes_gram=(takes_gram and not options.get("adaptive"))
+                or (design.trait == "table" and not options.get("scale")),
                 skips=ORDERED if is_ecdm else (),
             )
 
@@ -429,13 +428,15 @@ def sparse_pca(s):
 
 
 def with_an_outlier(s):
-    return s.but(y=s.y.mul(np.where(s.y.index == "s7", 16, 1), axis=0) - 0)
+    return s.but(y=s.y.mul(np.where(s.y.index == "s7", 16, 1), axis=0))
 
 
 @checks("find_outliers", prepare=with_an_outlier, takes_gram=True, skips=ONE_INPUT)
 def outliers(s):
     result = ecdm.find_outliers(s.block(s.y), n_threads=s.n_threads)
-    return {"log_pvalues": pd.DataFrame(np.log(result.pvalues), s.sheet.index[result.indices])}
+    return {
+        "log_pvalues": pd.DataFrame(np.log(result.pvalues + 1e-300), s.sheet.index[result.indices])
+    }
 
 
 MEANS = "statistic estimate standard_error r_squared"
@@ -545,7 +546,13 @@ def classified(s, name):
 EVERY_CHANGE = frozenset(["any"])
 for name in ("DBDA", "GQDA", "FSDQDA", "BiasCorrectedSVC"):
     skips = ONE_INPUT | (COUNTS_FEATURES if "QDA" in name else set())
-    row(name, f"sklearn.{name}", functools.partial(classified, name=name), skips=skips)
+    row(
+        name,
+        f"sklearn.{name}",
+        functools.partial(classified, name=name),
+        prepare=of_one_size,
+        skips=skips,
+    )
 
 
 @checks("sklearn.HDPCA", skips=ONE_INPUT)

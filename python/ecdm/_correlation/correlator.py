@@ -81,9 +81,17 @@ class Correlator(NamedTuple):
             batch = SetCorrelator(x_gram(), self._projection, self.method, maxima)
             parts, largest = zip(*map_sets(y, sets.where(~is_alone), batch, options), strict=True)
             records[~is_alone] = np.concatenate(parts)
-            maxima = np.max(largest, axis=0) if with_maxima else None
             self._check_x(Sums._make(parts[0][0]))
-            is_alone |= Sums._make(records.T).are_unsure(design.n)
+            is_unsure = Sums._make(records.T).are_unsure(design.n) & ~is_alone
+            is_alone |= is_unsure
+            if maxima is not None:
+                if (
+                    is_unsure & (Sums._make(records.T).yy > 0)
+                ).any():  # Their draws are spoilt too.
+                    largest = tuple(
+                        own for _, own in map_sets(y, sets.where(~is_alone), batch, options)
+                    )
+                maxima = np.max([maxima, *largest], axis=0)
 
         quiet, rest = (
             self._replace(options=options.without_progress()),

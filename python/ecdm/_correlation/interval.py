@@ -12,6 +12,7 @@ from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
+from .._design.design import FITTED
 from .._distributions.tails import t_quantile
 from .._input.validate import as_blocks
 from .._statistic import rv
@@ -123,9 +124,9 @@ def rv_interval(
 
     # Leaving out a sample takes a multiple of its row from each sum. This is that multiple exactly
     # for the mean alone, and to O(1 / m^2) with covariates, which leave m degrees of freedom.
-    m, kept = design.degrees, np.maximum(1 - design.leverages(), 1e-8)
-    multiple = 2 / kept * m * (m - 1) / ((m + 1) * (m - 2))
-    without_xy, without_xx, without_yy = (row.sum() - multiple * row for row in rows)
+    m, is_free = design.degrees, design.leverages() < FITTED  # The others have no rows.
+    multiple = 2 / (1 - design.leverages()[is_free]) * m * (m - 1) / ((m + 1) * (m - 2))
+    without_xy, without_xx, without_yy = (row.sum() - multiple * row[is_free] for row in rows)
     if min(without_xx.min() / xx, without_yy.min() / yy) < 1e-12:
         raise DegenerateDataError(
             "a block has no variance once one of the samples is left out, so the samples say too "

@@ -27,7 +27,6 @@ COMPARE = ("auto", "between", "within")
 
 # A trait belongs to the subject if less than this share of its sum of squares is within subjects.
 SUBJECT_LEVEL = 1e-3
-# The other block does only if that share is rounding error, since subjects may differ hugely in it.
 _ROUNDING = 1e-9
 
 
@@ -98,9 +97,10 @@ def _between_or_within(
     share, least = min((subjects.share_within(blocks[k], options), k) for k in indices)
     if share < SUBJECT_LEVEL:
         return "between", least
-    # A trait that has one mean in all subjects leaves no choice.
+    # The other block belongs to the subject only if none of its features varies within one, since
+    # subjects may differ hugely in it. A trait that has one mean in all subjects leaves no choice.
     may_be_other = len(indices) == 1 and share < 1 - _ROUNDING
-    if may_be_other and subjects.share_within(blocks[1 - index], options) < _ROUNDING:
+    if may_be_other and not subjects.has_variance_within(blocks[1 - index], options):
         return "between", 1 - index
     if _is_little(share, subjects, is_table=len(indices) > 1):
         warn(

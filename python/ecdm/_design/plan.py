@@ -1,6 +1,6 @@
 """A design with its blocks: the methods that are valid for it, and what it cannot show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,16 @@ class Plan:
     @cached_property
     def _values(self) -> Floats | None:
         return values_of(self.trait)
+
+    def with_trait(self, trait: Source) -> "Plan":
+        """Return the plan with another first block, for which the design would be the same."""
+        subjects = self.design.subjects
+        rows = (
+            trait
+            if subjects is None or self.blocks[0] is self.given[0]
+            else subjects.averaged(trait, self.options)
+        )
+        return replace(self, blocks=[rows, *self.blocks[1:]], given=[trait, *self.given[1:]])
 
     def method_for(self, method: Method) -> Method:
         """Return the method or a substitute. Raise if none would control the type I error rate."""

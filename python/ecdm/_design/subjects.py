@@ -8,11 +8,22 @@ from .. import _core
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.gram import GramInput, Source, centre, survives_cancellation, trusted_gram
+from .._input.gram import (
+    ONLY_ROUNDING,
+    GramInput,
+    Source,
+    centre,
+    survives_cancellation,
+    trusted_gram,
+)
 from .._passes.diagnose import check_finite
 from .._passes.features import sums_of_squares
 from .._tables.labels import NO_LABELS
 from .._tables.tables import Combined, Table, readable, shifted
+
+# A feature whose sum of squares within subjects is below this share may differ only as float32
+# rounds.
+_ROUNDING = 1e-12
 
 
 class Subjects:
@@ -49,9 +60,23 @@ class Subjects:
         if isinstance(block, GramInput):
             within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
         else:
-            within, between = sums_of_squares(block, self.codes, options.without_progress())
+            parts = sums_of_squares(block, self.codes, options.without_progress())
+            within, between = np.sum([part.sum(axis=1) for part in parts], axis=0)
             total = within + between
         return float(within / total) if total else 0.0
+
+    def has_variance_within(self, block: Source, options: ReadOptions) -> bool:
+        """Say whether any feature varies within a subject, beyond rounding."""
+        if isinstance(block, GramInput):
+            return self.share_within(block, options) > ONLY_ROUNDING
+        # The first few features nearly always settle it.
+        first = block.select(columns=np.arange(min(block.n_features, 8)))
+        parts = (
+            part
+            for table in (first, block)
+            for part in sums_of_squares(table, self.codes, options.without_progress())
+        )
+        return any((within > _ROUNDING * between).any() for within, between in parts)
 
     def averaged(self, block: Source, options: ReadOptions) -> Source:
         """Return a block with a row for each subject. A table is averaged as it is read."""

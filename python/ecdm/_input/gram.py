@@ -27,7 +27,7 @@ from .distances import distances_in, gaussian, gower, square_matrix
 # squares: fewer than half of float64's digits would be right.
 _LEAST_SPREAD = 1e-8
 # Shares of a Gram matrix's trace: what is only its rounding, and what has about six digits.
-_NOTHING_LEFT, _LITTLE_LEFT = 1e-14, 1e-11
+ONLY_ROUNDING, _LITTLE_LEFT = 1e-14, 1e-11
 # A negative eigenvalue of less than this share of the trace may be float32's rounding.
 _ROUNDING = 1e-6
 
@@ -287,13 +287,13 @@ def stacked_products(groups: Sequence[Source], options: ReadOptions) -> Floats:
 
 def survives_cancellation(source: Source, left: float, total: float) -> bool:
     """Say whether a design leaves more than rounding of a `Gram`'s trace. Warn if barely."""
-    if _NOTHING_LEFT * total < left < _LITTLE_LEFT * total:
+    if ONLY_ROUNDING * total < left < _LITTLE_LEFT * total:
         warn(
             f"the design leaves only {left / total:.0e} of the variance of {source.name}, of which "
             "cancellation spares few digits in a Gram; pass the data itself",
             AccuracyWarning,
         )
-    return bool(left > _NOTHING_LEFT * total)
+    return bool(left > ONLY_ROUNDING * total)
 
 
 def negative_part(source: Source) -> float:

@@ -152,15 +152,14 @@ def _variances(table: Table, options: ReadOptions) -> Iterator[tuple[slice, Floa
     return map_chunks(raw.for_kernel(), step, options, dense_width(raw))
 
 
-def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Floats:
-    """Return the sums of squares within groups of rows, and between them, over all features.
+def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Iterator[Floats]:
+    """Yield, for runs of features, their sums of squares within groups of rows and between them.
 
-    Features with bad cells are left out. They are reported later, if they are used.
+    A feature with a bad cell has zeros. It is reported later, if it is used.
     """
     (raw,), preparation = unprepared([table])
     step = functools.partial(_sums_of_squares, codes, preparation)
-    parts = map_chunks(raw.for_kernel(), step, options, dense_width(raw))
-    return np.asarray(sum(part for _, part in parts))
+    return (part for _, part in map_chunks(raw.for_kernel(), step, options, dense_width(raw)))
 
 
 def _sums_of_squares(
@@ -168,10 +167,9 @@ def _sums_of_squares(
 ) -> Floats:
     sums = np.empty((chunk.shape[1], 2))
     _core.sums_of_squares(dense(chunk), readable(codes), sums, threads, preparation)
-    is_good = sums < _core.LARGEST_GRAM
-    if not is_good.all():
-        sums[~is_good.all(axis=1)] = 0
-    return np.array([sums[:, 0].sum(), sums[:, 1].sum()])
+    rows = np.ascontiguousarray(sums.T)
+    rows[:, ~(rows < _core.LARGEST_GRAM).all(axis=0)] = 0
+    return rows
 
 
 def squared_pairs_by_feature(table: Table, scale: float, options: ReadOptions) -> Iterator[Floats]:
