@@ -48,7 +48,7 @@ def _difference(found, expected, kind):
         allowed = (factor - 1) * np.abs(expected).max()
     else:
         allowed = (factor - 1) * (np.minimum(found, expected) + 3 / RESAMPLES)
-    is_same = np.isclose(found, expected, 0, allowed, equal_nan=True)
+    is_same = (np.abs(found - expected) <= allowed) | (np.isnan(found) & np.isnan(expected))
     if is_same.all():
         return None
     return f"{found[~is_same].flat[0]:.10g} for {expected[~is_same].flat[0]:.10g}"
