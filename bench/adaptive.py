@@ -1,4 +1,4 @@
-"""The adaptive test: its level, its power beside the plain test's and max-t's, and its cost."""
+"""The adaptive test: its power beside the plain test's and max-t's, and its cost."""
 
 import warnings
 from functools import partial
@@ -14,15 +14,14 @@ from common import (
     data_path,
     header,
     leukemia,
-    rejection_ratios,
     row,
     run_sections,
     simulate,
 )
 from memory import measure
-from studies import LEVELS, b_cells
+from populations import b_cells
 
-NULL_RUNS, POWER_RUNS = 10_000, 500
+POWER_RUNS = 500
 
 
 class Case(NamedTuple):
@@ -52,7 +51,7 @@ CASES = {
 }
 
 
-def _study(rng: Generator, case: Case, effect: int | None) -> tuple[Any, Any, dict[str, Any]]:
+def _study(rng: Generator, case: Case, effect: int) -> tuple[Any, Any, dict[str, Any]]:
     n, options = sum(case.sizes), {"method": case.method}
     every = b_cells(rng, 95, 300)
     y, x = every[:n].copy(), np.repeat(np.arange(len(case.sizes)), case.sizes)
@@ -71,11 +70,10 @@ def _study(rng: Generator, case: Case, effect: int | None) -> tuple[Any, Any, di
         if case.repeats > 1:
             del options["covariates"]["batch"]
         y += 0.5 * np.outer(age, deviations * rng.normal(size=300))
-    if effect is not None:
-        steps = deviations * (np.arange(300) < 3 if effect == 0 else rng.normal(size=300))
-        if effect == 2:
-            steps = np.linalg.eigh(every @ every.T)[1][:, -1] @ every / np.sqrt(94)
-        y += case.shifts[effect] * np.outer(score, steps)
+    steps = deviations * (np.arange(300) < 3 if effect == 0 else rng.normal(size=300))
+    if effect == 2:
+        steps = np.linalg.eigh(every @ every.T)[1][:, -1] @ every / np.sqrt(94)
+    y += case.shifts[effect] * np.outer(score, steps)
     return x.astype(str) if len(case.sizes) > 2 else x, y, options
 
 
@@ -112,20 +110,17 @@ def _percent(pvalues: Any) -> list[str]:
 
 
 def _planted(rng: Generator, name: str) -> list[str]:
-    def pvalues(effect: int | None) -> list[float]:
+    def pvalues(effect: int) -> list[float]:
         x, y, options = _study(rng, CASES[name], effect)
         found = _adaptive(rng, x, y, **options)
-        if effect is None:
-            return [found.pvalue]
         return [found.pvalue_parts["total"], max_t(rng, x, y, **options), found.pvalue]
 
-    level = rejection_ratios((pvalues(None)[0] for _ in range(NULL_RUNS)), LEVELS)
     powers = (_percent([pvalues(effect) for _ in range(POWER_RUNS)]) for effect in range(3))
-    return [level, *map(" / ".join, powers)]
+    return list(map(" / ".join, powers))
 
 
 def planted() -> None:
-    header("design", "level", "3 features", "all, a little", "first component")
+    header("design", "3 features", "all, a little", "first component")
     for name, cells in zip(CASES, simulate(_planted, [(name,) for name in CASES]), strict=True):
         row(name, *cells)
 
@@ -157,22 +152,6 @@ def _go_study() -> tuple[Any, Any, Any]:
     warnings.simplefilter("ignore")
     study = ecdm.io.read_study(*files[:2], sets=files[2])
     return study.samples.iloc[:, 0].to_numpy(), ecdm.transform(study.data, "log2"), study.sets
-
-
-def _shuffled_screens(rng: Generator, _half: int) -> np.ndarray:
-    x, y, sets = _go_study()
-    some = dict(list(sets.items())[::5])
-    screens = (
-        ecdm.correlation_screen(rng.permutation(x), y, some, adaptive=True, rng=rng)
-        for _ in range(200)
-    )
-    return np.concatenate([screen.pvalue for screen in screens])
-
-
-def screens() -> None:
-    pvalues = np.concatenate(list(simulate(_shuffled_screens, [(0,), (1,)])))
-    header("400 shuffles of a fifth of the GO sets", "at 0.05 / 0.01 / 0.001")
-    row("rejections / nominal", rejection_ratios(pvalues, (0.05, 0.01, 0.001)))
 
 
 def _null_table() -> tuple[np.ndarray, np.ndarray]:
@@ -211,4 +190,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, planted, real, screens, speed)
+    run_sections(__doc__, planted, real, speed)

@@ -54,11 +54,6 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def compressed(x: np.ndarray) -> np.ndarray:
-    """Return the centred samples in at most n coordinates, with their inner products unchanged."""
-    return np.ascontiguousarray(np.linalg.qr((x - x.mean(axis=0)).T, mode="r").T)
-
-
 def header(*cells: str) -> None:
     row(*cells)
     print("|---" * len(cells) + "|")
@@ -99,11 +94,6 @@ def _start_worker() -> None:
     threadpool_limits(1)
     warnings.simplefilter("ignore", ecdm.RowOrderWarning)
     warnings.filterwarnings("ignore", ".*this design needs|the pilot has|.*smallest possible")
-
-
-def rejection_ratios(pvalues: Iterable[float], levels: Iterable[float]) -> str:
-    values = np.fromiter(pvalues, float)
-    return " / ".join(f"{np.mean(values <= level) / level:.2f}" for level in levels)
 
 
 def data_path(name: str) -> Path:

@@ -12,7 +12,7 @@ from common import header, row, run_sections, simulate
 from ecdm._distributions import root_ratio, wishart
 
 RUNS = 2000
-STATISTICS = ("mood", "ansari-bradley", "pairwise-log")
+PUBLISHED = {"mood": "asymptotic", "ansari-bradley": "asymptotic", "pairwise-log": "permutation"}
 SIZES = [(50, 50, 50), (100, 100, 100), (150, 100, 50), (200, 150, 100)]
 CASES = [
     [(6, 3, 1), (6, 3, 1), (6, 3, 1)],
@@ -36,23 +36,20 @@ PRINTED = np.array(
     """.split(),  # noqa: SIM905
     dtype=float,
 ).reshape(9, 4, 4)
-TESTS = list(itertools.product(range(3), STATISTICS))
+TESTS = list(itertools.product(range(3), PUBLISHED))
 
 
-def _rejections(rng: Generator, sizes: Sequence[int], case: int, skewed: bool) -> np.ndarray:
-    def draw(n: int) -> np.ndarray:
-        z = rng.normal(size=(n, 3))
-        if not skewed:
-            return z
-        delta = 4 / np.sqrt(17)  # Azzalini's skew normal with shape 4, scaled to variance 1.
-        z = delta * abs(rng.normal(size=(n, 3))) + np.sqrt(1 - delta**2) * z
-        return z / np.sqrt(1 - 2 * delta**2 / np.pi)
-
+def _rejections(rng: Generator, sizes: Sequence[int], case: int) -> np.ndarray:
     found = np.zeros(len(TESTS))
     for _ in range(RUNS):
-        groups = [draw(n) * np.sqrt(values) for n, values in zip(sizes, CASES[case], strict=True)]
+        groups = [
+            rng.normal(size=(n, 3)) * np.sqrt(values)
+            for n, values in zip(sizes, CASES[case], strict=True)
+        ]
         found += [
-            ecdm.eigenvalue_test(*groups, component=j, statistic=s, n_resamples=499, rng=rng).pvalue
+            ecdm.eigenvalue_test(
+                *groups, component=j, statistic=s, method=PUBLISHED[s], n_resamples=499, rng=rng
+            ).pvalue
             <= 0.05
             for j, s in TESTS
         ]
@@ -60,7 +57,7 @@ def _rejections(rng: Generator, sizes: Sequence[int], case: int, skewed: bool) -
 
 
 def tables() -> None:
-    settings = [(sizes, case, False) for sizes in SIZES for case in range(4)]
+    settings = [(sizes, case) for sizes in SIZES for case in range(4)]
     found = np.transpose(list(simulate(_rejections, settings))).reshape(9, 4, 4)
     printed = PRINTED / 1000
     header("sizes", "component", "statistic", *(f"case {case + 1}" for case in range(4)))
@@ -71,32 +68,6 @@ def tables() -> None:
     z = (found - printed) / np.sqrt(printed * (1 - printed) * (1 / RUNS + 1e-5))
     print(f"\nIn standard errors: root mean square {np.sqrt(np.mean(z**2)):.2f}, ", end="")
     print(f"largest {abs(z).max():.2f}")
-
-
-def skewed() -> None:
-    header("sizes", "component", *STATISTICS)
-    settings = [(sizes, 0, True) for sizes in SIZES[1:3]]
-    for (sizes, *_), found in zip(settings, simulate(_rejections, settings), strict=True):
-        for j, shares in enumerate(found.reshape(3, 3)):
-            row("" if j else str(sizes)[1:-1], j, *(f"{share:.3f}" for share in shares))
-
-
-def _two_groups(rng: Generator, sizes: Sequence[int], values: Sequence[float]) -> list[object]:
-    tests = [{"statistic": "log-ratio", "method": m} for m in ("asymptotic", "edgeworth")]
-    tests.append({"statistic": "log-ratio", "n_resamples": 399, "rng": rng})
-    tests.append({"statistic": "ratio", "method": "exact", "eigenvalues": values})
-    found = np.zeros(len(tests))
-    for _ in range(5 * RUNS):
-        groups = [rng.normal(size=(n, 3)) * np.sqrt(values) for n in sizes]
-        found += [ecdm.eigenvalue_test(*groups, **test).pvalue <= 0.05 for test in tests]
-    return [str(values)[1:-1], str(sizes)[1:-1], *(f"{v:.3f}" for v in found / (5 * RUNS))]
-
-
-def two_groups() -> None:
-    header("eigenvalues", "sizes", "asymptotic", "edgeworth", "permutation", "exact, given them")
-    spectra, sizes = [(20, 3, 1), (6, 3, 1), (6, 5, 4)], [(10, 10), (10, 50), (50, 200)]
-    for cells in simulate(_two_groups, [(s, values) for values in spectra for s in sizes]):
-        row(*cells)
 
 
 def quadrature() -> None:
@@ -114,4 +85,4 @@ def quadrature() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, tables, skewed, two_groups, quadrature)
+    run_sections(__doc__, tables, quadrature)

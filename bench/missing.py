@@ -13,12 +13,10 @@ import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from common import best_times, header, leukemia, rejection_ratios, row, run_sections, simulate
+from common import best_times, header, leukemia, row, run_sections, simulate
 from memory import measure
-from studies import LEVELS, b_cells
 
 FILLED: dict[str, Any] = {"missing": "mean", "scale": True}
-RUNS = 6000
 
 
 def _with_gaps(n: int, p: int, share: float, order: Any = "C") -> np.ndarray:
@@ -116,68 +114,6 @@ def plink() -> None:
 
 
 # The groups' sizes, and each group's missing share. None stands for each probe's lowest quarter.
-GAPS = {
-    "20 + 20, 20% missing at random": (20, 20, (0.2, 0.2)),
-    "20 + 20, the lowest 25% missing": (20, 20, None),
-    "12 + 36, 20% at random": (12, 36, (0.2, 0.2)),
-    "12 missing 5%, 36 missing 35%": (12, 36, (0.05, 0.35)),
-    "12 missing 35%, 36 missing 5%": (12, 36, (0.35, 0.05)),
-}
-
-
-def _gap_pvalues(rng: Generator, case: str, shift: float) -> list[float]:
-    n1, n2, shares = GAPS[case]
-    y, group = b_cells(rng, n1 + n2, 300), np.arange(n1 + n2) < n1
-    y[group] += shift * y.std(axis=0) * rng.normal(size=300)
-    if shares is None:
-        y[y < np.quantile(y, 0.25, axis=0)] = np.nan
-    else:
-        y[rng.random(y.shape) < np.where(group, *shares)[:, None]] = np.nan
-    groups = np.split(y, [n1])
-    own = [_filled_alone(one) for one in groups]
-    return [
-        ecdm.mean_test(*own).pvalue,
-        ecdm.mean_test(*groups, missing="mean").pvalue,
-        ecdm.mean_test(*groups, **FILLED).pvalue,
-        *(
-            ecdm.correlation_test(group, y, m, "u", missing="mean").pvalue
-            for m in ("moments", "robust")
-        ),
-    ]
-
-
-def _filled_alone(x: np.ndarray) -> np.ndarray:
-    """Fill one group with its own means, as users should not."""
-    seen = ~np.isnan(x)
-    means = np.nansum(x, axis=0) / np.maximum(seen.sum(axis=0), 1)
-    return np.where(seen, x, np.where(seen.any(axis=0), means, np.nanmean(x)))
-
-
-def _gap_levels(rng: Generator, case: str) -> list[str]:
-    null, shifted = (
-        np.array([_gap_pvalues(rng, case, shift) for _ in range(runs)]).T
-        for shift, runs in ((0, RUNS), (0.3, 500))
-    )
-    cells = [rejection_ratios(pvalues, LEVELS) for pvalues in null]
-    return [
-        cells[0],
-        *(f"{c} ({np.mean(p <= 0.05):.2f})" for c, p in zip(cells[1:], shifted[1:], strict=True)),
-    ]
-
-
-def levels() -> None:
-    header(
-        "case",
-        "`mean_test`, filled group by group",
-        '`missing="mean"`',
-        "and `scale=True`",
-        "trait test: moments",
-        "robust",
-    )
-    for case, cells in zip(GAPS, simulate(_gap_levels, [(case,) for case in GAPS]), strict=True):
-        row(case, *cells)
-
-
 def _single(rng: Generator, name: str) -> str:
     data, changes = leukemia(), []
     for _ in range(200):
@@ -205,4 +141,4 @@ def single() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, speed, plink, levels, single)
+    run_sections(__doc__, speed, plink, single)

@@ -1,14 +1,15 @@
-"""Permutations as matrix products: their speed, and the error rate of `correction="max"`."""
+"""Permutations as matrix products: their speed. And the accuracy of `"multilevel"`."""
 
+import math
+import time
 from functools import partial
 
 import numpy as np
-from numpy.random import Generator
 from scipy import sparse
 
 import ecdm
-from common import best_times, header, leukemia, row, run_sections, simulate
-from studies import b_cells
+from common import best_times, header, leukemia, row, run_sections
+from populations import b_cells
 
 DRAWS = 9999
 PERMUTED = {"method": "permutation", "n_resamples": DRAWS, "rng": 0}
@@ -78,35 +79,54 @@ def speed() -> None:
         row(name, *(f"{1e3 * seconds:,.0f}" for seconds in times.values()), f"{ratio:.1f}")
 
 
-def _any_found(rng: Generator, design: str, estimator: str, shift: float) -> str:
-    """Test 200 windows of 30 probes, each one probe on from the last."""
-    sets, rows, found = {k: range(k, k + 30) for k in range(200)}, np.arange(24), []
-    options = {
-        "12 + 12": {},
-        "the same, in 3 batches": {"covariates": (rows // 8).astype(str)},
-        "12 pairs": {"subjects": rows // 2},
-    }[design]
-    for _ in range(2000 if shift == 0 else 200):
-        y = b_cells(rng, 24, 229)
-        y[1::2, 100:110] += shift * y[:, 100:110].std(axis=0)
-        given = {"method": "permutation", "estimator": estimator, "n_resamples": 999, "rng": rng}
-        screen = ecdm.correlation_screen(rows % 2, y, sets, "max", **given, **options)
-        found.append(screen.pvalue_adjusted.min() <= 0.05)
-    return f"{np.mean(found):.3f}"
+def _exact_two_groups(group: np.ndarray, y: np.ndarray) -> float:
+    """For one feature of integers, count the splits by their sum, with a table of subset sums."""
+    counts = np.zeros((group.sum() + 1, y.sum() + 1))
+    counts[0, 0] = 1
+    for value in y:
+        counts[1:, value:] += counts[:-1, : counts.shape[1] - value].copy()
+    distances = np.abs(np.arange(counts.shape[1]) - y.sum() / 2)
+    return counts[-1, distances >= abs(y[group].sum() - y.sum() / 2)].sum() / counts[-1].sum()
 
 
-def family_wise() -> None:
-    cases = [
-        ("12 + 12", "u"),
-        ("12 + 12", "ecdm"),
-        ("the same, in 3 batches", "u"),
-        ("12 pairs", "u"),
-    ]
-    found = simulate(_any_found, [(*case, shift) for case in cases for shift in (0, 1.2)])
-    header("design", "estimator", "any set found, with no effect", "with 10 probes shifted")
-    for case in cases:
-        row(*case, next(found), next(found))
+def multilevel() -> None:
+    header("case", "reference p", "mean p", "stated error", "actual error", "ms")
+    rng, group = np.random.default_rng(0), np.arange(48) % 2 == 0
+    cases = []
+    for shift in (1.5, 2.5, 3.4):
+        y = np.round(20 * (rng.normal(size=48) + shift * group)).astype(int)
+        cases.append(
+            ("24 + 24, one feature, counted", group, y, _exact_two_groups(group, y - y.min()))
+        )
+    y = (rng.normal(size=48) + 2.5 * group > 1.2).astype(int)
+    cases.append(("the same, 0 or 1", group, y, _exact_two_groups(group, y)))
+    x = rng.normal(size=(11, 3))
+    y = x + 0.4 * rng.normal(size=(11, 3))
+    exact = ecdm.correlation_test(x, y, "permutation", "u", math.factorial(11)).pvalue
+    cases.append(("n = 11, two blocks, enumerated", x, y, exact))
+    x, y = np.split(b_cells(rng, 48, 250), [50], axis=1)
+    y[24:] = rng.permutation(y[24:])
+    first = ecdm.pca(y, 1, "nrm").scores[:, 0]
+    for name, trait in [
+        ("blocks", x),
+        ("10 + 38", np.argsort(np.argsort(first + first.std() * rng.normal(size=48))) < 10),
+    ]:
+        plain = ecdm.correlation_test(trait, y, "permutation", "u", 10**7, rng=0).pvalue
+        cases.append((f"ALL, {name}, 1e7 permutations", trait, y, plain))
+    for name, x, y, reference in cases:
+        start = time.perf_counter()
+        runs = [ecdm.correlation_test(x, y, "multilevel", "u", rng=seed) for seed in range(100)]
+        ms = (time.perf_counter() - start) * 10
+        errors = [run.log_pvalue - math.log(reference) for run in runs]
+        row(
+            name,
+            f"{reference:.1e}",
+            f"{np.mean([run.pvalue for run in runs]):.1e}",
+            f"{np.mean([run.log_pvalue_error for run in runs]):.2f}",
+            f"{np.sqrt(np.mean(np.square(errors))):.2f}",
+            f"{ms:.0f}",
+        )
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, speed, family_wise)
+    run_sections(__doc__, speed, multilevel)

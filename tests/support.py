@@ -14,7 +14,10 @@ import pytest
 import ecdm
 
 ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
-ignore_sizes = pytest.mark.filterwarnings("ignore:.*this design needs")
+ignore_sizes = pytest.mark.filterwarnings(
+    "ignore:.*this design needs|a pilot of|.*is the most spikes"
+)
+ignore_dependence = pytest.mark.filterwarnings("ignore:the p-value may be far too small")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
@@ -69,7 +72,7 @@ def _screen(x, y, **options):
 @contextlib.contextmanager
 def any_size():
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*this design needs|the pilot has strong")
+        warnings.filterwarnings("ignore", ".*this design needs|the pilot has strong|a pilot of")
         yield
 
 

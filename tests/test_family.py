@@ -11,7 +11,7 @@ import ecdm
 from conftest import data_file
 from ecdm._pca.outliers import _most_extreme
 from ecdm.sklearn import DBDA, FSDQDA, GQDA, BiasCorrectedSVC
-from support import assert_close, ignore_order
+from support import assert_close, ignore_order, ignore_sizes
 
 pytestmark = ignore_order
 
@@ -73,7 +73,7 @@ def test_classifiers(leukemia, family):
 def test_structures(leukemia, family):
     for case in family["structure_tests"]:
         for name in ("sphericity", "diagonal", "intraclass"):
-            found = ecdm.structure_test(part(leukemia, case), name)
+            found = ecdm.structure_test(part(leukemia, case), name, method="normal")
             assert_close(found.statistic, case[name]["statistic"])
             assert found.pvalue == pytest.approx(case[name]["pvalue"], abs=1e-10)
 
@@ -101,6 +101,7 @@ def test_sparse_cross_covariances(leukemia, family):
         assert_close((found.matrix.data**2).sum(), case["squared_norm"])
 
 
+@ignore_sizes
 def test_spikes(leukemia, family):
     for case in family["spikes"]:
         assert ecdm.count_spikes(part(leukemia, case)) == case["count"]

@@ -6,6 +6,7 @@
 
 #include "bindings/arguments.hpp"
 #include "core/statistics/correlate.hpp"
+#include "core/statistics/dependence.hpp"
 #include "core/statistics/max_type.hpp"
 #include "core/statistics/rotation.hpp"
 
@@ -28,8 +29,14 @@ Design as_design(const DesignArguments& given, Index n) {
 }
 
 Method as_method(Null null, bool is_ecdm, Index n_resamples, std::uint64_t seed,
-                 double rank_tolerance, double weights_trace_of_cube, bool whitens) {
-  return {null,   is_ecdm, as_resampling(n_resamples, seed), rank_tolerance, weights_trace_of_cube,
+                 double rank_tolerance, double weights_trace_of_cube, bool checks_dependence,
+                 bool whitens) {
+  return {null,
+          is_ecdm,
+          as_resampling(n_resamples, seed),
+          rank_tolerance,
+          weights_trace_of_cube,
+          checks_dependence,
           whitens};
 }
 
@@ -63,6 +70,7 @@ void for_each_sum(const TestSums& sums, Visit visit) {
   visit("share_left", sums.share_left);
   visit("rotation_gap", sums.rotation_gap);
   visit("may_be_rank_deficient", sums.may_be_rank_deficient);
+  visit("may_be_dependent", sums.may_be_dependent);
 }
 
 Flat<double> as_records(const std::vector<TestSums>& tests) {
@@ -202,6 +210,16 @@ bool may_be_rank_deficient_of(const std::vector<std::pair<py::array, Flat<double
   });
 }
 
+auto find_dependence_of(const py::array& x, const Flat<double>& x_excess, const py::array& y,
+                        const Flat<double>& y_excess, double total, int threads) {
+  const ConstMatrixRef a = as_square(x), b = as_square(y, a.rows());
+  const Row of_a = as_row(x_excess, a.rows()), of_b = as_row(y_excess, a.rows());
+  const Dependence found = run(threads, [&](Context& context) {
+    return find_dependence(context, {a, of_a}, {b, of_b}, total);
+  });
+  return std::pair(found.close_pairs, found.is_serial);
+}
+
 double log_least_pvalue_of(const py::array& features, const Maybe<Positions>& codes) {
   const auto matrix = as_matrix(features);
   require((matrix.array().abs() < 1e100).all(), "expected finite, scaled features");
@@ -230,7 +248,7 @@ void register_correlation(py::module_& module) {
       .finalize();
   py::class_<Method>(module, "Method", py::is_final())
       .def(py::init(&as_method), py::kw_only(), "null"_a, "is_ecdm"_a, "n_resamples"_a, "seed"_a,
-           "rank_tolerance"_a, "weights_trace_of_cube"_a, "whitens"_a);
+           "rank_tolerance"_a, "weights_trace_of_cube"_a, "checks_dependence"_a, "whitens"_a);
   py::list names;
   for_each_sum(TestSums(), [&](const char* name, double) { names.append(name); });
   module.attr("SUM_NAMES") = names;
@@ -246,6 +264,8 @@ void register_correlation(py::module_& module) {
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
   module.def("may_be_rank_deficient", &may_be_rank_deficient_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);
+  module.def("find_dependence", &find_dependence_of, "x"_a, "x_excess"_a, "y"_a, "y_excess"_a,
+             "total"_a, "threads"_a);
   module.def("log_least_pvalue", &log_least_pvalue_of, "features"_a, "strata"_a);
   module.def("log_quadratic_tail", &log_quadratic_tail_of, "weights"_a);
 }

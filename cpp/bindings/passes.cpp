@@ -114,7 +114,7 @@ void project_of(const std::vector<py::object>& groups, const py::array& vectors,
 void squared_pairs_by_feature_of(const py::object& x, double scale, py::array out, int threads) {
   const Groups group({x});
   require(group.rows() >= 4, "expected at least 4 samples");
-  auto sums = as_output(out, 1, group.cols());
+  auto sums = as_output(out, 2, group.cols());
   run(threads, [&](Context& context) {
     squared_pairs_by_feature(context, group.views().front(), scale, sums);
   });

@@ -111,6 +111,7 @@ class Method:
         seed: int,
         rank_tolerance: float,
         weights_trace_of_cube: float,
+        checks_dependence: bool,
         whitens: bool,
     ) -> None: ...
 
@@ -141,6 +142,9 @@ def solve_for_diagonal(diagonal: _Floats, design: _Design, threads: int) -> _Flo
 def may_be_rank_deficient(
     blocks: Sequence[tuple[_Floats, _Floats]], design: _Design, share: float, threads: int
 ) -> bool: ...
+def find_dependence(
+    x: _Floats, x_excess: _Floats, y: _Floats, y_excess: _Floats, total: float, threads: int
+) -> tuple[list[tuple[int, int]], bool]: ...
 def log_least_pvalue(features: _Floats, strata: _Any | None) -> float: ...
 
 # Sums over pairs of samples.

@@ -19,11 +19,11 @@ from ._design.choose import Compare, check_compare, choose_design
 from ._design.design import FITTED
 from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
 from ._design.subjects import Subjects
-from ._design.terms import span
 from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE, oneway_contrast
 from ._input.covariates import Grouping
 from ._input.gram import Source, centred_trace, products
+from ._input.span import span
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
 from ._means import methods as means

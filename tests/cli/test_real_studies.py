@@ -43,8 +43,10 @@ def test_plink(run, tmp_path, name):
         pd.read_csv(data_file(f"plink/chr{k}.raw"), sep=" ", index_col=1).iloc[:, 5:] for k in "12"
     )
     table, options = data_file(f"plink/{name}"), {"estimator": "u", "missing": "mean"}
-    out, _ = run(f"test {table} {data_file('plink/chr2.raw')} --missing mean")
-    expected = ecdm.correlation_test(first, second, **options)
+    out, err = run(f"test {table} {data_file('plink/chr2.raw')} --missing mean")
+    assert "relatives, give --subject" in err  # Unlinked chromosomes are related through kinship.
+    with pytest.warns(ecdm.AccuracyWarning, match="nearby rows"):
+        expected = ecdm.correlation_test(first, second, **options)
     assert repr(expected) in out
     assert expected.rv == pytest.approx(0.07, abs=0.01)
 

@@ -169,3 +169,24 @@ def test_the_reference_level(run, rng):
     assert found["control"]["direction"] == -found["case"]["direction"] > 0
     assert "higher in 'case' than in the reference" in run(f"{line} {flag} --out s.csv")[0]
     assert "the means of 'control', 'case' differ" in run(f"{MEANS} {flag}")[0]
+
+
+def test_features_that_share_a_name_keep_their_own_directions(run, rng, tmp_path):
+    write(rng.normal(size=(N, P)))
+    values = rng.normal(size=(N, 3)) + np.outer(IS_CASE, [-3, 0, 9])
+    ids = pd.read_csv(tmp_path / "sheet.csv").iloc[:, 0]
+    pd.DataFrame(values.T, ["a", "b", "a"], ids).to_csv(tmp_path / "twice.csv")
+    (tmp_path / "one.gmt").write_text("set\t\ta\tb\n")
+    line = "screen twice.csv --samples sheet.csv --trait arm --sets one.gmt --reference control"
+    (found,) = pd.read_csv(io.StringIO(run(f"{line} --min-size 1")[0]), sep="\t").to_dict("records")
+    assert found["drivers"].split()[:2] == ["a", "a"]
+    assert found["directions"].split()[:2] == ["up", "down"]
+
+
+def test_duplicated_samples_are_named(run, rng, tmp_path):
+    for name in "xy":
+        values = rng.normal(size=(30, 200))
+        values[21] = values[4]
+        pd.DataFrame(values, [f"s{k}" for k in range(30)]).to_csv(tmp_path / f"{name}.csv")
+    _, err = run("test x.csv y.csv")
+    assert all(words in err for words in ("'s4' and 's21'", "x.csv", "give --subject"))

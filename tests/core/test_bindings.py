@@ -21,6 +21,7 @@ SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
 
 def method_of(null=_core.Null.MOMENTS, is_ecdm=True, whitens=False, n_resamples=3):
     fixed = {"seed": 0, "rank_tolerance": 1e-7, "weights_trace_of_cube": np.nan}
+    fixed["checks_dependence"] = True
     return _core.Method(
         null=null, is_ecdm=is_ecdm, whitens=whitens, n_resamples=n_resamples, **fixed
     )
@@ -97,8 +98,8 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: _core.permute_covariances(np.eye(9), 6, 9, 0, 1),
         lambda: _core.spiked_mean_test(np.eye(9), 3, 5, 9, 0, 1),
         lambda: _core.count_spikes([1.0], 3, 5),
-        lambda: _core.squared_pairs_by_feature(SQUARE[:3], 1.0, np.ones((1, 5)), 1),
-        lambda: _core.squared_pairs_by_feature(SQUARE, 1.0, np.ones((1, 4)), 1),
+        lambda: _core.squared_pairs_by_feature(SQUARE[:3], 1.0, np.ones((2, 5)), 1),
+        lambda: _core.squared_pairs_by_feature(SQUARE, 1.0, np.ones((2, 4)), 1),
         lambda: _core.feature_forms(SQUARE, np.eye(4), np.ones(5), None, [], np.ones((1, 5)), 1),
         lambda: _core.feature_forms(SQUARE, None, np.ones(5), None, [], np.ones((3, 5)), 1),
         lambda: _core.project([SQUARE], np.ones((4, 2)), np.ones((5, 2)), 1),
@@ -167,7 +168,7 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
         (_core.permute_covariances, a, 4, 30, 0, threads),
         (_core.spiked_mean_test, a, 4, 3, 9, 0, threads),
         (_core.count_spikes, x.ravel(), n, 3),
-        (_core.squared_pairs_by_feature, x, 1.0, out[:1, :3].copy() if out.ndim > 1 else out, 1),
+        (_core.squared_pairs_by_feature, x, 1.0, out[:2, :3].copy() if out.ndim > 1 else out, 1),
         (_core.feature_forms, a, b, b.ravel()[:n], x, x.ravel()[:3], out, threads),
         (_core.mean_rows, x, codes, np.empty((3, (n + 1) // 2)), threads),
         (_core.sums_of_squares, x, codes, np.empty((3, 2)), threads),

@@ -8,7 +8,7 @@ from scipy import stats
 
 import definitions
 import ecdm
-from support import any_size, assert_close, ignore_order, linux_only, python
+from support import any_size, assert_close, ignore_dependence, ignore_order, linux_only, python
 
 
 @pytest.mark.parametrize("method", ["moments", "normal", "permutation"])
@@ -63,6 +63,7 @@ def test_a_seed_fixes_the_permutations_at_any_thread_count(rng):
 @ignore_order
 @pytest.mark.parametrize("n_resamples", [34, 69, 9999])
 @pytest.mark.parametrize("estimator", ["ecdm", "u"])
+@ignore_dependence
 def test_duplicated_rows_tie(rng, estimator, n_resamples):
     x, y = rng.normal(size=(2, 2, 30))[:, [0, 1, 1, 0, 1, 0, 0, 1]]
     assert ecdm.correlation_test(x, y, "permutation", estimator, n_resamples).pvalue == 2 / 70
@@ -157,6 +158,7 @@ def test_sorted_rows_give_one_warning_at_the_callers_line(rng, function, n, p):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@ignore_dependence
 def test_orderless_estimators_do_not_warn(rng):
     x = np.cumsum(rng.normal(size=(40, 100)), axis=0)
     assert ecdm.correlation_test(x, x, estimator="u").pvalue < 1e-6

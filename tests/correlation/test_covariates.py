@@ -16,7 +16,7 @@ import containers
 import definitions
 import ecdm
 from ecdm._forms import read
-from support import assert_close, ignore_order
+from support import assert_close, ignore_dependence, ignore_order
 
 FIELDS = ("statistic", "pvalue", "estimate", "standard_error", "rv")
 
@@ -280,6 +280,7 @@ def test_residualised_blocks_are_noticed(rng, call, name, saved):
 
 @ignore_order
 @pytest.mark.parametrize("call", CALLS)
+@ignore_dependence
 def test_what_merely_has_low_rank_is_not(rng, call):
     (_, z), (x, y) = design(rng, "mixed", 30), blocks(rng, 30, 40, 200)
     repeats, few = rng.integers(30, size=30), rng.normal(size=(30, 4))

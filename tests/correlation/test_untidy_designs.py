@@ -221,3 +221,12 @@ def test_one_call_does_not_wait_for_another_s_cached_attribute():
         done.set()
     """
     assert python(code).split() == ["robust", "robust"]
+
+
+def test_a_bad_cell_in_no_set_leaves_the_other_features_their_scores(rng):
+    x, y = rng.normal(size=20), rng.normal(size=(20, 40))
+    y[:, 10:20] += x[:, None]
+    sets, holed = {"a": range(10, 20), "b": range(25, 35)}, y.copy()
+    holed[3, [0, 4, 22]], y[:, [0, 4, 22]] = np.nan, 1
+    found, expected = (ecdm.correlation_screen(x, one, sets, estimator="u") for one in (holed, y))
+    np.testing.assert_allclose(found.direction, expected.direction)

@@ -27,11 +27,13 @@ def scores_of(groups, j):
 def test_two_groups_agree_with_scipy(rng, sizes, j):
     groups = groups_of(rng, *sizes)
     scores = scores_of(groups, j)
-    ansari = ecdm.eigenvalue_test(*groups, component=j, statistic="ansari-bradley")
+    ansari = ecdm.eigenvalue_test(
+        *groups, component=j, statistic="ansari-bradley", method="asymptotic"
+    )
     assert_close(ansari.pvalue, stats.ansari(*scores).pvalue)
     greater = stats.ansari(*scores, alternative="less").pvalue
     assert_close(ansari.statistic, stats.norm.isf(greater))
-    mood = ecdm.eigenvalue_test(*groups, component=j, statistic="mood")
+    mood = ecdm.eigenvalue_test(*groups, component=j, statistic="mood", method="asymptotic")
     z, pvalue = stats.mood(*scores)
     assert_close([mood.statistic, mood.pvalue], [z**2, pvalue])
 
@@ -77,7 +79,7 @@ def test_the_slides_formulas(rng, sizes):
 )
 def test_comparators_agree_with_scipy(rng, name, reference):
     groups = groups_of(rng, 21, 31, 25)
-    result = ecdm.eigenvalue_test(*groups, statistic=name)
+    result = ecdm.eigenvalue_test(*groups, statistic=name, method="asymptotic")
     assert_close([result.statistic, result.pvalue], tuple(reference(*scores_of(groups, 0))))
 
 
@@ -93,7 +95,10 @@ def test_ties_get_mid_ranks_and_their_exact_variance(name):
     sums = np.array([a.sum() for a, _ in splits(distance ** (2 if name == "mood" else 1), 5)])
     z = np.abs(sums - sums.mean()) / sums.std()
     groups = 0.1 * x + 0.3, 0.1 * y  # Rounding must not break the ties.
-    assert_close(ecdm.eigenvalue_test(*groups, statistic=name).pvalue, 2 * stats.norm.sf(z[0]))
+    assert_close(
+        ecdm.eigenvalue_test(*groups, statistic=name, method="asymptotic").pvalue,
+        2 * stats.norm.sf(z[0]),
+    )
     exact = ecdm.eigenvalue_test(*groups, statistic=name, method="permutation")
     assert exact.pvalue == np.mean(z >= z[0] - 1e-9)
 
@@ -188,7 +193,12 @@ def test_more_features_than_samples(rng):
     ("count", "options", "message"),
     [
         (2, {"statistic": "pairwise-log", "method": "asymptotic"}, "'permutation', 'bootstrap'$"),
-        (2, {"statistic": "mood", "method": "exact"}, "are 'asymptotic', 'permutation'"),
+        (
+            2,
+            {"statistic": "mood", "method": "exact"},
+            "are 'sandwich', 'asymptotic', 'permutation'",
+        ),
+        (2, {"statistic": "levene", "method": "sandwich"}, "are 'asymptotic', 'permutation'"),
         (2, {"statistic": "bartlett"}, "must be one of 'weighted-log'"),
         (3, {"statistic": "ratio"}, "compares two groups"),
         (1, {}, "at least two groups"),
@@ -254,3 +264,58 @@ def test_deviations_are_permuted(rng, statistic):
     asymptotic = ecdm.eigenvalue_test(*groups, **options).pvalue
     permuted = ecdm.eigenvalue_test(*groups, method="permutation", **options).pvalue
     assert permuted == pytest.approx(asymptotic, abs=0.03)
+
+
+def skewed_groups(rng, *sizes):
+    return [rng.exponential(size=(n, 3)) * SCALES for n in sizes]
+
+
+@pytest.mark.parametrize("name", ["mood", "ansari-bradley", "fligner"])
+@pytest.mark.parametrize("j", [0, 1])
+def test_the_sandwich_variance_is_that_of_the_influence_function(rng, name, j):
+    groups = skewed_groups(rng, 41, 23, 30)
+    scores = scores_of(groups, j)
+    is_folded, n = name == "fligner", 94
+    t = np.concatenate([s - is_folded * np.median(s) for s in scores])
+    fold, h = np.abs if is_folded else np.array, np.concatenate(scores).std() / math.sqrt(n / 3)
+
+    def score(at):
+        u = np.array(
+            [
+                (np.sum(fold(t) < a - 1e-12) + np.sum(fold(t) < a + 1e-12) + 1) / (2 * n + 2)
+                for a in fold(at)
+            ]
+        )
+        by_name = {"mood": (u - 0.5) ** 2, "ansari-bradley": abs(u - 0.5)}
+        return special.ndtri((1 + u) / 2) if is_folded else by_name[name]
+
+    slopes, turning = (score(t + h) - score(t - h)) / (2 * h), []
+    for x, own, slope in zip(groups, scores, np.split(slopes, [41, 64]), strict=True):
+        x = x - x.mean(axis=0)
+        values, vectors = np.linalg.eigh(x.T @ x / len(x))
+        others = [k for k in range(3) if k != 2 - j]
+        # The first-order change of an eigenvector, for each sample.
+        steps = sum(
+            np.outer(own * (x @ vectors[:, k]), vectors[:, k]) / (values[2 - j] - values[k])
+            for k in others
+        )
+        turning.append(steps @ (slope @ x) / len(x))
+    density = 0.25 / (2 * np.quantile(abs(t), 0.25))
+    centre = np.sign(t) / (2 * density) if is_folded else t
+    influence = score(t) - slopes.mean() * centre + np.concatenate(turning)
+    between = sum(len(a) * (a.mean() - score(t).mean()) ** 2 for a in np.split(score(t), [41, 64]))
+    found = ecdm.eigenvalue_test(*groups, component=j, statistic=name)
+    assert found.method == "sandwich"
+    assert_close(found.pvalue, stats.chi2.sf(between / influence.var(ddof=1), 2), 1e-8)
+
+
+def test_the_sandwich_keeps_its_level_on_skewed_data(rng):
+    pvalues = [
+        [
+            ecdm.eigenvalue_test(*groups, statistic="mood", method=m).pvalue
+            for m in ("auto", "asymptotic")
+        ]
+        for groups in (skewed_groups(rng, 60, 90) for _ in range(400))
+    ]
+    sandwich, published = np.mean(np.less(pvalues, 0.05), axis=0)
+    assert 0.015 < sandwich < 0.085 < 0.15 < published

@@ -60,7 +60,10 @@ def test_structures(rng, n, p):
         ("diagonal", own.sum(), own.sum() ** 2 - own @ own),
         ("intraclass", equal, equal**2 - along**2),
     ]:
-        found, estimate = ecdm.structure_test(x, name), definitions.ecdm_cross(x, x) - null
+        found, estimate = (
+            ecdm.structure_test(x, name, method="normal"),
+            definitions.ecdm_cross(x, x) - null,
+        )
         assert_close(
             [found.estimate, found.statistic], [estimate, n * estimate / (2 * variance**0.5)]
         )
@@ -111,3 +114,40 @@ def test_nothing_is_kept_without_a_positive_target_and_memory_follows_what_is(rn
     x, y = rng.normal(size=(2, 20, 3000))
     x[:, :9] = y[:, :9] = 9 * x[:, :1]
     assert peak_bytes(lambda: ecdm.sparse_cross_covariance(x, y)) < 3000**2 * 8 / 5
+
+
+def u_square_of_trace(x):
+    distances = np.square(x[:, None] - x).sum(axis=2) / 2
+    picks = np.array(list(itertools.permutations(range(len(x)), 4))).T
+    return np.mean(distances[picks[0], picks[1]] * distances[picks[2], picks[3]])
+
+
+@pytest.mark.parametrize(("n", "p"), [(7, 40), (10, 6)])
+def test_the_structures_fitted_tail(rng, n, p):
+    x = 3 + rng.standard_t(6, size=(n, p)) * rng.uniform(0.7, 1.5, (n, 1)) * np.linspace(1, 2, p)
+    own = np.array([definitions.u_square(x[:, [k]]) for k in range(p)])
+    along = definitions.u_square(x.sum(axis=1, keepdims=True) / math.sqrt(p))
+    equal = along + u_square_of_trace(x - x.mean(axis=1, keepdims=True)) / (p - 1)
+    # Each sample's squared distance from the true mean, from every two others.
+    norms = np.array(
+        [
+            np.mean([(a - b) @ (a - c) for b, c in itertools.combinations(np.delete(x, i, 0), 2)])
+            for i, a in enumerate(x)
+        ]
+    ).clip(0)
+    w = np.outer(norms, norms)[np.triu_indices(n, 1)]
+    degrees = w.sum() ** 2 / (w @ w) * (n - 3) / (n - 1)
+    for name, null, variance, dimension in [
+        ("sphericity", u_square_of_trace(x) / p, (u_square_of_trace(x) / p) ** 2, p),
+        ("diagonal", own.sum(), own.sum() ** 2 - own @ own, own.sum() ** 2 / (own @ own)),
+        ("intraclass", equal, equal**2 - along**2, p),
+    ]:
+        t = (definitions.u_square(x) - null) / math.sqrt(2 * variance / degrees)
+        skew = math.sqrt(8) * (w**3).sum() / (w @ w) ** 1.5 + 4 / dimension
+        found = ecdm.structure_test(x, name)
+        expected = min(stats.pearson3.sf(t, skew), 1 - stats.norm.cdf(t) / n)
+        assert_close([found.pvalue, math.exp(found.log_pvalue)], [expected] * 2, 1e-8)
+        assert found.method == "moments"
+        assert found.statistic == ecdm.structure_test(x, name, method="normal").statistic
+    with pytest.raises(ValueError, match="method must be one of 'moments', 'normal'"):
+        ecdm.structure_test(x, method="permutation")

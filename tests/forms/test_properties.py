@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ecdm
-from support import assert_close, ignore_order
+from support import assert_close, ignore_dependence, ignore_order
 
 pytestmark = ignore_order
 
@@ -51,6 +51,7 @@ def test_take_recentres(blocks, rows):
 
 
 @given(two_blocks())
+@ignore_dependence
 def test_a_gram_stands_for_its_data(blocks):
     grams = [ecdm.gram(x) for x in blocks]
     before = grams[0].matrix.copy()

@@ -14,11 +14,13 @@ from scipy import sparse
 
 import ecdm
 from ecdm._tables import tables
+from ecdm._tables.containers import as_table
 from support import (
     EVERY_FUNCTION,
     assert_close,
     assert_same_results,
     every_function,
+    ignore_dependence,
     peak_bytes,
     python,
 )
@@ -117,6 +119,7 @@ def test_same_as_the_array(function, kind, clean, tmp_path):
 
 @every_function
 @pytest.mark.parametrize("kinds", [("csr", "pandas"), ("__array__", "dask"), ("dask-rows", "csr")])
+@ignore_dependence
 def test_two_kinds_in_one_call(function, kinds, clean):
     assert_same_results(
         function, [IN_MEMORY[k](x) for k, x in zip(kinds, clean, strict=True)], clean
@@ -183,6 +186,7 @@ def test_columns_that_are_not_numbers(library, column, clean):
 @pytest.mark.parametrize(
     "name", ["cross_covariance", "product_of_traces", "rv_matrix", "correlation_test"]
 )
+@ignore_dependence
 def test_misaligned_rows(name, clean):
     x, y = map(frame, clean)
     for pair in [(x, y[::-1]), (ecdm.gram(x), y["g0"][::-1])]:
@@ -264,3 +268,10 @@ def test_a_screen_does_not_load_scipy_stats():
         print("scipy.stats" in sys.modules)
     """
     assert python(code) == "False"
+
+
+@pytest.mark.parametrize("kind", IN_MEMORY)
+def test_features_are_gathered_in_the_order_asked(kind, clean):
+    columns = np.array([7, 20, 1, 12, 1, 3])
+    found = tables.dense(as_table(IN_MEMORY[kind](clean[0]), "x", 0).gather(columns))
+    assert np.array_equal(found, clean[0][:, columns])

@@ -359,6 +359,22 @@ def distances(s):
     return {"matrix": square(s, gram.matrix)} | fields(result, "statistic pvalue r_squared")
 
 
+@checks(
+    "Gram",
+    DESIGNS["tables adjusted"],
+    variants=("distance", "gaussian"),
+    skips=ONE_INPUT | {"samples", "features"},
+)
+def partial_kernels(s, variant):
+    """A residual of 0 is a point like any other, and huge features cost a Gram its digits."""
+    options = DESIGNS["tables adjusted"].options(s)
+    a, b = (
+        ecdm.gram(s.data(block), axis=0).kernel(variant, covariates=options["covariates"])
+        for block in (s.x, s.y)
+    )
+    return fields(ecdm.correlation_test(a, b, **options), "statistic rv pvalue")
+
+
 @checks("RVStream", takes_gram=True, skips=ONE_INPUT)
 def stream(s):
     found = ecdm.RVStream()
@@ -386,16 +402,24 @@ def sparse_cross_covariance(s):
     )
 
 
+STRUCTURES = "sphericity", "diagonal", "intraclass"
+
+
 @checks(
     "structure_test",
-    variants=("sphericity", "diagonal", "intraclass"),
+    variants=STRUCTURES,
     skips=ORDERED | COUNTS_FEATURES | ONE_INPUT,
 )
 def structure(s, variant):
     return fields(
-        ecdm.structure_test(s.data(s.y), variant, n_threads=s.n_threads),
+        ecdm.structure_test(s.data(s.y), variant, method="normal", n_threads=s.n_threads),
         "statistic log_pvalue estimate",
     )
+
+
+@checks("structure_test", variants=STRUCTURES, skips=COUNTS_FEATURES | ONE_INPUT)
+def fitted_structure(s, variant):
+    return fields(ecdm.structure_test(s.data(s.y), variant, n_threads=s.n_threads), "log_pvalue")
 
 
 def components(s, result):
@@ -518,6 +542,7 @@ def two_stages(s, variant):
             one.sample_sizes(s.groups("arm"), "u", **s.options)[:: s.sign] for one in (power, plan)
         ]
     }
+    found["power"] = power.power(s.groups("arm"), (20, 45)[:: s.sign], **s.options)
     region = plan.region(s.groups("arm"), **s.options)
     found |= fields(region, "squared_distance_bounds squared_norm_interval")
     found |= {"center": s.by_feature(s.sign * region.center), "holds 0": region.contains(0)}

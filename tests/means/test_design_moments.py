@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import ecdm
 from definitions import u_square_fast
+from support import ignore_sizes
 
 
 def spiked(rng, n, spike=12):
@@ -26,6 +27,7 @@ def cubed(x):
     return np.mean(product(a, b, c, d) * product(c, d, e, f) * product(e, f, a, b))
 
 
+@ignore_sizes
 def test_the_region_takes_pearson_s_point(rng):
     pilot = spiked(rng, 9)
     square = u_square_fast(pilot)

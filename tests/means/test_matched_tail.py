@@ -9,9 +9,9 @@ from scipy import stats
 import definitions
 import ecdm
 from ecdm._base.options import ReadOptions
-from ecdm._forms.groups import TallGroups, WideGroups
+from ecdm._forms.groups import TallGroups, WideGroups, oneway_contrast
 from ecdm._input.validate import as_groups
-from ecdm._means.finish import matched_tail
+from ecdm._means.finish import flipped_tail, matched_tail
 
 
 def disjoint_differences(x, count):
@@ -53,6 +53,19 @@ def literal_pvalue(groups, contrast):
     return min(stats.f.sf(1 + estimate / np.sqrt(second * d), d, d * welch), most), d
 
 
+def flipped_pvalue(groups, contrast):
+    """Fit Pearson III to the estimate's distribution over every choice of the samples' signs."""
+    sizes = np.array([len(x) for x in groups])
+    x, codes, n = np.vstack(groups), np.repeat(np.arange(len(sizes)), sizes), sizes.sum()
+    weights = (contrast / (np.outer(sizes, sizes) - np.diag(sizes)))[np.ix_(codes, codes)]
+    terms = weights * definitions.u_centred_given(x, np.ones((n, 1)))[0]
+    signs = np.array(list(itertools.product([1, -1], repeat=n)))
+    flipped = ((signs @ terms) * signs).sum(axis=1)
+    t = flipped[0] / flipped.std() * np.sqrt((n - 3) / (n - 1))
+    pvalue = stats.pearson3.sf(t, skew := stats.skew(flipped))
+    return min(max(pvalue, stats.norm.sf(t) * (skew < 0)), 1 - stats.norm.cdf(t) / n)
+
+
 def draw(rng, sizes):
     return [rng.exponential(1 + g / 3, size=(n, 4)) * [2, 1.5, 1, 1] for g, n in enumerate(sizes)]
 
@@ -62,7 +75,8 @@ def test_two_groups(rng, sizes):
     degrees = []
     for groups in (draw(rng, sizes) for _ in range(6)):
         expected, d = literal_pvalue(groups, np.array([[1, -1], [-1, 1]]))
-        assert ecdm.mean_test(*groups, "moments").pvalue == pytest.approx(expected, rel=1e-7)
+        larger = max(expected, flipped_pvalue(groups, np.array([[1, -1], [-1, 1]])))
+        assert ecdm.mean_test(*groups, "moments").pvalue == pytest.approx(larger, rel=1e-7)
         degrees.append(d)
     assert any(1 < d < 1e6 for d in degrees), "the third cumulant played no part"
 
@@ -89,3 +103,14 @@ def test_the_degrees_of_freedom_stay_within_their_limits(rng, limit):
             break
     assert d == limit
     assert ecdm.mean_test(*groups, "moments").pvalue == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("sizes", [(9, 5), (4, 6, 5)])
+@pytest.mark.parametrize("form", [WideGroups, TallGroups])
+@pytest.mark.parametrize("stray", [1, 1e4])
+def test_the_sign_flips(rng, sizes, form, stray):
+    groups, contrast = draw(rng, sizes), oneway_contrast(sizes)
+    groups[0][2] *= stray
+    tables = as_groups({f"{g}": x for g, x in enumerate(groups)}, ReadOptions())
+    found = flipped_tail(form(tables, ReadOptions()), contrast)[0]
+    assert found == pytest.approx(flipped_pvalue(groups, contrast), rel=1e-6)

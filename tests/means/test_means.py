@@ -102,6 +102,7 @@ def test_optimal_sizes_of_the_papers_table(scales, rhos, printed):
     assert np.round(ecdm.RegionDesign([1, 1], 5).optimal_sizes(traces), 2).tolist() == printed
 
 
+@ignore_sizes
 def test_a_design_for_three_groups(rng):
     weights = np.array([2, -0.5, 1])
     design = ecdm.RegionDesign(weights, delta=3, alpha=0.1)

@@ -3,7 +3,7 @@ import pytest
 
 import definitions
 import ecdm
-from support import assert_close, ignore_order
+from support import assert_close, ignore_order, ignore_sizes
 
 pytestmark = ignore_order
 
@@ -19,6 +19,7 @@ def literal_z(x, y):
 @pytest.mark.parametrize(("n1", "n2"), [(4, 5), (13, 20), (41, 30)])
 @pytest.mark.parametrize("spikes", [[], [20], [30, 12]])
 @pytest.mark.filterwarnings("ignore:.*smallest possible p-value")
+@ignore_sizes
 def test_the_spiked_statistic(rng, n1, n2, spikes):
     x, y = spiked(rng, n1, spikes), spiked(rng, n2, spikes) + 0.3
     found = ecdm.spiked_mean_test(x + 1e4, y + 1e4, 9)

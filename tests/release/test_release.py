@@ -23,14 +23,32 @@ needs_numpy_2 = pytest.mark.skipif(
 )
 
 
+# The changelog's corrected p-values, by their places in the programs' results: those of the mean
+# tests by "moments", and of `structure_test`. Each of the first can only have risen.
+_GROUPS = "group_test (independent|between moments|of a Gram)|missing (mean|drop): 10|single means"
+RAISED = re.compile(
+    rf"v0_1_0: tall: 1: (log_)?pvalue|v0_3_0: ({_GROUPS}): (0: (log_)?pvalue|3)"
+    r"|v0_3_0: ecdm means zeros.csv .*: 1: 0: 1|v0_4_0: ecdm means words.csv .*: 1: 0: 1"
+    r"|v0_4_0: (adaptive groups|permanova): (0: 0: (log_)?pvalue|0: 3|2: total)"
+    r"|v0_4_0: means.xlsx: (0: 1: 0: 1|1: 2: 0: [56])"
+)
+REPLACED = re.compile(
+    r"v0_2_0: structure_test \w+: (log_)?pvalue|v0_3_0: structure: (0: (log_)?pvalue|1|2)"
+)
+
+
 def assert_same(found, expected, where):
-    if isinstance(expected, dict):
+    if RAISED.fullmatch(where):
+        assert found > expected, where
+    elif REPLACED.fullmatch(where):
+        assert type(found) is type(expected), where
+    elif isinstance(expected, dict):
         assert list(found) == list(expected), where
         for key in expected:
             assert_same(found[key], expected[key], f"{where}: {key}")
     elif isinstance(expected, list):
-        for one, other in zip(found, expected, strict=True):
-            assert_same(one, other, where)
+        for k, (one, other) in enumerate(zip(found, expected, strict=True)):
+            assert_same(one, other, f"{where}: {k}")
     elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-12), where
     else:
@@ -45,12 +63,13 @@ def assert_same(found, expected, where):
 def test_the_program_gives_the_released_results(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     expected = json.loads((HERE / release / "program.json").read_text())
-    assert_same(PROGRAMS[release].run(tmp_path), expected, "program")
+    assert_same(PROGRAMS[release].run(tmp_path), expected, release)
 
 
 @needs_numpy_2
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize(("release", "name"), [(r, name) for r in STORED for name in STORED[r]])
+@ignore_sizes
 def test_released_pickles_open_whole_and_can_be_stored_again(release, name):
     plain, expected = PROGRAMS[release].plain, STORED[release][name]
     value = stored.loads((HERE / release / f"{name.replace(' ', '_')}.pickle").read_bytes())

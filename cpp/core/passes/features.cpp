@@ -217,6 +217,16 @@ void squared_pairs_by_feature(Context& context, const View& x, double scale, Mat
         kernel.add_scaled((is_first ? m1 : m2).data(), row(i),
                           1 / double(is_first ? halves.n1 : halves.n2), kPairWidth);
       }
+      const double m = double(n);
+      const Lanes mean = (double(halves.n1) * m1 + double(halves.n2) * m2) / m;
+      Lanes second = Lanes::Zero(), fourth = second;
+      for (Index i = 0; i < n; ++i) {
+        const Lanes squares = (Eigen::Map<const Lanes>(row(i)) - mean).square();
+        second += squares, fourth += squares.square();
+      }
+      const Lanes sums = (m * m - 3 * m + 3) * second.square() - m * (m - 1) * fourth;
+      out.row(1).segment(cols.begin + k, count) =
+          sums.head(count) / (m * (m - 1) * (m - 2) * (m - 3));
       for (Index h = 0; h < halves.splits(); ++h) {
         if (n > kBandRows) context.checkpoint(h);
         const double *enters = row(h), *leaves = row(halves.start(h - 1));

@@ -35,7 +35,8 @@ void feature_forms(Context& context, const Stack& x, const QuadraticForm& form, 
 // Adds Z vectors to `out` (n x r).
 void project(Context& context, const Stack& x, const ConstMatrixRef& vectors, MatrixRef out);
 
-// For each column of `scale` times x, ECDM's sum over i < j of d^2 e^2: O(n^2) a feature.
+// For each column of `scale` times x, the rows of `out` get ECDM's sum over i < j of d^2 e^2, in
+// O(n^2) a feature, and the U-statistic for its squared variance.
 void squared_pairs_by_feature(Context& context, const View& x, double scale, MatrixRef out);
 
 }  // namespace ecdm

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "core/resampling/multilevel.hpp"
+#include "core/statistics/dependence.hpp"
 #include "core/statistics/groups.hpp"
 #include "core/statistics/permuted_trait.hpp"
 #include "core/statistics/rotation.hpp"
@@ -284,8 +285,13 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   if (maxima) own.own_maxima = *maxima;
   TestSums sums = test.of(uy, second, own);
   if (maxima) *maxima = own.own_maxima;
+  const ConstMatrixRef a = ux, b = uy;
+  if (method.checks_dependence && double(a.rows()) * sums.xy > std::sqrt(2 * sums.xx * sums.yy)) {
+    const double total = method.is_ecdm ? u_product(context, a, b) : 2 * sums.xy;
+    const Dependence found = find_dependence(context, {a, first.excess}, {b, second.excess}, total);
+    sums.may_be_dependent = found.is_serial || !found.close_pairs.empty();
+  }
   if (method.rank_tolerance > 0 && sums.yy > 0 && !design.is_within()) {
-    const ConstMatrixRef a = ux, b = uy;
     sums.may_be_rank_deficient = may_be_rank_deficient(
         context, {{&a, &first.excess}, {&b, &second.excess}}, design, method.rank_tolerance);
   }

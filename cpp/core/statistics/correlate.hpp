@@ -21,6 +21,7 @@ struct Method {
   Resampling resampling{};
   double rank_tolerance = 0;  // For `may_be_rank_deficient`, which is not asked if this is zero.
   double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
+  bool checks_dependence = false;               // For `may_be_dependent`.
   bool whitens = false;  // Whether y's Gram matrix is replaced, as in whiten.hpp.
 };
 
@@ -49,6 +50,7 @@ struct TestSums {
   // For the checks of the result.
   double x_squares = 0, x_serial_sum = 0, y_serial_sum = 0;
   double share_left = 1, rotation_gap = kNotComputed, may_be_rank_deficient = 0;
+  double may_be_dependent = 0;  // As in dependence.hpp, and only if z is above 1.
 };
 
 // Tests x against y, or against each of its sets. Every set meets the same permutations.

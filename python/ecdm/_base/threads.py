@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from .. import _core
 from .types import Floats
 
@@ -83,3 +85,9 @@ def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:
     while not future.done():
         thread.join(0.1)  # An endless wait would not be interrupted on Windows.
     return future.result()
+
+
+def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return U, the singular values and V', with no more vectors than values, `interruptibly`."""
+    u, singular, vt = interruptibly(functools.partial(np.linalg.svd, full_matrices=False), matrix)
+    return u, singular, vt

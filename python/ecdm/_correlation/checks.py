@@ -1,29 +1,45 @@
-"""The warnings that a test's sums can call for: sorted rows, and blocks that are residuals."""
+"""The warnings that a test's sums can call for: sorted rows, residuals and dependent samples."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .._design.methods import Method
+from .._base.types import Floats
+from .._design.methods import Checks, Method
 from .._design.plan import Plan
-from .._design.residualised import check_not_residualised
+from .._design.residualised import check_not_residualised, rank_tolerance
+from .._design.trait import MOST_COLUMNS
 from .._distributions.row_order import is_sorted
 from .._forms.form import Form
 from .._forms.order import warn_sorted
 from .._forms.read import SMALL_MATRIX
+from .._input.gram import width
 from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import BlockSums
+from .dependence import FINDING, check_independent, is_wide
 from .sums import Sums
 
 
-def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
+def checks_for(plan: Plan) -> Checks:
+    """Return what the core should look for on behalf of `check_block`."""
+    tolerance = rank_tolerance(plan.design.n, sum(map(width, plan.blocks)), plan.options)
+    return Checks(tolerance, _may_show_dependence(plan))
+
+
+def _may_show_dependence(plan: Plan) -> bool:
+    return not plan.design.is_within and all(map(is_wide, plan.given))
+
+
+def check_block(plan: Plan, method: Method, found: BlockSums, pvalue: float) -> None:
     """Give the warnings of a test."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
     if found.sums.may_be_rank_deficient:
         check_not_residualised([found.x(), found.y()], plan.blocks, plan.design)
+    if pvalue <= FINDING and found.sums.may_be_dependent and _may_show_dependence(plan):
+        check_independent(plan, found.x(), found.y())
 
 
 def check_sets(
@@ -44,6 +60,17 @@ def check_sets(
         used = distinct(sets.columns)  # Twice as many features as samples are enough to tell.
         some = y.select(columns=used[:: max(len(used) // (2 * design.n + 32), 1)])
         check_not_residualised([x(), design.wide(some, options)], [plan.blocks[0], some], design)
+
+
+def check_best_set(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) -> None:
+    """Warn if the strongest finding with a wide set rests on dependent samples."""
+    is_found = (adjusted <= FINDING) & (sets.sizes > MOST_COLUMNS)
+    if is_found.any() and _may_show_dependence(plan):
+        x, y = plan.blocks
+        best = int(np.argmax(np.where(is_found, z, -np.inf)))
+        table = y.select(columns=sets[best])
+        table.name = y.name
+        check_independent(plan, *plan.design.read([x, table], plan.options.without_progress()))
 
 
 def _check_order(plan: Plan, found: BlockSums, n_sets: int) -> None:

@@ -9,13 +9,12 @@ import numpy as np
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
-from .._design.methods import Method
-from .._design.residualised import rank_tolerance
+from .._design.methods import NO_CHECKS, Checks, Method
 from .._forms.form import Form, Projection
 from .._forms.read import SMALL_MATRIX
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.gram import Source, width
+from .._input.gram import Source
 from .._passes.batches import fits_a_batch, map_sets
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
@@ -51,18 +50,16 @@ class Correlator(NamedTuple):
     method: Method
     options: ReadOptions
 
-    def with_block(self, y: Source, gram: Floats | None = None, checks: bool = False) -> BlockSums:
-        """Return the sums with a block, whose `Design.gram` may be at hand.
-
-        With ``checks``, they say whether the blocks may be rank-deficient.
-        """
+    def with_block(
+        self, y: Source, gram: Floats | None = None, checks: Checks = NO_CHECKS
+    ) -> BlockSums:
+        """Return the sums with a block, whose `Design.gram` may be at hand."""
         x, design, options = self.x, self.design, self.options
         if gram is None and (tables := tall_blocks(x, y, design, self.method)):
             return self._of_tall(design.tall(tables[0], options), tables[1])
-        tolerance = rank_tolerance(design.n, width(x) + width(y), options) if checks else 0.0
         gx = design.gram(x, options)
         return self._of_wide(
-            gx, y, design.gram(y, options) if gram is None else gram.copy(), tolerance
+            gx, y, design.gram(y, options) if gram is None else gram.copy(), checks
         )
 
     def with_sets(self, y: Table, sets: ColumnSets, with_maxima: bool = False) -> SetSums:
@@ -105,7 +102,7 @@ class Correlator(NamedTuple):
                 records[s], own_x, _ = quiet._of_tall(x_tall(tables[0]), table)
             else:
                 gram = design.gram(table, quiet.options)
-                records[s] = quiet._of_wide(x_gram().copy(), table, gram, 0.0, maxima).sums
+                records[s] = quiet._of_wide(x_gram().copy(), table, gram, NO_CHECKS, maxima).sums
         return SetSums(Sums._make(records.T), own_x, maxima)
 
     @property
@@ -121,11 +118,11 @@ class Correlator(NamedTuple):
         return BlockSums(sums, lambda: x, lambda: other)
 
     def _of_wide(
-        self, gx: Floats, y: Source, gy: Floats, tolerance: float, maxima: Floats | None = None
+        self, gx: Floats, y: Source, gy: Floats, checks: Checks, maxima: Floats | None = None
     ) -> BlockSums:
         """Take over both Gram matrices, and raise any ``maxima`` in place."""
         x, design, options = self.x, self.design, self.options
-        sums = correlate(gx, gy, self._projection, self.method, options.threads, tolerance, maxima)
+        sums = correlate(gx, gy, self._projection, self.method, options.threads, checks, maxima)
         self._check_x(sums)
         close = _CLOSE_FIT_IN_SINGLE if options.is_single(design.n) else CLOSE_FIT
         if sums.rotation_gap < close and isinstance(y, Table):

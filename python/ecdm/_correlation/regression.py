@@ -5,9 +5,9 @@ import numpy as np
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
-from .._design.terms import span
 from .._design.trait import MOST_COLUMNS
 from .._input.gram import GramInput, Source, width
+from .._input.span import span
 from .._passes.features import Quadratic
 from .._tables.tables import Table, dense
 from .by_feature import forms_given

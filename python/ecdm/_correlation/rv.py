@@ -40,6 +40,9 @@ def rv_coefficient(
     tr(Sigma^2). The sample version tends to 1 as p grows, even for unrelated blocks; this one does
     not. With covariates it is the partial RV coefficient.
 
+    The samples must be independent. With many features, one duplicated sample can give unrelated
+    blocks an RV of 0.7, as can a time series; only `correlation_test` looks for that.
+
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram

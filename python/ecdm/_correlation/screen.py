@@ -25,7 +25,7 @@ from .._passes.diagnose import check_finite
 from .._passes.missing import dropped_features
 from .._tables.tables import Table
 from .adaptive import Adaptive
-from .checks import check_sets
+from .checks import check_best_set, check_sets
 from .correlator import Correlator
 from .finish import TestStatistics, finish, with_stable_variance
 from .scores import set_scores
@@ -279,6 +279,7 @@ def correlation_screen(
     if names:
         plan.check_trait()
         _check_power(plan, chosen, found, adjusted)
+        check_best_set(plan, tested, found.statistic, adjusted)
     return CorrelationScreenResult(
         names,
         tested.sizes,

@@ -11,8 +11,9 @@ from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Array, Data, Floats, Positions
 from .._design.design import FEW_LEFT
-from .._design.methods import Method, for_core
+from .._design.methods import NO_CHECKS, Checks, Method, for_core
 from .._design.residualised import rank_tolerance
+from .._design.trait import MOST_COLUMNS
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._distributions.row_order import may_be_sorted
@@ -61,6 +62,7 @@ class Sums(NamedTuple):
     share_left: Any = 1.0
     rotation_gap: Any = math.nan
     may_be_rank_deficient: Any = 0.0
+    may_be_dependent: Any = 1.0
 
     @property
     def invariants(self) -> tuple[Invariants, Invariants]:
@@ -107,12 +109,12 @@ def correlate(
     projection: Projection,
     method: Method,
     threads: int,
-    tolerance: float = 0.0,
+    checks: Checks = NO_CHECKS,
     maxima: Floats | None = None,
 ) -> Sums:
     """Return the sums of two Gram matrices, which it overwrites, or of two tuples of an array."""
     (record,) = _core.correlate(
-        x, y, projection, for_core(method, tolerance), threads, maxima
+        x, y, projection, for_core(method, checks), threads, maxima
     ).tolist()
     return _new(Sums, _fields_of(record))
 
@@ -127,9 +129,9 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
     if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
         return None
     threads = options.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
-    sums = correlate(
-        (x,), (y,), MEAN, method, threads, rank_tolerance(n, x.shape[1] + y.shape[1], options)
-    )
+    p, q = x.shape[1], y.shape[1]
+    checks = _new(Checks, (rank_tolerance(n, p + q, options), p > MOST_COLUMNS < q))
+    sums = correlate((x,), (y,), MEAN, method, threads, checks)
     if (
         sums.may_be_rank_deficient
         or sums.are_unsure(n)
@@ -159,7 +161,7 @@ class SetCorrelator:
     ) -> tuple[Floats, Floats | None]:
         # Arrays that were sent to a worker may be unaligned.
         design: Any = tuple(None if part is None else readable(part) for part in self.projection)
-        method = for_core(self.method, 0.0, self.trace_of_cube)
+        method = for_core(self.method, NO_CHECKS, self.trace_of_cube)
         maxima = None if self.maxima is None else np.array(self.maxima)
         records = _core.correlate(
             np.array(self.gram), (y, columns, offsets), design, method, threads, maxima

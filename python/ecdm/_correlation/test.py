@@ -17,8 +17,9 @@ from .._distributions.null import Null
 from .._input.gram import width
 from .._input.validate import as_blocks
 from .adaptive import Adaptive
-from .checks import check_block
+from .checks import check_block, checks_for
 from .correlator import Correlator
+from .dependence import FINDING
 from .finish import TestStatistics, finish, with_stable_variance
 from .sums import Sums, small_array_sums
 
@@ -138,8 +139,11 @@ def correlation_test(
         If the blocks' sample labels differ.
     AccuracyWarning
         If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable;
-        if missing cells are associated with the trait; or if something seems regressed out of both
-        blocks.
+        if missing cells are associated with the trait; if something seems regressed out of both
+        blocks; or if a kernel and the test were not given the same covariates.
+
+        The samples must be independent. If both blocks have over 20 features, a finding that rests
+        on duplicates, replicates or nearby rows of a time series gets this warning too.
 
     See Also
     --------
@@ -168,7 +172,8 @@ def correlation_test(
     if is_plain and (sums := small_array_sums(x, y, chosen, options)):
         design = _independent(len(x))
         found = finish(sums, design, chosen)
-        if not is_unattainable(found.least_pvalue):
+        is_suspect = sums.may_be_dependent and found.pvalue <= FINDING
+        if not (is_suspect or is_unattainable(found.least_pvalue)):
             return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
 
     blocks = {"x": x, "y": y}
@@ -190,12 +195,12 @@ def carry_out(
     (x, y), design, options = plan.blocks, plan.design, plan.options
     adaptive = Adaptive(plan, method) if method.draws else None
     gram = design.gram(y, options) if adaptive and gram is None else gram
-    summed = Correlator(x, design, method, options).with_block(y, gram, checks=True)
+    summed = Correlator(x, design, method, options).with_block(y, gram, checks_for(plan))
     if (sums := summed.sums).yy == 0:
         raise design.no_variance(y, options)
-    check_block(plan, method, summed)
-    del summed  # It holds both Gram matrices.
     found = finish(sums, design, method)
+    check_block(plan, method, summed, found.pvalue)
+    del summed  # It holds both Gram matrices.
     plan.check_trait()
     is_sound = plan.check_power(method, found.least_pvalue)
 

@@ -11,7 +11,8 @@ from .._base.options import choice
 from .._base.types import Floats
 from .._distributions.root_ratio import ACCURACY, largest_root_ratio
 from .._distributions.tails import Tail, chi2_tail, exact_tail
-from .spread import log_ratio_tail
+from .._forms.component import Component
+from .spread import log_ratio_tail, variance_inflation
 
 RANKS = ("mood", "ansari-bradley", "fligner")
 DEVIATIONS = ("levene", "brown-forsythe", "obrien")
@@ -21,7 +22,9 @@ _VALID = {
     "pairwise-log": ("permutation", "bootstrap"),
     "log-ratio": ("permutation", "bootstrap", "asymptotic", "edgeworth"),
     "ratio": ("permutation", "bootstrap", "exact"),
-} | dict.fromkeys(RANKS + DEVIATIONS, ("asymptotic", "permutation"))
+    **dict.fromkeys(RANKS, ("sandwich", "asymptotic", "permutation")),
+    **dict.fromkeys(DEVIATIONS, ("asymptotic", "permutation")),
+}
 
 
 class Evidence(NamedTuple):
@@ -31,11 +34,17 @@ class Evidence(NamedTuple):
     value: float
     tail: Tail | None  # The asymptotic one, for the statistics of ranks and deviations.
     scores: Sequence[Floats]  # What is resampled.
-    spectra: Sequence[Floats]
+    groups: Sequence[Component]
+    oriented: Sequence[Floats]  # The groups' scores on their components, turned alike.
     component: int
     eigenvalues: Floats | None
     resamples: tuple[int, int]
     threads: int
+
+    @property
+    def spectra(self) -> list[Floats]:
+        """The groups' sample eigenvalues."""
+        return [group.spectrum for group in self.groups]
 
     @property
     def sizes(self) -> Floats:
@@ -73,6 +82,12 @@ def _asymptotic(found: Evidence) -> Tail:
     return found.tail or chi2_tail(found.value, len(found.scores) - 1)
 
 
+def _sandwich(found: Evidence) -> Tail:
+    chi2 = float(sum(len(group) * group.mean() ** 2 for group in found.scores))
+    inflation = variance_inflation(found.statistic, found.oriented, found.groups)
+    return chi2_tail(chi2 / inflation, len(found.scores) - 1)
+
+
 def _exact(found: Evidence) -> Tail:
     df, eigenvalues = [len(group) - 1 for group in found.scores], found.eigenvalues
     if eigenvalues is None:
@@ -89,6 +104,7 @@ _METHODS = {
         EigenvalueMethod("permutation", functools.partial(_resampled, False), resamples=True),
         EigenvalueMethod("bootstrap", functools.partial(_resampled, True), resamples=True),
         EigenvalueMethod("asymptotic", _asymptotic),
+        EigenvalueMethod("sandwich", _sandwich),
         EigenvalueMethod("edgeworth", lambda found: _log_ratio(found, found.spectra)),
         EigenvalueMethod("exact", _exact, uses_eigenvalues=True),
     )

@@ -86,7 +86,11 @@ def eigenvalue_test(
     method : str, optional
         How the p-value is found. It is always two-sided.
 
-        - ``"auto"`` permutes the first four statistics, and is asymptotic for the rest.
+        - ``"auto"`` permutes the first four statistics, is ``"sandwich"`` for the three of ranks,
+          and is asymptotic for the rest.
+        - ``"sandwich"`` is chi-square, with a variance that allows for each group's centre and
+          axis being estimated. The published ``"asymptotic"`` rank tests do not, and on skewed data
+          reject up to twice as often as they should.
         - ``"permutation"`` suits every statistic, and ``"bootstrap"`` the first four.
         - ``"asymptotic"`` suits the last six and, for normal data, ``"weighted-log"`` and
           ``"log-ratio"``.
@@ -156,14 +160,14 @@ def eigenvalue_test(
         value, tail, values = test(statistic, scores)
     else:
         value, tail = spread.log_statistic(statistic, np.array(counts, np.float64), roots), None
-    spectra = [group.spectrum for group in found]
     pvalue, log_pvalue = chosen.tail(
         Evidence(
             statistic,
             value,
             tail,
             values,
-            spectra,
+            found,
+            scores,
             component,
             eigenvalues,
             resamples,

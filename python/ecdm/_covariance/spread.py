@@ -9,6 +9,7 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.types import Floats
 from .._distributions.tails import Tail, chi2_tail, f_tail, normal_tail
+from .._forms.component import Component
 
 # Scores this close, relative to the largest, were equal before rounding.
 _TIE = 1e-11
@@ -41,6 +42,38 @@ def rank_test(name: str, scores: Sequence[Floats]) -> Spread:
     if name == "ansari-bradley" and len(values) == 2:
         return Spread(math.copysign(math.sqrt(chi2), values[0].mean()), tail, values)
     return Spread(chi2, tail, values)
+
+
+def variance_inflation(name: str, scores: Sequence[Floats], groups: Sequence[Component]) -> float:
+    """Return the factor on a rank score's variance for estimating each group's centre and axis.
+
+    It is the variance of the score's influence function, over that of the score.
+    """
+    from scipy import special
+
+    sizes = [len(group) for group in scores]
+    step = np.concatenate(scores).std() / math.sqrt(np.mean(sizes))  # For derivatives.
+    is_folded = name == "fligner"
+    t = np.concatenate([group - np.median(group) for group in scores] if is_folded else scores)
+    ordered = np.sort(np.abs(t) if is_folded else t)
+    tie = _TIE * np.abs(t).max()
+
+    def score(at: Floats) -> Floats:
+        at = np.abs(at) if is_folded else at
+        below, within = np.searchsorted(ordered, at - tie), np.searchsorted(ordered, at + tie)
+        u = (below + within + 1) / (2 * len(t) + 2)
+        if is_folded:
+            return np.asarray(special.ndtri((1 + u) / 2))
+        return np.asarray((u - 0.5) ** 2 if name == "mood" else np.abs(u - 0.5))
+
+    own, slopes = score(t), (score(t + step) - score(t - step)) / (2 * step)
+    centre = t  # A sample's influence on its group's mean, or on its median.
+    if is_folded:
+        near = np.quantile(ordered, 0.25)
+        centre = np.sign(t) * (np.abs(t) > tie) * 4 * near
+    parts = zip(scores, groups, np.split(slopes, np.cumsum(sizes)[:-1]), strict=True)
+    axis = np.concatenate([values * group.turning(slope) for values, group, slope in parts])
+    return float(np.var(own - slopes.mean() * centre + axis) / np.var(own))
 
 
 def deviation_test(name: str, scores: Sequence[Floats]) -> Spread:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
-from .._base.types import Data
-from .._distributions.tails import normal_tail
+from .._base.types import Data, Floats
+from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
@@ -30,14 +30,12 @@ class StructureTestResult(Result):
     Attributes
     ----------
     statistic : float
-        z.
+        The published z, whatever the method.
     pvalue, log_pvalue : float
-        Its upper normal tail, and the natural logarithm of that, which never underflows.
+        The upper tail by the method, and its natural logarithm, which never underflows.
     estimate : float
         The unbiased estimate of the squared distance from the nearest matrix of that structure.
-    structure : str
-    method : str
-        Always ``"normal"``.
+    structure, method : str
     n_samples, n_features : int
     """
 
@@ -56,6 +54,7 @@ def structure_test(
     x: Data,
     structure: Literal["sphericity", "diagonal", "intraclass"] = "sphericity",
     *,
+    method: Literal["moments", "normal"] = "moments",
     axis: int | None = None,
     n_threads: int | None = None,
     progress: bool = False,
@@ -63,9 +62,7 @@ def structure_test(
     """Test whether the covariance matrix has a given structure, by ECDM.
 
     Use it on residuals, simulations or small sets of features. Do not use it on a whole expression
-    table, which rejects every one of these with z in the thousands. The p-value is the published
-    normal tail: it rejects somewhat too often in small samples, and far too often if the samples
-    differ in scale.
+    table, which rejects every one of these with z in the thousands.
 
     Parameters
     ----------
@@ -74,6 +71,11 @@ def structure_test(
     structure : {"sphericity", "diagonal", "intraclass"}, optional
         Equal variances and no covariance; any variances and no covariance; or equal variances and
         equal covariances.
+    method : {"moments", "normal"}, optional
+        ``"moments"`` fits three moments to the U-statistic, given the samples' norms. It does not
+        depend on the order of the rows, and is conservative for ``"diagonal"`` with few features.
+        ``"normal"`` is the published tail of z. It rejects somewhat too often in small samples, and
+        far too often if the samples differ in scale.
     {axis, n_threads, progress}
 
     Returns
@@ -100,6 +102,7 @@ def structure_test(
     [True, False]
     """
     choice("structure", structure, ("sphericity", "diagonal", "intraclass"))
+    choice("method", method, ("moments", "normal"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
     table = None if structure == "sphericity" else needs_data(source, "its features are needed")
@@ -108,38 +111,71 @@ def structure_test(
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     (form,) = read_blocks([source], options, "ecdm")
 
-    # What tr(Sigma^2) would be under the hypothesis, and the square of its share of z's scale.
     if table is None:
-        null = form.estimate(form, "norms") / p
-        variance = null**2
+        published, by_u = (
+            _Null(s / p, (s / p) ** 2, p) for s in _trace_products(form, form).tolist()
+        )
     elif structure == "diagonal":
-        null = squares = 0.0
-        for sums in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), options):
-            own = W_n(sums, n)
-            null, squares = null + float(own.sum()), squares + float(np.square(own).sum())
-        variance = null**2 - squares
+        published, by_u = _diagonal(form, table, options)
     else:
-        along, across = _along_and_across(form, table, options)
-        null = along + across / (p - 1)
-        variance = null**2 - along**2
+        published, by_u = _intraclass(form, table, options)
     if form.squares == 0:
         raise form.no_variance()
-    if variance <= 1e-12 * null**2:
+    if published.is_degenerate:
         raise DegenerateDataError(
             f"x varies in one direction only, so it has no {structure} structure to test"
         )
     check_order([form], "shuffle the samples")
-    estimate = W_n(form.pair_sum(form, "ecdm"), n) - null
-    z = n * estimate / (2 * math.sqrt(variance))
+    estimate = form.estimate(form, "ecdm") - published.mean
+    z = n * estimate / (2 * math.sqrt(published.variance))
+    tail = normal_tail(z) if method == "normal" else _fitted_tail(form, by_u)
     return StructureTestResult(
-        z, *normal_tail(z), unscale(estimate, 2 * form.exponent), structure, n, p
+        z, *tail, unscale(estimate, 2 * form.exponent), structure, n, p, method
     )
 
 
-def _along_and_across(form: Form, table: Table, options: ReadOptions) -> tuple[float, float]:
-    """Estimate the squared total variance: along the constant direction, and off it."""
+class _Null(NamedTuple):
+    """What the hypothesis implies, by one estimator."""
+
+    mean: float  # What tr(Sigma^2) would be.
+    variance: float  # Of the estimate's excess over that, times n^2 / 4.
+    dimension: float  # The effective number of features.
+
+    @property
+    def is_degenerate(self) -> bool:
+        return self.variance <= 1e-12 * self.mean**2
+
+
+def _trace_products(x: Form, y: Form) -> Floats:
+    """Estimate the product of two blocks' total variances: by ECDM, and by the U-statistic."""
+    return np.array([x.estimate(y, "norms"), x.trace_product(y)])
+
+
+def _diagonal(form: Form, table: Table, options: ReadOptions) -> list[_Null]:
+    sums = np.zeros((2, 2))
+    for own in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), options):
+        own[0] = W_n(own[0], form.n)
+        sums += np.column_stack([own.sum(axis=1), np.square(own).sum(axis=1)])
+    return [_Null(m, m**2 - squares, squares and m**2 / squares) for m, squares in sums.tolist()]
+
+
+def _intraclass(form: Form, table: Table, options: ReadOptions) -> list[_Null]:
+    """Split the squared total variance: along the constant direction, and off it."""
     p = table.n_features
     sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), options)))
     unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
-    along = unit**2 * sums.estimate(sums, "norms")  # For one feature, |d|^2 |e|^2 is (d . e)^2.
-    return along, form.estimate(form, "norms") - 2 * unit * form.estimate(sums, "norms") + along
+    along = unit**2 * _trace_products(sums, sums)  # For one feature, that is tr(Sigma^2) too.
+    across = _trace_products(form, form) - 2 * unit * _trace_products(form, sums) + along
+    means = along + across / (p - 1)
+    return [_Null(m, m**2 - a**2, p) for m, a in zip(means.tolist(), along.tolist(), strict=True)]
+
+
+def _fitted_tail(form: Form, null: _Null) -> Tail:
+    """Return the tail of the U-statistic, a sum over pairs that weigh as their norms' product."""
+    if null.is_degenerate:
+        return 1.0, 0.0
+    n, norms = form.n, np.maximum(form.excess / form.excess.max(), 1e-30)
+    first, second, third = (float(e[1:] @ np.cumsum(e)[:-1]) for e in (norms, norms**2, norms**3))
+    degrees = first**2 / second * (n - 3) / (n - 1)
+    t = (form.estimate(form, "u") - null.mean) / math.sqrt(2 * null.variance / degrees)
+    return below_one(pearson_tail(t, math.sqrt(8) * third / second**1.5 + 4 / null.dimension), t, n)

@@ -15,10 +15,11 @@ from .._distributions.null import RESAMPLED
 from .._forms.form import Projection, no_variance
 from .._input.covariates import Covariates, Term
 from .._input.gram import Source
+from .._input.span import span, unit_columns
 from .design import HIGH_LEVERAGE, Design
 from .methods import MOMENTS, ROBUST, Method
 from .subjects import Subjects
-from .terms import describe_terms, describe_within, span, unit_columns
+from .terms import describe_terms, describe_within
 
 # R o R has eigenvalues from 0 to 1, and those below this are rounding error.
 _NULL = 1e-10

@@ -17,6 +17,7 @@ from .._input.validate import Inputs
 from .._tables.containers import MIN_SAMPLES
 from .adjusted import Adjusted, Matched
 from .design import Design, Independent
+from .kernels import check_kernels
 from .plan import Plan
 from .subjects import Subjects
 from .trait import MOST_COLUMNS, level_sizes
@@ -46,6 +47,7 @@ def choose_design(
     x_is_trait: bool = True,
 ) -> Plan:
     """Return the design, and the blocks with the rows that it compares."""
+    check_kernels(inputs, null)
     blocks, covariates = inputs.blocks, inputs.covariates
     index = 0 if x_is_trait else _index_of_trait(blocks)
     plan = functools.partial(Plan, given=blocks, options=options)

@@ -52,9 +52,19 @@ class Method(NamedTuple):
         return Option("method", self.name)
 
 
+class Checks(NamedTuple):
+    """What the core looks for while it has both blocks' matrices."""
+
+    rank_tolerance: float = 0.0  # If it is positive, whether they may be rank-deficient.
+    dependence: bool = False
+
+
+NO_CHECKS = Checks()
+
+
 @functools.lru_cache  # Making one would be a tenth of a tiny test.
 def for_core(
-    method: Method, rank_tolerance: float = 0.0, trace_of_cube: float = math.nan
+    method: Method, checks: Checks = NO_CHECKS, trace_of_cube: float = math.nan
 ) -> _core.Method:
     """Return a method as the core takes it."""
     return _core.Method(
@@ -62,7 +72,8 @@ def for_core(
         is_ecdm=method.estimator == "ecdm",
         n_resamples=method.n_resamples,
         seed=method.seed,
-        rank_tolerance=rank_tolerance,
+        rank_tolerance=checks.rank_tolerance,
+        checks_dependence=checks.dependence,
         weights_trace_of_cube=trace_of_cube,
         whitens=method.whitens,
     )

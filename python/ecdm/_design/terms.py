@@ -1,31 +1,13 @@
-"""The space that covariates span, and how each of them entered it."""
+"""How each covariate entered a design, in words."""
 
 import numpy as np
 
 from .._base.messages import plural
 from .._base.results import printable
 from .._base.types import Floats
-from .._forms.spectrum import thin_svd
 from .._input.covariates import Term
+from .._input.span import REDUNDANT, span, unit_columns
 from .subjects import Subjects
-
-# A singular value of the design's unit columns below this marks a redundant column.
-_REDUNDANT = 1e-9
-
-
-def unit_columns(columns: Floats) -> Floats:
-    """Return the columns that are not zero, centred and of length 1."""
-    columns = columns[:, columns.any(axis=0)]
-    columns = columns / np.abs(columns).max(axis=0, initial=0)
-    columns -= columns.mean(axis=0)
-    unit: Floats = columns / np.linalg.norm(columns, axis=0)
-    return unit
-
-
-def span(unit: Floats) -> Floats:
-    """Return orthonormal columns that span those given, less the redundant ones."""
-    vectors, singular, _ = thin_svd(unit)
-    return vectors[:, singular > _REDUNDANT]
 
 
 def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
@@ -45,7 +27,7 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
         if not term.columns.any():
             how = "equal between subjects" if term.is_averaged else "constant"
         elif units is not None and gained == 0:
-            how = "redundant" if np.abs(units[k]).max() > _REDUNDANT else "absorbed by the subjects"
+            how = "redundant" if np.abs(units[k]).max() > REDUNDANT else "absorbed by the subjects"
         else:
             how += (
                 f", {width - gained} redundant" * (gained < width) + ", averaged" * term.is_averaged

@@ -18,11 +18,12 @@ from .._distributions.null import Null
 from .._forms.form import Projection
 from .._input.covariates import Covariates
 from .._input.gram import Source
+from .._input.span import span, unit_columns
 from .._statistic import u_statistic
 from .design import FITTED, HIGH_LEVERAGE, Design
 from .methods import MOMENTS, Method
 from .subjects import Subjects
-from .terms import describe_within, span, unit_columns
+from .terms import describe_within
 
 
 class WithinSubjects(Design):

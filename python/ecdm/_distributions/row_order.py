@@ -61,7 +61,7 @@ def _small_study_limit(n: int, checks: int) -> float:
     """Return a limit that two separate groups, listed one after the other, nearly always pass.
 
     The data's own skewness is left out, since the groups themselves raise it. The constants are
-    from simulation: see the order section of bench/correlation_levels.py.
+    from simulation: see small_order in bench/alarms.py.
     """
     return max(2.7 + 0.25 * (n - 8), 2.75) + 0.3 * math.log2(max(checks / 2, 1))
 

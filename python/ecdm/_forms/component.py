@@ -7,10 +7,11 @@ import numpy as np
 
 from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
+from .._base.threads import thin_svd
 from .._base.types import Floats
 from .._input.gram import products
 from .._tables.tables import Table
-from .spectrum import directions, thin_svd
+from .spectrum import directions
 from .tall import Tall
 from .wide import Wide
 
@@ -21,6 +22,19 @@ class Component(NamedTuple):
     spectrum: Floats  # All the sample eigenvalues.
     scores: Floats
     direction: Floats
+    vectors: Floats  # The scores on every component, as columns of length 1.
+    number: int
+
+    def turning(self, weights: Floats) -> Floats:
+        """Return each sample's influence, through the direction, on the mean of weights x scores.
+
+        It is a multiple of the sample's own score, and this is the factor.
+        """
+        own, others = self.spectrum[self.number], np.delete(self.spectrum, self.number)
+        vectors, gaps = np.delete(self.vectors, self.number, axis=1), own - others
+        gaps[np.abs(gaps) < 1e-9 * own] = 1e-9 * own
+        factors: Floats = vectors @ ((weights - weights.mean()) @ vectors * others / gaps)
+        return factors
 
 
 def read_component(table: Table, index: int, options: ReadOptions) -> Component:
@@ -28,7 +42,7 @@ def read_component(table: Table, index: int, options: ReadOptions) -> Component:
     n = table.n_samples
     if table.n_features <= n:  # The data's SVD keeps what a Gram matrix would round away.
         tall = Tall(table, options)
-        _, singular, axes = thin_svd(tall.features.T)
+        vectors, singular, axes = thin_svd(tall.features.T)
         values, exponent = singular**2 / (n - 1), tall.exponent
         _check(table, values, index, 1e-24 * values[0])
         scores, direction = axes[index] @ tall.features, axes[index]
@@ -38,7 +52,9 @@ def read_component(table: Table, index: int, options: ReadOptions) -> Component:
         _check(table, values, index, wide.noise_level)
         scores = vectors[:, index] * math.sqrt(values[index] * (n - 1))
         direction = directions(table, scores[:, None], exponent, options)[:, 0]
-    return Component(np.ldexp(values, exponent), np.ldexp(scores, exponent // 2), direction)
+    return Component(
+        np.ldexp(values, exponent), np.ldexp(scores, exponent // 2), direction, vectors, index
+    )
 
 
 def _check(table: Table, values: Floats, index: int, noise: float) -> None:

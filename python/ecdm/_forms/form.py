@@ -1,8 +1,11 @@
 """A block of features that has been read, as a few algebraic primitives."""
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message
@@ -60,6 +63,10 @@ class Form(ABC):
         """Return the entrywise product of U and the other's U, times a vector: by default, ones."""
 
     @abstractmethod
+    def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
+        """Return U's entries between some samples, and their ``excess``."""
+
+    @abstractmethod
     def quadratic(self) -> Quadratic:
         """Return U, as the passes over features take it."""
 
@@ -106,6 +113,12 @@ class Form(ABC):
         """Return the unbiased estimate that `pair_sum` gives, if there are no covariates."""
         total, n = self.pair_sum(other, term), self.n
         return u_statistic(total, n * (n - 3) / 2) if term == "u" else T_n(total, n)
+
+    def trace_product(self, other: "Self") -> float:
+        """Return the U-statistic for tr(Sigma) times the other's, if there are no covariates."""
+        n, a, b = self.n, self.excess, other.excess
+        pairs = float(a[1:] @ np.cumsum(b)[:-1] + b[1:] @ np.cumsum(a)[:-1])
+        return pairs / (n * (n - 1)) + 4 * self.pair_sum(other, "u") / math.perm(n, 4)
 
     def no_variance(self) -> ValueError:
         """Return the error for this block, if a test or a ratio cannot use it."""

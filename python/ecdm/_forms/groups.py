@@ -20,7 +20,7 @@ from .._input.gram import Source, centre, centre_both_ways, even_exponent, stack
 from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
-from .._tables.tables import Table
+from .._tables.tables import ArrayTable, Table
 from .form import Form
 from .order import check_halves
 from .read import is_tall
@@ -87,6 +87,24 @@ class Groups(ABC):
     def product(self, *distinct: int) -> float:
         """Return the trace of the product of two or three different groups' Sigma."""
         return self._scatter_product(distinct) / math.prod(self.sizes[g] - 1 for g in distinct)
+
+    def term_sums(self, contrast: Floats) -> tuple[float, float, float]:
+        """Return the sum, the sum of squares and tr(M^3) of M, the pairs' terms of `estimate`.
+
+        They are from the U-centred matrix of all the samples, in units of its own.
+        """
+        exponent, squares, trace_of_cube = self._term_sums(contrast)
+        return math.ldexp(self.estimate(contrast), -exponent), squares, trace_of_cube
+
+    @abstractmethod
+    def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
+        """Return the exponent of those units, and the last two sums."""
+
+    def _block_weights(self, contrast: Floats) -> Floats:
+        """Return the weight in `estimate` of a pair of samples, by their groups."""
+        sizes = np.array(self.sizes)
+        weights: Floats = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
+        return weights
 
     @abstractmethod
     def _u_through(self, g: int, h: int) -> float:
@@ -168,11 +186,15 @@ class WideGroups(Groups):
 
     def _pair_weights(self, contrast: Floats) -> Floats:
         """Return the U-centred matrix whose product with the pooled one is `estimate`."""
-        sizes = np.array(self.sizes)
-        per_pair = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
-        weights: Floats = per_pair.repeat(sizes, axis=0).repeat(sizes, axis=1)
+        weights = self._block_weights(contrast).repeat(self.sizes, 0).repeat(self.sizes, 1)
         np.fill_diagonal(weights, 0)
         return weights
+
+    def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
+        terms = self._pair_weights(contrast)
+        terms *= self._pooled.u
+        cube = _core.trace_of_cube(terms, self._options.threads)
+        return self._pooled.exponent, _core.u_product(terms, terms), cube
 
     def permutation_error(self, contrast: Floats) -> float:
         """Return the standard deviation of `estimate` over the regroupings."""
@@ -222,7 +244,14 @@ class TallGroups(Groups):
         self._traces = [x.trace * unit for x, unit in zip(forms, self._units, strict=True)]
         steps = [combine_means([table, tables[0]], [1, -1], options) for table in tables[1:]]
         means = np.ldexp([np.zeros(tables[0].n_features), *steps], -self.exponent // 2)
-        self._mean_products = means @ means.T
+        self._means, self._mean_products = means, means @ means.T
+
+    def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
+        parts = zip(self._forms, self._units, self._means, strict=True)
+        samples = np.hstack([unit**0.5 * x.features + mean[:, None] for x, unit, mean in parts])
+        pooled = Tall(ArrayTable(samples.T), self._forms[0].options.without_progress())
+        del samples
+        return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
     def _u_through(self, g: int, h: int) -> float:
         form, own, other = self._forms[g], self._scatters[g], self._scatters[h]

@@ -1,6 +1,6 @@
 """A symmetric n x n matrix of low rank, less its diagonal, that is never built."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,6 +46,26 @@ class LowRank:
             return float(sum(np.vdot(*pair) for pair in squares))
         with_square = (core * long_product(self.left * d, self.right)).sum()
         return float((core @ core * core.T).sum() - 3 * with_square + 2 * d @ d**2)
+
+    def block_sums(self, weights: Floats, sizes: Sequence[int]) -> tuple[float, float]:
+        """Return `squares` and `trace_of_cube`, with the blocks of runs of rows weighted."""
+        codes = np.repeat(np.arange(len(sizes)), sizes)
+        d, cuts = self.diagonal * weights.diagonal()[codes], np.cumsum(sizes)[:-1]
+        runs = list(
+            zip(*(np.split(a, cuts, axis=-1) for a in (self.right, self.left, d)), strict=True)
+        )
+        cores = np.array([long_product(right, left) for right, left, _ in runs])
+        around = np.tensordot(weights**2, cores, 1)
+        squares = without_diagonal(float(np.einsum("gab,gba", cores, around)), float(d @ d))
+        if squares is None:
+            whole = self.times(LowRank(np.eye(len(sizes))[:, codes], weights[:, codes]))
+            return whole.squares(), whole.trace_of_cube()
+        total = 2 * d @ d**2
+        for g, (right, left, own) in enumerate(runs):
+            total -= 3 * np.vdot(long_product(left * own, right), around[g])
+            paths = np.tensordot(weights * np.outer(weights[g], weights[g]), cores, 1)
+            total += np.vdot(cores[g].T, (cores @ paths).sum(axis=0))
+        return squares, float(total)
 
     def cubes(self) -> float:
         """Return the sum of the cubed entries, in O(n r^3) or O(n^2 r), whichever is less."""

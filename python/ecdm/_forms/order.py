@@ -55,9 +55,10 @@ def warn_sorted(name: str, advice: str = SHUFFLE_OR_U) -> None:
         Message(
             "the samples of ",
             Argument(name),
-            " look sorted by group, batch or time, which biases an "
-            "estimator that splits them into halves; ",
+            " look sorted, which biases an estimator that splits them into halves. If they are "
+            "sorted by group or batch, ",
             advice,
+            ". If they are a time series, they are not independent, and no method here is valid",
         ),
         RowOrderWarning,
     )

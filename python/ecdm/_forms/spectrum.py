@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _core
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._passes.features import combine_rows
 from .._tables.tables import Table
@@ -30,12 +29,6 @@ class Spectrum(NamedTuple):
         after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count] + self.rest
         reduced: Floats = np.maximum(self.values[:count] - after / (n - 2 - np.arange(count)), 0)
         return reduced
-
-
-def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return U, the singular values and V', with no more vectors than values."""
-    u, singular, vt = interruptibly(functools.partial(np.linalg.svd, full_matrices=False), matrix)
-    return u, singular, vt
 
 
 def is_few(count: int, size: int) -> bool:

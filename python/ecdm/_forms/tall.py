@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.cached import cached_property
 from .._base.options import ReadOptions, check_size
-from .._base.threads import interruptibly
+from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
 from .._input.gram import even_exponent
@@ -18,7 +18,7 @@ from .._passes.passes import anchored_copy
 from .._tables.tables import Table
 from .form import MEAN, Form, Projection, Term
 from .low_rank import LowRank, long_product, without_diagonal
-from .spectrum import Spectrum, thin_svd
+from .spectrum import Spectrum
 
 
 class TermSums(NamedTuple):
@@ -53,9 +53,12 @@ class Tall(Form):
     @cached_property
     def u(self) -> LowRank:
         """U. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
-        basis, weighted = self._basis, self._basis * self.excess
-        s = weighted - weighted @ basis.T @ basis / 2
-        return LowRank(np.vstack([self.features, basis, s]), np.vstack([self.features, s, basis]))
+        return LowRank(*self._factors(slice(None)))
+
+    def _factors(self, rows: slice | Positions) -> tuple[Floats, Floats]:
+        weighted, basis, x = self._basis * self.excess, self._basis[:, rows], self.features[:, rows]
+        s = weighted[:, rows] - weighted @ self._basis.T @ basis / 2
+        return np.vstack([x, basis, s]), np.vstack([x, s, basis])
 
     def _u_product(self, other: "Tall") -> float:
         """Return <U, other's U>, in O(n p q)."""
@@ -124,6 +127,12 @@ class Tall(Form):
     def scatter(self, other: "Tall") -> Floats:
         """Return the sums over the samples of this block's features times the other's."""
         return long_product(self.features, other.features)
+
+    def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
+        left, right = self._factors(rows)
+        entries = left.T @ right
+        np.fill_diagonal(entries, 0)
+        return entries, self.excess[rows]
 
     def quadratic(self) -> Quadratic:
         # 2 Q'S is the difference of the squares of Q + S and Q - S, over 2.

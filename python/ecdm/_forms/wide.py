@@ -7,13 +7,13 @@ import numpy as np
 from .. import _core
 from .._base.cached import cached_property
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly
+from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
 from .._input.gram import centre, centre_both_ways
 from .._passes.features import Quadratic
 from .form import MEAN, Form, Projection, Term
-from .spectrum import Spectrum, is_few, leading, thin_svd
+from .spectrum import Spectrum, is_few, leading
 
 
 class Wide(Form):
@@ -53,6 +53,9 @@ class Wide(Form):
         weighted = other.u if weights is None else other.u * weights
         sums: Floats = np.einsum("ij,ij->i", self.u, weighted)
         return sums
+
+    def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
+        return np.ascontiguousarray(self.u[rows][:, rows]), self.excess[rows]
 
     def quadratic(self) -> Quadratic:
         return Quadratic.of(self.u)

@@ -21,7 +21,9 @@ from .._tables.containers import MIN_SAMPLES
 from .._tables.labels import NO_LABELS, Labels
 from .._tables.tables import Flags, Table
 from .align import check_labels, check_sizes
+from .covariates import CovariateTables
 from .distances import distances_in, gaussian, gower, square_matrix
+from .span import span, unit_columns
 
 # `take` refuses rows whose spread is below this share of their distance from the overall mean, in
 # squares: fewer than half of float64's digits would be right.
@@ -67,6 +69,9 @@ class Gram:
     # Labels in another order are refused only if they came from a frame, or from the caller.
     _labels_attribute: ClassVar[str | None] = "sample_labels"
     _is_definite: ClassVar[bool] = False  # Whether it is known to have no negative eigenvalue.
+    # For each kernel that it sums, columns that span the covariates which were taken out first.
+    _regressed: ClassVar[tuple[Floats, ...]] = ()
+    _kernel_features: ClassVar[int | None] = None  # Those of the data behind its kernels.
 
     def __post_init__(self) -> None:
         matrix, own = square_matrix(self.matrix, "matrix")
@@ -117,7 +122,11 @@ class Gram:
         return trusted_gram(centre(gower(distances)), None, labels, is_definite=False)
 
     def kernel(
-        self, kind: Literal["distance", "gaussian"] = "distance", bandwidth: float | None = None
+        self,
+        kind: Literal["distance", "gaussian"] = "distance",
+        bandwidth: float | None = None,
+        *,
+        covariates: Data = None,
     ) -> "Gram":
         """Return the Gram matrix of a kernel of the samples' distances d, for nonlinear tests.
 
@@ -128,6 +137,10 @@ class Gram:
             ``"gaussian"`` is exp(-d^2 / (2 bandwidth^2)), which gives HSIC and MMD.
         bandwidth : float, optional
             By default the median distance; or that of the positive ones, if most are zero.
+        covariates : array_like, data frame or mapping, optional
+            As in `correlation_test`, with the samples in this matrix's order. The distances are
+            then those of the residuals. Give the same covariates to the test too: neither step
+            is valid alone.
 
         Returns
         -------
@@ -144,9 +157,46 @@ class Gram:
                 raise ValueError("bandwidth is for kind='gaussian' only")
             bandwidth = between("bandwidth", bandwidth, 0, math.inf)
         labels = Labels(self.sample_labels, None, self._labels_attribute)
-        d = distances_in(self.matrix, labels)
+        basis = np.empty((self.n_samples, 0))
+        residuals = self.matrix
+        if covariates is not None:
+            basis = self._spanning(covariates)
+            residuals = self._residuals(basis)
+        d = distances_in(residuals, labels)
         matrix = centre(d / -2 if kind == "distance" else gaussian(d, bandwidth))
-        return trusted_gram(matrix, None, labels, self._is_definite)
+        result = trusted_gram(matrix, None, labels, self._is_definite)
+        return result._of_kernels((basis,), self._data_features)
+
+    def _spanning(self, covariates: Data) -> Floats:
+        """Return orthonormal columns that span the centred covariates."""
+        sheet, own = CovariateTables(covariates, self.n_samples, False), GramInput(self, "the Gram")
+        every: list[Source] = [own, *sheet.tables]
+        check_sizes(every, "samples", can_join=False)
+        advice = "put the covariates in the order of its sample_labels"
+        check_labels([(one.name, one.samples) for one in every], "samples", advice)
+        return span(unit_columns(sheet.encoded(sheet.tables, self.n_samples).columns))
+
+    def _residuals(self, basis: Floats) -> Floats:
+        """Return R G R, for the projection R off some orthonormal columns."""
+        along = self.matrix @ basis
+        half = basis @ (along - basis @ (basis.T @ along) / 2).T
+        left: Floats = self.matrix - (half + half.T)
+        if not survives_cancellation(
+            GramInput(self, "this block"), left.trace(), self.matrix.trace()
+        ):
+            raise DegenerateDataError(
+                "the covariates leave no variance, so no distances to compare"
+            )
+        return left
+
+    def _of_kernels(self, regressed: tuple[Floats, ...], features: int | None) -> "Gram":
+        if regressed:
+            vars(self).update(_regressed=regressed, _kernel_features=features)
+        return self
+
+    @property
+    def _data_features(self) -> int | None:
+        return self.n_features or self._kernel_features
 
     def _fill(self, matrix: Floats, n_features: int | None, sample_labels: Array | None) -> "Gram":
         matrix.flags.writeable = False
@@ -156,6 +206,8 @@ class Gram:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.matrix.flags.writeable = False
+        if self.n_features is None and self._is_definite and not self._regressed:
+            self._of_kernels((np.empty((self.n_samples, 0)),), None)  # As format 4 holds a kernel.
 
     @property
     def n_samples(self) -> int:
@@ -168,7 +220,9 @@ class Gram:
         Parameters
         ----------
         rows : array_like of int or bool, or slice
-            Positions, in any order and with repeats if wished, or a mask.
+            Positions, in any order, or a mask. They may repeat, but repeated samples are not
+            independent: they inflate every test and RV coefficient, so this is no way to bootstrap
+            those. See `rv_interval`.
 
         Returns
         -------
@@ -202,7 +256,9 @@ class Gram:
                 "spread in this Gram matrix; call ecdm.gram on these rows of the data instead"
             )
         labels = Labels(self.sample_labels).take(chosen)._replace(attribute=self._labels_attribute)
-        return trusted_gram(matrix, self.n_features, labels, self._is_definite)
+        result = trusted_gram(matrix, self.n_features, labels, self._is_definite)
+        regressed = tuple(columns[chosen] for columns in self._regressed)
+        return result._of_kernels(regressed, self._kernel_features)
 
     def __add__(self, other: "Gram") -> "Gram":
         if not isinstance(other, Gram):
@@ -218,7 +274,9 @@ class Gram:
             (one.samples for one in both), key=lambda s: (s.are_real, s.values is not None)
         )
         p = self.n_features and other.n_features and self.n_features + other.n_features
-        return trusted_gram(matrix, p, labels, self._is_definite and other._is_definite)
+        result = trusted_gram(matrix, p, labels, self._is_definite and other._is_definite)
+        a, b = self._data_features, other._data_features
+        return result._of_kernels(self._regressed + other._regressed, a and b and a + b)
 
     def __radd__(self, other: int) -> "Gram":
         return self if isinstance(other, int) and other == 0 else NotImplemented
@@ -256,6 +314,11 @@ class GramInput:
     def matrix(self) -> Floats:
         """The inner products of its samples, centred."""
         return (self.whole if self.rows is None else self.whole.take(self.rows)).matrix
+
+    @property
+    def regressed(self) -> list[Floats]:
+        """For each kernel in it, columns that span the covariates of `Gram.kernel`."""
+        return [c if self.rows is None else c[self.rows] for c in self.whole._regressed]
 
     def select(
         self, rows: Positions | None = None, columns: Positions | None = None

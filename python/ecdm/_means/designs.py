@@ -8,17 +8,32 @@ from typing import Any
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import between, choice, finite_numbers, reading
+from .._base.options import between, choice, finite_numbers, integer, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.types import Align, Axis, Data
+from .._distributions.tails import pearson_tail
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
 from .._input.validate import as_groups, with_means
 from .._passes.features import combine_means
+from .._tables.containers import MIN_SAMPLES
 from .finish import skewness, standard_error
 from .region import MeanRegion
-from .sizes import FLAT, METHODS, DesignMethod, Shape, TwoStageDesign, fourth_root, upper_quantile
+from .sizes import (
+    FLAT,
+    METHODS,
+    DesignMethod,
+    Shape,
+    TwoStageDesign,
+    check_pilot,
+    first_eigenvalue,
+    fourth_root,
+    upper_quantile,
+)
+
+# A distance of more standard errors than this is always found.
+_CERTAIN = 1e12
 
 
 @public
@@ -162,12 +177,13 @@ class PowerDesign(TwoStageDesign):
     """A plan for a test of two equal means with a given size and power.
 
     Collect `pilot_size` samples from each group, then more up to `sample_sizes`, then pass them
-    all to `decide`.
+    all to `decide`. If the number of samples is fixed, `power` says what they would find.
 
     Parameters
     ----------
     min_squared_distance : float
-        The least squared distance between the means that must be found.
+        The least squared distance between the means that must be found. Two equal groups that
+        explain a share R^2 of the variance lie 4 tr(Sigma) R^2 / (1 - R^2) apart.
     alpha, beta : float, optional
         The chances of a false rejection and of a miss, each below 0.5.
     method : {"normal", "moments"}, optional
@@ -216,6 +232,72 @@ class PowerDesign(TwoStageDesign):
         # A pilot misjudges a strong component by sqrt(2 / m), and too few samples lose more power
         # than too many gain. The constant is from simulation.
         return 1 + 3 * shape.largest / m
+
+    @documented
+    def power(
+        self,
+        pilots: Data,
+        sizes: Any,
+        *,
+        align: Align = None,
+        axis: Axis = None,
+        n_threads: int | None = None,
+        progress: bool = False,
+    ) -> tuple[float, float]:
+        """Estimate the power of `mean_test` at level alpha, with the samples that can be afforded.
+
+        It allows for strong components, whatever the design's ``method``, and ignores beta.
+
+        Parameters
+        ----------
+        pilots : pair of (m_i, p) array_like or Gram
+            Samples like those of each group. Their means play no part, so one set may serve twice.
+        sizes : int or (int, int)
+            The samples that each group would have.
+        {align, axis, n_threads, progress}
+
+        Returns
+        -------
+        (float, float)
+            The power if the means differ by ``min_squared_distance`` along the first component,
+            and if that difference is spread thinly over weak components.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a pilot has fewer than 10 samples.
+
+        Examples
+        --------
+        >>> pilot = np.random.default_rng(0).normal(size=(15, 400)) * np.r_[8, np.ones(399)]
+        >>> design = ecdm.PowerDesign(min_squared_distance=20)
+        >>> along, spread = design.power([pilot, pilot], 40)
+        >>> 0.5 < along < spread
+        True
+        """
+        counts = list(sizes) if np.ndim(sizes) else [sizes] * 2
+        self._check_count("sizes", len(counts))
+        n = np.array([integer("sizes", count, MIN_SAMPLES) for count in counts], np.float64)
+        options = reading(n_threads, progress, axis, align)
+        groups = as_groups(self._named("pilots", pilots), options)
+        forms = [read_blocks([group], options, "u")[0] for group in groups]
+        for form in forms:
+            if form.squares == 0:
+                raise form.no_variance()
+        check_pilot(min(form.n for form in forms))
+        # Each group's shares of the standard error, and of the variance along the first component.
+        exponent = max(form.exponent for form in forms)
+        units = np.ldexp(1.0, [form.exponent - exponent for form in forms]) / n
+        shares = units * [math.sqrt(x.squares / (x.n * (x.n - 3))) for x in forms]
+        error, along = math.sqrt(2) * shares.sum(), units @ [first_eigenvalue(x) for x in forms]
+        cube = Shape.pooled([Shape.of(form) for form in forms], shares).cube
+        distance = min(unscale(self.min_squared_distance, -exponent) / float(error), _CERTAIN)
+        margin = upper_quantile(self.alpha, cube) - distance
+
+        def power_with(variance: float) -> float:
+            return pearson_tail(margin / variance**0.5, math.sqrt(8) * cube / variance**1.5)[0]
+
+        return power_with(1 + 4 * distance * float(along / error)), power_with(1.0)
 
     @documented
     def decide(

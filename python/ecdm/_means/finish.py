@@ -8,7 +8,8 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.types import Floats
-from .._distributions.tails import Tail, below_one, f_tail
+from .._distributions.moments import sign_flip_skewness, sign_flip_variance
+from .._distributions.tails import Tail, below_one, f_tail, pearson_tail
 from .._forms.groups import Groups
 
 # More degrees of freedom than this change no p-value that matters, and strain the F function.
@@ -56,6 +57,16 @@ def matched_tail(groups: Groups, contrast: Floats) -> Tail:
     scaled = groups.estimate(contrast) / math.sqrt(second)
     tail = f_tail(1 + scaled / math.sqrt(d), d, d * welch)
     return below_one(tail, scaled / math.sqrt(2), sum(groups.sizes))
+
+
+def flipped_tail(groups: Groups, contrast: Floats) -> Tail:
+    """Refer the estimate to three moments under sign flips, as the robust correlation test does."""
+    estimate, squares, trace_of_cube = groups.term_sums(contrast)
+    if squares <= 0:
+        return 0.0, -math.inf
+    n = sum(groups.sizes)
+    t = estimate / math.sqrt(sign_flip_variance(squares) * (n - 1) / (n - 3))
+    return below_one(pearson_tail(t, sign_flip_skewness(squares, trace_of_cube)), t, n)
 
 
 def skewness(groups: Groups, contrast: Floats) -> float:

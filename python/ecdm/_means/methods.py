@@ -11,7 +11,7 @@ from .._distributions.null import Null
 from .._distributions.tails import Tail, exact_tail, fitted_tail, normal_tail
 from .._forms.groups import Groups, WideGroups
 from .._forms.pairs import PairedSums
-from .finish import matched_tail, standard_error
+from .finish import flipped_tail, matched_tail, standard_error
 
 MethodName: TypeAlias = Literal["auto", "moments", "normal", "permutation", "studentized"]
 # The number of resamples, and their seed.
@@ -30,7 +30,9 @@ class MeanMethod(NamedTuple):
 
 
 def _matched(groups: Groups, contrast: Floats, _: Resamples) -> Tail:
-    return matched_tail(groups, contrast)
+    # Alone, the F distribution is too light far out, and sign flips are if a group is skewed.
+    tails = matched_tail(groups, contrast), flipped_tail(groups, contrast)
+    return max(tails, key=lambda tail: tail[1])
 
 
 def _normal(groups: Groups, contrast: Floats, _: Resamples) -> Tail:

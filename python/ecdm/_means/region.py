@@ -28,8 +28,9 @@ class MeanRegion(Result):
     squared_distance_bounds : (float, float)
         The squared radii of the two spheres.
     squared_norm_interval : (float, float)
-        The unbiased estimate of ``|mu|^2``, less and plus delta, and not below zero. Its
-        coverage falls once ``mu' Sigma mu`` is not small beside ``tr(Sigma^2) / n``.
+        The unbiased estimate of ``|mu|^2``, less and plus delta, and not below zero. It is
+        rough: its coverage falls once ``mu' Sigma mu`` is not small beside ``tr(Sigma^2) / n``, as
+        is usual in expression data.
     n_samples : tuple of int
     n_features : int
     feature_labels : (p,) ndarray or None
@@ -41,6 +42,11 @@ class MeanRegion(Result):
     n_samples: tuple[int, ...]
     n_features: int
     feature_labels: Array | None = field(default=None, repr=False)
+
+    def _fields(self) -> dict[str, str]:
+        fields = super()._fields()
+        fields["squared_norm_interval"] += " (rough: it can cover far less often than the region)"
+        return fields
 
     def contains(self, mu: Data) -> bool:
         """Say whether a vector is in the region.

@@ -24,6 +24,8 @@ from .._tables.containers import MIN_SAMPLES
 _TOLERATED_ERROR = 1.5
 # The published rule is taken to hold unless strong components call for this many times the samples.
 _TOLERATED_SHORTFALL = 1.3
+# A smaller pilot misjudges tr(Sigma^2) so much that neither error rate holds.
+_FEWEST_IN_PILOT = 10
 
 DesignMethod: TypeAlias = Literal["normal", "moments"]
 # Whether each allows for strong components.
@@ -43,10 +45,8 @@ class Shape(NamedTuple):
         if x.n < 6 or square <= 0:
             return cls(1, 1)
         cube = min(max(estimate_trace_of_cubed_covariance(x.n, x.invariants()) / square**1.5, 0), 1)
-        # Noise reduction, within the bounds that the two traces set.
-        first = float(x.spectrum(1, with_vectors=False).values[0])
-        reduced = (first - (x.trace - first) / (x.n - 2)) / math.sqrt(square)
-        return cls(cube, min(max(reduced, cube), cube ** (1 / 3)))
+        largest = first_eigenvalue(x) / math.sqrt(square)
+        return cls(cube, min(max(largest, cube), cube ** (1 / 3)))  # The two traces bound it.
 
     @classmethod
     def pooled(cls, shapes: Sequence["Shape"], shares: Floats) -> "Shape":
@@ -57,6 +57,22 @@ class Shape(NamedTuple):
 
 
 FLAT = Shape()
+
+
+def first_eigenvalue(x: Form) -> float:
+    """Estimate it by noise reduction, in the form's units."""
+    first = float(x.spectrum(1, with_vectors=False).values[0])
+    return max(first - (x.trace - first) / (x.n - 2), 0.0)
+
+
+def check_pilot(size: int) -> None:
+    """Warn of a pilot that is too small to plan from."""
+    if size < _FEWEST_IN_PILOT:
+        warn(
+            f"a pilot of {size} samples estimates tr(Sigma^2) too poorly for the planned error "
+            f"rates to hold; collect at least {_FEWEST_IN_PILOT} from each group",
+            AccuracyWarning,
+        )
 
 
 def upper_quantile(level: float, cube: float = 0) -> float:
@@ -130,16 +146,23 @@ class TwoStageDesign:
         Parameters
         ----------
         lower_bounds : float or sequence of float
-            For each group, a value known to be below sqrt(tr(Sigma^2)). The root of the sum of
-            the features' squared variances is one.
+            For each group, a value known to be below sqrt(tr(Sigma^2)), and not far below. Take
+            it from `trace_of_square` of an earlier study. The features' variances alone give
+            a tenth of the truth in expression data, and a pilot that is far too small.
 
         Returns
         -------
         int
-            At least 4.
+            At least 4, as published.
+
+        Warns
+        -----
+        AccuracyWarning
+            If it is below 10. Collect 10 then.
         """
         sizes = self._sizes(np.sqrt(self._for_each_group("lower_bounds", lower_bounds)))
-        return max(MIN_SAMPLES, math.floor(sizes.min()) + 1)
+        check_pilot(size := max(MIN_SAMPLES, math.floor(sizes.min()) + 1))
+        return size
 
     @documented
     def sample_sizes(
@@ -170,7 +193,8 @@ class TwoStageDesign:
         Warns
         -----
         AccuracyWarning
-            With ``method="normal"``, if the pilots show components too strong for it.
+            If m is below 10; or with ``method="normal"``, if the pilots show components too strong
+            for it.
         """
         choice("estimator", estimator, ("ecdm", "u", "cdm"))
         options = reading(n_threads, progress, axis, align)
@@ -189,6 +213,7 @@ class TwoStageDesign:
                 raise form.no_variance()
             roots.append(fourth_root(value, exponent))
             shapes.append(Shape.of(form))
+        check_pilot(counts[0])
         shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
         if not METHODS[self.method]:
             self._check_shape(shape, counts[0])

@@ -64,11 +64,10 @@ def spiked_mean_test(
 ) -> SpikedMeanTestResult:
     """Test whether two groups have the same mean, once each one's strong spikes are set aside.
 
-    Use it when the groups share a covariance in which a few components dominate, and the difference
-    is expected elsewhere. It can then be far stronger than `mean_test`. Do not use it if the
-    groups' leading components may point different ways, since it then rejects far too often. It is
-    nearly blind to a difference along the spikes. Choose between the two tests before seeing
-    either.
+    Prefer `group_test` with ``adaptive=True``, which finds the same differences and keeps its type
+    I error rate. This test is exact only if the groups have one distribution, and rejects far too
+    often if their covariances differ. It can be far stronger than `mean_test` when a few components
+    dominate and the difference lies elsewhere, and is nearly blind to a difference along them.
 
     The origin is the pooled mean, so a common shift changes nothing. The statistic depends on the
     order of each group's rows, which should be random.

@@ -44,8 +44,9 @@ def mean_test(
 
         - ``"auto"`` is ``"studentized"`` if a group has fewer than 10 samples, with the seed 0
           unless ``rng`` is given, and ``"moments"`` otherwise.
-        - ``"moments"`` matches three cumulants, and allows for the variance being estimated.
-          The groups' covariances may differ. It rejects too often in small groups.
+        - ``"moments"`` takes the larger p-value of two fits to three cumulants: an F distribution,
+          and sign flips. The groups' covariances may differ. So however large the difference, a
+          group of 10 beside a large one gives no p-value far below 0.001.
         - ``"normal"`` is the published z-test. The covariances may differ, but it is far too
           liberal if a few eigenvalues dominate.
         - ``"permutation"`` is exact if the groups have one distribution. It is not valid if both

@@ -173,16 +173,18 @@ def _sums_of_squares(
 
 
 def squared_pairs_by_feature(table: Table, scale: float, options: ReadOptions) -> Iterator[Floats]:
-    """Yield ECDM's sum of a_ij^2 for each feature alone, times ``scale``, a run at a time."""
+    """Yield two rows for runs of features, each times ``scale`` and taken alone.
+
+    They are ECDM's sum of a_ij^2, and the U-statistic for the squared variance.
+    """
     step = functools.partial(_squared_pairs, scale)
     return (part for _, part in map_chunks(table.for_kernel(), step, options, dense_width(table)))
 
 
 def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
-    sums = np.empty((1, chunk.shape[1]))
+    sums = np.empty((2, chunk.shape[1]))
     _core.squared_pairs_by_feature(dense(chunk), scale, sums, threads)
-    row: Floats = sums[0]
-    return row
+    return sums
 
 
 def combine_rows(table: Table, weights: Floats, options: ReadOptions) -> Floats:

@@ -6,6 +6,7 @@ from .. import _core
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.types import Data
+from .._base.warnings import AccuracyWarning, warn
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._input.gram import counted_features
@@ -37,6 +38,8 @@ def count_spikes(
     -----
     RowOrderWarning
         If the rows look sorted.
+    AccuracyWarning
+        If the count is at that cap, as it often is for pure noise on 12 samples or fewer.
 
     See Also
     --------
@@ -59,4 +62,11 @@ def count_spikes(
     check_halves([form], "shuffle the samples")
     first, second = np.array_split(np.arange(form.n), 2)
     singular = form.cross_data_svd(first, second, form.n)[1]
-    return _core.count_spikes((singular**2).tolist(), form.n, p)
+    count = _core.count_spikes((singular**2).tolist(), form.n, p)
+    if count == form.n // 2 - 2:
+        warn(
+            f"{count} is the most spikes that {form.n} samples can show, and pure noise often "
+            "gives it too, so this is no estimate; collect more samples",
+            AccuracyWarning,
+        )
+    return count

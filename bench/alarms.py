@@ -1,0 +1,112 @@
+"""How often the warnings, and the methods that have no error rate, report what is not there."""
+
+import warnings
+
+import numpy as np
+from numpy.random import Generator
+
+import ecdm
+from common import header, leukemia, row, run_sections, simulate
+from populations import breast
+
+
+def _related(rng: Generator, name: str, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return two tables of the same n patients, and their classes."""
+    if name == "breast mRNA and protein":
+        x, y, classes = (breast(table).to_numpy() for table in ("mrna", "protein", "samples"))
+        classes = classes[:, 0]
+    else:
+        data, p = leukemia(), int(name.split()[1])
+        x, y = np.hsplit(data["x"][:, rng.choice(12_625, 2 * p, replace=False)], 2)
+        classes = np.char.add(data["cell"], data["subtype"])
+    rows = rng.permutation(len(x))[:n]
+    return x[rows], y[rows], classes[rows]
+
+
+def _dependence(rng: Generator, name: str, n: int, is_sorted: bool) -> str:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(2000):
+            x, y, classes = _related(rng, name, n)
+            rows = np.argsort(classes, kind="stable") if is_sorted else slice(None)
+            ecdm.correlation_test(x[rows], y[rows], estimator="u")
+    return f"{len(caught) / 2000:.1%}"
+
+
+def dependence() -> None:
+    names = "breast mRNA and protein", "ALL, 500 probes a block", "ALL, 50 probes a block"
+    cases = [(n, is_sorted) for n in (20, 40) for is_sorted in (False, True)]
+    header("true association", *(f"n = {n}{', sorted' * is_sorted}" for n, is_sorted in cases))
+    found = simulate(_dependence, [(name, *case) for name in names for case in cases])
+    for name in names:
+        row(name, *(next(found) for _ in cases))
+
+
+def _small_study(rng: Generator, half: int) -> list[str]:
+    group = np.repeat([0.0, 1], half)[:, None]
+    draws = [
+        lambda: (rng.normal(size=(2 * half, 300)) + 2 * group * (np.arange(300) < 45),) * 2,
+        lambda: rng.normal(size=(2, 2 * half, 300)),
+        lambda: rng.normal(size=(2, 2 * half, 1)),
+    ]
+    shares = []
+    for draw in draws:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for _ in range(20_000):
+                ecdm.correlation_test(*draw())
+        shares.append(f"{sum(w.category is ecdm.RowOrderWarning for w in caught) / 20_000:.1%}")
+    return shares
+
+
+def small_order() -> None:
+    header("sizes", "listed by group", "shuffled normal rows, p = 300", "p = 1")
+    for half, shares in enumerate(simulate(_small_study, [(h,) for h in range(4, 8)]), start=4):
+        row(f"{half} + {half}", *shares)
+
+
+def _cell_types(rng: Generator, half: int) -> list[str]:
+    whole, shares = ecdm.gram(leukemia()["x"]), []
+    for order in (np.array, rng.permutation):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for _ in range(3000):
+                rows = np.r_[rng.permutation(95)[:half], 95 + rng.permutation(33)[:half]]
+                ecdm.pca(whole.take(order(rows)), 1)
+        shares.append(f"{len(caught) / 3000:.1%}")
+    return shares
+
+
+def pca_order() -> None:
+    header("B-cell + T-cell patients", "listed by group", "shuffled")
+    halves = [(half,) for half in (4, 5, 6, 7, 8, 12)]
+    for (half,), shares in zip(halves, simulate(_cell_types, halves), strict=True):
+        row(f"{half} + {half}", *shares)
+
+
+def _rows(rng: Generator, data: str, n: int) -> np.ndarray:
+    if data == "ALL":
+        return leukemia()["x"][np.ix_(rng.permutation(95)[:n], rng.integers(12_625, size=200))]
+    x = rng.normal(size=(n, 200))
+    return x / rng.chisquare(5, (n, 1)) ** 0.5 if data == "t(5)" else x
+
+
+def _weak(rng: Generator, data: str) -> list[str]:
+    draws = [_rows(rng, data, 40) for _ in range(500)]
+    alarms = np.mean([len(ecdm.find_outliers(x).indices) > 0 for x in draws])
+    kept = [ecdm.sparse_mean(x[:20], x[20:]).support_size for x in draws]
+    support = [ecdm.sparse_pca(x, 1).support_sizes[0] for x in draws]
+    return [f"{alarms:.1%}", f"{np.mean(np.greater(kept, 0)):.0%}", f"{np.median(support):.0f}"]
+
+
+def nothing_to_find() -> None:
+    header(
+        "data", "`find_outliers` finds one", "`sparse_mean` keeps a feature", "`sparse_pca` keeps"
+    )
+    settings = [("normal",), ("ALL",), ("t(5)",)]
+    for setting, cells in zip(settings, simulate(_weak, settings), strict=True):
+        row(*setting, *cells)
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, dependence, small_order, pca_order, nothing_to_find)

@@ -1,0 +1,35 @@
+"""The error rate of every public p-value, interval and guarantee, as a multiple of nominal."""
+
+import argparse
+
+import numpy as np
+from numpy.random import Generator
+
+from common import header, machine, row, simulate
+from nulls import LEVELS, ROWS
+
+
+def _measure(rng: Generator, call: str, case: str, share: float) -> list[str]:
+    (one,) = (r for r in ROWS if (r.call, r.case) == (call, case))
+    runs = max(round(share * one.runs), 1)
+    errors, warned = map(np.array, zip(*(one.run(rng) for _ in range(runs)), strict=True))
+    silent = (errors * ~warned[:, None]).mean(axis=0) / LEVELS
+    return [*(f"{ratio:.2f}" for ratio in silent), f"{warned.mean():.0%}", f"{runs:,}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("text", nargs="*", help="run only the rows that hold one of these")
+    parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
+    options = parser.parse_args()
+    rows = [r for r in ROWS if any(text in f"{r.call} {r.case}" for text in options.text or [""])]
+    print(machine(), end="\n\n")
+    header("Call", "Case", *map(str, LEVELS), "Warns", "Runs")
+    found, last = simulate(_measure, [(r.call, r.case, options.share) for r in rows]), ""
+    for one, cells in zip(rows, found, strict=True):
+        row("" if one.call == last else f"`{one.call}`", one.case, *cells)
+        last = one.call
+
+
+if __name__ == "__main__":
+    main()

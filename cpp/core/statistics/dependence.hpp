@@ -1,0 +1,33 @@
+// Signs that the samples behind a finding are not independent.
+//
+// With many features, unrelated samples are nearly orthogonal. So a likeness between a few of them
+// that both blocks share can carry the whole statistic, the sum of U_x o U_y.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "core/support/matrix.hpp"
+#include "core/support/parallel.hpp"
+
+namespace ecdm {
+
+// A block, as its U-centred matrix and the diagonal that it lacks.
+struct CentredBlock {
+  const ConstMatrixRef& u;
+  const Row& excess;
+
+  double squared_distance(Index i, Index j) const { return excess[i] + excess[j] - 2 * u(i, j); }
+};
+
+struct Dependence {
+  // The pairs that the statistic rests on, if it does, the weightiest first.
+  std::vector<std::pair<Index, Index>> close_pairs;
+  bool is_serial = false;  // Whether neighbouring rows are alike in both blocks.
+};
+
+// `total` is the statistic, or the part of it that these samples stand for. It takes O(n^2).
+Dependence find_dependence(Context& context, const CentredBlock& x, const CentredBlock& y,
+                           double total);
+
+}  // namespace ecdm

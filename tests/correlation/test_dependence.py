@@ -1,0 +1,196 @@
+"""Samples that are not independent, and kernels with covariates."""
+
+import pickle
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+import ecdm
+from ecdm import _core
+from ecdm._base.options import ReadOptions
+from ecdm._forms.wide import Wide
+from support import assert_close, ignore_order
+
+
+def unrelated(rng, n, p=300):
+    return rng.normal(size=(2, n, p))
+
+
+def with_copies(blocks, *pairs, noise=0):
+    blocks = blocks.copy()
+    for i, j in pairs:
+        blocks[:, j] = blocks[:, i] + noise * blocks[:, j]
+    return blocks
+
+
+def series(rng, n, rho, p=300):
+    blocks = unrelated(rng, n, p)
+    for i in range(1, n):
+        blocks[:, i] = rho * blocks[:, i - 1] + (1 - rho**2) ** 0.5 * blocks[:, i]
+    return blocks
+
+
+@ignore_order
+@pytest.mark.parametrize("noise", [0, 0.4])
+@pytest.mark.parametrize("hold", [np.array, ecdm.gram, lambda x: ecdm.gram(x).kernel()])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"estimator": "u"},
+        {"method": "permutation", "rng": 0},
+        {"covariates": np.arange(40) % 2},
+    ],
+)
+def test_copies_are_named(rng, noise, hold, options):
+    x, y = map(hold, with_copies(unrelated(rng, 40), (3, 17), (8, 30), noise=noise))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert ecdm.correlation_test(x, y, **options).pvalue < 0.01
+    (text,) = (str(w.message) for w in caught if "rests on 2 pairs" in str(w.message))
+    assert all(words in text for words in ("rows 3 and 17", "rows 8 and 30", "give subjects"))
+
+
+def test_the_advice_works_and_a_subject_goes_by_its_first_sample(rng):
+    subjects = rng.permutation(np.arange(60) // 2)
+    ids = [f"s{k}" for k in range(60)]
+    x, y = (pd.DataFrame(block[subjects], ids) for block in unrelated(rng, 30))
+    with pytest.warns(ecdm.AccuracyWarning, match=r"30 pairs of samples.*: 's\d+' and 's\d+', "):
+        ecdm.correlation_test(x, y, estimator="u")
+    assert ecdm.correlation_test(x, y, subjects=subjects).pvalue > 0.01
+    for block in (x, y):
+        block[subjects == 9] = block[subjects == 4].to_numpy()
+    first, second = (ids[np.argmax(subjects == k)] for k in (4, 9))
+    with pytest.warns(
+        ecdm.AccuracyWarning, match=f"'{first}' and '{second}'|'{second}' and '{first}'"
+    ):
+        ecdm.correlation_test(x, y, subjects=subjects)
+
+
+@pytest.mark.parametrize(("n", "rho"), [(20, 0.9), (40, 0.9), (40, 0.3), (100, 0.2), (400, 0.5)])
+def test_time_series(rng, n, rho):
+    x, y = series(rng, n, rho, 50 if n == 400 else 300)
+    with pytest.warns(ecdm.AccuracyWarning, match="time series.* no method here is valid"):
+        assert ecdm.correlation_test(x, y, estimator="u").pvalue < 0.05
+
+
+def test_the_warning_of_row_order_does_not_lead_a_time_series_astray(rng):
+    with pytest.warns(
+        ecdm.RowOrderWarning, match="by group or batch, shuffle.*time series.*no method"
+    ):
+        ecdm.trace_of_square(series(rng, 40, 0.9)[0])
+
+
+def test_duplicates_anywhere_in_tall_data(rng):
+    x, y = unrelated(rng, 1500, 40)[:, rng.integers(1500, size=1500)]
+    with pytest.warns(ecdm.AccuracyWarning, match=r"rows \d+ and \d+") as caught:
+        ecdm.correlation_test(x, y, estimator="u")
+    i, _, j = str(caught[0].message).split("rows ")[1].split(",")[0].split()
+    assert np.array_equal(x[int(i)], x[int(j)])
+
+
+def test_a_screen_checks_its_best_wide_set(rng):
+    x, y = with_copies(unrelated(rng, 30), (2, 11), (5, 6))
+    with pytest.warns(ecdm.AccuracyWarning, match="rows 2 and 11"):
+        ecdm.correlation_screen(x, y, {"few": range(3), "many": range(200)}, estimator="u")
+
+
+def test_what_is_not_warned_of(rng):
+    group = np.arange(30) // 12
+    x, y = unrelated(rng, 30) + rng.normal(size=(2, 3, 300))[:, group]
+    assert ecdm.correlation_test(x, y, estimator="u").pvalue < 1e-6  # Sorted by group.
+    narrow = np.linspace(-1, 1, 30)
+    kernels = (ecdm.gram(v).kernel("gaussian") for v in (narrow, narrow**2))
+    assert ecdm.correlation_test(*kernels, estimator="u").pvalue < 0.01
+    x, y = with_copies(unrelated(rng, 12, 2000), (0, 1), (2, 3), (4, 5))
+    assert ecdm.correlation_test(x[:, :20], y, estimator="u").pvalue < 0.05
+
+
+@pytest.mark.parametrize("n", [12, 37, 70])
+def test_the_close_pairs_by_their_definition(rng, n):
+    blocks = with_copies(unrelated(rng, n), (1, 7), (2, 9), (4, 11), noise=0.5)
+    x, y = (Wide(block @ block.T, "", ReadOptions()) for block in blocks)
+    terms = np.where((x.u > 0) & (y.u > 0), x.u * y.u, 0)
+    usual = -np.sort(-terms)[:, min(4, max(1, n // 8))]
+    is_close = np.triu(terms > 6 * np.maximum(usual[:, None], usual))
+    expected = sorted(map(tuple, np.argwhere(is_close).tolist()), key=lambda pair: -terms[pair])
+    expected = [pair for pair in expected if terms[pair] >= terms[expected[0]] / 10]
+    for factor, pairs in ((0.99, expected), (1.01, [])):
+        total = factor * 4 * terms[is_close].sum()
+        assert _core.find_dependence(x.u, x.excess, y.u, y.excess, total, 2) == (pairs, False)
+
+
+def confounded(rng, n=41):
+    sheet = pd.DataFrame({"age": rng.normal(size=n), "batch": rng.choice(list("abbc"), n)})
+    z = np.c_[np.ones(n), sheet["age"], sheet["batch"] == "b", sheet["batch"] == "c"]
+    return sheet, z, *(rng.normal(size=(n, p)) + z @ rng.normal(size=(4, p)) for p in (5, 60))
+
+
+@pytest.mark.parametrize("kind", ["distance", "gaussian"])
+def test_a_kernel_given_covariates_is_that_of_the_residuals(rng, kind):
+    sheet, z, x, _ = confounded(rng)
+    d = pdist(x - z @ np.linalg.lstsq(z, x, rcond=None)[0])
+    kernel = squareform(-d / 2 if kind == "distance" else np.expm1(-((d / np.median(d)) ** 2) / 2))
+    centring = np.eye(41) - 1 / 41
+    assert_close(ecdm.gram(x).kernel(kind, covariates=sheet).matrix, centring @ kernel @ centring)
+
+
+def test_both_steps_keep_the_level(rng):
+    pvalues = []
+    for _ in range(200):
+        sheet, _, x, y = confounded(rng)
+        a, b = (ecdm.gram(block).kernel(covariates=sheet) for block in (x, y))
+        pvalues.append(ecdm.correlation_test(a, b, covariates=sheet).pvalue)
+    assert 0.01 < np.mean(np.less(pvalues, 0.05)) < 0.1
+
+
+@pytest.mark.parametrize("call", [ecdm.correlation_test, ecdm.rv_coefficient, ecdm.rv_interval])
+@pytest.mark.filterwarnings("ignore:.*rank-deficient|.*regressed out")
+@ignore_order
+def test_one_step_alone_is_warned_of(rng, call):
+    sheet, _, x, y = confounded(rng)
+    plain, given = ecdm.gram(y).kernel(), ecdm.gram(y).kernel(covariates=sheet)
+    distances = [ecdm.Gram.from_distances(pdist(block, "cityblock")) for block in (x, y)]
+    for blocks, covariates, words in [
+        ((x, plain), sheet, "y is a kernel or holds distances"),
+        ((x, given + plain), sheet, "y is a kernel or holds distances"),
+        (distances, sheet, "x is a kernel or holds distances"),
+        ((x, given), None, "this call has none"),
+        ((x, given), sheet["age"], "this call has others"),
+    ]:
+        with pytest.warns(ecdm.AccuracyWarning, match=words):
+            call(*blocks, covariates=covariates)
+
+
+def test_what_a_kernel_knows_follows_its_samples(rng):
+    sheet, _, x, y = confounded(rng)
+    sheet.index = ids = [f"s{k}" for k in range(41)]
+    given = ecdm.gram(pd.DataFrame(y, ids)).kernel(covariates=sheet)
+    given, rows = pickle.loads(pickle.dumps(given + given)), rng.permutation(41)[:30]
+    other = {"years": 12 * sheet["age"].iloc[rows] + 3, "run": sheet["batch"].iloc[rows]}
+    x = pd.DataFrame(x, ids).iloc[rows]
+    taken = ecdm.correlation_test(x, given.take(rows), covariates=other)
+    with pytest.warns(ecdm.LabelWarning):
+        assert taken == ecdm.correlation_test(x, given, covariates=other, align="labels")
+    # Permutation within the levels of a factor needs no first step.
+    plain = ecdm.gram(y).kernel()
+    ecdm.group_test(
+        sheet["age"].to_numpy() > 0, plain, "permutation", covariates=list(sheet["batch"])
+    )
+
+
+def test_bad_covariates_of_a_kernel(rng):
+    sheet, z, x, _ = confounded(rng)
+    sheet.index = [f"s{k}" for k in range(41)]
+    gram = ecdm.gram(pd.DataFrame(x, sheet.index))
+    for covariates, words in [
+        (sheet[:40], "same number of rows"),
+        (sheet[::-1], "order of its sample_labels"),
+        (sheet["age"].where(sheet["age"] < 1), "NaN|missing"),
+        (np.c_[x, z], "leave no variance"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            gram.kernel(covariates=covariates)
