@@ -21,6 +21,8 @@ DATA_FILES = [
     "proteins/samples.txt",
     "airway/counts.csv.gz",
     "airway/samples.csv",
+    "breast/mrna.csv",
+    "breast/mirna.csv",
 ]
 
 
@@ -29,6 +31,8 @@ def lay_out_files(text, find):
     for name in DATA_FILES:
         if re.search(rf"[ \"]{Path(name).stem}\.", text):
             Path(Path(name).name).write_bytes(find(name).read_bytes())
+    if "subtypes.csv" in text:
+        Path("subtypes.csv").write_bytes(find("breast/samples.csv").read_bytes())
     if "all_leukemia.csv" in text:
         with np.load(find("all_leukemia.npz")) as data:
             table = pd.DataFrame(data["x"].T, data["probes"], data["samples"])

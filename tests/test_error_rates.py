@@ -38,6 +38,7 @@ def states_an_error_rate(call):
 
 def test_every_public_guarantee_has_a_row(rows):
     stated = {name for name, call in public_calls() if states_an_error_rate(call)}
+    stated.add("count_components")  # Its result is a number, but it takes alpha.
     assert stated == {row.call for row in rows}
 
 

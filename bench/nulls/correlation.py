@@ -73,13 +73,15 @@ def _repeated(counts: list[int], trait: str, slopes: int, rng: Generator) -> Any
     return ecdm.correlation_test(x, y, subjects=subjects, covariates=z if slopes else None)
 
 
-def _copies(n: int, kind: Any, rng: Generator) -> Any:
+def _copies(n: int, kind: Any, rng: Generator, **options: Any) -> Any:
     rows = np.arange(n)
     if kind == "bootstrap":
         rows = rng.integers(n, size=n)
     else:
         rows = rng.permutation(rows // 2 if kind == "twice" else np.r_[rows[kind:], rows[-kind:]])
-    return ecdm.correlation_test(*(patients(rng, n, 300)[rows] for _ in range(2)), estimator="u")
+    return ecdm.correlation_test(
+        *(patients(rng, n, 300)[rows] for _ in range(2)), estimator="u", **options
+    )
 
 
 def _series(n: int, rho: float, rng: Generator) -> Any:
@@ -115,6 +117,12 @@ ROWS = [
     Row(_TEST, 'n = 40, the published `"normal"`', partial(_blocks, 40, 50, "normal")),
     Row(
         _TEST, "a trait, n = 20, adaptive", partial(_blocks, 20, 1, "moments", adaptive=True), 4000
+    ),
+    Row(
+        _TEST,
+        "two blocks, n = 30, adaptive",
+        partial(_blocks, 30, 200, "moments", adaptive=True),
+        4000,
     ),
     Row(_TEST, "4 batches and 6 slopes, n = 40", partial(_adjusted, 40, 6, 50, "moments")),
     Row(_TEST, '4 batches, n = 20, `"permutation"`', partial(_adjusted, 20, 0, 50, "permutation")),
@@ -160,6 +168,7 @@ ROWS = [
         _TEST, "time within 8 subjects, 2 covariates", partial(_repeated, [4] * 8, "time", 2), 4000
     ),
     Row(_TEST, "1 duplicate, n = 40", partial(_copies, 40, 1), _FEW),
+    Row(_TEST, "the same, adaptive", partial(_copies, 40, 1, adaptive=True), _FEW),
     Row(_TEST, "5 duplicates, n = 90", partial(_copies, 90, 5), _FEW),
     Row(_TEST, "every sample twice, n = 40", partial(_copies, 40, "twice"), _FEW),
     Row(_TEST, "a bootstrap sample, n = 20", partial(_copies, 20, "bootstrap"), _FEW),

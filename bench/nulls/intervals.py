@@ -93,7 +93,7 @@ ROWS = [
         _FEW,
     ),
     Row(
-        _REGION, 'a pilot of 4, the published `"normal"`', partial(_region, "normal", 4, False), 500
+        _REGION, 'a pilot of 6, the published `"normal"`', partial(_region, "normal", 6, False), 500
     ),
     Row(
         _REGION,

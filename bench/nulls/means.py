@@ -29,8 +29,9 @@ def _paired(n: int, rng: Generator) -> Any:
     return ecdm.mean_test(own + before, own + after, paired=True)
 
 
-def _spiked(spread: float, rng: Generator) -> Any:
-    return ecdm.spiked_mean_test(*_groups(rng, (10, 20), spread), 999, rng=rng)
+def _spiked(is_turned: bool, rng: Generator) -> Any:
+    x, y = np.split(patients(rng, 30, replace=is_turned), [10])
+    return ecdm.spiked_mean_test(x[:, ::-1] if is_turned else x, y, 999, rng=rng)
 
 
 def _by_label(sizes: tuple[int, ...], spread: float, rng: Generator, **options: Any) -> Any:
@@ -107,8 +108,8 @@ ROWS = [
     Row(_MEAN, "15 pairs", partial(_paired, 15)),
     Row(_ONEWAY, "5 + 5 + 5", partial(_means, (5, 5, 5), 1, "auto"), 4000),
     Row(_ONEWAY, "10 + 15 + 20, the 10 twice as spread", partial(_means, (10, 15, 20), 2, "auto")),
-    Row("spiked_mean_test", "10 + 20", partial(_spiked, 1), 1000),
-    Row("spiked_mean_test", "the same, the 10 twice as spread", partial(_spiked, 2), 500),
+    Row("spiked_mean_test", "10 + 20", partial(_spiked, False), 1000),
+    Row("spiked_mean_test", "the same, with components that differ", partial(_spiked, True), 1000),
     Row(
         _GROUP,
         "10 + 20, the 10 twice as spread, adaptive",

@@ -30,13 +30,14 @@ Design as_design(const DesignArguments& given, Index n) {
 
 Method as_method(Null null, bool is_ecdm, Index n_resamples, std::uint64_t seed,
                  double rank_tolerance, double weights_trace_of_cube, bool checks_dependence,
-                 bool whitens) {
+                 bool whitens_x, bool whitens) {
   return {null,
           is_ecdm,
           as_resampling(n_resamples, seed),
           rank_tolerance,
           weights_trace_of_cube,
           checks_dependence,
+          whitens_x,
           whitens};
 }
 
@@ -248,7 +249,8 @@ void register_correlation(py::module_& module) {
       .finalize();
   py::class_<Method>(module, "Method", py::is_final())
       .def(py::init(&as_method), py::kw_only(), "null"_a, "is_ecdm"_a, "n_resamples"_a, "seed"_a,
-           "rank_tolerance"_a, "weights_trace_of_cube"_a, "checks_dependence"_a, "whitens"_a);
+           "rank_tolerance"_a, "weights_trace_of_cube"_a, "checks_dependence"_a, "whitens_x"_a,
+           "whitens"_a);
   py::list names;
   for_each_sum(TestSums(), [&](const char* name, double) { names.append(name); });
   module.attr("SUM_NAMES") = names;

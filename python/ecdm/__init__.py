@@ -17,6 +17,7 @@ from ._base.warnings import (
     RowOrderWarning,
     ShapeWarning,
 )
+from ._correlation.axes import SharedAxes, shared_axes
 from ._correlation.contributions import FeatureContributions, feature_contributions
 from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
@@ -46,6 +47,7 @@ from ._means.sparse import SparseMean, sparse_mean
 from ._means.spiked import SpikedMeanTestResult, spiked_mean_test
 from ._means.test import mean_test, oneway_test
 from ._pca.components import PCAResult, pca
+from ._pca.count import count_components
 from ._pca.outliers import Outliers, find_outliers
 from ._pca.sparse import SparsePCAResult, sparse_pca
 from ._pca.spikes import count_spikes
@@ -83,6 +85,7 @@ __all__ = [
     "RegionDesign",
     "RowOrderWarning",
     "ShapeWarning",
+    "SharedAxes",
     "SparseCrossCovariance",
     "SparseMean",
     "SparsePCAResult",
@@ -90,6 +93,7 @@ __all__ = [
     "StructureTestResult",
     "correlation_screen",
     "correlation_test",
+    "count_components",
     "count_spikes",
     "covariance_square",
     "covariance_test",
@@ -108,6 +112,7 @@ __all__ = [
     "rv_coefficient",
     "rv_interval",
     "rv_matrix",
+    "shared_axes",
     "show_config",
     "sparse_cross_covariance",
     "sparse_mean",

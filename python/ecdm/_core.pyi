@@ -112,6 +112,7 @@ class Method:
         rank_tolerance: float,
         weights_trace_of_cube: float,
         checks_dependence: bool,
+        whitens_x: bool,
         whitens: bool,
     ) -> None: ...
 

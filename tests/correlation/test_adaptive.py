@@ -233,8 +233,7 @@ def test_what_is_refused(rng):
         ecdm.group_test(GROUP, y, "studentized", adaptive=True)
     with pytest.raises(ValueError, match="estimator='ecdm' cannot be used with adaptive=True"):
         adaptive(GROUP, y, estimator="ecdm")
-    with pytest.raises(ValueError, match=r"at most 20 columns .* x has 21; test a few at a time"):
-        adaptive(y[:, :21], y)
+    assert "whitened_both" in adaptive(y[:, :21], y).pvalue_parts
     with pytest.raises(TypeError, match="adaptive must be True or False"):
         ecdm.correlation_test(GROUP, y, adaptive="no")
     for x, message in [(np.ones(N), "constant"), (np.r_[np.nan, AGE[1:]], "NaN")]:

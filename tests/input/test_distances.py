@@ -132,11 +132,17 @@ def test_euclidean_distances_give_the_data_s_own_results():
 
 def test_functions_of_a_covariance_refuse_indefinite_kernels():
     gram = ecdm.Gram.from_distances(bray_curtis())
-    for function in (ecdm.pca, ecdm.participation_ratio, ecdm.count_spikes, ecdm.structure_test):
+    for function in (
+        ecdm.pca,
+        ecdm.participation_ratio,
+        ecdm.count_spikes,
+        ecdm.structure_test,
+        ecdm.count_components,
+    ):
         with pytest.raises(ValueError, match="not positive definite, as from distances"):
             function(gram)
     with pytest.warns(ecdm.AccuracyWarning, match="not positive definite"):
-        ecdm.pca(ecdm.Gram(gram.matrix, 4), 2, "nrm")
+        ecdm.participation_ratio(ecdm.Gram(gram.matrix, 4), estimator="u")
     root = ecdm.Gram.from_distances(bray_curtis() ** 0.5)
     assert_close(gram.kernel().matrix, root.matrix)
     with pytest.raises(ValueError, match="needs n_features"):

@@ -47,7 +47,7 @@ def _difference(found, expected, kind):
     elif factor < 2:
         allowed = (factor - 1) * np.abs(expected).max()
     else:
-        allowed = (factor - 1) * (np.minimum(found, expected) + 3 / RESAMPLES)
+        allowed = (factor - 1) * (np.abs(np.minimum(found, expected)) + 3 / RESAMPLES)
     is_same = (np.abs(found - expected) <= allowed) | (np.isnan(found) & np.isnan(expected))
     if is_same.all():
         return None

@@ -114,8 +114,11 @@ def blocks(s, design, options):
     """Return x and y, and the options that are left once a Gram has taken its own."""
     reading = {name: options[name] for name in ("missing", "scale") if name in options}
     rest = {name: value for name, value in options.items() if not (s.as_gram and name in reading)}
-    x = s.block(s.x, **reading) if design.trait == "table" else design.of(s)
-    return x, s.block(s.y, later=True, **reading), rest | design.options(s)
+    first, second = (
+        reading | {"scale": scale} for scale in np.broadcast_to(reading.get("scale", False), 2)
+    )
+    x = s.block(s.x, **first) if design.trait == "table" else design.of(s)
+    return x, s.block(s.y, later=True, **second), rest | design.options(s)
 
 
 def correlation(s, design, options):
@@ -175,7 +178,10 @@ def designed(function, covers, cases, takes_gram=True):
     for names, options in cases:
         for name in names:
             design = DESIGNS[name]
-            is_plain = not (design.covariates or design.subjects) and function is not groups
+            is_plain = not (design.covariates or design.subjects) and function.__name__ not in (
+                "groups",
+                "axes",
+            )
             needs_u = options.get("adaptive") or options.get("method") in ("robust", "rotation")
             is_ecdm = is_plain and not needs_u and options.get("estimator") != "u"
             words = "".join(f", {key}={value}" for key, value in options.items())
@@ -206,6 +212,8 @@ EVERY_OPTION = [
     (ROTATABLE, {"method": "rotation"}),
     *(([*SOME, "tables adjusted"], U | options) for options in PREPARED.values()),
     (["independent", "levels adjusted", "between", "within", "within adjusted"], ADAPTIVE),
+    (["two tables", "tables adjusted"], ADAPTIVE),
+    (["two tables"], U | {"scale": (False, True)}),
     (["strata"], ADAPTIVE | {"method": "robust"} | PREPARED["filled"]),
     (["pairs"], ADAPTIVE | {"method": "rotation"}),
 ]
@@ -267,6 +275,21 @@ designed(
 )
 
 
+def axes(s, design, options):
+    x, y, options = blocks(s, design, options)
+    result = ecdm.shared_axes(x, y, 2, **options)
+    found = fields(result, "pvalue pvalues values sample_values")
+    if result.y_vectors is not None:
+        found["loadings"] = s.by_feature(result.y_vectors)
+    # Another sample is dealt to a fold, and so moves the others.
+    moved_by = frozenset(["samples"])
+    scores = s.by_sample(np.c_[result.x_scores, result.y_scores])
+    return found | {"scores": Loose(scores, moved_by, np.inf)}
+
+
+designed(axes, "shared_axes", [(TABLES, {}), *((TABLES, one) for one in PREPARED.values())])
+
+
 def one_block(function, *arguments, **options):
     return lambda s: {"value": function(s.block(s.y), *arguments, **options, n_threads=s.n_threads)}
 
@@ -318,6 +341,9 @@ row(
     takes_gram=True,
     skips=ORDERED | ONE_INPUT,
 )
+
+
+row("components", "count_components", one_block(ecdm.count_components), skips=ONE_INPUT)
 
 
 def checks(covers, design=None, variants=(None,), **more):
@@ -595,7 +621,8 @@ EXEMPT = {
         "It is the result of a function in the table.",
         """CorrelationScreenResult CorrelationTestResult CovarianceTestResult Decision
         EigenvalueTestResult FeatureContributions MeanTestResult Outliers PCAResult RVInterval
-        SparseCrossCovariance SparseMean SparsePCAResult SpikedMeanTestResult StructureTestResult
+        SharedAxes SparseCrossCovariance SparseMean SparsePCAResult SpikedMeanTestResult
+        StructureTestResult
         io.Study""",
     ),
     **_exempt(
@@ -605,6 +632,6 @@ EXEMPT = {
     **_exempt("It takes no data.", "LargestRootRatio largest_root_ratio show_config"),
     **_exempt(
         "It draws a result, and computes nothing from data.",
-        "plot.rv_heatmap plot.scores plot.scree plot.top_features plot.top_sets",
+        "plot.rv_heatmap plot.scores plot.scree plot.shared_axes plot.top_features plot.top_sets",
     ),
 }

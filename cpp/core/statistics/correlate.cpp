@@ -275,7 +275,8 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   Workspace own;
   Matrix x_gram;
   MatrixRef ux = block_gram(context, x, x_gram, own.kernel);
-  const Centring first = u_centre(context, ux, design);
+  const Centring first = method.whitens_x ? u_centre_whitened(context, ux, design, nullptr)
+                                          : u_centre(context, ux, design);
   const Test test(context, ux, first, design, method, own.kernel);
   if (const Sets* sets = std::get_if<Sets>(&y))
     return screen(context, test, *sets, method.resampling.count, maxima);

@@ -22,6 +22,7 @@ struct Method {
   double rank_tolerance = 0;  // For `may_be_rank_deficient`, which is not asked if this is zero.
   double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
   bool checks_dependence = false;               // For `may_be_dependent`.
+  bool whitens_x = false;
   bool whitens = false;  // Whether y's Gram matrix is replaced, as in whiten.hpp.
 };
 

@@ -41,6 +41,7 @@ Centring u_centre_whitened(Context& context, MatrixRef gram, const Design& desig
   gram *= -1;
   if (between && design.is_within()) *between *= -1;
   centring.sums.cubes *= -1;
+  centring.excess.setConstant(std::sqrt(centring.sums.squares));
   centring.share_left = left / total;
   return centring;
 }

@@ -9,7 +9,7 @@
 
 namespace ecdm {
 
-// `u_centre` of K, which is not positive definite.
+// `u_centre` of K, with an excess that makes it positive definite.
 Centring u_centre_whitened(Context& context, MatrixRef gram, const Design& design, Matrix* between);
 
 }  // namespace ecdm

@@ -54,8 +54,9 @@ adaptive : bool, optional
     Whether to combine three tests by the Cauchy combination test: this one, with ``estimator="u"``;
     the same after whitening y, for effects off its strongest components; and the one feature that
     fits best, against up to ``n_resamples`` draws of the trait. It finds more in most real data,
-    and a little less along the first component. It takes a trait of at most 20 columns or levels,
-    with ``"moments"``, ``"robust"`` or ``"rotation"``. Its seed is 0 unless ``rng`` is given.
+    and a little less along the first component. If x has over 20 columns too, the tests are four:
+    each block as it is, or whitened. It takes ``"moments"``, ``"robust"`` or ``"rotation"``. Its
+    seed is 0 unless ``rng`` is given.
 
 rng : int or numpy.random.Generator, optional
     The source of the permutations.
@@ -64,8 +65,9 @@ missing : {"raise", "mean", "drop"}, optional
     NaN, masked and null cells are an error; or are filled with their feature's mean over all
     samples; or their features are left out. A one-column trait is never filled.
 
-scale : bool, optional
-    Whether to divide each feature by its standard deviation over all samples.
+scale : bool or tuple, optional
+    Whether to divide each feature by its standard deviation over all samples. Blocks of the same
+    samples may each have their own value, as in ``(True, False)``.
 
 precision : {"double", "single"}, optional
     ``"single"`` multiplies in float32 where that is faster and keeps about five digits.

@@ -10,7 +10,7 @@ import numpy as np
 
 from .messages import Message, Option
 from .threads import default_threads
-from .types import Align, Axis, Floats, Missing, Precision, Seed
+from .types import Align, Axis, Floats, Missing, Precision, Scale, Seed
 from .warnings import ShapeWarning, warn
 
 # The largest matrix that the library builds: 8 GiB, which is 32,768 squared.
@@ -29,16 +29,28 @@ class ReadOptions(NamedTuple):
     axis: Axis = None
     align: Align = None
     missing: Missing | None = None  # None in a function that lacks the option.
-    scale: bool = False
+    scale: Scale = False
     precision: Precision = "double"
 
-    def preparing(self, missing: Missing, scale: bool, precision: Precision) -> "ReadOptions":
+    def preparing(self, missing: Missing, scale: Scale, precision: Precision) -> "ReadOptions":
         """Validate and add the options that change the cells, or their arithmetic."""
         if missing is _PLAIN.missing and scale is False and precision is _PLAIN.precision:
             return _PLAIN if self is _DEFAULT else self._replace(missing="raise")
         choice("missing", missing, ("raise", "mean", "drop"))
         choice("precision", precision, ("double", "single"))
+        if isinstance(scale, tuple):
+            return ReadOptions(
+                *self[:4], missing, tuple(flag("scale", s) for s in scale), precision
+            )
         return ReadOptions(*self[:4], missing, flag("scale", scale), precision)
+
+    def for_each(self, count: int) -> list["ReadOptions"]:
+        """Return the options for each of some blocks, with its own ``scale``."""
+        if not isinstance(self.scale, tuple):
+            return [self] * count
+        if len(self.scale) != count:
+            raise ValueError(f"scale must be one value, or one for each of {count} inputs")
+        return [self._replace(scale=scale) for scale in self.scale]
 
     @property
     def threads(self) -> int:

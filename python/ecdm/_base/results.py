@@ -98,6 +98,11 @@ def printable(name: object) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
+def with_null_error(fields: dict[str, str]) -> dict[str, str]:
+    """Mark a test's standard error, which is far below the estimate's own if there is an effect."""
+    return fields | {"standard_error": f"{fields['standard_error']} (under the null hypothesis)"}
+
+
 def as_frame(kind: str, names: Any, columns: Mapping[str, Array]) -> Any:
     """Return a pandas DataFrame with a row for each name."""
     try:

@@ -25,3 +25,4 @@ Axis: TypeAlias = int | tuple[int, ...] | None
 Align: TypeAlias = Literal["labels", "position"] | None
 Missing: TypeAlias = Literal["raise", "mean", "drop"]
 Precision: TypeAlias = Literal["double", "single"]
+Scale: TypeAlias = bool | tuple[bool, ...]

@@ -48,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run_subcommand(arguments: Namespace) -> None:
     if arguments.command == "example":
         example.write(arguments.folder)
-    else:
-        from . import commands  # It loads pandas.
+        return
+    from . import commands, ordinations  # They load pandas.
 
-        getattr(commands, arguments.command)(arguments)
+    module = ordinations if arguments.command in ("axes", "pca") else commands
+    getattr(module, arguments.command)(arguments)

@@ -10,6 +10,7 @@ COMMANDS = {
     "test": "test whether two tables, on the same samples, are correlated",
     "screen": "test each of many sets of features against a trait",
     "means": "test whether groups of samples have the same mean",
+    "axes": "find the axes that two tables share, with their scores and loadings",
     "pca": "find the principal components",
     "example": "write a small simulated study: a table, a sample sheet and gene sets",
 }
@@ -61,13 +62,13 @@ def make_parser() -> Parser:
         "example. ecdm --version shows the version.",
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    test, screen, means, pca, example = (
+    test, screen, means, axes, pca, example = (
         commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
         for name, text in COMMANDS.items()
     )
-    every = [test, screen, means, pca]
+    every = [test, screen, means, axes, pca]
     _add([example], "folder", "where to write them; it is made if need be", metavar="FOLDER")
-    _add([test], "tables", _FORMATS, nargs=2, metavar="TABLE")
+    _add([test, axes], "tables", _FORMATS, nargs=2, metavar="TABLE")
     _add([screen, means, pca], "table", _FORMATS, metavar="TABLE")
     _add(
         every, "--samples", "a sample sheet or CLS file; an h5ad table has its own", metavar="SHEET"
@@ -75,16 +76,21 @@ def make_parser() -> Parser:
     _add_screen([screen])
     _add_means([means])
     _add_pca([pca])
+    count = "how many to find; by default, those that are significant, up to 10"
+    _add([axes], "--axes", count, type=int, metavar="N")
+    _add([axes, pca], "--color", "the sheet's column that colours the plot", metavar="COLUMN")
+    _add([axes, pca], "--loadings", "write each feature's loadings, as --out does", metavar="FILE")
     _add([test, screen], "--method", described(METHODS), choices=METHODS, default="moments")
     _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"), default="u")
+    _add_covariates([test, screen, means, axes])
     _add_design([test, screen, means])
     adaptive = "also look for effects in a few features, or off the strongest components"
-    _add([screen, means], "--adaptive", adaptive, action="store_true")
+    _add([test, screen, means], "--adaptive", adaptive, action="store_true")
     _add([screen, means], "--levels", "compare just these levels", type=_names, metavar="A,B")
     reference = "the level that the other is compared with; by default, the first in sorted order"
     _add([screen, means], "--reference", reference, metavar="LEVEL")
     _add(every, "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
-    _add([screen, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
+    _add([screen, axes, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
     _add(every, "--seed", "the seed of all random draws", type=int, default=0, metavar="N")
     _add(every, "--threads", "by default, all that the process may use", type=int, metavar="N")
     _add_values([command.add_argument_group("the table's values") for command in every])
@@ -121,15 +127,18 @@ def _add_means(to: list[Any]) -> None:
 
 
 def _add_pca(to: list[Any]) -> None:
-    _add(to, "--color", "the sheet's column that colours the plot", metavar="COLUMN")
     _add(to, "--components", "how many to find; by default, up to 10", type=int, metavar="N")
     estimators = "nrm: noise reduction; cdm: cross-data matrix on a random split"
     _add(to, "--estimator", estimators, choices=("nrm", "cdm"), default="nrm")
 
 
-def _add_design(to: list[Any]) -> None:
+def _add_covariates(to: list[Any]) -> None:
     columns = {"type": _names, "default": [], "metavar": "A,B"}
     _add(to, "--covariates", "the sheet's columns to allow for, such as batch and age", **columns)
+    _add(to, "--categorical", "the sheet's columns whose numbers are codes", **columns)
+
+
+def _add_design(to: list[Any]) -> None:
     subjects = (
         "the sheet's column that says whose each sample is, if some are replicates or repeated "
         "measures"
@@ -137,7 +146,6 @@ def _add_design(to: list[Any]) -> None:
     _add(to, "--subjects", subjects, metavar="COLUMN")
     compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
     _add(to, "--compare", compare, choices=COMPARE, default="auto")
-    _add(to, "--categorical", "the sheet's columns whose numbers are codes", **columns)
     _add(to, "--resamples", "random permutations to draw", type=int, default=9999, metavar="N")
 
 

@@ -1,4 +1,4 @@
-"""The subcommands. Each takes its parsed arguments, and raises for bad input."""
+"""The subcommands that test. Each takes its parsed arguments, and raises for bad input."""
 
 import dataclasses
 import functools
@@ -34,6 +34,7 @@ from .values import report_missing
 
 # For these methods, a subject that is once in each group is a level of a covariate.
 _WITH_FIXED_EFFECTS = "normal", "permutation", "multilevel", "rotation"
+_FEWEST_FOR_INTERVAL = 6
 
 
 def test(arguments: Namespace) -> None:
@@ -48,9 +49,22 @@ def test(arguments: Namespace) -> None:
     }
     paths = dict(zip("xy", arguments.tables, strict=True))
     name_inputs(**paths)
-    result = ecdm.correlation_test(x.data, y.data, arguments.method, **options)
-    output.save(output.rows_of_result(result, **paths), arguments.out)
-    show(result, verdicts.of_correlation(result))
+    result = ecdm.correlation_test(
+        x.data, y.data, arguments.method, adaptive=arguments.adaptive, **options
+    )
+    output.save({arguments.out: output.rows_of_result(result, **paths)})
+    show(result, verdicts.of_correlation(result, _interval(x, y, options)))
+
+
+def _interval(x: Study, y: Study, options: dict[str, Any]) -> ecdm.RVInterval | None:
+    """Return RV's interval, where the design has one."""
+    if "subjects" in options or x.data.shape[0] < _FEWEST_FOR_INTERVAL:
+        return None
+    names = "covariates", "missing", "scale", "precision", "axis", "align", "n_threads"
+    try:
+        return ecdm.rv_interval(x.data, y.data, **{k: options[k] for k in names if k in options})
+    except ecdm.DegenerateDataError:  # Some sample holds all of a table's variance.
+        return None
 
 
 def _test_options(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
@@ -101,7 +115,7 @@ def screen(arguments: Namespace) -> None:
         )
         draw_sets(described, arguments.rank, up, figure.add_subplot())
 
-    output.save(rows, arguments.out, draw, arguments.plot)
+    output.save({arguments.out: rows}, draw, arguments.plot)
     if is_piped:
         say("note", f"design: {result.design}")
         output.print_table(rows)
@@ -223,7 +237,7 @@ def means(arguments: Namespace) -> None:
     parts = (plan().compared_levels() if design and len(levels) > 2 else None) or [levels]
     can_rotate = is_unattainable(result.least_pvalue) and plan().can_rotate()
     tested = {"table": arguments.table, "group": str(group.name), "levels": levels}
-    output.save(output.rows_of_result(result, **tested, reference=reference), arguments.out)
+    output.save({arguments.out: output.rows_of_result(result, **tested, reference=reference)})
     show(result, verdicts.of_means(result, parts, reference, can_rotate))
 
 
@@ -233,32 +247,3 @@ def _check_once_in_each(subjects: Any, group: Any) -> None:
             f"{subjects.name} {examples(subjects[repeated])} has two samples in one group; give "
             f"--subjects {shlex.quote(subjects.name)} in place of --pair"
         )
-
-
-def pca(arguments: Namespace) -> None:
-    """Find the principal components, and write the samples' scores."""
-    output.check_targets(arguments.out, arguments.plot, [arguments.table, arguments.samples])
-    (study,), groups = load(arguments, [arguments.table], "color" if arguments.color else None)
-    data, (n, p) = study.data, study.data.shape
-    report_missing(data, arguments.table, arguments, groups)
-    count = arguments.components
-    if count is None:
-        count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
-    name_inputs(x=arguments.table)
-    options = options_of(arguments)
-    del options["align"]
-    if n < p and arguments.precision == "double":  # That spares the vectors' pass over the data.
-        data, options = ecdm.gram(data, **options), {"n_threads": arguments.threads}
-    result = ecdm.pca(data, count, arguments.estimator, True, rng=arguments.seed, **options)
-    result = dataclasses.replace(result, vectors=None)
-
-    def draw(figure: Any) -> None:
-        figure.set_size_inches(10, 4)
-        ecdm.plot.scree(result, ax=figure.add_subplot(1, 2, 1))
-        ecdm.plot.scores(result, groups, ax=figure.add_subplot(1, 2, 2))
-
-    names = range(n) if result.sample_labels is None else result.sample_labels
-    rows: list[list[Any]] = [["sample", *(f"PC{k + 1}" for k in range(len(result.values)))]]
-    rows += [[name, *scores] for name, scores in zip(names, result.scores.tolist(), strict=True)]
-    output.save(rows, arguments.out, draw, arguments.plot)
-    show(result)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .library import Data, Floats, Genotypes, dense, regression_test
+from .library import Data, Floats, Genotypes, dense, examples, regression_test
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30
@@ -134,15 +134,19 @@ def about_codes(columns: Any) -> Iterator[str]:
 
 
 def about_scale(data: Data, path: str) -> Iterator[str]:
-    """Yield a hint if one column of a small table has nearly all of its variance."""
+    """Yield a hint if a few columns of a small table have nearly all of its variance."""
     if not isinstance(data, pd.DataFrame) or data.shape[1] < 2 or data.size > _SMALL:
         return
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # A column may have no value.
         variances = np.nan_to_num(np.nanvar(data.to_numpy(float, na_value=np.nan), axis=0))
-        share = variances.max() / variances.sum()
-    if share > 0.95 and np.count_nonzero(variances) > 1:
+        order = np.argsort(-variances)
+        shares = np.cumsum(variances[order]) / variances.sum()
+    count = int(np.argmax(shares > 0.95)) + 1
+    varied = int(np.count_nonzero(variances))
+    if varied > 1 and count <= min(max(varied // 3, 1), 3):
         yield (
-            f"{data.columns[variances.argmax()]!r} holds {share:.1%} of the variance of {path}, so "
-            "the other columns hardly count; if they are in other units, give --scale"
+            f"{examples(data.columns[order[:count]])} {'holds' if count == 1 else 'hold'} "
+            f"{shares[count - 1]:.1%} of the variance of {path}, so the other columns hardly "
+            "count; if they are in other units, give --scale"
         )

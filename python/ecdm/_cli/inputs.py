@@ -83,15 +83,21 @@ def contrast_of(trait: Any, reference: str | None) -> Contrast | None:
     return None
 
 
+def covariates_of(study: Study, arguments: Namespace) -> dict[str, Any]:
+    """Return the library's option for the covariates, if there are any."""
+    sheet: Any = study.samples
+    if not (names := list(dict.fromkeys(arguments.covariates))):
+        return {}
+    for note in hints.about_codes(sheet[names]):
+        say("note", note)
+    return {"covariates": sheet[names]}
+
+
 def design_of(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
     """Return the library's options for the covariates and the subjects."""
     check_compare(arguments.compare, arguments.subjects)
     sheet: Any = study.samples
-    design = {}
-    if names := list(dict.fromkeys(arguments.covariates)):
-        design["covariates"] = sheet[names]
-        for note in hints.about_codes(sheet[names]):
-            say("note", note)
+    design = covariates_of(study, arguments)
     if arguments.subjects:
         design["subjects"] = sheet[arguments.subjects]
     if sheet is not None:

@@ -37,6 +37,7 @@ from .._transform import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
     from ..io import Study
 
@@ -112,4 +113,13 @@ def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]
 
 def draw_sets(result: ecdm.CorrelationScreenResult, rank: Any, up: str, ax: "Axes") -> None:
     """Draw `plot.top_sets` as dots whatever the ranking, with what the direction is against."""
-    ecdm.plot._draw_sets(result, 20, 0.05, rank, up, ax)
+    from ..plot import _sets
+
+    _sets.draw_sets(result, 20, 0.05, rank, up, ax)
+
+
+def draw_axis(figure: "Figure", axes: ecdm.SharedAxes, color: Any, names: Sequence[str]) -> None:
+    """Draw `plot.shared_axes` of the first axis, with the tables' names."""
+    from ..plot import _blocks
+
+    _blocks.draw_axis(figure, axes, 0, color, names)

@@ -11,6 +11,7 @@ from .library import Argument, Cell, Option, Part, Remedy, printable, worded
 # The flags that are not named as the library's options are.
 _FLAGS = {
     "kind": "transform",
+    "n_axes": "axes",
     "n_components": "components",
     "n_resamples": "resamples",
     "n_threads": "threads",

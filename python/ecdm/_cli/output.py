@@ -8,7 +8,7 @@ import io
 import os
 import secrets
 import stat
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -17,12 +17,19 @@ from .messages import show
 
 _TABLES, _PLOTS = (".csv", ".tsv", ".txt", ".xlsx"), (".png", ".pdf", ".svg")
 
+_WORKSHEET_ROWS = 2**20
+
 Rows = Sequence[Sequence[Any]]
 
 
-def check_targets(out: str | None, plot: str | None, inputs: Sequence[str | None]) -> None:
+def check_targets(
+    out: str | None, plot: str | None, inputs: Sequence[str | None], loadings: str | None = None
+) -> None:
     """Refuse at once what could not be written in the end, or would replace an input."""
-    for option, name, suffixes in (("--out", out, _TABLES), ("--plot", plot, _PLOTS)):
+    if out and loadings and Path(out).resolve() == Path(loadings).resolve():
+        raise ValueError(f"--out and --loadings are both {out}; choose two names")
+    targets = ("--out", out, _TABLES), ("--loadings", loadings, _TABLES), ("--plot", plot, _PLOTS)
+    for option, name, suffixes in targets:
         if name is None:
             continue
         path = Path(name)
@@ -59,21 +66,24 @@ def rows_of_result(result: Any, **labels: object) -> Rows:
 
 
 def save(
-    rows: Rows, out: str | None, draw: Callable[[Any], None] | None = None, plot: str | None = None
+    tables: Mapping[str | None, Iterable[Sequence[Any]]],
+    draw: Callable[[Any], None] | None = None,
+    plot: str | None = None,
+    dpi: int = 150,
 ) -> None:
-    """Write a table and a picture. If either fails, neither file is touched."""
+    """Write those tables and that picture which have a name. If one fails, no file is touched."""
 
     def write_plot(path: Path) -> None:
         from matplotlib.figure import Figure
 
         assert draw is not None
         draw(figure := Figure(layout="constrained"))
-        figure.savefig(path, dpi=150)
+        figure.savefig(path, dpi=dpi)
 
     writers: dict[Any, Callable[[Path], None]] = {
-        out: functools.partial(_write_table, rows=rows),
-        plot: write_plot,
+        name: functools.partial(_write_table, rows=rows) for name, rows in tables.items()
     }
+    writers[plot] = write_plot
     # Each is written beside its target, where it gets the folder's permissions.
     drafts = {
         name: Path(name).resolve().with_name(f".ecdm-{secrets.token_hex(8)}{Path(name).suffix}")
@@ -95,7 +105,7 @@ def save(
                 draft.unlink()
 
 
-def _write_table(path: Path, rows: Rows) -> None:
+def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     if path.suffix.lower() != ".xlsx":
         with path.open("w", encoding="utf-8", newline="") as file:
             _write_text(file, rows, "," if path.suffix.lower() == ".csv" else "\t")
@@ -106,7 +116,9 @@ def _write_table(path: Path, rows: Rows) -> None:
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
     try:
-        for row in rows:
+        for number, row in enumerate(rows):
+            if number == _WORKSHEET_ROWS:
+                raise ValueError(f"a worksheet holds only {number:,} rows; write .csv or .tsv")
             cells = [WriteOnlyCell(sheet, _joined(value, printable)) for value in row]
             for cell in cells:
                 if isinstance(cell.value, str):
@@ -121,7 +133,7 @@ def _write_table(path: Path, rows: Rows) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _write_text(file: TextIO, rows: Rows, separator: str) -> None:
+def _write_text(file: TextIO, rows: Iterable[Sequence[Any]], separator: str) -> None:
     writer = csv.writer(file, delimiter=separator, lineterminator="\n")
     as_text = functools.cache(as_spreadsheet_text)  # The same genes drive many sets.
     writer.writerows([_joined(value, as_text) for value in row] for row in rows)

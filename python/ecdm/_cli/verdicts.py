@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult
+from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult, RVInterval
 from .library import examples, is_unattainable
 
 _PARTS = {
@@ -49,17 +49,20 @@ def unattainable(least_pvalue: float, can_rotate: bool = False) -> str | None:
     )
 
 
-def of_correlation(result: CorrelationTestResult) -> str:
+def of_correlation(result: CorrelationTestResult, interval: RVInterval | None = None) -> str:
     """Say whether two blocks are related."""
     digits = result.log_pvalue / math.log(10)
     pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
     verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
+    reach = "show as much" if result.pvalue_parts else f"reach z = {result.statistic:.3g}"
     remark = "; estimates of a value near 0 are often negative" if result.rv < 0 else ""
     words = unattainable(result.least_pvalue) or (
-        f"At the 5% level the blocks {verdict}: unrelated blocks would reach z = "
-        f"{result.statistic:.3g}\nwith probability {pvalue}. Their RV coefficient, a squared "
-        f"correlation, is\nestimated as {result.rv:.2g}{remark}."
+        f"At the 5% level the blocks {verdict}: unrelated blocks would {reach}\nwith probability "
+        f"{pvalue}. Their RV coefficient, which runs from 0 to 1\nbut is no share of variance, is "
+        f"estimated as {result.rv:.2g}{remark}."
     )
+    if interval is not None:
+        words += f"\nIts 95% confidence interval is {interval.low:.2g} to {interval.high:.2g}."
     return f"{words}\nDesign: {result.design}."
 
 

@@ -1,28 +1,39 @@
-"""The adaptive test: the test as it is, a whitened one and a max-type one, combined."""
+"""The adaptive test: the test as it is, a whitened one and a max-type one, combined.
+
+A wide x has no max-type test, and is whitened too.
+"""
 
 import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._base.messages import Argument, Message, Option
 from .._base.types import Array, Floats
-from .._design.methods import ADAPTIVE, Method
+from .._design.methods import Method
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import cauchy_combination
 from .._distributions.null import Null
-from .._input.gram import negative_part, width
+from .._input.gram import GramInput, Source, centre, negative_part, trusted_gram, width
 from .._passes.batches import distinct, indices_among
 from .._passes.column_sets import ColumnSets
+from .._tables.labels import NO_LABELS
 from .._tables.tables import Table
+from .checks import checks_for
 from .correlator import Correlator
+from .dependence import check_independent
 from .finish import finish, with_stable_variance
 from .max_type import max_type_pvalues, sample_weights
 from .regression import Regression, trait_basis
 from .sums import Sums
 
-PARTS = ("total", "whitened", "strongest")
+_PARTS = ("total", "whitened", "strongest")
+# For a wide x: whether each further part whitens x, and y.
+_WHITENED = {
+    "whitened_x": (True, False),
+    "whitened_y": (False, True),
+    "whitened_both": (True, True),
+}
 
 
 class Tails(NamedTuple):
@@ -34,29 +45,45 @@ class Tails(NamedTuple):
     pvalue_parts: dict[str, Any] | None = None
 
 
+def _make_definite(gram: Floats, source: Source) -> None:
+    """Raise the diagonal, which no test reads, so that any kernel is fit to be whitened."""
+    gram[np.diag_indices_from(gram)] += negative_part(source)
+
+
 class Adaptive:
-    """The adaptive test of a plan's x. Making it raises if x is too wide."""
+    """The adaptive test of a plan's x."""
 
     def __init__(self, plan: Plan, method: Method) -> None:
-        self._plan, self._method, x = plan, method, plan.blocks[0]
-        if (trait := trait_basis(x, plan.design)) is None:
-            most = min(MOST_COLUMNS, plan.design.degrees - 1)
-            if width(x) <= most:
+        self._plan, self._method, self._trait = (
+            plan,
+            method,
+            trait_basis(plan.blocks[0], plan.design),
+        )
+        self.x = x = plan.blocks[0]  # A wide one is read once, as its Gram matrix.
+        if self._trait is None:
+            is_narrow = width(x) <= min(MOST_COLUMNS, plan.design.degrees - 1)
+            if is_narrow or not (gram := plan.design.gram(x, plan.options)).any():
                 raise plan.design.no_variance(x, plan.options)
-            need = f" needs a trait of at most {most} columns or levels here, but "
-            advice = f" has {x.n_features or 'many'}; test a few at a time, or leave out "
-            raise ValueError(Message(ADAPTIVE, need, Argument(x.name), advice, Option("adaptive")))
-        self._trait = trait
+            _make_definite(gram, x)
+            self.x = GramInput(trusted_gram(centre(gram), x.n_features, NO_LABELS), x.name)
 
     def of_block(self, total: Any, gram: Floats) -> Tails:
         """Combine the plain test's `Tails` with the other parts, given y's Gram matrix."""
         y = self._plan.blocks[1]
-        # No test reads the diagonal, so raising that makes any kernel fit to be whitened.
-        gram[np.diag_indices_from(gram)] += negative_part(y)
+        _make_definite(gram, y)
         found = self._combined(total, y, None, gram)
         parts = cast(dict[str, Any], found.pvalue_parts)
         parts = {name: p.item() for name, p in parts.items()}
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
+
+    def check_whitened(self, y: Source, gram: Floats) -> None:
+        """Warn of dependent samples, which whitening can bring out where the total shows none."""
+        if (checks := checks_for(self._plan)).dependence:
+            method = self._method._replace(whitens_x=True, whitens=True)
+            correlator = Correlator(self.x, self._plan.design, method, self._plan.options)
+            found = correlator.with_block(y, gram, checks._replace(rank_tolerance=0.0))
+            if found.sums.may_be_dependent:
+                check_independent(self._plan, found.x(), found.y())
 
     def of_sets(self, total: Any, sets: ColumnSets) -> Tails:
         """Combine each set's parts. The weights and the prior are from all the features in use."""
@@ -69,13 +96,18 @@ class Adaptive:
 
     def _combined(self, total: Any, y: Any, sets: ColumnSets | None, gram: Floats) -> Tails:
         design, rotates = self._plan.design, self._method.null is Null.ROTATION
+        names = ("total", *_WHITENED) if self._trait is None else _PARTS
         # For each part, the logarithms of the p-value and of the least possible one.
-        logs = np.full((2, len(PARTS), np.size(total.log_pvalue)), np.nan)
+        logs = np.full((2, len(names), np.size(total.log_pvalue)), np.nan)
         with np.errstate(divide="ignore"):
             logs[0, 0], logs[1, 0] = total.log_pvalue, np.log(total.least_pvalue)
-        if not rotates:  # Whitening would cost that method its exactness.
-            logs[:, 1] = self._whitened(y, sets, gram)
-        if isinstance(y, Table):
+        if self._trait is None:
+            for k, (of_x, of_y) in enumerate(_WHITENED.values(), start=1):
+                method = self._method._replace(whitens_x=of_x, whitens=of_y)
+                logs[:, k] = self._whitened(method, y, sets, gram)
+        elif not rotates:  # Whitening would cost that method its exactness.
+            logs[:, 1] = self._whitened(self._method._replace(whitens=True), y, sets, gram)
+        if self._trait is not None and isinstance(y, Table):
             weights = None if rotates or design.is_within else sample_weights(gram, design)
             draws, regression = (
                 cast(tuple[int, int], self._method.draws),
@@ -88,13 +120,13 @@ class Adaptive:
             logs[1, 2] = np.fmax(np.nanmax(logs[1, :2], axis=0), -math.log(draws[0] + 1))
             logs[0, 2] = np.maximum(np.log(pvalues), logs[1, 2])
         log_pvalue, log_least = map(cauchy_combination, logs)
-        parts = dict(zip(PARTS, np.exp(logs[0]), strict=True))
+        parts = dict(zip(names, np.exp(logs[0]), strict=True))
         parts = {name: p for name, p in parts.items() if not np.isnan(p).all()}
         return Tails(np.exp(log_pvalue), log_pvalue, np.exp(np.fmin(log_least, log_pvalue)), parts)
 
-    def _whitened(self, y: Any, sets: ColumnSets | None, gram: Floats) -> Floats:
+    def _whitened(self, method: Method, y: Any, sets: ColumnSets | None, gram: Floats) -> Floats:
         """Return its two logarithms: NaN where all of y's components are equally strong."""
-        x, design, options = self._plan.blocks[0], self._plan.design, self._plan.options
+        x, design, options = self.x, self._plan.design, self._plan.options
 
         def sums_of(method: Method, mask: Array | None = None) -> Sums:
             correlator = Correlator(x, design, method, options.without_progress())
@@ -104,7 +136,6 @@ class Adaptive:
                 y, sets if mask is None else sets.where(has).where(mask)
             ).sums
 
-        method = self._method._replace(whitens=True)
         sums = sums_of(method)
         logs, has = np.full((2, len(sums.yy)), np.nan), sums.yy > 0
         sums = sums.where(has)

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import integer, reading
 from .._base.results import Best, Result, as_frame, public
-from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision
+from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
 from .._input.gram import needs_data
@@ -121,7 +121,7 @@ def feature_contributions(
     subjects: Data = None,
     compare: Compare = "auto",
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,

@@ -58,7 +58,7 @@ class Correlator(NamedTuple):
         if gram is None and (tables := tall_blocks(x, y, design, self.method)):
             return self._of_tall(design.tall(tables[0], options), tables[1])
         gx = design.gram(x, options)
-        return self._of_wide(
+        return self.with_grams(
             gx, y, design.gram(y, options) if gram is None else gram.copy(), checks
         )
 
@@ -102,7 +102,7 @@ class Correlator(NamedTuple):
                 records[s], own_x, _ = quiet._of_tall(x_tall(tables[0]), table)
             else:
                 gram = design.gram(table, quiet.options)
-                records[s] = quiet._of_wide(x_gram().copy(), table, gram, NO_CHECKS, maxima).sums
+                records[s] = quiet.with_grams(x_gram().copy(), table, gram, NO_CHECKS, maxima).sums
         return SetSums(Sums._make(records.T), own_x, maxima)
 
     @property
@@ -117,7 +117,7 @@ class Correlator(NamedTuple):
         sums = self._check_x(tall_sums(x, other, self.method, self._projection.strata))
         return BlockSums(sums, lambda: x, lambda: other)
 
-    def _of_wide(
+    def with_grams(
         self, gx: Floats, y: Source, gy: Floats, checks: Checks, maxima: Floats | None = None
     ) -> BlockSums:
         """Take over both Gram matrices, and raise any ``maxima`` in place."""
@@ -131,6 +131,6 @@ class Correlator(NamedTuple):
         return BlockSums(sums, lambda: self._wide(gx, x), lambda: self._wide(gy, y))
 
     def _check_x(self, sums: Sums) -> Sums:
-        if sums.xx == 0:
+        if sums.xx == 0 and not self.method.whitens_x:  # That leaves nothing of a spherical x.
             raise self.design.no_variance(self.x, self.options)
         return sums

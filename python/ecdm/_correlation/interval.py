@@ -9,7 +9,7 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import between, reading
 from .._base.results import Result, public
-from .._base.types import Align, Axis, Data, Floats, Missing, Precision
+from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._design.design import FITTED
@@ -56,7 +56,7 @@ def rv_interval(
     *,
     covariates: Data = None,
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,

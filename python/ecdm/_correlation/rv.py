@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.options import ReadOptions, named_items, reading, warn_if_one_array
-from .._base.types import Align, Axis, Data, Floats, Missing, Precision
+from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import choose_design
 from .._design.methods import Estimator, resolve_estimator
 from .._design.residualised import check_not_residualised
@@ -27,18 +27,21 @@ def rv_coefficient(
     *,
     covariates: Data = None,
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> float:
-    """Estimate the RV coefficient, a squared correlation between two blocks of features.
+    """Estimate the RV coefficient, which says how alike two blocks of features are.
 
     It is T_n / sqrt(W_x W_y), for unbiased estimates T_n of ||Sigma_xy||^2 and W of each block's
     tr(Sigma^2). The sample version tends to 1 as p grows, even for unrelated blocks; this one does
     not. With covariates it is the partial RV coefficient.
+
+    It runs from 0 to 1, but is not a share of variance: two classes with an RV of 0.46 may explain
+    a tenth of it. For that share, see ``r_squared`` of `group_test`.
 
     The samples must be independent. With many features, one duplicated sample can give unrelated
     blocks an RV of 0.7, as can a time series; only `correlation_test` looks for that.
@@ -92,7 +95,7 @@ def rv_matrix(
     *,
     covariates: Data = None,
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,

@@ -10,7 +10,18 @@ from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
 from .._base.options import ReadOptions, check_size, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
-from .._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
+from .._base.types import (
+    Align,
+    Array,
+    Axis,
+    Data,
+    Floats,
+    Missing,
+    Positions,
+    Precision,
+    Scale,
+    Seed,
+)
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
@@ -162,7 +173,7 @@ def correlation_screen(
     adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,

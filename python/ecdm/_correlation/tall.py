@@ -22,7 +22,12 @@ _WITHOUT_A_MATRIX = Null.NORMAL, Null.MOMENTS, Null.SIGNS
 
 def tall_blocks(x: Source, y: Source, design: Design, method: Method) -> list[Table]:
     """Return the blocks if the test is to hold them tall, and else none."""
-    if design.is_within or method.whitens or method.null not in _WITHOUT_A_MATRIX:
+    if (
+        design.is_within
+        or method.whitens
+        or method.whitens_x
+        or method.null not in _WITHOUT_A_MATRIX
+    ):
         return []
     rank = None
     if method.null is Null.SIGNS:  # Its terms multiply the blocks' ranks.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from .._base.docstrings import documented
 from .._base.options import reading
-from .._base.results import Result, public, unscale
-from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Seed
+from .._base.results import Result, public, unscale, with_null_error
+from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._base.warnings import is_unattainable
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.design import Design, Independent
@@ -43,7 +43,7 @@ class CorrelationTestResult(Result):
         The sum of the squared covariances between the blocks, and its standard error if they
         are uncorrelated. Past the range of float64 these two are infinite or zero.
     rv : float
-        The RV coefficient.
+        The RV coefficient, from 0 to 1. It is not a share of variance.
     method, estimator : str
         Those that were used.
     n_samples : int
@@ -58,7 +58,8 @@ class CorrelationTestResult(Result):
         each covariate entered. It is None in a result that an earlier release stored.
     pvalue_parts : dict or None
         With ``adaptive``, the p-values that ``pvalue`` combines: ``"total"``, ``"whitened"`` and
-        ``"strongest"``. The other fields are then those of the total part.
+        ``"strongest"``; or for two wide blocks ``"total"``, ``"whitened_x"``, ``"whitened_y"`` and
+        ``"whitened_both"``. The other fields are then those of the total part.
     """
 
     statistic: float
@@ -77,6 +78,9 @@ class CorrelationTestResult(Result):
     design: str | None = field(default=None, compare=False)
     pvalue_parts: dict[str, float] | None = field(default=None, compare=False)
 
+    def _fields(self) -> dict[str, str]:
+        return with_null_error(super()._fields())
+
 
 @documented
 def correlation_test(
@@ -92,7 +96,7 @@ def correlation_test(
     adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
-    scale: bool = False,
+    scale: Scale = False,
     precision: Precision = "double",
     align: Align = None,
     axis: Axis = None,
@@ -195,6 +199,7 @@ def carry_out(
     (x, y), design, options = plan.blocks, plan.design, plan.options
     adaptive = Adaptive(plan, method) if method.draws else None
     gram = design.gram(y, options) if adaptive and gram is None else gram
+    x = adaptive.x if adaptive else x
     summed = Correlator(x, design, method, options).with_block(y, gram, checks_for(plan))
     if (sums := summed.sums).yy == 0:
         raise design.no_variance(y, options)
@@ -213,6 +218,8 @@ def carry_out(
     result = _result(found, sums, design, method, (x.n_features, y.n_features))
     if adaptive and gram is not None:
         result = replace(result, **adaptive.of_block(found, gram)._asdict())
+        if result.pvalue <= FINDING and not (found.pvalue <= FINDING and sums.may_be_dependent):
+            adaptive.check_whitened(y, gram)
     return result, W_x
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.cached import cached_property
 from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
@@ -91,6 +92,12 @@ class Design(ABC):
         """Return the diagonal of I - R."""
         basis = self.projection.basis
         return np.full(self.n, 1 / self.n) if basis is None else np.square(basis).sum(axis=0)
+
+    def excess(self, diagonal: Floats) -> Floats:
+        """Return the d for which R diag(d) R has this diagonal. It is not kept within subjects."""
+        if self.projection.basis is None:
+            return np.asarray((self.n * diagonal - diagonal.sum() / (self.n - 1)) / (self.n - 2))
+        return _core.solve_for_diagonal(diagonal, self.projection, 1)
 
     def spanning(self) -> Floats:
         """Return orthonormal columns that span what R removes."""

@@ -44,7 +44,8 @@ class Method(NamedTuple):
     n_resamples: int = 0
     seed: int = 0
     draws: tuple[int, int] | None = None  # In an adaptive test, their largest number and seed.
-    whitens: bool = False
+    whitens: bool = False  # Of y.
+    whitens_x: bool = False
 
     @property
     def option(self) -> Option:
@@ -75,6 +76,7 @@ def for_core(
         rank_tolerance=checks.rank_tolerance,
         checks_dependence=checks.dependence,
         weights_trace_of_cube=trace_of_cube,
+        whitens_x=method.whitens_x,
         whitens=method.whitens,
     )
 

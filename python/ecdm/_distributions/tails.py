@@ -158,3 +158,8 @@ def regression_test(values: Floats, columns: Floats, degrees: int) -> tuple[floa
         return 1.0, fit
     f = explained / rank / (max(left, 1e-15 * explained) / (degrees - rank))
     return f_tail(f, int(rank), degrees - int(rank))[0], fit
+
+
+def tracy_widom_sf(t: float) -> float:
+    """Return the upper tail of Tracy and Widom's law for real data, by a gamma (Chiani 2014)."""
+    return float(_special().gammaincc(46.446, max(t + 9.84801, 0) / 0.186054))

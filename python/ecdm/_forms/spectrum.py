@@ -7,12 +7,15 @@ import numpy as np
 
 from .. import _core
 from .._base.options import ReadOptions
+from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._passes.features import combine_rows
 from .._tables.tables import Table
 
 # Lanczos's method is tried from this many rows, and this many for each eigenpair.
 _LEAST_FOR_LANCZOS, _ROWS_PER_PAIR = 400, 20
+# A variance below this share of the largest is rounding error.
+_RANK = 1e-13
 
 
 class Spectrum(NamedTuple):
@@ -27,6 +30,7 @@ class Spectrum(NamedTuple):
         n = len(self.vectors)
         count = min(len(self.values), n - 2)
         after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count] + self.rest
+        after = np.maximum(after, 0)  # Distances that are not Euclidean have negative ones.
         reduced: Floats = np.maximum(self.values[:count] - after / (n - 2 - np.arange(count)), 0)
         return reduced
 
@@ -77,3 +81,25 @@ def directions(table: Table, weights: Floats, exponent: int, options: ReadOption
     vectors = combine_rows(table, np.ldexp(weights - weights.mean(axis=0), -exponent // 2), options)
     vectors /= np.sqrt(np.einsum("kr,kr->r", vectors, vectors))
     return vectors
+
+
+def signs_of_largest(columns: Floats) -> Floats:
+    """Return the signs that make each column's largest entry positive: the first, in a tie."""
+    sizes = np.abs(columns)
+    largest = np.argmax(sizes >= (1 - 1e-8) * sizes.max(axis=0), axis=0)
+    return np.where(columns[largest, np.arange(columns.shape[1])] < 0, -1.0, 1.0)
+
+
+def square_root(gram: Floats, is_definite: bool = True) -> Floats:
+    """Return rows that have these inner products, or else those of the matrix's positive part."""
+    if not is_definite:
+        values, vectors = interruptibly(np.linalg.eigh, gram)
+        kept = values > _RANK * values[-1]
+        return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+    from scipy.linalg.lapack import dpstrf
+
+    factorise = functools.partial(dpstrf, tol=_RANK * gram.diagonal().max(), lower=True)
+    lower, pivots, rank, _ = interruptibly(factorise, gram)
+    root = np.empty((len(gram), rank))
+    root[pivots - 1] = np.tril(lower[:, :rank])
+    return root

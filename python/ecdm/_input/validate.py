@@ -45,9 +45,10 @@ def as_blocks(
     the order of memory, which spares a copy. A trait is never filled if it has one column.
     """
     blocks = _sources(arguments, options.axis, {*flatten, *traits}, takes_labels=True)
+    each, may_be_trait = options.for_each(len(blocks)), [name in traits for name in arguments]
     if covariates is subjects is groups is None:
         blocks, _ = _matched(blocks, "samples", options.align, min_samples)
-        return Inputs([_prepared(block, options, block.name in traits) for block in blocks])
+        return Inputs(list(map(_prepared, blocks, each, may_be_trait)))
     n, count = blocks[0].n_samples, len(blocks)
     given = {"groups": groups, "subjects": subjects}
     labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
@@ -58,7 +59,7 @@ def as_blocks(
     rest = (table for table in every[count:] if isinstance(table, Table))
     groupings = {name: column.grouping(next(rest)) for name, column in labels.items()}
     return Inputs(
-        [_prepared(block, options, block.name in traits) for block in every[:count]],
+        list(map(_prepared, every[:count], each, may_be_trait)),
         sheet.encoded(list(rest), every[0].n_samples) if sheet else None,
         **groupings,
     )
@@ -76,6 +77,8 @@ def as_groups(
 
     ``if_paired`` is the advice for independent groups that seem to hold the same subjects.
     """
+    if isinstance(options.scale, tuple):
+        raise TypeError("scale must be True or False here, since groups are scaled together")
     groups, align, is_doubtful = _sources(arguments, options.axis), options.align, False
     _check_same_layout(arguments, options.axis)
     if paired:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from .._base.messages import Remedy
-from .._base.results import Result, public, unscale
+from .._base.results import Result, public, unscale, with_null_error
 from .._base.warnings import is_unattainable, warn_of_least_pvalue
 from .._distributions.tails import Tail, log_least_counted, normal_sf
 from .._tables.containers import MIN_SAMPLES
@@ -60,6 +60,9 @@ class MeanTestResult(Result):
     r_squared: float | None = field(default=None, compare=False)
     design: str | None = field(default=None, compare=False)
     pvalue_parts: dict[str, float] | None = field(default=None, compare=False)
+
+    def _fields(self) -> dict[str, str]:
+        return with_null_error(super()._fields())
 
 
 def make_result(

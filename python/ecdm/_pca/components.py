@@ -11,16 +11,19 @@ from .._base.messages import Message, Option, Remedy
 from .._base.options import ReadOptions, check_size, choice, generator, integer, reading
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
+from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
-from .._forms.spectrum import Spectrum, directions
-from .._input.gram import Source, needs_covariance
+from .._forms.spectrum import Spectrum, directions, signs_of_largest
+from .._input.gram import Source, needs_covariance, negative_part
 from .._input.validate import as_blocks
 from .._tables.tables import Table
 
 # Single precision serves if every eigenvalue that is asked for is this far above its rounding.
 _SURE = 10
+# As a share of the first eigenvalue.
+_LARGE_NEGATIVE = 0.1
 
 
 @public
@@ -83,7 +86,8 @@ def pca(
     Parameters
     ----------
     x : (n, p) array_like or Gram
-        Samples in rows. A `Gram` gives values and scores, but no vectors.
+        Samples in rows. A `Gram` gives values and scores, but no vectors. With ``"nrm"``, one from
+        any distances gives their principal coordinates, each axis shrunk by its correction.
     n_components : int, optional
         At most p, and at most ``n // 2 - 1`` for CDM or ``n - 2`` for NRM; by default, that many.
         Data of lower rank gives fewer.
@@ -91,6 +95,10 @@ def pca(
         The cross-data-matrix method (Yata and Aoshima 2010) compares two halves of the rows, and
         suits any distribution. Noise reduction (Yata and Aoshima 2012) corrects the sample
         eigenvalues. It has less variance and no row order, but needs nearly normal data.
+
+        For directions or scores, choose ``"nrm"``: it keeps those of ordinary PCA, which are
+        usually nearer the truth than CDM's. Choose ``"cdm"`` for the eigenvalues of data with
+        heavy tails.
     shuffle : bool, optional
         Whether CDM draws its halves at random, instead of taking the rows in order.
     rng : int or numpy.random.Generator, optional
@@ -109,9 +117,12 @@ def pca(
     -----
     RowOrderWarning
         If the rows look sorted, with CDM and no shuffle.
+    AccuracyWarning
+        If distances give a negative eigenvalue of over a tenth of the first.
 
     See Also
     --------
+    count_components : How many stand above the noise.
     sklearn.HDPCA : The same as a transformer.
     sparse_pca : Components on few features.
     plot.scree, plot.scores : Draw the result.
@@ -139,7 +150,8 @@ def pca(
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
     options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
     (source,) = as_blocks({"x": x}, options).blocks
-    needs_covariance(source, "variances of components")
+    if estimator == "cdm":
+        needs_covariance(source, "variances for CDM; estimator='nrm' gives principal coordinates")
     n, p = source.n_samples, source.n_features or source.n_samples
     most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
@@ -157,6 +169,9 @@ def pca(
     if estimator == "cdm" and not shuffle:
         advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
         check_halves([form], advice)
+
+    if estimator == "nrm":
+        _check_negative(source, math.ldexp(spectrum.values[0] * (n - 1), form.exponent))
 
     real = np.flatnonzero(found.values > form.noise_level)[:count]
     scores = found.scores[:, real]
@@ -176,6 +191,16 @@ def pca(
         source.samples.array(),
         source.features.array(),
     )
+
+
+def _check_negative(source: Source, first: float) -> None:
+    if (least := negative_part(source)) > _LARGE_NEGATIVE * first:
+        warn(
+            f"{source.name} is far from Euclidean: it has a negative eigenvalue of "
+            f"{least / first:.0%} the size of its first, so axes smaller than that mean little; "
+            "for such distances d, try Gram.from_distances(d ** 0.5)",
+            AccuracyWarning,
+        )
 
 
 class _Components(NamedTuple):
@@ -209,10 +234,3 @@ def _cross_data(form: Form, order: Positions, count: int) -> _Components:
         scores[rows] = vectors * np.sqrt((len(rows) - 1) * values)
         weights[rows] = (vectors - vectors.mean(axis=0)) / math.sqrt(len(rows) - 1)
     return _Components(values, scores, weights)
-
-
-def signs_of_largest(columns: Floats) -> Floats:
-    """Return the signs that make each column's largest entry positive: the first, in a tie."""
-    sizes = np.abs(columns)
-    largest = np.argmax(sizes >= (1 - 1e-8) * sizes.max(axis=0), axis=0)
-    return np.where(columns[largest, np.arange(columns.shape[1])] < 0, -1.0, 1.0)

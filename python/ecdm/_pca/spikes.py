@@ -43,6 +43,7 @@ def count_spikes(
 
     See Also
     --------
+    count_components : How many components stand above the noise.
     pca : The eigenvalues themselves.
 
     References
@@ -66,7 +67,7 @@ def count_spikes(
     if count == form.n // 2 - 2:
         warn(
             f"{count} is the most spikes that {form.n} samples can show, and pure noise often "
-            "gives it too, so this is no estimate; collect more samples",
+            "gives it too, so this is no estimate; use count_components",
             AccuracyWarning,
         )
     return count

@@ -30,7 +30,7 @@ AS_THEY_ARE = Preparation()
 
 def prepared(tables: Sequence[Table], options: ReadOptions) -> list[Table]:
     """Return groups with the same features, filled and scaled together as the options ask."""
-    preparation = Preparation(options.missing or "raise", options.scale)
+    preparation = Preparation(options.missing or "raise", bool(options.scale))
     if preparation == AS_THEY_ARE:
         return list(tables)
     pool = _Pool(tables, preparation, options.threads)

@@ -110,7 +110,9 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         assert result.vectors is not None
         self.components_ = result.vectors.T
         self.explained_variance_ = result.values
-        self.explained_variance_ratio_ = result.values / result.total_variance
+        # Each value is estimated by itself, so their sum can pass the total.
+        total = max(result.total_variance, result.values.sum())
+        self.explained_variance_ratio_ = result.values / total
         self.scores_ = result.scores
         self.mean_ = combine_means([as_table(data, "X", 0)], [1], ReadOptions(self.n_threads))
         self.n_components_ = self._n_features_out = len(result.values)

@@ -1,0 +1,259 @@
+"""Along which axes are two blocks related, and through which features?"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._base.docstrings import documented
+from .._base.errors import DegenerateDataError
+from .._base.messages import Message, Option
+from .._base.options import between, check_size, generator, integer, reading, repeatable
+from .._base.results import Best, Result, public
+from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
+from .._design.choose import choose_design
+from .._design.methods import method_named
+from .._forms.spectrum import directions, signs_of_largest
+from .._input.gram import GramInput
+from .._input.validate import as_blocks
+from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
+from .deflation import first_test, shared_beyond
+
+# Unless more are asked for.
+_MOST_AXES = 10
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class SharedAxes(Result):
+    """The result of `shared_axes`, with k axes.
+
+    Attributes
+    ----------
+    n_axes : int
+        k. It is 0 if the blocks show no relation.
+    pvalue : float
+        For any relation at all: that of `correlation_test` by ``"robust"``.
+    pvalues : (k,) ndarray
+        For each axis, given those before it. They never fall.
+    values : (k,) ndarray
+        The singular values of the cross-covariance, with the noise removed. Their squares are
+        each axis's part of the test's ``estimate``.
+    sample_values : (k,) ndarray
+        The ordinary singular values, for comparison.
+    correlations : (k,) ndarray
+        Of the held-out scores. That of an axis which is not real can be well below zero.
+    x_scores, y_scores : (n, k) ndarray
+        Each sample's scores on axes that were fitted without it, given any covariates.
+    x_vectors, y_vectors : (p, k) and (q, k) ndarray, or None for a `Gram`
+        The loadings, as orthonormal columns. An axis's sign is arbitrary, but the same in both.
+    alpha : float
+    n_samples : int
+    n_features : (int, int)
+    design : str
+    sample_labels : (n,) ndarray or None
+    feature_labels : pair of ndarray or None
+    """
+
+    n_axes: int
+    pvalue: float
+    pvalues: Floats = field(repr=False)
+    values: Floats = field(repr=False)
+    sample_values: Floats = field(repr=False)
+    correlations: Floats = field(repr=False)
+    x_scores: Floats = field(repr=False)
+    y_scores: Floats = field(repr=False)
+    x_vectors: Floats | None = field(repr=False)
+    y_vectors: Floats | None = field(repr=False)
+    alpha: float = field(repr=False)
+    n_samples: int
+    n_features: tuple[int | None, int | None]
+    design: str
+    sample_labels: Array | None = field(repr=False)
+    feature_labels: tuple[Array | None, Array | None] = field(repr=False)
+
+    def _fields(self) -> dict[str, str]:
+        empty = {"n_axes": f"0: no shared axis is significant at {self.alpha:g}"}
+        return super()._fields() | ({} if self.n_axes else empty)
+
+    def _best(self, count: int) -> Best:
+        columns: dict[str, Array] = {
+            "value": self.values,
+            "sample_value": self.sample_values,
+            "correlation": self.correlations,
+            "pvalue": self.pvalues,
+        }
+        if (is_doubtful := self.pvalues > self.alpha).any():
+            columns[""] = np.where(is_doubtful, "not significant", "")
+        return "axis", list(range(1, self.n_axes + 1)), columns
+
+    def drivers(self, count: int = 10) -> list[dict[str, list[tuple[Any, float]]]]:
+        """Return each axis's features of the largest loadings, the largest first.
+
+        Loadings grow with a feature's variance, unless its block was scaled. They have no test.
+
+        Parameters
+        ----------
+        count : int, optional
+            The most features to list from each block.
+
+        Returns
+        -------
+        list of dict
+            For each axis, from ``"x"`` and ``"y"`` to pairs of a feature's label, or position, and
+            its signed loading. Features of one sign rise together. A `Gram` has none.
+        """
+        count = integer("count", count, 0)
+        blocks = list(zip("xy", (self.x_vectors, self.y_vectors), self.feature_labels, strict=True))
+        return [
+            {name: [] if v is None else _largest(v[:, k], own, count) for name, v, own in blocks}
+            for k in range(self.n_axes)
+        ]
+
+
+def _largest(loadings: Floats, labels: Array | None, count: int) -> list[tuple[Any, float]]:
+    sizes = np.abs(loadings)
+    least = np.partition(sizes, -count)[-count] if 0 < count < len(sizes) else 0
+    rows = np.flatnonzero((sizes >= least) & (sizes > 0))
+    rows = rows[np.argsort(-sizes[rows], kind="stable")[:count]]
+    names = rows if labels is None else labels[rows]
+    return list(zip(names.tolist(), loadings[rows].tolist(), strict=True))
+
+
+@documented
+def shared_axes(
+    x: Data,
+    y: Data,
+    n_axes: int | None = None,
+    *,
+    alpha: float = 0.05,
+    covariates: Data = None,
+    rng: Seed = None,
+    missing: Missing = "raise",
+    scale: Scale = False,
+    precision: Precision = "double",
+    align: Align = None,
+    axis: Axis = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> SharedAxes:
+    """Find the axes along which two blocks covary: co-inertia, or PLS-SVD, without overfitting.
+
+    The axes are the singular vectors of the cross-covariance. With many features, their ordinary
+    values and the correlations of their scores are far too large, even for unrelated blocks. Here
+    each axis is tested and sized by the U-statistic of what the axes before it leave, and each
+    sample is scored by ten-fold cross-validation.
+
+    It reads each block twice, and holds a few n x n matrices. Its time grows with n^3.
+
+    Parameters
+    ----------
+    x, y : (n, p) and (n, q) array_like or Gram
+        Two blocks of features, measured on the same independent samples.
+    n_axes : int, optional
+        By default, those before the first whose p-value is above alpha, and at most 10.
+    alpha : float, optional
+        The chance of finding too many axes.
+    {covariates}
+    rng : int or numpy.random.Generator, optional
+        The source of the folds, which do not depend on the rows' order. By default the seed is 0.
+    {missing, scale, precision, align, axis, n_threads, progress}
+
+    Returns
+    -------
+    SharedAxes
+
+    Raises
+    ------
+    {bad_data}
+
+    Warns
+    -----
+    AccuracyWarning
+        As `correlation_test` does, above all if the samples do not seem to be independent.
+
+    See Also
+    --------
+    correlation_test : Whether the blocks are related at all.
+    plot.shared_axes : Draws an axis.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> shared = rng.normal(size=(40, 1))
+    >>> x, y = rng.normal(size=(40, 300)), rng.normal(size=(40, 500))
+    >>> x[:, :20] += 1.5 * shared
+    >>> y[:, -20:] -= 1.5 * shared
+    >>> axes = ecdm.shared_axes(x, y)
+    >>> axes.n_axes, all(feature >= 480 for feature, _ in axes.drivers()[0]["y"])
+    (1, True)
+    """
+    alpha, source = between("alpha", alpha, 0, 1), generator(repeatable(rng))
+    if n_axes is not None:
+        integer("n_axes", n_axes, 1)
+    options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
+    inputs = as_blocks({"x": x, "y": y}, options, covariates=covariates)
+    n = inputs.blocks[0].n_samples
+    check_size("the Gram matrices", n, n, "use fewer samples", 8)
+    plan = choose_design(inputs, options, x_is_trait=False)
+    design, method = plan.design, method_named("robust", "u", False, 1, None)
+    grams = [design.gram(block, options) for block in plan.blocks]
+    pvalue = first_test(plan, method, *grams)
+    a, b = (Block.of(grams.pop(0), block, design) for block in plan.blocks)
+
+    most = most_axes(a, b, design)
+    singular, u, v = fit_axes(a.root, b.root, min(n_axes or _MOST_AXES, most), options.threads)
+    if n_axes is not None and n_axes > len(singular):
+        problem = f" is {n_axes}, but these blocks can show at most {len(singular)}"
+        raise (ValueError if len(singular) else DegenerateDataError)(
+            Message(Option("n_axes"), problem)
+        )
+    signs = signs_of_largest(a.root @ u)
+    u, v = u * signs, v * signs
+    s, t = a.root @ u, b.root @ v
+
+    totals, pvalues = [shared_beyond(a, b, s[:, :0], t[:, :0], plan, method)[0]], [pvalue]
+    for k in range(1, len(singular) + 1):
+        if n_axes is None and pvalues[-1] > alpha:
+            break
+        total, own = shared_beyond(a, b, s[:, :k], t[:, :k], plan, method)
+        totals.append(total)
+        pvalues.append(max(own, pvalues[-1]))
+    k = len(totals) - 1
+    scores = held_out_scores(
+        a, b, u[:, :k], v[:, :k], draw_folds(a, b, source), design, options.threads
+    )
+
+    def loadings(block: Any, own: Block, other_scores: Floats) -> Floats | None:
+        if isinstance(block, GramInput):
+            return None
+        return directions(block, other_scores[:, :k] / singular[:k], own.exponent, options)
+
+    first, second = plan.blocks
+    unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
+    samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
+    return SharedAxes(
+        k,
+        pvalue,
+        np.array(pvalues[:k]),
+        unit * np.sqrt(np.maximum(-np.diff(totals), 0)),
+        unit * singular[:k] / design.degrees,
+        _correlations(*scores),
+        np.ldexp(scores[0], a.exponent // 2),
+        np.ldexp(scores[1], b.exponent // 2),
+        loadings(first, a, t),
+        loadings(second, b, s),
+        alpha,
+        n,
+        (first.n_features, second.n_features),
+        design.description,
+        samples.array(),
+        (first.features.array(), second.features.array()),
+    )
+
+
+def _correlations(s: Floats, t: Floats) -> Floats:
+    s, t = s - s.mean(axis=0), t - t.mean(axis=0)
+    norms = np.linalg.norm(s, axis=0) * np.linalg.norm(t, axis=0)
+    return np.asarray((s * t).sum(axis=0) / np.where(norms > 0, norms, 1))

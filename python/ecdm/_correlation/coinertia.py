@@ -1,0 +1,88 @@
+"""The singular vectors of a cross-covariance, from two Gram matrices, and held-out scores."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.threads import thin_svd
+from .._base.types import Floats, Positions
+from .._design.design import FITTED, Design
+from .._forms.spectrum import is_few, leading, square_root
+from .._input.gram import Source, even_exponent, negative_part
+
+_FOLDS = 10
+# A singular value below this share of the first is the Gram matrices' rounding.
+_ROUNDING = 1e-7
+
+
+class Block(NamedTuple):
+    """What the design leaves of a block, divided by 2^exponent in squares."""
+
+    gram: Floats
+    root: Floats  # The samples, in as few coordinates as keep their inner products.
+    exponent: int
+
+    @classmethod
+    def of(cls, gram: Floats, source: Source, design: Design) -> "Block":
+        """Take over a `Design.gram`."""
+        gram = design.project(design.project(gram).T)
+        exponent = even_exponent(gram.diagonal().max())
+        gram = np.ascontiguousarray((gram + gram.T) * math.ldexp(0.5, -exponent))
+        root = square_root(gram, is_definite=not negative_part(source))
+        return cls(gram, design.project(root), exponent)
+
+
+def most_axes(x: Block, y: Block, design: Design) -> int:
+    """Return how many axes every fold's other samples can show."""
+    return max(
+        min(x.root.shape[1], y.root.shape[1], design.degrees - math.ceil(design.n / _FOLDS)), 0
+    )
+
+
+def fit_axes(x: Floats, y: Floats, count: int, threads: int) -> tuple[Floats, Floats, Floats]:
+    """Return the first singular values of X'Y that are not zero, with both sides' vectors."""
+    singular, u, v = _first_terms(x.T @ y, count, threads)
+    kept = singular > _ROUNDING * singular.max(initial=0)
+    return singular[kept], u[:, kept], v[:, kept]
+
+
+def _first_terms(cross: Floats, count: int, threads: int) -> tuple[Floats, Floats, Floats]:
+    if (
+        count
+        and is_few(count, min(cross.shape))
+        and (found := leading(cross.T @ cross, count, threads))
+    ):
+        singular = np.sqrt(found[0])
+        return singular, cross @ found[1] / singular, found[1]
+    u, singular, vt = thin_svd(cross)
+    return singular[:count], u[:, :count], vt[:count].T
+
+
+def draw_folds(x: Block, y: Block, rng: np.random.Generator) -> Positions:
+    """Deal the samples at random from an order of the data's own, not that of the rows."""
+    keys = sum(block.gram.diagonal() / block.gram.trace() for block in (x, y))
+    folds = np.empty(len(x.gram), np.intp)
+    folds[np.argsort(keys)] = rng.permutation(len(folds)) % _FOLDS
+    return folds
+
+
+def held_out_scores(
+    x: Block, y: Block, u: Floats, v: Floats, folds: Positions, design: Design, threads: int
+) -> Floats:
+    """Return each sample's scores on the other folds' axes, which are turned to agree with u and v.
+
+    The mean and the covariates' effects are fitted without the sample too.
+    """
+    scores, z = np.zeros((2, design.n, u.shape[1])), design.spanning()
+    cross = x.root.T @ y.root
+    for fold in np.unique(folds) if u.size else ():
+        out = folds == fold
+        # The roots are residuals already, so the others' products with z are minus the fold's.
+        refit = np.eye(out.sum()) + z[out] @ np.linalg.pinv(z[~out].T @ z[~out], 1e-10) @ z[out].T
+        a, b = refit @ x.root[out], refit @ y.root[out]
+        _, own_u, own_v = _first_terms(cross - a.T @ y.root[out], u.shape[1], threads)
+        signs = np.where((own_u * u).sum(axis=0) + (own_v * v).sum(axis=0) < 0, -1, 1)
+        scores[0, out], scores[1, out] = a @ own_u * signs, b @ own_v * signs
+    scores[:, design.leverages() >= FITTED] = 0
+    return scores

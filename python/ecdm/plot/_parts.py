@@ -1,0 +1,52 @@
+"""What several plots are made of."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._base.results import printable
+from .._base.types import Floats
+
+
+def bars(ax: Axes, names: list[str], lengths: Floats, kinds: list[tuple[Any, str, str]]) -> Axes:
+    """Draw named bars from the top down. Each kind is a mask, a colour and a legend's words."""
+    shown = [
+        (ax.barh(np.flatnonzero(mask), lengths[mask], color=colour), words)
+        for mask, colour, words in kinds
+        if mask.any()
+    ]
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    legend(ax, shown, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    return ax
+
+
+def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
+    """Add a legend whose words stay as they are, even with dollar signs or a first underscore."""
+    if any(words for _, words in entries):
+        drawn = ax.legend([artist for artist, _ in entries], ["name"] * len(entries), **options)
+        drawn.get_title().set_parse_math(False)
+        for text, (_, words) in zip(drawn.get_texts(), entries, strict=True):
+            text.set(text=words, parse_math=False)
+
+
+def short(name: object, most: int = 60) -> str:
+    """Return a name as one line that fits."""
+    text = printable(name)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def check_result(result: object, kind: type, source: str) -> None:
+    """Raise unless a result is of the kind that ``source`` returns."""
+    if not isinstance(result, kind):
+        raise TypeError(f"result must come from ecdm.{source}; got {type(result).__name__}")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the Axes given, or those of a new figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot()

@@ -1,0 +1,74 @@
+"""A scatter plot of samples, coloured by a column."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._base.types import Array, Floats
+from .._input.align import check_vector_labels
+from .._tables.containers import row_labels
+from .._tables.labels import as_text, plain
+from ._parts import legend, short
+
+
+def scatter_samples(
+    ax: Axes, points: Floats, groups: Any, labels: Array | None, argument: str, **place: Any
+) -> None:
+    """Draw the samples, with a legend at some place, and name those that lie far out."""
+    names = np.array([""] * len(points) if groups is None else _names(groups, argument))
+    if len(names) != len(points):
+        raise ValueError(f"{argument} needs {len(points)} entries, one a sample; got {len(names)}")
+    check_vector_labels(argument, groups, labels, "result", "sample_labels")
+    x, y = points.T
+    title, entries = short(getattr(groups, "name", None) or ""), []
+    if is_scale := getattr(groups, "dtype", names.dtype).kind == "f" and len(set(names)) > 12:
+        drawn = ax.scatter(x, y, s=20, c=np.asarray(groups))
+        ax.figure.colorbar(drawn, ax=ax).set_label(title, parse_math=False)
+    for k, name in enumerate(() if is_scale else dict.fromkeys(names)):
+        drawn = ax.scatter(
+            x[names == name], y[names == name], s=20, marker="o^sDvPX"[k % 7], alpha=0.8, label=name
+        )
+        entries.append((drawn, short(name)))
+    ax.ticklabel_format(scilimits=(-3, 4))
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": len(entries) // 16 + 1}
+    legend(
+        ax,
+        entries,
+        title=title,
+        frameon=False,
+        **(place if place and len(entries) <= 6 else beside),
+    )
+    _label_far_samples(ax, points, names, labels)
+
+
+def _names(groups: Any, argument: str) -> list[str]:
+    if isinstance(groups, str):
+        raise TypeError(f"{argument} must hold a value for each sample, as a sheet's column does")
+    values = map(plain, groups.values if row_labels(groups).values is not None else groups)
+    return [
+        str(value) if isinstance(value, bool) else "nan" if value is None else as_text(value)
+        for value in values
+    ]
+
+
+def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> None:
+    """Name up to five samples that lie five robust standard deviations from their group."""
+    centres = np.broadcast_to(np.median(points, axis=0), points.shape).copy()
+    for group in np.unique(groups):
+        if np.count_nonzero(groups == group) > 2:
+            centres[groups == group] = np.median(points[groups == group], axis=0)
+    offsets = np.abs(points - centres)
+    # In a tight cluster, what is far in its own terms may not even show in the plot.
+    spreads = np.maximum(1.48 * np.median(offsets, axis=0), np.ptp(points, axis=0) / 20)
+    distances = np.linalg.norm(offsets / np.where(spreads > 0, spreads, 1), axis=1)
+    # The end of a long tail is not far out.
+    order = np.argsort(-distances)
+    far = [k for k in order[:5] if distances[k] > max(5, 1.25 * distances[order[5:6]].sum())]
+    for rank, k in enumerate(far):
+        is_near = np.abs(points[far[:rank]] - points[k]) < np.ptp(points, axis=0) * [0.3, 0.04]
+        side = -1 if points[k, 0] > np.mean(ax.get_xlim()) else 1
+        style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "size": 8}
+        style |= {"xytext": (5 * side, -9 * is_near.all(axis=1).sum()), "parse_math": False}
+        name = short(k if labels is None else labels[k])
+        ax.annotate(name, points[k], textcoords="offset points", **style)

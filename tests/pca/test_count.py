@@ -1,0 +1,91 @@
+"""How many components stand above the noise, and principal coordinates."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+import ecdm
+from ecdm._distributions.tails import tracy_widom_sf
+from ecdm._pca import count
+from ecdm.sklearn import HDPCA
+from support import assert_close, ignore_order
+
+
+def planted(rng, n, k, p=400, strength=0.5):
+    x = rng.normal(size=(n, k)) @ rng.normal(0, strength, (k, p))
+    x += rng.normal(size=(n, p)) * rng.uniform(0.7, 1.5, (n, 1))
+    return x * rng.lognormal(size=p)
+
+
+def literal_pvalues(x):
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    n, w = len(x), np.ones(len(x))
+    for k in range(n // 2):
+        m = n - 1 - k
+        for step in range(3):
+            rows = w[:, None] * (x - w**2 @ x / (w @ w))
+            vectors, singular, _ = np.linalg.svd(rows, full_matrices=False)
+            values, squares = singular[k : n - 1] ** 2, vectors[:, k : n - 1] ** 2
+            w = w / np.sqrt(squares @ values / squares.sum(axis=1)) if step < 2 else w
+        d = (m + 1) / (m * (values @ values) / values.sum() ** 2 - 1)
+        a, b = np.sqrt([m - 0.5, d - 0.5])
+        yield tracy_widom_sf(
+            (d * values[0] / values.mean() - (a + b) ** 2) / (a + b) / (1 / a + 1 / b) ** (1 / 3)
+        )
+
+
+def test_tracy_and_widoms_percentiles():
+    found = list(map(tracy_widom_sf, (-1.2686, 0.4501, 0.9793, 2.0234)))
+    assert found == pytest.approx([0.5, 0.1, 0.05, 0.01], abs=3e-4)
+
+
+def test_the_count_by_its_definition(rng):
+    x = planted(rng, 31, 3, strength=0.22)
+    pvalues = np.maximum.accumulate(list(literal_pvalues(x)))
+    edges = [p for p in np.unique(pvalues) if 1e-12 < p < 0.99]
+    assert len(edges) > 1
+    for alpha in np.outer(edges, [1 - 1e-6, 1 + 1e-6]).ravel():
+        assert ecdm.count_components(x, alpha) == np.count_nonzero(pvalues <= alpha)
+
+
+@pytest.mark.parametrize("few", [256, 0])
+@pytest.mark.parametrize("k", [0, 3, 6])
+def test_planted_components_are_counted(rng, few, k, monkeypatch):
+    monkeypatch.setattr(count, "_FEW_SAMPLES", few)
+    assert np.mean([ecdm.count_components(planted(rng, 50, k)) == k for _ in range(20)]) >= 0.8
+
+
+def test_low_rank_missing_cells_and_bad_input(rng):
+    x = planted(rng, 40, 2)
+    assert ecdm.count_components(ecdm.gram(x, scale=True)) == 2
+    assert ecdm.count_components(np.where(x > 3 * x.std(axis=0), np.nan, x), missing="mean") == 2
+    assert ecdm.count_components(x[:, 0]) <= 1
+    with pytest.raises(ecdm.DegenerateDataError, match="x has no variance"):
+        ecdm.count_components(np.ones((9, 5)))
+    with pytest.raises(ecdm.DegenerateDataError, match="at least 4"):
+        ecdm.count_components(x[:3, :2])
+    with pytest.raises(ValueError, match="alpha must be"):
+        ecdm.count_components(x, 0)
+
+
+def test_principal_coordinates(rng):
+    d = squareform(pdist(np.exp(planted(rng, 25, 2, 60) / 20), "braycurtis"))
+    centring = np.eye(25) - 1 / 25
+    values, vectors = np.linalg.eigh(centring @ (d**2 / -2) @ centring)
+    assert values[0] < -1e-4 * values[-1]
+    found = ecdm.pca(ecdm.Gram.from_distances(d), 2, "nrm")
+    assert_close(found.sample_values, values[:-3:-1] / 24)
+    assert_close(abs(found.scores), abs(vectors[:, :-3:-1]) * np.sqrt(25 * found.values), 1e-8)
+    every = ecdm.pca(ecdm.Gram.from_distances(d), None, "nrm")
+    assert (every.values <= every.sample_values).all()
+    with pytest.warns(ecdm.AccuracyWarning, match="far from Euclidean"):
+        ecdm.pca(ecdm.Gram.from_distances(pdist(rng.normal(size=(25, 3))) ** 2), 2, "nrm")
+
+
+@ignore_order
+def test_the_shares_of_variance_never_pass_one(rng):
+    totals = [
+        HDPCA().fit(rng.normal(size=(6, 1)) * [1, 2]).explained_variance_ratio_.sum()
+        for _ in range(100)
+    ]
+    assert max(totals) == pytest.approx(1)
