@@ -1,5 +1,6 @@
 """Shared axes and the count of components: time, memory, and accuracy with few samples."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -71,6 +72,7 @@ def count() -> None:
 
 def accuracy() -> None:
     rng, (x, y) = np.random.default_rng(0), (breast(name).to_numpy() for name in ("mrna", "mirna"))
+    warnings.simplefilter("ignore", ecdm.AccuracyWarning)
     whole, found = ecdm.shared_axes(x, y, 3).values, []
     for _ in range(300):
         some, rest = np.split(rng.permutation(150), [20])

@@ -22,6 +22,14 @@ bool is_negative_definite_of(py::array matrix, int threads) {
   return run(threads, [&](Context& context) { return is_negative_definite(context, m); });
 }
 
+Flat<double> eigenpairs_of(py::array matrix) {
+  const Index n = as_square(matrix).rows();
+  auto m = as_output(matrix, n, n);
+  require(n > 0 && m.allFinite(), "expected a finite matrix");
+  const Row values = run(1, [&](Context&) { return eigenpairs(m); });
+  return Flat<double>(values.size(), values.data());
+}
+
 double squared_pairs_of(const py::array& gram) {
   return run(1, [matrix = as_square(gram)](Context& context) {
     return sum_of_squared_pairs(context, matrix);
@@ -62,6 +70,7 @@ void register_sums(py::module_& module) {
   module.attr("LARGEST_GRAM") = kLargestGram;
   module.def("trace_of_cube", &trace_of_cube_of, "u_centred"_a, "threads"_a);
   module.def("is_negative_definite", &is_negative_definite_of, "matrix"_a.noconvert(), "threads"_a);
+  module.def("eigenpairs", &eigenpairs_of, "matrix"_a.noconvert());
   module.def("u_product", &sum_of_two<u_product>, "x"_a, "y"_a);
   module.def("squared_pairs", &squared_pairs_of, "gram"_a);
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);

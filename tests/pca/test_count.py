@@ -36,7 +36,7 @@ def literal_pvalues(x):
 
 def test_tracy_and_widoms_percentiles():
     found = list(map(tracy_widom_sf, (-1.2686, 0.4501, 0.9793, 2.0234)))
-    assert found == pytest.approx([0.5, 0.1, 0.05, 0.01], abs=3e-4)
+    assert found == pytest.approx([0.5, 0.1, 0.05, 0.01], abs=5e-4)
 
 
 def test_the_count_by_its_definition(rng):

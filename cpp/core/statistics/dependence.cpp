@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 
 namespace ecdm {
 namespace {
@@ -28,29 +29,46 @@ struct Neighbours {
   }
 };
 
-Neighbours neighbours_of(const double* a, const double* b, Index n) {
-  constexpr Index kRun = 16;  // Few runs hold one of the largest, and the rest pass as vectors.
-  using Run = Eigen::Map<const Eigen::Array<double, kRun, 1>>;
-  Neighbours found;
-  for (Index start = 0; start < n; start += kRun) {
-    const Index end = std::min(start + kRun, n);
-    if (end - start == kRun &&
-        (Run(a + start).max(0.0) * Run(b + start)).maxCoeff() <= found.terms.back())
-      continue;
-    for (Index j = start; j < end; ++j) found.offer(std::max(a[j], 0.0) * b[j], j);
+Index rank_of_usual(Index n) { return std::clamp<Index>(n / 8, 1, kMostCopies); }
+
+// Nearly every finding has no such pair, which this shows with no branch, for many rows at once.
+bool may_have_close_pairs(Context& context, const CentredBlock& x, const CentredBlock& y,
+                          double total) {
+  using Four = Eigen::Array<double, 1, 4>;
+  const Index n = x.u.rows(), usual = rank_of_usual(n);
+  if (n < 4) return true;
+  double bound = 0, nearest = std::numeric_limits<double>::infinity();
+  for (Index next = 0; next < n; next += 4) {
+    context.checkpoint(next / 4);
+    const Index first = std::min(next, n - 4);
+    std::array<Four, kMostCopies + 1> largest;
+    largest.fill(Four::Zero());
+    Four least = Four::Constant(std::numeric_limits<double>::infinity());
+    for (Index j = 0; j < n; ++j) {
+      const Four a = x.u.col(j).segment<4>(first), b = y.u.col(j).segment<4>(first);
+      Four term = a.max(0.0) * b;
+      for (Four& own : largest) {
+        const Four lesser = own.min(term);
+        own = own.max(term), term = lesser;
+      }
+      least = least.min(x.excess[j] - 2 * a);
+    }
+    nearest = std::min(nearest, (least + x.excess.segment<4>(first).array()).minCoeff());
+    for (Index k = 0; k < usual; ++k)
+      bound += (largest[k] > kTimesUsual * largest[usual]).select(largest[k], 0).sum();
   }
-  return found;
+  return bound > total / 2 || nearest <= kSameSample * x.excess.mean();
 }
 
 std::vector<std::pair<Index, Index>> close_pairs(Context& context, const CentredBlock& x,
                                                  const CentredBlock& y, double total) {
-  const Index n = x.u.rows(), bands = ceil_div(n, 64);
+  if (!may_have_close_pairs(context, x, y, total)) return {};
+  const Index n = x.u.rows();
   std::vector<Neighbours> all(n);
-  const int workers = context.workers(bands, 32 * double(n) * double(n));
-  context.parallel_for(bands, workers, [&](Index band, int) {
-    for (Index i = 64 * band; i < std::min(64 * band + 64, n); ++i)
-      all[i] = neighbours_of(x.u.row(i).data(), y.u.row(i).data(), n);
-  });
+  for (Index i = 0; i < n; ++i) {
+    context.checkpoint(i);
+    for (Index j = 0; j < n; ++j) all[i].offer(std::max(x.u(i, j), 0.0) * y.u(i, j), j);
+  }
 
   const double x_same = kSameSample * x.excess.mean(), y_same = kSameSample * y.excess.mean();
   const auto are_same = [&](Index i, Index k) {
@@ -58,7 +76,7 @@ std::vector<std::pair<Index, Index>> close_pairs(Context& context, const Centred
     return all[i].terms[k] > 0 && x.squared_distance(i, j) <= x_same &&
            y.squared_distance(i, j) <= y_same;
   };
-  const Index usual = std::clamp<Index>(n / 8, 1, kMostCopies);
+  const Index usual = rank_of_usual(n);
   std::vector<std::pair<double, std::pair<Index, Index>>> found;
   double close = 0, duplicates = 0;
   for (Index i = 0; i < n; ++i) {

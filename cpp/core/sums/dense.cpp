@@ -104,4 +104,10 @@ Row eigenvalues(Context& context, MatrixRef m) {
   return solver.computeFromTridiagonal(diagonal, beside, Eigen::EigenvaluesOnly).eigenvalues();
 }
 
+Row eigenpairs(MatrixRef m) {
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver{Eigen::MatrixXd(m)};
+  m = solver.eigenvectors();
+  return solver.eigenvalues();
+}
+
 }  // namespace ecdm

@@ -16,4 +16,7 @@ void invert(Context& context, MatrixRef m);
 // The eigenvalues in rising order, by Householder's reduction.
 Row eigenvalues(Context& context, MatrixRef m);
 
+// The same for a small m, which becomes its eigenvectors, in columns. It runs on one thread.
+Row eigenpairs(MatrixRef m);
+
 }  // namespace ecdm

@@ -14,9 +14,10 @@ from .._base.results import Best, Result, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._design.choose import choose_design
 from .._design.methods import method_named
-from .._forms.spectrum import directions, signs_of_largest
+from .._forms.spectrum import signs_of_largest
 from .._input.gram import GramInput
 from .._input.validate import as_blocks
+from .._passes.features import combine_rows
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
 from .deflation import first_test, shared_beyond
 
@@ -228,7 +229,8 @@ def shared_axes(
     def loadings(block: Any, own: Block, other_scores: Floats) -> Floats | None:
         if isinstance(block, GramInput):
             return None
-        return directions(block, other_scores[:, :k] / singular[:k], own.exponent, options)
+        weights = np.ldexp(other_scores[:, :k] / singular[:k], -own.exponent // 2)
+        return combine_rows(block, weights, options)
 
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.threads import thin_svd
 from .._base.types import Floats, Positions
 from .._design.design import FITTED, Design
@@ -14,6 +15,10 @@ from .._input.gram import Source, even_exponent, negative_part
 _FOLDS = 10
 # A singular value below this share of the first is the Gram matrices' rounding.
 _ROUNDING = 1e-7
+# Squared singular values that fall more steeply than this need the SVD itself.
+_STEEP = 1e-6
+# Up to here LAPACK gains less than its threads cost, which go on spinning in the passes' way.
+_SMALL = 128
 
 
 class Block(NamedTuple):
@@ -48,11 +53,13 @@ def fit_axes(x: Floats, y: Floats, count: int, threads: int) -> tuple[Floats, Fl
 
 
 def _first_terms(cross: Floats, count: int, threads: int) -> tuple[Floats, Floats, Floats]:
-    if (
-        count
-        and is_few(count, min(cross.shape))
-        and (found := leading(cross.T @ cross, count, threads))
-    ):
+    found = None
+    if count and is_few(count, min(cross.shape)):
+        found = leading(cross.T @ cross, count, threads)
+    elif count and cross.shape[1] <= _SMALL:
+        vectors = cross.T @ cross.copy()  # With no copy, NumPy would start its threads.
+        found = _core.eigenpairs(vectors)[: -count - 1 : -1], vectors[:, : -count - 1 : -1]
+    if found and found[0][-1] > _STEEP * found[0][0]:
         singular = np.sqrt(found[0])
         return singular, cross @ found[1] / singular, found[1]
     u, singular, vt = thin_svd(cross)

@@ -191,10 +191,12 @@ class WideGroups(Groups):
         return weights
 
     def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
-        terms = self._pair_weights(contrast)
-        terms *= self._pooled.u
+        pooled = Wide(self.pooled(), "the pooled samples", self._options)
+        terms, weights = pooled.u, self._block_weights(contrast).repeat(self.sizes, axis=1)
+        for rows, own in zip(self._rows, weights, strict=True):
+            terms[rows] *= own
         cube = _core.trace_of_cube(terms, self._options.threads)
-        return self._pooled.exponent, _core.u_product(terms, terms), cube
+        return pooled.exponent, _core.u_product(terms, terms), cube
 
     def permutation_error(self, contrast: Floats) -> float:
         """Return the standard deviation of `estimate` over the regroupings."""

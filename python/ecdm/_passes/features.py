@@ -195,6 +195,8 @@ def combine_rows(table: Table, weights: Floats, options: ReadOptions) -> Floats:
         (raw,), preparation = unprepared([table])
         combine = functools.partial(_combine_rows, weights, preparation=preparation)
         width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
+        if isinstance(raw, ArrayTable) and not options.progress:  # It needs no copy of the sums.
+            return combine(raw.for_kernel().read(slice(None)), options.threads)
         for span, part in map_chunks(raw.for_kernel(), combine, options, width):
             sums[span] = part
     return sums
