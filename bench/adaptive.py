@@ -14,6 +14,7 @@ from common import (
     data_path,
     header,
     leukemia,
+    needs,
     row,
     run_sections,
     simulate,
@@ -158,6 +159,7 @@ def _null_table() -> tuple[np.ndarray, np.ndarray]:
     return np.arange(100) % 2, np.random.default_rng(0).standard_normal((100, 10**6))
 
 
+@needs(gigabytes=1.2)
 def speed() -> None:
     screen = partial(ecdm.correlation_screen, *_go_study(), estimator="u")
     times = best_times(

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSSVD
 
 import ecdm
-from common import best_times, header, row, run_sections
+from common import best_times, header, needs, row, run_sections
 from memory import measure
 from populations import breast
 
@@ -36,6 +36,7 @@ def _widest() -> tuple[Any, Any]:
     return x, y
 
 
+@needs(gigabytes=2)
 def speed() -> None:
     header("n x p, twice", "axes", "seconds", "/ the two `gram` calls", "`PLSSVD` / ours")
     for n, p, k in ((100, 3000, 3), (100, 500_000, 3), (100, 500_000, 10), (2000, 3000, 3)):
@@ -54,6 +55,7 @@ def speed() -> None:
         )
 
 
+@needs(gigabytes=1.5)
 def memory() -> None:
     header("input", "seconds", "MB beyond the result")
     row("ten axes of 100 x 500,000, whose loadings take 80 MB", *measure(ecdm.shared_axes, _widest))

@@ -10,7 +10,7 @@ import pandas as pd
 
 import ecdm
 import ecdm.sklearn
-from common import header, row, run_sections, take_turns
+from common import header, needs, row, run_sections, take_turns
 from memory import measure
 
 N, P = 100, 500_000
@@ -116,6 +116,7 @@ def _ratios(x: np.ndarray, calls: dict[str, Callable[[], Any]]) -> dict[str, str
     return {name: f"{min(times[name]) / min(times['gram']):.1f}" for name in calls}
 
 
+@needs(gigabytes=13)
 def every(names: Any = CALLS, memory: bool = True) -> None:
     warnings.simplefilter("ignore")
     x = _table(P)[0]
@@ -135,6 +136,7 @@ def every(names: Any = CALLS, memory: bool = True) -> None:
         row(name, *(ratios.get(column, "") for column in (*inputs, *OPTIONS)), extra)
 
 
+@needs(gigabytes=2)
 def layouts() -> None:
     import polars as pl
 

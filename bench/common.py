@@ -44,10 +44,36 @@ def run_sections(description: str | None, *sections: Callable[[], None]) -> None
     names = parser.parse_args().sections or list(by_name)
     if unknown := set(names) - set(by_name):
         parser.error(f"unknown section {unknown.pop()!r}")
+    announce_memory(max(getattr(by_name[name], "gigabytes", 0) for name in names))
     print(machine())
     for name in names:
         print(f"\n## {name}\n")
         by_name[name]()
+
+
+def announce_memory(gigabytes: float) -> None:
+    """Say what is about to be needed, if that is over 1 GB, and stop if the machine lacks it."""
+    if gigabytes <= 1:
+        return
+    print(f"This needs about {gigabytes:,.1f} GB of memory.", file=sys.stderr, flush=True)
+    if hasattr(os, "sysconf"):
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 1e9
+        if gigabytes > installed:
+            sys.exit(f"This machine has {installed:,.1f} GB.")
+
+
+def needs(gigabytes: float) -> Callable[[T], T]:
+    """Mark a section with its peak memory."""
+
+    def mark(section: T) -> T:
+        section.gigabytes = gigabytes
+        return section
+
+    return mark
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{seconds * 1e3:,.0f}" if seconds >= 0.1 else f"{seconds * 1e3:.3g}"
 
 
 def row(*cells: object) -> None:

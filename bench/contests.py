@@ -10,8 +10,10 @@ import rivals
 from common import Contest
 from ecdm import _core
 
-SHAPES = [(20, 10**6), (50, 10**5), (128, 12_625), (100, 10**6), (500, 10**5), (2000, 20_000)]
-KERNEL_SHAPES = sorted([*SHAPES, (53, 10**5), (78, 10**5), (200, 10**5)])
+SHAPES = [(22, 10**6), (53, 10**5), (102, 10**5), (200, 10**5), (490, 50_000), (1990, 10_000)]
+LOOP_SHAPES = [(20, 500_000), (50, 10**5), (100, 200_000)]
+# Beyond this n^2 p, the naive loops take minutes.
+MOST_FOR_LOOPS = 2 * 10**10
 # NumPy's block widths. The tables report whichever is the fastest.
 WIDTHS = (1024, 4096)
 
@@ -24,36 +26,41 @@ def _agree(found: object, expected: object) -> None:
     np.testing.assert_allclose(np.asarray(found), np.asarray(expected), rtol=1e-7)
 
 
-def against_rivals(n: int, p: int) -> Contest:
+def against_loops(n: int, p: int) -> Contest:
     def contest(x: np.ndarray) -> Contest:
-        calls = {
-            "ecdm": partial(ecdm.trace_of_square, x),
-            "numpy": partial(rivals.numpy_trace_of_square, x),
-            **{f"numpy {w}": partial(rivals.numpy_trace_of_square, x, w) for w in WIDTHS},
-        }
-        if n * n * p <= 10**10:  # Beyond this, the naive loops take minutes.
+        calls = {"ecdm": partial(ecdm.trace_of_square, x, axis=0), **_numpy(x)}
+        if n * n * (p + 2000) <= MOST_FOR_LOOPS:
             calls["python loop"] = partial(rivals.python_loop, x)
-            calls["c++ loop"] = partial(rivals.native().naive_trace_of_square, x, *x.shape)
+            if rivals.native():
+                calls["c++ loop"] = partial(rivals.native().naive_trace_of_square, x, *x.shape)
         return calls
 
     answers = [call() for call in contest(normal(n, 50)).values()]
     _agree(answers, answers[0])
+    return contest(normal(n, p))
+
+
+def _numpy(x: np.ndarray) -> Contest:
+    return {f"numpy {w}": partial(rivals.numpy_trace_of_square, x, w) for w in WIDTHS}
+
+
+def against_blas(n: int, p: int) -> Contest:
     x = normal(n, p)
-    return {**contest(x), "x @ x.T": lambda: x @ x.T}
+    contest = {"ecdm": partial(ecdm.trace_of_square, x), "OpenBLAS": lambda: x @ x.T}
+    for name in filter(rivals.blas, rivals.BLAS):
+        contest[name] = partial(rivals.blas_product, name, x, np.zeros((n, n)))
+        np.testing.assert_allclose(contest[name](), np.tril(x @ x.T), atol=1e-12 * p)
+    return contest
 
 
 def against_the_ceiling(n: int, p: int) -> Contest:
     x, threads, flops = normal(n, p), _core.available_threads(), n * (n + 1) * p
-    contest = {
+    return {
         "peak": partial(rivals.native().multiply_add, flops, 0.5, threads),
         "read": partial(rivals.native().read_once, x, x.size, threads),
         "tile": partial(rivals.native().bare_tile, flops, 0.5, threads),
         "ecdm": partial(ecdm.trace_of_square, x),
     }
-    if rivals.mkl():
-        contest["mkl"] = partial(rivals.mkl_product, x, np.zeros((n, n)))
-        np.testing.assert_allclose(contest["mkl"](), np.tril(x @ x.T), atol=1e-12 * p)
-    return {**contest, "x @ x.T": lambda: x @ x.T}
 
 
 def small_call() -> Contest:

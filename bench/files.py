@@ -13,7 +13,7 @@ import polars
 import pyarrow.csv
 
 import ecdm
-from common import best_times, data_path, header, row, run_sections
+from common import best_times, data_path, header, needs, row, run_sections
 from memory import measure
 
 KINDS = {"CSV": ",", "gzipped": ",", "GCT": "\t", "R's quotes and NA": ",", "decimal commas": ";"}
@@ -61,6 +61,7 @@ def _read(path: Path) -> pd.DataFrame:
     return ecdm.io.read_study(path).data
 
 
+@needs(gigabytes=1.5)
 def long_tables() -> None:
     """Each reader's job is an array of the numbers."""
     header("450,000 x 60", "`read_study`, s", "pyarrow", "polars", "ours / the faster")
@@ -91,6 +92,7 @@ def _named(path: Path) -> tuple[Path, None]:
     return path, None
 
 
+@needs(gigabytes=3)
 def growth() -> None:
     header("CSV", "result, MB", "seconds", "peak MB, with the result")
     for p, n in [(450_000, 60), (4_500_000, 60), (850_000, 300)]:

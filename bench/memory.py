@@ -21,7 +21,7 @@ import scipy.special
 import zarr
 
 import ecdm
-from common import header, row, run_sections
+from common import header, needs, row, run_sections
 
 CALLS: dict[str, Callable[[Any, Any], Any]] = {
     "trace_of_square": lambda x, _: ecdm.trace_of_square(x, axis=0),
@@ -74,6 +74,7 @@ def _arrays(n: int, p: int, count: int) -> tuple[Any, Any]:
     return blocks[0], blocks[-1]
 
 
+@needs(gigabytes=8.2)
 def in_memory() -> None:
     header("call", "input", "input, MB", "seconds", "extra MB")
     for call, n, p, count in [
@@ -142,6 +143,7 @@ def _write(kind: str, folder: str) -> None:
             stored[:, start : start + 100_000] = rng.random((n, 100_000))
 
 
+@needs(gigabytes=1.5)
 def on_disk() -> None:
     header("files of 4 GB", "call", "seconds", "extra MB")
     for kind in ("memmap", "h5py", "zarr"):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from common import best_times, header, leukemia, row, run_sections, simulate
+from common import best_times, header, leukemia, needs, row, run_sections, simulate
 from memory import measure
 
 FILLED: dict[str, Any] = {"missing": "mean", "scale": True}
@@ -50,6 +50,7 @@ def _one_array(n: int, p: int, order: str) -> tuple[Any, None]:
     return _with_gaps(n, p, 0.05, order), None
 
 
+@needs(gigabytes=3.5)
 def speed() -> None:
     header(
         "n x p, order", "plain, ms", "filled and scaled / plain", "best NumPy / ours", "extra MB"
@@ -91,6 +92,7 @@ def _one_bed(path: Path) -> tuple[Any, None]:
     return ecdm.io.read_table(path), None
 
 
+@needs(gigabytes=1.5)
 def plink() -> None:
     with tempfile.TemporaryDirectory() as folder:
         stem, path = Path(folder, "a"), Path(folder, "a.bed")

@@ -11,15 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
+from ecdm import _core
+
 
 @functools.cache
-def native() -> ctypes.CDLL:
-    """Compile and load native.cpp."""
+def native() -> ctypes.CDLL | None:
+    """Compile and load native.cpp, if there is a compiler with OpenMP."""
     source = Path(__file__).with_name("native.cpp")
     flags = ["-O3", "-march=native", "-ffp-contract=fast", "-fopenmp", "-shared", "-fPIC"]
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/native.so"
-        subprocess.run([os.environ.get("CXX", "c++"), *flags, source, "-o", path], check=True)
+        try:
+            subprocess.run([os.environ.get("CXX", "c++"), *flags, source, "-o", path], check=True)
+        except (OSError, subprocess.CalledProcessError):
+            return None
         library = ctypes.CDLL(path)
     array, double, long = np.ctypeslib.ndpointer(np.float64), ctypes.c_double, ctypes.c_long
     for function, arguments in [
@@ -32,14 +37,23 @@ def native() -> ctypes.CDLL:
     return library
 
 
+# Each optional BLAS: the package that brings it, and a part of its library's name.
+BLAS = {"AOCL": ("aoclda", "libblis"), "MKL": ("mkl", "mkl_rt")}
+
+
 @functools.cache
-def mkl() -> ctypes.CDLL | None:
-    """Load the library of the ``mkl`` package, if that is installed."""
+def blas(name: str) -> ctypes.CDLL | None:
+    """Load one of them, if it is installed, to run on as many threads as ecdm does."""
+    package, part = BLAS[name]
     try:
-        files = importlib.metadata.files("mkl") or []
+        files = importlib.metadata.files(package) or []
     except importlib.metadata.PackageNotFoundError:
         return None
-    library = ctypes.CDLL(str(next(file for file in files if "mkl_rt" in file.name).locate()))
+    os.environ["BLIS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = str(_core.available_threads())
+    path = next(Path(file.locate()) for file in files if part in file.name)
+    for runtime in path.parent.glob("libomp-*"):  # AOCL's own, which its library cannot find.
+        ctypes.CDLL(str(runtime))
+    library = ctypes.CDLL(str(path))
     matrix = [np.ctypeslib.ndpointer(np.float64, flags="C"), ctypes.c_int]
     scaled = [ctypes.c_double, *matrix]
     library.cblas_dsyrk.argtypes = [*[ctypes.c_int] * 5, *scaled, *scaled]
@@ -47,11 +61,11 @@ def mkl() -> ctypes.CDLL | None:
     return library
 
 
-def mkl_product(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+def blas_product(name: str, x: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Write the lower half of ``x @ x.T`` to ``out``."""
     row_major, lower, as_it_is = 101, 122, 111
     n, p = x.shape
-    mkl().cblas_dsyrk(row_major, lower, as_it_is, n, p, 1, x, p, 0, out, n)
+    blas(name).cblas_dsyrk(row_major, lower, as_it_is, n, p, 1, x, p, 0, out, n)
     return out
 
 

@@ -5,66 +5,69 @@ from statistics import median
 import contests
 import ecdm
 import workloads as workload_contests
-from common import best_times, header, row, run_sections, take_turns
+from common import best_times, header, milliseconds, needs, row, run_sections, take_turns
 
 
 def _best(times: dict[str, float], prefix: str) -> float:
     return min(time for name, time in times.items() if name.startswith(prefix))
 
 
-def _ms(seconds: float) -> str:
-    return f"{seconds * 1e3:,.0f}" if seconds >= 0.1 else f"{seconds * 1e3:.3g}"
-
-
 def rivals() -> None:
-    names = ("x @ x.T", "numpy", "c++ loop", "python loop")
-    header("n x p", "ecdm, ms", "bare `x @ x.T`", "best NumPy", "C++ loop", "Python loop")
+    names = ("AOCL", "MKL", "OpenBLAS")
+    header("n x p", "ecdm, ms", *names, "the fastest", "the same, medians")
     for n, p in contests.SHAPES:
-        t = best_times(contests.against_rivals(n, p))
-        ratios = [
-            f"{_best(t, name) / t['ecdm']:.1f}x" if name in t else "skipped" for name in names
-        ]
-        row(f"{n} x {p:,}", _ms(t["ecdm"]), *ratios)
-
-
-def _against_the_ceiling(t: dict[str, float]) -> list[str]:
-    ours = t["ecdm"]
-    return [
-        *(_ms(t[name]) for name in ("peak", "tile", "read", "ecdm")),
-        f"{ours / max(t['tile'], t['read']):.2f}",
-        *(f"{t[name] / ours:.2f}" if name in t else "skipped" for name in ("mkl", "x @ x.T")),
-    ]
+        runs = take_turns(contests.against_blas(n, p), rounds=9, seconds=0.1)
+        ours = runs.pop("ecdm")
+        best = {name: min(times) / min(ours) for name, times in runs.items()}
+        ratios = [f"{best[name]:.2f}" if name in best else "absent" for name in names]
+        fastest = min(best.values()), min(map(median, runs.values())) / median(ours)
+        row(f"{n:,} x {p:,}", milliseconds(min(ours)), *ratios, *(f"{r:.2f}" for r in fastest))
 
 
 def limit() -> None:
-    times = (f"{name}, ms" for name in ("peak", "tile", "read", "ecdm"))
-    header("n x p", "run", *times, "ecdm / ceiling", "MKL / ecdm", "OpenBLAS / ecdm")
-    for n, p in contests.KERNEL_SHAPES:
-        runs = take_turns(contests.against_the_ceiling(n, p), rounds=11, seconds=0.05)
-        for shape, kind, pick in ((f"{n} x {p:,}", "best", min), ("", "median", median)):
-            row(shape, kind, *_against_the_ceiling({name: pick(t) for name, t in runs.items()}))
+    """Compare with multiply-adds alone, a plain tile from L1, and one read of the data."""
+    names = ("peak", "tile", "read", "ecdm")
+    header("n x p", *(f"{name}, ms" for name in names), "ecdm / the longer of tile and read")
+    for n, p in contests.SHAPES:
+        t = best_times(contests.against_the_ceiling(n, p), rounds=11, seconds=0.05)
+        ratio = t["ecdm"] / max(t["tile"], t["read"])
+        row(f"{n:,} x {p:,}", *(milliseconds(t[name]) for name in names), f"{ratio:.2f}")
 
 
+@needs(gigabytes=4)
 def methods() -> None:
     header("call", "ecdm, ms", "rival, ms", "ratio")
     for name, contest in contests.METHODS.items():
         t = best_times(contest())
-        row(name, _ms(t["ecdm"]), _ms(_best(t, "rival")), f"{_best(t, 'rival') / t['ecdm']:.1f}x")
+        row(
+            name,
+            milliseconds(t["ecdm"]),
+            milliseconds(_best(t, "rival")),
+            f"{_best(t, 'rival') / t['ecdm']:.1f}x",
+        )
 
 
+@needs(gigabytes=2.5)
 def workloads() -> None:
     header("workload", "rival", "ecdm, ms", "rival, ms", "rival / ecdm")
     for (name, rival), contest in workload_contests.ALL.items():
         t = best_times(contest(), rounds=4)
-        row(name, rival, _ms(t["ecdm"]), _ms(t["rival"]), f"{t['rival'] / t['ecdm']:.2f}")
+        row(
+            name,
+            rival,
+            milliseconds(t["ecdm"]),
+            milliseconds(t["rival"]),
+            f"{t['rival'] / t['ecdm']:.2f}",
+        )
 
 
+@needs(gigabytes=9)
 def growth() -> None:
     header("n x p", "ms", "picoseconds / (n^2 p)")
     for n, p in [(100, 10**5), (100, 10**6), (100, 10**7), (1000, 10**5), (10_000, 10**4)]:
         x = contests.normal(n, p)
         time = best_times({"ecdm": lambda x=x: ecdm.trace_of_square(x)}, 3)["ecdm"]
-        row(f"{n:,} x {p:,}", _ms(time), f"{time / (n * n * p) * 1e12:.1f}")
+        row(f"{n:,} x {p:,}", milliseconds(time), f"{time / (n * n * p) * 1e12:.1f}")
 
 
 if __name__ == "__main__":

@@ -9,11 +9,13 @@ import contests
 from common import SETTLE_SECONDS
 
 CONTESTS = {
-    **{f"{n}x{p}": functools.partial(contests.against_rivals, n, p) for n, p in contests.SHAPES},
+    **{
+        f"{n}x{p}": functools.partial(contests.against_loops, n, p) for n, p in contests.LOOP_SHAPES
+    },
     **{make.__name__: make for make in contests.METHODS.values()},
 }
 ENTRANTS = {
-    True: ("ecdm", "numpy", "numpy 1024", "numpy 4096", "x @ x.T", "c++ loop", "python loop"),
+    True: ("ecdm", "numpy 1024", "numpy 4096", "c++ loop", "python loop"),
     False: ("ecdm", "rival"),
 }
 
@@ -29,7 +31,7 @@ def contest(name):
 def test_speed(benchmark, name, entrant):
     calls = [call for key, call in contest(name).items() if key.startswith(entrant)]
     if not calls:
-        pytest.skip("the naive loop would take minutes")
+        pytest.skip("there is no compiler")
     benchmark.group = name
     time.sleep(SETTLE_SECONDS)
     run = functools.partial(benchmark.pedantic, rounds=1) if "loop" in entrant else benchmark

@@ -9,7 +9,7 @@ target_compile_definitions(ecdm_settings INTERFACE
   EIGEN_FAST_MATH=0 EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
 if(MSVC)
   target_compile_definitions(ecdm_settings INTERFACE _CRT_SECURE_NO_WARNINGS)
-  target_compile_options(ecdm_settings INTERFACE /W3 $<$<BOOL:${ECDM_WERROR}>:/WX>)
+  target_compile_options(ecdm_settings INTERFACE /W3 /bigobj /permissive- $<$<BOOL:${ECDM_WERROR}>:/WX>)
 else()
   target_compile_options(ecdm_settings INTERFACE
     -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${ECDM_WERROR}>:-Werror>)
@@ -56,7 +56,8 @@ function(add_kernel name sources)
   target_link_libraries(ecdm_kernel_${name} PRIVATE ecdm_settings)
   target_compile_definitions(ecdm_kernel_${name} PRIVATE
     Eigen=Eigen_${name} ECDM_KERNEL_TABLE=kernel_${name} ECDM_KERNEL_NAME="${name}"
-    ECDM_NARROW_TABLE=kernel_${name}_narrow ECDM_DOTS_TABLE=kernel_${name}_dots)
+    ECDM_NARROW_TABLE=kernel_${name}_narrow ECDM_DOTS_TABLE=kernel_${name}_dots
+    ECDM_WINOGRAD_TABLE=kernel_${name}_winograd)
   # Without errno, square roots vectorise.
   target_compile_options(ecdm_kernel_${name} PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-fno-math-errno>)
   # GCC warns of vector types as template arguments, and wrongly of its own AVX-512 headers.
@@ -76,17 +77,21 @@ if(ECDM_TARGET_IS_X86_64)
   target_compile_definitions(ecdm_core PRIVATE ECDM_X86_KERNELS)
   if(MSVC)
     add_kernel(avx2 "${whole}" /arch:AVX2)
-    add_kernel(avx512 "${whole}" /arch:AVX512)
+    add_kernel(avx512 "${whole};kernel/winograd.cpp" /arch:AVX512)
   else()
     # MinGW's GCC spills wide vectors to a stack that it does not align for them (GCC bug 54412).
     if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
       set(spills -Wa,-muse-unaligned-vector-move)
     endif()
-    add_kernel(avx2 "${whole}" ${spills} -mavx2 -mfma)
-    set(avx512 ${spills} -mavx512f -mavx512dq -mavx512bw -mfma -mprefer-vector-width=512)
-    add_kernel(avx512 "${whole}" ${avx512})
+    add_kernel(avx2 "${whole}" ${spills} -mavx2 -mfma -mf16c)
+    set(avx512 ${spills} -mavx512f -mavx512dq -mavx512bw -mfma -mf16c -mprefer-vector-width=512)
+    add_kernel(avx512 "${whole};kernel/winograd.cpp" ${avx512})
     add_kernel(avx512vnni kernel/narrow.cpp ${avx512} -mavx512vnni)
   endif()
+elseif(CMAKE_SYSTEM_NAME STREQUAL Linux AND CMAKE_SYSTEM_PROCESSOR STREQUAL aarch64)
+  # Apple's compilers have these dot products in their baseline.
+  target_compile_definitions(ecdm_core PRIVATE ECDM_DOTPROD_KERNEL)
+  add_kernel(dotprod kernel/narrow.cpp -march=armv8.2-a+dotprod)
 endif()
 
 if(ECDM_PYTHON)

@@ -12,6 +12,8 @@ Dtype dtype_of(const py::dtype& dtype) {
   };
   if (is('f', 8)) return Dtype::f64;
   if (is('f', 4)) return Dtype::f32;
+  if (is('f', 2)) return Dtype::f16;
+  if (is('V', 2)) return Dtype::bf16;  // NumPy has no kind for it.
   if (is('f', sizeof(long double))) return Dtype::extended;
   if (is('c', 16)) return Dtype::two_parts;
   if (is('i', 1)) return Dtype::i8;
@@ -23,7 +25,7 @@ Dtype dtype_of(const py::dtype& dtype) {
   if (is('u', 4)) return Dtype::u32;
   if (is('i', 8)) return Dtype::i64;
   if (is('u', 8)) return Dtype::u64;
-  throw py::type_error("the kernel reads native floats of 32 bits or more, integers and bool only");
+  throw py::type_error("the kernel reads native floats, integers and bool only");
 }
 
 }  // namespace
@@ -107,6 +109,18 @@ std::vector<Index> as_offsets(const Positions& array, std::size_t size) {
   require(!offsets.empty() && std::is_sorted(offsets.begin(), offsets.end()),
           "expected rising offsets");
   return offsets;
+}
+
+SparseColumns as_sparse(const SparseArguments& columns, Index n) {
+  const auto& [starts, rows, values] = columns;
+  require(rows.size() == values.size(), "expected one row for each value");
+  SparseColumns x{as_offsets(starts, rows.size()), as_vector(rows), as_vector(values)};
+  for (Index k = 0; k < x.cols(); ++k) {
+    for (Index a = x.starts[k], last = -1; a < x.starts[k + 1]; last = x.rows[a++]) {
+      require(x.rows[a] > last && x.rows[a] < n, "expected rising rows in each column");
+    }
+  }
+  return x;
 }
 
 Groups::Groups(const std::vector<py::object>& groups) {

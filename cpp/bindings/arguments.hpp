@@ -12,6 +12,7 @@
 #include <string>
 #include <vector>
 
+#include "core/passes/sparse.hpp"
 #include "core/passes/stack.hpp"
 #include "core/resampling/resample.hpp"
 #include "core/support/matrix.hpp"
@@ -55,6 +56,10 @@ Row as_row(const Flat<double>& values, Index n);
 // Positions below `size`; and the rising places at which `size` items are cut into runs.
 std::vector<Index> as_positions(const Positions& array, Index size);
 std::vector<Index> as_offsets(const Positions& array, std::size_t size);
+
+// The columns' offsets, and their cells' rows and values.
+using SparseArguments = std::tuple<Positions, Flat<std::int32_t>, Flat<double>>;
+SparseColumns as_sparse(const SparseArguments& columns, Index n);
 
 // The samples that share each code; without codes, all in one stratum.
 Strata as_strata(const Maybe<Positions>& codes, Index n);

@@ -139,27 +139,34 @@ void count_reaching_of(const py::object& y, const Flat<double>& scales, const py
                        const Maybe<std::pair<Positions, Positions>>& memberships,
                        const Flat<double>& thresholds, py::array out, int threads,
                        const PreparationOptions& options) {
-  const Groups group({y});
-  const Stack stack(default_kernel(), group.views(), Anchors::relative, as_preparation(options));
   const auto rows = as_matrix(draws);
+  std::optional<Groups> group;
+  const auto features = [&]() -> Features {
+    if (py::isinstance<py::tuple>(y) && !py::hasattr(y, "variants"))
+      return as_sparse(y.cast<SparseArguments>(), rows.cols());
+    group.emplace(std::vector{y});
+    require(group->rows() == rows.cols(), "expected rows for each draw");
+    return Stack(default_kernel(), group->views(), Anchors::relative, as_preparation(options));
+  }();
+  const Index p = std::visit([](const auto& own) { return own.cols(); }, features);
   const Index sets = thresholds.size(), count = as_matrix(out).cols();
-  require(rows.cols() == stack.rows() && rows.rows() % count == 0, "expected rows for each draw");
+  require(rows.rows() % count == 0, "expected rows for each draw");
   auto counts = as_output(out, sets, count);
   Memberships members;
   if (memberships) {
     members.sets = as_positions(memberships->first, sets);
     members.offsets = as_vector(memberships->second);
     const auto& offsets = members.offsets;
-    require(Index(offsets.size()) == stack.cols() + 1 && offsets.front() == 0 &&
+    require(Index(offsets.size()) == p + 1 && offsets.front() == 0 &&
                 offsets.back() == Index(members.sets.size()) &&
                 std::is_sorted(offsets.begin(), offsets.end()),
             "expected the sets of each feature");
   }
-  run(threads, [&, of_features = as_row(scales, stack.cols()),
-                of_sets = as_row(thresholds, sets)](Context& context) {
-    count_reaching(context, stack, of_features, rows, rows.rows() / count, members, of_sets,
-                   counts);
-  });
+  run(threads,
+      [&, of_features = as_row(scales, p), of_sets = as_row(thresholds, sets)](Context& context) {
+        count_reaching(context, features, of_features, rows, rows.rows() / count, members, of_sets,
+                       counts);
+      });
 }
 
 auto u_centre_of(const py::array& gram, const DesignArguments& given, int threads) {

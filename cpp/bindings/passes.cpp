@@ -27,18 +27,11 @@ Stack stack_of(const Groups& x, const std::string& anchors, const PreparationOpt
   return Stack(default_kernel(), x.views(), kind, as_preparation(options, kind));
 }
 
-void add_sparse_gram_of(const Positions& starts, const Flat<std::int32_t>& rows,
-                        const Flat<double>& values, const std::vector<Index>& sizes,
+void add_sparse_gram_of(const SparseArguments& columns, const std::vector<Index>& sizes,
                         const std::string& anchors, py::array out, int threads) {
   const Index n = as_square(out).rows();
   auto total = as_output(out, n, n);
-  require(rows.size() == values.size(), "expected one row for each value");
-  const SparseColumns x{as_offsets(starts, rows.size()), as_vector(rows), as_vector(values)};
-  for (std::size_t k = 0; k + 1 < x.starts.size(); ++k) {
-    for (Index a = x.starts[k], last = -1; a < x.starts[k + 1]; last = x.rows[a++]) {
-      require(x.rows[a] > last && x.rows[a] < n, "expected rising rows in each column");
-    }
-  }
+  const SparseColumns x = as_sparse(columns, n);
   check_sizes(sizes, 1, n);
   run(threads, [&, kind = as_anchors(anchors)](Context& context) {
     add_sparse_gram(context, x, sizes, kind, total);
@@ -82,23 +75,39 @@ void sums_of_squares_of(const py::object& x, const Positions& codes, py::array o
   run(threads, [&](Context& context) { sums_of_squares(context, stack, groups, sums); });
 }
 
+QuadraticForm as_form(const Maybe<py::array>& matrix, const Flat<double>& diagonal,
+                      const Maybe<py::array>& weights, const Flat<double>& coefficients, Index n,
+                      Index count) {
+  using Map = Eigen::Map<const Matrix>;
+  const Index r = coefficients.size();
+  const Map square = matrix ? as_matrix(*matrix) : Map(nullptr, 0, 0);
+  const Map columns = weights ? as_matrix(*weights) : Map(nullptr, n, 0);
+  require(!matrix || (square.rows() == n && square.cols() == n), "expected an n x n matrix");
+  require(columns.rows() == n && columns.cols() == r && count <= 2 + r,
+          "expected a row of weights for each sample, and a coefficient for each column");
+  return {square, columns, as_row(diagonal, n), as_row(coefficients, r)};
+}
+
 void feature_forms_of(const py::object& x, const Maybe<py::array>& matrix,
                       const Flat<double>& diagonal, const Maybe<py::array>& weights,
                       const Flat<double>& coefficients, py::array out, int threads,
                       const PreparationOptions& options) {
   const Groups group({x});
   const Stack stack = stack_of(group, "relative", options);
-  const Index n = stack.rows(), r = coefficients.size(), count = as_matrix(out).rows();
-  using Map = Eigen::Map<const Matrix>;
-  const QuadraticForm form{matrix ? as_matrix(*matrix) : Map(nullptr, 0, 0),
-                           weights ? as_matrix(*weights) : Map(nullptr, n, 0), as_row(diagonal, n),
-                           as_row(coefficients, r)};
-  require(!matrix || (form.matrix.rows() == n && form.matrix.cols() == n),
-          "expected an n x n matrix");
-  require(form.weights.rows() == n && form.weights.cols() == r && count <= 2 + r,
-          "expected a row of weights for each sample, and a coefficient for each column");
-  auto sums = as_output(out, count, stack.cols());
+  auto sums = as_output(out, as_matrix(out).rows(), stack.cols());
+  const auto form = as_form(matrix, diagonal, weights, coefficients, stack.rows(), sums.rows());
   run(threads, [&](Context& context) { feature_forms(context, stack, form, sums); });
+}
+
+std::vector<Index> sparse_feature_forms_of(
+    const SparseArguments& columns, const Maybe<py::array>& matrix, const Flat<double>& diagonal,
+    const Maybe<py::array>& weights, const Flat<double>& coefficients, py::array out, int threads) {
+  const Index n = diagonal.size();
+  const SparseColumns x = as_sparse(columns, n);
+  auto sums = as_output(out, as_matrix(out).rows(), x.cols());
+  const auto form = as_form(matrix, diagonal, weights, coefficients, n, sums.rows());
+  return run(threads,
+             [&](Context& context) { return sparse_feature_forms(context, x, form, sums); });
 }
 
 void project_of(const std::vector<py::object>& groups, const py::array& vectors, py::array out,
@@ -166,6 +175,8 @@ void register_passes(py::module_& module) {
              "preparation"_a, "epsilon"_a, "threads"_a);
   module.def("feature_forms", &feature_forms_of, "x"_a, "matrix"_a, "diagonal"_a, "weights"_a,
              "coefficients"_a, "out"_a.noconvert(), "threads"_a, preparation);
+  module.def("sparse_feature_forms", &sparse_feature_forms_of, "columns"_a, "matrix"_a,
+             "diagonal"_a, "weights"_a, "coefficients"_a, "out"_a.noconvert(), "threads"_a);
   module.def("project", &project_of, "groups"_a, "vectors"_a, "out"_a.noconvert(), "threads"_a,
              preparation);
   module.def("squared_pairs_by_feature", &squared_pairs_by_feature_of, "x"_a, "scale"_a,
@@ -177,8 +188,8 @@ void register_passes(py::module_& module) {
              "threads"_a);
   module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "single"_a, "out"_a.noconvert(),
              "threads"_a, preparation);
-  module.def("add_sparse_gram", &add_sparse_gram_of, "starts"_a, "rows"_a, "values"_a, "sizes"_a,
-             "anchors"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("add_sparse_gram", &add_sparse_gram_of, "columns"_a, "sizes"_a, "anchors"_a,
+             "out"_a.noconvert(), "threads"_a);
   module.def("mean_rows", &mean_rows_of, "x"_a, "codes"_a, "out"_a.noconvert(), "threads"_a);
   module.def("sums_of_squares", &sums_of_squares_of, "x"_a, "codes"_a, "out"_a.noconvert(),
              "threads"_a, preparation);

@@ -24,6 +24,8 @@ void with_typed_data(const View& x, Function function) {
   switch (x.dtype) {
     case Dtype::f64: return function(static_cast<const double*>(x.data));
     case Dtype::f32: return function(static_cast<const float*>(x.data));
+    case Dtype::f16: return function(static_cast<const Eigen::half*>(x.data));
+    case Dtype::bf16: return function(static_cast<const Eigen::bfloat16*>(x.data));
     case Dtype::extended: return function(static_cast<const long double*>(x.data));
     case Dtype::two_parts: return function(static_cast<const TwoParts*>(x.data));
     case Dtype::flag: return function(static_cast<const Flag*>(x.data));
@@ -49,6 +51,9 @@ template <class T>
 constexpr bool kSplit = sizeof(T) >= 8 && !std::is_same_v<T, double>;
 
 template <class T>
+constexpr bool kHasVectors = !std::is_same_v<T, long double> && !std::is_same_v<T, TwoParts>;
+
+template <class T>
 ECDM_INLINE double high_part(T cell) {
   if constexpr (kSplit<T> && std::is_integral_v<T>) return static_cast<double>(cell & ~T{0x7ff});
   return static_cast<double>(cell);
@@ -59,7 +64,11 @@ ECDM_INLINE double low_part(T cell) {
   if constexpr (!kSplit<T>) {
     return 0;
   } else if constexpr (std::is_integral_v<T>) {
-    return static_cast<std::int32_t>(cell & 0x7ff);
+#ifdef __AVX512DQ__
+    return static_cast<double>(cell & 0x7ff);
+#else
+    return static_cast<std::int32_t>(cell & 0x7ff);  // Only these convert as vectors.
+#endif
   } else if constexpr (std::is_same_v<T, TwoParts>) {
     return cell.low;
   } else {
@@ -68,17 +77,30 @@ ECDM_INLINE double low_part(T cell) {
   }
 }
 
-// One vector of consecutive cells, less an origin.
+// One vector of consecutive cells, in those two parts.
+struct Parts {
+  Vector high, low;
+};
+
 template <class T>
-ECDM_INLINE Vector load_shifted(const T* from, Vector high, Vector low) {
+ECDM_INLINE Parts load_parts(const T* from) {
   if constexpr (kSplit<T>) {
     double highs[kLanes], lows[kLanes];
     for (int l = 0; l < kLanes; ++l) highs[l] = high_part(from[l]);
     for (int l = 0; l < kLanes; ++l) lows[l] = low_part(from[l]);
-    return simd::padd(simd::psub(load(highs), high), simd::psub(load(lows), low));
+    return {load(highs), load(lows)};
   } else {
-    return simd::psub(load(from), high);
+    return {load(from), broadcast(0)};
   }
+}
+
+// The same, less an origin.
+template <class T>
+ECDM_INLINE Vector load_shifted(const T* from, Vector high, Vector low) {
+  const Parts cells = load_parts(from);
+  if constexpr (kSplit<T>)
+    return simd::padd(simd::psub(cells.high, high), simd::psub(cells.low, low));
+  return simd::psub(cells.high, high);
 }
 
 // The copies of allele A1 that each of PLINK's two-bit codes stands for.
@@ -92,7 +114,7 @@ ECDM_INLINE unsigned code_of(const std::uint8_t* variant, Index sample) {
   return variant[sample >> 2] >> 2 * (sample & 3) & 3u;
 }
 
-void load_row(const View& view, Index row, Range cols, Origin& out) {
+[[maybe_unused]] void load_row(const View& view, Index row, Range cols, Origin& out) {
   if (view.dtype == Dtype::calls) {
     for (Index k = 0; k < cols.end - cols.begin; ++k) {
       out.high[k] = kAlleles[code_of(variant_of(view, cols.begin + k), view.samples[row])];
@@ -104,7 +126,12 @@ void load_row(const View& view, Index row, Range cols, Origin& out) {
     const Index width = cols.end - cols.begin;
     if (x.col_stride == 1 && !x.columns) {
       from += cols.begin;
-      for (Index k = 0; k < width; ++k) out.high[k] = high_part(from[k]);
+      Index whole = 0;
+      if constexpr (!kSplit<std::decay_t<decltype(*data)>>) {
+        for (; whole + kLanes <= width; whole += kLanes)
+          store(out.high + whole, load(from + whole));
+      }
+      for (Index k = whole; k < width; ++k) out.high[k] = high_part(from[k]);
       for (Index k = 0; k < width; ++k) out.low[k] = low_part(from[k]);
       return;
     }

@@ -1,6 +1,7 @@
 // The products of few rows, with the vectors along the features. Nothing is transposed, and no
 // product is computed twice; but each tile ends by adding up the lanes of its sums.
 // Compiled once for each instruction set, as kernel.cpp is.
+#include "kernel/cells.hpp"
 #include "kernel/prepare.hpp"
 
 namespace ecdm {
@@ -53,9 +54,9 @@ class RunSums {
 
 // Hands the rows of the next panel out to the tiles, so that they are asked for at an even pace.
 struct Lookahead {
-  const double* const* rows;
-  Index count, offset;
-  double share;  // The rows that a tile takes, for each row that passes in it.
+  const char* const* rows;
+  Index count, offset, advance;  // In bytes: to the panel, and for each line of the packed rows.
+  double share;                  // The rows that a tile takes, for each row that passes in it.
   double taken;
 };
 
@@ -64,27 +65,35 @@ struct Lookahead {
 template <class Step>
 ECDM_INLINE void for_each_step(Index width, int weight, Lookahead& ahead, const double* idle,
                                Step step) {
-  const double* const* first = ahead.rows + smaller(Index(ahead.taken), ahead.count);
+  const char* const* first = ahead.rows + smaller(Index(ahead.taken), ahead.count);
   ahead.taken += ahead.share * weight;
-  const double* const* last = ahead.rows + smaller(Index(ahead.taken), ahead.count);
-  const Index offset = ahead.offset;
+  const char* const* last = ahead.rows + smaller(Index(ahead.taken), ahead.count);
+  Index offset = ahead.offset;
+  const Index advance = ahead.advance;
   const auto take_line = [&](Index k) ECDM_INLINE_LAMBDA {
     ECDM_UNROLL
     for (int l = 0; l < kLineDoubles; l += kLanes) step(k + l);
   };
   Index k = 0;
   if (last - first <= 1) {  // As is usual, and then it needs no inner loop.
-    const double* next = first == last ? idle : *first + offset;
+    const char* next = first == last ? reinterpret_cast<const char*>(idle) : *first + offset;
     do {
-      prefetch_to_l2(next + k);
+      prefetch_to_l2(next);
+      next += advance;
       take_line(k);
     } while ((k += kLineDoubles) < width);
   } else {
     do {
-      for (auto* row = first; row != last; ++row) prefetch_to_l2(*row + offset + k);
+      for (auto* row = first; row != last; ++row) prefetch_to_l2(*row + offset);
+      offset += advance;
       take_line(k);
     } while ((k += kLineDoubles) < width);
   }
+}
+
+template <class T>
+ECDM_INLINE const T* cells_of(const char* row, Range cols) {
+  return reinterpret_cast<const T*>(row) + cols.begin;
 }
 
 // The triangular tile on the diagonal. It writes the run's differences to the panel on their way,
@@ -92,10 +101,10 @@ ECDM_INLINE void for_each_step(Index width, int weight, Lookahead& ahead, const 
 template <int kHeight, bool kShifts>
 void square_run(const Differences& x, Index top, Range cols, double* run, double* out,
                 Lookahead& ahead) {
-  const double *from[kHeight], *origin = kShifts ? x.origins[top] + cols.begin : nullptr;
+  const double *from[kHeight], *origin = kShifts ? cells_of<double>(x.origins[top], cols) : nullptr;
   ECDM_UNROLL
   for (int i = 0; i < kHeight; ++i)
-    from[i] = kShifts ? x.rows[top + i] + cols.begin : run + i * kRowStride;
+    from[i] = kShifts ? cells_of<double>(x.rows[top + i], cols) : run + i * kRowStride;
   RunSums<kHeight> tile;
   for_each_step(cols.end - cols.begin, kHeight, ahead, run, [&](Index k) ECDM_INLINE_LAMBDA {
     Vector values[kHeight];
@@ -112,7 +121,39 @@ void square_run(const Differences& x, Index top, Range cols, double* run, double
   tile.flush(out);
 }
 
-// The same for any run. Rows of several groups, or that end inside a line, are shifted first.
+// Writes rows that share an origin to the panel, less that origin, and pads them to whole lines.
+template <class T>
+void shift_rows(const T* origin, const char* const* rows, Index count, Range cols, double* out) {
+  const Index width = cols.end - cols.begin, whole = width - width % kLineDoubles;
+  for (Index k = 0; k < whole; k += kLanes) {
+    const Parts shift = load_parts(origin + k);
+    for (Index i = 0; i < count; ++i)
+      store(out + i * kRowStride + k,
+            load_shifted(cells_of<T>(rows[i], cols) + k, shift.high, shift.low));
+  }
+  for (Index i = 0; i < count && whole < width; ++i) {
+    const T* from = cells_of<T>(rows[i], cols);
+    double* to = out + i * kRowStride;
+    for (int l = 0; l < kLineDoubles; l += kLanes) store(to + whole + l, broadcast(0));
+    for (Index k = whole; k < width; ++k)
+      to[k] =
+          (high_part(from[k]) - high_part(origin[k])) + (low_part(from[k]) - low_part(origin[k]));
+  }
+}
+
+void shift_run(const Differences& x, Range rows, Range cols, double* run) {
+  for (Index i = rows.begin, count = 1; i < rows.end; i += count, count = 1) {
+    while (i + count < rows.end && x.origins[i + count] == x.origins[i]) ++count;
+    with_typed_data({x.origins[i], x.dtype, x.item_size, 1, cols.end, 0, 1, nullptr},
+                    [&](const auto* origin) {
+                      shift_rows(origin + cols.begin, x.rows + i, count, cols,
+                                 run + (i - rows.begin) * kRowStride);
+                    });
+  }
+}
+
+// The same tile for any run. Other types than double, rows of several groups, and rows that end
+// inside a line are shifted first.
 template <int kHeight>
 void start_run(const Differences& x, Range rows, Range cols, double* run, double* out,
                Lookahead& ahead) {
@@ -122,16 +163,11 @@ void start_run(const Differences& x, Range rows, Range cols, double* run, double
   }
   const Index width = cols.end - cols.begin;
   if (x.origins) {
-    bool is_regular = width % kLineDoubles == 0;
+    bool is_regular = x.dtype == Dtype::f64 && width % kLineDoubles == 0;
     for (Index i = rows.begin; i < rows.end; ++i)
       is_regular &= x.origins[i] == x.origins[rows.begin];
     if (is_regular) return square_run<kHeight, true>(x, rows.begin, cols, run, out, ahead);
-    for (Index i = rows.begin; i < rows.end; ++i) {
-      double* to = run + (i - rows.begin) * kRowStride;
-      const double *from = x.rows[i] + cols.begin, *origin = x.origins[i] + cols.begin;
-      for (int l = 0; l < kLineDoubles; l += kLanes) store(to + width + l, broadcast(0));
-      for (Index k = 0; k < width; ++k) to[k] = from[k] - origin[k];
-    }
+    shift_run(x, rows, cols, run);
   }
   square_run<kHeight, false>(x, rows.begin, cols, run, out, ahead);
 }
@@ -181,7 +217,12 @@ void multiply_rows(const Differences& x, Range cols, Range next, double* panel, 
   // The hardware follows the rows of a single run by itself.
   const Index count = next.begin < next.end && x.count > kRun ? x.count + 1 : 0;
   const Index width = cols.end - cols.begin;
-  Lookahead ahead{x.rows - 1, count, next.begin, double(count) / double(weight), 0.5};
+  Lookahead ahead{x.rows - 1,
+                  count,
+                  next.begin * x.item_size,
+                  kLineDoubles * x.item_size,
+                  double(count) / double(weight),
+                  0.5};
   for_each_run(x.count, [&](Range rows, Index start) {
     double *run = panel + rows.begin * kRowStride, *out = sums + start;
     start_run<kRun>(x, rows, cols, run, out + rows.begin * kRun, ahead);

@@ -1,5 +1,6 @@
 // Compiled once for each instruction set. The build names the table (ECDM_KERNEL_TABLE) and
 // renames Eigen's namespace; all else has internal linkage, so no copy can stand in for another.
+#include "kernel/arithmetics.hpp"
 #include "kernel/draws.hpp"
 #include "kernel/entries.hpp"
 #include "kernel/features.hpp"
@@ -10,21 +11,6 @@
 
 namespace ecdm {
 namespace {
-
-struct Doubles {
-  using Lane = double;
-  using Sums = Vector;
-  // A tile keeps kHeight x kLanes vectors of sums in registers, beside kHeight vectors of samples
-  // and one broadcast: 28 of AVX-512's 32 registers, and all 16 of AVX2's. Two-lane vectors need a
-  // taller tile to have enough independent sums.
-  static constexpr int kHeight = kLanes >= 4 ? 3 : 4;
-
-  static ECDM_INLINE Sums zero() { return broadcast(0); }
-  static ECDM_INLINE Sums samples(const Lane* from) { return load(from); }
-  static ECDM_INLINE Sums sample(const Lane* from) { return broadcast(*from); }
-  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) { return simd::pmadd(a, b, sums); }
-  static ECDM_INLINE void flush(Sums sums, double* to) { store(to, simd::padd(load(to), sums)); }
-};
 
 void pack_prepared_doubles(const Panel& staged, const GroupTerms& terms, double* out,
                            Index stride) {
@@ -65,6 +51,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     {kLanes, 1, 0, pack, pack_prepared_doubles, multiply<Doubles>},
     &ECDM_NARROW_TABLE,
     &ECDM_DOTS_TABLE,
+    nullptr,
     load_row,
     sum_observed,
     pool,

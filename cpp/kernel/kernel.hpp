@@ -16,6 +16,8 @@ using Index = std::ptrdiff_t;
 enum class Dtype {
   f64,
   f32,
+  f16,
+  bf16,
   extended,
   two_parts,
   flag,
@@ -136,6 +138,10 @@ struct Patches {
   Index first;
 };
 
+// Adds the products of slivers i <= j to `patches`, a triangle of lanes x lanes patches. Patch
+// j (j + 1) / 2 + i has the product of sliver j's sample a and sliver i's b at a * lanes + b.
+using Multiply = void (*)(const Panel& panel, Range i, Range j, Patches patches, Prefetcher& ahead);
+
 // One way to multiply samples. All of them sum their panels in float64.
 struct Arithmetic {
   Index lanes;              // Samples in a sliver. Zero if the instruction set lacks this way.
@@ -150,9 +156,12 @@ struct Arithmetic {
   // As `pack`, from one group's panel of doubles, whose cells it prepares. Integers have none.
   void (*pack_prepared)(const Panel& staged, const GroupTerms& terms, double* out, Index stride);
 
-  // Adds the products of slivers i <= j to `patches`, a triangle of lanes x lanes patches. Patch
-  // j (j + 1) / 2 + i has the product of sliver j's sample a and sliver i's b at a * lanes + b.
-  void (*multiply)(const Panel& panel, Range i, Range j, Patches patches, Prefetcher& ahead);
+  Multiply multiply;
+};
+
+// The same products, each with xi_i + xi_j added: see winograd.cpp.
+struct WinogradTiles {
+  Multiply doubles, singles;
 };
 
 // The arithmetics of 32-bit lanes.
@@ -160,14 +169,19 @@ struct Narrow {
   Arithmetic single, words, bytes;
   // The least and the largest cell of a view of bool or 8-bit integers.
   Range (*byte_range)(const View& x);
+  // As `single.multiply`, for all slivers of two panels of one stride. Those of b's sliver j follow
+  // those of its sliver j - 1.
+  void (*multiply_across)(const Panel& a, const Panel& b, double* patches);
 };
 
-// Rows of doubles that each lie along the features, less another such row. The first of all is
+// Rows that each lie along the features, less another such row. The first of all is
 // zero and is left out, but rows[-1] points to it so that it can be prefetched.
 struct Differences {
-  const double* const* rows;
-  const double* const* origins;  // Null if the differences are in the panel already.
+  const char* const* rows;
+  const char* const* origins;  // Null if the differences are in the panel already.
   Index count;
+  Dtype dtype;
+  Index item_size;
 };
 
 // The products of few rows, taken along the features so that nothing is transposed. Their panel
@@ -199,6 +213,7 @@ struct Kernel {
   Arithmetic doubles;
   const Narrow* narrow;
   const Dots* dots;
+  const WinogradTiles* winograd;  // Null unless this kernel uses them.
 
   // out[k] = x(row, cols.begin + k)
   void (*load_row)(const View& x, Index row, Range cols, Origin& out);

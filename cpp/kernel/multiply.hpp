@@ -1,6 +1,7 @@
 // The O(p n^2) work: a panel times its own transpose, in register tiles.
 //
 // `A` is an arithmetic: its Lane is what a sample has in one step, and its Sums fill a vector.
+// One that takes several steps at once has its own `add_steps`.
 #pragma once
 
 #include "kernel/vector.hpp"
@@ -50,7 +51,26 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
     }
   }
   Index k = 0;
-  if (first != last) {
+  if constexpr (A::kSteps > 1) {
+    // Its loads leave room for one prefetch at a time, so the streams take turns.
+    static constexpr Index kLanesAtOnce = A::kSteps * kSliver<A>;
+    const Index count = last - first;
+    const Lane *slivers = a, *others = b;
+    k = width - width % A::kSteps;
+    const auto add_steps = [&]() ECDM_INLINE_LAMBDA {
+      A::add_steps(slivers, others, stride, sums);
+      slivers += kLanesAtOnce, others += kLanesAtOnce;
+    };
+    for (Index s = 0; s < count; ++s) {
+      const char* stream = first[s] + ahead.start;
+      const Lane* end = b + k * (s + 1) / count * kSliver<A>;
+      for (std::size_t feature = 0; others < end; feature += A::kSteps * count) {
+        prefetch_to_l2(stream + Index(feature / kPrefetchEvery) * advance);
+        add_steps();
+      }
+    }
+    while (others < b + k * kSliver<A>) add_steps();
+  } else if (first != last) {
     for (Index offset = ahead.start; k + kPrefetchEvery <= width;
          k += kPrefetchEvery, offset += advance) {
       for (auto* stream = first; stream != last; ++stream) prefetch_to_l2(*stream + offset);
@@ -81,22 +101,16 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
   }
 }
 
-// Slivers `i` against some samples of sliver j: full tiles, then a lower one for what is left.
-template <class A, int kHeight, int kSamples>
-void multiply_samples(const Panel& panel, Range i, Index j, Index first, Patches patches,
-                      Prefetcher& ahead) {
-  static constexpr Index kSize = kSliver<A>;
-  const auto* lanes = reinterpret_cast<const typename A::Lane*>(panel.data);
-  const Index stride = panel.stride * kSize / kLanes;
-  for (; i.begin + kHeight <= i.end; i.begin += kHeight) {
-    multiply_tile<A, kHeight, kSamples>(
-        lanes + i.begin * stride, lanes + j * stride + first, stride, panel.width,
-        patches.data + ((j * (j + 1) / 2 + i.begin - patches.first) * kSize + first) * kSize,
-        ahead);
+// So many slivers against some samples: full tiles, then a lower one for what is left.
+template <class A, int kHeight, int kSamples, class Lane>
+void multiply_slivers(const Lane* a, Index count, const Lane* b, Index stride, Index width,
+                      double* patches, Prefetcher& ahead) {
+  for (; count >= kHeight; count -= kHeight) {
+    multiply_tile<A, kHeight, kSamples>(a, b, stride, width, patches, ahead);
+    a += kHeight * stride, patches += kHeight * kSliver<A> * kSliver<A>;
   }
-  if constexpr (kHeight > 1) {
-    multiply_samples<A, kHeight - 1, kSamples>(panel, i, j, first, patches, ahead);
-  }
+  if constexpr (kHeight > 1)
+    multiply_slivers<A, kHeight - 1, kSamples>(a, count, b, stride, width, patches, ahead);
 }
 
 // The last sliver may be mostly padding, which a narrower tile skips.
@@ -108,12 +122,18 @@ void multiply_narrowest(const Panel& panel, Range i, Index j, Index first, Patch
       return multiply_narrowest<A, kSamples - 2>(panel, i, j, first, patches, ahead);
     }
   }
-  multiply_samples<A, A::kHeight, kSamples>(panel, i, j, first, patches, ahead);
+  static constexpr Index kSize = kSliver<A>;
+  const auto* lanes = reinterpret_cast<const typename A::Lane*>(panel.data);
+  const Index stride = panel.stride * kSize / kLanes,
+              patch = j * (j + 1) / 2 + i.begin - patches.first;
+  multiply_slivers<A, A::kHeight, kSamples>(lanes + i.begin * stride, i.end - i.begin,
+                                            lanes + j * stride + first, stride, panel.width,
+                                            patches.data + (patch * kSize + first) * kSize, ahead);
 }
 
 template <class A>
 void multiply(const Panel& panel, Range i, Range j, Patches patches, Prefetcher& ahead) {
-  for (Index s = j.begin; s < j.end; ++s) {
+  for (Index s = j.begin > i.begin ? j.begin : i.begin; s < j.end; ++s) {
     const Index samples = smaller(kSliver<A>, panel.rows - s * kSliver<A>);
     for (Index first = 0; first < samples; first += kLanes) {
       multiply_narrowest<A, kLanes>(panel, {i.begin, smaller(i.end, s + 1)}, s, first, patches,

@@ -2,20 +2,13 @@
 // Compiled once for each instruction set, as kernel.cpp is.
 #include <cstring>
 
+#include "kernel/arithmetics.hpp"
 #include "kernel/cells.hpp"
 #include "kernel/multiply.hpp"
 #include "kernel/prepare.hpp"
 
 namespace ecdm {
 namespace {
-
-using Floats = simd::packet_traits<float>::type;
-constexpr int kWide = 2 * kLanes;
-
-template <class T>
-ECDM_INLINE void add_widened(const T (&values)[kWide], double* to) {
-  for (int l = 0; l < kWide; l += kLanes) store(to + l, simd::padd(load(to + l), load(values + l)));
-}
 
 // fill(row, lanes) writes one row's lanes, step after step. This transposes them into slivers;
 // floats serve for any 32 bits, since they are only moved.
@@ -35,22 +28,6 @@ void pack_rows(Range rows, Index steps, double* out, Index stride, Fill fill) {
     }
   }
 }
-
-struct Singles {
-  using Lane = float;
-  using Sums = Floats;
-  static constexpr int kHeight = kLanes >= 4 ? 3 : 4;
-
-  static ECDM_INLINE Sums zero() { return simd::pset1<Floats>(0); }
-  static ECDM_INLINE Sums samples(const Lane* from) { return simd::ploadu<Floats>(from); }
-  static ECDM_INLINE Sums sample(const Lane* from) { return simd::pset1<Floats>(*from); }
-  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) { return simd::pmadd(a, b, sums); }
-  static ECDM_INLINE void flush(Sums sums, double* to) {
-    float values[kWide];
-    simd::pstoreu(values, sums);
-    add_widened(values, to);
-  }
-};
 
 // The shift comes before the rounding, so an offset costs no digits.
 void pack_singles(const View& x, Range rows, Range cols, const Origin& origin, double* out,
@@ -111,7 +88,23 @@ void pack_prepared_singles(const Panel& staged, const GroupTerms& terms, double*
   }
 }
 
-#ifdef __AVX2__
+void multiply_across(const Panel& a, const Panel& b, double* patches) {
+  const auto* slivers = reinterpret_cast<const float*>(a.data);
+  const auto* others = reinterpret_cast<const float*>(b.data);
+  const Index count = (a.rows + kWide - 1) / kWide, stride = 2 * a.stride;
+  for (Index i = 0; i < count; i += Singles::kHeight) {
+    const Index height = smaller(Singles::kHeight, count - i);
+    Prefetcher ahead{};
+    for (Index j = 0; j < b.rows; j += kLanes) {
+      double* out = patches + ((j / kWide * count + i) * kWide + j % kWide) * kWide;
+      multiply_slivers<Singles, Singles::kHeight, kLanes>(slivers + i * stride, height,
+                                                          others + j / kWide * stride + j % kWide,
+                                                          stride, a.width, out, ahead);
+    }
+  }
+}
+
+#if defined(__AVX2__) || defined(__ARM_FEATURE_DOTPROD)
 
 // function(value) is given the way from a byte of the view to its value.
 template <class Function>
@@ -180,6 +173,10 @@ void pack_integers(const View& x, Range rows, Range cols, const Origin& origin, 
   });
 }
 
+#endif
+
+#ifdef __AVX2__
+
 #ifdef __AVX512BW__
 #define ECDM_INTEGERS(name) _mm512_##name
 using Integers = __m512i;
@@ -193,6 +190,7 @@ struct Words {
   using Lane = std::int32_t;
   using Sums = Integers;
   static constexpr int kHeight = kLanes == 8 ? 3 : 2;  // A product needs a register of its own.
+  static constexpr int kSteps = 1;
   static constexpr Index kWidestRange = 383;
 
   static ECDM_INLINE Sums zero() { return ECDM_INTEGERS(set1_epi32)(0); }
@@ -208,21 +206,13 @@ struct Words {
 #ifdef __AVX512VNNI__
     return _mm512_dpwssd_epi32(sums, a, b);
 #else
-    return in_register(ECDM_INTEGERS(add_epi32)(sums, ECDM_INTEGERS(madd_epi16)(a, b)));
+    return pinned(ECDM_INTEGERS(add_epi32)(sums, ECDM_INTEGERS(madd_epi16)(a, b)));
 #endif
   }
   static ECDM_INLINE void flush(Sums sums, double* to) {
     std::int32_t values[kWide];
     std::memcpy(values, &sums, sizeof values);
     add_widened(values, to);
-  }
-
-  // GCC would regroup integer sums, and then run out of registers.
-  static ECDM_INLINE Sums in_register(Sums sums) {
-#ifdef __GNUC__
-    asm volatile("" : "+v"(sums));
-#endif
-    return sums;
   }
 };
 
@@ -236,12 +226,34 @@ struct Bytes : Words {
   // Pairs of products are summed in 16 bits: 256 steps of 2 x 7 x 7 stay below 2^15.
   static constexpr Index kWidestRange = 7;
   static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) {
-    return in_register(ECDM_INTEGERS(add_epi16)(sums, ECDM_INTEGERS(maddubs_epi16)(a, b)));
+    return pinned(ECDM_INTEGERS(add_epi16)(sums, ECDM_INTEGERS(maddubs_epi16)(a, b)));
   }
   static ECDM_INLINE void flush(Sums sums, double* to) {
     Words::flush(ECDM_INTEGERS(madd_epi16)(sums, ECDM_INTEGERS(set1_epi16)(1)), to);
   }
 #endif
+};
+
+#elif defined(__ARM_FEATURE_DOTPROD)
+
+// A panel's 256 steps of 4 x 255 x 255 stay below 2^26.
+struct Bytes {
+  using Lane = std::uint32_t;
+  using Sums = uint32x4_t;
+  static constexpr int kHeight = kTileHeight, kSteps = 1;
+  static constexpr Index kWidestRange = 255;
+
+  static ECDM_INLINE Sums zero() { return vdupq_n_u32(0); }
+  static ECDM_INLINE Sums samples(const Lane* from) { return vld1q_u32(from); }
+  static ECDM_INLINE Sums sample(const Lane* from) { return vld1q_dup_u32(from); }
+  static ECDM_INLINE Sums add_product(Sums a, Sums b, Sums sums) {
+    return vdotq_u32(sums, vreinterpretq_u8_u32(a), vreinterpretq_u8_u32(b));
+  }
+  static ECDM_INLINE void flush(Sums sums, double* to) {
+    std::uint32_t values[kWide];
+    vst1q_u32(values, sums);
+    add_widened(values, to);
+  }
 };
 
 #endif
@@ -253,13 +265,17 @@ const Narrow ECDM_NARROW_TABLE = {
     {kWide, 1, 0, pack_singles, pack_prepared_singles, multiply<Singles>},
 #ifdef __AVX2__
     {kWide, 2, Words::kWidestRange, pack_integers<std::int16_t>, nullptr, multiply<Words>},
+#else
+    {},
+#endif
+#if defined(__AVX2__) || defined(__ARM_FEATURE_DOTPROD)
     {kWide, 4, Bytes::kWidestRange, pack_integers<std::uint8_t>, nullptr, multiply<Bytes>},
     byte_range,
 #else  // Float64 is exact on such integers too.
     {},
-    {},
     nullptr,
 #endif
+    multiply_across,
 };
 
 }  // namespace ecdm

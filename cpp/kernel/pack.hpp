@@ -79,9 +79,7 @@ void pack_fortran_order(const View x, const T* first, Index height, Range cols,
 template <class T>
 void pack_typed(const View& x, const T* data, Range rows, Range cols, const Origin& origin,
                 double* out, Index stride) {
-  static constexpr bool kHasVectors =
-      !std::is_same_v<T, long double> && !std::is_same_v<T, TwoParts>;
-  if constexpr (kHasVectors) {
+  if constexpr (kHasVectors<T>) {
     if (x.row_stride == 1 && rows.end - rows.begin >= kLanes) {
       pack_fortran_order(x, data + rows.begin, rows.end - rows.begin, cols, origin, out, stride);
       return;
@@ -89,7 +87,7 @@ void pack_typed(const View& x, const T* data, Range rows, Range cols, const Orig
   }
   for (Index i = rows.begin; i < rows.end; i += kLanes, out += stride) {
     const Index height = smaller(kLanes, rows.end - i);
-    if constexpr (kHasVectors) {
+    if constexpr (kHasVectors<T>) {
       if (x.col_stride == 1 && !x.columns) {
         pack_c_order(x, data + i * x.row_stride, height, cols, origin, out);
         continue;

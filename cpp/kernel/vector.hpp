@@ -10,7 +10,11 @@
 // Register tiles stay in registers only if their loops are unrolled.
 #if defined(__clang__)
 #define ECDM_UNROLL _Pragma("unroll")
+#ifdef __aarch64__  // Clang would spill the tall tile.
+#define ECDM_UNROLL_4 _Pragma("nounroll")
+#else
 #define ECDM_UNROLL_4 _Pragma("unroll 4")
+#endif
 #elif defined(__GNUC__)
 #define ECDM_UNROLL _Pragma("GCC unroll 32")
 #define ECDM_UNROLL_4 _Pragma("GCC unroll 4")
@@ -52,7 +56,49 @@ ECDM_INLINE Vector load(const T* from) {
   return load(values);
 }
 
+// They do not for half precision. A bfloat16 is the upper half of a float.
+#if defined(EIGEN_VECTORIZE_AVX512)
+ECDM_INLINE Vector load(const Eigen::half* from) {
+  return _mm512_cvtps_pd(_mm256_cvtph_ps(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from))));
+}
+ECDM_INLINE Vector load(const Eigen::bfloat16* from) {
+  const __m256i bits =
+      _mm256_cvtepu16_epi32(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)));
+  return _mm512_cvtps_pd(_mm256_castsi256_ps(_mm256_slli_epi32(bits, 16)));
+}
+#elif defined(EIGEN_VECTORIZE_AVX2)
+ECDM_INLINE Vector load(const Eigen::half* from) {
+  return _mm256_cvtps_pd(_mm_cvtph_ps(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(from))));
+}
+ECDM_INLINE Vector load(const Eigen::bfloat16* from) {
+  const __m128i bits = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(from));
+  return _mm256_cvtps_pd(_mm_castsi128_ps(_mm_unpacklo_epi16(_mm_setzero_si128(), bits)));
+}
+#elif defined(__aarch64__)
+ECDM_INLINE Vector load(const Eigen::half* from) {
+  std::uint32_t bits;
+  __builtin_memcpy(&bits, from, sizeof bits);
+  return vcvt_f64_f32(vget_low_f32(vcvt_f32_f16(vreinterpret_f16_u32(vdup_n_u32(bits)))));
+}
+ECDM_INLINE Vector load(const Eigen::bfloat16* from) {
+  std::uint32_t bits;
+  __builtin_memcpy(&bits, from, sizeof bits);
+  const uint32x4_t widened = vshll_n_u16(vreinterpret_u16_u32(vdup_n_u32(bits)), 16);
+  return vcvt_f64_f32(vget_low_f32(vreinterpretq_f32_u32(widened)));
+}
+#endif
+
 ECDM_INLINE void store(double* to, Vector value) { simd::pstoreu(to, value); }
+
+// Keeps a value in a register, and its instruction where it is written. GCC would regroup a tile's
+// sums, or hoist its loads, and then run out of registers.
+template <class Packet>
+ECDM_INLINE Packet pinned(Packet value) {
+#if defined(__GNUC__) && defined(__AVX__)
+  asm volatile("" : "+v"(value));
+#endif
+  return value;
+}
 
 // `present` in the lanes where `cell` is not NaN, and `absent` in the others.
 ECDM_INLINE Vector if_observed(Vector cell, Vector present, Vector absent) {

@@ -145,8 +145,9 @@ void test_few_rows(Context& context, Index n, Index m) {
     for (Index i = n + 1; i < n + m; ++i) z.row(i) -= z.row(n);
     GramWorkspace workspace;
     add_gram(context, groups, Anchors::relative, preparation, Precision::exact, gram, workspace);
-    expect(are_few_rows(context.kernel(), groups) && gram.isApprox(gram_of(z), 1e-12),
-           "few rows, " + shape);
+    expect(
+        are_few_rows(context.kernel(), groups, preparation) && gram.isApprox(gram_of(z, {}), 1e-12),
+        "few rows, " + shape);
     for (Index k = 0; k < p; ++k) x(draw(0, n + m - 1), draw(0, p - 1)) = std::nan("");
   }
 }
@@ -175,6 +176,12 @@ void test_all_passes(Context& context) {
   for (Index n = 1; n <= 13; ++n) test_few_rows(context, n, draw(1, 9));
   test_few_rows(context, context.kernel().dots->most_rows - 1, 1);
   test_passes<double>(context, Dtype::f64, 21, 9, 9001);
+  for (int round = 0; round < 6; ++round) {  // Some of them lie along the features.
+    test_passes<Eigen::half>(context, Dtype::f16, draw(1, 20), draw(1, 9), 2048 + draw(0, 9));
+    test_passes<Eigen::bfloat16>(context, Dtype::bf16, draw(1, 20), draw(1, 9), 2048 + draw(0, 9));
+    test_passes<std::int64_t>(context, Dtype::i64, draw(1, 20), draw(1, 9), 2048 + draw(0, 9));
+  }
+  test_passes<float>(context, Dtype::f32, 101, 18, 1301);  // Large enough for Winograd's tiles.
   test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 9001, 7);
   test_passes<std::uint8_t>(context, Dtype::u8, 9, 5, 5001, 255);
   test_passes<std::int8_t>(context, Dtype::i8, 401, 250, 19, 2);

@@ -10,6 +10,7 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Block: TypeAlias = _Floats | tuple[_Any] | tuple[_Any, _Any, _Any]  # A Gram matrix, data or sets.
 _Design: TypeAlias = tuple[_Floats | None, _Floats | None, _Any | None, _Any | None]
 _Group: TypeAlias = Any  # An array, or _tables.genotypes.Calls.
+_Sparse: TypeAlias = tuple[_Any, _Any, _Any]
 _Preparation: TypeAlias = tuple[str, bool]  # `missing` and `scale`.
 
 VERSION: str
@@ -41,9 +42,7 @@ def prepare_sparse(
 ) -> None: ...
 def count_missing(x: _Group, threads: int) -> tuple[_Any, _Any]: ...
 def add_sparse_gram(
-    starts: _Any,
-    rows: _Any,
-    values: _Any,
+    columns: _Sparse,
     sizes: Sequence[int],
     anchors: str,
     out: _Floats,
@@ -80,6 +79,15 @@ def feature_forms(
     threads: int,
     preparation: _Preparation = ...,
 ) -> None: ...
+def sparse_feature_forms(
+    columns: _Sparse,
+    matrix: _Floats | None,
+    diagonal: _Floats,
+    weights: _Floats | None,
+    coefficients: _Floats,
+    out: _Floats,
+    threads: int,
+) -> list[int]: ...
 def project(
     groups: Sequence[_Group],
     vectors: _Floats,
@@ -125,7 +133,7 @@ def correlate(
     maxima: _Floats | None = None,
 ) -> _Floats: ...
 def count_reaching(
-    y: _Group,
+    y: _Group | _Sparse,
     scales: _Floats,
     draws: _Floats,
     memberships: tuple[_Any, _Any] | None,

@@ -59,6 +59,72 @@ def test_few_long_rows(rng, sizes, p):
     assert np.array_equal(products(*groups), rows @ rows.T)
 
 
+@pytest.mark.parametrize("dtype", ["f2", "bfloat16", "f4", "i2", "i4", "i8", "u8", "g"])
+@pytest.mark.parametrize("sizes", [(4,), (13, 5, 3), (70,), (91, 30)])
+@pytest.mark.parametrize(("p", "order"), [(2311, "C"), (2311, "F"), (37, "C")])
+def test_every_type_is_converted_as_it_is_read(rng, dtype, sizes, p, order):
+    offset = 2**60 + 1 if dtype in ("i8", "u8") else 0
+    dtype = pytest.importorskip("ml_dtypes").bfloat16 if dtype == "bfloat16" else dtype
+    groups = [rng.integers(-99, 99, size=(n, p)) for n in sizes]
+    rows = anchored(*groups)
+    assert np.array_equal(
+        products(*(np.asarray(x + offset, dtype, order) for x in groups)), rows @ rows.T
+    )
+
+
+@pytest.mark.parametrize("dtype", ["f2", "bfloat16"])
+def test_every_finite_half_precision_number(dtype):
+    dtype = pytest.importorskip("ml_dtypes").bfloat16 if dtype == "bfloat16" else dtype
+    cells = np.arange(2**16, dtype=np.uint16).view(dtype).reshape(256, 256)
+    with np.errstate(invalid="ignore"):
+        expected = cells.astype(np.float64)
+    for given in (cells, np.asfortranarray(cells), np.repeat(cells, 2, axis=1)[:, ::2]):
+        copy = np.empty((256, 256))
+        _core.anchored_transpose([given], "none", copy, 1)
+        np.testing.assert_array_equal(copy.T, expected)
+
+
+LARGE_ENOUGH_FOR_WINOGRAD = [((88,), 1501), ((101, 18, 7), 1280), ((215,), 4099), ((650,), 515)]
+
+
+@pytest.mark.parametrize(("sizes", "p"), LARGE_ENOUGH_FOR_WINOGRAD)
+@pytest.mark.parametrize("large", [1, 90, 1e4, 1e8])
+def test_each_product_keeps_its_digits_beside_a_far_larger_row(rng, sizes, p, large):
+    groups = [rng.exponential(size=(n, p)) for n in sizes]
+    groups[0][5] *= large
+    groups[0][7] = groups[0][0]
+    rows = anchored(*groups)
+    found, norms = products(*groups), np.linalg.norm(rows, axis=1)
+    assert np.array_equal(found, found.T)
+    assert (np.abs(found - rows @ rows.T) <= 2e-13 * np.outer(norms, norms)).all()
+
+
+@pytest.mark.parametrize(("sizes", "p"), LARGE_ENOUGH_FOR_WINOGRAD)
+@pytest.mark.parametrize("single", [False, True])
+def test_whole_numbers_are_exact_on_any_number_of_threads(rng, sizes, p, single):
+    x, n = rng.integers(9, size=(sum(sizes), p)).astype("f4"), sum(sizes)
+    for data, expected in ((x, anchored(x.astype("f8"))), (x * rng.random(p, "f4"), None)):
+        totals = np.zeros((2, n, n))
+        for total, threads in zip(totals, (1, 3), strict=True):
+            _core.add_gram([data], "relative", single, total, threads)
+        assert np.array_equal(*totals)
+        assert expected is None or np.array_equal(totals[0], expected @ expected.T)
+
+
+@pytest.mark.parametrize("cell", [np.nan, np.inf])
+def test_a_bad_cell_spoils_only_its_own_row(rng, cell):
+    x = rng.normal(size=(100, 1400))
+    x[41, 3] = cell
+    assert np.flatnonzero(~np.isfinite(products(x).diagonal())).tolist() == [41]
+
+
+def test_winograds_tile_runs_on_the_kernel_named_for_it(rng):
+    """It alone rounds the sum of two features, and so loses one that is 1e-20 of the other."""
+    x = np.zeros((100, 1536))
+    x[1:, 0], x[1::2, 1], x[2::2, 6] = 1e-20, 1, 1
+    assert (products(x)[1, 2] == 1e-20**2) == (_core.kernel() != "avx512winograd")
+
+
 def error_of(single, exact):
     """The largest error, as a share of the largest squared distance."""
     norms = exact.diagonal()
@@ -141,3 +207,18 @@ def test_sparse_products_over_several_batches(rng):
     groups = x[:40], x[40:55], x[55:]
     found = ecdm.oneway_test(*map(sparse.csc_array, groups))
     assert_close(found.statistic, ecdm.oneway_test(*groups).statistic)
+
+
+@pytest.mark.parametrize("has_matrix", [False, True])
+def test_sparse_sums_for_each_feature(rng, has_matrix):
+    n, p = 41, 2500
+    z = rng.normal(size=(n, p)) * (rng.random((n, p)) < rng.beta(0.3, 2, p))
+    matrix, weights, diagonal = rng.normal(size=(n, n)), rng.normal(size=(n, 3)), rng.normal(size=n)
+    matrix, coefficients = (matrix + matrix.T) * has_matrix, np.array([0, 2.0, -1])
+    columns, sums = sparse.csc_matrix(z), np.empty((4, p))
+    cells, form = (columns.indptr, columns.indices, columns.data), (diagonal, weights, coefficients)
+    left = _core.sparse_feature_forms(cells, matrix if has_matrix else None, *form, sums, 2)
+    assert left == np.flatnonzero((4 * (z != 0).sum(axis=0) > n) | (z[0] != 0)).tolist()
+    z[:, left] = 0
+    whole = matrix + np.diag(diagonal) + weights * coefficients @ weights.T
+    assert_close(sums, np.vstack([(z * (whole @ z)).sum(0), (z * z).sum(0), weights.T[:2] @ z]))

@@ -55,7 +55,7 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: _core.add_gram([], "relative", False, SQUARE.copy(), 1),
         lambda: _core.add_gram([DATA], "relative", False, np.ones((4, 4)), 1),
         lambda: _core.add_gram([DATA[:2], SQUARE[:3]], "relative", False, SQUARE.copy(), 1),
-        lambda: _core.add_gram([DATA.astype("f2")], "relative", False, SQUARE.copy(), 1),
+        lambda: _core.add_gram([DATA.astype("c8")], "relative", False, SQUARE.copy(), 1),
         lambda: _core.add_gram([DATA.astype(">f8")], "relative", False, SQUARE.copy(), 1),
         lambda: _core.add_gram([DATA], "relative", False, SQUARE.astype("f4"), 1),
         lambda: _core.add_gram([DATA], "relative", False, np.broadcast_to(SQUARE, (5, 5)), 1),
@@ -63,11 +63,11 @@ def test_a_record_has_a_number_for_each_sum():
         lambda: _core.add_gram(
             [np.ones((5, 3), "f8,i1")["f0"]], "relative", False, SQUARE.copy(), 1
         ),
-        lambda: _core.add_sparse_gram([0, 1], [5], [1.0], [5], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 2], [1], [1.0], [5], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 1], [1], [], [5], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 2], [1, 0], [1.0, 1], [5], "relative", SQUARE.copy(), 1),
-        lambda: _core.add_sparse_gram([0, 1], [1], [1.0], [2, 2], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram(([0, 1], [5], [1.0]), [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram(([0, 2], [1], [1.0]), [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram(([0, 1], [1], []), [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram(([0, 2], [1, 0], [1, 1]), [5], "relative", SQUARE.copy(), 1),
+        lambda: _core.add_sparse_gram(([0, 1], [1], [1.0]), [2, 2], "relative", SQUARE.copy(), 1),
         lambda: _core.combine_rows(DATA, "relative", np.ones((4, 2)), np.ones((3, 2)), 1),
         lambda: _core.combine_rows(DATA, "relative", np.ones((5, 2)), np.ones((2, 3)), 1),
         lambda: _core.add_gram([DATA], "absolute", False, SQUARE.copy(), 1, ("mean", False)),
@@ -152,7 +152,8 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     method = method_of(null, data.draw(st.booleans()), data.draw(st.booleans()))
     for function, *arguments in [
         (_core.add_gram, [x], "absolute", False, a.copy(), threads),
-        (_core.add_sparse_gram, offsets, columns, columns, [n], "relative", a.copy(), threads),
+        (_core.add_sparse_gram, (offsets, columns, columns), [n], "relative", a.copy(), threads),
+        (_core.sparse_feature_forms, (offsets, columns, columns), a, a[0], None, [], out, threads),
         (_core.add_gram, [x], "relative", True, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
         (_core.correlate, a.copy(), (x, columns, offsets), design, method, threads),

@@ -45,7 +45,6 @@ def test_any_shape_strides_and_dtype(x, y):
 @given(strided_arrays(), st.data())
 def test_gathered_columns_equal_indexing(x, data):
     x = x.astype(x.dtype.newbyteorder("=")) if x.dtype.byteorder == ">" else x
-    x = x.astype("f4") if x.dtype == "f2" else x
     x = np.tile(x, (9, 1)) if data.draw(st.booleans()) else x
     columns = np.array(data.draw(st.lists(st.integers(0, x.shape[1] - 1))), dtype=np.intp)
     copy = _core.gather(x, columns, 2)

@@ -1,5 +1,6 @@
 """The adaptive test, against its definition with dense matrices and a loop over the draws."""
 
+import functools
 import itertools
 
 import dask.array as da
@@ -239,3 +240,19 @@ def test_what_is_refused(rng):
     for x, message in [(np.ones(N), "constant"), (np.r_[np.nan, AGE[1:]], "NaN")]:
         with pytest.raises(ValueError, match=message):
             adaptive(x, y)
+
+
+@pytest.mark.parametrize("share", [0.04, 0.4])
+@pytest.mark.parametrize("columns", [1, 2])
+@pytest.mark.parametrize("scale", [False, True])
+def test_sparse_counts_give_what_their_dense_copy_gives(rng, share, columns, scale):
+    x = rng.normal(size=(44, columns))
+    y = rng.integers(1, 9, (44, 900)) * (rng.random((44, 900)) < share) * 1.0
+    y[:, 3] = 1e9 + np.round(rng.normal(size=44) + x[:, 0] / 2, 1)
+    sets, options = {k: range(k, 900, 7) for k in range(7)}, {"rng": 1, "scale": scale}
+    for call in (ecdm.correlation_test, functools.partial(ecdm.correlation_screen, sets=sets)):
+        found, expected = (
+            call(x, data, adaptive=True, **options).pvalue_parts["strongest"]
+            for data in (sparse.csr_matrix(y), y)
+        )
+        assert np.array_equal(found, expected)

@@ -109,3 +109,16 @@ def test_copies_of_one_set_cost_nothing(rng, trait, estimator):
     assert_close(screen.pvalue_adjusted, screen.pvalue)
     with pytest.raises(ValueError, match="correction='max' needs method='permutation'"):
         ecdm.correlation_screen(x, y, sets, "max")
+
+
+def test_draws_that_float32_cannot_tell_apart(rng):
+    """Subjects' samples differ by 1e-7, so most orders nearly tie with many others."""
+    twins = np.arange(8) // 4
+    x = rng.normal(size=(2, 30))[twins] + 1e-7 * rng.normal(size=(8, 30))
+    y = rng.normal(size=(8, 400))
+    sets = {k: range(20 * k, 20 * k + 20) for k in range(20)}
+    x[0] += rng.normal(size=30)
+    x[5] += rng.normal(size=30)
+    options = PERMUTED | {"estimator": "u", "n_resamples": 4999}
+    alone = [ecdm.correlation_test(x, y[:, s], **options).pvalue for s in sets.values()]
+    assert list(ecdm.correlation_screen(x, y, sets, **options).pvalue) == alone

@@ -72,9 +72,9 @@ def test_the_traces_behind_the_mean_test_are_unbiased(rng):
         groups = read_groups(as_groups({"x": x, "y": y}, ReadOptions()), ReadOptions())
         values = [
             groups.square(0),
-            groups.product(0, 1),
+            groups.products[0, 1],
             groups.cube(0),
-            groups.square_times_other(0, 1),
+            groups.mixed_cubes(np.array([[6.0, 6], [5, 0]])) / 3,  # Its w are 1, 6/5, 5/6 and 0.
         ]
         return np.ldexp(values, groups.exponent * np.array([2, 2, 3, 3]))
 

@@ -1,5 +1,6 @@
 """Large data is not copied: rows are grouped on the Gram matrix, and frames are read in place."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 import ecdm
 import ecdm.sklearn
+from ecdm import _core
 from ecdm._distributions.trim import is_kept
 from support import assert_close
 
@@ -126,3 +128,59 @@ def test_trimming_takes_the_earlier_of_equal_entries(rng, target):
             expected.append(k)
             total += values[k] ** 2
     assert list(np.flatnonzero(is_kept(values, target))) == sorted(expected)
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16"])
+@pytest.mark.parametrize("library", ["numpy", "torch"])
+def test_half_precision_reaches_the_kernel_as_it_is(rng, monkeypatch, library, dtype):
+    exact = rng.integers(-99, 99, (N, 4, P // 4)) / 8
+    if library == "torch":
+        torch = pytest.importorskip("torch")
+        x = torch.tensor(exact, dtype=getattr(torch, dtype), requires_grad=True)
+        address = x.data_ptr()
+    else:
+        x = exact.astype(dtype if dtype == "float16" else pytest.importorskip("ml_dtypes").bfloat16)
+        address = x.ctypes.data
+    expected, seen, add_gram = ecdm.gram(exact).matrix, [], _core.add_gram
+
+    def spy(groups, *rest):
+        seen.extend(group.ctypes.data for group in groups)
+        add_gram(groups, *rest)
+
+    monkeypatch.setattr(_core, "add_gram", spy)
+    assert_close(ecdm.gram(x).matrix, expected)
+    assert seen == [address]
+    x, exact = x.reshape(N, P), exact.reshape(N, P)
+    for call in CALLS.values():
+        assert_close(call(x), call(exact))
+    sets = {"a": [5, 1, 9], "b": range(99)}
+    assert_close(*(ecdm.correlation_screen(TRAIT, y, sets).pvalue for y in (x, exact)))
+    stored = pickle.loads(pickle.dumps(ecdm.covariance_square(x)))
+    assert_close(stored.diagonal(), ecdm.covariance_square(exact).diagonal())
+
+
+SHARING = {
+    "correlation_test": ecdm.correlation_test,
+    "with options": lambda x, y: ecdm.correlation_test(x, y, covariates=TRAIT, scale=True),
+    "adaptive": lambda x, y: ecdm.correlation_test(x, y, adaptive=True, rng=0),
+    "rv_coefficient": ecdm.rv_coefficient,
+    "rv_matrix": lambda x, y: ecdm.rv_matrix([x, y, x + y]),
+    "stream": lambda x, y: ecdm.RVStream().update([x, y]).matrix,
+    "product_of_traces": ecdm.product_of_traces,
+    "mean_test": ecdm.mean_test,
+    "pairs": lambda x, y: ecdm.mean_test(x, y, paired=True),
+}
+
+
+@pytest.mark.parametrize("call", SHARING.values(), ids=SHARING)
+def test_dask_arrays_that_share_their_tasks_run_them_once(rng, call):
+    da, runs, z = pytest.importorskip("dask.array"), [], rng.normal(size=(N, 600))
+
+    def load(block):
+        runs.append(block.shape)
+        return block
+
+    lazy = da.from_array(z, (N, 200)).map_blocks(load, meta=np.empty((0, 0)))
+    found, expected = call(2 * lazy, da.tanh(lazy)), call(2 * z, np.tanh(z))
+    assert runs.count((N, 200)) == 3
+    assert_close(*(np.asarray(getattr(r, "statistic", r)) for r in (found, expected)))

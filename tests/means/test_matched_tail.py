@@ -114,3 +114,12 @@ def test_the_sign_flips(rng, sizes, form, stray):
     tables = as_groups({f"{g}": x for g, x in enumerate(groups)}, ReadOptions())
     found = flipped_tail(form(tables, ReadOptions()), contrast)[0]
     assert found == pytest.approx(flipped_pvalue(groups, contrast), rel=1e-6)
+
+
+@pytest.mark.parametrize("form", [WideGroups, TallGroups])
+def test_many_groups_under_any_contrast(rng, form):
+    groups = draw(rng, (4, 5, 4, 4, 5))
+    root = rng.normal(size=(5, 3))
+    contrast = (root := root - root.mean(axis=0)) @ root.T
+    read = form(as_groups(dict(zip("abcde", groups, strict=True)), ReadOptions()), ReadOptions())
+    assert matched_tail(read, contrast)[0] == pytest.approx(literal_pvalue(groups, contrast)[0])

@@ -11,10 +11,11 @@ constexpr Index kLeastFeatures = 2048;
 
 }  // namespace
 
-bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups) {
+bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups, Preparation preparation) {
+  const Dtype dtype = changes_cells(preparation) ? Dtype::f64 : groups.front().dtype;
   Index rows = 0;
   for (const View& x : groups) {
-    if (x.dtype != Dtype::f64 || x.col_stride != 1 || x.columns) return false;
+    if (x.dtype != dtype || x.col_stride != 1 || x.columns) return false;
     rows += x.rows;
   }
   return rows > 1 && rows <= kernel.dots->most_rows && groups.front().cols >= kLeastFeatures;
@@ -23,16 +24,17 @@ bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups) {
 void add_gram_of_few_rows(Context& context, const std::vector<View>& groups,
                           Preparation preparation, MatrixRef out) {
   std::vector<Index> sizes;
-  std::vector<const double*> rows, origins;
+  std::vector<const char*> rows, origins;
   for (const View& x : groups) {
     sizes.push_back(x.rows);
     for (Index i = 0; i < x.rows; ++i)
-      rows.push_back(static_cast<const double*>(x.data) + i * x.row_stride);
+      rows.push_back(static_cast<const char*>(x.data) + i * x.row_stride * x.item_size);
   }
   for (const Index row : subtracted_rows(sizes, Anchors::relative)) origins.push_back(rows[row]);
   const bool is_prepared = changes_cells(preparation);
   const Index n = out.rows();  // The first row is zero, and is left out.
-  const Differences x{rows.data() + 1, is_prepared ? nullptr : origins.data() + 1, n - 1};
+  const Differences x{rows.data() + 1, is_prepared ? nullptr : origins.data() + 1, n - 1,
+                      groups.front().dtype, groups.front().item_size};
 
   const Kernel& kernel = context.kernel();
   const PanelSum sum(context, groups.front().cols, kRowWidth, gram_flops(n, 1));

@@ -1,4 +1,4 @@
-// The Gram matrix of few, long rows of float64, which is the usual shape of the data.
+// The Gram matrix of few, long rows, which is the usual shape of the data.
 #pragma once
 
 #include <vector>
@@ -8,7 +8,7 @@
 
 namespace ecdm {
 
-bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups);
+bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups, Preparation preparation);
 
 // As add_gram, with relative anchors.
 void add_gram_of_few_rows(Context& context, const std::vector<View>& groups,

@@ -5,6 +5,7 @@
 #include "core/passes/few_rows.hpp"
 #include "core/passes/panels.hpp"
 #include "core/passes/triangle.hpp"
+#include "core/passes/winograd.hpp"
 
 namespace ecdm {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 constexpr Index kMaxRowsToSplitFeatures = 640;
 constexpr Index kSliversPerPack = 6;
 
-void split_features(Context& context, const Stack& stack, const Triangle& total,
+void split_features(Context& context, const Stack& stack, Multiply multiply, const Triangle& total,
                     GramWorkspace& workspace) {
   const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
   const PanelSum sum(context, stack.cols(), kPanelWidth * stack.arithmetic().features_per_step,
@@ -28,11 +29,11 @@ void split_features(Context& context, const Stack& stack, const Triangle& total,
     Prefetcher ahead = length(next) > 0 ? from_start : Prefetcher{};
     ahead.start = next.begin / kPrefetchEvery * ahead.advance;
     for (Index i = 0; i < slivers; i += band)
-      stack.arithmetic().multiply(panel, {i, i + band}, {i, slivers}, {sums, 0}, ahead);
+      multiply(panel, {i, i + band}, {i, slivers}, {sums, 0}, ahead);
   });
 }
 
-void split_rows(Context& context, const Stack& stack, const Triangle& total,
+void split_rows(Context& context, const Stack& stack, Multiply multiply, const Triangle& total,
                 GramWorkspace& workspace) {
   const Index slivers = stack.slivers(), band = kBandRows / context.kernel().lanes;
   const Index width = kPanelWidth * stack.arithmetic().features_per_step;
@@ -74,18 +75,18 @@ void split_rows(Context& context, const Stack& stack, const Triangle& total,
     }
     context.parallel_for(Index(tasks.size()), workers, [&](Index task, int) {
       Prefetcher none{};
-      stack.arithmetic().multiply(panel, tasks[task].first, tasks[task].second, {total.data(), 0},
-                                  none);
+      multiply(panel, tasks[task].first, tasks[task].second, {total.data(), 0}, none);
     });
   }
 }
 
-Triangle multiply_all(Context& context, const Stack& stack, GramWorkspace& workspace) {
+Triangle multiply_all(Context& context, const Stack& stack, Multiply multiply,
+                      GramWorkspace& workspace) {
   const Triangle total(stack.arithmetic().lanes, stack.slivers(), workspace.total);
   if (stack.rows() <= kMaxRowsToSplitFeatures) {
-    split_features(context, stack, total, workspace);
+    split_features(context, stack, multiply, total, workspace);
   } else {
-    split_rows(context, stack, total, workspace);
+    split_rows(context, stack, multiply, total, workspace);
   }
   return total;
 }
@@ -116,12 +117,9 @@ void add_triangle(Context& context, const Stack& stack, const Triangle& sums, Ma
 
 // Integers are multiplied about their least value, and anchored here, where that is still exact.
 void add_anchored(Context& context, const Stack& stack, const Triangle& sums, MatrixRef out) {
-  std::vector<Index> sizes, places;
+  const std::vector<Index> places = stack.places();
+  std::vector<Index> sizes;
   for (const View& group : stack.groups()) sizes.push_back(group.rows);
-  for (Index s = 0; s < stack.slivers(); ++s) {
-    for (Index l = 0; l < length(stack.rows_in(s)); ++l)
-      places.push_back(s * stack.arithmetic().lanes + l);
-  }
   add_triangle(context, stack, sums, out);
   subtract_anchors(context, sizes, Anchors::relative, out, [&](Index anchor, double* products) {
     for (Index i = 0; i < stack.rows(); ++i) {
@@ -134,13 +132,16 @@ void add_anchored(Context& context, const Stack& stack, const Triangle& sums, Ma
 std::pair<const Arithmetic*, Index> integers_for(const Narrow& narrow,
                                                  const std::vector<View>& groups) {
   const auto is_wide = [](const View& x) { return x.item_size > 1 || x.columns || x.samples; };
-  if (narrow.words.lanes == 0 || std::any_of(groups.begin(), groups.end(), is_wide)) return {};
+  if (narrow.bytes.lanes == 0 || std::any_of(groups.begin(), groups.end(), is_wide)) return {};
   Range all = {256, -129};
   for (const View& group : groups) {
     const Range own = narrow.byte_range(group);
     all = {std::min(all.begin, own.begin), std::max(all.end, own.end)};
   }
-  return {length(all) <= narrow.bytes.widest_range ? &narrow.bytes : &narrow.words, all.begin};
+  for (const Arithmetic* integers : {&narrow.bytes, &narrow.words}) {
+    if (length(all) <= integers->widest_range) return {integers, all.begin};
+  }
+  return {};
 }
 
 }  // namespace
@@ -168,7 +169,8 @@ void subtract_anchors(Context& context, const std::vector<Index>& sizes, Anchors
 }
 
 void add_gram(Context& context, const Stack& stack, MatrixRef out, GramWorkspace& workspace) {
-  add_triangle(context, stack, multiply_all(context, stack, workspace), out);
+  const Triangle sums = multiply_all(context, stack, stack.arithmetic().multiply, workspace);
+  add_triangle(context, stack, sums, out);
 }
 
 void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors,
@@ -179,15 +181,20 @@ void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors
   if (is_plain) {
     if (const auto [integers, least] = integers_for(*kernel.narrow, groups); integers) {
       const Stack stack(kernel, *integers, groups, Anchors::none, {}, double(least));
-      return add_anchored(context, stack, multiply_all(context, stack, workspace), out);
+      return add_anchored(context, stack,
+                          multiply_all(context, stack, integers->multiply, workspace), out);
     }
   }
   const bool is_single = anchors == Anchors::relative && precision == Precision::single;
-  if (anchors == Anchors::relative && !is_single && are_few_rows(kernel, groups)) {
-    return add_gram_of_few_rows(context, groups, preparation, out);
+  const Stack stack(kernel, is_single ? kernel.narrow->single : kernel.doubles, groups, anchors,
+                    preparation);
+  if (const Multiply winograd = winograd_for(kernel, stack)) {
+    const Triangle sums = multiply_all(context, stack, winograd, workspace);
+    if (finish_winograd(context, stack, sums)) return add_triangle(context, stack, sums, out);
   }
-  const Arithmetic& arithmetic = is_single ? kernel.narrow->single : kernel.doubles;
-  add_gram(context, Stack(kernel, arithmetic, groups, anchors, preparation), out, workspace);
+  if (anchors == Anchors::relative && !is_single && are_few_rows(kernel, groups, preparation))
+    return add_gram_of_few_rows(context, groups, preparation, out);
+  add_gram(context, stack, out, workspace);
 }
 
 }  // namespace ecdm

@@ -15,7 +15,8 @@ struct GramWorkspace : PackWorkspace {
 enum class Precision { exact, single };
 
 // Chooses how to do the `add_gram` below: in integers if the cells allow, which is exact; in single
-// precision if that is wanted; along the features if the rows are few.
+// precision if that is wanted; by Winograd's inner product where that gains; along the features if
+// the rows are few.
 void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors,
               Preparation preparation, Precision precision, MatrixRef out,
               GramWorkspace& workspace);

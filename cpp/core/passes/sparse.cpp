@@ -92,6 +92,46 @@ void add_sparse_gram(Context& context, const SparseColumns& x, const std::vector
   });
 }
 
+std::vector<Index> sparse_feature_forms(Context& context, const SparseColumns& x,
+                                        const QuadraticForm& form, MatrixRef out) {
+  static constexpr Index kColumnsPerTask = 1024;
+  const Index n = form.diagonal.size(), tasks = ceil_div(out.cols(), kColumnsPerTask);
+  const double flops = 64.0 * double(x.starts.back() * (4 + form.weights.cols()) + out.cols());
+  std::vector<std::vector<Index>> left(tasks);
+  context.parallel_for(tasks, context.workers(tasks, flops), [&](Index task, int) {
+    Row products(form.weights.cols());
+    const Range cols = piece({0, out.cols()}, task, tasks);
+    out.middleCols(cols.begin, length(cols)).setZero();
+    for (Index k = cols.begin; k < cols.end; ++k) {
+      const Index count = x.starts[k + 1] - x.starts[k];
+      if (count == 0) continue;
+      if (4 * count > n || x.rows[x.starts[k]] == 0) {
+        left[task].push_back(k);
+        continue;
+      }
+      double sum = 0, norm = 0;
+      products.setZero();
+      for (Index a = x.starts[k]; a < x.starts[k + 1]; ++a) {
+        const Index i = x.rows[a];
+        const double value = x.values[a];
+        double own = form.diagonal[i] * value, earlier = 0;
+        if (form.matrix.size() > 0) {
+          own += form.matrix(i, i) * value;
+          for (Index b = x.starts[k]; b < a; ++b)
+            earlier += form.matrix(i, x.rows[b]) * x.values[b];
+        }
+        sum += value * (own + 2 * earlier), norm += value * value;
+        products += value * form.weights.row(i);
+      }
+      out(0, k) = sum + products.cwiseAbs2().dot(form.coefficients);
+      for (Index r = 1; r < out.rows(); ++r) out(r, k) = r == 1 ? norm : products[r - 2];
+    }
+  });
+  std::vector<Index> all;
+  for (const auto& own : left) all.insert(all.end(), own.begin(), own.end());
+  return all;
+}
+
 void prepare_sparse(Context& context, const std::vector<Index>& starts, double* values, Index rows,
                     Preparation preparation) {
   const Index columns = Index(starts.size()) - 1, tasks = ceil_div(columns, kPreparedWidth);

@@ -44,6 +44,14 @@ Stack::Stack(const Kernel& kernel, const Arithmetic& arithmetic, std::vector<Vie
   starts_.push_back(rows);
 }
 
+std::vector<Index> Stack::places() const {
+  std::vector<Index> found;
+  for (Index s = 0; s < slivers(); ++s) {
+    for (Index l = 0; l < length(rows_in(s)); ++l) found.push_back(s * arithmetic_.lanes + l);
+  }
+  return found;
+}
+
 Panel Stack::make_panel(Index features, Range slivers, Buffer& buffer) const {
   const Index width = ceil_div(features, arithmetic_.features_per_step);
   const Index stride = width * kernel_.lanes + kSpareDoubles;

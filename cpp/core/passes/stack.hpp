@@ -53,6 +53,9 @@ class Stack {
   // The rows that a sliver holds. Each group starts a new one.
   Range rows_in(Index sliver) const { return {starts_[sliver], starts_[sliver + 1]}; }
 
+  // Each row's place in a panel, where the padding counts too.
+  std::vector<Index> places() const;
+
   // An empty panel of so many features in `buffer`, with room for all slivers or for some.
   Panel make_panel(Index features, Buffer& buffer) const {
     return make_panel(features, {0, slivers()}, buffer);

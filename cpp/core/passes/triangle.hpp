@@ -24,7 +24,7 @@ class Triangle {
   }
 
   // Row j's part of its first patch. Its parts of the later ones follow, a patch apart.
-  const double* row(Index j) const { return data_ + start(j / lanes_) + j % lanes_ * lanes_; }
+  double* row(Index j) const { return data_ + start(j / lanes_) + j % lanes_ * lanes_; }
 
   // Entry (i, j), for i <= j, where rows count the padding too.
   double at(Index i, Index j) const { return row(j)[i / lanes_ * lanes_ * lanes_ + i % lanes_]; }

@@ -1,5 +1,6 @@
 #include "core/resampling/products.hpp"
 
+#include <cfloat>
 #include <cmath>
 #include <memory>
 
@@ -120,25 +121,72 @@ Statistics factors_with_sets(Context& context, const Factors& a, const Sets& y,
 }
 
 Statistics matrix_with_pairs(Context& context, const ConstMatrixRef& a, const Matrix& pairs) {
-  static constexpr Index kPairsAtOnce = 512;  // Their draws stay in L2.
-  const Kernel& kernel = context.kernel();
-  const Index n = a.rows();
-  const auto of = [&, n, norm = a.norm()](const auto& orders, DrawWorkspace& own, DrawBlock out) {
-    DrawBlock entries = zero_block(own.draws, kPairsAtOnce + n);
-    Range held{0, 0};
-    for (Index i = 1; i < n; held.end += i, ++i) {
-      for (std::size_t w = 0; w < orders.size(); ++w) {
-        const double* row = a.row(orders[w][i]).data();
-        for (Index j = 0; j < i; ++j) entries(length(held) + j, Index(w)) = row[orders[w][j]];
-      }
-      if (length(held) + i < kPairsAtOnce && i + 1 < n) continue;
+  const Narrow& narrow = *context.kernel().narrow;
+  const Index n = a.rows(), sets = pairs.rows(), lanes = narrow.single.lanes;
+  const Index slivers = ceil_div(sets, lanes), panels = ceil_div(pairs.cols(), kPanelWidth);
+  const Index stride = kPanelWidth * context.kernel().lanes + kSpareDoubles;
+  const auto pairs_in = [&](Index panel) {
+    return Range{panel * kPanelWidth, std::min((panel + 1) * kPanelWidth, pairs.cols())};
+  };
+  static const Origin zero{};
+  const auto buffer = std::make_shared<Buffer>();
+  double* const packed = buffer->reserve(panels * slivers * stride);
+  const View all{pairs.data(), Dtype::f64, 8, sets, pairs.cols(), pairs.cols(), 1, nullptr};
+  context.parallel_for(panels, context.workers(panels, 32.0 * double(pairs.size())),
+                       [&](Index k, int) {
+                         narrow.single.pack(all, {0, sets}, pairs_in(k), zero,
+                                            packed + k * slivers * stride, stride);
+                       });
+  const double scale = 2 / a.norm();
+  const auto floats = std::make_shared<const Eigen::MatrixXf>((scale * a).cast<float>());
+
+  const auto of = [=, &context, &narrow, kept = buffer](const auto& orders, DrawWorkspace& own,
+                                                        DrawBlock out) {
+    const Index draw_slivers = ceil_div(kDraws, lanes),
+                size = draw_slivers * slivers * lanes * lanes;
+    double *const drawn = own.draws.reserve(draw_slivers * stride), *const sums =
+                                                                        own.terms.reserve(size);
+    std::fill_n(sums, size, 0.0);
+    float entries[kDraws][kPanelWidth] = {};
+    const View view{entries, Dtype::f32, 4, kDraws, kPanelWidth, kPanelWidth, 1, nullptr};
+    for (Index panel = 0, i = 1, j = 0; panel < panels; ++panel) {
       context.checkpoint();
-      const Rows rows = rows_of(kernel, pairs, {0, pairs.rows()}, {held.begin, held.end + i});
-      kernel.add_draw_products(rows, entries.data(), 2 / norm, out.data());
-      held.begin = held.end + i;
+      const Index width = length(pairs_in(panel));
+      for (Index k = 0; k < width;) {  // The pairs (i, j) go on from those of the last panel.
+        const Index run = std::min(i - j, width - k);
+        for (std::size_t w = 0; w < orders.size(); ++w) {
+          const float* column = floats->data() + orders[w][i] * n;
+          const Index* order = orders[w].data() + j;
+          for (Index l = 0; l < run; ++l) entries[w][k + l] = column[order[l]];
+        }
+        k += run, j += run;
+        if (j == i) ++i, j = 0;
+      }
+      narrow.single.pack(view, {0, kDraws}, {0, width}, zero, drawn, stride);
+      narrow.multiply_across({packed + panel * slivers * stride, stride, sets, width},
+                             {drawn, stride, kDraws, width}, sums);
+    }
+    for (Index s = 0; s < sets; ++s) {
+      for (Index w = 0; w < kDraws; ++w)
+        out(s, w) =
+            sums[((w / lanes * slivers + s / lanes) * lanes + w % lanes) * lanes + s % lanes];
     }
   };
-  return {pairs.rows(), of, double(pairs.cols() * (2 * pairs.rows() + 32)), kCosineTolerance};
+  const auto exact = [&a, &pairs, n, scale](Index s, const Order& order) {
+    const double* entries = pairs.row(s).data();
+    double sum = 0;
+    for (Index i = 1; i < n; entries += i, ++i) {
+      const double* row = a.row(order[i]).data();
+      double even = 0, odd = i % 2 == 1 ? entries[i - 1] * row[order[i - 1]] : 0;
+      for (Index j = 0; j + 1 < i; j += 2)
+        even += entries[j] * row[order[j]], odd += entries[j + 1] * row[order[j + 1]];
+      sum += even + odd;
+    }
+    return scale * sum;
+  };
+  // Each term is rounded at most this often, and by Cauchy-Schwarz their sizes sum to 1 at most.
+  const double error = double(kPanelWidth + 4) * FLT_EPSILON / 2;
+  return {sets, of, double(pairs.cols() * (sets + 32)), kCosineTolerance, error, exact};
 }
 
 }  // namespace ecdm

@@ -41,7 +41,8 @@ Statistics factors_with_sets(Context& context, const Factors& a, const Sets& y,
                              const Matrix& excesses, const Eigen::ArrayXd& scales);
 
 // For any A, with rows that hold each B's entries below the diagonal, over its norm. One gather of
-// A then serves all the sets.
+// A then serves all the sets. They are multiplied in float32, and again in float64 where that is
+// close.
 Statistics matrix_with_pairs(Context& context, const ConstMatrixRef& a, const Matrix& pairs);
 
 }  // namespace ecdm

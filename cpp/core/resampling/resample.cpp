@@ -16,6 +16,21 @@ Draws shuffles(const Orders& orders, const Resampling& resampling) {
           }};
 }
 
+// Makes exact the values that could be ties, or the largest of their draw.
+void settle(const Statistics& statistics, const std::vector<Order>& orders,
+            const Eigen::ArrayXd& observed, bool with_maxima, DrawBlock values) {
+  const double margin = statistics.error + statistics.tolerance;
+  Eigen::Array<double, 1, kDraws> near_top;
+  near_top.setConstant(HUGE_VAL);
+  if (with_maxima) near_top = values.colwise().maxCoeff() - 2 * statistics.error;
+  for (Index s = 0; s < statistics.count; ++s) {
+    for (Index w = 0; w < Index(orders.size()); ++w) {
+      if (std::abs(values(s, w) - observed[s]) <= margin || values(s, w) >= near_top[w])
+        values(s, w) = statistics.exact(s, orders[w]);
+    }
+  }
+}
+
 }  // namespace
 
 Statistics one_by_one(Context& context, const Statistic& statistic, double scale) {
@@ -51,7 +66,12 @@ std::vector<Tally> tally(Context& context, const Draws& draws, const Statistics&
   // The observed values go the same way as the drawn ones, and so round as they do.
   Order& identity = workers[0].orders.emplace_back(n);
   std::iota(identity.begin(), identity.end(), Index{0});
-  const Eigen::ArrayXd observed = values_of(workers[0]).col(0);
+  Eigen::ArrayXd observed(count);
+  if (statistics.exact) {
+    for (Index s = 0; s < count; ++s) observed[s] = statistics.exact(s, identity);
+  } else {
+    observed = values_of(workers[0]).col(0);
+  }
 
   context.parallel_for(tasks, int(workers.size()), [&](Index task, int worker) {
     Worker& own = workers[worker];
@@ -60,6 +80,7 @@ std::vector<Tally> tally(Context& context, const Draws& draws, const Statistics&
       own.orders.resize(width, Order(n));
       for (Index w = 0; w < width; ++w) draws.draw(r + w, own.orders[w]);
       const DrawBlock block = values_of(own);
+      if (statistics.exact) settle(statistics, own.orders, observed, maxima != nullptr, block);
       for (Index s = 0; s < count; ++s) {
         const auto values = block.row(s).head(width);  // A NaN is a tie, which is cautious.
         own.below[s] += (values < observed[s] - statistics.tolerance).count();

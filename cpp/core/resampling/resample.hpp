@@ -55,6 +55,9 @@ struct Statistics {
   std::function<void(const std::vector<Order>&, DrawWorkspace&, DrawBlock)> of;  // Given zeros.
   double flops;                                                                  // For one draw.
   double tolerance;
+  // If `of` may be off by `error`, exact(s, order) settles each value that a count could turn on.
+  double error = 0;
+  std::function<double(Index, const Order&)> exact = {};
 };
 
 // Takes the orders one by one, and multiplies the values by `scale`.

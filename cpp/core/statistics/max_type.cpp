@@ -7,12 +7,33 @@
 
 namespace ecdm {
 
-void count_reaching(Context& context, const Stack& y, const Row& scales,
+namespace {
+
+// As Kernel::add_draw_squares. Only a column with no zero can be far from zero, and is anchored.
+void add_sparse_squares(const SparseColumns& y, Range cols, Index n, const double* draws,
+                        DrawBlock squares) {
+  using Drawn = Eigen::Array<double, 1, kDraws>;
+  for (Index k = cols.begin; k < cols.end; ++k) {
+    const Range cells{y.starts[k], y.starts[k + 1]};
+    if (length(cells) == 0) continue;
+    const double anchor = length(cells) == n ? y.values[cells.begin] : 0;
+    Drawn sums = Drawn::Zero();
+    for (Index a = cells.begin; a < cells.end; ++a)
+      sums += (y.values[a] - anchor) * Drawn::Map(draws + y.rows[a] * kDraws);
+    squares.row(k - cols.begin) += sums.square();
+  }
+}
+
+}  // namespace
+
+void count_reaching(Context& context, const Features& y, const Row& scales,
                     const ConstMatrixRef& draws, Index rank, const Memberships& members,
                     const Row& thresholds, MatrixRef out) {
   static constexpr Index kWidth = 2 * kPreparedWidth, kPanelsPerTask = 8, kOnlySet = 0;
   const Kernel& kernel = context.kernel();
-  const Index n = y.rows(), count = out.cols(), blocks = ceil_div(count, kDraws);
+  const Stack* stack = std::get_if<Stack>(&y);
+  const Index n = draws.cols(), p = scales.size(), count = out.cols(),
+              blocks = ceil_div(count, kDraws);
   Buffer buffer;
   DrawBlock packed = zero_block(buffer, blocks * rank * n);
   for (Index b = 0; b < count; ++b) {
@@ -40,15 +61,16 @@ void count_reaching(Context& context, const Stack& y, const Row& scales,
   struct Scratch : PackWorkspace {
     Buffer squares;
   };
-  const Index step = kWidth * kPanelsPerTask, tasks = ceil_div(y.cols(), step);
-  const double flops = double(n * y.cols()) * double(2 * rank * count + 32);
+  const Index step = kWidth * kPanelsPerTask, tasks = ceil_div(p, step);
+  const double flops = double(stack ? n * p : 8 * (std::get<SparseColumns>(y).starts.back() + p)) *
+                       double(2 * rank * count + 32);
   std::vector<Scratch> scratch(context.workers(tasks, flops));
   context.parallel_for(tasks, int(scratch.size()), [&](Index task, int worker) {
     Scratch& own = scratch[worker];
-    for (Index k = task * step; k < std::min((task + 1) * step, y.cols()); k += kWidth) {
-      const Index width = std::min(kWidth, y.cols() - k);
-      const Panel panel = y.make_panel(width, own.panel);
-      y.pack_features({k, k + width}, k, panel, own.preparer);
+    for (Index k = task * step; k < std::min((task + 1) * step, p); k += kWidth) {
+      const Index width = std::min(kWidth, p - k);
+      const Panel panel = stack ? stack->make_panel(width, own.panel) : Panel{};
+      if (stack) stack->pack_features({k, k + width}, k, panel, own.preparer);
       const Rows features{panel.data, width, n, kernel.lanes, panel.stride};
       double least[kWidth];
       for (Index f = 0; f < width; ++f) {
@@ -59,8 +81,11 @@ void count_reaching(Context& context, const Stack& y, const Row& scales,
       for (Index block = 0; block < blocks; ++block) {
         context.checkpoint(block);
         DrawBlock squares = zero_block(own.squares, width);
-        for (Index r = 0; r < rank; ++r)
-          kernel.add_draw_squares(features, &packed((block * rank + r) * n, 0), 1, squares.data());
+        for (Index r = 0; r < rank; ++r) {
+          const double* drawn = &packed((block * rank + r) * n, 0);
+          stack ? kernel.add_draw_squares(features, drawn, 1, squares.data())
+                : add_sparse_squares(std::get<SparseColumns>(y), {k, k + width}, n, drawn, squares);
+        }
         for (Index f = 0; f < width; ++f) {
           if (scales[k + f] * squares.row(f).maxCoeff() >= least[f])
             mark(k + f, block, &squares(f, 0));

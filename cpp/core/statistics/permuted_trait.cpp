@@ -6,7 +6,7 @@
 namespace ecdm {
 namespace {
 
-constexpr Index kMostPairs = Index{1} << 22;  // That a batch holds: 32 MiB.
+constexpr Index kMostPairs = Index{1} << 22;  // That a batch holds: 48 MiB, with their floats.
 // The features' terms may cancel by this factor, and their sum still tells ties.
 constexpr double kMostCancelled = 1e4;
 
@@ -99,6 +99,11 @@ std::vector<Tally> PermutedTrait::Batch::tallies(Row* maxima) const {
       if (scales_[s] == 0) out.row(s) = -1;
     }
   };
+  if (cosines.exact) {
+    cosines.exact = [this, exact = cosines.exact](Index s, const Order& order) {
+      return scales_[s] == 0 ? -1 : exact(s, order);
+    };
+  }
   return tally(context, trait_.draws_, cosines, maxima);
 }
 

@@ -6,15 +6,21 @@
 
 #if defined(ECDM_X86_KERNELS) && defined(_MSC_VER)
 #include <intrin.h>
+#elif defined(ECDM_X86_KERNELS)
+#include <cpuid.h>
+#elif defined(ECDM_DOTPROD_KERNEL)
+#include <sys/auxv.h>
 #endif
 
 namespace ecdm {
 
 extern const Kernel kernel_baseline;
+extern const Narrow kernel_dotprod_narrow;
 
 #ifdef ECDM_X86_KERNELS
 extern const Kernel kernel_avx2, kernel_avx512;
 extern const Narrow kernel_avx512vnni_narrow;
+extern const WinogradTiles kernel_avx512_winograd;
 
 namespace {
 
@@ -41,6 +47,20 @@ bool has_avx512() {
 #define ECDM_VNNI_KERNEL
 #endif
 
+// AMD's family 1Ah. Zen 4 has separate adders too, but its gain has not been measured.
+bool is_zen5() {
+  constexpr unsigned kAuthenticAmd = 0x68747541;  // The vendor's first four letters.
+  int vendor[4], version[4];
+#ifdef _MSC_VER
+  __cpuid(vendor, 0), __cpuid(version, 1);
+#else
+  __cpuid(0, vendor[0], vendor[1], vendor[2], vendor[3]);
+  __cpuid(1, version[0], version[1], version[2], version[3]);
+#endif
+  const int family = (version[0] >> 8 & 0xf) + (version[0] >> 20 & 0xff);
+  return static_cast<unsigned>(vendor[1]) == kAuthenticAmd && family == 0x1a;
+}
+
 }  // namespace
 #endif
 
@@ -57,6 +77,22 @@ const std::vector<const Kernel*>& available_kernels() {
       vnni.name = "avx512vnni";
       vnni.narrow = &kernel_avx512vnni_narrow;
       found.push_back(&vnni);
+    }
+#endif
+#ifdef ECDM_X86_KERNELS
+    if (found.back()->lanes == kernel_avx512.lanes) {
+      static Kernel winograd = *found.back();
+      winograd.name = "avx512winograd";
+      winograd.winograd = &kernel_avx512_winograd;
+      found.insert(found.end() - !is_zen5(), &winograd);
+    }
+#endif
+#ifdef ECDM_DOTPROD_KERNEL
+    if (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) {
+      static Kernel dotprod = kernel_baseline;
+      dotprod.name = "dotprod";
+      dotprod.narrow = &kernel_dotprod_narrow;
+      found.push_back(&dotprod);
     }
 #endif
     return found;

@@ -7,10 +7,10 @@
 
 namespace ecdm {
 
-// Slowest first, and never empty.
+// Never empty. The last is the one for this CPU.
 const std::vector<const Kernel*>& available_kernels();
 
-// The one that ECDM_KERNEL names, or else the fastest. Throws if the name is not available.
+// The one that ECDM_KERNEL names, or else that last. Throws if the name is not available.
 const Kernel& default_kernel();
 
 // The same for a few microseconds of work, but never AVX-512, after which some CPUs stay slow for

@@ -18,6 +18,7 @@ from .._forms.spectrum import signs_of_largest
 from .._input.gram import GramInput
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
+from .._passes.passes import multiply_together
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
 from .deflation import first_test, shared_beyond
 
@@ -199,6 +200,7 @@ def shared_axes(
     check_size("the Gram matrices", n, n, "use fewer samples", 8)
     plan = choose_design(inputs, options, x_is_trait=False)
     design, method = plan.design, method_named("robust", "u", False, 1, None)
+    multiply_together(plan.blocks, options)
     grams = [design.gram(block, options) for block in plan.blocks]
     pvalue = first_test(plan, method, *grams)
     a, b = (Block.of(grams.pop(0), block, design) for block in plan.blocks)

@@ -19,9 +19,9 @@ from .._base.types import Array, Floats, Positions
 from .._design.design import Design
 from .._distributions.moderated import fit_prior
 from .._passes.column_sets import ColumnSets
-from .._passes.features import dense_width
-from .._tables.prepared import Preparation, unprepared
-from .._tables.tables import ArrayTable, Chunk, Table, dense, readable
+from .._passes.features import run_width
+from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
+from .._tables.tables import ArrayTable, Chunk, Table, compressed, copied_width, is_sparse, readable
 from .._tables.walk import sum_chunks
 from .regression import Regression
 
@@ -29,6 +29,8 @@ _ENOUGH = 50
 # Each round of draws reads the data once. The first is enough for most tests that find nothing.
 _FIRST_ROUND, _CELLS_IN_A_ROUND = 120, 2**21
 _TIE = 1e-9
+# A sparse chunk that is fuller than this is faster in the kernel.
+_FULLEST = 1 / 8
 
 
 def sample_weights(gram: Floats, design: Design) -> Floats:
@@ -133,7 +135,8 @@ def _reached(
     rows = np.ascontiguousarray(directions).reshape(-1, y.n_samples)
     add = functools.partial(_add_reaching, rows, members, thresholds, preparation)
     tables, shape = [raw.for_kernel(), ArrayTable(beside)], (len(thresholds), len(directions))
-    return sum_chunks(tables, add, shape, options, dense_width(raw)) > 0
+    width = run_width(raw, keeps_sparse=True)
+    return sum_chunks(tables, add, shape, options, width, keeps_sparse=True) > 0
 
 
 def _add_reaching(
@@ -146,9 +149,19 @@ def _add_reaching(
     threads: int,
 ) -> None:
     chunk, (scales, *indices) = chunks
+    n, p = chunk.shape
+    if is_sparse(chunk) and chunk.nnz > _FULLEST * n * p:
+        for start in range(0, p, width := copied_width(n)):
+            some, beside = (part[:, start : start + width] for part in chunks)
+            _add_reaching(
+                rows, members, thresholds, preparation, total, [some.toarray(), beside], threads
+            )
+        return
+    if is_sparse(chunk):
+        chunk, preparation = compressed(*prepare([chunk], preparation, threads)), AS_THEY_ARE
     if members:
         offsets = members.offsets[int(indices[0][0]) :][: len(scales) + 1]
         members = _Memberships(members.sets[offsets[0] : offsets[-1]], offsets - offsets[0])
     # Arrays that Dask has sent to a worker may be unaligned.
     arguments = scales, readable(rows), members, thresholds
-    _core.count_reaching(dense(chunk), *arguments, total, threads, preparation)
+    _core.count_reaching(chunk, *arguments, total, threads, preparation)

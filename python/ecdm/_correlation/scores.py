@@ -16,7 +16,7 @@ from .._base.types import Array, Floats
 from .._design.plan import Plan
 from .._distributions.moderated import fit_prior, t_as_z
 from .._passes.column_sets import ColumnSets
-from .._passes.features import dense_width
+from .._passes.features import run_width
 from .._tables.tables import Chunk, Table, copied_width, dense
 from .._tables.walk import map_chunks
 from .regression import Regression, trait_basis
@@ -57,7 +57,7 @@ def _fit(plan: Plan, trait: Floats, options: ReadOptions) -> tuple[Floats, Float
     try:
         return regression.fit(trait, cast(Table, plan.blocks[1]), options)
     except ValueError:
-        width = min(dense_width(given), copied_width(given.n_samples))
+        width = min(run_width(given), copied_width(given.n_samples))
         is_good = np.concatenate([part for _, part in map_chunks(given, _is_good, options, width)])
     y, subjects = given.select(columns=np.flatnonzero(is_good)), plan.design.subjects
     if subjects is not None and plan.blocks[1] is not given:

@@ -20,6 +20,7 @@ from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
 from .._input.gram import Source, products
 from .._input.validate import as_blocks
+from .._passes.passes import multiply_together
 from .._statistic import rv
 from .._tables.arrays import PADDED
 from .._tables.containers import MIN_SAMPLES, warn_if_batches
@@ -243,6 +244,7 @@ def _products(
         exponents[:] = [form.exponent for form in forms]
     else:
         check_size(f"the Gram matrices of {plural(k, 'block')}", n, n, "use smaller batches", k)
+        multiply_together(sources, options)
         stack = _take_room(rooms, (k, n, n))
         for a, source in enumerate(sources):
             form = Wide(products(source, options), source.name, options)

@@ -16,6 +16,7 @@ from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
 from .._input.gram import width
 from .._input.validate import as_blocks
+from .._passes.passes import multiply_together
 from .adaptive import Adaptive
 from .checks import check_block, checks_for
 from .correlator import Correlator
@@ -197,6 +198,8 @@ def carry_out(
 ) -> tuple[CorrelationTestResult, float]:
     """Return the test's result, and W_n of x. `Design.gram` of y may be at hand."""
     (x, y), design, options = plan.blocks, plan.design, plan.options
+    if gram is None:
+        multiply_together(plan.blocks, options)
     adaptive = Adaptive(plan, method) if method.draws else None
     gram = design.gram(y, options) if adaptive and gram is None else gram
     x = adaptive.x if adaptive else x

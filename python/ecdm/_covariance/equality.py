@@ -111,7 +111,7 @@ def covariance_test(
         raise no_variance(
             (groups.constant() or ["each of x and y"])[0], is_constant=bool(groups.constant())
         )
-    estimate = first + second - 2 * groups.product(0, 1)
+    estimate = first + second - 2 * float(groups.products[0, 1])
     z = estimate / (2 * first / n2 + 2 * second / n1)
     tail = exact_tail(permuted.covariance_pvalue(*resamples)) if permuted else normal_tail(z)
     estimate = unscale(estimate, 2 * groups.exponent)

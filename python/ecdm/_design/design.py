@@ -19,7 +19,7 @@ from .._forms.tall import Tall
 from .._forms.wide import Wide
 from .._input.gram import Source, centred_trace, products, survives_cancellation
 from .._passes.features import transposed_times
-from .._passes.passes import centred
+from .._passes.passes import centred, multiply_together
 from .._statistic import T_n, delta, u_statistic
 from .._tables.tables import Mapped, Table, dense, shifted
 from .methods import Method
@@ -155,6 +155,7 @@ class Design(ABC):
         """Read blocks, all in the form that suits their shape."""
         if not self.is_within and (tables := as_tall(blocks, estimator)):
             return [self.tall(table, options) for table in tables]
+        multiply_together(blocks, options)
         return [self.wide(block, options) for block in blocks]
 
     def estimate(self, pair_sum: Any, estimator: str) -> Any:

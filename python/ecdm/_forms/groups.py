@@ -16,7 +16,7 @@ from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
-from .._input.gram import Source, centre, centre_both_ways, even_exponent, stacked_products, width
+from .._input.gram import Source, centre, even_exponent, stacked_products, width
 from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
@@ -79,14 +79,17 @@ class Groups(ABC):
         cube = estimate_trace_of_cubed_covariance(self.sizes[g], self._forms[g].invariants())
         return cube * self._units[g] ** 3
 
-    def square_times_other(self, g: int, h: int) -> float:
-        """Return tr(Sigma_g^2 Sigma_h)."""
-        n, m = self.sizes[g], self.sizes[h]
-        return self._u_through(g, h) / (n * (n - 3) * (m - 1))
+    @property
+    @abstractmethod
+    def products(self) -> Floats:
+        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
 
-    def product(self, *distinct: int) -> float:
-        """Return the trace of the product of two or three different groups' Sigma."""
-        return self._scatter_product(distinct) / math.prod(self.sizes[g] - 1 for g in distinct)
+    @abstractmethod
+    def mixed_cubes(self, contrast: Floats) -> float:
+        """Return the terms of tr(Omega^3) that have two or three different groups.
+
+        Omega has the blocks w[g, h] Sigma_h, where w[g, h] is H[g, h] / n_h.
+        """
 
     def term_sums(self, contrast: Floats) -> tuple[float, float, float]:
         """Return the sum, the sum of squares and tr(M^3) of M, the pairs' terms of `estimate`.
@@ -105,14 +108,6 @@ class Groups(ABC):
         sizes = np.array(self.sizes)
         weights: Floats = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
         return weights
-
-    @abstractmethod
-    def _u_through(self, g: int, h: int) -> float:
-        """Return <U, C C'>, for group g's U-centred matrix U and its products C with group h."""
-
-    @abstractmethod
-    def _scatter_product(self, distinct: Sequence[int]) -> float:
-        """Return the trace of the product of the groups' scatter matrices."""
 
     def check_order(self, advice: str) -> None:
         """Warn if a group's rows are plainly not in random order."""
@@ -139,42 +134,73 @@ class WideGroups(Groups):
         self.exponent = even_exponent(np.delete(norms, edges[:-1]).max() or norms.max())
         gram *= math.ldexp(1.0, -self.exponent)
 
-        to_means = np.zeros((len(gram), len(tables)))
-        for g, rows in enumerate(self._rows):
-            to_means[rows, g], to_means[rows.start, g] = 1 / self.sizes[g], 1
-        to_means -= to_means[:, [0]]
-        with_means = np.einsum("ij,hj->hi", gram, to_means.T.copy())
-        self._mean_products = np.einsum("hi,ig->gh", with_means, to_means)
+        self._starts, sizes = edges[:-1], np.array(self.sizes)
+        weights = (1 / sizes).repeat(sizes)
+        weights[self._starts] = 1
+        with_means = self._steps(gram, weights)
+        self._mean_products = self._steps(with_means.T, weights)
         every = range(len(tables))
-        self._traces = [
-            float(centre(self._within(g, g)).trace()) / (self.sizes[g] - 1) for g in every
-        ]
+        self._traces = [float(centre(self._within(g)).trace()) / (self.sizes[g] - 1) for g in every]
         # The smallest groups have no U-centred matrix, and permuting needs none.
         self._forms = []
         if min(self.sizes) >= MIN_SAMPLES:
-            self._forms = [Wide(self._within(g, g), self.names[g], options) for g in every]
+            self._forms = [Wide(self._within(g), self.names[g], options) for g in every]
         self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
-        pairs = itertools.combinations(range(len(tables)), 2)
-        self._between = {pair: centre_both_ways(self._within(*pair)) for pair in pairs}
 
-    def _within(self, g: int, h: int) -> Floats:
-        """Return the products of two groups' rows, each about its own anchor."""
-        part = self._gram[self._rows[g], self._rows[h]].copy()
+    def _steps(self, matrix: Floats, weights: Floats) -> Floats:
+        """Return each group's weighted sum of a matrix's rows, less the first group's."""
+        sums = np.array([np.einsum("i,ij->j", weights[rows], matrix[rows]) for rows in self._rows])
+        steps: Floats = sums - sums[0]
+        return steps
+
+    def _within(self, g: int) -> Floats:
+        """Return the products of a group's rows about its anchor."""
+        part = self._gram[self._rows[g], self._rows[g]].copy()
         part[0] = part[:, 0] = 0
         return part
 
-    def _cross_data(self, g: int, h: int) -> Floats:
-        return self._between[g, h] if g < h else self._between[h, g].T
+    def _cross_data(self, g: int) -> Floats:
+        """Return the products of a group's rows with all later rows, each about its own mean."""
+        rows, sizes = self._rows[g], np.array(self.sizes[g + 1 :])
+        part, starts = self._gram[rows, rows.stop :].copy(), np.cumsum(sizes) - sizes
+        part[0] = part[:, starts] = 0
+        part -= part.mean(axis=0)
+        part -= (np.add.reduceat(part, starts, axis=1) / sizes).repeat(sizes, axis=1)
+        return part
 
-    def _u_through(self, g: int, h: int) -> float:
-        u = self._forms[g].u
-        through = np.zeros_like(u)
-        _core.add_gram([self._cross_data(g, h)], "relative", False, through, self._options.threads)
-        return self._units[g] * _core.u_product(u, through)
+    @cached_property
+    def _later(self) -> list[Floats]:
+        return [self._cross_data(g) for g in range(len(self.sizes) - 1)]
 
-    def _scatter_product(self, distinct: Sequence[int]) -> float:
-        *path, last = map(self._cross_data, distinct, [*distinct[1:], distinct[0]])
-        return float(((path[0] if len(path) == 1 else path[0] @ path[1]) * last.T).sum())
+    @cached_property
+    def products(self) -> Floats:
+        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
+        degrees, sums = np.array(self.sizes) - 1, np.zeros((len(self.sizes),) * 2)
+        for g, cross in enumerate(self._later):
+            starts = np.array(self._starts[g + 1 :]) - self._starts[g + 1]
+            sums[g, g + 1 :] = np.add.reduceat(np.einsum("ij,ij->j", cross, cross), starts)
+        products: Floats = (sums + sums.T) / np.outer(degrees, degrees)
+        return products
+
+    def mixed_cubes(self, contrast: Floats) -> float:
+        """Return them from B, whose blocks are the cross-data matrices under symmetric weights."""
+        sizes, threads = np.array(self.sizes), self._options.threads
+        weights = contrast / np.sqrt(np.outer(*[sizes * (sizes - 1.0)] * 2))
+        b = np.zeros_like(self._gram)
+        for g, cross in enumerate(self._later):
+            rows = self._rows[g]
+            np.multiply(cross, weights[g, g + 1 :].repeat(sizes[g + 1 :]), out=b[rows, rows.stop :])
+            b[rows.stop :, rows] = b[rows, rows.stop :].T
+        # With two groups, no path of three blocks closes.
+        total = _core.trace_of_cube(b, threads) if len(sizes) > 2 else 0.0
+        for g, (rows, form, n) in enumerate(zip(self._rows, self._forms, self.sizes, strict=True)):
+            through = np.zeros_like(form.u)
+            others = [part for part in (b[rows, : rows.start], b[rows, rows.stop :]) if part.size]
+            for part in others:
+                _core.add_gram([part], "relative", False, through, threads)
+            unit = self._units[g] * contrast[g, g] * (n - 1) / (n * n * (n - 3))
+            total += 3 * unit * _core.u_product(form.u, through)
+        return float(total)
 
     def pooled(self) -> Floats:
         """Return the Gram matrix of all the samples about one origin, as a new array."""
@@ -227,7 +253,7 @@ class WideGroups(Groups):
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
         first, second = (unit * x.u for x, unit in zip(self._forms, self._units, strict=True))
-        u = np.block([[first, self._cross_data(0, 1)], [self._cross_data(1, 0), second]])
+        u = np.block([[first, self._later[0]], [self._later[0].T, second]])
         options = self.sizes[0], n_resamples, seed, self._options.threads
         return _core.permute_covariances(np.ascontiguousarray(u), *options)[0]
 
@@ -255,14 +281,33 @@ class TallGroups(Groups):
         del samples
         return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
-    def _u_through(self, g: int, h: int) -> float:
-        form, own, other = self._forms[g], self._scatters[g], self._scatters[h]
-        diagonal = np.einsum("kn,kn->n", form.features, other @ form.features)
-        return float(np.vdot(own @ own, other) - self._units[g] ** 2 * form.excess @ diagonal)
+    @cached_property
+    def _covariances(self) -> Floats:
+        return np.array([s / (n - 1) for s, n in zip(self._scatters, self.sizes, strict=True)])
 
-    def _scatter_product(self, distinct: Sequence[int]) -> float:
-        *path, last = (self._scatters[g] for g in distinct)
-        return float(np.vdot(path[0] if len(path) == 1 else path[0] @ path[1], last))
+    @cached_property
+    def products(self) -> Floats:
+        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
+        products: Floats = np.einsum("gab,hab->gh", self._covariances, self._covariances)
+        np.fill_diagonal(products, 0)
+        return products
+
+    def mixed_cubes(self, contrast: Floats) -> float:
+        """Return them from weighted sums of the other groups' covariances."""
+        w, covariances, total = contrast / self.sizes, self._covariances, 0.0
+        apart = w - np.diag(w.diagonal())
+        for g, (form, own, n) in enumerate(
+            zip(self._forms, self._scatters, self.sizes, strict=True)
+        ):
+            others = np.tensordot(apart[g] * apart[:, g], covariances, 1)
+            diagonal = np.einsum("kn,kn->n", form.features, others @ form.features)
+            twice = np.vdot(own @ own, others) - self._units[g] ** 2 * form.excess @ diagonal
+            total += 3 * w[g, g] * twice / (n * (n - 3))
+            if g >= 2:  # Each triple is taken at its last group, and its six orders are equal.
+                paths = np.tril(apart[g, :g, None] * apart[:g, :g] * apart[:g, g], -1)
+                thirds = np.tensordot(paths, covariances[:g], 1)
+                total += 6 * np.vdot(covariances[:g] @ covariances[g], thirds)
+        return float(total)
 
 
 def read_groups(groups: Sequence[Source], options: ReadOptions) -> Groups:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .._base.options import MAX_CELLS, ReadOptions
 from .._input.gram import Source, products, width
+from .._passes.passes import multiply_together
 from .._tables.tables import Table
 from .form import Form
 from .tall import Tall
@@ -47,6 +48,7 @@ def read_blocks(blocks: Sequence[Source], options: ReadOptions, estimator: str) 
     """Read blocks that share their samples, all in one form."""
     if tables := as_tall(blocks, estimator):
         return [Tall(table, options) for table in tables]
+    multiply_together(blocks, options)
     return [Wide(products(block, options), block.name, options) for block in blocks]
 
 

@@ -1,6 +1,5 @@
 """From the groups' traces to the standard error and the p-value of a contrast of their means."""
 
-import itertools
 import math
 
 import numpy as np
@@ -80,16 +79,11 @@ def _second_order(groups: Groups, contrast: Floats) -> tuple[Floats, float]:
     """Return the terms of tr(Omega^2): each group's own, and the sum of the rest."""
     w, every = contrast / groups.sizes, range(len(groups.sizes))
     own = np.array([w[g, g] ** 2 * groups.square(g) for g in every])
-    pairs = itertools.combinations(every, 2)
-    return own, float(2 * sum(w[g, h] * w[h, g] * groups.product(g, h) for g, h in pairs))
+    return own, float((w * w.T * groups.products).sum())
 
 
 def _third_order(groups: Groups, contrast: Floats) -> float:
     """Return tr(Omega^3)."""
     w, every = contrast / groups.sizes, range(len(groups.sizes))
-    total = sum(w[g, g] ** 3 * groups.cube(g) for g in every)
-    for g, h in itertools.permutations(every, 2):
-        total += 3 * w[g, g] * w[g, h] * w[h, g] * groups.square_times_other(g, h)
-    for g, h, i in itertools.combinations(every, 3):
-        total += 6 * w[g, h] * w[h, i] * w[i, g] * groups.product(g, h, i)
-    return float(total)
+    own = sum(w[g, g] ** 3 * groups.cube(g) for g in every)
+    return float(own) + groups.mixed_cubes(contrast)

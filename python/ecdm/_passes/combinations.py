@@ -35,6 +35,7 @@ class Combination:
             self.bases[0].n_features,
         )
         is_large = n * p >= _LEAST_CELLS and p >= _LEAST_FEATURES * n
+        is_large |= self.bases[0].flags.is_remote  # A copy would bring it from the cluster.
         return is_large and n * n - own * own <= _COPY_COST * n and n <= 4096
 
     def rows(self, matrix: Floats, keeps_origin: bool = False) -> Floats:

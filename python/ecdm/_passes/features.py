@@ -15,6 +15,8 @@ from .._tables.tables import (
     ArrayTable,
     Chunk,
     Table,
+    compressed,
+    copied_width,
     dense,
     is_sparse,
     readable,
@@ -73,7 +75,7 @@ def feature_forms(
     )
     (raw,), preparation = unprepared([read])
     step, norms = functools.partial(_feature_forms, form, count, preparation), []
-    for span, part in map_chunks(raw.for_kernel(), step, options, dense_width(raw)):
+    for span, part in map_chunks(raw.for_kernel(), step, options, _WIDTH):
         norms.append(part[1].max())
         yield span, part
     check_norms([table], np.array(norms), options)
@@ -87,16 +89,15 @@ def transposed_times(a: Floats, b: Floats) -> Floats:
     return product
 
 
-def dense_width(table: Table) -> int:
-    """Return the features to read at once, for a step that makes sparse ones dense."""
-    return max(COPIED_CELLS // table.n_samples, 1) if table.flags.is_sparse else _WIDTH
+def run_width(table: Table, *, keeps_sparse: bool = False) -> int:
+    """Return the features to read at once: fewer, for a step that makes sparse ones dense."""
+    is_copied = table.flags.is_sparse and not keeps_sparse
+    return max(COPIED_CELLS // table.n_samples, 1) if is_copied else _WIDTH
 
 
 def _feature_forms(
     form: Quadratic, count: int, preparation: Preparation, chunk: Chunk, threads: int
 ) -> Floats:
-    if is_sparse(chunk) and form.matrix is None:
-        return _sparse_forms(form, count, prepare([chunk], preparation, threads)[0], threads)
     # Arrays that Dask has sent to a worker may be unaligned.
     matrix, weights = (
         readable(np.ascontiguousarray(a)) if a is not None and a.size else None
@@ -104,22 +105,14 @@ def _feature_forms(
     )
     sums = np.empty((count, chunk.shape[1]))
     parts = matrix, form.diagonal, weights, form.coefficients
-    _core.feature_forms(dense(chunk), *parts, sums, threads, preparation)
-    return sums
-
-
-def _sparse_forms(form: Quadratic, count: int, chunk: Chunk, threads: int) -> Floats:
-    """Take a light column as it is, in O(non-zeros), if its anchor is zero."""
-    is_light = split_by_density([chunk])[0] & (dense(chunk[:1])[0] == 0)
-    sums, z = np.empty((count, chunk.shape[1])), chunk[:, is_light].astype(np.float64).T
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-        products, squares = z @ form.weights, z.multiply(z)
-        forms = squares @ form.diagonal + (np.square(products) * form.coefficients).sum(axis=1)
-        norms = squares @ np.ones(chunk.shape[0])
-    sums[:, is_light] = np.vstack([forms, norms, products.T])[:count]
-    if not is_light.all():
-        rest = chunk[:, ~is_light].toarray()
-        sums[:, ~is_light] = _feature_forms(form, count, AS_THEY_ARE, rest, threads)
+    if not is_sparse(chunk):
+        _core.feature_forms(chunk, *parts, sums, threads, preparation)
+        return sums
+    (chunk,), width = prepare([chunk], preparation, threads), copied_width(chunk.shape[0])
+    left = _core.sparse_feature_forms(compressed(chunk), *parts, sums, threads)
+    for start in range(0, len(left), width):
+        some = np.array(left[start : start + width])
+        sums[:, some] = _feature_forms(form, count, AS_THEY_ARE, chunk[:, some].toarray(), threads)
     return sums
 
 
@@ -149,7 +142,7 @@ def _variances(table: Table, options: ReadOptions) -> Iterator[tuple[slice, Floa
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
-    return map_chunks(raw.for_kernel(), step, options, dense_width(raw))
+    return map_chunks(raw.for_kernel(), step, options, _WIDTH)
 
 
 def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Iterator[Floats]:
@@ -159,7 +152,7 @@ def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Ite
     """
     (raw,), preparation = unprepared([table])
     step = functools.partial(_sums_of_squares, codes, preparation)
-    return (part for _, part in map_chunks(raw.for_kernel(), step, options, dense_width(raw)))
+    return (part for _, part in map_chunks(raw.for_kernel(), step, options, run_width(raw)))
 
 
 def _sums_of_squares(
@@ -178,7 +171,7 @@ def squared_pairs_by_feature(table: Table, scale: float, options: ReadOptions) -
     They are ECDM's sum of a_ij^2, and the U-statistic for the squared variance.
     """
     step = functools.partial(_squared_pairs, scale)
-    return (part for _, part in map_chunks(table.for_kernel(), step, options, dense_width(table)))
+    return (part for _, part in map_chunks(table.for_kernel(), step, options, run_width(table)))
 
 
 def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
@@ -195,9 +188,10 @@ def combine_rows(table: Table, weights: Floats, options: ReadOptions) -> Floats:
         (raw,), preparation = unprepared([table])
         combine = functools.partial(_combine_rows, weights, preparation=preparation)
         width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
-        if isinstance(raw, ArrayTable) and not options.progress:  # It needs no copy of the sums.
-            return combine(raw.for_kernel().read(slice(None)), options.threads)
-        for span, part in map_chunks(raw.for_kernel(), combine, options, width):
+        cells = raw.for_kernel()
+        if isinstance(cells, ArrayTable) and not options.progress:  # It needs no copy of the sums.
+            return combine(cells.array, options.threads)
+        for span, part in map_chunks(cells, combine, options, width):
             sums[span] = part
     return sums
 

@@ -13,14 +13,16 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Message, Option
-from .._base.options import ReadOptions, check_size
+from .._base.options import MAX_CELLS, ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
+from .._tables import cluster
 from .._tables.prepared import Preparation, prepare, unprepared
 from .._tables.tables import (
     COPIED_CELLS,
     ArrayTable,
     Chunk,
     Table,
+    compressed,
     copied_width,
     dense,
     is_sparse,
@@ -97,9 +99,33 @@ def _multiplied(
     tables: Sequence[Table], anchors: Anchors, is_single: bool, options: ReadOptions
 ) -> Floats:
     raw, preparation = unprepared(tables)
+    key = anchors, preparation, is_single
+    if len(raw) == 1 and isinstance(raw[0], cluster.DaskTable) and key in raw[0].summed:
+        return raw[0].summed.pop(key)
     add = functools.partial(_add_gram, anchors, preparation, is_single)
     n = sum(table.n_samples for table in tables)
     return sum_chunks([table.for_kernel() for table in raw], add, (n, n), options)
+
+
+def multiply_together(blocks: Sequence[object], options: ReadOptions) -> None:
+    """Find ahead the Gram matrices of any Dask arrays among blocks, which may share their tasks."""
+    found = {}
+    for block in blocks:
+        bases = block.bases() if isinstance(block, Table) else []
+        if len(bases) == 1 and (n := bases[0].n_samples) ** 2 <= MAX_CELLS:
+            (raw,), preparation = unprepared(bases)
+            if isinstance(raw, cluster.DaskTable):
+                key: tuple[Anchors, Preparation, bool] = (
+                    "relative",
+                    preparation,
+                    options.is_single(n),
+                )
+                found[raw] = key
+    if len(found) > 1 and len(sizes := {raw.n_samples for raw in found}) == 1:
+        jobs = [([raw], functools.partial(_add_gram, *key)) for raw, key in found.items()]
+        grams = cluster.sum_chunks(jobs, (sizes.pop(),) * 2, options)
+        for (table, key), gram in zip(found.items(), grams, strict=True):
+            table.summed[key] = gram
 
 
 def _rows_after_anchors(tables: Sequence[Table]) -> Iterator[slice]:
@@ -142,8 +168,8 @@ def anchored_copy(table: Table, options: ReadOptions) -> tuple[Floats, float]:
     n, p = table.n_samples, table.n_features
     # The pair sums make three more.
     check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
-    if isinstance(table, ArrayTable):
-        copy, norms = _transposed(table.array, options.threads)
+    if isinstance(cells := table.for_kernel(), ArrayTable):
+        copy, norms = _transposed(cells.array, options.threads)
     else:
         copy, norms = np.empty((p, n)), np.zeros(n)
         for span, (part, more) in map_chunks(
@@ -185,10 +211,8 @@ def _add_gram(
         _core.add_gram(parts, anchors, single, total, threads)
     parts = chunks if light.all() else [chunk[:, light] for chunk in chunks]
     rest = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csc")
-    rest.sort_indices()
-    cells = rest.indices.astype(np.int32, copy=False), rest.data.astype(np.float64, copy=False)
     sizes = [chunk.shape[0] for chunk in chunks]
-    _core.add_sparse_gram(rest.indptr, *cells, sizes, anchors, total, threads)
+    _core.add_sparse_gram(compressed(rest), sizes, anchors, total, threads)
 
 
 def split_by_density(chunks: Sequence[Chunk]) -> tuple[Array, Iterator[Positions]]:

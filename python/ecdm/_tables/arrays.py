@@ -10,6 +10,7 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import numpy as np
 
 from .._base.types import Array, Data
+from .halves import BFLOAT16, HalfTable, is_half
 from .labels import examples
 from .tables import ArrayTable, Table, is_readable, oriented, without_rounding
 
@@ -26,6 +27,9 @@ def from_array(array: Array, name: str, transpose: bool) -> Table:
     if array.dtype.kind == "O":
         _check_dimensions(array, name)
         array = _from_objects(array, name)
+    elif is_half(array):
+        _check_dimensions(array, name)
+        return HalfTable(oriented(array, transpose))
     else:
         check_layout(array, name)
     array = oriented(array, transpose)
@@ -77,14 +81,15 @@ def from_sequence(data: Data, name: str) -> Array:
     return array if isinstance(array, np.ma.MaskedArray | np.memmap) else np.asarray(array)
 
 
-def tensor_values(tensor: Any, name: str) -> Array:
-    """Return a PyTorch tensor's values, as a view if NumPy has its type."""
+def tensor_values(tensor: Any, name: str, *, for_table: bool = False) -> Array:
+    """Return a PyTorch tensor's values, as a view if NumPy has its type or a table reads it."""
     if tensor.device.type != "cpu":
         raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
-    tensor = tensor.detach()
-    if tensor.is_floating_point() and tensor.element_size() < 4:
-        tensor = tensor.float()  # NumPy has no bfloat16.
-    return np.asarray(tensor.resolve_conj().resolve_neg())
+    tensor, torch = tensor.detach().resolve_conj().resolve_neg(), sys.modules["torch"]
+    if for_table and tensor.dtype == torch.bfloat16:
+        return np.asarray(tensor.view(torch.int16)).view(BFLOAT16)
+    is_small = tensor.is_floating_point() and tensor.element_size() < 4
+    return np.asarray(tensor.float() if is_small and tensor.dtype != torch.float16 else tensor)
 
 
 def flattened(array: Any, axis: int, order: Order) -> Any:

@@ -24,6 +24,7 @@ class DaskTable(Table):
     def __init__(self, array: Any) -> None:
         super().__init__(array.shape, lambda span: array[:, span].compute(), array.chunksize[1])
         self.array, self.portable = array, (array, 0)
+        self.summed: dict[object, Floats] = {}  # What was found for it beside another table's sum.
 
     def _part(self, rows: Positions | None, columns: Positions | None) -> "DaskTable":
         array = self.array if columns is None else self.array[:, columns]
@@ -31,9 +32,21 @@ class DaskTable(Table):
 
 
 def sum_chunks(
+    jobs: Sequence[tuple[Sequence[Table], Callable[..., None]]],
+    shape: tuple[int, ...],
+    options: ReadOptions,
+) -> list[Floats]:
+    """Run each job's function on each chunk of its tables' features, and sum in a fixed tree.
+
+    All go in one graph, so that what their tables share is computed once.
+    """
+    totals = _compute([_tree(*job, shape, options) for job in jobs], options)
+    return [np.array(total) for total in totals]  # What comes off the wire may be read-only.
+
+
+def _tree(
     tables: Sequence[Table], add: Callable[..., None], shape: tuple[int, ...], options: ReadOptions
-) -> Floats:
-    """Run ``add`` on each chunk of features, and sum the results in a fixed tree."""
+) -> Any:
     import dask
 
     step = dask.delayed(functools.partial(_sum_one, add, shape, _task_threads(options)), pure=False)
@@ -41,7 +54,7 @@ def sum_chunks(
     while len(parts) > 1:
         groups = [parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN)]
         parts = [dask.delayed(_add_all)(*group) for group in groups]
-    return np.array(_compute(parts, options)[0])  # What comes off the wire may be read-only.
+    return parts[0]
 
 
 def map_chunks(
@@ -85,8 +98,9 @@ def _delayed_chunks(tables: Sequence[Table]) -> Iterator[tuple[slice, list[Any]]
     widths = [min(limit, w - done) for w in lead.array.chunks[1] for done in range(0, w, limit)]
     stops = np.cumsum(widths).tolist()
     spans = [slice(stop - width, stop) for stop, width in zip(stops, widths, strict=True)]
+    # Optimising one table's graph alone would copy into it the tasks that another shares.
     columns = [
-        table.array.rechunk((-1, tuple(widths))).to_delayed()[0]
+        table.array.rechunk((-1, tuple(widths))).to_delayed(optimize_graph=False)[0]
         if isinstance(table, DaskTable)
         else [table.read(span) for span in spans]
         for table in tables

@@ -164,7 +164,7 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
 
 def _as_array(data: Data, name: str) -> Any:
     if is_a(data, "torch", "Tensor"):
-        return tensor_values(data, name)
+        return tensor_values(data, name, for_table=True)
     if is_a(data, "polars", "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; pass {name}.collect()")
     if is_a(data, "xarray", "Dataset"):

@@ -111,6 +111,13 @@ def dense(chunk: Chunk) -> Array:
     return array
 
 
+def compressed(chunk: Chunk) -> tuple[Array, Array, Floats]:
+    """Return a sparse chunk as the core reads it."""
+    chunk = chunk if chunk.has_sorted_indices else chunk.sorted_indices()
+    rows, values = chunk.indices.astype(np.int32, copy=False), chunk.data
+    return chunk.indptr, rows, values.astype(np.float64, copy=False)
+
+
 def copied_width(n_samples: int) -> int:
     """Return the features in a copied chunk. Each chunk costs O(n^2), so none is very narrow."""
     return max(COPIED_CELLS // n_samples, min(n_samples, 2048))
@@ -344,7 +351,17 @@ class SparseTable(Table):
     def __init__(self, matrix: Any) -> None:
         self._columns = as_chunk(matrix)
         self.portable = self._columns, 0
-        super().__init__(matrix.shape, lambda span: self._columns[:, span])
+        super().__init__(matrix.shape, self._view)
+
+    def _view(self, features: slice) -> Chunk:
+        """Return some columns that share their cells with the whole. SciPy would copy them."""
+        whole, (start, stop, _) = self._columns, features.indices(self.n_features)
+        offsets = whole.indptr[start : stop + 1]
+        cells = slice(offsets[0], offsets[-1])
+        parts = whole.data[cells], whole.indices[cells], offsets - offsets[0]
+        view = type(whole)(parts, (self.n_samples, stop - start))
+        view.has_canonical_format = True
+        return view
 
     def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         """Copy some features, in any order."""

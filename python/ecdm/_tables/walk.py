@@ -23,18 +23,19 @@ def sum_chunks(
     shape: tuple[int, ...],
     options: ReadOptions,
     max_width: int | None = None,
+    *,
+    keeps_sparse: bool = False,
 ) -> Floats:
     """Return the total after ``add(total, chunks, threads)`` on the same features of each table."""
     # Other tables would have to be read whole to be sent, so with them the chunks come here.
     can_travel = all(isinstance(table, DaskTable | ArrayTable) for table in tables)
     if can_travel and any(table.flags.is_remote for table in tables):
-        return cluster.sum_chunks(tables, add, shape, options)
+        return cluster.sum_chunks([(tables, add)], shape, options)[0]
     width = max_width or tables[0].n_features
     for table in tables:
         width = min(width, table.read_width(width))
-        if (
-            table.flags.is_sparse != tables[0].flags.is_sparse
-        ):  # `add` may make the sparse one dense.
+        # Beside a dense table, `add` may make a sparse one dense.
+        if table.flags.is_sparse != tables[0].flags.is_sparse and not keeps_sparse:
             width = min(width, copied_width(max(table.n_samples, tables[0].n_samples)))
     total = np.zeros(shape)
     for span in _spans(tables[0], width, options):
