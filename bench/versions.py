@@ -31,7 +31,7 @@ def _look_in(folder: str | None) -> None:
         sys.path.insert(0, folder)
 
 
-@functools.lru_cache(maxsize=1)
+@functools.cache
 def _data(n: int, p: int, dtype: str, order: str) -> np.ndarray:
     return np.random.default_rng(0).uniform(0, 3, (n, p)).astype(dtype, order)
 
@@ -50,22 +50,28 @@ def _turn(n: int, p: int, dtype: str, order: str, precision: str) -> float:
 
 
 def main() -> None:
-    from common import header, machine, row  # It imports ecdm, as the workers must not yet.
+    from common import (  # It imports ecdm, as the workers must not yet.
+        announce_memory,
+        header,
+        machine,
+        row,
+    )
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
+    folder = parser.parse_args().folder
+    announce_memory(2 * sum(n * p * np.dtype(kind).itemsize for n, p, kind, *_ in CASES) / 1e9)
     # Two builds of the core cannot share a process.
     spawn = multiprocessing.get_context("spawn")
-    pools = [
-        ProcessPoolExecutor(1, spawn, _look_in, (f,)) for f in (None, parser.parse_args().folder)
-    ]
+    pools = [ProcessPoolExecutor(1, spawn, _look_in, (f,)) for f in (None, folder)]
     print(machine(), end="\n\n")
     header("n x p", "type, order, precision", "median, ms", "other / this: best", "median")
-    for n, p, *layout in CASES:
-        turns = [
-            [pool.submit(_turn, n, p, *layout).result() for pool in pools] for _ in range(ROUNDS)
-        ]
-        this, other = np.transpose(turns)
+    # Each round visits every case, so that none meets only a quiet minute or only a busy one.
+    rounds = [
+        [[pool.submit(_turn, *case).result() for pool in pools] for case in CASES]
+        for _ in range(ROUNDS)
+    ]
+    for (n, p, *layout), (this, other) in zip(CASES, np.moveaxis(rounds, 0, 2), strict=True):
         ratios = other.min() / this.min(), np.median(other / this)
         cells = f"{np.median(this) * 1e3:.3g}", *(f"{ratio:.2f}" for ratio in ratios)
         row(f"{n:,} x {p:,}", ", ".join(layout), *cells)

@@ -96,24 +96,23 @@ ECDM_INLINE const T* cells_of(const char* row, Range cols) {
   return reinterpret_cast<const T*>(row) + cols.begin;
 }
 
-// The triangular tile on the diagonal. It writes the run's differences to the panel on their way,
-// unless they are there already.
-template <int kHeight, bool kShifts>
+// The triangular tile on the diagonal. It writes the differences of a run of T to the panel on
+// their way, unless they are there already.
+template <int kHeight, bool kShifts, class T = double>
 void square_run(const Differences& x, Index top, Range cols, double* run, double* out,
                 Lookahead& ahead) {
-  const double *from[kHeight], *origin = kShifts ? cells_of<double>(x.origins[top], cols) : nullptr;
+  const T *from[kHeight] = {}, *origin = kShifts ? cells_of<T>(x.origins[top], cols) : nullptr;
   ECDM_UNROLL
-  for (int i = 0; i < kHeight; ++i)
-    from[i] = kShifts ? cells_of<double>(x.rows[top + i], cols) : run + i * kRowStride;
+  for (int i = 0; i < kHeight * kShifts; ++i) from[i] = cells_of<T>(x.rows[top + i], cols);
   RunSums<kHeight> tile;
   for_each_step(cols.end - cols.begin, kHeight, ahead, run, [&](Index k) ECDM_INLINE_LAMBDA {
     Vector values[kHeight];
-    const Vector shift = kShifts ? load(origin + k) : broadcast(0);
+    const Parts shift = kShifts ? load_parts(origin + k) : Parts{};
     ECDM_UNROLL
     for (int i = 0; i < kHeight; ++i) {
-      values[i] = load(from[i] + k);
-      if constexpr (kShifts)
-        store(run + i * kRowStride + k, values[i] = simd::psub(values[i], shift));
+      double* packed = run + i * kRowStride + k;
+      values[i] = kShifts ? load_shifted(from[i] + k, shift.high, shift.low) : load(packed);
+      if constexpr (kShifts) store(packed, values[i]);
       ECDM_UNROLL
       for (int j = 0; j <= i; ++j) tile.add(j, i, values[i], values[j]);
     }
@@ -152,8 +151,8 @@ void shift_run(const Differences& x, Range rows, Range cols, double* run) {
   }
 }
 
-// The same tile for any run. Other types than double, rows of several groups, and rows that end
-// inside a line are shifted first.
+// The same tile for any run. Rows of several groups, or that end inside a line, are shifted first.
+// So are narrow types, which do not wait for memory.
 template <int kHeight>
 void start_run(const Differences& x, Range rows, Range cols, double* run, double* out,
                Lookahead& ahead) {
@@ -163,10 +162,13 @@ void start_run(const Differences& x, Range rows, Range cols, double* run, double
   }
   const Index width = cols.end - cols.begin;
   if (x.origins) {
-    bool is_regular = x.dtype == Dtype::f64 && width % kLineDoubles == 0;
+    bool is_regular = width % kLineDoubles == 0;
     for (Index i = rows.begin; i < rows.end; ++i)
       is_regular &= x.origins[i] == x.origins[rows.begin];
-    if (is_regular) return square_run<kHeight, true>(x, rows.begin, cols, run, out, ahead);
+    if (is_regular && x.dtype == Dtype::f64)
+      return square_run<kHeight, true>(x, rows.begin, cols, run, out, ahead);
+    if (is_regular && x.dtype == Dtype::i64)
+      return square_run<kHeight, true, std::int64_t>(x, rows.begin, cols, run, out, ahead);
     shift_run(x, rows, cols, run);
   }
   square_run<kHeight, false>(x, rows.begin, cols, run, out, ahead);

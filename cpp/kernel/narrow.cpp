@@ -94,7 +94,17 @@ void multiply_across(const Panel& a, const Panel& b, double* patches) {
   const Index count = (a.rows + kWide - 1) / kWide, stride = 2 * a.stride;
   for (Index i = 0; i < count; i += Singles::kHeight) {
     const Index height = smaller(Singles::kHeight, count - i);
-    Prefetcher ahead{};
+    // While these slivers pass the other panel, the next ones come to L2 a line at a time.
+    const char* lines[kPrefetchEvery * Singles::kHeight];
+    const Index later = smaller(Singles::kHeight, count - i - height),
+                advance = kPrefetchEvery * kWide * Index{sizeof(float)};
+    Prefetcher ahead{lines, 0, 0, advance, 0, 0.5};
+    for (Index s = 0; s < later; ++s) {
+      for (Index offset = 0; offset < advance; offset += kCacheLine)
+        lines[ahead.count++] =
+            reinterpret_cast<const char*>(slivers + (i + height + s) * stride) + offset;
+    }
+    ahead.share = double(ahead.count) / double(height * b.rows);
     for (Index j = 0; j < b.rows; j += kLanes) {
       double* out = patches + ((j / kWide * count + i) * kWide + j % kWide) * kWide;
       multiply_slivers<Singles, Singles::kHeight, kLanes>(slivers + i * stride, height,

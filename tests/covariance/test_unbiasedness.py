@@ -74,7 +74,7 @@ def test_the_traces_behind_the_mean_test_are_unbiased(rng):
             groups.square(0),
             groups.products[0, 1],
             groups.cube(0),
-            groups.mixed_cubes(np.array([[6.0, 6], [5, 0]])) / 3,  # Its w are 1, 6/5, 5/6 and 0.
+            groups.mixed_cubes(np.array([[6, 30**0.5], [30**0.5, 0]])) / 3,
         ]
         return np.ldexp(values, groups.exponent * np.array([2, 2, 3, 3]))
 

@@ -159,13 +159,19 @@ def test_half_precision_reaches_the_kernel_as_it_is(rng, monkeypatch, library, d
     assert_close(stored.diagonal(), ecdm.covariance_square(exact).diagonal())
 
 
+def streamed(x, y):
+    stream = ecdm.RVStream()
+    stream.update([x, y])
+    return stream.matrix
+
+
 SHARING = {
     "correlation_test": ecdm.correlation_test,
     "with options": lambda x, y: ecdm.correlation_test(x, y, covariates=TRAIT, scale=True),
     "adaptive": lambda x, y: ecdm.correlation_test(x, y, adaptive=True, rng=0),
     "rv_coefficient": ecdm.rv_coefficient,
     "rv_matrix": lambda x, y: ecdm.rv_matrix([x, y, x + y]),
-    "stream": lambda x, y: ecdm.RVStream().update([x, y]).matrix,
+    "stream": streamed,
     "product_of_traces": ecdm.product_of_traces,
     "mean_test": ecdm.mean_test,
     "pairs": lambda x, y: ecdm.mean_test(x, y, paired=True),

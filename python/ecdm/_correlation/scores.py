@@ -74,8 +74,9 @@ def _is_good(chunk: Chunk, _threads: int) -> Array:
 def _against_the_rest(scores: Floats, has_score: Array, sets: ColumnSets) -> Floats:
     """Return the sets' scores, and overwrite the features'. A set of all of them has 0."""
     p, k = np.count_nonzero(has_score), sets.reduce(np.add, has_score).astype(np.float64)
-    scores[~has_score] = 0
-    np.subtract(scores, scores.sum() / max(p, 1), out=scores, where=has_score)
+    np.putmask(scores, ~has_score, 0)
+    scores -= scores.sum() / max(p, 1)
+    scores *= has_score
     variance = np.einsum("k,k", scores, scores) / max(p - 1, 1)
     with np.errstate(all="ignore"):
         error = np.sqrt(variance * (1 / k - 1 / p) * (1 + _CORRELATION * (k - 1)))

@@ -24,7 +24,7 @@ class _Finder:
     def __init__(self, table: Table) -> None:
         self.p, self.name = table.n_features, table.name
         labels = [] if table.features.values is None else table.features.as_list()
-        if labels == list(range(self.p)):
+        if labels and labels == list(range(self.p)):
             labels = []
         self.by_label: dict[Hashable, list[int]] = {}
         for position, label in enumerate(labels):

@@ -19,6 +19,8 @@ T = TypeVar("T")
 _BATCH_CELLS = 2**23
 # Sets for each thread in one step of a progress bar, or in one task on a cluster.
 _SETS_PER_STEP = 64
+# Up to this many features for each member of a set, a table of them all beats sorting.
+_SPARSEST = 32
 
 
 def fits_a_batch(sizes: Positions, n_samples: int) -> Array:
@@ -68,14 +70,14 @@ def _batch_edges(sets: ColumnSets, table: Table) -> list[int]:
 
 def distinct(columns: Positions) -> Positions:
     """Return the distinct columns. Sets overlap so much that counting usually beats sorting."""
-    if columns.max() > len(columns):
+    if columns.max() > _SPARSEST * len(columns):
         return np.unique(columns)
     return np.flatnonzero(np.bincount(columns))
 
 
 def indices_among(used: Positions, columns: Positions) -> Positions:
     """Return where each column is among the ``used`` ones."""
-    if used[-1] > len(columns):
+    if used[-1] > _SPARSEST * len(columns):
         return np.searchsorted(used, columns)
     indices = np.empty(used[-1] + 1, dtype=np.intp)
     indices[used] = np.arange(len(used))
