@@ -1,7 +1,9 @@
 cmake_minimum_required(VERSION 3.20...4.0)
 project(ecdm LANGUAGES CXX)
 
-option(ECDM_OPENMP "Use OpenMP's threads if the compiler has it, and not plain ones" ON)
+# Two copies of libomp in one process crash on macOS, so a build there takes none unless asked.
+string(COMPARE NOTEQUAL ${CMAKE_SYSTEM_NAME} Darwin openmp_is_safe)
+option(ECDM_OPENMP "Use OpenMP's threads if the compiler has it, and not plain ones" ${openmp_is_safe})
 option(ECDM_PYTHON "Build the Python module" ON)
 option(ECDM_UNITY "Compile each folder as one unit, which parses Eigen once for it" ON)
 option(ECDM_TESTS "Build the C++ tests" OFF)

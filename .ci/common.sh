@@ -45,14 +45,3 @@ on_older_cpus() {
   env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu max,-avx512f "$python" .ci/smoke.py avx2
 }
 
-# check_command ENVIRONMENT: screens a small study with its ecdm command, away from the checkout.
-check_command() (
-  command=$(realpath "$1")/bin/ecdm
-  cd "$(mktemp -d)"
-  trap 'rm -rf "$PWD"' EXIT
-  printf '%s\n' gene,a,b,c,d,e,f,g,h up,1,2,1,3,8,9,7,9 flat,5,3,4,6,4,6,5,3 >table.csv
-  printf '%s\n' id,kind h,T g,T f,T e,T d,B c,B b,B a,B >sheet.csv
-  printf 'noise\t\tflat\nsignal\t\tup\tflat\n' >sets.gmt
-  "$command" screen table.csv --samples sheet.csv --trait kind --sets sets.gmt --out found.csv
-  sed -n 2p found.csv | grep '^signal,2,.*,up,,up,'
-)

@@ -69,7 +69,7 @@ def run(capsys, tmp_path, monkeypatch):
 
     def command(line, status=0):
         try:
-            found = main(shlex.split(line))
+            found = main(shlex.split(line.replace("\\", "\\\\") if os.name == "nt" else line))
         except SystemExit as stop:
             found = stop.code
         out, err = capsys.readouterr()

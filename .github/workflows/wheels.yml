@@ -35,8 +35,10 @@ jobs:
         with:
           python-version: |
             3.10
+            3.11
             3.15
             3.13
+      - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/portability
       - run: pipx run build --sdist
       - uses: actions/upload-artifact@v4

@@ -1,12 +1,21 @@
 """A new user's first commands."""
 
 import argparse
+import gc
+import gzip
+import os
 import shlex
+import subprocess
+import sys
 
+import numpy as np
 import pandas as pd
+import pytest
 
+import ecdm
 from ecdm._cli import main
 from ecdm._cli.arguments import make_parser
+from ecdm._cli.messages import quoted
 
 
 def test_the_examples_own_command_finds_the_planted_sets(tmp_path, capsys):
@@ -33,3 +42,43 @@ def test_every_flag_has_help():
     for command in commands.choices.values():
         assert [action.dest for action in command._actions if not action.help] == []
         assert command.format_help()
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        (r"demo\counts.csv", r"demo\counts.csv"),
+        (r"my study\a.csv", r'"my study\a.csv"'),
+        ("R&D", '"R&D"'),
+        ("patient's", '"patient\'s"'),
+        ('5" disk', '"5"" disk"'),
+        ("a b\\", '"a b\\\\"'),
+        ("", '""'),
+    ],
+)
+def test_hints_are_quoted_as_windows_takes_them(monkeypatch, word, expected):
+    monkeypatch.setattr("sys.platform", "win32")
+    assert quoted(word) == expected
+
+
+def test_redirected_output_is_utf8_on_both_streams(tmp_path):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    for words, stream in ((["example", "研究"], "stdout"), (["pca", "研究.csv"], "stderr")):
+        line = [sys.executable, "-m", "ecdm", *words]
+        done = subprocess.run(line, capture_output=True, cwd=tmp_path, env=env)
+        assert "研究" in getattr(done, stream).decode()
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_an_unpacked_copy_is_removed(rng, tmp_path, monkeypatch, order):
+    x, scratch = np.asarray(rng.normal(size=(6, 90)), order=order), tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(scratch))
+    with gzip.open(tmp_path / "x.npy.gz", "wb") as file:
+        np.save(file, x)
+    table = ecdm.io.read_table(tmp_path / "x.npy.gz")
+    gc.collect()
+    assert np.array_equal(table, x)
+    del table
+    gc.collect()
+    assert list(scratch.iterdir()) == []

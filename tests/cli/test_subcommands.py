@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -140,6 +141,32 @@ def test_a_failure_leaves_old_files_as_they_were(files, run, monkeypatch, tmp_pa
     assert sorted(os.listdir()) == ["s.csv", "sets.gmt", "sheet.csv", "table.csv"]
 
 
+@pytest.mark.parametrize("locked", ["s.csv", "s.png"])
+@pytest.mark.parametrize("other_exists", [False, True])
+def test_a_file_that_is_open_elsewhere(files, run, monkeypatch, tmp_path, locked, other_exists):
+    names, replace = ["s.csv", "s.png"] if other_exists else [locked], Path.replace
+    for name in names:
+        (tmp_path / name).write_text("old")
+    before = sorted(os.listdir())
+
+    def as_on_windows(source, target):
+        if locked in (source.name, Path(target).name):
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    if os.name != "nt":
+        monkeypatch.setattr(Path, "replace", as_on_windows)
+    with open(locked):
+        error = run(f"{SCREEN} t --out s.csv --plot s.png", 1)[1].splitlines()[-1]
+    assert error.startswith(f"error: {locked} could not be written")
+    assert error.endswith("close it")
+    assert sorted(os.listdir()) == before
+    assert {(tmp_path / name).read_text() for name in names} == {"old"}
+    monkeypatch.setattr(Path, "replace", replace)
+    run(f"{SCREEN} t --out s.csv --plot s.png")
+    assert sorted(os.listdir()) == sorted({*before, "s.csv", "s.png"})
+
+
 def test_means(files, run):
     (y, sheet), line = files, "means table.csv --samples sheet.csv --group"
     a, b = (y[sheet["arm"] == arm] for arm in "ab")
@@ -232,7 +259,7 @@ def test_progress_is_shown_on_a_terminal_only(files, run, monkeypatch):
             "this design takes",
         ),
         ("pca table.csv", "cannot tell whether"),
-        ("pca absent.csv", "No such file"),
+        ("pca absent.csv", "absent.csv"),
         ("scren x", "'scren' is not a subcommand; did you mean 'screen'?"),
         ("frobnicate", "they are test, screen"),
         ("table.csv table.csv x", "give a subcommand"),

@@ -66,7 +66,7 @@ def test_permanova_against_scikit_bio():
 
 
 def hat(columns):
-    return columns @ np.linalg.pinv(columns)
+    return columns @ np.linalg.pinv(columns, 1e-10)
 
 
 @pytest.mark.parametrize("kind", ["distances", "wide", "large", "tall"])

@@ -25,10 +25,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, or the test of two .npy files, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     is_command = bool(words) and words[0] in (*COMMANDS, "-h", "--help")
-    for name in ("stdout", "stderr"):  # Python has None for one that was closed.
-        setattr(sys, name, getattr(sys, name) or io.StringIO())
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A table that is redirected is a UTF-8 file.
-        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name) or io.StringIO()  # Python has None for one that was closed.
+        setattr(sys, name, stream)
+        if isinstance(stream, io.TextIOWrapper):  # What is redirected is a UTF-8 file.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)

@@ -172,7 +172,7 @@ def _add_values(to: list[Any]) -> None:
 def _add_files(to: list[Any]) -> None:
     _add(to, "--id-column", "the column that holds the samples' IDs", metavar="NAME")
     _add(to, "--feature-column", "the table's column that names the features", metavar="NAME")
-    _add(to, "--columns", "the table's columns to use, as in 'LFQ *'", metavar="PATTERN")
+    _add(to, "--columns", 'the table\'s columns to use, as in "LFQ *"', metavar="PATTERN")
     _add(to, "--axis", "0 if the samples are in rows, 1 if in columns", type=int, choices=(0, 1))
     _add(to, "--sep", "the table's separator")
     _add(to, "--decimal", "the decimal mark, '.' or ','", choices=(".", ","), metavar="MARK")

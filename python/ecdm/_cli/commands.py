@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -29,7 +28,7 @@ from .library import (
     plural,
     rows_of,
 )
-from .messages import name_inputs, say, show
+from .messages import name_inputs, quoted, say, show
 from .values import report_missing
 
 # For these methods, a subject that is once in each group is a level of a covariate.
@@ -245,5 +244,5 @@ def _check_once_in_each(subjects: Any, group: Any) -> None:
     if (repeated := subjects.to_frame().assign(**{"": group}).duplicated()).any():
         raise ValueError(
             f"{subjects.name} {examples(subjects[repeated])} has two samples in one group; give "
-            f"--subjects {shlex.quote(subjects.name)} in place of --pair"
+            f"--subjects {quoted(subjects.name)} in place of --pair"
         )

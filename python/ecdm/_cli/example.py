@@ -1,11 +1,10 @@
 """``ecdm example FOLDER``: a small simulated RNA-seq study, in the files that such a study has."""
 
-import shlex
 from pathlib import Path
 
 import numpy as np
 
-from .messages import show
+from .messages import quoted, show
 
 _SAMPLES, _SETS, _GENES_IN_A_SET = 24, 40, 50
 # Each planted set's description, and the log2 fold changes that its first genes get in turn.
@@ -54,7 +53,7 @@ def write(folder: str) -> None:
     Path(folder).mkdir(parents=True, exist_ok=True)
     for path, content in files.items():
         path.write_bytes(content)
-    table, sheet, sets = (shlex.quote(str(path)) for path in files)
+    table, sheet, sets = (quoted(str(path)) for path in files)
     show(
         f"Wrote a simulated study of {_SAMPLES} samples, in which {len(_PLANTED)} of {_SETS} gene "
         f"sets respond to the treatment. Try:\n\necdm screen {table} --samples {sheet} --sets "

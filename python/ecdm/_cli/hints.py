@@ -1,7 +1,6 @@
 """Signs that a study needs another flag."""
 
 import math
-import shlex
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .library import Data, Floats, Genotypes, dense, examples, regression_test
+from .messages import quoted
 
 # Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
 _SHALLOW = 30
@@ -129,7 +129,7 @@ def about_codes(columns: Any) -> Iterator[str]:
         # Ages and scores repeat too, but unevenly, and many occur once.
         is_even = len(counts) <= 12 or counts.min() > 1 or counts.var() < 0.5 or column.min() == 1
         if len(counts) > 2 and 3 * counts[counts > 1].sum() >= 2 * len(column) and is_even:
-            flag = f"--categorical {shlex.quote(str(name))}"
+            flag = f"--categorical {quoted(str(name))}"
             yield f"{name} is taken as a number; if it holds codes, give {flag}"
 
 

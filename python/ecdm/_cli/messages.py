@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shlex
 import sys
 from typing import TextIO
@@ -38,11 +39,19 @@ def name_inputs(**names: str) -> None:
     _inputs.update(names)
 
 
+def quoted(word: str) -> str:
+    """Return one argument as this system's shell takes it. Windows's has no single quotes."""
+    if sys.platform == "win32":
+        escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word)  # Only these backslashes escape.
+        return word if re.fullmatch(r"[\w+:./\\-]+", word) else f'"{escaped}"'
+    return shlex.quote(word)
+
+
 def _word(part: Part) -> str:
     match part:
         case Option(name, value):
             flag = f"--{_inputs.get(name, _FLAGS.get(name, name)).replace('_', '-')}"
-            return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
+            return flag if value is None or value is True else f"{flag} {quoted(str(value))}"
         case Argument(name):
             part_of, of, whole = name.rpartition(" of ")  # As in "group 'a' of y".
             return part_of + of + _inputs.get(whole, whole)

@@ -8,7 +8,7 @@ import io
 import os
 import secrets
 import stat
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -91,18 +91,45 @@ def save(
     }
     try:
         for name, draft in drafts.items():
-            draft.touch(exist_ok=False)
-            if os.path.exists(name):
-                draft.chmod(os.stat(name).st_mode | stat.S_IWUSR)
-            writers[name](draft)
-        for name, draft in drafts.items():
-            draft.replace(Path(name).resolve())
-    except OSError as error:
-        raise OSError(f"{name} could not be written: {error.strerror or error}") from error
+            with _writing(name):
+                draft.touch(exist_ok=False)
+                if os.path.exists(name):
+                    draft.chmod(os.stat(name).st_mode | stat.S_IWUSR)
+                writers[name](draft)
+        _put_in_place(drafts)
     finally:
         for draft in drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+@contextlib.contextmanager
+def _writing(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        may_be_open = isinstance(error, PermissionError) and os.path.exists(name)
+        advice = "; if it is open in another program, close it" * may_be_open
+        reason = str(error.strerror or error).rstrip(".")
+        raise OSError(f"{name} could not be written: {reason}{advice}") from error
+
+
+def _put_in_place(drafts: Mapping[str, Path]) -> None:
+    """Replace all the targets or none. Windows refuses to move one that is open elsewhere."""
+    formers = []
+    with contextlib.ExitStack() as undo:
+        for number, (name, draft) in enumerate(drafts.items(), start=1):
+            target = Path(name).resolve()
+            with _writing(name):
+                if number < len(drafts) and target.exists():  # After the last, nothing can fail.
+                    formers.append(target.replace(draft.with_suffix(".old")))
+                    undo.callback(formers[-1].replace, target)
+                draft.replace(target)
+                undo.callback(target.unlink)
+        undo.pop_all()
+    for former in formers:
+        with contextlib.suppress(OSError):
+            former.unlink()
 
 
 def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:

@@ -1,6 +1,5 @@
 """Signs that samples are not independent, and need ``--subjects``."""
 
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +15,7 @@ from .library import (
     is_called,
     is_subject_level,
 )
+from .messages import quoted
 
 
 def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> Iterator[str]:
@@ -119,6 +119,6 @@ def _hint(name: Any, codes: Positions, trait: Any, is_between: bool, sign: str) 
     return (
         f"{sign}, but are taken as independent, which can give false findings. Only if they are "
         "the same individual or litter, as replicates and repeated measures are, and not if "
-        f"{name} is a treatment or a diagnosis, give --subjects {shlex.quote(str(name))}, which "
+        f"{name} is a treatment or a diagnosis, give --subjects {quoted(str(name))}, which "
         f"{assumed}"
     )

@@ -1,6 +1,9 @@
 """Tables in .npy, .h5ad and Parquet files."""
 
 import functools
+import os
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +24,7 @@ def read_binary(file: File) -> Any:
         _check_anndata(file, path)
     try:
         if file.kind == "npy":
-            return watched(np.load(path, mmap_mode="r"), path)
+            return _mapped(path, file.is_packed or file.is_pipe)
         if file.kind == "parquet":
             return _read_parquet(path)
         import anndata
@@ -29,6 +32,17 @@ def read_binary(file: File) -> Any:
         return anndata.read_h5ad(path, backed="r" if path.stat().st_size > MAX_BYTES else None)
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise file.error(f"it cannot be read as .{file.kind}: {error}") from error
+
+
+def _mapped(path: Path, is_copy: bool) -> Any:
+    array = np.load(path, mmap_mode="r")
+    # Windows cannot delete a mapped file, unless it was opened to go with its last handle.
+    if sys.platform == "win32" and is_copy and isinstance(array, np.memmap):
+        layout = array.dtype, "r", array.offset, array.shape, "F" if np.isfortran(array) else "C"
+        del array
+        with open(os.open(path, os.O_RDONLY | os.O_BINARY | os.O_TEMPORARY), "rb") as copy:
+            return np.memmap(copy, *layout)
+    return watched(array, path)
 
 
 def _check_anndata(file: File, path: Any) -> None:

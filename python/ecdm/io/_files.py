@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import contextlib
 import functools
 import importlib.util
 import itertools
@@ -168,9 +169,9 @@ class File:
         return self._copy(self.chunks(2**22)) if self.is_packed else self.path
 
     def _copy(self, chunks: Iterable[bytes]) -> Path:
-        folder = tempfile.TemporaryDirectory(prefix="ecdm-", ignore_cleanup_errors=True)
-        weakref.finalize(self, folder.cleanup)
-        with (path := Path(folder.name, "content")).open("wb") as copy:
+        descriptor, name = tempfile.mkstemp(prefix="ecdm-")
+        weakref.finalize(self, _remove, path := Path(name))
+        with open(descriptor, "wb") as copy:
             for chunk in chunks:
                 copy.write(chunk)
                 if copy.tell() > _MAX_COPIED:
@@ -265,3 +266,8 @@ def _marked_encoding(start: bytes) -> str | None:
         if 4 * start[first::2].count(0) > len(start) > 4 * start[1 - first :: 2].count(0):
             return encoding
     return None
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()

@@ -22,10 +22,10 @@ from ._estimator import public
 class BiasCorrectedSVC(Classifier):
     """A linear support vector machine with a hard margin, less its bias towards the larger class.
 
-    Use it for two classes with p far above n, above all if their sizes or spreads are unequal. On
-    expression data it errs least of these classifiers. Do not use it when n is above p: the classes
-    may then overlap, and the correction loses its ground. If no plane parts them, a soft margin is
-    fitted instead. For more classes, wrap it in scikit-learn's ``OneVsOneClassifier``.
+    Use it for two classes with p far above n, above all if their sizes or spreads are unequal. Do
+    not use it when n is above p: the classes may then overlap, and the correction loses its ground.
+    If no plane parts them, a soft margin is fitted instead. For more classes, wrap it in
+    scikit-learn's ``OneVsOneClassifier``.
 
     Parameters
     ----------
