@@ -28,6 +28,6 @@ fetch() {
 cross_build() {
   local definitions=("${@:3}" PYTHON_MODULE_EXTENSION="$2" PYBIND11_USE_CROSSCOMPILING=ON
     ECDM_TESTS=ON ECDM_WERROR=ON)
-  _PYTHON_HOST_PLATFORM=$1 SETUPTOOLS_EXT_SUFFIX=$2 python -m build -q -n -x -w -o "$work/dist" \
-    -Cbuild-dir="$work/build" "${definitions[@]/#/-Ccmake.define.}"
+  _PYTHON_HOST_PLATFORM=$1 SETUPTOOLS_EXT_SUFFIX=$2 python -m build -n -x -w -o "$work/dist" \
+    -Cbuild-dir="$work/build" -Cbuild.tool-args=--quiet "${definitions[@]/#/-Ccmake.define.}"
 }

@@ -145,9 +145,8 @@ void test_few_rows(Context& context, Index n, Index m) {
     for (Index i = n + 1; i < n + m; ++i) z.row(i) -= z.row(n);
     GramWorkspace workspace;
     add_gram(context, groups, Anchors::relative, preparation, Precision::exact, gram, workspace);
-    expect(
-        are_few_rows(context.kernel(), groups, preparation) && gram.isApprox(gram_of(z, {}), 1e-12),
-        "few rows, " + shape);
+    expect(are_few_rows(context.kernel(), groups, preparation) && gram.isApprox(gram_of(z), 1e-12),
+           "few rows, " + shape);
     for (Index k = 0; k < p; ++k) x(draw(0, n + m - 1), draw(0, p - 1)) = std::nan("");
   }
 }

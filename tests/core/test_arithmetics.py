@@ -84,7 +84,7 @@ def test_every_finite_half_precision_number(dtype):
         np.testing.assert_array_equal(copy.T, expected)
 
 
-LARGE_ENOUGH_FOR_WINOGRAD = [((88,), 1501), ((101, 18, 7), 1280), ((215,), 4099), ((650,), 515)]
+LARGE_ENOUGH_FOR_WINOGRAD = [((96,), 1501), ((101, 18, 7), 1280), ((215,), 4099), ((650,), 515)]
 
 
 @pytest.mark.parametrize(("sizes", "p"), LARGE_ENOUGH_FOR_WINOGRAD)

@@ -7,7 +7,7 @@ namespace ecdm {
 namespace {
 
 // With less, packing or the pass that finishes the sums takes what the tile saves.
-constexpr Index kWinogradRows = 88, kWinogradFeatures = 512, kWinogradCells = Index{1} << 17;
+constexpr Index kWinogradRows = 96, kWinogradFeatures = 512, kWinogradCells = Index{1} << 17;
 // The most that a row's squared norm may be over their lower quartile. Its root is what an error
 // can grow by.
 constexpr double kWidestRatio = 1e4, kWidestRatioInSingle = 64;
