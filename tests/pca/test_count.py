@@ -55,6 +55,20 @@ def test_planted_components_are_counted(rng, few, k, monkeypatch):
     assert np.mean([ecdm.count_components(planted(rng, 50, k)) == k for _ in range(20)]) >= 0.8
 
 
+@pytest.mark.parametrize("few", [256, 0])
+@pytest.mark.parametrize(("n", "k"), [(12, 1), (20, 1), (20, 3), (45, 1), (45, 4)])
+@pytest.mark.parametrize("strength", [3, 1000, np.inf])
+def test_components_that_dominate_are_counted(rng, monkeypatch, few, n, k, strength):
+    monkeypatch.setattr(count, "_FEW_SAMPLES", few)
+    x = rng.normal(size=(n, k)) @ rng.choice([-1, 1], (k, 300))
+    assert ecdm.count_components(x / x.std(axis=0) + rng.normal(size=(n, 300)) / strength) == k
+
+
+def test_few_samples_get_a_warning(rng):
+    with pytest.warns(ecdm.AccuracyWarning, match="with 9 samples"):
+        ecdm.count_components(rng.normal(size=(9, 50)))
+
+
 def test_low_rank_missing_cells_and_bad_input(rng):
     x = planted(rng, 40, 2)
     assert ecdm.count_components(ecdm.gram(x, scale=True)) == 2

@@ -29,6 +29,7 @@ from .._input.traits import as_trait
 from .._input.validate import as_blocks, levels_in
 from .._input.vocabulary import is_called
 from .._passes.missing import MissingCounts, count_missing
+from .._pca.count import FEWEST_TO_COUNT
 from .._tables.containers import as_table, is_a, rows_of
 from .._tables.genotypes import Genotypes
 from .._tables.labels import as_text, examples
@@ -43,7 +44,15 @@ if TYPE_CHECKING:
 
 # What is passed on as it is: types, the options' choices and checks, and the parts of messages.
 __all__ = ["Array", "Data", "Floats", "Genotypes", "Positions"]
-__all__ += ["COMPARE", "CORRECTIONS", "GROUP_METHODS", "KINDS", "METHODS", "RANKINGS"]
+__all__ += [
+    "COMPARE",
+    "CORRECTIONS",
+    "FEWEST_TO_COUNT",
+    "GROUP_METHODS",
+    "KINDS",
+    "METHODS",
+    "RANKINGS",
+]
 __all__ += ["check_compare", "check_size", "integer"]
 __all__ += ["Argument", "Cell", "Message", "Option", "Part", "Remedy"]
 __all__ += ["as_text", "examples", "plural", "printable", "worded"]

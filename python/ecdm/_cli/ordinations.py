@@ -12,7 +12,7 @@ import ecdm
 
 from . import output
 from .inputs import covariates_of, load, options_of
-from .library import Data, Floats, draw_axis, examples, plural
+from .library import FEWEST_TO_COUNT, Data, Floats, draw_axis, examples, plural
 from .messages import name_inputs, say, show
 from .values import report_missing
 
@@ -123,11 +123,11 @@ def pca(arguments: Namespace) -> None:
 
 
 def _count(data: Data, options: dict[str, Any]) -> int | None:
-    if not isinstance(data, ecdm.Gram) and data.shape[0] > _MOST_TO_COUNT:
-        say(
-            "note",
-            f"the components above the noise are counted for at most {_MOST_TO_COUNT:,} samples",
-        )
+    is_gram = isinstance(data, ecdm.Gram)
+    n = data.n_samples if is_gram else data.shape[0]
+    if n < FEWEST_TO_COUNT or (n > _MOST_TO_COUNT and not is_gram):
+        limits = f"{FEWEST_TO_COUNT} to {_MOST_TO_COUNT:,} samples"
+        say("note", f"the components above the noise are counted with {limits}")
         return None
     names = "missing", "axis", "n_threads", "progress"
     return ecdm.count_components(data, **{name: options[name] for name in names})

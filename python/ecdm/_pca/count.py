@@ -8,6 +8,7 @@ from .._base.docstrings import documented
 from .._base.options import between, reading
 from .._base.threads import interruptibly
 from .._base.types import Data, Floats, Missing
+from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import tracy_widom_sf
 from .._forms.form import no_variance
 from .._forms.spectrum import square_root
@@ -17,6 +18,10 @@ from .._input.validate import as_blocks
 # Up to this many samples, they are weighed anew for each component.
 _FEW_SAMPLES = 256
 _ROUNDS = 4
+
+# With fewer samples, even a plain component is often missed.
+FEWEST_TO_COUNT = 10
+_FEWEST_LEFT, _TAIL_SCALE, _LITTLE_LEFT = 4, 3.5, 0.5
 
 
 @documented
@@ -34,6 +39,7 @@ def count_components(
     Each eigenvalue in turn is tested against Tracy and Widom's distribution. The features are
     standardised, and the samples weighed to one residual variance, since otherwise a variable
     feature or a noisy sample would count. Real data has no fixed count: more samples show more.
+    If a few components hold nearly all the variance, a few more may be counted beside them.
 
     Past 256 samples, the weights and the count are found together, in at most four
     eigendecompositions.
@@ -54,6 +60,11 @@ def count_components(
     Raises
     ------
     {bad_data}
+
+    Warns
+    -----
+    AccuracyWarning
+        With fewer than 10 samples, which have little power.
 
     See Also
     --------
@@ -79,19 +90,31 @@ def count_components(
     gram = centre(products(source, options))
     if not (largest := gram.diagonal().max()) > 0:
         raise no_variance(source.name)
-    samples, most = _Weighed(square_root(gram / largest)), len(gram) // 2
+    if len(gram) < FEWEST_TO_COUNT:
+        problem = f"with {len(gram)} samples, even a strong component may not stand above the noise"
+        warn(f"{problem}, so the count can be too low", AccuracyWarning)
+    samples, most = _Weighed(root := square_root(gram / largest)), len(gram) // 2
+    # With no noise, the rank is the count. A standardised feature adds n - 1 to the trace.
+    if 2 * (rank := root.shape[1]) <= min(most, gram.trace() / (len(gram) - 1)):
+        return int(rank)
     if len(gram) <= _FEW_SAMPLES:
-        for k in range(most):
-            samples.reweigh(k)
-            samples.reweigh(k)
-            if samples.pvalue(k) > alpha:
-                return k
-        return most
+        count = 0
+        while count < most:
+            samples.reweigh(count)
+            samples.reweigh(count)
+            if (later := samples.next_count(count, most, alpha)) == count:
+                break
+            if samples.share_left(count, later) < _LITTLE_LEFT:  # Its weights fit no noise.
+                samples = _Weighed(root)
+            count = later
+        return count
     count = -1
     for _ in range(_ROUNDS):
         if count >= 0:
             samples.reweigh(count)
-        last, count = count, next((k for k in range(most) if samples.pvalue(k) > alpha), most)
+        last, count = count, 0
+        while (later := samples.next_count(count, most, alpha)) > count:
+            count = later
         if count == last:
             break
     return count
@@ -124,14 +147,35 @@ class _Weighed:
         variances = left / np.maximum(degrees, 1e-12)
         self._decompose(self._weights / np.sqrt(np.maximum(variances, 1e-6 * left.mean())))
 
+    def share_left(self, k: int, later: int) -> float:
+        """Return the share of the variance beyond k components that lies beyond a later count."""
+        return float(self._values[later:].sum() / self._values[k:].sum())
+
+    def next_count(self, k: int, most: int, alpha: float) -> int:
+        """Return the count up to the next real component, which its strong peers may hide."""
+        levels = ((j, alpha if j == k else alpha / len(self._rows)) for j in range(k, most))
+        return next((j + 1 for j, level in levels if self.pvalue(j) <= level), k)
+
     def pvalue(self, k: int) -> float:
         """Return that of the next eigenvalue, if what lies beyond k components is noise."""
         if self._is_spent(k):
             return 1.0
-        values, m = self._values[k:] / self._values[k:].sum(), len(self._rows) - 1 - k
-        if not (spread := m * float(values @ values) - 1) > 0:
-            return 1.0
-        d = (m + 1) / spread  # The noise's effective number of features.
-        a, b = math.sqrt(m - 0.5), math.sqrt(d - 0.5)
-        scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
-        return tracy_widom_sf((d * m * values[0] - (a + b) ** 2) / scale)
+        values, m = self._values[k:], len(self._rows) - 1 - k
+        pvalue = tracy_widom_sf(_standardised(values[0], values, m, m))
+        if m < _FEWEST_LEFT or self._is_spent(k + 1):
+            return pvalue
+        # An eigenvalue that dominates passes for noise of few features, so it also meets the noise
+        # of the rest alone. That statistic's tail is far heavier, and this bound is by simulation.
+        alone = _standardised(values[0], values[1:], m - 1, m)
+        return min(pvalue, (_TAIL_SCALE / max(alone, _TAIL_SCALE)) ** 4)
+
+
+def _standardised(value: float, noise: Floats, count: int, m: int) -> float:
+    """Return the largest of m eigenvalues on Tracy and Widom's scale, given some of noise."""
+    total = float(noise.sum())
+    if not (spread := count * float(noise @ noise) / total**2 - 1) > 0:
+        return -math.inf
+    d = (count + 1) / spread  # The noise's effective number of features.
+    a, b = math.sqrt(m - 0.5), math.sqrt(d - 0.5)
+    scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
+    return float((d * count * value / total - (a + b) ** 2) / scale)
