@@ -10,12 +10,20 @@ import numpy as np
 import pytest
 
 import ecdm
-from release import program, program_0_2, program_0_3, program_0_4, program_0_4_final, stored
+from release import (
+    program,
+    program_0_2,
+    program_0_3,
+    program_0_4,
+    program_0_4_final,
+    program_0_5,
+    stored,
+)
 from support import ignore_order, ignore_sizes, python
 
 HERE = Path(__file__).parent
 PROGRAMS = {"v0_1_0": program, "v0_2_0": program_0_2, "v0_3_0": program_0_3, "v0_4_0": program_0_4}
-PROGRAMS |= {"v0_4_0_final": program_0_4_final}
+PROGRAMS |= {"v0_4_0_final": program_0_4_final, "v0_5_0": program_0_5}
 STORED = {name: json.loads((HERE / name / "stored.json").read_text()) for name in PROGRAMS}
 
 needs_numpy_2 = pytest.mark.skipif(
@@ -110,10 +118,10 @@ def test_a_released_pickle_opens_before_ecdm_is_imported():
 @ignore_sizes
 def test_new_pickles_name_public_paths_only():
     seen = set()
-    for name, value in [*stored.objects(), *program_0_4_final.objects()]:
+    for name, value in [*stored.objects(), *program_0_5.objects()]:
         stored.loads(stored.dumps(name, value), seen)
     ours = [path for path in seen if path.startswith("ecdm")]
-    assert len(ours) == 30
+    assert len(ours) == 31
     # A .bed table has no public class, so these two paths are part of the stored format.
     genotypes = {"ecdm._input.genotypes.Genotypes", "ecdm._input.genotypes.Calls"}
     assert {path for path in ours if re.search(r"\._", path)} == genotypes
