@@ -12,6 +12,8 @@ theme:
   name: readthedocs
   highlightjs: false
 
+extra_css: [manual.css]
+
 markdown_extensions:
   - tables
   - pymdownx.superfences
@@ -31,6 +33,8 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             members_order: source
+            separate_signature: true
+            line_length: 60
             show_bases: false
             show_root_heading: true
             show_source: false
@@ -38,26 +42,19 @@ plugins:
 nav:
   - index.md
   - Using:
-      - guide.md
       - walkthrough.md
       - designs.md
       - command.md
-      - genotypes.md
-      - proteins.md
-      - cka.md
-      - distances.md
+      - omics.md
+      - similarity.md
       - input.md
-      - large-data.md
       - backend.md
       - changelog.md
-  - Methods:
+  - Methods and evidence:
       - methods.md
-      - glossary.md
-      - bibliography.md
-  - Evidence:
       - levels.md
-      - simulations.md
       - performance.md
+      - bibliography.md
   - Reference:
       - reference/correlation.md
       - reference/means.md

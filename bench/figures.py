@@ -18,7 +18,7 @@ def examples() -> None:
     data = data_path("").resolve()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for page in ("walkthrough.md", "cka.md", "genotypes.md", "proteins.md"):
+        for page in ("walkthrough.md", "omics.md"):
             run_page(DOCS / page, data.joinpath)
         for picture in Path().glob("*.png"):
             shutil.copy(picture, DOCS / "images")

@@ -78,8 +78,10 @@ def _arrays(n: int, p: int, count: int) -> tuple[Any, Any]:
 def in_memory() -> None:
     header("call", "input", "input, MB", "seconds", "extra MB")
     for call, n, p, count in [
+        ("trace_of_square", 100, 10**6, 1),
         ("trace_of_square", 1000, 10**6, 1),
-        ("trace_of_square", 50_000, 10, 1),
+        ("trace_of_square", 10_000, 10_000, 1),
+        ("pca", 100, 10**6, 1),
         ("correlation_test", 50_000, 10, 2),
     ]:
         shape = f"{'two of ' * (count - 1)}{n:,} x {p:,}"

@@ -3,7 +3,6 @@
 from statistics import median
 
 import contests
-import ecdm
 import workloads as workload_contests
 from common import best_times, header, milliseconds, needs, row, run_sections, take_turns
 
@@ -61,14 +60,5 @@ def workloads() -> None:
         )
 
 
-@needs(gigabytes=9)
-def growth() -> None:
-    header("n x p", "ms", "picoseconds / (n^2 p)")
-    for n, p in [(100, 10**5), (100, 10**6), (100, 10**7), (1000, 10**5), (10_000, 10**4)]:
-        x = contests.normal(n, p)
-        time = best_times({"ecdm": lambda x=x: ecdm.trace_of_square(x)}, 3)["ecdm"]
-        row(f"{n:,} x {p:,}", milliseconds(time), f"{time / (n * n * p) * 1e12:.1f}")
-
-
 if __name__ == "__main__":
-    run_sections(__doc__, rivals, limit, methods, workloads, growth)
+    run_sections(__doc__, rivals, limit, methods, workloads)

@@ -16,7 +16,7 @@ from pages import run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-ON_REAL_DATA = ("walkthrough", "simulations", "genotypes", "proteins")
+ON_REAL_DATA = ("walkthrough", "omics")
 PUBLIC_MODULES = ["ecdm", "ecdm.io", "ecdm.plot", "ecdm.sklearn"]
 # The first author and the year of "A (2001)", "A, B and C 2001" or "A et al. 2001".
 NAME = r"[A-Z][a-zé]+(?:-[A-Z][a-z]+)?"
@@ -65,7 +65,7 @@ def test_every_citation_is_in_the_bibliography():
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in ON_REAL_DATA))
         for page in PAGES
-        if "```pycon" in page.read_text("utf-8")
+        if re.search("```(pycon|console)", page.read_text("utf-8"))
     ],
 )
 def test_page_examples(page, tmp_path, monkeypatch):
@@ -95,9 +95,15 @@ def test_help_on_a_main_function_needs_no_other(name):
 
 def test_the_example_of_forward_hooks():
     torch = pytest.importorskip("torch")
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/cka.md").read_text("utf-8"), re.S)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/similarity.md").read_text("utf-8"), re.S
+    )
     exec(code, names := {})
     with torch.no_grad():
         names["model"](names["loader"].dataset)
     whole = ecdm.rv_matrix(names["outputs"], "u")
     assert abs(names["stream"].matrix - whole).max() < 0.02
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 18_000

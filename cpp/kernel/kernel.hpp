@@ -1,7 +1,19 @@
 // The vectorised loops, as a table of functions with one copy for each instruction set.
 //
 // This header is compiled with every set of flags, so it holds plain data only: the linker could
-// keep the AVX-512 copy of an inline function and hand it to code that runs on any CPU.
+// keep the AVX-512 copy of an inline function and hand it to code that runs on any CPU. For the
+// same reason, this folder's code has internal linkage and calls no inline function of the standard
+// library. A function's constant that a lambda uses is `static constexpr`, or MSVC would capture
+// it.
+//
+//   panel   up to 256 features of all samples, converted, shifted and packed to fit L2
+//   sliver  the samples of a panel that fill one vector
+//   band    the slivers that stay in L2 together
+//   tile    a rectangle of products, whose sums stay in registers
+//   patch   the products of two slivers: one square of the output
+//
+// These gain under 5%: a tile in assembly, broadcasts folded into the multiply-add, other widths of
+// panel or band, packing between the tiles, prefetching the next rows to L1, and threads that spin.
 #pragma once
 
 #include <cstddef>

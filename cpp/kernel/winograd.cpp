@@ -5,6 +5,10 @@
 //
 // So two additions and one multiply-add serve two features. A third feature, c, by a plain
 // multiply-add keeps all four units busy. The caller takes the xi out.
+//
+// It issues a third more instructions than the plain tile, so it gains nothing while another
+// program has the core's second thread. Two plain features to a pair gain 4% then, and lose 4%
+// otherwise.
 #include "kernel/arithmetics.hpp"
 #include "kernel/multiply.hpp"
 

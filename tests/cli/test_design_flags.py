@@ -85,6 +85,7 @@ def test_the_hint_for_replicates_goes_by_the_data(run, rng, of_litter, of_pup, f
     hints = [
         line for line in run(f"means {FILES} --group arm {flags}")[1].split("\n") if "hint" in line
     ]
+    hints = [hint.replace('"', "'") for hint in hints]  # Windows has the other quotes.
     assert [f"give --subjects {expected}," in hint for hint in hints] == [True] * bool(expected)
 
 

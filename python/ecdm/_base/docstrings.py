@@ -11,7 +11,8 @@ method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"
     How the p-value is found.
 
     - ``"moments"`` fits Pearson's type III to the exact first three moments of the
-      permutation distribution. It tests independence, and has no randomness.
+      permutation distribution. It has no randomness. It tests independence, so as a test of
+      correlation it rejects too often if the same samples are noisier in both blocks.
     - ``"normal"`` is the z-test of Yata and Aoshima (2016). It tests zero correlation under
       their moment condition, and is far too liberal if a few eigenvalues dominate.
     - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
@@ -22,7 +23,8 @@ method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"
     - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
     - ``"rotation"`` has no smallest possible p-value, so it suits studies as small as 3 + 3.
       It needs a trait of one column or two levels. It is exact if the samples are normal
-      with one covariance. It fails if a smaller group is the more variable.
+      with one covariance. It fails if a smaller group is the more variable. On real data, a
+      screen of 3 + 3 has about twice its nominal false discovery rate.
 
 estimator : {None, "ecdm", "u"}, optional
     ``"ecdm"`` is Yata and Aoshima's, and needs the rows in random order. ``"u"`` is the

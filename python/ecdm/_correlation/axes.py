@@ -156,7 +156,7 @@ def shared_axes(
     n_axes : int, optional
         By default, those before the first whose p-value is above alpha, and at most 10.
     alpha : float, optional
-        The chance of finding too many axes.
+        The chance of finding too many axes. For later axes it can be a third higher.
     {covariates}
     rng : int or numpy.random.Generator, optional
         The source of the folds, which do not depend on the rows' order. By default the seed is 0.

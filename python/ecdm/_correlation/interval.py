@@ -69,7 +69,8 @@ def rv_interval(
     independent samples up, to see how far an estimate would move on other samples. Do not use it
     as a test: near RV = 0 it is too wide, and `correlation_test` is the stronger. It says nothing
     of other features, or of another training run of a network. Tokens of one sentence are not
-    independent samples, and give an interval that is far too narrow.
+    independent samples, and give an interval that is far too narrow. On real data a 99% interval
+    can miss about twice as often as it should.
 
     Parameters
     ----------

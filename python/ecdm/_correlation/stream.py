@@ -163,7 +163,8 @@ class RVStream:
     ) -> RVInterval:
         """Return the jackknife interval over the batches, with Student's t.
 
-        Eight batches cover a little less than they should, and 30 are enough.
+        With eight batches it misses 1.5 times too often at 95%, and 3 times at 99%. With 30,
+        only the second is too narrow.
 
         Parameters
         ----------

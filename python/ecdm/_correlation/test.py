@@ -115,6 +115,10 @@ def correlation_test(
 
     With ``estimator="u"``, a_ij and b_ij are the entries of the U-centred Gram matrices.
 
+    The samples must be independent, or have ``subjects``. A finding that rests on duplicates or on
+    a time series gets a warning, but weak serial correlation can pass: at 0.2 it gives 1.7 times
+    too many findings at the level 0.01.
+
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram

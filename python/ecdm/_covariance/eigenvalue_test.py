@@ -94,8 +94,10 @@ def eigenvalue_test(
         - ``"permutation"`` suits every statistic, and ``"bootstrap"`` the first four.
         - ``"asymptotic"`` suits the last six and, for normal data, ``"weighted-log"`` and
           ``"log-ratio"``.
-        - ``"edgeworth"`` refines that for ``"log-ratio"``.
+        - ``"edgeworth"`` refines that for ``"log-ratio"``. It is liberal on real data, with
+          groups below 50, or if the next eigenvalue is over half as large.
         - ``"exact"`` refers ``"ratio"`` to `largest_root_ratio`, for component 0 of normal data.
+          On other data it can be far off.
     n_resamples : int, optional
         The number of random resamples.
     rng : int or numpy.random.Generator, optional

@@ -33,7 +33,8 @@ def mean_test(
 
     It estimates ||mu_1 - mu_2||^2 without bias, by ||m_1 - m_2||^2 - tr(S_1) / n_1 - tr(S_2) / n_2
     for the groups' sample means m and covariances S. z is that over its standard error. Neither it
-    nor the default p-value depends on the order of the rows.
+    nor the default p-value depends on the order of the rows. If a group of about 4 is far more
+    variable than a large one, the default rejects about twice too often at the level 0.01.
 
     Parameters
     ----------

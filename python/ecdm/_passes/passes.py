@@ -15,7 +15,6 @@ from .. import _core
 from .._base.messages import Message, Option
 from .._base.options import MAX_CELLS, ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
-from .._tables import cluster
 from .._tables.prepared import Preparation, prepare, unprepared
 from .._tables.tables import (
     COPIED_CELLS,
@@ -28,7 +27,7 @@ from .._tables.tables import (
     is_sparse,
     shifted,
 )
-from .._tables.walk import map_chunks, sum_chunks
+from .._tables.walk import map_chunks, sum_ahead, sum_chunks, summed_ahead
 from .combinations import Combination
 from .diagnose import check_digits, check_norms, u_share
 
@@ -99,9 +98,8 @@ def _multiplied(
     tables: Sequence[Table], anchors: Anchors, is_single: bool, options: ReadOptions
 ) -> Floats:
     raw, preparation = unprepared(tables)
-    key = anchors, preparation, is_single
-    if len(raw) == 1 and isinstance(raw[0], cluster.DaskTable) and key in raw[0].summed:
-        return raw[0].summed.pop(key)
+    if (found := summed_ahead(raw, (anchors, preparation, is_single))) is not None:
+        return found
     add = functools.partial(_add_gram, anchors, preparation, is_single)
     n = sum(table.n_samples for table in tables)
     return sum_chunks([table.for_kernel() for table in raw], add, (n, n), options)
@@ -109,23 +107,18 @@ def _multiplied(
 
 def multiply_together(blocks: Sequence[object], options: ReadOptions) -> None:
     """Find ahead the Gram matrices of any Dask arrays among blocks, which may share their tasks."""
-    found = {}
+    jobs = []
     for block in blocks:
         bases = block.bases() if isinstance(block, Table) else []
-        if len(bases) == 1 and (n := bases[0].n_samples) ** 2 <= MAX_CELLS:
+        if (
+            len(bases) == 1
+            and bases[0].flags.is_remote
+            and (n := bases[0].n_samples) ** 2 <= MAX_CELLS
+        ):
             (raw,), preparation = unprepared(bases)
-            if isinstance(raw, cluster.DaskTable):
-                key: tuple[Anchors, Preparation, bool] = (
-                    "relative",
-                    preparation,
-                    options.is_single(n),
-                )
-                found[raw] = key
-    if len(found) > 1 and len(sizes := {raw.n_samples for raw in found}) == 1:
-        jobs = [([raw], functools.partial(_add_gram, *key)) for raw, key in found.items()]
-        grams = cluster.sum_chunks(jobs, (sizes.pop(),) * 2, options)
-        for (table, key), gram in zip(found.items(), grams, strict=True):
-            table.summed[key] = gram
+            add = functools.partial(_add_gram, "relative", preparation, options.is_single(n))
+            jobs.append((raw, add.args, add))
+    sum_ahead(jobs, options)
 
 
 def _rows_after_anchors(tables: Sequence[Table]) -> Iterator[slice]:

@@ -60,7 +60,8 @@ def find_outliers(
     Use it to catch a failed array or a sample on another scale, in nearly normal data. Do not use
     it on heavy-tailed data, where it nearly always finds something. It sees only a sample that
     takes over the first component, so it misses one that is merely of the wrong class, and finding
-    none is no proof that the data is clean.
+    none is no proof that the data is clean. Real expression data has heavier tails than the normal,
+    so it finds a sample more often than alpha says: several times as often at 0.01.
 
     Parameters
     ----------

@@ -43,6 +43,24 @@ def sum_chunks(
     return total
 
 
+def sum_ahead(
+    jobs: Sequence[tuple[Table, object, Callable[..., None]]], options: ReadOptions
+) -> None:
+    """Find several Dask arrays' n x n sums in one graph, and keep each under its key."""
+    remote = [(table, key, add) for table, key, add in jobs if isinstance(table, DaskTable)]
+    if len(remote) > 1 and len(sizes := {table.n_samples for table, _, _ in remote}) == 1:
+        sums = cluster.sum_chunks([([t], add) for t, _, add in remote], (sizes.pop(),) * 2, options)
+        for (table, key, _), total in zip(remote, sums, strict=True):
+            table.summed[key] = total
+
+
+def summed_ahead(tables: Sequence[Table], key: object) -> Floats | None:
+    """Hand over what `sum_ahead` has kept for a lone table, if anything."""
+    if len(tables) == 1 and isinstance(tables[0], DaskTable):
+        return tables[0].summed.pop(key, None)
+    return None
+
+
 def map_chunks(
     table: Table,
     function: Callable[[Chunk, int], T],

@@ -1,4 +1,14 @@
-"""A study's table, sample sheet and sets, read together."""
+"""A study's table, sample sheet and sets, read together.
+
+Each step returns a frozen value, and decides nothing that a later one could know better:
+
+1. `_files`, `_workbook`, `_grid` and `_body` go from bytes to rows.
+2. `_text_table`, `_binary` and `_plink` give `Contents`. No cell is an error until it is taken.
+3. `_selection`, `_sheet` and `_join` choose the samples, and `_features` the features.
+
+`_match.best_match` matches samples, features and sets alike. Usual titles (`_input.vocabulary`)
+only break ties and say where to look: leaving something out needs evidence, by `_thresholds`.
+"""
 
 import dataclasses
 import functools
