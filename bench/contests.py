@@ -10,7 +10,7 @@ import rivals
 from common import Contest
 from ecdm import _core
 
-SHAPES = [(22, 10**6), (53, 10**5), (102, 10**5), (200, 10**5), (490, 50_000), (1990, 10_000)]
+SHAPES = [(22, 10**6), (53, 10**5), (102, 10**5), (200, 10**5), (490, 50_000), (1990, 20_000)]
 LOOP_SHAPES = [(20, 500_000), (50, 10**5), (100, 200_000)]
 # Beyond this n^2 p, the naive loops take minutes.
 MOST_FOR_LOOPS = 2 * 10**10
