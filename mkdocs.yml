@@ -28,8 +28,6 @@ plugins:
           options:
             docstring_style: numpy
             extensions: [docs/filled_docstrings.py]
-            # Some arguments are listed together, as in "x, y".
-            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
             members_order: source

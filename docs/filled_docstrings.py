@@ -1,5 +1,6 @@
-"""A Griffe extension that shows each docstring with its shared fragments filled in."""
+"""A Griffe extension that shows each docstring as ``help`` does."""
 
+import itertools
 from typing import Any
 
 import griffe
@@ -8,9 +9,20 @@ from ecdm._base.docstrings import filled
 
 
 class FilledDocstrings(griffe.Extension):
-    """Does for the manual what the decorator does for ``help``."""
+    """Fills in the shared fragments, and keeps arguments together that are described together."""
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
-        """Fill one docstring."""
-        if obj.docstring:
-            obj.docstring.value = filled(obj.docstring.value)
+        """Prepare one docstring."""
+        if not (docstring := obj.docstring):
+            return
+        docstring.value = filled(docstring.value).replace("::\n", ":\n")
+        docstring.parsed = docstring.parse("numpy", warnings=False)
+        for section in docstring.parsed:
+            if isinstance(section, griffe.DocstringSectionParameters):
+                runs = itertools.groupby(section.value, lambda parameter: parameter.description)
+                section.value = [_joined(*run) for _, run in runs]
+
+
+def _joined(*parameters: griffe.DocstringParameter) -> griffe.DocstringParameter:
+    parameters[0].name = ", ".join(parameter.name for parameter in parameters)
+    return parameters[0]
