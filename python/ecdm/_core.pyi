@@ -1,6 +1,6 @@
 import enum
 from collections.abc import Sequence
-from typing import Any, TypeAlias, final
+from typing import Any, ClassVar, TypeAlias, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,6 +101,7 @@ def squared_pairs_by_feature(x: _Group, scale: float, out: _Floats, threads: int
 SUM_NAMES: list[str]  # The columns of what `correlate` returns.
 
 class Null(enum.IntEnum):
+    __pybind11_native_enum__: ClassVar[object]
     NORMAL = 0
     MOMENTS = 1  # A fit to three moments, under permutation for the correlation test.
     SIGNS = 2  # A fit to three moments under sign flips.
@@ -108,8 +109,11 @@ class Null(enum.IntEnum):
     MULTILEVEL = 4
     ROTATION = 5
 
+@type_check_only
+class _Pybind11Type(type): ...
+
 @final
-class Method:
+class Method(metaclass=_Pybind11Type):
     def __init__(
         self,
         *,
