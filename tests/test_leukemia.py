@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ecdm
-from support import ignore_order
+from support import ignore_dependence, ignore_order
 
 
 def part(x, case, columns="columns"):
@@ -74,6 +74,7 @@ def test_the_worked_example_of_the_confidence_region(leukemia):
 
 
 @pytest.mark.slow
+@ignore_dependence  # A chance finding can rest on one pair.
 def test_pvalues_hold_on_the_b_cell_rows(leukemia, rng):
     x, y = ecdm.gram(leukemia[:95, :50]), ecdm.gram(leukemia[:95, 2000:4000])
     results = [

@@ -153,7 +153,16 @@ def test_any_arguments_give_a_result_or_an_error(data, n, threads):
     for function, *arguments in [
         (_core.add_gram, [x], "absolute", False, a.copy(), threads),
         (_core.add_sparse_gram, (offsets, columns, columns), [n], "relative", a.copy(), threads),
-        (_core.sparse_feature_forms, (offsets, columns, columns), a, a[0], None, [], out, threads),
+        (
+            _core.sparse_feature_forms,
+            (offsets, columns, columns),
+            a,
+            b.ravel()[:n],
+            None,
+            [],
+            out,
+            1,
+        ),
         (_core.add_gram, [x], "relative", True, a.copy(), threads),
         (_core.combine_rows, x, "relative", a, out, threads),
         (_core.correlate, a.copy(), (x, columns, offsets), design, method, threads),

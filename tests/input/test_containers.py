@@ -107,6 +107,7 @@ def small_chunks(monkeypatch):
 )
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("kind", [*IN_MEMORY, *ON_DISK])
+@ignore_dependence
 def test_same_as_the_array(function, kind, clean, tmp_path):
     paths = (tmp_path / name for name in "abcd")
 
