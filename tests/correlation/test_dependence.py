@@ -194,3 +194,14 @@ def test_bad_covariates_of_a_kernel(rng):
     ]:
         with pytest.raises(ValueError, match=words):
             gram.kernel(covariates=covariates)
+
+
+@pytest.mark.parametrize("is_related", [False, True])
+def test_a_single_duplicate_in_tall_data(rng, is_related):
+    x, y = rng.normal(size=(2, 400, 25))
+    x[[17, 333]], y[[17, 333]] = (1 if is_related else 4) * rng.normal(size=(2, 25))
+    if is_related:  # The finding is real, and does not rest on them.
+        assert ecdm.correlation_test(x, x + y, estimator="u").pvalue < 1e-9
+    else:
+        with pytest.warns(ecdm.AccuracyWarning, match="rows 17 and 333"):
+            ecdm.correlation_test(x, y, estimator="u")

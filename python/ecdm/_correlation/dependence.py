@@ -13,6 +13,7 @@ from .._design.trait import MOST_COLUMNS
 from .._forms.form import Form
 from .._forms.wide import Wide
 from .._input.gram import GramInput, Source
+from .._tables.containers import MIN_SAMPLES
 
 # Only a p-value up to this is looked into.
 FINDING = 0.05
@@ -67,7 +68,8 @@ def _windows(x: Form, y: Form) -> Iterator[tuple[slice | Positions, float]]:
     a, b = (np.abs(np.diff(f.excess[order])) <= 1e-9 * f.excess.mean() for f in (x, y))
     if len(tied := np.flatnonzero(a & b)):
         some = tied[: _WINDOW // 2]
-        yield np.union1d(order[some], order[some + 1]), len(some) / len(tied)
+        rows = np.unique([*order[some], *order[some + 1], *range(MIN_SAMPLES)])
+        yield rows, len(some) / len(tied)
     yield slice(_WINDOW), _WINDOW / x.n
 
 
