@@ -111,8 +111,9 @@ def test_long_rows_in_either_order(rng, n, order, options):
     y = np.hstack([untidy(rng, n) for _ in range(175)])
     shifted = np.asarray(np.round(y) + 1e9, order=order)
     groups = np.split(prepared(np.round(y), **options), 2)
+    # Older SciPy keeps only about eight digits of the F tail.
     assert_all_close(
-        GROUPS["mean_test"](*np.split(shifted, 2), **options), GROUPS["mean_test"](*groups)
+        GROUPS["mean_test"](*np.split(shifted, 2), **options), GROUPS["mean_test"](*groups), 1e-7
     )
     for column in (0, 1, 2, 2099):  # Alone among missing cells, first, and in the last block.
         for row in (0, n - 1):

@@ -108,7 +108,7 @@ CONTAINERS = {
     ),
     "arrow": (pa.Table.from_pandas, lambda column: pa.array(list(column))),
     "xarray": (xr.DataArray, np.array),
-    "anndata": (annotated, pd.Series),
+    "anndata": (lambda frame: annotated(frame.rename(index=str)), pd.Series),
     "sparse": (lambda frame: sparse.csr_array(frame.to_numpy()), np.array),
     "dask": (lambda frame: da.from_array(frame.to_numpy(), (-1, 40)), np.array),
 }
