@@ -64,9 +64,11 @@ void multiply_tile(const Lane* a, const Lane* b, Index stride, Index width, doub
     for (Index s = 0; s < count; ++s) {
       const char* stream = first[s] + ahead.start;
       const Lane* end = b + k * (s + 1) / count * kSliver<A>;
-      for (std::size_t feature = 0; others < end; feature += A::kSteps * count) {
+      std::size_t feature = 0;
+      while (others < end) {
         prefetch_to_l2(stream + Index(feature / kPrefetchEvery) * advance);
         add_steps();
+        feature += A::kSteps * count;
       }
     }
     while (others < b + k * kSliver<A>) add_steps();
