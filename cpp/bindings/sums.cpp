@@ -23,7 +23,7 @@ bool is_negative_definite_of(py::array matrix, int threads) {
 }
 
 Flat<double> eigenpairs_of(py::array matrix) {
-  const Index n = as_square(matrix).rows();
+  const Index n = as_matrix(matrix).rows();
   auto m = as_output(matrix, n, n);
   require(n > 0 && m.allFinite(), "expected a finite matrix");
   const Row values = run(1, [&](Context&) { return eigenpairs(m); });

@@ -58,6 +58,20 @@ def test_a_transform_for_each_table_and_the_result_as_a_file(tables, run):
     assert "both tables were transformed" in run(f"{SCREEN} --transform log2")[1]
 
 
+def test_tables_that_share_more_features_than_samples(tables, run):
+    counts = tables[0].rename(index="{}x".format, columns="{}y".format)
+    counts.T.to_csv("rna.csv")
+    counts[:12].T.to_csv("protein.csv")
+    assert "also has 12 of its columns" in run("test rna.csv protein.csv")[1]
+    out, err = run("test rna.csv protein.csv --axis 1")
+    assert "n = 12" in out
+    assert "also has" not in err
+    counts.iloc[:, :31].T.to_csv("protein.csv")
+    out, err = run("test rna.csv protein.csv")
+    assert "n = 29" in out
+    assert "also has" not in err
+
+
 def test_a_pattern_picks_from_the_table_that_it_matches(tables, run):
     out, _ = run("test counts.csv clinic.csv --columns ?dl")
     assert repr(ecdm.correlation_test(tables[0], tables[1][["hdl", "ldl"]], estimator="u")) in out

@@ -80,7 +80,8 @@ def test_held_out_scores_are_those_of_refitting(rng, has_covariates):
 def test_the_corrected_values_by_their_definition(rng, has_covariates):
     n = 30
     sheet, z = with_covariates(rng, n, has_covariates)
-    x, y = (residuals(z, block) for block in related(rng, n))
+    blocks = (residuals(z, block) for block in related(rng, n))
+    x, y = sorted(blocks, key=lambda b: np.linalg.norm(b @ b.T) / np.square(b).sum())
     axes = ecdm.shared_axes(x, y, 2, covariates=sheet)
     r = residuals(z, np.eye(n))
 
@@ -139,6 +140,32 @@ def test_no_shared_axis(rng):
     assert "no shared axis is significant at 0.01" in repr(axes)
     assert f"{axes.pvalue:.6g}" in repr(axes)
     assert repr(ecdm.shared_axes(x, y, 2, alpha=0.01)).count("not significant") == 2
+
+
+@pytest.mark.filterwarnings("ignore::ecdm.AccuracyWarning")
+@pytest.mark.parametrize("n", [4, 5, 19])
+@pytest.mark.parametrize("q", [1, 2, 3, 45])
+def test_either_block_may_come_first_however_narrow(rng, n, q):
+    x, y = related(rng, n, q=q, strengths=(9,))
+    axes, swapped = ecdm.shared_axes(x, y, 1), ecdm.shared_axes(y, x, 1)
+    cross = np.cov(x.T, y.T)[:60, 60:]
+    assert_close(axes.sample_values, [np.linalg.norm(cross, 2)])
+    for name in ("values", "sample_values", "pvalues", "correlations"):
+        assert_close(getattr(axes, name), getattr(swapped, name), 1e-8)
+    assert_close(np.abs(axes.y_scores), np.abs(swapped.x_scores), 1e-8)
+
+
+def test_weak_axes_do_not_depend_on_which_block_is_first(rng):
+    x, y = related(rng, 20, strengths=(9, 3, 2))
+    axes, swapped = ecdm.shared_axes(x, y, 4), ecdm.shared_axes(y, x, 4)
+    assert_close(axes.values, swapped.values, 1e-8)
+    assert_close(axes.pvalues, swapped.pvalues, 1e-8)
+
+
+def test_axes_of_noise_are_no_larger_than_their_ordinary_values(rng):
+    for _ in range(3):
+        axes = ecdm.shared_axes(*related(rng, p=200, q=300), 25)
+        assert (axes.values <= axes.sample_values).all()
 
 
 def test_drivers(rng):

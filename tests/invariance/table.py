@@ -358,6 +358,12 @@ def checks(covers, design=None, variants=(None,), **more):
     return add
 
 
+@checks("shared_axes", variants=("dose", "kind"), takes_gram=True, skips={"levels"})
+def axes_of_a_trait(s, variant):
+    result = ecdm.shared_axes(s.block(s.y), s.labels(variant, later=True), 1, **s.options)
+    return fields(result, "pvalue values sample_values correlations")
+
+
 def square(s, matrix):
     return pd.DataFrame(matrix, s.sheet.index, s.sheet.index)
 

@@ -28,6 +28,7 @@ def literal_pvalues(x):
             values, squares = singular[k : n - 1] ** 2, vectors[:, k : n - 1] ** 2
             w = w / np.sqrt(squares @ values / squares.sum(axis=1)) if step < 2 else w
         d = (m + 1) / (m * (values @ values) / values.sum() ** 2 - 1)
+        d = min(d, x.shape[1] * values.mean() / np.mean(singular[: n - 1] ** 2))
         a, b = np.sqrt([m - 0.5, d - 0.5])
         yield tracy_widom_sf(
             (d * values[0] / values.mean() - (a + b) ** 2) / (a + b) / (1 / a + 1 / b) ** (1 / 3)
@@ -62,6 +63,22 @@ def test_components_that_dominate_are_counted(rng, monkeypatch, few, n, k, stren
     monkeypatch.setattr(count, "_FEW_SAMPLES", few)
     x = rng.normal(size=(n, k)) @ rng.choice([-1, 1], (k, 300))
     assert ecdm.count_components(x / x.std(axis=0) + rng.normal(size=(n, 300)) / strength) == k
+
+
+@pytest.mark.parametrize(("n", "p"), [(300, 20), (100, 100), (90, 600)])
+def test_features_that_the_components_spare_do_not_count(rng, n, p):
+    """Standardising leaves them more noise than the others."""
+    x = planted(rng, n, 3, p, strength=2.5)
+    assert ecdm.count_components(x, axis=0) == 3
+    padded = np.c_[x, np.ones((n, 50 * p))]
+    assert ecdm.count_components(ecdm.gram(padded, scale=True)) == 3
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+def test_a_gram_that_was_not_scaled_may_have_any_unit(rng, unit):
+    x = rng.normal(size=(40, 2)) @ rng.normal(0, 0.4, (2, 300)) + rng.normal(size=(40, 300))
+    assert ecdm.count_components(ecdm.gram(unit * x)) == 2
+    assert ecdm.count_components(ecdm.Gram.from_distances(pdist(unit * x))) == 2
 
 
 def test_few_samples_get_a_warning(rng):

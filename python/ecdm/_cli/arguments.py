@@ -78,7 +78,8 @@ def make_parser() -> Parser:
     _add_pca([pca])
     count = "how many to find; by default, those that are significant, up to 10"
     _add([axes], "--axes", count, type=int, metavar="N")
-    _add([axes, pca], "--color", "the sheet's column that colours the plot", metavar="COLUMN")
+    color = "the sheet's column that colours the plot; samples that lack it are left out"
+    _add([axes, pca], "--color", color, metavar="COLUMN")
     _add([axes, pca], "--loadings", "write each feature's loadings, as --out does", metavar="FILE")
     _add([test, screen], "--method", described(METHODS), choices=METHODS, default="moments")
     _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"), default="u")

@@ -41,7 +41,8 @@ class SharedAxes(Result):
         For each axis, given those before it. They never fall.
     values : (k,) ndarray
         The singular values of the cross-covariance, with the noise removed. Their squares are
-        each axis's part of the test's ``estimate``.
+        each axis's part of the test's ``estimate``. That of an axis which is not significant is
+        erratic, and is held to at most the ordinary value.
     sample_values : (k,) ndarray
         The ordinary singular values, for comparison.
     correlations : (k,) ndarray
@@ -234,6 +235,9 @@ def shared_axes(
         weights = np.ldexp(other_scores[:, :k] / singular[:k], -own.exponent // 2)
         return combine_rows(block, weights, options)
 
+    values, ordinary = np.sqrt(np.maximum(-np.diff(totals), 0)), singular[:k] / design.degrees
+    # Taking out an axis that is not there is ill-conditioned.
+    values = np.where(np.array(pvalues[:k]) > alpha, np.minimum(values, ordinary), values)
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
     samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
@@ -241,8 +245,8 @@ def shared_axes(
         k,
         pvalue,
         np.array(pvalues[:k]),
-        unit * np.sqrt(np.maximum(-np.diff(totals), 0)),
-        unit * singular[:k] / design.degrees,
+        unit * values,
+        unit * ordinary,
         _correlations(*scores),
         np.ldexp(scores[0], a.exponent // 2),
         np.ldexp(scores[1], b.exponent // 2),

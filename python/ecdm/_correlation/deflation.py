@@ -41,6 +41,9 @@ def shared_beyond(
     """Return the squared cross-covariance beyond the axes with these scores, and its p-value."""
     if s.shape[1] == min(x.root.shape[1], y.root.shape[1]):
         return 0.0, 1.0
+    # The sweeps may not have settled when they end, so the data decides which block starts.
+    if _concentration(x.gram) > _concentration(y.gram):
+        x, y, s, t = y, x, t, s
     left_x, left_y = s, t  # L is the product of these with the scores.
     for _ in range(_SWEEPS if s.size else 0):
         left_x, s = _part_along(x.gram, left_x, s, np.linalg.qr(t)[0], plan.design)
@@ -51,6 +54,10 @@ def shared_beyond(
         return 0.0, 1.0
     found = _finished(sums, gx, gy, plan, method)
     return unscale(found.estimate, int(sums.x_exponent + sums.y_exponent)), found.pvalue
+
+
+def _concentration(gram: Floats) -> float:
+    return float(np.einsum("ij,ij->", gram, gram) / gram.trace() ** 2)
 
 
 def _part_along(

@@ -39,7 +39,8 @@ def count_components(
     Each eigenvalue in turn is tested against Tracy and Widom's distribution. The features are
     standardised, and the samples weighed to one residual variance, since otherwise a variable
     feature or a noisy sample would count. Real data has no fixed count: more samples show more.
-    If a few components hold nearly all the variance, a few more may be counted beside them.
+    A component must also exceed what independent features of the remaining variance could give,
+    so a weak one can be missed beside others that hold most of the variance.
 
     Past 256 samples, the weights and the count are found together, in at most four
     eigendecompositions.
@@ -93,9 +94,12 @@ def count_components(
     if len(gram) < FEWEST_TO_COUNT:
         problem = f"with {len(gram)} samples, even a strong component may not stand above the noise"
         warn(f"{problem}, so the count can be too low", AccuracyWarning)
-    samples, most = _Weighed(root := square_root(gram / largest)), len(gram) // 2
-    # With no noise, the rank is the count. A standardised feature adds n - 1 to the trace.
-    if 2 * (rank := root.shape[1]) <= min(most, gram.trace() / (len(gram) - 1)):
+    # A standardised feature adds n - 1 to the trace, and a constant one nothing.
+    p = gram.trace() / (len(gram) - 1)
+    if isinstance(x, Gram) and not math.isclose(p, round(p), rel_tol=1e-6):
+        p = x.n_features or math.inf
+    samples, most = _Weighed(root := square_root(gram / largest), p), len(gram) // 2
+    if 2 * (rank := root.shape[1]) <= min(most, p + 0.5):  # With no noise, the rank is the count.
         return int(rank)
     if len(gram) <= _FEW_SAMPLES:
         count = 0
@@ -105,7 +109,7 @@ def count_components(
             if (later := samples.next_count(count, most, alpha)) == count:
                 break
             if samples.share_left(count, later) < _LITTLE_LEFT:  # Its weights fit no noise.
-                samples = _Weighed(root)
+                samples = _Weighed(root, p)
             count = later
         return count
     count = -1
@@ -123,8 +127,8 @@ def count_components(
 class _Weighed:
     """Samples with weights, about their weighted mean, and their components, the largest first."""
 
-    def __init__(self, samples: Floats) -> None:
-        self._samples = samples
+    def __init__(self, samples: Floats, n_features: float) -> None:
+        self._samples, self._n_features = samples, n_features
         self._decompose(np.ones(len(samples)))
 
     def _decompose(self, weights: Floats) -> None:
@@ -161,21 +165,27 @@ class _Weighed:
         if self._is_spent(k):
             return 1.0
         values, m = self._values[k:], len(self._rows) - 1 - k
-        pvalue = tracy_widom_sf(_standardised(values[0], values, m, m))
+        values = values / (self._values.sum() / (len(self._rows) - 1))
+        pvalue = tracy_widom_sf(_standardised(values[0], values, m, m, self._n_features))
         if m < _FEWEST_LEFT or self._is_spent(k + 1):
             return pvalue
         # An eigenvalue that dominates passes for noise of few features, so it also meets the noise
         # of the rest alone. That statistic's tail is far heavier, and this bound is by simulation.
-        alone = _standardised(values[0], values[1:], m - 1, m)
+        alone = _standardised(values[0], values[1:], m - 1, m, self._n_features)
         return min(pvalue, (_TAIL_SCALE / max(alone, _TAIL_SCALE)) ** 4)
 
 
-def _standardised(value: float, noise: Floats, count: int, m: int) -> float:
-    """Return the largest of m eigenvalues on Tracy and Widom's scale, given some of noise."""
+def _standardised(value: float, noise: Floats, count: int, m: int, p: float) -> float:
+    """Return the largest of m eigenvalues on Tracy and Widom's scale, given some of noise.
+
+    The mean of all the eigenvalues, those of the components too, is 1.
+    """
     total = float(noise.sum())
     if not (spread := count * float(noise @ noise) / total**2 - 1) > 0:
         return -math.inf
-    d = (count + 1) / spread  # The noise's effective number of features.
-    a, b = math.sqrt(m - 0.5), math.sqrt(d - 0.5)
+    # The noise's effective number of features. Standardising leaves more noise in those that the
+    # components spare; at worst it fills as few features as it can.
+    d = min((count + 1) / spread, p * total / count)
+    a, b = math.sqrt(m - 0.5), math.sqrt(max(d, 1) - 0.5)
     scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
     return float((d * count * value / total - (a + b) ** 2) / scale)

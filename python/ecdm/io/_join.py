@@ -12,11 +12,12 @@ from .._base.messages import Message, Option, plural
 from .._input.vocabulary import PLINK_COLUMNS
 from .._tables.labels import as_text, examples
 from ._contents import Contents
-from ._match import AmbiguousError, Match
+from ._match import GIVE_AXIS, AmbiguousError, Match
 from ._names import FAMILY_IDS, Names, default_of, with_default, with_families, with_own_ids
 from ._numbers import is_number
 from ._samples import without_header
 from ._selection import (
+    AXES,
     Selection,
     candidates,
     match_samples,
@@ -186,6 +187,8 @@ def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int
         first, second = map(select_alone, (x, y), ways[0] if len(ways) == 1 else (None, None))
         x, y = (_fixed(one.table, one.axis, one.ids) for one in (first, second))
         match = match_samples(x, candidates(x, x.given_axis), candidates(y, y.given_axis))
+    elif likely == (None, None):
+        _warn_of_shared_features(x, y, match)
     if match is None:
         first = select_by_position(x, len(second.indices), own_ids(second.ids), y.file.name)
         return (
@@ -201,3 +204,19 @@ def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int
     )
     is_shared = np.isin(second.indices, [partners[k] for k in first.indices])
     return first, second.keeping(is_shared, f"only in {y.file.name}"), partners
+
+
+def _warn_of_shared_features(x: Contents, y: Contents, match: Match) -> None:
+    """Two tables of the same genes can share more of those than of their samples."""
+    a, b = 1 - match.ours.axis, 1 - match.theirs.axis
+    if match.ours.size <= len(x.usable(a)) or match.theirs.size <= len(y.usable(b)):
+        return
+    ours, theirs = (
+        () if one is None else one.present.values() for one in (x.default(a), y.default(b))
+    )
+    if len(shared := [name for name in {*ours} & {*theirs} if not is_number(name)]) >= 4:
+        problem = (
+            f"its {match.ours.size:,} {AXES[1 - a]} are taken as the samples, but {y.file.name} "
+            f"also has {len(shared):,} of its {AXES[a]} ({examples(sorted(shared), 3)}); "
+        )
+        x.file.warn(Message(problem, GIVE_AXIS))
