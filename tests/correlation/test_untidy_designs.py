@@ -2,6 +2,7 @@
 
 import itertools
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -110,6 +111,35 @@ def test_a_rounded_copy_of_a_covariate_is_confounded(rng, options, hold, has_sub
         y[:, 1], y.astype(np.float32), {"age": [0], "rest": [2, 3]}, **given
     )
     assert screen.skipped == {"age": "no variance"}
+
+
+@pytest.mark.parametrize("copy", [np.float32, np.float16, lambda age: age.round(1)])
+def test_a_covariate_that_is_a_rounded_copy_of_the_trait(rng, copy):
+    age, y = rng.normal(50, 9, 31), rng.normal(size=(31, 40))
+    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+        ecdm.correlation_test(age, y, covariates=copy(age))
+    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+        ecdm.correlation_screen(age, y, {"a": range(9)}, covariates=copy(age))
+    ecdm.correlation_test(np.c_[1e4 * age, rng.normal(size=31)], y, covariates=copy(age))
+    ecdm.correlation_test(age, y, covariates=age + rng.normal(size=31))
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda codes: list(pa.array(codes)),
+        lambda codes: list(da.from_array(codes)),
+        lambda codes: [str(code) if k % 2 else code for k, code in enumerate(codes.tolist())],
+        lambda codes: pd.MultiIndex.from_arrays([codes]),
+    ],
+    ids=["arrow scalars", "dask scalars", "numbers and text", "MultiIndex"],
+)
+def test_labels_are_compared_by_value(rng, hold):
+    subject = rng.permutation(np.repeat(np.arange(14), [2, 4] * 7))
+    x, y = rng.normal(size=14)[subject], rng.normal(size=(42, 30))
+    found = ecdm.correlation_test(x, y, subjects=hold(subject))
+    assert found.n_samples == 14
+    assert_close(found.pvalue, ecdm.correlation_test(x, y, subjects=subject).pvalue)
 
 
 def test_an_adjusted_pvalue_is_never_below_its_own(rng):

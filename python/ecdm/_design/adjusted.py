@@ -16,6 +16,7 @@ from .._forms.form import Projection, no_variance
 from .._input.covariates import Covariates, Term
 from .._input.gram import Source
 from .._input.span import span, unit_columns
+from .._tables.tables import Table, dense, shifted
 from .design import HIGH_LEVERAGE, Design
 from .methods import MOMENTS, ROBUST, Method
 from .subjects import Subjects
@@ -29,6 +30,8 @@ _STEPS = 40
 _FEW_SAMPLES = 256
 # Up to here R o R is inverted, however few the covariates are.
 _ALWAYS_INVERTED = 512
+# Half precision can move the values of a trait by this share of their range.
+_ROUNDED = 0.02
 
 
 class Adjusted(Design):
@@ -77,6 +80,17 @@ class Adjusted(Design):
         strata = self._covariates.strata
         are_all = self.rank == strata.max() + 1 and not self._covariates.within_strata()
         return strata if method.null in RESAMPLED or are_all else None
+
+    def rounded_copy_of(self, trait: Source) -> Term | None:
+        """Return a covariate that is a trait of one column, but for its last digits."""
+        if not isinstance(trait, Table) or trait.n_features != 1:
+            return None
+        cells = dense(trait.read(slice(None)))
+        values = shifted(cells, cells[:1])
+        for term in (term for term in self._covariates.terms if not term.is_categorical):
+            if np.ptp(values - term.columns) < _ROUNDED * np.ptp(values):
+                return term
+        return None
 
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
         if self.read([source], options.without_progress())[0].excess.any():

@@ -13,6 +13,7 @@ from .._base.warnings import AccuracyWarning, is_unattainable, warn, warn_of_lea
 from .._distributions.null import RESAMPLED, Null
 from .._input.gram import Source, width
 from .._tables.labels import examples
+from .adjusted import Adjusted
 from .design import Design
 from .methods import MOMENTS, ROBUST, ROTATION, Method
 from .missing import check_filled, filled_shares
@@ -144,6 +145,9 @@ class Plan:
             cause = "the subjects or covariates" if design.subjects else "the covariates"
             problem = f" with {examples(first, 8)} are not estimable, being confounded with {cause}"
             warn(Message(f"the contrasts of {apart} of ", name, problem), AccuracyWarning)
+        if isinstance(design, Adjusted) and (term := design.rounded_copy_of(self.trait)):
+            problem = f" and {term.title} differ only by rounding, which is all that is tested"
+            warn(Message(name, problem, "; leave out that covariate"), AccuracyWarning)
         other = self.given[1 - self.trait_index]
         if (shares := filled_shares(other, self.options)) is not None and self._values is not None:
             residuals = design.residuals(self._rows(shares)), design.residuals(self._values)

@@ -183,11 +183,8 @@ def _columns(
 def _without_tensors(item: Any, name: str) -> Any:
     """Return a list's item as NumPy would take it, and one of rank 0 as its value."""
     item = tensor_values(item, name) if is_a(item, "torch", "Tensor") else item
-    return (
-        plain(item)
-        if getattr(item, "ndim", None) == 0 and not isinstance(item, np.generic)
-        else item
-    )
+    is_wrapped = getattr(item, "ndim", None) == 0 or hasattr(item, "as_py")
+    return plain(item) if is_wrapped and not isinstance(item, np.generic) else item
 
 
 def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:

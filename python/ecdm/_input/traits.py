@@ -10,7 +10,7 @@ from .._base.options import check_size
 from .._base.types import Data, Positions
 from .._base.warnings import LabelWarning, warn
 from .._tables.containers import as_frame, is_a, row_labels
-from .._tables.labels import NO_LABELS, Labels, examples, plain
+from .._tables.labels import NO_LABELS, Labels, as_text, examples, plain
 from .._tables.tables import ArrayTable, Flags, Table
 
 TRAIT = Flags(is_oriented=True, is_trait=True)
@@ -70,12 +70,16 @@ def declared_order(data: Data) -> Sequence[Any]:
 
 
 def codes_of(cells: Sequence[Any], order: Sequence[Any] = ()) -> tuple[Positions, list[Any]]:
-    """Return each cell's level, or -1 if it is missing, and the levels: in ``order``, or sorted."""
+    """Return each cell's level, or -1 if it is missing, and the levels: in ``order``, or sorted.
+
+    7 and "7" are one level, as they are one label.
+    """
     keys = [cell if type(cell) is int else plain(cell) for cell in cells]
+    found = set(keys) - {None}
+    if twins := {key: text for key in found if (text := as_text(key)) != key and text in found}:
+        keys, found = [twins.get(key, key) for key in keys], found - twins.keys()
     ranks = {plain(level): k for k, level in enumerate(order)}
-    levels = sorted(
-        set(keys) - {None}, key=lambda one: (ranks.get(one, 0), isinstance(one, str), one)
-    )
+    levels = sorted(found, key=lambda one: (ranks.get(one, 0), isinstance(one, str), one))
     indices = {level: k for k, level in enumerate(levels)}
     return np.array([indices.get(key, -1) for key in keys], dtype=np.intp), levels
 

@@ -102,6 +102,8 @@ def as_frame(data: Data) -> frames.Frame | None:
         return frames.PandasFrame(data)
     if is_a(data, "pandas", "Series"):
         return frames.PandasFrame(data.to_frame())
+    if is_a(data, "pandas", "MultiIndex"):
+        return frames.PandasFrame(data.to_frame(index=False, allow_duplicates=True))
     if is_a(data, "pandas", "Index") or is_a(data, "pandas.api.extensions", "ExtensionArray"):
         return frames.PandasFrame(sys.modules["pandas"].Series(data).to_frame())
     if is_a(data, "polars", "DataFrame", "Series"):

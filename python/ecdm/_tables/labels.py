@@ -73,6 +73,8 @@ def plain(label: Any) -> Any:
         return _exact_time(label)
     if getattr(label, "ndim", None) == 0:  # A scalar of NumPy's, or an array or tensor of rank 0.
         return None if label is np.ma.masked else _item(label)
+    if hasattr(label, "as_py"):  # A scalar of Arrow's.
+        return plain(label.as_py())
     if isinstance(label, bytes):
         label = label.decode(errors="replace")
     if isinstance(label, str):
@@ -85,7 +87,7 @@ def plain(label: Any) -> Any:
 def _item(scalar: Any) -> Any:
     if getattr(scalar.dtype, "kind", "") in ("m", "M"):
         return _exact_time(np.asarray(scalar)[()])
-    item = scalar.item()
+    item = (scalar if hasattr(scalar, "item") else np.asarray(scalar)).item()
     return plain(float(item) if isinstance(item, np.generic) else item)  # A long double stays one.
 
 
