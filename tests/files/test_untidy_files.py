@@ -64,6 +64,12 @@ def test_spectra_under_wavelengths_and_wavenumbers(rng, names, axis):
     assert_close(read_study("spectra.csv", axis=axis).data, spectra)
 
 
+def test_a_second_scale_within_the_range_of_the_spectra(rng):
+    nm, spectra = np.linspace(400, 900, 120), rng.normal(2, 1, (12, 120)).round(4)
+    np.savetxt("spectra.csv", np.vstack([nm, 1240 / nm, spectra]), "%.4f", ",")
+    assert_close(read_study("spectra.csv", axis=0).data, spectra)
+
+
 def test_samples_that_all_rise_are_kept(rng):
     curves = np.cumsum(rng.lognormal(size=(8, 60)), axis=1).round(3) * [[100], *[[1]] * 7]
     pd.DataFrame(curves).to_csv("curves.csv", header=False, index=False)

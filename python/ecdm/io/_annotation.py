@@ -245,7 +245,8 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     if lines.axis == 1:  # A column with no value is empty annotation.
         gaps = indices[np.isnan(lines.values(indices, 1)[:, 0])].tolist()
         found = [k for k in gaps if not (len(lines.present(k)) or table.cells.has_words(k))]
-    suspects = sorted({*lines.ends[0], *lines.ends[1], *named, *scales(lines)} - {*found})
+    monotonic = scales(lines)
+    suspects = sorted({*lines.ends[0], *lines.ends[1], *named, *monotonic} - {*found})
     usual = np.setdiff1d(indices, [*suspects, *found])
     for k in suspects if len(usual) else ():
         values = lines.values(
@@ -254,7 +255,9 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
         )
         is_unlike, is_far, is_alike = compare(values[0], values[1:])
         is_annotation, is_apart = is_called(names[k], "annotation"), is_far and not is_alike
-        if is_unlike or (is_far and is_annotation) or (is_apart and k in named):
+        # A table may be sorted by one sample, but hardly by two.
+        is_scale = k in monotonic and len(monotonic) > 1 and not is_alike
+        if is_unlike or is_scale or (is_far and is_annotation) or (is_apart and k in named):
             found.append(k)
         elif is_annotation or (is_far and k not in named and len(usual) >= thresholds.FEW_SAMPLES):
             doubtful.append(k)
