@@ -6,7 +6,6 @@ from scipy.spatial.distance import pdist, squareform
 
 import ecdm
 from ecdm._distributions.tails import tracy_widom_sf
-from ecdm._pca import count
 from ecdm.sklearn import HDPCA
 from support import assert_close, ignore_order
 
@@ -17,22 +16,30 @@ def planted(rng, n, k, p=400, strength=0.5):
     return x * rng.lognormal(size=p)
 
 
-def literal_pvalues(x):
+def literal_count(x, alpha):
     x = (x - x.mean(axis=0)) / x.std(axis=0)
-    n, w = len(x), np.ones(len(x))
-    for k in range(n // 2):
-        m = n - 1 - k
-        for step in range(3):
-            rows = w[:, None] * (x - w**2 @ x / (w @ w))
-            vectors, singular, _ = np.linalg.svd(rows, full_matrices=False)
-            values, squares = singular[k : n - 1] ** 2, vectors[:, k : n - 1] ** 2
-            w = w / np.sqrt(squares @ values / squares.sum(axis=1)) if step < 2 else w
-        d = (m + 1) / (m * (values @ values) / values.sum() ** 2 - 1)
-        d = min(d, x.shape[1] * values.mean() / np.mean(singular[: n - 1] ** 2))
+    (n, p), gram = x.shape, x @ x.T
+    ridge = 3 * np.median(np.linalg.eigvalsh(gram)[1:])
+    hat = np.diag(gram @ np.linalg.inv(gram + ridge * np.eye(n)))
+    w, counts = np.sqrt((1 - 1 / n) / hat - 1), []
+
+    def standardised(value, noise, m):
+        spread = len(noise) * (noise @ noise) / noise.sum() ** 2 - 1
+        d = min((len(noise) + 1) / spread, p * noise.mean())
         a, b = np.sqrt([m - 0.5, d - 0.5])
-        yield tracy_widom_sf(
-            (d * values[0] / values.mean() - (a + b) ** 2) / (a + b) / (1 / a + 1 / b) ** (1 / 3)
-        )
+        return (d * value / noise.mean() - (a + b) ** 2) / (a + b) / (1 / a + 1 / b) ** (1 / 3)
+
+    while len(counts) < 3 and len(set(counts)) == len(counts):
+        vectors, singular, _ = np.linalg.svd(w[:, None] * (x - w**2 @ x / (w @ w)), False)
+        values, count = singular[:-1] ** 2 / np.mean(singular[:-1] ** 2), 0
+        for k in range(n // 2):
+            among, alone = (standardised(values[k], values[j:], n - 1 - k) for j in (k, k + 1))
+            pvalue = min(tracy_widom_sf(among), (3.5 / max(alone, 3.5)) ** 4)
+            count = k + 1 if pvalue <= alpha / (1 if k == count else n) else count
+        squares = vectors[:, count:-1] ** 2
+        w = w / np.sqrt(squares @ values[count:] / squares.sum(axis=1))
+        counts.append(count)
+    return counts[-1]
 
 
 def test_tracy_and_widoms_percentiles():
@@ -42,25 +49,26 @@ def test_tracy_and_widoms_percentiles():
 
 def test_the_count_by_its_definition(rng):
     x = planted(rng, 31, 3, strength=0.22)
-    pvalues = np.maximum.accumulate(list(literal_pvalues(x)))
-    edges = [p for p in np.unique(pvalues) if 1e-12 < p < 0.99]
-    assert len(edges) > 1
-    for alpha in np.outer(edges, [1 - 1e-6, 1 + 1e-6]).ravel():
-        assert ecdm.count_components(x, alpha) == np.count_nonzero(pvalues <= alpha)
+    low, high = 1e-12, 1
+    while (count := literal_count(x, low)) < 3:
+        high = 0.99
+        while high > low * (1 + 1e-6):  # Find the level at which the count rises.
+            middle = (low * high) ** 0.5
+            low, high = (middle, high) if literal_count(x, middle) == count else (low, middle)
+        assert ecdm.count_components(x, low * (1 - 1e-6)) == count
+        low = high * (1 + 1e-6)
+        assert ecdm.count_components(x, low) == literal_count(x, low) > count
+    assert high < 0.99
 
 
-@pytest.mark.parametrize("few", [256, 0])
 @pytest.mark.parametrize("k", [0, 3, 6])
-def test_planted_components_are_counted(rng, few, k, monkeypatch):
-    monkeypatch.setattr(count, "_FEW_SAMPLES", few)
+def test_planted_components_are_counted(rng, k):
     assert np.mean([ecdm.count_components(planted(rng, 50, k)) == k for _ in range(20)]) >= 0.8
 
 
-@pytest.mark.parametrize("few", [256, 0])
 @pytest.mark.parametrize(("n", "k"), [(12, 1), (20, 1), (20, 3), (45, 1), (45, 4)])
 @pytest.mark.parametrize("strength", [3, 1000, np.inf])
-def test_components_that_dominate_are_counted(rng, monkeypatch, few, n, k, strength):
-    monkeypatch.setattr(count, "_FEW_SAMPLES", few)
+def test_components_that_dominate_are_counted(rng, n, k, strength):
     x = rng.normal(size=(n, k)) @ rng.choice([-1, 1], (k, 300))
     assert ecdm.count_components(x / x.std(axis=0) + rng.normal(size=(n, 300)) / strength) == k
 
@@ -79,6 +87,13 @@ def test_a_gram_that_was_not_scaled_may_have_any_unit(rng, unit):
     x = rng.normal(size=(40, 2)) @ rng.normal(0, 0.4, (2, 300)) + rng.normal(size=(40, 300))
     assert ecdm.count_components(ecdm.gram(unit * x)) == 2
     assert ecdm.count_components(ecdm.Gram.from_distances(pdist(unit * x))) == 2
+
+
+@pytest.mark.parametrize("n", [25, 300])
+@pytest.mark.parametrize("k", [0, 2])
+def test_noisy_samples_do_not_count(rng, n, k):
+    x = rng.normal(size=(n, 1000)) * rng.lognormal(0, 0.5, (n, 1))
+    assert ecdm.count_components(x + rng.normal(size=(n, k)) @ rng.normal(0, 0.5, (k, 1000))) == k
 
 
 def test_few_samples_get_a_warning(rng):

@@ -15,13 +15,13 @@ from .._forms.spectrum import square_root
 from .._input.gram import Gram, centre, needs_covariance, products
 from .._input.validate import as_blocks
 
-# Up to this many samples, they are weighed anew for each component.
-_FEW_SAMPLES = 256
-_ROUNDS = 4
+# The most times that the samples are weighed again, and the first weights' ridge in median
+# eigenvalues. With a smaller one, noise is counted where p is near n.
+_ROUNDS, _RIDGE = 2, 3
 
 # With fewer samples, even a plain component is often missed.
 FEWEST_TO_COUNT = 10
-_FEWEST_LEFT, _TAIL_SCALE, _LITTLE_LEFT = 4, 3.5, 0.5
+_FEWEST_LEFT, _TAIL_SCALE = 4, 3.5
 
 
 @documented
@@ -42,8 +42,7 @@ def count_components(
     A component must also exceed what independent features of the remaining variance could give,
     so a weak one can be missed beside others that hold most of the variance.
 
-    Past 256 samples, the weights and the count are found together, in at most four
-    eigendecompositions.
+    The weights and the count are found together, in at most four eigendecompositions.
 
     Parameters
     ----------
@@ -98,27 +97,14 @@ def count_components(
     p = gram.trace() / (len(gram) - 1)
     if isinstance(x, Gram) and not math.isclose(p, round(p), rel_tol=1e-6):
         p = x.n_features or math.inf
-    samples, most = _Weighed(root := square_root(gram / largest), p), len(gram) // 2
+    root, most = square_root(gram / largest), len(gram) // 2
     if 2 * (rank := root.shape[1]) <= min(most, p + 0.5):  # With no noise, the rank is the count.
         return int(rank)
-    if len(gram) <= _FEW_SAMPLES:
-        count = 0
-        while count < most:
-            samples.reweigh(count)
-            samples.reweigh(count)
-            if (later := samples.next_count(count, most, alpha)) == count:
-                break
-            if samples.share_left(count, later) < _LITTLE_LEFT:  # Its weights fit no noise.
-                samples = _Weighed(root, p)
-            count = later
-        return count
-    count = -1
+    samples = _Weighed(root, p)
+    count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
-        if count >= 0:
-            samples.reweigh(count)
-        last, count = count, 0
-        while (later := samples.next_count(count, most, alpha)) > count:
-            count = later
+        samples.reweigh(count)
+        last, count = count, samples.count(most, alpha)
         if count == last:
             break
     return count
@@ -128,8 +114,17 @@ class _Weighed:
     """Samples with weights, about their weighted mean, and their components, the largest first."""
 
     def __init__(self, samples: Floats, n_features: float) -> None:
-        self._samples, self._n_features = samples, n_features
-        self._decompose(np.ones(len(samples)))
+        self._samples, self._n_features, n = samples, n_features, len(samples)
+        self._decompose(np.ones(n))
+        # The first weights must need no count, or a noisy sample would be counted and stay so.
+        # They come from what a ridge regression on the other samples leaves of each.
+        ridge = _RIDGE * np.median(self._values)
+        leverages = np.square(self._rows @ self._axes) @ (1 / (self._values + ridge))
+        self._weigh(leverages / np.maximum(1 - 1 / n - leverages, 1e-12))
+
+    def _weigh(self, variances: Floats) -> None:
+        least = 1e-6 * (np.median(variances) or variances.mean())
+        self._decompose(self._weights / np.sqrt(np.maximum(variances, least)))
 
     def _decompose(self, weights: Floats) -> None:
         self._weights = weights / np.linalg.norm(weights)
@@ -148,17 +143,15 @@ class _Weighed:
         squares = np.square(self._rows @ self._axes[:, :k])
         left = np.einsum("ij,ij->i", self._rows, self._rows) - squares.sum(axis=1)
         degrees = 1 - self._weights**2 - (squares / self._values[:k]).sum(axis=1)
-        variances = left / np.maximum(degrees, 1e-12)
-        self._decompose(self._weights / np.sqrt(np.maximum(variances, 1e-6 * left.mean())))
+        self._weigh(np.maximum(left, 0) / np.maximum(degrees, 1e-12))
 
-    def share_left(self, k: int, later: int) -> float:
-        """Return the share of the variance beyond k components that lies beyond a later count."""
-        return float(self._values[later:].sum() / self._values[k:].sum())
-
-    def next_count(self, k: int, most: int, alpha: float) -> int:
-        """Return the count up to the next real component, which its strong peers may hide."""
-        levels = ((j, alpha if j == k else alpha / len(self._rows)) for j in range(k, most))
-        return next((j + 1 for j, level in levels if self.pvalue(j) <= level), k)
+    def count(self, most: int, alpha: float) -> int:
+        """Return the count up to the last real component. Strong peers may hide each other."""
+        count = 0
+        for k in range(most):
+            if self.pvalue(k) <= (alpha if k == count else alpha / len(self._rows)):
+                count = k + 1
+        return count
 
     def pvalue(self, k: int) -> float:
         """Return that of the next eigenvalue, if what lies beyond k components is noise."""
