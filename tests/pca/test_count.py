@@ -25,7 +25,7 @@ def literal_count(x, alpha):
 
     def standardised(value, noise, m):
         spread = len(noise) * (noise @ noise) / noise.sum() ** 2 - 1
-        d = min((len(noise) + 1) / spread, p * noise.mean())
+        d = min((len(noise) + 1) / spread, p * noise.mean() * (1 + 8 / len(noise)))
         a, b = np.sqrt([m - 0.5, d - 0.5])
         return (d * value / noise.mean() - (a + b) ** 2) / (a + b) / (1 / a + 1 / b) ** (1 / 3)
 

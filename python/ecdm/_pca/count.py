@@ -177,8 +177,9 @@ def _standardised(value: float, noise: Floats, count: int, m: int, p: float) -> 
     if not (spread := count * float(noise @ noise) / total**2 - 1) > 0:
         return -math.inf
     # The noise's effective number of features. Standardising leaves more noise in those that the
-    # components spare; at worst it fills as few features as it can.
-    d = min((count + 1) / spread, p * total / count)
+    # components spare; at worst it fills as few features as it can. The bound is raised by four of
+    # the estimate's standard errors, each about 2 / count, so that chance seldom meets it.
+    d = min((count + 1) / spread, p * total / count * (1 + 8 / count))
     a, b = math.sqrt(m - 0.5), math.sqrt(max(d, 1) - 0.5)
     scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
     return float((d * count * value / total - (a + b) ** 2) / scale)
