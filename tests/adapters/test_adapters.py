@@ -3,7 +3,9 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import xarray as xr
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -67,6 +69,23 @@ def test_scores_keep_each_group_with_its_name(rng, ax):
     assert_close(ax.collections[1].get_offsets(), result.scores[1::3, [2, 0]])
     with pytest.raises(ValueError, match="12 entries"):
         ecdm.plot.scores(result, groups[1:])
+
+
+@pytest.mark.parametrize("hold", [list, np.array, pd.Series, pd.array, pl.Series, xr.DataArray])
+def test_scores_colour_by_a_scale_and_show_samples_that_lack_it(rng, ax, hold):
+    result, ages = ecdm.pca(rng.normal(size=(16, 40))), np.r_[np.nan, rng.normal(size=15)]
+    (points,) = ecdm.plot.scores(result, hold(ages), ax=ax).collections
+    ax.figure.draw_without_rendering()
+    assert_close(points.get_array()[1:], ages[1:])
+    assert not np.ma.is_masked(points.get_offsets())
+    assert list(points.get_facecolors()[0]) == [0.7, 0.7, 0.7, 1]
+
+
+@pytest.mark.parametrize("hold", [pd.Categorical, pd.Index, pd.DataFrame, pl.Series, xr.DataArray])
+def test_scores_take_groups_in_any_container(rng, ax, hold):
+    ecdm.plot.scores(ecdm.pca(rng.normal(size=(12, 40))), hold(list("bab" * 4)), ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["b", "a"]
+    assert [len(points.get_offsets()) for points in ax.collections] == [8, 4]
 
 
 def test_scores_name_far_samples_and_keep_the_legend_off_the_points(rng, ax):

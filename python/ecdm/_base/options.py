@@ -49,7 +49,7 @@ class ReadOptions(NamedTuple):
         if not isinstance(self.scale, tuple):
             return [self] * count
         if len(self.scale) != count:
-            raise ValueError(f"scale must be one value, or one for each of {count} inputs")
+            raise one_or_each("scale", count)
         return [self._replace(scale=scale) for scale in self.scale]
 
     @property
@@ -99,6 +99,12 @@ def _shown(value: object) -> str:
     return (
         f"{found}. If that is more data, this function takes no more at once: call it for each pair"
     )
+
+
+def one_or_each(name: str, count: int) -> ValueError:
+    """Return the error for a tuple of the wrong length."""
+    each = f", or one for each of {count} inputs" if count > 1 else " here"
+    return ValueError(f"{name} must be one value{each}")
 
 
 def flag(name: str, value: object) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from .._base.errors import DegenerateDataError
-from .._base.options import ReadOptions
+from .._base.options import ReadOptions, one_or_each
 from .._base.types import Align, Axis, Data
 from .._base.warnings import ShapeWarning, warn
 from .._tables.arrays import Order
@@ -126,7 +126,7 @@ def _sources(
 ) -> list[Source]:
     axes = axis if isinstance(axis, tuple) else (axis,) * len(arguments)
     if len(axes) != len(arguments):
-        raise ValueError(f"axis must be one value, or one for each of {len(arguments)} inputs")
+        raise one_or_each("axis", len(arguments))
     sources: list[Source] = []
     for (name, data), own_axis in zip(arguments.items(), axes, strict=True):
         if isinstance(data, Gram):

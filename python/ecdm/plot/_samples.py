@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._base.types import Array, Floats
 from .._input.align import check_vector_labels
-from .._tables.containers import row_labels
+from .._tables.containers import as_frame
 from .._tables.labels import as_text, plain
 from ._parts import legend, short
 
@@ -16,14 +16,18 @@ def scatter_samples(
     ax: Axes, points: Floats, groups: Any, labels: Array | None, argument: str, **place: Any
 ) -> None:
     """Draw the samples, with a legend at some place, and name those that lie far out."""
-    names = np.array([""] * len(points) if groups is None else _names(groups, argument))
+    cells, may_be_scale = (
+        ([""] * len(points), False) if groups is None else _cells(groups, argument)
+    )
+    names = np.array([_name(cell) for cell in cells])
     if len(names) != len(points):
         raise ValueError(f"{argument} needs {len(points)} entries, one a sample; got {len(names)}")
     check_vector_labels(argument, groups, labels, "result", "sample_labels")
     x, y = points.T
     title, entries = short(getattr(groups, "name", None) or ""), []
-    if is_scale := getattr(groups, "dtype", names.dtype).kind == "f" and len(set(names)) > 12:
-        drawn = ax.scatter(x, y, s=20, c=np.asarray(groups))
+    if is_scale := may_be_scale and len(set(names)) > 12:
+        drawn = ax.scatter(x, y, s=20, c=np.array(cells, float), plotnonfinite=True)
+        drawn.set_cmap(drawn.get_cmap().with_extremes(bad="0.7"))
         ax.figure.colorbar(drawn, ax=ax).set_label(title, parse_math=False)
     for k, name in enumerate(() if is_scale else dict.fromkeys(names)):
         drawn = ax.scatter(
@@ -42,14 +46,19 @@ def scatter_samples(
     _label_far_samples(ax, points, names, labels)
 
 
-def _names(groups: Any, argument: str) -> list[str]:
+def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
+    """Return each sample's value, or None, and whether they are measurements."""
     if isinstance(groups, str):
         raise TypeError(f"{argument} must hold a value for each sample, as a sheet's column does")
-    values = map(plain, groups.values if row_labels(groups).values is not None else groups)
-    return [
-        str(value) if isinstance(value, bool) else "nan" if value is None else as_text(value)
-        for value in values
-    ]
+    if (frame := as_frame(groups)) is not None and frame.shape[1] == 1:
+        groups = frame.cells(0)
+    cells = [plain(cell) for cell in groups]
+    is_declared = frame is not None and frame.is_categorical(0)
+    return cells, not is_declared and all(isinstance(cell, float | None) for cell in cells)
+
+
+def _name(cell: Any) -> str:
+    return str(cell) if isinstance(cell, bool) else "nan" if cell is None else as_text(cell)
 
 
 def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> None:
