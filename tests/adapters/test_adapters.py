@@ -71,7 +71,7 @@ def test_scores_keep_each_group_with_its_name(rng, ax):
         ecdm.plot.scores(result, groups[1:])
 
 
-@pytest.mark.parametrize("hold", [list, np.array, pd.Series, pd.array, pl.Series, xr.DataArray])
+@pytest.mark.parametrize("hold", [list, np.array, np.vstack, pd.array, pl.Series, xr.DataArray])
 def test_scores_colour_by_a_scale_and_show_samples_that_lack_it(rng, ax, hold):
     result, ages = ecdm.pca(rng.normal(size=(16, 40))), np.r_[np.nan, rng.normal(size=15)]
     (points,) = ecdm.plot.scores(result, hold(ages), ax=ax).collections

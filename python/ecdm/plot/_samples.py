@@ -52,6 +52,8 @@ def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
         raise TypeError(f"{argument} must hold a value for each sample, as a sheet's column does")
     if (frame := as_frame(groups)) is not None and frame.shape[1] == 1:
         groups = frame.cells(0)
+    elif getattr(groups, "shape", ())[1:] == (1,):
+        groups = np.ravel(groups)
     cells = [plain(cell) for cell in groups]
     is_declared = frame is not None and frame.is_categorical(0)
     return cells, not is_declared and all(isinstance(cell, float | None) for cell in cells)
