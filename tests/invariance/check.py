@@ -44,9 +44,10 @@ def _difference(found, expected, kind):
         return f"shape {found.shape} for {expected.shape}"
     if factor is None:
         allowed = 0 if kind == "threads" else TOLERANCE * np.nanmax(np.abs(expected))
-    elif factor < 2:
+    elif np.max(factor) < 2:
         allowed = (factor - 1) * np.abs(expected).max()
     else:
+        factor = np.reshape(factor, expected.shape) if np.ndim(factor) else factor
         allowed = (factor - 1) * (np.abs(np.minimum(found, expected)) + 3 / RESAMPLES)
     is_same = (np.abs(found - expected) <= allowed) | (np.isnan(found) & np.isnan(expected))
     if is_same.all():

@@ -88,7 +88,7 @@ def tails(result, design, is_ecdm=False):
     moved_by = draws if is_drawn else frozenset(["tall pairs"] * is_ecdm)
     found = {name: Loose(p, draws) if name == "strongest" else p for name, p in parts.items()}
     # Near 1, the Cauchy combination magnifies the draws' error without bound.
-    factor = np.inf if np.any(np.greater(parts.get("strongest", 0), 0.8)) else 3.0
+    factor = np.where(np.greater(parts.get("strongest", 0), 0.8), np.inf, 3.0)
     return found | {"pvalue": Loose(result.pvalue, moved_by, factor), "method": method}
 
 
