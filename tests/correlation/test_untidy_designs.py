@@ -120,6 +120,8 @@ def test_a_covariate_that_is_a_rounded_copy_of_the_trait(rng, copy):
         ecdm.correlation_test(age, y, covariates=copy(age))
     with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
         ecdm.correlation_screen(age, y, {"a": range(9)}, covariates=copy(age))
+    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+        ecdm.shared_axes(age, y, covariates=copy(age))
     ecdm.correlation_test(np.c_[1e4 * age, rng.normal(size=31)], y, covariates=copy(age))
     ecdm.correlation_test(age, y, covariates=age + rng.normal(size=31))
 

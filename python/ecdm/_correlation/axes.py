@@ -174,7 +174,8 @@ def shared_axes(
     Warns
     -----
     AccuracyWarning
-        As `correlation_test` does, above all if the samples do not seem to be independent.
+        As `correlation_test` does, above all if the samples do not seem to be independent. It does
+        not look for missing cells that are associated with a trait, which takes another pass.
 
     See Also
     --------

@@ -31,6 +31,7 @@ def first_test(plan: Plan, method: Method, gx: Floats, gy: Floats) -> float:
     found = _finished(summed.sums, gx, gy, plan, method)
     # Sign flips are hardly moved by one duplicate, but the axes are.
     check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal))
+    plan.check_estimable()
     plan.check_power(method, found.least_pvalue)
     return float(found.pvalue)
 

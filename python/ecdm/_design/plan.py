@@ -135,8 +135,8 @@ class Plan:
         is_few = count < least and max(tie_sizes(values)) >= max(design.n / 5, 3)
         return count if is_few or largest_z < 2 else None
 
-    def check_trait(self) -> None:
-        """Warn of contrasts that are not estimable, and of missingness related to the trait."""
+    def check_estimable(self) -> None:
+        """Warn if the trait, or some of its contrasts, is confounded with the design."""
         name, design = Argument(self.trait.name), self.design
         # If no two levels are compared, a contrast such as an interaction is meant.
         if len(parts := self.compared_levels()) > 1 and len(parts[0]) > 1:
@@ -148,8 +148,12 @@ class Plan:
         if isinstance(design, Adjusted) and (term := design.rounded_copy_of(self.trait)):
             problem = f" and {term.title} differ only by rounding, which is all that is tested"
             warn(Message(name, problem, "; leave out that covariate"), AccuracyWarning)
-        other = self.given[1 - self.trait_index]
-        if (shares := filled_shares(other, self.options)) is not None and self._values is not None:
+
+    def check_trait(self) -> None:
+        """Warn of what is not estimable, and of missingness related to the trait."""
+        self.check_estimable()
+        design, other = self.design, self.given[1 - self.trait_index]
+        if self._values is not None and (shares := filled_shares(other, self.options)) is not None:
             residuals = design.residuals(self._rows(shares)), design.residuals(self._values)
             check_filled(other.name, self.trait.name, *residuals, design.degrees)
 
