@@ -31,9 +31,10 @@ from ._means.independent import compare_groups
 from ._means.paired import compare_pairs
 from ._means.result import FEW_SAMPLES, MeanTestResult
 from ._passes.features import combine_rows, total_variance
+from ._tables.chunks import dense
 from ._tables.containers import MIN_SAMPLES
 from ._tables.labels import Labels, examples
-from ._tables.tables import ArrayTable, Table, dense
+from ._tables.tables import ArrayTable, Table
 
 METHODS = correlation.METHODS | means.METHODS
 MethodName: TypeAlias = Literal[means.MethodName, correlation.MethodName]

@@ -9,8 +9,9 @@ from ._base.options import check_size, choice, generator
 from ._base.types import Data, Floats, Seed
 from ._base.warnings import ECDMWarning, warn
 from ._input.orientation import warn_if_transposed
+from ._tables.chunks import dense
 from ._tables.containers import as_table, check_shape, is_a, is_one_dimensional
-from ._tables.tables import ArrayTable, Table, dense
+from ._tables.tables import ArrayTable, Table
 
 KINDS = ("log2", "logcpm", "lograrefied")
 

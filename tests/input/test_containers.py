@@ -13,7 +13,7 @@ import zarr
 from scipy import sparse
 
 import ecdm
-from ecdm._tables import tables
+from ecdm._tables import chunks, tables
 from ecdm._tables.containers import as_table
 from support import (
     EVERY_FUNCTION,
@@ -274,5 +274,5 @@ def test_a_screen_does_not_load_scipy_stats():
 @pytest.mark.parametrize("kind", IN_MEMORY)
 def test_features_are_gathered_in_the_order_asked(kind, clean):
     columns = np.array([7, 20, 1, 12, 1, 3])
-    found = tables.dense(as_table(IN_MEMORY[kind](clean[0]), "x", 0).gather(columns))
+    found = chunks.dense(as_table(IN_MEMORY[kind](clean[0]), "x", 0).gather(columns))
     assert np.array_equal(found, clean[0][:, columns])

@@ -9,7 +9,7 @@ import xarray as xr
 import ecdm
 from containers import IN_MEMORY, LABELLED
 from ecdm import LabelWarning
-from ecdm._tables import tables
+from ecdm._tables import chunks, tables
 from support import EVERY_FUNCTION, assert_close, assert_same_results, ignore_sizes, peak_bytes
 
 BLOCKS = ["cross_covariance", "product_of_traces", "rv_coefficient", "rv_matrix"]
@@ -191,7 +191,7 @@ def test_too_few_shared_samples(frames):
 
 
 def test_a_join_does_not_copy_the_large_input(rng, monkeypatch):
-    monkeypatch.setattr(tables, "COPIED_CELLS", 2**16)
+    monkeypatch.setattr(chunks, "COPIED_CELLS", 2**16)
     y = pd.DataFrame(rng.normal(size=(40, 50_000)), index=range(100, 140))
     t = y[0].iloc[rng.permutation(40)]
     assert peak_bytes(lambda: ecdm.correlation_test(t, y, align="labels")) < y.size * 8 / 5

@@ -10,7 +10,7 @@ import zarr
 from scipy import sparse
 
 import ecdm
-from ecdm._tables import tables
+from ecdm._tables import chunks, tables
 from support import assert_close, ignore_order
 
 pytestmark = ignore_order
@@ -45,7 +45,7 @@ def clean(rng):
 
 
 def value(result, field):
-    return tables.dense(found) if sparse.issparse(found := getattr(result, field)) else found
+    return chunks.dense(found) if sparse.issparse(found := getattr(result, field)) else found
 
 
 @every_call

@@ -150,7 +150,8 @@ CONTAINERS = {
 @pytest.mark.parametrize("n", [22, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("container", CONTAINERS.values(), ids=CONTAINERS)
 def test_every_container(rng, tmp_path, monkeypatch, container, n, options):
-    monkeypatch.setattr(ecdm._tables.tables, "COPIED_CELLS", 5 * n)
+    for module in (ecdm._tables.chunks, ecdm._tables.tables):
+        monkeypatch.setattr(module, "COPIED_CELLS", 5 * n)
     y = np.ceil(untidy(rng, n))
     clean, data = prepared(y, **options), container(y, tmp_path)
     for call in BLOCKS.values():

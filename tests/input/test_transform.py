@@ -8,8 +8,8 @@ from scipy import sparse
 
 import containers
 import ecdm
+from ecdm._tables.chunks import dense
 from ecdm._tables.containers import as_table
-from ecdm._tables.tables import dense
 from support import assert_close
 
 CONTAINERS = {

@@ -30,10 +30,10 @@ from .._input.validate import as_blocks, levels_in
 from .._input.vocabulary import is_called
 from .._passes.missing import MissingCounts, count_missing
 from .._pca.count import FEWEST_TO_COUNT
+from .._tables.chunks import dense
 from .._tables.containers import as_table, is_a, rows_of
 from .._tables.genotypes import Genotypes
 from .._tables.labels import as_text, examples
-from .._tables.tables import dense
 from .._transform import KINDS
 
 if TYPE_CHECKING:

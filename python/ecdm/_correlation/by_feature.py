@@ -14,7 +14,8 @@ from .._forms.read import as_tall
 from .._forms.wide import Wide
 from .._input.gram import Source, width
 from .._passes.features import Quadratic, combine_rows, feature_forms
-from .._tables.tables import ArrayTable, Table, copied_width, dense
+from .._tables.chunks import copied_width, dense
+from .._tables.tables import ArrayTable, Table
 
 # A form this small, beside its feature's squares, may be what a covariate's effect left of it.
 _FEW_DIGITS = 1e-6

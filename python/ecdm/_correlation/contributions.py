@@ -15,8 +15,9 @@ from .._design.methods import Estimator, resolve_estimator
 from .._input.gram import needs_data
 from .._input.sets import find_sets
 from .._input.validate import as_blocks
+from .._tables.chunks import dense
 from .._tables.labels import Labels
-from .._tables.tables import ArrayTable, Table, dense
+from .._tables.tables import ArrayTable, Table
 from .by_feature import by_feature
 
 

@@ -20,8 +20,9 @@ from .._design.design import Design
 from .._distributions.moderated import fit_prior
 from .._passes.column_sets import ColumnSets
 from .._passes.features import run_width
+from .._tables.chunks import Chunk, compressed, copied_width, is_sparse, readable
 from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
-from .._tables.tables import ArrayTable, Chunk, Table, compressed, copied_width, is_sparse, readable
+from .._tables.tables import ArrayTable, Table
 from .._tables.walk import sum_chunks
 from .regression import Regression
 

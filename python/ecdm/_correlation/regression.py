@@ -9,7 +9,8 @@ from .._design.trait import MOST_COLUMNS
 from .._input.gram import GramInput, Source, width
 from .._input.span import span
 from .._passes.features import Quadratic
-from .._tables.tables import Table, dense
+from .._tables.chunks import dense
+from .._tables.tables import Table
 from .by_feature import forms_given
 
 

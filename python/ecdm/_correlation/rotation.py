@@ -12,7 +12,8 @@ from .._base.types import Floats
 from .._design.design import Design
 from .._input.gram import GramInput, Source
 from .._passes.passes import centred
-from .._tables.tables import Chunk, Table, copied_width
+from .._tables.chunks import Chunk, copied_width
+from .._tables.tables import Table
 from .._tables.walk import map_chunks
 
 

@@ -17,7 +17,8 @@ from .._design.plan import Plan
 from .._distributions.moderated import fit_prior, t_as_z
 from .._passes.column_sets import ColumnSets
 from .._passes.features import run_width
-from .._tables.tables import Chunk, Table, copied_width, dense
+from .._tables.chunks import Chunk, copied_width, dense
+from .._tables.tables import Table
 from .._tables.walk import map_chunks
 from .regression import Regression, trait_basis
 

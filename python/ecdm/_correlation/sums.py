@@ -19,8 +19,8 @@ from .._distributions.null import Null
 from .._distributions.row_order import may_be_sorted
 from .._forms.form import MEAN, Projection
 from .._passes.diagnose import FEW_DIGITS
+from .._tables.chunks import readable
 from .._tables.containers import is_small_array
-from .._tables.tables import readable
 
 # For so few cells, even counting the CPUs would cost more than threads could save.
 _ONE_THREAD_CELLS = 2**14

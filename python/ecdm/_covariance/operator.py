@@ -10,8 +10,9 @@ from .._base.results import public
 from .._base.types import Array, Floats
 from .._input.align import check_vector_labels
 from .._passes.features import Quadratic, combine_rows, feature_forms, joined, project
+from .._tables.chunks import dense
 from .._tables.containers import as_table, row_labels
-from .._tables.tables import Table, dense
+from .._tables.tables import Table
 
 # What a pickle holds beside the data, in the order of the constructor.
 _STORED = ("_middle", "_trace", "feature_labels", "_n_threads")

@@ -17,7 +17,8 @@ from .._forms.read import read_blocks
 from .._input.gram import needs_data
 from .._input.validate import as_blocks
 from .._passes.passes import centred
-from .._tables.tables import Table, copied_width
+from .._tables.chunks import copied_width
+from .._tables.tables import Table
 from .._tables.walk import counted
 
 # A tile of covariances takes 2 MiB, and so stays in the cache while it is sorted into bins.

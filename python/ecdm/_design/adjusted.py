@@ -16,7 +16,8 @@ from .._forms.form import Projection, no_variance
 from .._input.covariates import Covariates, Term
 from .._input.gram import Source
 from .._input.span import span, unit_columns
-from .._tables.tables import Table, dense, shifted
+from .._tables.chunks import dense, shifted
+from .._tables.tables import Table
 from .design import HIGH_LEVERAGE, Design
 from .methods import MOMENTS, ROBUST, Method
 from .subjects import Subjects

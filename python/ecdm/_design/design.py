@@ -21,7 +21,8 @@ from .._input.gram import Source, centred_trace, products, survives_cancellation
 from .._passes.features import transposed_times
 from .._passes.passes import centred, multiply_together
 from .._statistic import T_n, delta, u_statistic
-from .._tables.tables import Mapped, Table, dense, shifted
+from .._tables.chunks import dense, shifted
+from .._tables.tables import Mapped, Table
 from .methods import Method
 from .subjects import Subjects
 

@@ -17,7 +17,8 @@ from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
 from .._input.gram import Source, width
-from .._tables.tables import Table, dense, shifted
+from .._tables.chunks import dense, shifted
+from .._tables.tables import Table
 from .design import Design
 
 # A removed direction's eigenvalue is below this share of the next one; noise has no such gap.

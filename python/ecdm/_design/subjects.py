@@ -18,8 +18,9 @@ from .._input.gram import (
 )
 from .._passes.diagnose import check_finite
 from .._passes.features import sums_of_squares
+from .._tables.chunks import readable, shifted
 from .._tables.labels import NO_LABELS
-from .._tables.tables import Combined, Table, readable, shifted
+from .._tables.tables import Combined, Table
 
 # A feature whose sum of squares within subjects is below this share may differ only as float32
 # rounds.

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.types import Floats, Positions
 from .._input.gram import Source
-from .._tables.tables import Table, dense, shifted
+from .._tables.chunks import dense, shifted
+from .._tables.tables import Table
 
 # A block of more columns than this is a table in its own right.
 MOST_COLUMNS = 20

@@ -10,10 +10,11 @@ from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Data, Floats, Positions
 from .._passes.diagnose import check_finite
 from .._tables.arrays import first_non_number, tensor_values
+from .._tables.chunks import readable, shifted
 from .._tables.containers import as_frame, is_a, row_labels
 from .._tables.frames import stacked
 from .._tables.labels import NO_LABELS, Labels, examples, plain
-from .._tables.tables import ArrayTable, Table, readable, shifted
+from .._tables.tables import ArrayTable, Table
 from .dates import as_days
 from .traits import TRAIT, codes_of, declared_order, encode
 

@@ -9,9 +9,9 @@ from .._base.options import check_size
 from .._base.types import Array, Data, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
+from .._tables.chunks import dense
 from .._tables.containers import MIN_SAMPLES, as_table, is_a
 from .._tables.labels import NO_LABELS, Labels, are_equal, are_reordered
-from .._tables.tables import dense
 
 # A squared distance from inner products is off by about this share of the two squared norms.
 _ROUNDING = 4 * np.finfo(np.float64).eps

@@ -8,9 +8,10 @@ from .._base.options import ReadOptions, one_or_each
 from .._base.types import Align, Axis, Data
 from .._base.warnings import ShapeWarning, warn
 from .._tables.arrays import Order
+from .._tables.chunks import dense
 from .._tables.containers import MIN_SAMPLES, as_table, check_shape
 from .._tables.prepared import prepared
-from .._tables.tables import Table, dense
+from .._tables.tables import Table
 from .align import Shared, check_sizes, match, warn_if_paired
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
 from .distances import looks_like_distances

@@ -9,8 +9,8 @@ from .._base.results import Result, public
 from .._base.types import Array, Data, Floats
 from .._input.align import check_vector_labels
 from .._passes.diagnose import check_finite
+from .._tables.chunks import dense, shifted
 from .._tables.containers import as_table
-from .._tables.tables import dense, shifted
 
 
 @public

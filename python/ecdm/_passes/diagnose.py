@@ -18,8 +18,9 @@ from .._base.options import ReadOptions
 from .._base.types import Array, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
+from .._tables.chunks import COPIED_CELLS, Chunk, dense
 from .._tables.prepared import Prepared
-from .._tables.tables import COPIED_CELLS, Chunk, Table, dense
+from .._tables.tables import Table
 from .._tables.walk import map_chunks
 from .missing import dropped_features
 

@@ -9,12 +9,9 @@ import numpy as np
 from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
-from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
-from .._tables.tables import (
+from .._tables.chunks import (
     COPIED_CELLS,
-    ArrayTable,
     Chunk,
-    Table,
     compressed,
     copied_width,
     dense,
@@ -22,6 +19,8 @@ from .._tables.tables import (
     readable,
     split,
 )
+from .._tables.prepared import AS_THEY_ARE, Preparation, prepare, unprepared
+from .._tables.tables import ArrayTable, Table
 from .._tables.walk import map_chunks, sum_chunks
 from .combinations import Combination
 from .diagnose import check_norms

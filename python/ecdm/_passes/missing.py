@@ -7,8 +7,9 @@ import numpy as np
 from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Positions
+from .._tables.chunks import Chunk, is_sparse
 from .._tables.prepared import Prepared
-from .._tables.tables import Chunk, Table, is_sparse
+from .._tables.tables import Table
 from .._tables.walk import map_chunks
 
 

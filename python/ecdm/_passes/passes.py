@@ -15,18 +15,17 @@ from .. import _core
 from .._base.messages import Message, Option
 from .._base.options import MAX_CELLS, ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
-from .._tables.prepared import Preparation, prepare, unprepared
-from .._tables.tables import (
+from .._tables.chunks import (
     COPIED_CELLS,
-    ArrayTable,
     Chunk,
-    Table,
     compressed,
     copied_width,
     dense,
     is_sparse,
     shifted,
 )
+from .._tables.prepared import Preparation, prepare, unprepared
+from .._tables.tables import ArrayTable, Table
 from .._tables.walk import map_chunks, sum_ahead, sum_chunks, summed_ahead
 from .combinations import Combination
 from .diagnose import check_digits, check_norms, u_share

@@ -10,9 +10,10 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import numpy as np
 
 from .._base.types import Array, Data
+from .chunks import is_readable, without_rounding
 from .halves import BFLOAT16, HalfTable, is_half
 from .labels import examples
-from .tables import ArrayTable, Table, is_readable, oriented, without_rounding
+from .tables import ArrayTable, Table, oriented
 
 # How a sample of higher rank is flattened: in C order, in that of memory, or not at all.
 Order: TypeAlias = Literal["C", "K"] | None

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
-from .tables import STORED_CELLS, Chunk, Flags, Table, as_chunk, copied_width, dense
+from .chunks import STORED_CELLS, Chunk, as_chunk, copied_width, dense
+from .tables import Flags, Table
 
 T = TypeVar("T")
 

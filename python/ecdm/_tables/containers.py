@@ -20,10 +20,11 @@ from .arrays import (
     from_sequence,
     tensor_values,
 )
+from .chunks import is_readable
 from .cluster import DaskTable
 from .genotypes import Genotypes, GenotypeTable
 from .labels import NO_LABELS, Labels
-from .tables import SparseTable, Table, is_readable, labelled, oriented
+from .tables import SparseTable, Table, labelled, oriented
 
 MIN_SAMPLES = 4
 

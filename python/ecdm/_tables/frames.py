@@ -9,8 +9,9 @@ import numpy as np
 
 from .._base.types import Array
 from .arrays import KINDS, first_non_number, from_array, is_missing, object_values, refuse_column
+from .chunks import without_rounding
 from .labels import NO_LABELS, Labels
-from .tables import SparseTable, Table, labelled, oriented, without_rounding
+from .tables import SparseTable, Table, labelled, oriented
 
 
 class Frame(ABC):

@@ -7,9 +7,10 @@ import numpy as np
 from .. import _core
 from .._base.options import check_size
 from .._base.types import Array, Data, Floats, Positions
+from .chunks import VIEWED_CELLS, Chunk
 from .labels import Labels
 from .mapped import check_unchanged
-from .tables import VIEWED_CELLS, Chunk, Flags, Table
+from .tables import Flags, Table
 
 
 class Calls(NamedTuple):

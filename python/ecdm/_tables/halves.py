@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._base.types import Array, Positions
-from .tables import ArrayTable, Chunk, Table
+from .chunks import Chunk
+from .tables import ArrayTable, Table
 
 # NumPy has no bfloat16, so a tensor's is held as its bits.
 BFLOAT16 = np.dtype([("bfloat16", np.uint16)])

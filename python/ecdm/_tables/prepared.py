@@ -13,7 +13,8 @@ import numpy as np
 from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
-from .tables import Chunk, Table, copied_width, dense, is_sparse, shifted
+from .chunks import Chunk, copied_width, dense, is_sparse, shifted
+from .tables import Table
 
 T = TypeVar("T")
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Order, check_dtype, check_layout, from_array
+from .chunks import COPIED_CELLS, sparse_width
 from .labels import Labels
-from .tables import COPIED_CELLS, Flags, Table, sparse_width
+from .tables import Flags, Table
 
 
 def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:

@@ -10,9 +10,10 @@ from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._base.warnings import ECDMWarning, warn
 from . import cluster
+from .chunks import Chunk, copied_width, dense
 from .cluster import DaskTable
 from .prepared import after_preparing, unprepared
-from .tables import ArrayTable, Chunk, Table, copied_width, dense
+from .tables import ArrayTable, Table
 
 T = TypeVar("T")
 

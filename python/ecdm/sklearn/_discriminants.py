@@ -10,8 +10,9 @@ from .._base.docstrings import documented
 from .._base.options import ReadOptions, between
 from .._base.types import Array, Data, Floats
 from .._passes.features import combine_means, feature_variances
+from .._tables.chunks import COPIED_CELLS, Chunk, dense
 from .._tables.containers import as_table
-from .._tables.tables import COPIED_CELLS, Chunk, Table, dense
+from .._tables.tables import Table
 from .._tables.walk import sum_chunks
 from ._classifier import Classifier
 from ._estimator import public
