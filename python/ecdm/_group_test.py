@@ -22,7 +22,7 @@ from ._design.subjects import Subjects
 from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE, oneway_contrast
 from ._input.covariates import Grouping
-from ._input.gram import Source, centred_trace, products
+from ._input.sources import Source, products
 from ._input.span import span
 from ._input.traits import TRAIT
 from ._input.validate import Inputs, as_blocks
@@ -30,6 +30,7 @@ from ._means import methods as means
 from ._means.independent import compare_groups
 from ._means.paired import compare_pairs
 from ._means.result import FEW_SAMPLES, MeanTestResult
+from ._passes.centring import centred_trace
 from ._passes.features import combine_rows, total_variance
 from ._tables.chunks import dense
 from ._tables.containers import MIN_SAMPLES

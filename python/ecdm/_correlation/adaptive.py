@@ -14,8 +14,10 @@ from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import cauchy_combination
 from .._distributions.null import Null
-from .._input.gram import GramInput, Source, centre, negative_part, trusted_gram, width
+from .._input.gram import trusted_gram
+from .._input.sources import GramInput, Source, negative_part, width
 from .._passes.batches import distinct, indices_among
+from .._passes.centring import centre
 from .._passes.column_sets import ColumnSets
 from .._tables.labels import NO_LABELS
 from .._tables.tables import Table

@@ -15,7 +15,7 @@ from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, 
 from .._design.choose import choose_design
 from .._design.methods import method_named
 from .._forms.spectrum import signs_of_largest
-from .._input.gram import GramInput
+from .._input.sources import GramInput
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
 from .._passes.passes import multiply_together

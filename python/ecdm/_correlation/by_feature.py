@@ -12,7 +12,7 @@ from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import as_tall
 from .._forms.wide import Wide
-from .._input.gram import Source, width
+from .._input.sources import Source, width
 from .._passes.features import Quadratic, combine_rows, feature_forms
 from .._tables.chunks import copied_width, dense
 from .._tables.tables import ArrayTable, Table

@@ -13,7 +13,7 @@ from .._distributions.row_order import is_sorted
 from .._forms.form import Form
 from .._forms.order import warn_sorted
 from .._forms.read import SMALL_MATRIX
-from .._input.gram import width
+from .._input.sources import width
 from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table

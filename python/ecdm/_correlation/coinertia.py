@@ -10,7 +10,8 @@ from .._base.threads import thin_svd
 from .._base.types import Floats, Positions
 from .._design.design import FITTED, Design
 from .._forms.spectrum import is_few, leading, square_root
-from .._input.gram import Source, even_exponent, negative_part
+from .._input.sources import Source, negative_part
+from .._passes.centring import even_exponent
 
 _FOLDS = 10
 # A singular value below this share of the first is the Gram matrices' rounding.

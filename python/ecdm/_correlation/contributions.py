@@ -12,8 +12,8 @@ from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
-from .._input.gram import needs_data
 from .._input.sets import find_sets
+from .._input.sources import needs_data
 from .._input.validate import as_blocks
 from .._tables.chunks import dense
 from .._tables.labels import Labels

@@ -14,7 +14,7 @@ from .._forms.form import Form, Projection
 from .._forms.read import SMALL_MATRIX
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.gram import Source
+from .._input.sources import Source
 from .._passes.batches import fits_a_batch, map_sets
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table

@@ -12,7 +12,7 @@ from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._forms.form import Form
 from .._forms.wide import Wide
-from .._input.gram import GramInput, Source
+from .._input.sources import GramInput, Source
 from .._tables.containers import MIN_SAMPLES
 
 # Only a p-value up to this is looked into.

@@ -6,7 +6,7 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
 from .._design.trait import MOST_COLUMNS
-from .._input.gram import GramInput, Source, width
+from .._input.sources import GramInput, Source, width
 from .._input.span import span
 from .._passes.features import Quadratic
 from .._tables.chunks import dense

@@ -10,7 +10,7 @@ from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.design import Design
-from .._input.gram import GramInput, Source
+from .._input.sources import GramInput, Source
 from .._passes.passes import centred
 from .._tables.chunks import Chunk, copied_width
 from .._tables.tables import Table

@@ -27,8 +27,8 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
-from .._input.gram import needs_data
 from .._input.sets import find_sets
+from .._input.sources import needs_data
 from .._input.validate import as_blocks
 from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets

@@ -18,7 +18,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import t_quantile
 from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
-from .._input.gram import Source, products
+from .._input.sources import Source, products
 from .._input.validate import as_blocks
 from .._passes.passes import multiply_together
 from .._statistic import rv

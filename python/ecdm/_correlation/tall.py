@@ -12,7 +12,7 @@ from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._forms.read import as_tall
 from .._forms.tall import Tall
-from .._input.gram import Source, width
+from .._input.sources import Source, width
 from .._tables.tables import Table
 from .sums import Sums
 

@@ -14,7 +14,7 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
-from .._input.gram import width
+from .._input.sources import width
 from .._input.validate import as_blocks
 from .._passes.passes import multiply_together
 from .adaptive import Adaptive

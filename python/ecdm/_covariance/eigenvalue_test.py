@@ -14,7 +14,7 @@ from .._base.types import Align, Axis, Data, Floats, Seed
 from .._base.warnings import ShapeWarning, warn
 from .._distributions.root_ratio import MAX_DF, MAX_ORDER
 from .._forms.component import Component, read_component
-from .._input.gram import needs_data
+from .._input.sources import needs_data
 from .._input.validate import as_groups
 from . import spread
 from .eigenvalue_methods import DEVIATIONS, RANKS, Evidence, method_for

@@ -10,7 +10,7 @@ from .._base.types import Align, Axis, Data, Seed
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
 from .._forms.form import no_variance
 from .._forms.groups import WideGroups, read_groups
-from .._input.gram import needs_data
+from .._input.sources import needs_data
 from .._input.validate import as_groups
 
 

@@ -14,7 +14,7 @@ from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import is_kept
 from .._forms.estimates import unbiased_product
 from .._forms.read import read_blocks
-from .._input.gram import needs_data
+from .._input.sources import needs_data
 from .._input.validate import as_blocks
 from .._passes.passes import centred
 from .._tables.chunks import copied_width

@@ -10,7 +10,7 @@ from .._base.results import unscale_or_raise
 from .._base.types import Data
 from .._forms.order import check_order
 from .._forms.wide import Wide
-from .._input.gram import needs_data, products
+from .._input.sources import needs_data, products
 from .._input.validate import as_blocks
 from .._statistic import T_n, W_n
 

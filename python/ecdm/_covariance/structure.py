@@ -15,7 +15,7 @@ from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks, read_like
-from .._input.gram import counted_features, needs_data
+from .._input.sources import counted_features, needs_data
 from .._input.validate import as_blocks
 from .._passes.features import project, squared_pairs_by_feature
 from .._statistic import W_n

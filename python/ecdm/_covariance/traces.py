@@ -10,7 +10,7 @@ from .._forms.estimates import normal_theory_product, scaled_trace_of_square, un
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._forms.read import read_blocks
-from .._input.gram import needs_covariance
+from .._input.sources import needs_covariance
 from .._input.validate import as_blocks
 
 _SHUFFLE = "shuffle the samples (of every block together)"

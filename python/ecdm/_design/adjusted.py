@@ -14,7 +14,7 @@ from .._base.types import Floats, Positions
 from .._distributions.null import RESAMPLED
 from .._forms.form import Projection, no_variance
 from .._input.covariates import Covariates, Term
-from .._input.gram import Source
+from .._input.sources import Source
 from .._input.span import span, unit_columns
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table

@@ -12,7 +12,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
 from .._input.covariates import Covariates
-from .._input.gram import Source, width
+from .._input.sources import Source, width
 from .._input.validate import Inputs
 from .._tables.containers import MIN_SAMPLES
 from .adjusted import Adjusted, Matched

@@ -17,7 +17,8 @@ from .._forms.form import MEAN, Form, Projection
 from .._forms.read import as_tall, read_blocks
 from .._forms.tall import Tall
 from .._forms.wide import Wide
-from .._input.gram import Source, centred_trace, products, survives_cancellation
+from .._input.sources import Source, products, survives_cancellation
+from .._passes.centring import centred_trace
 from .._passes.features import transposed_times
 from .._passes.passes import centred, multiply_together
 from .._statistic import T_n, delta, u_statistic

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.messages import Argument, Message, Option
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import RESAMPLED, Null
-from .._input.gram import GramInput
+from .._input.sources import GramInput
 from .._input.span import span_the_same
 from .._input.validate import Inputs
 

@@ -9,7 +9,7 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import regression_test
-from .._input.gram import Source
+from .._input.sources import Source
 from .._passes.missing import count_missing
 from .._tables.prepared import Prepared
 

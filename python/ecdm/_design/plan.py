@@ -11,7 +11,7 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_unattainable, warn, warn_of_least_pvalue
 from .._distributions.null import RESAMPLED, Null
-from .._input.gram import Source, width
+from .._input.sources import Source, width
 from .._tables.labels import examples
 from .adjusted import Adjusted
 from .design import Design

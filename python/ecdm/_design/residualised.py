@@ -16,7 +16,7 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
-from .._input.gram import Source, width
+from .._input.sources import Source, width
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table
 from .design import Design

@@ -8,14 +8,9 @@ from .. import _core
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.gram import (
-    ONLY_ROUNDING,
-    GramInput,
-    Source,
-    centre,
-    survives_cancellation,
-    trusted_gram,
-)
+from .._input.gram import trusted_gram
+from .._input.sources import ONLY_ROUNDING, GramInput, Source, survives_cancellation
+from .._passes.centring import centre
 from .._passes.diagnose import check_finite
 from .._passes.features import sums_of_squares
 from .._tables.chunks import readable, shifted

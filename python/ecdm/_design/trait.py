@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.types import Floats, Positions
-from .._input.gram import Source
+from .._input.sources import Source
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table
 

@@ -17,7 +17,7 @@ from .._base.types import Floats
 from .._distributions.null import Null
 from .._forms.form import Projection
 from .._input.covariates import Covariates
-from .._input.gram import Source
+from .._input.sources import Source
 from .._input.span import span, unit_columns
 from .._statistic import u_statistic
 from .design import FITTED, HIGH_LEVERAGE, Design

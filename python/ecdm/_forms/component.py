@@ -9,7 +9,7 @@ from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
 from .._base.threads import thin_svd
 from .._base.types import Floats
-from .._input.gram import products
+from .._input.sources import products
 from .._tables.tables import Table
 from .spectrum import directions
 from .tall import Tall

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Floats
-from .._input.gram import Source, needs_data
+from .._input.sources import Source, needs_data
 from .._passes.features import combine_means
 from .._passes.passes import anchored_gram
 from .._tables.tables import Table

@@ -3,8 +3,10 @@
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.types import Data, Missing, Precision
-from .._input.gram import Gram, centre, products, trusted_gram
+from .._input.gram import Gram, trusted_gram
+from .._input.sources import products
 from .._input.validate import as_blocks
+from .._passes.centring import centre
 
 
 @documented

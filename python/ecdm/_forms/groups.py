@@ -16,7 +16,8 @@ from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
-from .._input.gram import Source, centre, even_exponent, stacked_products, width
+from .._input.sources import Source, stacked_products, width
+from .._passes.centring import centre, even_exponent
 from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES

@@ -10,7 +10,8 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import RESAMPLED, Null
-from .._input.gram import Source, even_exponent, stacked_products
+from .._input.sources import Source, stacked_products
+from .._passes.centring import even_exponent
 from .._passes.combinations import Combination, about_one_origin
 from .._passes.diagnose import check_finite
 from .._passes.features import combine_means, total_variance

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._base.options import MAX_CELLS, ReadOptions
-from .._input.gram import Source, products, width
+from .._input.sources import Source, products, width
 from .._passes.passes import multiply_together
 from .._tables.tables import Table
 from .form import Form

@@ -12,7 +12,7 @@ from .._base.options import ReadOptions, check_size
 from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._input.gram import even_exponent
+from .._passes.centring import even_exponent
 from .._passes.features import Quadratic
 from .._passes.passes import anchored_copy
 from .._tables.tables import Table

@@ -10,7 +10,7 @@ from .._base.options import ReadOptions
 from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._input.gram import centre, centre_both_ways
+from .._passes.centring import centre, centre_both_ways
 from .._passes.features import Quadratic
 from .form import MEAN, Form, Projection, Term
 from .spectrum import Spectrum, is_few, leading

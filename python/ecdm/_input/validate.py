@@ -15,8 +15,9 @@ from .._tables.tables import Table
 from .align import Shared, check_sizes, match, warn_if_paired
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
 from .distances import looks_like_distances
-from .gram import Gram, GramInput, Source, needs_data
+from .gram import Gram
 from .orientation import warn_if_transposed
+from .sources import GramInput, Source, needs_data
 from .traits import as_trait
 
 

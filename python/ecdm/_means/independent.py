@@ -12,7 +12,7 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
 from .._forms.groups import WideGroups, read_groups
-from .._input.gram import Source
+from .._input.sources import Source
 from .._tables.containers import MIN_SAMPLES
 from .finish import check_variance, standard_error
 from .methods import MOMENTS, PERMUTATION, STUDENTIZED, MeanMethod

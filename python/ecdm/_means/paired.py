@@ -6,7 +6,7 @@ from .._base.options import ReadOptions, repeatable, resampling
 from .._base.types import Seed
 from .._distributions.null import RESAMPLED
 from .._forms.pairs import read_pairs
-from .._input.gram import Source
+from .._input.sources import Source
 from .._tables.containers import MIN_SAMPLES
 from .methods import MOMENTS, PERMUTATION, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result

@@ -13,8 +13,8 @@ from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Seed
 from .._forms.form import no_variance
 from .._forms.groups import WideGroups
-from .._input.gram import centre
 from .._input.validate import as_groups, with_means
+from .._passes.centring import centre
 from .independent import least_pvalue
 from .result import check_attainable, least_counted
 

@@ -16,7 +16,7 @@ from .._forms.form import Form
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions, signs_of_largest
-from .._input.gram import Source, needs_covariance, negative_part
+from .._input.sources import Source, needs_covariance, negative_part
 from .._input.validate import as_blocks
 from .._tables.tables import Table
 

@@ -12,8 +12,10 @@ from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import tracy_widom_sf
 from .._forms.form import no_variance
 from .._forms.spectrum import square_root
-from .._input.gram import Gram, centre, needs_covariance, products
+from .._input.gram import Gram
+from .._input.sources import needs_covariance, products
 from .._input.validate import as_blocks
+from .._passes.centring import centre
 
 # The most times that the samples are weighed again, and the first weights' ridge in median
 # eigenvalues. With a smaller one, noise is counted where p is near n.

@@ -11,8 +11,9 @@ from .._base.threads import interruptibly
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
 from .._forms.spectrum import is_few, leading
-from .._input.gram import Source, centre, products
+from .._input.sources import Source, products
 from .._input.validate import as_blocks
+from .._passes.centring import centre
 from .._tables.tables import Table
 
 # Once the samples that remain hold less than this share of the spread, few of its digits are left.

@@ -13,7 +13,7 @@ from .._base.types import Data, Positions
 from .._distributions.trim import trim
 from .._forms.read import read_blocks
 from .._forms.spectrum import signs_of_largest
-from .._input.gram import needs_data
+from .._input.sources import needs_data
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows, project
 from .components import PCAResult

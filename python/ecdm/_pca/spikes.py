@@ -9,7 +9,7 @@ from .._base.types import Data
 from .._base.warnings import AccuracyWarning, warn
 from .._forms.order import check_halves
 from .._forms.read import read_blocks
-from .._input.gram import counted_features
+from .._input.sources import counted_features
 from .._input.validate import as_blocks
 
 

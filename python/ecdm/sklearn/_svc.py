@@ -11,7 +11,8 @@ from .. import _core
 from .._base.docstrings import documented
 from .._base.options import ReadOptions
 from .._base.types import Data, Floats, Positions
-from .._input.gram import centre, products
+from .._input.sources import products
+from .._passes.centring import centre
 from .._passes.features import combine_means, combine_rows, project
 from ._classifier import Classifier
 from ._estimator import public
