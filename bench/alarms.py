@@ -42,6 +42,34 @@ def dependence() -> None:
         row(name, *(next(found) for _ in cases))
 
 
+def _count_and_warning(x: np.ndarray, y: np.ndarray | None = None) -> tuple[int, bool]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        count = ecdm.count_components(x) if y is None else ecdm.shared_axes(x, y).n_axes
+    return count, bool(caught)
+
+
+def _replicates(rng: Generator, name: str, n: int) -> list[str]:
+    found = []
+    for _ in range(1000):
+        x, y, _ = _related(rng, name, n)
+        copied = [np.r_[v, v[:1] + rng.normal(0, 0.2 * v.std(axis=0), v[:1].shape)] for v in (x, y)]
+        for k in (1, 2):
+            count, is_false = _count_and_warning(*(x, y)[:k])
+            moved, is_warned = _count_and_warning(*copied[:k])
+            found += [is_false, moved > count, moved > count and not is_warned]
+    return [f"{share:.1%}" for share in np.reshape(found, (-1, 6)).mean(axis=0)]
+
+
+def replicates() -> None:
+    cells = "false warnings", "raised by a replicate", "raised with no warning"
+    header("data", "n", *(f"{name}: {cell}" for name in ("components", "axes") for cell in cells))
+    names = "breast mRNA and protein", "ALL, 500 probes a block"
+    settings = [(name, n) for name in names for n in (12, 20, 40)]
+    for setting, shares in zip(settings, simulate(_replicates, settings), strict=True):
+        row(*setting, *shares)
+
+
 def _small_study(rng: Generator, half: int) -> list[str]:
     group = np.repeat([0.0, 1], half)[:, None]
     draws = [
@@ -109,4 +137,4 @@ def nothing_to_find() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, dependence, small_order, pca_order, nothing_to_find)
+    run_sections(__doc__, dependence, replicates, small_order, pca_order, nothing_to_find)

@@ -227,8 +227,10 @@ def test_bad_input(rng):
 
 def test_dependent_samples(rng):
     x, y = rng.normal(size=(2, 30, 500))[:, np.r_[:29, 4]]
-    with pytest.warns(ecdm.AccuracyWarning, match="rows 4 and 29"):
+    with pytest.warns(ecdm.AccuracyWarning, match="rows 4 and 29") as caught:
         ecdm.shared_axes(x, y)
+    assert "p-value" in str(caught[0].message)
+    assert str(caught[0].message).endswith("average them")  # It has no ``subjects`` to advise.
 
 
 def test_no_matrix_of_features_by_features(rng):

@@ -14,6 +14,7 @@ from .._base.results import Best, Result, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._design.choose import choose_design
 from .._design.methods import method_named
+from .._forms.replicates import check_replicates
 from .._forms.spectrum import signs_of_largest
 from .._input.sources import GramInput
 from .._input.validate import as_blocks
@@ -21,6 +22,7 @@ from .._passes.features import combine_rows
 from .._passes.passes import multiply_together
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
 from .deflation import first_test, shared_beyond
+from .dependence import is_wide
 
 # Unless more are asked for.
 _MOST_AXES = 10
@@ -174,8 +176,9 @@ def shared_axes(
     Warns
     -----
     AccuracyWarning
-        As `correlation_test` does, above all if the samples do not seem to be independent. It does
-        not look for missing cells that are associated with a trait, which takes another pass.
+        As `correlation_test` does, above all if the samples do not seem to be independent; and if
+        a few are far more alike than the rest, as duplicates are. It does not look for missing
+        cells that are associated with a trait, which takes another pass.
 
     See Also
     --------
@@ -242,6 +245,8 @@ def shared_axes(
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
     samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
+    if k and all(map(is_wide, plan.given)):
+        check_replicates("axes", a.gram / a.gram.trace() + b.gram / b.gram.trace(), samples)
     return SharedAxes(
         k,
         pvalue,

@@ -18,7 +18,7 @@ from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import BlockSums
-from .dependence import FINDING, check_independent, is_wide
+from .dependence import FINDING, GIVE_SUBJECTS, check_independent, is_wide
 from .sums import Sums
 
 
@@ -32,14 +32,16 @@ def _may_show_dependence(plan: Plan) -> bool:
     return not plan.design.is_within and all(map(is_wide, plan.given))
 
 
-def check_block(plan: Plan, method: Method, found: BlockSums, pvalue: float) -> None:
-    """Give the warnings of a test."""
+def check_block(
+    plan: Plan, method: Method, found: BlockSums, pvalue: float, remedy: str = GIVE_SUBJECTS
+) -> None:
+    """Give the warnings of a test. The remedy is the call's own for replicates."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
     if found.sums.may_be_rank_deficient:
         check_not_residualised([found.x(), found.y()], plan.blocks, plan.design)
     if pvalue <= FINDING and found.sums.may_be_dependent and _may_show_dependence(plan):
-        check_independent(plan, found.x(), found.y())
+        check_independent(plan, found.x(), found.y(), remedy)
 
 
 def check_sets(
@@ -70,7 +72,8 @@ def check_best_set(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) ->
         best = int(np.argmax(np.where(is_found, z, -np.inf)))
         table = y.select(columns=sets[best])
         table.name = y.name
-        check_independent(plan, *plan.design.read([x, table], plan.options.without_progress()))
+        a, b = plan.design.read([x, table], plan.options.without_progress())
+        check_independent(plan, a, b)
 
 
 def _check_order(plan: Plan, found: BlockSums, n_sets: int) -> None:

@@ -30,7 +30,7 @@ def first_test(plan: Plan, method: Method, gx: Floats, gy: Floats) -> float:
         raise design.no_variance(y, plan.options)
     found = _finished(summed.sums, gx, gy, plan, method)
     # Sign flips are hardly moved by one duplicate, but the axes are.
-    check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal))
+    check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal), "average them")
     plan.check_estimable()
     plan.check_power(method, found.least_pvalue)
     return float(found.pvalue)

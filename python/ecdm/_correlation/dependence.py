@@ -14,12 +14,13 @@ from .._forms.form import Form
 from .._forms.wide import Wide
 from .._input.sources import GramInput, Source
 from .._tables.containers import MIN_SAMPLES
+from .._tables.labels import NO_LABELS
 
 # Only a p-value up to this is looked into.
 FINDING = 0.05
 # Tall data has no n x n matrix, so only this many of its rows are compared at a time.
 _WINDOW = 256
-_PAIRS_SHOWN = 5
+GIVE_SUBJECTS = Message("give ", Option("subjects"))
 
 
 def is_wide(source: Source) -> bool:
@@ -28,7 +29,7 @@ def is_wide(source: Source) -> bool:
     return not source.flags.is_trait and (count is None or count > MOST_COLUMNS)
 
 
-def check_independent(plan: Plan, x: Form, y: Form) -> None:
+def check_independent(plan: Plan, x: Form, y: Form, remedy: str = GIVE_SUBJECTS) -> None:
     """Warn if a few close pairs of samples, or nearby rows, carry the statistic."""
     total = 2 * x.pair_sum(y, "u")
     names = Message(Argument(x.name), " and ", Argument(y.name))
@@ -39,15 +40,15 @@ def check_independent(plan: Plan, x: Form, y: Form) -> None:
         if pairs:
             named = _named(plan, np.arange(x.n)[rows][np.array(pairs)])
             problem = f" rests on {plural(len(pairs), 'pair')} of samples that are alike in both: "
-            advice = ". If they are duplicates, keep one; if replicates or relatives, give "
+            advice = ". If they are duplicates, keep one; if replicates or relatives, "
             series = ". If the rows are a time series, no method here is valid" * is_serial
-            message = Message(problem, named, advice, Option("subjects"), series)
+            message = Message(problem, named, advice, remedy, series)
         elif is_serial:
             message = Message(
                 " may rest on nearby rows, which are alike in both. If the samples are a time "
                 "series, they are not independent, and no method here is valid; if they are runs "
-                "of replicates or relatives, give ",
-                Option("subjects"),
+                "of replicates or relatives, ",
+                remedy,
             )
         else:
             continue
@@ -77,9 +78,5 @@ def _named(plan: Plan, pairs: Positions) -> str:
     """List the first pairs by their labels or rows. A subject goes by its first sample."""
     subjects = plan.design.subjects
     rows = pairs if subjects is None else subjects.firsts[pairs]
-    labels = next((block.samples for block in plan.given if block.samples.values is not None), None)
-    shown = [
-        f"rows {i} and {j}" if labels is None else f"{labels.show(i)} and {labels.show(j)}"
-        for i, j in rows[:_PAIRS_SHOWN].tolist()
-    ]
-    return ", ".join(shown) + ", ..." * (len(pairs) > _PAIRS_SHOWN)
+    labelled = (block.samples for block in plan.given if block.samples.values is not None)
+    return next(labelled, NO_LABELS).show_pairs(rows.tolist())

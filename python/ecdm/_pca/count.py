@@ -9,8 +9,10 @@ from .._base.options import between, reading
 from .._base.threads import interruptibly
 from .._base.types import Data, Floats, Missing
 from .._base.warnings import AccuracyWarning, warn
+from .._design.trait import MOST_COLUMNS
 from .._distributions.tails import tracy_widom_sf
 from .._forms.form import no_variance
+from .._forms.replicates import check_replicates
 from .._forms.spectrum import square_root
 from .._input.gram import Gram
 from .._input.sources import needs_covariance, products
@@ -66,7 +68,8 @@ def count_components(
     Warns
     -----
     AccuracyWarning
-        With fewer than 10 samples, which have little power.
+        With fewer than 10 samples, which have little power; or if a few samples are far more alike
+        than the rest, as duplicates are.
 
     See Also
     --------
@@ -102,6 +105,8 @@ def count_components(
     root, most = square_root(gram / largest), len(gram) // 2
     if 2 * (rank := root.shape[1]) <= min(most, p + 0.5):  # With no noise, the rank is the count.
         return int(rank)
+    if p > MOST_COLUMNS + 0.5:
+        check_replicates("components", gram / largest, source.samples)
     samples = _Weighed(root, p)
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):

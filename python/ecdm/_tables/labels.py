@@ -63,6 +63,14 @@ class Labels(NamedTuple):
         label = self.values[position]
         return repr(label.item() if isinstance(label, np.generic) else label)
 
+    def show_pairs(self, pairs: Sequence[Sequence[int]], most: int = 5) -> str:
+        """List the first of some pairs of samples, by their rows if they have no labels."""
+        shown = [
+            f"rows {i} and {j}" if self.values is None else f"{self.show(i)} and {self.show(j)}"
+            for i, j in pairs[:most]
+        ]
+        return ", ".join(shown) + ", ..." * (len(pairs) > most)
+
 
 NO_LABELS = Labels()
 

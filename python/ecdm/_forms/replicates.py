@@ -1,0 +1,55 @@
+"""A few samples that are far more alike than the rest, as duplicates are.
+
+With many features, each sample's noise is a direction of its own. Copies of a sample double the
+variance along theirs, which is enough to pass for a component or a shared axis.
+"""
+
+import math
+
+import numpy as np
+
+from .._base.messages import plural
+from .._base.types import Floats
+from .._base.warnings import AccuracyWarning, warn
+from .._tables.labels import Labels
+
+_MOST_COPIES = 4  # More samples alike than this are a cluster.
+_CLOSE = 0.5  # Of the squared distance that is usual for such a pair.
+_CHANCE = 1e-3
+_ROUNDING = 1e-10
+
+
+def check_replicates(counted: str, gram: Floats, labels: Labels) -> None:
+    """Warn of a count, if the centred Gram matrix behind it shows copies of a sample."""
+    if pairs := sorted(replicates(gram)):
+        warn(
+            f"the number of {counted} may be wrong, since the samples in "
+            f"{plural(len(pairs), 'pair')} are far more alike than the rest: "
+            f"{labels.show_pairs(pairs)}. If they are duplicates, keep one; if replicates or "
+            "relatives, average them",
+            AccuracyWarning,
+        )
+
+
+def replicates(gram: Floats) -> set[tuple[int, int]]:
+    """Return the pairs in each small group that is closer than is usual, and than chance allows."""
+    n, norms = len(gram), gram.diagonal()
+    if n <= 2 * _MOST_COPIES:
+        return set()
+    squares = np.maximum(norms[:, None] + norms - 2 * gram, _ROUNDING * norms.mean())
+    np.fill_diagonal(squares, np.inf)
+    nearest = np.argpartition(squares, range(_MOST_COPIES), axis=1)[:, :_MOST_COPIES]
+    squares = np.take_along_axis(squares, nearest, axis=1)
+    # For independent samples in any dimension, j log(d[j + 1] / d[j]) has one exponential law for
+    # every j, where d[j] is the distance to the jth neighbour.
+    gaps = np.diff(np.log(squares)) * np.arange(1, _MOST_COPIES)
+    is_apart = gaps > np.median(gaps) * math.log2(gaps.size / _CHANCE)
+    # The upper quartile is that of a sample with no copy, even in a bootstrap sample. Samples with
+    # little noise are closer than that, but only as both lie near the mean.
+    usual = np.minimum(np.quantile(squares[:, 0], 0.75), norms[:, None] + norms[nearest])
+    is_close = (squares < _CLOSE * usual)[:, :-1]
+    return {
+        (min(i, j), max(i, j))
+        for i, last in np.argwhere(is_apart & is_close).tolist()
+        for j in nearest[i, : last + 1].tolist()
+    }
