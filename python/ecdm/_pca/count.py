@@ -102,11 +102,12 @@ def count_components(
     p = gram.trace() / (len(gram) - 1)
     if isinstance(x, Gram) and not math.isclose(p, round(p), rel_tol=1e-6):
         p = x.n_features or math.inf
-    root, most = square_root(gram / largest), len(gram) // 2
+    gram /= largest
+    root, most = square_root(gram), len(gram) // 2
     if 2 * (rank := root.shape[1]) <= min(most, p + 0.5):  # With no noise, the rank is the count.
         return int(rank)
     if p > MOST_COLUMNS + 0.5:
-        check_replicates("components", gram / largest, source.samples)
+        check_replicates("components", gram, source.samples)
     samples = _Weighed(root, p)
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
