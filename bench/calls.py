@@ -85,7 +85,6 @@ CALLS: dict[str, tuple[Call, tuple[str, ...]]] = {
     'the same, `"intraclass"`': (partial(ecdm.structure_test, structure="intraclass"), ()),
     "`count_spikes`": (ecdm.count_spikes, ()),
     "`find_outliers`": (ecdm.find_outliers, ()),
-    "`spiked_mean_test`, 99 resamples": (_of_halves(ecdm.spiked_mean_test, n_resamples=99), ()),
     "`eigenvalue_test`": (_of_halves(ecdm.eigenvalue_test), ()),
     "`RegionDesign.sample_sizes`": (
         lambda y: ecdm.RegionDesign([1, -1], 9).sample_sizes(_halves(y)),

@@ -12,9 +12,9 @@ from nulls import LEVELS, ROWS
 def _measure(rng: Generator, call: str, case: str, share: float) -> list[str]:
     (one,) = (r for r in ROWS if (r.call, r.case) == (call, case))
     runs = max(round(share * one.runs), 1)
-    errors, warned = map(np.array, zip(*(one.run(rng) for _ in range(runs)), strict=True))
-    silent = (errors * ~warned[:, None]).mean(axis=0) / LEVELS
-    return [*(f"{ratio:.2f}" for ratio in silent), f"{warned.mean():.0%}", f"{runs:,}"]
+    answered = [errors for _ in range(runs) if (errors := one.run(rng)) is not None]
+    ratios = [f"{ratio:.2f}" for ratio in np.mean(answered, axis=0) / LEVELS] if answered else []
+    return [*(ratios or [""] * len(LEVELS)), f"{1 - len(answered) / runs:.0%}", f"{runs:,}"]
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def main() -> None:
     options = parser.parse_args()
     rows = [r for r in ROWS if any(text in f"{r.call} {r.case}" for text in options.text or [""])]
     print(machine(), end="\n\n")
-    header("Call", "Case", *map(str, LEVELS), "Warns", "Runs")
+    header("Call", "Case", *map(str, LEVELS), "Refuses", "Runs")
     found, last = simulate(_measure, [(r.call, r.case, options.share) for r in rows]), ""
     for one, cells in zip(rows, found, strict=True):
         row("" if one.call == last else f"`{one.call}`", one.case, *cells)

@@ -5,6 +5,9 @@ import itertools
 import math
 
 import numpy as np
+from scipy import stats
+
+from ecdm._distributions.moments import skewness
 
 
 def halves(n, k):
@@ -162,23 +165,6 @@ def count_spikes(x):
     return min(last, n // 2 - 2)
 
 
-def spiked_z(x, y, counts):
-    """Aoshima and Yata's statistic, from the features, about the pooled mean."""
-    origin, estimate, variance, rests, projected = np.vstack([x, y]).mean(0), 0, 0, [], []
-    for rows, k in zip((x - origin, y - origin), counts, strict=True):
-        n, centred = len(rows), rows - rows.mean(0)
-        values, h, u = noise_reduced(rows, k)
-        own = n / (n - 1) * u * (centred * rows).sum(1)[:, None]
-        scores = math.sqrt(n - 1) / ((n - 2) * np.sqrt(values)) * (rows @ centred.T @ u - own)
-        pairs = itertools.permutations(range(n), 2)
-        estimate += np.mean([rows[i] @ rows[j] - scores[i] @ scores[j] for i, j in pairs])
-        variance += 2 * tail_energies(rows)[k] / (n * (n - 1))
-        rests.append(rows.mean(0) - h @ scores.mean(0))
-        projected.append((centred - u @ u.T @ centred) / math.sqrt(n * (n - 1)))
-    variance += 4 * ((projected[0] @ projected[1].T) ** 2).sum()
-    return (estimate - 2 * rests[0] @ rests[1]) / math.sqrt(variance)
-
-
 def prepared(x, missing="raise", scale=False):
     """Each feature less its observed mean, over its observed deviation, and 0 where missing."""
     result = np.zeros(x.shape)
@@ -188,3 +174,36 @@ def prepared(x, missing="raise", scale=False):
             spread = column[seen].std(ddof=1) if scale else 1
             result[seen, k] = (column[seen] - column[seen].mean()) / spread
     return result
+
+
+def inflation(a, b, weights):
+    """The mean over pairs of a_i a_j b_i b_j, over those of a_i a_j and of b_i b_j."""
+    pairs = np.outer(weights, weights)[np.triu_indices(len(a), 1)]
+    of_a, of_b = (np.outer(v, v)[np.triu_indices(len(a), 1)] for v in (a, b))
+    means = [np.average(values, weights=pairs) for values in (of_a * of_b, of_a, of_b)]
+    return max(means[0] / means[1] / means[2], 1) if means[0] > 0 else 1
+
+
+def default_pvalue(gx, gy, z):
+    """That of method="auto", from two Gram matrices and the design, with no regard to ties."""
+    n, r = len(z), np.eye(len(z)) - z @ np.linalg.pinv(z)
+    m, left = round(r.trace()), r.diagonal()
+    noises = [np.linalg.solve(r * r, (r @ g @ r).diagonal()) for g in (gx, gy)]
+    ux, uy = (r @ (g - np.diag(d)) @ r for g, d in zip((gx, gy), noises, strict=True))
+    (a, b), xy, xx, yy = np.maximum(noises, 0), (ux * uy).sum(), (ux * ux).sum(), (uy * uy).sum()
+    t = xy * math.sqrt((m * (m + 1) / 2 - n) / (xx * yy))
+    skew = skewness(m + 1, invariants(ux), invariants(uy))
+
+    def fitted(t):
+        tail = max(stats.pearson3.sf(t, skew), stats.norm.sf(t) * (skew < 0))
+        return min(tail, 1 - stats.norm.cdf(t) / n)
+
+    if t <= 0:
+        return fitted(t)
+    residuals = [(a, np.maximum(b - xy / xx * a, 0)), (b, np.maximum(a - xy / yy * b, 0))]
+    factor = max(inflation(*pair, left) for pair in residuals) * (1 - xy**2 / (xx * yy))
+    terms = [left * own * rest for own, rest in residuals]
+    degrees = min(max(w.sum() ** 2 / (w @ w) - 1, 0.5) for w in terms if np.count_nonzero(w) > 1)
+    d = max(8 / skew**2, 1)
+    welch = stats.f.sf(1 + t * math.sqrt(2 / d / factor), d, d * degrees)
+    return max(fitted(t), min(fitted(t / math.sqrt(inflation(a, b, left))), welch))

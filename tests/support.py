@@ -14,9 +14,7 @@ import pytest
 import ecdm
 
 ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
-ignore_sizes = pytest.mark.filterwarnings(
-    "ignore:.*this design needs|a pilot of|.*is the most spikes"
-)
+ignore_sizes = pytest.mark.filterwarnings("ignore:.*this design needs|a pilot of")
 ignore_dependence = pytest.mark.filterwarnings("ignore:the p-value may be far too small")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -84,13 +82,14 @@ def _sample_sizes(x, y, **options):
 
 def _decide(x, y, **options):
     with any_size():
-        return [ecdm.PowerDesign(1).decide(x, y, **options).estimate]
+        return [ecdm.PowerDesign(1, method="normal").decide(x, y, **options).estimate]
 
 
 def _region(x, y, **options):
     with any_size():
-        region = ecdm.RegionDesign([1, -1], 1).region([x, y], **options)
-    return _fields(region, "center", "squared_distance_bounds", "squared_norm_interval")
+        published = ecdm.RegionDesign([1, -1], 1, method="normal").region([x, y], **options)
+    region = ecdm.RegionDesign([1, -1], 1e300).region([x, y], **options)  # Any samples are enough.
+    return [published.center, published.squared_distance_bounds, region.squared_norm_interval]
 
 
 def _pca(estimator):

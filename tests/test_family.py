@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import definitions
 import ecdm
 from conftest import data_file
 from ecdm._pca.outliers import _most_extreme
 from ecdm.sklearn import DBDA, FSDQDA, GQDA, BiasCorrectedSVC
-from support import assert_close, ignore_order, ignore_sizes
+from support import assert_close, ignore_order
 
 pytestmark = ignore_order
 
@@ -94,17 +93,23 @@ def test_sparse_means(leukemia, family):
 def test_sparse_cross_covariances(leukemia, family):
     for case in family["sparse_cross_covariance"]:
         x, y = (part(leukemia, case, columns=name) for name in ("x_columns", "y_columns"))
-        found = ecdm.sparse_cross_covariance(x, y)
+        found = ecdm.sparse_cross_covariance(x, y, estimator="ecdm")
         assert found.matrix.nnz == case["support_size"]
         assert np.argwhere(found.matrix.toarray())[:4].tolist() == case["first_nonzero"]
         assert_close(found.target, case["target"])
         assert_close((found.matrix.data**2).sum(), case["squared_norm"])
 
 
-@ignore_sizes
 def test_spikes(leukemia, family):
     for case in family["spikes"]:
-        assert ecdm.count_spikes(part(leukemia, case)) == case["count"]
+        x = part(leukemia, case)
+        if case["count"] < len(x) // 2 - 2:
+            assert ecdm.count_spikes(x) == case["count"]
+        else:
+            with pytest.raises(
+                ecdm.DegenerateDataError, match=f"reaches {case['count']}, the most"
+            ):
+                ecdm.count_spikes(x)
 
 
 @pytest.mark.filterwarnings("ignore:.*smallest possible p-value")
@@ -112,12 +117,6 @@ def test_two_groups(leukemia, family):
     for case in family["third_party_li_chen"]:
         found = ecdm.covariance_test(part(leukemia, case, "x_rows"), part(leukemia, case, "y_rows"))
         assert_close([found.statistic, found.pvalue_normal], [case["statistic"], case["pvalue"]])
-    for case in family["third_party_spiked_mean_test"]:
-        x, y = part(leukemia, case, "x_rows"), part(leukemia, case, "y_rows")
-        assert_close(definitions.spiked_z(x, y, case["spikes"]), case["statistic_pooled_origin"])
-        found = ecdm.spiked_mean_test(x, y, 9)
-        assert list(found.n_spikes) == case["spikes"]
-        assert_close(found.statistic, case["statistic_pooled_origin"])
 
 
 def test_k_groups(leukemia, family):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ecdm
+from conftest import data_file
 from support import ignore_dependence, ignore_order
 
 
@@ -14,7 +15,7 @@ def part(x, case, columns="columns"):
 @ignore_order
 def test_trace_of_square(leukemia, published):
     cases = published["trace_of_square"]
-    found = [ecdm.trace_of_square(part(leukemia, case)) for case in cases]
+    found = [ecdm.trace_of_square(part(leukemia, case), "ecdm") for case in cases]
     assert found == pytest.approx([case["value"] for case in cases], rel=1e-10)
 
 
@@ -37,8 +38,10 @@ def test_pca(leukemia, published, estimator):
 
 def test_the_shipped_order_is_flagged(leukemia, rng):
     with pytest.warns(ecdm.RowOrderWarning):
-        biased = ecdm.trace_of_square(leukemia)
+        biased = ecdm.trace_of_square(leukemia, "ecdm")
     unordered = ecdm.trace_of_square(leukemia, "u")
+    with pytest.warns(ecdm.RowOrderWarning, match="so this is its mean over all orders"):
+        assert ecdm.trace_of_square(leukemia) == unordered
     assert round(unordered) == 327_348
     assert biased < 0.9 * unordered
     assert ecdm.trace_of_square(rng.permutation(leukemia)) == pytest.approx(unordered, rel=0.03)
@@ -47,7 +50,7 @@ def test_the_shipped_order_is_flagged(leukemia, rng):
 @ignore_order
 def test_the_worked_example_of_the_confidence_region(leukemia):
     b_cell, t_cell = leukemia[:95], leukemia[95:]
-    design = ecdm.RegionDesign([1, -1], delta=100)
+    design = ecdm.RegionDesign([1, -1], delta=100, method="normal")
     m = design.pilot_size([300, 300])
     assert m == 17
     sizes = design.sample_sizes([b_cell[:m], t_cell[:m]])
@@ -85,3 +88,9 @@ def test_pvalues_hold_on_the_b_cell_rows(leukemia, rng):
     ]
     assert 0.007 < np.mean([result.pvalue < 0.01 for result in results]) < 0.014
     assert np.mean([result.pvalue_normal < 0.01 for result in results]) > 0.02
+
+
+def test_pca_finds_the_classes_of_a_study_as_it_is_filed():
+    table = ecdm.io.read_table(data_file("gsea/leukemia.gct")).T.clip(lower=0)
+    scores = ecdm.pca(ecdm.transform(table, "log2"), 1).scores[:, 0]
+    assert abs(np.corrcoef(scores, np.arange(48) < 24)[0, 1]) > 0.85

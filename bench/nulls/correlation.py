@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from populations import gsea_study, patients
+from populations import counts, gsea_study, patients, unlike_groups, varying_quality
 
 from .row import RESAMPLES, Row, labels
 
@@ -46,11 +46,50 @@ def _shared_scale(method: Any, rng: Generator) -> Any:
     return ecdm.correlation_test(*(scale * patients(rng, 60, p) for p in (50, 200)), method)
 
 
-def _rare(rng: Generator) -> Any:
+def _rare(method: Any, rng: Generator) -> Any:
     while True:
         y = rng.binomial(2, 0.005, (200, 10))
         if ((y > 0).sum(axis=0) > 1).any():
-            return ecdm.correlation_test(labels(20, 180), y, "robust")
+            return ecdm.correlation_test(labels(20, 180), y, method)
+
+
+def _quality(n: int, p: int, slopes: int, rng: Generator, **options: Any) -> Any:
+    scale = varying_quality(rng, n)
+    x, y = (scale * patients(rng, n, q, replace=n > 150) for q in (p, 4 * p))
+    if slopes:
+        options["covariates"] = {
+            "batch": list("abcd" * n)[:n],
+            "numbers": rng.normal(size=(n, slopes)),
+        }
+    return ecdm.correlation_test(x, y, n_resamples=RESAMPLES, rng=rng, axis=0, **options)
+
+
+def _spread(sizes: tuple[int, int], p: int, noisy: int, factor: float, rng: Generator) -> Any:
+    y = patients(rng, sum(sizes), p, replace=True)
+    y[: sizes[0], :noisy] *= factor
+    return ecdm.correlation_test(labels(*sizes), y)
+
+
+def _noise_by_trait(rng: Generator) -> Any:
+    trait = rng.lognormal(size=(40, 1))
+    return ecdm.correlation_test(trait, trait**0.5 * patients(rng, 40, replace=True))
+
+
+def _unlike(sizes: tuple[int, int], rng: Generator, **options: Any) -> Any:
+    y = unlike_groups(rng, sizes)
+    return ecdm.correlation_test(labels(*sizes), y, n_resamples=RESAMPLES, rng=rng, **options)
+
+
+def _depths(kind: Any, rng: Generator) -> Any:
+    depths = rng.lognormal(9, 0.7, 30)
+    return ecdm.correlation_test(*(ecdm.transform(counts(rng, depths), kind) for _ in range(2)))
+
+
+def _noisy_screen(rng: Generator) -> Any:
+    y = patients(rng, 40, 300, replace=True)
+    y[:10] *= 2
+    sets = dict(enumerate(np.arange(300).reshape(10, 30)))
+    return ecdm.correlation_screen(labels(10, 30), y, sets).pvalue
 
 
 def _kernels(kind: Any, p: int, steps: int, rng: Generator) -> Any:
@@ -79,9 +118,7 @@ def _copies(n: int, kind: Any, rng: Generator, **options: Any) -> Any:
         rows = rng.integers(n, size=n)
     else:
         rows = rng.permutation(rows // 2 if kind == "twice" else np.r_[rows[kind:], rows[-kind:]])
-    return ecdm.correlation_test(
-        *(patients(rng, n, 300)[rows] for _ in range(2)), estimator="u", **options
-    )
+    return ecdm.correlation_test(*(patients(rng, n, 300)[rows] for _ in range(2)), **options)
 
 
 def _series(n: int, rho: float, rng: Generator) -> Any:
@@ -89,7 +126,7 @@ def _series(n: int, rho: float, rng: Generator) -> Any:
     for block in (x, y):
         for i in range(1, n):
             block[i] = rho * block[i - 1] + (1 - rho**2) ** 0.5 * block[i]
-    return ecdm.correlation_test(x, y, estimator="u")
+    return ecdm.correlation_test(x, y)
 
 
 def _screen(size: int, correction: Any, rng: Generator, **options: Any) -> Any:
@@ -99,45 +136,74 @@ def _screen(size: int, correction: Any, rng: Generator, **options: Any) -> Any:
     some = {k: members[k] for k in rng.choice(len(members), 100, replace=False)}
     x = rng.permutation(classes)
     if size < 24:
-        x, table = labels(size, size), table[rng.permutation(24)[: 2 * size] + 24 * rng.integers(2)]
-    options |= {"estimator": "u", "n_resamples": RESAMPLES, "rng": rng}
+        x, table = (
+            labels(size, size),
+            rng.permutation(table[classes == rng.integers(2)])[: 2 * size],
+        )
+    options |= {"n_resamples": RESAMPLES, "rng": rng}
     found = ecdm.correlation_screen(x, table, some, correction or "bh", **options)
     return found.pvalue_adjusted.min() if correction else found.pvalue
 
 
 _TEST, _SCREEN, _FEW = "correlation_test", "correlation_screen", 2000
 ROWS = [
-    Row(_TEST, "two blocks, n = 10", partial(_blocks, 10, 50, "moments")),
-    Row(_TEST, "two blocks, n = 40", partial(_blocks, 40, 50, "moments")),
-    Row(_TEST, 'a trait, n = 20, `"u"`', partial(_blocks, 20, 1, "moments", estimator="u")),
+    Row(_TEST, "two blocks, n = 10", partial(_blocks, 10, 50, "auto")),
+    Row(_TEST, "two blocks, n = 40", partial(_blocks, 40, 50, "auto")),
+    Row(_TEST, "a trait, n = 20", partial(_blocks, 20, 1, "auto")),
+    Row(
+        _TEST,
+        'n = 40, `"moments"` with `"ecdm"`',
+        partial(_blocks, 40, 50, "moments", estimator="ecdm"),
+    ),
     Row(_TEST, "two skewed features, n = 20", _skewed),
     Row(_TEST, 'n = 20, `"permutation"`', partial(_blocks, 20, 50, "permutation")),
     Row(_TEST, 'n = 20, `"multilevel"`', partial(_blocks, 20, 50, "multilevel"), _FEW),
     Row(_TEST, 'n = 20, `"robust"`', partial(_blocks, 20, 50, "robust")),
     Row(_TEST, 'n = 40, the published `"normal"`', partial(_blocks, 40, 50, "normal")),
-    Row(
-        _TEST, "a trait, n = 20, adaptive", partial(_blocks, 20, 1, "moments", adaptive=True), 4000
-    ),
+    Row(_TEST, "a trait, n = 20, adaptive", partial(_blocks, 20, 1, "auto", adaptive=True), 4000),
     Row(
         _TEST,
         "two blocks, n = 30, adaptive",
-        partial(_blocks, 30, 200, "moments", adaptive=True),
+        partial(_blocks, 30, 200, "auto", adaptive=True),
         4000,
     ),
-    Row(_TEST, "4 batches and 6 slopes, n = 40", partial(_adjusted, 40, 6, 50, "moments")),
+    Row(_TEST, "4 batches and 6 slopes, n = 40", partial(_adjusted, 40, 6, 50, "auto")),
     Row(_TEST, '4 batches, n = 20, `"permutation"`', partial(_adjusted, 20, 0, 50, "permutation")),
     Row(
         _TEST,
         "batches and a slope, n = 40, adaptive",
-        partial(_adjusted, 40, 1, 1, "moments", adaptive=True),
+        partial(_adjusted, 40, 1, 1, "auto", adaptive=True),
         4000,
     ),
     Row(_TEST, "covariates regressed out first", _regressed_first, _FEW),
-    Row(
-        _TEST, "15 of 60 samples twice as spread in both blocks", partial(_shared_scale, "moments")
-    ),
+    Row(_TEST, "15 of 60 samples twice as spread in both blocks", partial(_shared_scale, "auto")),
+    Row(_TEST, 'the same, `"moments"`', partial(_shared_scale, "moments"), _FEW),
     Row(_TEST, 'the same, `"robust"`', partial(_shared_scale, "robust")),
-    Row(_TEST, '10 rare simulated variants, `"robust"`', _rare, _FEW),
+    Row(_TEST, "samples of varying quality, n = 30", partial(_quality, 30, 50, 0)),
+    Row(_TEST, "the same, with 4 batches and 2 slopes", partial(_quality, 30, 50, 2), 4000),
+    Row(_TEST, "the same, adaptive", partial(_quality, 30, 50, 0, adaptive=True), 4000),
+    Row(_TEST, "the same, with 5 features and n = 400", partial(_quality, 400, 5, 0), 4000),
+    Row(_TEST, "10 + 30, the 10 twice as spread", partial(_spread, (10, 30), 200, 200, 2)),
+    Row(_TEST, "5 + 15, the same", partial(_spread, (5, 15), 200, 200, 2)),
+    Row(_TEST, "10 + 30, the same, with one feature", partial(_spread, (10, 30), 1, 1, 2)),
+    Row(
+        _TEST,
+        "10 + 30, a tenth of the features 4 times as spread",
+        partial(_spread, (10, 30), 200, 20, 4),
+    ),
+    Row(_TEST, "a lognormal trait that sets the noise, n = 40", _noise_by_trait),
+    Row(_TEST, "10 + 20, with two real covariances", partial(_unlike, (10, 20))),
+    Row(_TEST, "5 + 20, the same", partial(_unlike, (5, 20))),
+    Row(_TEST, "8 + 32, the same, adaptive", partial(_unlike, (8, 32), adaptive=True), 4000),
+    Row(
+        _TEST,
+        'counts that share their depths, `"lograrefied"`',
+        partial(_depths, "lograrefied"),
+        _FEW,
+    ),
+    Row(_TEST, 'the same, `"logcpm"`', partial(_depths, "logcpm"), _FEW),
+    Row(_TEST, "10 rare simulated variants", partial(_rare, "auto")),
+    Row(_TEST, 'those variants, `"robust"`', partial(_rare, "robust"), _FEW),
     Row(
         _TEST,
         "distance kernels of 200 features, given a slope",
@@ -168,14 +234,15 @@ ROWS = [
         _TEST, "time within 8 subjects, 2 covariates", partial(_repeated, [4] * 8, "time", 2), 4000
     ),
     Row(_TEST, "1 duplicate, n = 40", partial(_copies, 40, 1), _FEW),
-    Row(_TEST, "the same, adaptive", partial(_copies, 40, 1, adaptive=True), _FEW),
+    Row(_TEST, "1 duplicate, adaptive", partial(_copies, 40, 1, adaptive=True), _FEW),
     Row(_TEST, "5 duplicates, n = 90", partial(_copies, 90, 5), _FEW),
     Row(_TEST, "every sample twice, n = 40", partial(_copies, 40, "twice"), _FEW),
     Row(_TEST, "a bootstrap sample, n = 20", partial(_copies, 20, "bootstrap"), _FEW),
     Row(_TEST, "time series, autocorrelation 0.2, n = 40", partial(_series, 40, 0.2), _FEW),
     Row(_TEST, "time series, autocorrelation 0.9, n = 40", partial(_series, 40, 0.9), _FEW),
-    Row(_SCREEN, "each set, 24 + 24", partial(_screen, 24, None), _FEW),
-    Row(_SCREEN, "each set, 24 + 24, adaptive", partial(_screen, 24, None, adaptive=True), 1000),
+    Row(_SCREEN, "each set, 23 + 24", partial(_screen, 24, None), _FEW),
+    Row(_SCREEN, "each set of 30, 10 + 30, the 10 twice as spread", _noisy_screen, 4000),
+    Row(_SCREEN, "each set, 23 + 24, adaptive", partial(_screen, 24, None, adaptive=True), 1000),
     Row(_SCREEN, 'any set, `"bh"`', partial(_screen, 24, "bh"), _FEW),
     Row(_SCREEN, 'any set, `"by"`', partial(_screen, 24, "by"), _FEW),
     Row(_SCREEN, 'any set, `"holm"`', partial(_screen, 24, "holm"), _FEW),

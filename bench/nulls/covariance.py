@@ -35,8 +35,8 @@ def _eigenvalues(sizes: tuple[int, ...], statistic: str, rng: Generator, **optio
     return ecdm.eigenvalue_test(*groups, statistic=statistic, n_resamples=999, rng=rng, **options)
 
 
-def _outliers(rng: Generator) -> Any:
-    x = patients(rng, 30)
+def _outliers(n: int, rng: Generator) -> Any:
+    x = patients(rng, n)
     return [len(ecdm.find_outliers(x, level).indices) > 0 for level in LEVELS]
 
 
@@ -108,5 +108,6 @@ ROWS = [
         partial(_eigenvalues, (20, 20), "ratio", method="exact"),
         200,
     ),
-    Row("find_outliers", "any of 30 samples", _outliers, _SOME),
+    Row("find_outliers", "any of 30 samples", partial(_outliers, 30), _SOME),
+    Row("find_outliers", "any of 10", partial(_outliers, 10), _SOME),
 ]

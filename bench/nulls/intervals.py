@@ -31,6 +31,16 @@ def _interval(n: int, rng: Generator) -> Any:
     return [not one.low <= truth <= one.high for one in found]
 
 
+def _rare_unit(rng: Generator) -> Any:
+    x, y = _related(rng)
+    x[:2, 0] += 3 * np.linalg.norm(x, axis=1).mean()
+    x -= x.mean(axis=0)
+    rows, truth = rng.integers(len(x), size=500), _rv(x, y)
+    grams = [ecdm.gram(block[rows], axis=0) for block in (x, y)]
+    found = (ecdm.rv_interval(*grams, 1 - level) for level in LEVELS)
+    return [not one.low <= truth <= one.high for one in found]
+
+
 def _stream(batches: int, rng: Generator) -> Any:
     (x, y), stream = _related(rng), ecdm.RVStream()
     for rows in rng.integers(len(x), size=(batches, 32)):
@@ -41,7 +51,7 @@ def _stream(batches: int, rng: Generator) -> Any:
 
 def _two_stages(rng: Generator, every: np.ndarray, design: Any, pilot: int, count: int) -> Any:
     pilots = every[rng.integers(len(every), size=(count, pilot))]
-    sizes = design.sample_sizes(list(pilots), "u")
+    sizes = design.sample_sizes(list(pilots))
     return [
         np.r_[x, every[rng.integers(len(every), size=n - pilot)]]
         for x, n in zip(pilots, sizes, strict=True)
@@ -83,9 +93,11 @@ _REGION, _DECIDE, _FEW = "RegionDesign.region", "PowerDesign.decide", 2000
 ROWS = [
     Row("rv_interval", "n = 20", partial(_interval, 20), 4000),
     Row("rv_interval", "n = 100", partial(_interval, 100), 4000),
+    Row("rv_interval", "n = 500, a unit that is huge in 2% of samples", _rare_unit, _FEW),
     Row("RVStream.interval", "8 batches of 32", partial(_stream, 8), _FEW),
     Row("RVStream.interval", "32 batches of 32", partial(_stream, 32), _FEW),
-    Row(_REGION, 'a pilot of 20, `"moments"`', partial(_region, "moments", 20, False), _FEW),
+    Row(_REGION, "a pilot of 20", partial(_region, "moments", 20, False), _FEW),
+    Row(_REGION, "a pilot of 10", partial(_region, "moments", 10, False), 6000),
     Row(
         _REGION,
         'a pilot of 20, the published `"normal"`',
@@ -97,12 +109,12 @@ ROWS = [
     ),
     Row(
         _REGION,
-        'the rough `squared_norm_interval`, `"moments"`',
+        "`squared_norm_interval`",
         partial(_region, "moments", 20, True),
         1000,
     ),
-    Row(_DECIDE, 'alpha, `"moments"`', partial(_decision, "moments", False), _FEW),
-    Row(_DECIDE, 'beta, `"moments"`', partial(_decision, "moments", True), 1000),
+    Row(_DECIDE, "alpha", partial(_decision, "moments", False), _FEW),
+    Row(_DECIDE, "beta", partial(_decision, "moments", True), 1000),
     Row(_DECIDE, 'alpha, the published `"normal"`', partial(_decision, "normal", False), _FEW),
     Row(_DECIDE, 'beta, the published `"normal"`', partial(_decision, "normal", True), 1000),
 ]

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.spatial.distance import pdist
 
 import ecdm
-from populations import patients
+from populations import counts, patients, unlike_groups
 
 from .row import RESAMPLES, Row, labels
 
@@ -29,9 +29,24 @@ def _paired(n: int, rng: Generator) -> Any:
     return ecdm.mean_test(own + before, own + after, paired=True)
 
 
-def _spiked(is_turned: bool, rng: Generator) -> Any:
-    x, y = np.split(patients(rng, 30, replace=is_turned), [10])
-    return ecdm.spiked_mean_test(x[:, ::-1] if is_turned else x, y, 999, rng=rng)
+def _unlike(sizes: tuple[int, ...], has_batch: bool, rng: Generator, **options: Any) -> Any:
+    batch = (np.arange(sum(sizes)) % 3).astype(str) if has_batch else None
+    y = unlike_groups(rng, sizes)
+    return ecdm.group_test(
+        labels(*sizes), y, covariates=batch, n_resamples=RESAMPLES, rng=rng, **options
+    )
+
+
+def _own_component(rng: Generator) -> Any:
+    x, y = _groups(rng, (4, 30))
+    x += rng.normal(size=(4, 1)) * rng.normal(0, y.std(), 200)
+    return ecdm.mean_test(x, y, n_resamples=RESAMPLES, rng=rng)
+
+
+def _deeper_group(rng: Generator) -> Any:
+    group = labels(10, 20)
+    reads = counts(rng, rng.lognormal(8 + group, 0.5))
+    return ecdm.group_test(group, ecdm.transform(reads, "lograrefied"))
 
 
 def _by_label(sizes: tuple[int, ...], spread: float, rng: Generator, **options: Any) -> Any:
@@ -76,6 +91,14 @@ def _with_gaps(shares: tuple[float, float] | None, rng: Generator) -> Any:
     return ecdm.group_test(group, y, missing="mean")
 
 
+def _gaps_and_age(rng: Generator) -> Any:
+    y, group = patients(rng, 48), labels(12, 36)
+    age = group + rng.normal(size=48)
+    y += np.outer(age, rng.normal(0, y.std(), 200))
+    y[rng.random(y.shape) < np.take((0.05, 0.35), group)[:, None]] = np.nan
+    return ecdm.group_test(group, y, covariates=age, missing="mean")
+
+
 def _filled_by_group(rng: Generator) -> Any:
     groups = _groups(rng, (20, 20))
     gaps = rng.random((2, 20, 200)) < 0.2
@@ -98,6 +121,8 @@ _MEAN, _ONEWAY, _GROUP, _FEW = "mean_test", "oneway_test", "group_test", 2000
 ROWS = [
     Row(_MEAN, "6 + 6", partial(_means, (6, 6), 1, "auto")),
     Row(_MEAN, "4 + 30, the 4 twice as spread", partial(_means, (4, 30), 2, "auto"), 4000),
+    Row(_MEAN, "4 + 30, the 4 with a dominant component of their own", _own_component, 4000),
+    Row(_MEAN, "3 + 20, the 3 twice as spread", partial(_means, (3, 20), 2, "auto"), 4000),
     Row(_MEAN, "10 + 10", partial(_means, (10, 10), 1, "auto")),
     Row(_MEAN, "10 + 30", partial(_means, (10, 30), 1, "auto")),
     Row(_MEAN, "15 + 45, the 15 twice as spread", partial(_means, (15, 45), 2, "auto")),
@@ -108,8 +133,19 @@ ROWS = [
     Row(_MEAN, "15 pairs", partial(_paired, 15)),
     Row(_ONEWAY, "5 + 5 + 5", partial(_means, (5, 5, 5), 1, "auto"), 4000),
     Row(_ONEWAY, "10 + 15 + 20, the 10 twice as spread", partial(_means, (10, 15, 20), 2, "auto")),
-    Row("spiked_mean_test", "10 + 20", partial(_spiked, False), 1000),
-    Row("spiked_mean_test", "the same, with components that differ", partial(_spiked, True), 1000),
+    Row(_GROUP, "10 + 20, with two real covariances", partial(_unlike, (10, 20), False)),
+    Row(_GROUP, "5 + 20, the same", partial(_unlike, (5, 20), False), 4000),
+    Row(_GROUP, "8 + 32, the same, in 3 batches", partial(_unlike, (8, 32), True)),
+    *(
+        Row(_GROUP, f"{case}, adaptive", partial(_unlike, sizes, has_batch, adaptive=True), 4000)
+        for case, sizes, has_batch in [
+            ("10 + 20, with two real covariances", (10, 20), False),
+            ("5 + 20, the same", (5, 20), False),
+            ("6 + 12 + 18, the same", (6, 12, 18), False),
+            ("10 + 20, the same, in 3 batches", (10, 20), True),
+        ]
+    ),
+    Row(_GROUP, '10 + 20, counts deeper in the 20, `"lograrefied"`', _deeper_group, _FEW),
     Row(
         _GROUP,
         "10 + 20, the 10 twice as spread, adaptive",
@@ -125,6 +161,7 @@ ROWS = [
     ),
     Row(_GROUP, '4 pairs, `"rotation"`', _rotated_pairs),
     Row(_GROUP, "6 + 6 in 3 batches", partial(_batched, (6, 6), 1)),
+    Row(_GROUP, "3 + 20 in 3 batches, the 3 twice as spread", partial(_batched, (3, 20), 2)),
     Row(_GROUP, "10 + 50 in 3 batches, the 10 twice as spread", partial(_batched, (10, 50), 2)),
     Row(_GROUP, "an interaction, given both factors", _interaction, 4000),
     Row(_GROUP, "batch-corrected, 18 + 2 against 2 + 18", partial(_corrected, False), _FEW),
@@ -133,5 +170,6 @@ ROWS = [
     Row(_GROUP, "the same, the litter as subject", partial(_litters, 6), 4000),
     Row(_GROUP, "12 + 36, the lowest 25% of cells missing", partial(_with_gaps, None), 4000),
     Row(_GROUP, "12 lacking 5% of cells, 36 lacking 35%", partial(_with_gaps, (0.05, 0.35)), _FEW),
+    Row(_GROUP, "the same, given an age that differs too", _gaps_and_age, _FEW),
     Row(_GROUP, "12 + 28, Bray-Curtis distances", _bray_curtis),
 ]

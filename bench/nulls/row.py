@@ -25,15 +25,17 @@ class Row(NamedTuple):
     draw: Draw
     runs: int = 10_000
 
-    def run(self, rng: Generator) -> tuple[np.ndarray, bool]:
-        """Return the share of errors at each level, and whether the call doubted its accuracy."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            found = self.draw(rng)
+    def run(self, rng: Generator) -> np.ndarray | None:
+        """Return the share of errors at each level, warned of or not, or None for a refusal."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ecdm.ECDMWarning)
+            try:
+                found = self.draw(rng)
+            except ecdm.DegenerateDataError:
+                return None
         found = np.asarray(getattr(found, "pvalue", found))
         errors = found if found.dtype == bool else found.reshape(-1, 1) <= LEVELS
-        warned = any(w.category is ecdm.AccuracyWarning for w in caught)
-        return np.atleast_2d(errors).mean(axis=0), warned
+        return np.atleast_2d(errors).mean(axis=0)
 
 
 def labels(*sizes: int) -> np.ndarray:

@@ -7,6 +7,7 @@
 #include "bindings/arguments.hpp"
 #include "core/statistics/correlate.hpp"
 #include "core/statistics/dependence.hpp"
+#include "core/statistics/inflation.hpp"
 #include "core/statistics/max_type.hpp"
 #include "core/statistics/rotation.hpp"
 
@@ -60,6 +61,9 @@ void for_each_sum(const TestSums& sums, Visit visit) {
   visit("y_fourth_powers", sums.y.fourth_powers);
   visit("y_row_squares", sums.y.row_squares);
   visit("log_least", sums.log_least);
+  visit("inflation", sums.inflation.factor);
+  visit("residual_inflation", sums.inflation.residual_factor);
+  visit("residual_degrees", sums.inflation.residual_degrees);
   visit("sign_squares", sums.sign_squares);
   visit("sign_trace_of_cube", sums.sign_trace_of_cube);
   visit("pvalue", sums.pvalue);
@@ -135,7 +139,8 @@ py::array correlate_of(const py::object& x, const py::object& y, const DesignArg
   return as_records(sums);
 }
 
-void count_reaching_of(const py::object& y, const Flat<double>& scales, const py::array& draws,
+void count_reaching_of(const py::object& y, const Flat<double>& totals, const py::array& draws,
+                       const Flat<double>& explaining,
                        const Maybe<std::pair<Positions, Positions>>& memberships,
                        const Flat<double>& thresholds, py::array out, int threads,
                        const PreparationOptions& options) {
@@ -150,7 +155,10 @@ void count_reaching_of(const py::object& y, const Flat<double>& scales, const py
   }();
   const Index p = std::visit([](const auto& own) { return own.cols(); }, features);
   const Index sets = thresholds.size(), count = as_matrix(out).cols();
-  require(rows.rows() % count == 0, "expected rows for each draw");
+  require(rows.rows() % count == 0 && rows.rows() / count > explaining.size(),
+          "expected rows for each draw");
+  const TraitDraws drawn{rows, rows.rows() / count - explaining.size(),
+                         as_row(explaining, explaining.size())};
   auto counts = as_output(out, sets, count);
   Memberships members;
   if (memberships) {
@@ -163,9 +171,8 @@ void count_reaching_of(const py::object& y, const Flat<double>& scales, const py
             "expected the sets of each feature");
   }
   run(threads,
-      [&, of_features = as_row(scales, p), of_sets = as_row(thresholds, sets)](Context& context) {
-        count_reaching(context, features, of_features, rows, rows.rows() / count, members, of_sets,
-                       counts);
+      [&, of_features = as_row(totals, p), of_sets = as_row(thresholds, sets)](Context& context) {
+        count_reaching(context, features, of_features, drawn, members, of_sets, counts);
       });
 }
 
@@ -198,6 +205,14 @@ Flat<double> solve_for_diagonal_of(const Flat<double>& diagonal, const DesignArg
     return solve_for_diagonal(context, design, target);
   });
   return Flat<double>(d.size(), d.data());
+}
+
+auto variance_inflation_of(const Flat<double>& x_noise, double x_slope, const Flat<double>& y_noise,
+                           double y_slope, const DesignArguments& given) {
+  const Index n = x_noise.size();
+  const Row x = as_row(x_noise, n), y = as_row(y_noise, n);
+  const Inflation found = variance_inflation({x, x_slope}, {y, y_slope}, as_design(given, n));
+  return std::tuple(found.factor, found.residual_factor, found.residual_degrees);
 }
 
 bool may_be_rank_deficient_of(const std::vector<std::pair<py::array, Flat<double>>>& given,
@@ -265,12 +280,14 @@ void register_correlation(py::module_& module) {
   const auto design = "design"_a = DesignArguments();
   module.def("correlate", &correlate_of, "x"_a, "y"_a, "design"_a, "method"_a, "threads"_a,
              "maxima"_a.noconvert() = py::none());
-  module.def("count_reaching", &count_reaching_of, "y"_a, "scales"_a, "draws"_a, "memberships"_a,
-             "thresholds"_a, "out"_a.noconvert(), "threads"_a, "preparation"_a);
+  module.def("count_reaching", &count_reaching_of, "y"_a, "totals"_a, "draws"_a, "explaining"_a,
+             "memberships"_a, "thresholds"_a, "out"_a.noconvert(), "threads"_a, "preparation"_a);
   module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
   module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
   module.def("redundant_constraints", &redundant_constraints_of, "design"_a);
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
+  module.def("variance_inflation", &variance_inflation_of, "x_noise"_a, "x_slope"_a, "y_noise"_a,
+             "y_slope"_a, "design"_a);
   module.def("may_be_rank_deficient", &may_be_rank_deficient_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);
   module.def("find_dependence", &find_dependence_of, "x"_a, "x_excess"_a, "y"_a, "y_excess"_a,

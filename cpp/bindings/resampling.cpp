@@ -1,12 +1,10 @@
 // Permutation and bootstrap tests. Each returns the p-values of the upper and the lower tail.
 #include <map>
-#include <tuple>
 #include <utility>
 
 #include "bindings/arguments.hpp"
 #include "core/resampling/permuted_product.hpp"
 #include "core/statistics/groups.hpp"
-#include "core/statistics/spikes.hpp"
 #include "core/statistics/spread.hpp"
 
 namespace ecdm::bindings {
@@ -25,15 +23,16 @@ auto permute_product_of(const py::array& a, const py::array& b, Index n_resample
   }));
 }
 
-auto permute_studentized_of(const py::array& u_centred, const std::vector<Index>& sizes,
-                            const py::array& contrast, Index n_resamples, std::uint64_t seed,
-                            int threads) {
+auto permute_studentized_of(const py::array& u_centred, const Flat<double>& excess,
+                            const std::vector<Index>& sizes, const py::array& contrast,
+                            Index n_resamples, std::uint64_t seed, int threads) {
   const auto matrix = as_square(u_centred), weights = as_matrix(contrast);
   const auto k = Index(sizes.size());
   require(weights.rows() == k && weights.cols() == k, "expected a contrast of the groups");
-  check_sizes(sizes, 4, matrix.rows());
+  check_sizes(sizes, 2, matrix.rows());
+  const Row diagonal = as_row(excess, matrix.rows());
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
-    return permute_studentized(context, matrix, sizes, weights, resampling);
+    return permute_studentized(context, matrix, diagonal, sizes, weights, resampling);
   }));
 }
 
@@ -44,23 +43,6 @@ auto permute_covariances_of(const py::array& u_centred, Index n1, Index n_resamp
   return tails(run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
     return permute_covariances(context, matrix, n1, resampling);
   }));
-}
-
-auto spiked_mean_test_of(const py::array& gram, Index n1, Index p, Index n_resamples,
-                         std::uint64_t seed, int threads) {
-  const auto matrix = as_square(gram);
-  require(n1 >= 4 && n1 <= matrix.rows() - 4 && p >= 1,
-          "expected groups of at least 4, and a feature");
-  const SpikedTest test =
-      run(threads, [&, resampling = as_resampling(n_resamples, seed)](Context& context) {
-        return spiked_mean_test(context, matrix, n1, p, resampling);
-      });
-  return std::tuple(test.statistic, tails(test.tally).first, test.spikes);
-}
-
-Index count_spikes_of(const std::vector<double>& squares, Index n, Index p) {
-  require(n >= 4 && p >= 1, "expected at least 4 samples and 1 feature");
-  return count_spikes(Eigen::Map<const Row>(squares.data(), Index(squares.size())), n, p);
 }
 
 auto flip_signs_of(const py::array& terms, Index n_resamples, std::uint64_t seed, int threads) {
@@ -97,13 +79,10 @@ auto resample_spread_of(const std::vector<std::vector<double>>& groups, const st
 void register_resampling(py::module_& module) {
   module.def("permute_product", &permute_product_of, "a"_a, "b"_a, "n_resamples"_a, "seed"_a,
              "threads"_a);
-  module.def("permute_studentized", &permute_studentized_of, "u_centred"_a, "sizes"_a, "contrast"_a,
-             "n_resamples"_a, "seed"_a, "threads"_a);
+  module.def("permute_studentized", &permute_studentized_of, "u_centred"_a, "excess"_a, "sizes"_a,
+             "contrast"_a, "n_resamples"_a, "seed"_a, "threads"_a);
   module.def("permute_covariances", &permute_covariances_of, "u_centred"_a, "n1"_a, "n_resamples"_a,
              "seed"_a, "threads"_a);
-  module.def("spiked_mean_test", &spiked_mean_test_of, "gram"_a, "n1"_a, "p"_a, "n_resamples"_a,
-             "seed"_a, "threads"_a);
-  module.def("count_spikes", &count_spikes_of, "squares"_a, "n"_a, "p"_a);
   module.def("flip_signs", &flip_signs_of, "terms"_a, "n_resamples"_a, "seed"_a, "threads"_a);
   module.def("resample_spread", &resample_spread_of, "groups"_a, "spread"_a, "bootstrap"_a,
              "n_resamples"_a, "seed"_a, "threads"_a);

@@ -119,8 +119,10 @@ void test_means(Context& context) {
   Matrix x = random_matrix(9, 5), contrast(2, 2);
   x.topRows(4).array() += 1000;
   contrast << 1, -1, -1, 1;
-  const Tally splits =
-      permute_studentized(context, u_centred_of(context, x), {4, 5}, contrast, {999, 0});
+  Matrix u = x * x.transpose();
+  Row excess;
+  u_centre(context, u, 1, &excess);
+  const Tally splits = permute_studentized(context, u, excess, {4, 5}, contrast, {999, 0});
   expect(splits.at_least == 1 && splits.total == 126, "studentized splits");
   const Matrix terms = Matrix::Ones(7, 7) - Matrix::Identity(7, 7);
   const Tally flips = flip_signs(context, terms, {999, 0});

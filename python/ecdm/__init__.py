@@ -7,7 +7,7 @@ data that every function takes.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _compat, _core
+from . import _core, _migrations
 from ._base.config import show_config
 from ._base.errors import DegenerateDataError
 from ._base.warnings import (
@@ -44,7 +44,6 @@ from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
 from ._means.result import MeanTestResult
 from ._means.sparse import SparseMean, sparse_mean
-from ._means.spiked import SpikedMeanTestResult, spiked_mean_test
 from ._means.test import mean_test, oneway_test
 from ._pca.components import PCAResult, pca
 from ._pca.count import count_components
@@ -89,7 +88,6 @@ __all__ = [
     "SparseCrossCovariance",
     "SparseMean",
     "SparsePCAResult",
-    "SpikedMeanTestResult",
     "StructureTestResult",
     "correlation_screen",
     "correlation_test",
@@ -117,14 +115,13 @@ __all__ = [
     "sparse_cross_covariance",
     "sparse_mean",
     "sparse_pca",
-    "spiked_mean_test",
     "square_of_trace",
     "structure_test",
     "trace_of_square",
     "transform",
 ]
 
-_compat.register_old_paths()
+_migrations.register_old_paths()
 
 
 def _on_first_use(name: str) -> Any:
@@ -133,6 +130,8 @@ def _on_first_use(name: str) -> Any:
         return importlib.import_module(f"{__name__}.{name}")
     if name == "CovarianceSquare":
         return importlib.import_module(f"{__name__}._covariance.operator").CovarianceSquare
+    if name == "SpikedMeanTestResult":  # Stored results name it.
+        return _migrations.SpikedMeanTestResult
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -138,8 +138,9 @@ def correlate(
 ) -> _Floats: ...
 def count_reaching(
     y: _Group | _Sparse,
-    scales: _Floats,
+    totals: _Floats,
     draws: _Floats,
+    explaining: _Floats,
     memberships: tuple[_Any, _Any] | None,
     thresholds: _Floats,
     out: _Floats,
@@ -152,6 +153,9 @@ def u_centre(
 def inverse_of_square(basis: _Floats, out: _Floats) -> None: ...
 def redundant_constraints(design: _Design) -> int: ...
 def solve_for_diagonal(diagonal: _Floats, design: _Design, threads: int) -> _Floats: ...
+def variance_inflation(
+    x_noise: _Floats, x_slope: float, y_noise: _Floats, y_slope: float, design: _Design
+) -> tuple[float, float, float]: ...
 def may_be_rank_deficient(
     blocks: Sequence[tuple[_Floats, _Floats]], design: _Design, share: float, threads: int
 ) -> bool: ...
@@ -179,6 +183,7 @@ def permute_product(
 ) -> tuple[float, float]: ...
 def permute_studentized(
     u_centred: _Floats,
+    excess: _Floats,
     sizes: Sequence[int],
     contrast: _Floats,
     n_resamples: int,
@@ -188,10 +193,6 @@ def permute_studentized(
 def permute_covariances(
     u_centred: _Floats, n1: int, n_resamples: int, seed: int, threads: int
 ) -> tuple[float, float]: ...
-def spiked_mean_test(
-    gram: _Floats, n1: int, p: int, n_resamples: int, seed: int, threads: int
-) -> tuple[float, float, list[int]]: ...
-def count_spikes(squares: Sequence[float], n: int, p: int) -> int: ...
 def flip_signs(
     terms: _Floats, n_resamples: int, seed: int, threads: int
 ) -> tuple[float, float]: ...

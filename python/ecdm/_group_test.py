@@ -6,10 +6,11 @@ from typing import Literal, TypeAlias, cast
 import numpy as np
 
 from ._base.cached import cached_property
+from ._base.defaults import N_RESAMPLES
 from ._base.docstrings import documented
 from ._base.errors import DegenerateDataError
 from ._base.messages import Argument, Message, Option
-from ._base.options import ReadOptions, check_size, choice, reading, repeatable
+from ._base.options import ReadOptions, check_size, choice, reading
 from ._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from ._correlation.adaptive import Adaptive
 from ._correlation.tall import tall_blocks
@@ -17,9 +18,8 @@ from ._correlation.test import carry_out
 from ._design import methods as correlation
 from ._design.choose import Compare, check_compare, choose_design
 from ._design.design import FITTED
-from ._design.plan import FEWEST_FOR_SIGNS, Plan, check_balance, uneven_error
+from ._design.plan import Plan, uneven_error
 from ._design.subjects import Subjects
-from ._distributions.null import Null
 from ._forms.groups import DIFFERENCE, oneway_contrast
 from ._input.covariates import Grouping
 from ._input.sources import Source, products
@@ -33,7 +33,6 @@ from ._means.result import FEW_SAMPLES, MeanTestResult
 from ._passes.centring import centred_trace
 from ._passes.features import combine_rows, total_variance
 from ._tables.chunks import dense
-from ._tables.containers import MIN_SAMPLES
 from ._tables.labels import Labels, examples
 from ._tables.tables import ArrayTable, Table
 
@@ -51,7 +50,7 @@ def group_test(
     subjects: Data = None,
     compare: Compare = "auto",
     adaptive: bool = False,
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -85,8 +84,8 @@ def group_test(
         unequal variances. ``"rotation"`` suits two very small groups of normal data.
 
         ``"auto"`` is ``"studentized"`` if a group has fewer than 10, and else ``"moments"``. With
-        covariates it is ``"robust"``, or ``"moments"`` if the effective sample size is below
-        about 5. Within subjects it flips their signs. Its seed is 0 unless ``rng`` is given.
+        covariates it is that of `correlation_test`, and within subjects it flips their signs. In
+        every design it allows unequal variances.
     {covariates, subjects, compare, adaptive, n_resamples, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
@@ -106,8 +105,7 @@ def group_test(
     Warns
     -----
     AccuracyWarning
-        If the design cannot reach 5%, a contrast is not estimable, or missing cells are associated
-        with the groups.
+        If the design cannot reach 5%, or a contrast is not estimable.
 
     See Also
     --------
@@ -163,9 +161,9 @@ class GroupStudy:
         self._is_free = (
             is_free if len(is_free) == len(self._codes) else is_free[self._subjects.codes]
         )
-        self._free_sizes = self._count(self._is_free)
-        if k > 2 and self._free_sizes != self._sizes:
-            plan = plan.with_trait(self._trait(self._free_sizes))
+        free_sizes = self._count(self._is_free)
+        if k > 2 and free_sizes != self._sizes:
+            plan = plan.with_trait(self._trait(free_sizes))
         self.plan: Plan = plan
 
     def _count(self, samples: Array | slice) -> tuple[int, ...]:
@@ -186,12 +184,9 @@ class GroupStudy:
 
     def test(self, n_resamples: int, rng: Seed, adaptive: bool = False) -> MeanTestResult:
         """Return the result. The total part of an adaptive test is the plain one."""
-        rng = repeatable(rng) if self._method == "auto" else rng
         if not correlation.check_adaptive(adaptive, self._method):
             return self._plain(n_resamples, rng)
         plan, name = self.plan, self._method
-        if name == "auto":
-            name = "moments" if plan.design.is_within else self._default()
         method = correlation.method_named(name, "u", False, n_resamples, rng, True)
         adapter = Adaptive(plan, method if name == "rotation" else plan.method_for(method))
         total = self._plain(n_resamples, rng)
@@ -211,7 +206,7 @@ class GroupStudy:
         if may_be_means and (
             result := self._by_means(means.METHODS[self._method], n_resamples, rng)
         ):
-            self.plan.check_trait()
+            self.plan.check_estimable()
             return dataclasses.replace(result, design=self.plan.design.description)
         return self._by_correlation(n_resamples, rng)
 
@@ -229,8 +224,7 @@ class GroupStudy:
             return compare_pairs(before, after, *options)
         if sum(self._sizes) != count:  # Some subjects are in several groups.
             return None
-        is_plain = method is means.PERMUTATION or min(self._sizes) < MIN_SAMPLES
-        if is_plain and plan.has_uneven_replicates():
+        if method is means.PERMUTATION and plan.has_uneven_replicates():
             raise uneven_error(Option("method", means.PERMUTATION.name))
         y, codes = (
             (plan.given[1], codes)
@@ -249,19 +243,13 @@ class GroupStudy:
 
     def _by_correlation(self, n_resamples: int, rng: Seed) -> MeanTestResult:
         """Return the correlation test's result, in the terms of a difference of means."""
-        name, plan = self._default() if self._method == "auto" else self._method, self.plan
+        name, plan = self._correlation_method(), self.plan
         if name not in correlation.METHODS:
-            choices = ", ".join(["auto", *correlation.METHODS])
+            choices = ", ".join(correlation.METHODS)
             raise ValueError(
                 Message("this design takes ", Option("method"), f" {choices}; got {name}")
             )
         method = plan.method_for(correlation.method_named(name, "u", False, n_resamples, rng))
-        if (
-            self._method == "auto"
-            and method.null is Null.MOMENTS
-            and min(self._sizes) < FEWEST_FOR_SIGNS
-        ):
-            check_balance(list(self._sizes), method)
         is_tall = bool(tall_blocks(plan.blocks[0], plan.blocks[1], plan.design, method))
         found, W_x = carry_out(plan, method, None if is_tall else self._gram[0])
         # The estimate is the trait's own, times the groups' sum of squares for each contrast.
@@ -294,11 +282,9 @@ class GroupStudy:
         explained = np.square(combine_rows(cast(Table, y), basis, options)).sum()
         return float(explained) / ((design.n - 1) * total_variance(cast(Table, y), options))
 
-    def _default(self) -> str:
-        design = self.plan.design
-        if design.is_within:
-            is_few = len(np.unique(self._subjects.codes[self._is_free])) < FEW_SAMPLES
-            return "permutation" if is_few and not self._has_covariates else "moments"
-        smallest = min(filter(None, self._free_sizes))
-        has_few = smallest < FEWEST_FOR_SIGNS or self.plan.small_effective_size() is not None
-        return "moments" if has_few else "robust"
+    def _correlation_method(self) -> str:
+        """Return the method's name. A few subjects' signs are flipped in every way, not fitted."""
+        if self._method == "auto" and self.plan.design.is_within and not self._has_covariates:
+            count = len(np.unique(self._subjects.codes[self._is_free]))
+            return "permutation" if count < FEW_SAMPLES else "moments"
+        return self._method

@@ -1,12 +1,13 @@
 """The logarithms that counts and intensities need before they are compared."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
 
 from ._base.messages import Argument, Message, Option, plural
-from ._base.options import check_size, choice, generator
-from ._base.types import Data, Floats, Seed
+from ._base.options import check_size, choice
+from ._base.types import Data, Floats
 from ._base.warnings import ECDMWarning, warn
 from ._input.orientation import warn_if_transposed
 from ._tables.chunks import dense
@@ -15,11 +16,13 @@ from ._tables.tables import ArrayTable, Table
 
 KINDS = ("log2", "logcpm", "lograrefied")
 
-# NumPy draws without replacement from fewer reads than this.
-_MOST_READS = 10**9
+# The quadrature of a thinned count's logarithm: its step and upper end in log t, and the part of
+# the integral that it leaves out at the lower end.
+_STEP, _LARGEST_LOG, _NEGLIGIBLE = 0.45, 3.2, 1e-11
+_AT_ONCE = 512
 
 
-def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: Seed = 0) -> Data:
+def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
     """Put counts or intensities on a log scale, where the largest do not outweigh the rest.
 
     Zeros stay zeros, and missing cells stay missing.
@@ -30,12 +33,12 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
         Samples in rows. It is read whole, and is not changed.
     kind : {"log2", "logcpm", "lograrefied"}
         - ``"log2"`` is log2(1 + x). Negative values are taken as 0, with a warning.
-        - ``"logcpm"`` is log2(1 + counts per million of the sample's total).
-        - ``"lograrefied"`` thins every sample's counts to the least total, without replacement,
-          before log2(1 + x). Use it for shallow counts, in which ``"logcpm"`` leaves a difference
-          in depth looking like a difference in composition.
-    rng : int or numpy.random.Generator, optional
-        The source of the thinning.
+        - ``"lograrefied"`` is the choice for counts. It is the mean of log2(1 + x) over all ways
+          to thin each sample to the least total, as binomial draws, so it has no randomness.
+          Fractional counts are interpolated. Leave out a failed sample first, since the
+          shallowest one sets the depth of all.
+        - ``"logcpm"`` is log2(1 + counts per million of the sample's total). It leaves a sample's
+          depth in its low counts, so two unrelated tables that share their depths look related.
 
     Returns
     -------
@@ -76,12 +79,14 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"], *, rng: S
         )
         rows = np.split(cells, values.indptr[1:-1]) if table.flags.is_sparse else list(cells)
         totals = _totals(table, rows)
-        if kind == "logcpm":
-            for row, total in zip(rows, totals, strict=True):
+        least = totals.min()
+        for row, total in zip(rows, totals, strict=True):
+            if kind == "logcpm":
                 row *= 1e6 / total
-        else:
-            _rarefy(rows, totals, generator(rng))
-    np.log2(np.add(cells, 1, out=cells), out=cells)
+            else:
+                _log_rarefied(row, least / total)
+    if kind != "lograrefied":
+        np.log2(np.add(cells, 1, out=cells), out=cells)
     return _like(x, table, values)
 
 
@@ -111,21 +116,27 @@ def _totals(table: Table, rows: list[Floats]) -> Floats:
     return totals
 
 
-def _rarefy(rows: list[Floats], totals: Floats, rng: "np.random.Generator") -> None:
-    for row, total in zip(rows, totals, strict=True):
-        present = np.flatnonzero(row > 0)
-        if (row[present] % 1).any() or total >= _MOST_READS:
-            raise ValueError(
-                Message(
-                    Option("kind", "lograrefied"),
-                    " thins whole counts, up to a billion a sample, but ",
-                    Argument("x"),
-                    " has others; use ",
-                    Option("kind", "logcpm"),
-                )
-            )
-        counts = row[present].astype(np.int64)
-        row[present] = rng.multivariate_hypergeometric(counts, int(totals.min()))
+def _mean_log_of_thinned(counts: Floats, share: float) -> Floats:
+    """Return the mean of log2(1 + K), where K keeps each of a count's reads with this chance.
+
+    log(1 + k) is the integral of exp(-t) (1 - exp(-k t)) / t over t > 0, and the mean of exp(-K t)
+    is (1 - share + share exp(-t))^count. That holds a fractional count between its neighbours. The
+    trapezoid rule in log t gives about nine digits.
+    """
+    least = _NEGLIGIBLE / max(share * counts.max(initial=0), 1)
+    t = np.exp(np.arange(_LARGEST_LOG, math.log(least), -_STEP))
+    terms = np.outer(counts, np.log1p(share * np.expm1(-t)))
+    return np.asarray(
+        np.einsum("kt,t->k", np.expm1(terms, out=terms), -_STEP * np.exp(-t) / math.log(2))
+    )
+
+
+def _log_rarefied(row: Floats, share: float) -> None:
+    """Replace a sample's counts. Most of them repeat, and each is worked out once."""
+    present = np.flatnonzero(row > 0)
+    counts, places = np.unique(row[present], return_inverse=True)
+    runs = np.array_split(counts, 1 + len(counts) // _AT_ONCE)
+    row[present] = np.concatenate([_mean_log_of_thinned(run, share) for run in runs])[places]
 
 
 def _like(x: Data, table: Table, values: Any) -> Data:

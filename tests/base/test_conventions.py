@@ -17,7 +17,6 @@ TESTS = {
     "oneway_test": ecdm.oneway_test,
     "covariance_test": ecdm.covariance_test,
     "structure_test": lambda x, y: ecdm.structure_test(x),
-    "spiked_mean_test": lambda x, y: ecdm.spiked_mean_test(x, y, 499),
     "eigenvalue_test": ecdm.eigenvalue_test,
 }
 
@@ -27,7 +26,7 @@ TESTS = {
 def test_default_calls_repeat_and_have_the_same_fields(rng, test):
     x, y = rng.normal(size=(2, 16, 6))
     result = test(x, y)
-    assert result.method in ("moments", "normal", "permutation", "studentized")
+    assert result.method in ("auto", "moments", "normal", "permutation", "studentized")
     assert_close(result.log_pvalue, math.log(result.pvalue))
     assert {test(x, y).pvalue for _ in range(3)} == {result.pvalue}
 

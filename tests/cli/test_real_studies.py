@@ -8,6 +8,7 @@ import pytest
 
 import ecdm
 from conftest import data_file
+from pages import lay_out_files
 
 
 def test_airway(run):
@@ -21,7 +22,7 @@ def test_airway(run):
     logged = np.log2(1 + counts.div(counts.sum(axis=1) / 1e6, axis=0))
     best = pd.read_csv(io.StringIO(out), sep="\t").iloc[0]
     members = logged.loc[:, logged.columns.isin(ecdm.io.read_sets(sets)[best["name"]])]
-    expected = ecdm.correlation_test(pd.read_csv(sheet, index_col=0)["dex"], members, estimator="u")
+    expected = ecdm.correlation_test(pd.read_csv(sheet, index_col=0)["dex"], members)
     assert best["statistic"] == pytest.approx(expected.statistic)
     assert "the sets match its 'symbol'" in err
     assert "dex has 4 control, 4 treated" in err
@@ -42,7 +43,7 @@ def test_plink(run, tmp_path, name):
     first, second = (
         pd.read_csv(data_file(f"plink/chr{k}.raw"), sep=" ", index_col=1).iloc[:, 5:] for k in "12"
     )
-    table, options = data_file(f"plink/{name}"), {"estimator": "u", "missing": "mean"}
+    table, options = data_file(f"plink/{name}"), {"missing": "mean"}
     out, err = run(f"test {table} {data_file('plink/chr2.raw')} --missing mean")
     assert "relatives, give --subject" in err  # Unlinked chromosomes are related through kinship.
     with pytest.warns(ecdm.AccuracyWarning, match="nearby rows"):
@@ -85,3 +86,41 @@ def test_microbiome(run):
     means = shares.groupby([diagnosis, people["subject"].reindex(shares.index)]).mean()
     expected = ecdm.oneway_test(*(rows.to_numpy() for _, rows in means.groupby(level=0)))
     assert repr(expected) in out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*negative values, taken as 0")
+def test_the_walk_through_gives_the_same_from_python_with_no_option_set(run):
+    table, sheet, sets = (
+        data_file(f"gsea/{name}") for name in ("leukemia.gct", "leukemia.cls", "go.gmt.gz")
+    )
+    study = ecdm.io.read_study(table, sheet, sets)
+    y, classes = ecdm.transform(study.data, "log2"), study.samples["class"]
+    run(f"screen {table} --samples {sheet} --sets {sets} --transform log2 --out screen.csv")
+    screen = ecdm.correlation_screen(classes, y, study.sets).to_frame()
+    written = pd.read_csv("screen.csv", index_col=0).loc[screen.index]
+    np.testing.assert_allclose(written[["pvalue", "rv"]], screen[["pvalue", "rv"]], rtol=1e-9)
+    run(f"pca {table} --samples {sheet} --transform log2 --out scores.csv")
+    scores = pd.read_csv("scores.csv", index_col=0)
+    np.testing.assert_allclose(scores, ecdm.pca(y).scores[:, :10], atol=1e-7)
+
+    paths = [data_file(f"breast/{name}.csv") for name in ("mrna", "mirna")]
+    mrna, mirna = map(ecdm.io.read_table, paths)
+    assert repr(ecdm.correlation_test(mrna, mirna)) in run("test {} {}".format(*paths))[0]
+    assert repr(ecdm.shared_axes(mrna, mirna)) in run("axes {} {}".format(*paths))[0]
+
+    table, sheet = data_file("airway/counts.csv.gz"), data_file("airway/samples.csv")
+    study = ecdm.io.read_study(table, sheet)
+    y, people = ecdm.transform(study.data, "lograrefied"), study.samples
+    line = (
+        f"means {table} --samples {sheet} --group dex --subjects celltype --transform lograrefied"
+    )
+    with pytest.warns(ecdm.AccuracyWarning, match="cannot reach 5%"):
+        assert repr(ecdm.group_test(people["dex"], y, subjects=people["celltype"])) in run(line)[0]
+
+    lay_out_files(" all_leukemia.csv all_leukemia_samples.csv", data_file)
+    names = ["sex", "age", "stage", "subtype"]
+    study = ecdm.io.read_study("all_leukemia.csv", "all_leukemia_samples.csv", traits=names)
+    found = ecdm.group_test(study.samples["sex"], study.data, covariates=study.samples[names[1:]])
+    line = "means all_leukemia.csv --samples all_leukemia_samples.csv --group sex"
+    assert repr(found) in run(f"{line} --covariates age,stage,subtype")[0]

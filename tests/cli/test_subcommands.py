@@ -56,7 +56,7 @@ def test_adaptive_tests_say_which_part_found_it(files, run):
     out, _ = run("means table.csv --samples sheet.csv --group arm --adaptive")
     assert "The max-type statistic found it: one or a few features differ." in out
     _, err = run(f"{SCREEN} t --adaptive --method permutation", 1)
-    assert "--adaptive cannot be used with --method permutation; use --method moments" in err
+    assert "--adaptive cannot be used with --method permutation; use --method auto" in err
 
 
 def test_ranks_and_the_advice_when_most_sets_are_significant(files, run, tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import ecdm
 from ecdm import _core
-from support import EVERY_FUNCTION, assert_close, ignore_order, ignore_sizes, python
+from support import EVERY_FUNCTION, assert_close, ignore_order, python
 
 DTYPES = ["f8", "f4", "f2", ">f8", ">i4", "g", "?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]
 
@@ -25,7 +25,6 @@ def strided_arrays(draw):
 
 
 @ignore_order
-@ignore_sizes
 @given(strided_arrays(), strided_arrays())
 def test_any_shape_strides_and_dtype(x, y):
     values = x.astype(np.float64)
@@ -34,11 +33,11 @@ def test_any_shape_strides_and_dtype(x, y):
     p = min(x.shape[1], y.shape[1])
     other = y[:, :p].astype(np.float64)
     difference = values[:, :p].mean(axis=0) - other.mean(axis=0)
-    center = ecdm.RegionDesign([1, -1], 1).region([x[:, :p], y[:, :p]]).center
+    center = ecdm.RegionDesign([1, -1], 1e300).region([x[:, :p], y[:, :p]]).center
     np.testing.assert_allclose(center, difference, atol=1e-13)
     noise = [z.var(axis=0, ddof=1).sum() / len(z) for z in (values[:, :p], other)]
     if all(noise):
-        estimate = ecdm.PowerDesign(1).decide(x[:, :p], y[:, :p]).estimate
+        estimate = ecdm.PowerDesign(1e300).decide(x[:, :p], y[:, :p]).estimate
         assert estimate == pytest.approx(difference @ difference - sum(noise), abs=1e-9)
 
 

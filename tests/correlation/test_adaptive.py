@@ -22,6 +22,7 @@ LEVELS = np.eye(3)[ROWS % 3]
 # The trait and its columns, the options, and what the design projects off.
 DESIGNS = {
     "plain": (GROUP, GROUP[:, None], {}, ONES),
+    "unequal": (ROWS % 4 == 0, ROWS[:, None] % 4 == 0, {}, ONES),
     "robust": (AGE, AGE[:, None], {"method": "robust"}, ONES),
     "levels": ((ROWS % 3).astype(str), LEVELS[:, 1:], {"covariates": AGE}, np.c_[ONES, AGE]),
     "within": (GROUP, GROUP[:, None], {"subjects": ROWS // 2}, np.eye(12)[ROWS // 2]),
@@ -79,31 +80,49 @@ def prior_squares(squares, m):
     return 2 * half * np.exp(e.mean() + special.digamma(half) - np.log(half))
 
 
-def strongest(columns, y, options, z, sets):
-    """Return each set's p-value, from the draws that the seed 0 gives."""
-    rng = np.random.default_rng(int(np.random.default_rng(0).integers(2**64, dtype=np.uint64)))
-    rotates, subjects = options.get("method") == "rotation", options.get("subjects")
-    w = np.ones(N) if rotates or subjects is not None else weights(y, z)
-    r, x = projection(w[:, None] * z), projection(z) @ columns
-    e = r @ (w[:, None] * y)
-    squares = np.square(e).sum(axis=0)
-    squares += prior_squares(squares, N - z.shape[1])
-
-    def largest(trait):
-        fits = np.square(np.linalg.qr(r @ (w[:, None] * trait))[0].T @ e).sum(axis=0) / squares
-        return np.array([fits[members].max() for members in sets])
-
-    def draw():
-        if rotates:
-            return rng.standard_normal((N, 1))
-        if subjects is None:
-            return x[rng.random(N).argsort()]
-        return x * np.where(rng.random(subjects.max() + 1) < 0.5, -1, 1)[subjects, None]
-
-    hits = np.cumsum([largest(draw()) >= largest(x) * (1 - 1e-9) for _ in range(DRAWS)], axis=0).T
+def sequential(largest, draw):
+    observed = largest(None) * (1 - 1e-9)
+    hits = np.cumsum([largest(draw()) >= observed for _ in range(DRAWS)], axis=0).T
     return [
         50 / (1 + np.argmax(h == 50)) if h[-1] >= 50 else (h[-1] + 1) / (DRAWS + 1) for h in hits
     ]
+
+
+def strongest(columns, y, options, z, sets):
+    """Return each set's p-value, from the draws that the seed 0 gives."""
+    seed = int(np.random.default_rng(0).integers(2**64, dtype=np.uint64))
+    rng, sign_rng = (np.random.default_rng([seed, k]) for k in range(2))
+    rotates, subjects = options.get("method") == "rotation", options.get("subjects")
+    w, m = np.ones(N) if rotates or subjects is not None else weights(y, z), N - z.shape[1]
+    r, x, plain = projection(w[:, None] * z), projection(z) @ columns, projection(z) @ y
+    e, order = r @ (w[:, None] * y), np.argsort(np.square(plain).sum(axis=1))
+    squares, ranks = np.square(e).sum(axis=0), np.argsort(order)
+    squares += prior_squares(squares, m)
+
+    def pooled(trait):
+        directions = np.linalg.qr(r @ (w[:, None] * (x if trait is None else trait)))[0]
+        fits = np.square(directions.T @ e).sum(axis=0) / squares
+        return np.array([fits[members].max() for members in sets])
+
+    def signs(units):
+        return np.where(sign_rng.random(units.max() + 1) < 0.5, -1, 1)[units, None]
+
+    if rotates:
+        return sequential(pooled, lambda: rng.standard_normal((N, 1))[ranks])
+    if subjects is not None:
+        return sequential(pooled, lambda: x * signs(subjects))
+    u, h = np.linalg.qr(x)[0], projection(np.c_[ONES, x])
+    prior = prior_squares(np.square(plain).sum(axis=0), m)
+
+    def welch(s):
+        s = ONES if s is None else s
+        variances = m * (np.square(u).mean(axis=1) / h.diagonal()) @ np.square(h @ (s * plain))
+        directions = np.linalg.qr(projection(z) @ (s * u))[0]
+        fits = np.square(directions.T @ plain).sum(axis=0) / (variances + prior)
+        return np.array([fits[members].max() for members in sets])
+
+    permuted = sequential(pooled, lambda: x[order[rng.random(N).argsort()][ranks]])
+    return np.maximum(permuted, sequential(welch, lambda: signs(ranks)))
 
 
 def adaptive(x, y, **options):
@@ -120,7 +139,8 @@ def test_each_part_is_its_definition(rng, design, effect):
     if design not in ("rotation", "repeated"):
         k = whitened(y, z)  # No test reads the diagonal, so that can make it a Gram matrix.
         stand_in = np.linalg.cholesky(k + np.eye(N) * np.abs(k).sum())
-        expected["whitened"] = ecdm.correlation_test(x, stand_in, estimator="u", **options).pvalue
+        by_signs = options | {"method": "robust"}
+        expected["whitened"] = ecdm.correlation_test(x, stand_in, **by_signs).pvalue
     expected["strongest"] = max(
         strongest(columns, y, options, z, [slice(None)])[0], plain.least_pvalue
     )
@@ -228,7 +248,7 @@ def test_tiny_pvalues_are_combined_in_logarithms():
 def test_what_is_refused(rng):
     y = rng.normal(size=(N, P))
     for method in ("normal", "permutation", "multilevel"):
-        with pytest.raises(ValueError, match="use method='moments', method='robust' or"):
+        with pytest.raises(ValueError, match="use method='auto', method='robust' or"):
             adaptive(GROUP, y, method=method)
     with pytest.raises(ValueError, match="cannot be used with method='studentized'"):
         ecdm.group_test(GROUP, y, "studentized", adaptive=True)
@@ -256,3 +276,12 @@ def test_sparse_counts_give_what_their_dense_copy_gives(rng, share, columns, sca
             for data in (sparse.csr_matrix(y), y)
         )
         assert np.array_equal(found, expected)
+
+
+def test_features_that_are_noisier_in_a_small_group_are_no_findings(rng):
+    def pvalue():
+        y = rng.normal(size=(40, 300))
+        y[:10, :10] *= 4
+        return adaptive(np.arange(40) < 10, y).pvalue_parts["strongest"]
+
+    assert np.mean([pvalue() <= 0.05 for _ in range(150)]) < 0.11

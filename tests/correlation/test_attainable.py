@@ -28,7 +28,6 @@ def test_the_least_pvalue_of_each_method(rng):
     a, b = y[:15], y[15:]
     assert ecdm.mean_test(a, b).least_pvalue == 0
     assert ecdm.mean_test(a, b, "studentized", 99).least_pvalue == pytest.approx(0.01)
-    assert ecdm.spiked_mean_test(a, b - 50, 99).least_pvalue == pytest.approx(0.01)
     assert ecdm.mean_test(a[:4], b[:4]).least_pvalue == pytest.approx(1 / 35)
     assert ecdm.mean_test(a[:7], b[:7], paired=True).least_pvalue == pytest.approx(1 / 64)
 

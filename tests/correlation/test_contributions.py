@@ -80,11 +80,11 @@ def test_any_result_is_a_table_in_a_notebook(study):
 def test_drivers_are_each_sets_largest_positive_contributions(study):
     t, y = study
     found = ecdm.feature_contributions(t, y)
-    sets = {"mixed": [*y.columns[25:45], "unknown"], "noise": y.columns[100:104], "empty": []}
+    sets = {"mixed": [*y.columns[25:45], "unknown"], "noise": y.columns[100:107], "empty": []}
     each = found.to_frame()["contribution"].loc[lambda values: values > 0]
     expected = {name: list(each[each.index.isin(s)].nlargest(7).index) for name, s in sets.items()}
     assert found.drivers(sets, 7) == expected
-    assert 0 < len(expected["noise"]) < 4
+    assert 0 < len(expected["noise"]) < 7
     unlabelled = ecdm.feature_contributions(t.to_numpy(), y.to_numpy())
     assert unlabelled.drivers({0: range(25, 45)}) == {
         0: [int(g[1:]) for g in expected["mixed"][:5]]

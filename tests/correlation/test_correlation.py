@@ -14,11 +14,14 @@ from support import any_size, assert_close, ignore_dependence, ignore_order, lin
 @pytest.mark.parametrize("method", ["moments", "normal", "permutation"])
 def test_the_method_changes_the_pvalue_alone(rng, method):
     x, y = rng.normal(size=(2, 15, 30))
-    result, normal = ecdm.correlation_test(x, y, method), ecdm.correlation_test(x, y, "normal")
+    result, normal = (
+        ecdm.correlation_test(x, y, method, "ecdm"),
+        ecdm.correlation_test(x, y, "normal"),
+    )
     assert (result.statistic, result.estimate) == (normal.statistic, normal.estimate)
     assert result.pvalue_normal == pytest.approx(stats.norm.sf(result.statistic))
     assert result.log_pvalue == pytest.approx(math.log(result.pvalue))
-    assert result.rv == pytest.approx(ecdm.rv_coefficient(x, y))
+    assert result.rv == pytest.approx(ecdm.rv_coefficient(x, y, "ecdm"))
 
 
 @pytest.mark.parametrize("method", ["moments", "normal"])
@@ -134,17 +137,20 @@ def test_rv_matrix_keeps_the_order_and_reads_each_block_once(rng):
 
 
 ORDERED = [
-    ecdm.trace_of_square,
+    lambda x: ecdm.trace_of_square(x, "ecdm"),
     lambda x: ecdm.trace_of_square(x, "cdm"),
-    ecdm.square_of_trace,
-    ecdm.covariance_square,
-    ecdm.pca,
-    lambda x: ecdm.cross_covariance_norm_squared(x, x),
-    lambda x: ecdm.product_of_traces(x, x),
-    lambda x: ecdm.rv_matrix([x, x, x]),
-    lambda x: ecdm.correlation_test(np.cos(np.arange(len(x)) ** 2), x),
-    lambda x: ecdm.correlation_screen(np.cos(np.arange(len(x)) ** 2), x, {"a": [0, 1], "b": [2]}),
-    lambda x: ecdm.RegionDesign([1], 1).sample_sizes([x]),
+    lambda x: ecdm.square_of_trace(x, estimator="ecdm"),
+    lambda x: ecdm.covariance_square(x, estimator="ecdm"),
+    lambda x: ecdm.pca(x, estimator="cdm"),
+    lambda x: ecdm.cross_covariance_norm_squared(x, x, "ecdm"),
+    lambda x: ecdm.product_of_traces(x, x, estimator="ecdm"),
+    lambda x: ecdm.rv_matrix([x, x, x], "ecdm"),
+    lambda x: ecdm.correlation_test(np.cos(np.arange(len(x)) ** 2), x, "normal"),
+    lambda x: ecdm.correlation_screen(
+        np.cos(np.arange(len(x)) ** 2), x, {"a": [0, 1], "b": [2]}, estimator="ecdm"
+    ),
+    lambda x: ecdm.structure_test(x, method="normal"),
+    lambda x: ecdm.RegionDesign([1], 1, method="normal").sample_sizes([x]),
 ]
 
 
@@ -161,9 +167,9 @@ def test_sorted_rows_give_one_warning_at_the_callers_line(rng, function, n, p):
 @ignore_dependence
 def test_orderless_estimators_do_not_warn(rng):
     x = np.cumsum(rng.normal(size=(40, 100)), axis=0)
-    assert ecdm.correlation_test(x, x, estimator="u").pvalue < 1e-6
-    assert ecdm.pca(x, 1, "nrm").values > 0
-    assert ecdm.pca(x, 1, shuffle=True, rng=0).values > 0
+    assert ecdm.correlation_test(x, x).pvalue < 1e-6
+    assert ecdm.pca(x, 1).values > 0
+    assert ecdm.pca(x, 1, "cdm", shuffle=True).values > 0
 
 
 @pytest.mark.parametrize(("n", "p"), [(16, 1), (60, 1), (30, 20)])

@@ -55,7 +55,7 @@ def test_the_definition(rng, name, n):
     (sheet, z), (x, y) = design(rng, name, n), blocks(rng, n)
     (a, dimension), (b, _) = (definitions.u_centred_given(block, z) for block in (x, y))
     size = n - np.linalg.matrix_rank(z) + 1
-    result = ecdm.correlation_test(x, y, covariates=sheet)
+    result = ecdm.correlation_test(x, y, "moments", covariates=sheet)
     norms = math.sqrt((a * a).sum() * (b * b).sum())
     assert result.estimator == "u"
     assert_close(result.estimate, (a * b).sum() / (2 * dimension))
@@ -207,7 +207,7 @@ def test_refusals_and_their_advice(rng):
     (sheet, z), (x, y) = design(rng, "mixed", 20), blocks(rng, 20)
     codes = np.arange(20) % 4
     for arguments, options, message in [
-        ((x, y, "permutation"), {}, "column 'age' of covariates is numeric; use method='moments'"),
+        ((x, y, "permutation"), {}, "column 'age' of covariates is numeric; use method='auto'"),
         ((x, y, "multilevel"), {"covariates": codes}, "make it categorical or text"),
         ((x, y, "moments", "ecdm"), {}, "use estimator='u'"),
         (

@@ -81,7 +81,7 @@ def test_the_warning_of_row_order_does_not_lead_a_time_series_astray(rng):
     with pytest.warns(
         ecdm.RowOrderWarning, match="by group or batch, shuffle.*time series.*no method"
     ):
-        ecdm.trace_of_square(series(rng, 40, 0.9)[0])
+        ecdm.trace_of_square(series(rng, 40, 0.9)[0], "ecdm")
 
 
 def test_duplicates_anywhere_in_tall_data(rng):

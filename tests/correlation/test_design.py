@@ -94,14 +94,19 @@ def test_subjects_that_differ_hugely_are_still_compared_within(rng):
 
 
 @pytest.mark.parametrize("p", [1, 300])
-def test_technical_replicates_get_a_warning_that_can_be_followed(rng, p):
+def test_technical_replicates_are_compared_between_subjects(rng, p):
     shared = rng.normal(size=(20, 1))
     x, y = ((shared + rng.normal(size=(20, q)))[MOUSE] for q in (p, 400))
     x, y = (block + 0.3 * rng.normal(size=block.shape) for block in (x, y))
-    with warns("of the variance of [xy] is within subjects.*compare='between'"):
-        guessed = ecdm.correlation_test(x, y, subjects=MOUSE)
-    assert guessed == ecdm.correlation_test(x, y, subjects=MOUSE, compare="within")
-    assert ecdm.correlation_test(x, y, subjects=MOUSE, compare="between").pvalue < 0.01
+    found = ecdm.correlation_test(x, y, subjects=MOUSE)
+    assert found == ecdm.correlation_test(x, y, subjects=MOUSE, compare="between")
+    assert found.pvalue < 0.01
+
+
+def test_two_traits_of_one_width_are_compared_alike_in_either_order(rng):
+    x, y = rng.normal(size=20)[MOUSE] + 0.2 * rng.normal(size=60), rng.normal(size=60)
+    for pair in ((x, y), (y, x)):
+        assert ecdm.correlation_test(*pair, subjects=MOUSE).design.startswith("between")
 
 
 def test_what_compare_refuses(rng):
@@ -148,12 +153,13 @@ def test_levels_that_are_not_estimable_are_named(rng, call):
     call(groups, y, covariates=np.arange(48) // 16 == 1)
 
 
-def test_a_trait_that_few_samples_carry_is_tested_by_permutation(rng):
+def test_a_trait_that_few_samples_carry(rng):
     batch = np.arange(24) < 12
     group = batch ^ np.isin(np.arange(24), [0, 23])
     y = rng.normal(size=(24, 100)) + 30 * group[:, None]
     found = ecdm.group_test(group, y, covariates=batch)
-    assert (found.method, found.pvalue) == ("moments", pytest.approx(1 / 144))
+    assert found.least_pvalue == pytest.approx(1 / 144)
+    assert found.least_pvalue <= found.pvalue < 0.05
     with warns(r"rests on only 2\.4 of the 24 samples, given the covariates"):
         assert ecdm.correlation_test(group, y, "robust", covariates=batch).pvalue > 0.1
 
@@ -183,34 +189,28 @@ def test_the_variation_of_the_robust_variance_by_enumeration(rng):
 def test_robust_controls_the_type_i_error_on_rare_variants(rng, n, frequency):
     case, y = np.arange(n) < n // 10, rng.binomial(2, frequency, (n, 3000))
     sets = {k: range(10 * k, 10 * k + 10) for k in range(300)}
-    with warns("sets, the variance of method='robust' rests on a few samples"):
-        robust = ecdm.correlation_screen(case, y, sets, method="robust")
-    moments = ecdm.correlation_screen(case, y, {k: sets[k] for k in robust.names}, estimator="u")
+    robust = ecdm.correlation_screen(case, y, sets, method="robust")
+    moments = ecdm.correlation_screen(case, y, {k: sets[k] for k in robust.names}, method="moments")
     assert np.mean(robust.pvalue <= 0.05) < 0.06
     raised = np.flatnonzero(np.isclose(robust.pvalue, moments.pvalue, rtol=1e-9))
     assert len(raised) > 20
     for k in raised[:5]:  # Alone, the larger study is held tall.
-        with warns("rests on a few samples"):
-            alone = ecdm.correlation_test(case, y[:, sets[robust.names[k]]], "robust")
+        alone = ecdm.correlation_test(case, y[:, sets[robust.names[k]]], "robust")
         assert alone.pvalue == pytest.approx(robust.pvalue[k])
 
 
 @pytest.mark.parametrize("p", [300, 40_000])
-def test_filled_cells_associated_with_the_trait_get_a_warning(rng, p):
-    case, pair = np.arange(20) % 2 == 1, np.arange(20) // 2
-    rates = rng.uniform(0.05, 0.15, 20)
-    for call in [
-        lambda y, **o: ecdm.correlation_test(y, case, estimator="u", **o),
-        lambda y, **o: ecdm.correlation_screen(case, y, {"a": range(200)}, subjects=pair, **o),
-        lambda y, **o: ecdm.group_test(case, y, **o),
-        lambda y, **o: ecdm.mean_test(y[case], y[~case], **o),
-        lambda y, **o: ecdm.mean_test(y[case], y[~case], paired=True, **o),
-        lambda y, **o: ecdm.oneway_test(y[case], y[~case], **o),
-    ]:
-        y, draws = rng.normal(size=(20, p)), rng.random((20, p))
-        call(np.where(draws < 3 * rates[:, None], np.nan, y), missing="mean")
-        with warns("share of missing cells in .* is associated with"):
-            call(np.where(draws < np.where(case, 0.35, rates)[:, None], np.nan, y), missing="mean")
+def test_filled_cells_are_refused_only_if_they_would_confound_the_trait(rng, p):
+    case, rates = np.arange(40) % 2 == 1, rng.uniform(0.05, 0.15, 40)
+    age, batch = case + rng.normal(size=40), np.arange(40) < 20
+    y, draws = rng.normal(size=(40, p)), rng.random((40, p))
+    at_random = np.where(draws < 3 * rates[:, None], np.nan, y)
+    by_case = np.where(draws < np.where(case, 0.35, rates)[:, None], np.nan, y)
+    for call in (CALLS["swapped"], CALLS["screen"], ecdm.group_test, ecdm.shared_axes):
+        for data, covariates in ((at_random, age), (by_case, batch), (by_case, None)):
+            assert call(case, data, covariates=covariates, missing="mean").pvalue > 1e-3
+        with pytest.raises(ValueError, match=r"share of missing cells in .*missing='drop'"):
+            call(case, by_case, covariates=age, missing="mean")
 
 
 @pytest.mark.parametrize("hold", [np.array, np.asfortranarray, np.float32, sparse.csr_array])
@@ -244,7 +244,7 @@ def test_an_interaction_cannot_be_permuted_within_its_factors(rng, method):
     factors = {"a": list("xy") * 12, "b": list("uuvv") * 6}
     cells, y = list("0123") * 6, rng.normal(size=(24, 30))
     for call in (ecdm.group_test, CALLS["test"], CALLS["screen"]):
-        with pytest.raises(ValueError, match=r"nothing to permute.*use method='moments'"):
+        with pytest.raises(ValueError, match=r"nothing to permute.*use method='auto'"):
             call(cells, y, method=method, covariates=factors)
         assert call(cells, y, method="moments", covariates=factors).pvalue > 0.001
 

@@ -17,7 +17,8 @@ def test_the_jackknife_as_a_loop(rng, n, p):
     found = ecdm.rv_interval(x, y, 0.9)
     assert error > math.sqrt(2 / (n * (n - 3)))
     assert_close(found.estimate, ecdm.rv_coefficient(x, y, "u"))
-    ends = stats.t.interval(0.9, n - 1, math.atanh(found.estimate), error)
+    t = stats.t.isf(0.05, n - 1)
+    ends = math.atanh(found.estimate) + error * np.array([-t, t + t * t / math.sqrt(n)])
     assert_close([found.low, found.high], np.tanh(ends), 1e-8)
 
 
@@ -26,7 +27,7 @@ def test_the_least_error_and_identical_blocks(rng):
     y = np.linalg.qr(np.column_stack([np.ones(30), x, rng.normal(size=30)]))[0][:, 2]
     found = ecdm.rv_interval(x, y)
     reach = stats.t.isf(0.025, 29) * math.sqrt(2 / (30 * 27))
-    assert_close(found.high, math.tanh(math.atanh(found.estimate) + reach))
+    assert_close(found.low, math.tanh(math.atanh(found.estimate) - reach))
     same = ecdm.rv_interval(x, 2 * x)
     assert_close([same.low, same.estimate, same.high], [1, 1, 1])
 
@@ -55,5 +56,5 @@ def test_the_jackknife_with_covariates_as_a_loop(rng, n, p):
     found = ecdm.rv_interval(x, y, covariates=z)
     assert_close(found.estimate, ecdm.rv_coefficient(x, y, covariates=z))
     error = math.sqrt((n - 3) * np.arctanh([without(i) for i in range(n)]).var())
-    reach = math.atanh(found.high) - math.atanh(found.estimate)
+    reach = math.atanh(found.estimate) - math.atanh(found.low)
     assert_close(reach, stats.t.isf(0.025, n - 3) * error, 0.01)

@@ -29,10 +29,12 @@ DESIGNS = {
 def test_wide_and_tall_data_stop_at_the_least_pvalue(rng, monkeypatch, x, covariates, least):
     codes = np.unique(x, return_inverse=True)[1]
     y = rng.normal(size=(N, 5)) + 1e3 * np.eye(5)[codes]
-    tall = ecdm.correlation_test(x, y, estimator="u", covariates=covariates)
-    screen = ecdm.correlation_screen(x, y, {"all": range(5)}, estimator="u", covariates=covariates)
+    tall = ecdm.correlation_test(x, y, method="moments", covariates=covariates)
+    screen = ecdm.correlation_screen(
+        x, y, {"all": range(5)}, method="moments", covariates=covariates
+    )
     monkeypatch.setattr(read, "is_tall", lambda *_, **__: False)
-    wide = ecdm.correlation_test(x, y, estimator="u", covariates=covariates)
+    wide = ecdm.correlation_test(x, y, method="moments", covariates=covariates)
     assert_close([tall.pvalue, wide.pvalue, *screen.pvalue], [least] * 3, 1e-9)
 
 

@@ -51,8 +51,8 @@ def test_products_against_enumeration_with_ties(rng, n, size):
     expected = np.mean(sums >= sums[0] - 1e-9)
     found = ecdm.correlation_test(np.arange(n) < size, y, "permutation", "u")
     assert found.pvalue == pytest.approx(expected, rel=1e-12)
-    with pytest.warns(ecdm.AccuracyWarning, match="only a plain permutation test"):
-        assert ecdm.mean_test(y[:size], y[size:]).pvalue == pytest.approx(expected, rel=1e-12)
+    found = ecdm.mean_test(y[:size], y[size:], "permutation")
+    assert found.pvalue == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("n", [40, 77])

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 
+import definitions
 import ecdm
 from conftest import data_file
 from ecdm._forms import spectrum
@@ -76,47 +77,91 @@ def test_held_out_scores_are_those_of_refitting(rng, has_covariates):
     assert_close(axes.correlations, [stats.pearsonr(*scores[:, :, k])[0] for k in range(2)], 1e-8)
 
 
-@pytest.mark.parametrize("has_covariates", [False, True])
-def test_the_corrected_values_by_their_definition(rng, has_covariates):
-    n = 30
-    sheet, z = with_covariates(rng, n, has_covariates)
-    blocks = (residuals(z, block) for block in related(rng, n))
-    x, y = sorted(blocks, key=lambda b: np.linalg.norm(b @ b.T) / np.square(b).sum())
-    axes = ecdm.shared_axes(x, y, 2, covariates=sheet)
-    r = residuals(z, np.eye(n))
+def beyond(x, y, z, k):
+    """The estimate and the default p-value, for what the first k axes leave of two blocks."""
+    n, r = len(x), residuals(z, np.eye(len(x)))
+    x, y = sorted((r @ x, r @ y), key=lambda b: np.linalg.norm(b @ b.T) / np.square(b).sum())
+    u, _, vt = np.linalg.svd(x.T @ y)
 
     def u_centred(g):
         return g - r @ np.diag(np.linalg.solve(r * r, g.diagonal())) @ r
 
-    totals, degrees = [], n - z.shape[1]
-    for k in range(3):
-        gx, gy, s, t = x @ x.T, y @ y.T, x @ axes.x_vectors[:, :k], y @ axes.y_vectors[:, :k]
-        lx, ly = s @ s.T, t @ t.T
-        for _ in range(10 if k else 0):
-            s = (u_centred(gx - lx) + lx) @ t
-            lx, s = s @ np.linalg.solve(t.T @ s, s.T), np.linalg.qr(s)[0]
-            t = (u_centred(gy - ly) + ly) @ s
-            ly, t = t @ np.linalg.solve(s.T @ t, t.T), np.linalg.qr(t)[0]
-        terms = u_centred(gx - lx) * u_centred(gy - ly)
-        totals.append(terms.sum() / (degrees * (degrees + 1) - 2 * n))
-        if k == 1:
-            grams = (ecdm.Gram(g + 1e3 * np.eye(n)) for g in (gx - lx, gy - ly))
-            second = (
-                ecdm.correlation_test(*grams, "robust", covariates=sheet).pvalue
-                if sheet is None
-                else None
-            )
-    test = ecdm.correlation_test(x, y, "robust", covariates=sheet)
-    assert_close(axes.values**2, -np.diff(totals), 1e-7)
-    assert_close(totals[0], test.estimate)
-    assert_close([axes.pvalue, axes.pvalues[0]], [test.pvalue] * 2, 1e-8)
-    assert second is None or axes.pvalues[1] == pytest.approx(max(second, test.pvalue), rel=1e-6)
+    gx, gy, s, t = x @ x.T, y @ y.T, x @ u[:, :k], y @ vt[:k].T
+    lx, ly = s @ s.T, t @ t.T
+    for _ in range(10 if k else 0):
+        s = (u_centred(gx - lx) + lx) @ t
+        lx, s = s @ np.linalg.solve(t.T @ s, s.T), np.linalg.qr(s)[0]
+        t = (u_centred(gy - ly) + ly) @ s
+        ly, t = t @ np.linalg.solve(s.T @ t, t.T), np.linalg.qr(t)[0]
+    terms, degrees = u_centred(gx - lx) * u_centred(gy - ly), n - z.shape[1]
+    pvalue = definitions.default_pvalue(gx - lx, gy - ly, z)
+    return terms.sum() / (degrees * (degrees + 1) - 2 * n), pvalue
+
+
+def noise_weights(x, z):
+    w = np.ones(len(x))
+    for _ in range(3):
+        off = residuals(w[:, None] * z, np.eye(len(x)))
+        a = off @ (w[:, None] * x) @ (w[:, None] * x).T @ off
+        inverse = off @ np.linalg.inv(a * off.trace() / a.trace() + 0.3 * np.eye(len(x))) @ off
+        w = w * np.sqrt(inverse.diagonal() / off.diagonal())
+    return w
+
+
+@pytest.mark.parametrize("has_covariates", [False, True])
+def test_the_corrected_values_and_the_pvalues_by_their_definition(rng, has_covariates):
+    n, signs = 30, set()
+    for _ in range(8):
+        sheet, z = with_covariates(rng, n, has_covariates)
+        x, y = related(rng, n, strengths=(9, 0))
+        axes = ecdm.shared_axes(x, y, 2, covariates=sheet)
+        totals, pvalues = np.transpose([beyond(x, y, z, k) for k in range(3)])
+        values = np.minimum(np.sqrt(np.maximum(-np.diff(totals), 0)), axes.sample_values)
+        assert_close(axes.values, values, 1e-7)
+        test = ecdm.correlation_test(x, y, covariates=sheet)
+        assert_close(totals[0], test.estimate)
+        assert_close([axes.pvalue, axes.pvalues[0]], [test.pvalue] * 2, 1e-8)
+        w = np.sqrt(noise_weights(x, z) * noise_weights(y, z))[:, None]
+        weighted = beyond(w * x, w * y, np.c_[np.ones(n), w * z], 1)[1]
+        assert axes.pvalues[1] == pytest.approx(max(*pvalues[:2], weighted), rel=1e-5)
+        signs.add(weighted > pvalues[1])
+    assert signs == {False, True}
+
+
+@pytest.mark.filterwarnings("ignore::ecdm.AccuracyWarning")
+def test_samples_that_are_noisier_in_both_blocks_make_no_later_axis(rng):
+    def count():
+        shared, quality = rng.normal(size=(40, 2)), rng.lognormal(0, 0.4, (40, 1))
+        blocks = (
+            shared @ rng.normal(0, 0.5, (2, 300)) + quality * rng.normal(size=(40, 300))
+            for _ in "xy"
+        )
+        return ecdm.shared_axes(*blocks).n_axes
+
+    assert np.mean([count() == 2 for _ in range(80)]) > 0.9
+
+
+@pytest.mark.parametrize("n_axes", [None, 1])
+def test_nearly_tied_axes_are_the_same_in_every_fold(rng, n_axes):
+    classes = rng.permutation(60) % 4
+    for _ in range(5):
+        x, y = (rng.normal(size=(4, 500))[classes] + rng.normal(size=(60, 500)) for _ in "xy")
+        scores = ecdm.shared_axes(x, y, n_axes).x_scores[:, 0]
+        assert np.var([scores[classes == k].mean() for k in range(4)]) > 0.97 * scores.var()
+
+
+def test_axes_of_noise_get_no_correlation_from_the_whole_fit(rng):
+    found = [ecdm.shared_axes(*related(rng, 40, 500, 400, (12,)), 6) for _ in range(25)]
+    assert abs(np.mean([axes.correlations[1] for axes in found])) < 0.15
+    assert all((axes.values <= axes.sample_values).all() for axes in found)
 
 
 def test_ade4s_figures():
     x, y = (pd.read_csv(data_file(f"breast/{name}.csv"), index_col=0) for name in ("mrna", "mirna"))
     axes = ecdm.shared_axes(x, y)
     assert axes.n_axes == 10
+    assert "more may exist" in repr(axes)
+    assert "more may exist" not in repr(ecdm.shared_axes(x, y, 10))
     assert axes.sample_values[:3] == pytest.approx([43.56203, 18.85256, 9.99405], abs=2e-5)
     assert list(axes.sample_labels) == list(x.index)
     assert list(axes.feature_labels[1]) == list(y.columns)
@@ -271,7 +316,7 @@ def test_a_duplicate_that_only_whitening_shows(rng):
         ]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            found = ecdm.correlation_test(x, y, adaptive=True)
+            found = ecdm.correlation_test(x, y, "moments", adaptive=True)
         is_named = any("rows 7 and 57" in str(w.message) for w in caught)
         hidden += is_named and found.pvalue < 0.05 < found.pvalue_parts["total"]
     assert hidden > 3

@@ -109,7 +109,7 @@ def test_nothing_is_below_what_the_design_allows(rng, method, estimator, sizes, 
 def test_the_least_pvalue_holds_on_tall_data(rng):
     cases = np.arange(3000) < 2
     y = 100.0 * cases + rng.normal(size=3000)
-    assert_close(ecdm.correlation_test(cases, y, estimator="u").pvalue, 1 / math.comb(3000, 2))
+    assert_close(ecdm.correlation_test(cases, y, "moments").pvalue, 1 / math.comb(3000, 2))
 
 
 @pytest.mark.parametrize("method", ["moments", "robust"])

@@ -25,37 +25,66 @@ def streamed(some):
     return stream
 
 
-def expected(some):
-    totals = 0
-    for batch in some:
-        n = len(batch["a"])
-        us = [
-            definitions.u_centred_given(v.reshape(n, -1), np.ones((n, 1)))[0]
-            for v in batch.values()
-        ]
-        totals += np.array([[(u * v).sum() for u in us] for v in us])
+def products(batch):
+    n = len(batch["a"])
+    us = [definitions.u_centred_given(v.reshape(n, -1), np.ones((n, 1)))[0] for v in batch.values()]
+    return np.array([[(u * v).sum() for u in us] for v in us])
+
+
+def cosines(totals):
     return totals / np.sqrt(np.outer(totals.diagonal(), totals.diagonal()))
 
 
-def test_the_matrix_and_its_intervals(rng):
-    some = list(batches(rng, [4, 9, 30, 300, 12, 40]))
-    stream, whole = streamed(some), expected(some)
-    assert stream.names == ("a", "b", "c")
-    assert_close(stream.matrix, whole)
-    assert_close(streamed(some[3:4]).matrix, ecdm.rv_matrix(some[3], "u"))
-    without = np.array([expected(some[:k] + some[k + 1 :]) for k in range(6)])
+def expected(some):
+    return cosines(sum(map(products, some)))
 
-    def ends(centre, values):
-        error = np.sqrt(5 / 6 * np.square(values - values.mean()).sum())
-        return centre + np.array([0, -1, 1]) * stats.t.ppf(0.95, 5) * error
 
+def assert_jackknife(stream, whole, without):
+    count, t = len(without), stats.t.ppf(0.95, len(without) - 1)
     one = stream.interval(("a", "b"), confidence_level=0.9)
-    reference = np.tanh(ends(np.arctanh(whole[0, 1]), np.arctanh(without[:, 0, 1])))
-    assert_close([one.estimate, one.low, one.high], reference, 1e-8)
-    assert (one.n_samples, one.n_features) == (395, (8, 4))
+    error = np.sqrt((count - 1) * np.arctanh(without[:, 0, 1]).var())
+    ends = np.arctanh(whole[0, 1]) + error * np.array([0, -t, t + t * t / count**0.5])
+    assert_close([one.estimate, one.low, one.high], np.tanh(ends), 1e-8)
     two = stream.interval(("a", "b"), ("c", "a"), 0.9)
-    reference = ends(whole[0, 1] - whole[0, 2], without[:, 0, 1] - without[:, 0, 2])
-    assert_close([two.estimate, two.low, two.high], reference, 1e-8)
+    error = np.sqrt((count - 1) * (without[:, 0, 1] - without[:, 0, 2]).var())
+    ends = whole[0, 1] - whole[0, 2] + error * (t + t * t / count**0.5 / 4) * np.array([0, -1, 1])
+    assert_close([two.estimate, two.low, two.high], ends, 1e-8)
+
+
+def test_the_matrix_and_its_intervals(rng):
+    some = list(batches(rng, [5, 9, 30, 12, 16]))
+    stream, total = streamed(some[:2]) + streamed(some[2:]), sum(map(products, some))
+    assert stream.names == ("a", "b", "c")
+    assert_close(stream.matrix, cosines(total))
+    without = [
+        cosines(
+            total - products(batch) + products({k: np.delete(v, i, 0) for k, v in batch.items()})
+        )
+        for batch in some
+        for i in range(len(batch["a"]))
+    ]
+    assert_jackknife(pickle.loads(pickle.dumps(stream)), cosines(total), np.array(without))
+    one = stream.interval(("a", "b"))
+    assert (one.n_samples, one.n_features) == (72, (8, 4))
+
+
+@pytest.mark.parametrize("n", [25, 300])
+def test_one_batch_gives_the_results_of_the_whole_data(rng, n):
+    (batch,) = batches(rng, [n])
+    stream, whole = streamed([batch]), ecdm.rv_interval(batch["a"], batch["b"])
+    found = stream.interval(("a", "b"))
+    assert_close(stream.matrix, ecdm.rv_matrix(batch))
+    assert_close([found.low, found.high], [whole.low, whole.high])
+
+
+def test_a_long_stream_keeps_only_its_batches_and_leaves_those_out(rng, monkeypatch):
+    monkeypatch.setattr("ecdm._correlation.stream._MANY_CELLS", 1000)
+    some = list(batches(rng, [6, 20] * 16))
+    assert len(pickle.dumps(streamed(some[1:]))) > 3 * len(pickle.dumps(streamed(some)))
+    each = np.array(list(map(products, some)))
+    without = np.array([cosines(each.sum(axis=0) - own) for own in each])
+    for stream in (streamed(some), streamed(some[9:]) + streamed(some[:9])):
+        assert_jackknife(stream, expected(some), without)
 
 
 def test_streams_pickle_and_add_in_any_order_and_units(rng):
@@ -89,8 +118,8 @@ def test_a_bad_batch_loses_nothing(rng):
     assert_close(stream.matrix, expected(some))
     with pytest.raises(ValueError, match="a pair is two of the blocks"):
         stream.interval(("a", "z"))
-    with pytest.raises(ValueError, match="at least 3 batches"):
-        streamed(some[:2]).interval(("a", "b"))
+    with pytest.raises(ValueError, match="no batch yet"):
+        ecdm.RVStream().interval(("a", "b"))
     with pytest.raises(ValueError, match="no batch yet"):
         _ = ecdm.RVStream().matrix
 
@@ -103,7 +132,7 @@ def test_a_constant_layer_does_not_stop_the_rest(rng):
     assert_close(matrix[:3, :3], expected(some))
     assert np.isnan(matrix[3]).all()
     assert stream.interval(("a", "b")) == streamed(some).interval(("a", "b"))
-    with pytest.raises(ValueError, match="'dead' has variance in one batch at most"):
+    with pytest.raises(ValueError, match="'dead' has variance in one sample at most"):
         stream.interval(("a", "dead"))
 
 
@@ -114,12 +143,3 @@ def test_lists_of_batches_are_not_taken_in_silence(rng):
     assert ecdm.gram(layers, axis=0).n_samples == 6
     with pytest.raises(ValueError, match="RVStream"):
         ecdm.gram([*layers, layers[0][:3]])
-
-
-def test_an_interval_that_rests_on_a_few_rows_warns(rng):
-    x = rng.normal(size=(500, 30))
-    y = x + rng.normal(size=x.shape)
-    assert ecdm.rv_interval(x, y).low > 0
-    x[::50, 0] += 60
-    with pytest.warns(ecdm.AccuracyWarning, match="12 of the 500 samples hold"):
-        ecdm.rv_interval(x, y)

@@ -31,8 +31,11 @@ def by_subject(x, y, z):
 def test_within_subjects(rng, q):
     x, z = rng.normal(size=(N, 2)), rng.normal(size=(N, q))
     y = rng.normal(size=(N, 30)) + 0.3 * x[:, :1] + 5 * E @ rng.normal(size=(9, 30))
-    options = {"subjects": SUBJECTS, "covariates": z if q else None}
-    w, result = by_subject(x, y, z), ecdm.correlation_test(x, y, **options)
+    options = {"subjects": SUBJECTS, "compare": "within", "covariates": z if q else None}
+    w, result = (
+        (by_subject(x, y, z) + by_subject(y, x, z)) / 2,
+        ecdm.correlation_test(x, y, **options),
+    )
     sums = np.array([s @ w @ s for s in map(np.array, itertools.product([1, -1], repeat=9))])
     own, free = sum(c * (c - 1) // 2 for c in COUNTS), N - 9
     pairs, dimension = (m * (m + 1) / 2 - own for m in (free, free - q))
@@ -106,7 +109,7 @@ def test_robust_stands_in_just_where_replicate_counts_could_inflate_the_deviatio
         inflation = np.sqrt(noise @ weights @ noise / shuffled)
         subjects = np.repeat(np.arange(14), counts)
         y = rng.normal(size=(len(subjects), 40))
-        method = ecdm.correlation_test(x[subjects], y, subjects=subjects).method
+        method = ecdm.correlation_test(x[subjects], y, "moments", subjects=subjects).method
         assert method == ("robust" if inflation > 1.05 else "moments")
         methods.add(method)
     assert len(methods) == 2
@@ -150,12 +153,12 @@ def test_methods_that_cannot_control_the_type_i_error_are_refused(rng):
 
     subjects = np.repeat(np.arange(28), [1] * 8 + [6] * 20)
     x, y = subjects < 8, rng.normal(size=(128, 30))
-    assert ecdm.correlation_test(x, y, subjects=subjects).method == "robust"
+    assert ecdm.correlation_test(x, y, subjects=subjects).method == "auto"
     for method in ("permutation", "multilevel", "rotation"):
         with pytest.raises(ValueError, match="replicate counts differ with the trait"):
             ecdm.correlation_test(x, y, method, subjects=subjects)
     with pytest.warns(ecdm.AccuracyWarning, match=r"rests on only 4\.3 of the 28 subjects"):
-        ecdm.correlation_test((subjects > 21) * y[:, 0], y, subjects=subjects)
+        ecdm.correlation_test((subjects > 21) * y[:, 0], y, "robust", subjects=subjects)
 
 
 @pytest.mark.parametrize("is_within", [False, True])

@@ -252,7 +252,7 @@ def test_one_call_does_not_wait_for_another_s_cached_attribute():
         call()
         done.set()
     """
-    assert python(code).split() == ["robust", "robust"]
+    assert python(code).split() == ["auto", "auto"]
 
 
 def test_a_bad_cell_in_no_set_leaves_the_other_features_their_scores(rng):

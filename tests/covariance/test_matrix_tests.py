@@ -93,8 +93,10 @@ def test_refusals(rng):
             call()
 
 
-@pytest.mark.parametrize("kind", ["continuous", "ties", "scaled"])
-def test_the_sparse_cross_covariance(rng, kind, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "estimator"), [("continuous", None), ("ties", "ecdm"), ("scaled", None)]
+)
+def test_the_sparse_cross_covariance(rng, kind, estimator, monkeypatch):
     monkeypatch.setattr(sparse, "_TILE", 7)
     monkeypatch.setattr(sparse, "copied_width", lambda n: 16)
     x = rng.normal(size=(16, 20))
@@ -102,7 +104,9 @@ def test_the_sparse_cross_covariance(rng, kind, monkeypatch):
     if kind == "ties":  # With 16 samples these products are exact.
         x, y = np.tile(x[:, :2].round(), 10), np.tile(y[:, :3].round(), 11)
     x, y = (x * 1e80, y * 1e-50) if kind == "scaled" else (x, y)
-    found, target = ecdm.sparse_cross_covariance(x, y), definitions.ecdm_cross(x, y)
+    found = ecdm.sparse_cross_covariance(x, y, estimator=estimator)
+    a, b = (definitions.u_centred_given(z, np.ones((16, 1)))[0] for z in (x, y))
+    target = definitions.ecdm_cross(x, y) if estimator else (a * b).sum() / (16 * 13)
     assert_close(found.target, target)
     assert_close(found.matrix.toarray(), definitions.trim(definitions.covariance(x, y), target))
     assert 0 < found.support_size < 660
@@ -148,6 +152,7 @@ def test_the_structures_fitted_tail(rng, n, p):
         expected = min(stats.pearson3.sf(t, skew), 1 - stats.norm.cdf(t) / n)
         assert_close([found.pvalue, math.exp(found.log_pvalue)], [expected] * 2, 1e-8)
         assert found.method == "moments"
-        assert found.statistic == ecdm.structure_test(x, name, method="normal").statistic
+        assert_close(found.estimate, definitions.u_square(x) - null, 1e-8)
+        assert_close(found.statistic, n * found.estimate / (2 * math.sqrt(variance)))
     with pytest.raises(ValueError, match="method must be one of 'moments', 'normal'"):
         ecdm.structure_test(x, method="permutation")

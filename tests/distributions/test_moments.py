@@ -41,7 +41,7 @@ def test_closed_forms_equal_enumeration(rng, n):
 
 @ignore_order
 @pytest.mark.parametrize("n", range(4, 9))
-def test_the_default_pvalue_is_pearson_on_the_enumerated_statistic(rng, n):
+def test_the_fitted_pvalue_is_pearson_on_the_enumerated_statistic(rng, n):
     x = rng.exponential(size=(n, 1))
     y = x + rng.exponential(size=(n, 1))
     # The literal definition, run on every order of y at once.
@@ -50,9 +50,11 @@ def test_the_default_pvalue_is_pearson_on_the_enumerated_statistic(rng, n):
     t, skew = values[0] / values.std(), stats.skew(values)
     expected = max(stats.pearson3.sf(t, skew), stats.norm.sf(t) * (skew < 0), 1 / len(values))
     expected = min(expected, 1 - stats.norm.cdf(t) / n)
-    assert ecdm.correlation_test(x, y).pvalue == pytest.approx(expected, rel=1e-8)
+    assert ecdm.correlation_test(x, y, "moments", "ecdm").pvalue == pytest.approx(
+        expected, rel=1e-8
+    )
     exact = np.mean(values >= values[0] - 1e-9 * values.std())
-    assert ecdm.correlation_test(x, y, "permutation", n_resamples=40320).pvalue == exact
+    assert ecdm.correlation_test(x, y, "permutation", "ecdm", n_resamples=40320).pvalue == exact
 
 
 @pytest.mark.parametrize("n", [4, 5, 8, 9, 25, 100, 192, 193, 256, 257, 530])

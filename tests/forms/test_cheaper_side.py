@@ -51,7 +51,7 @@ def test_sets_of_low_rank(rng, estimator, method, n):
 def test_a_set_of_low_rank_shows_sorted_rows(rng):
     y = rng.normal(size=(300, 20)) + (np.arange(300) < 150)[:, None]
     with pytest.warns(ecdm.RowOrderWarning, match="samples of y"):
-        ecdm.correlation_screen(rng.normal(size=300), y, {"s": range(20)}, axis=0)
+        ecdm.correlation_screen(rng.normal(size=300), y, {"s": range(20)}, estimator="ecdm", axis=0)
 
 
 @pytest.mark.parametrize("estimator", ["cdm", "nrm"])

@@ -8,9 +8,11 @@ import pytest
 import ecdm
 
 CALLS = {
-    "one block": lambda x, y: ecdm.pca(y, 1),
-    "two blocks": ecdm.correlation_test,
-    "screen": lambda x, y: ecdm.correlation_screen(x, y, {k: slice(k, None, 9) for k in range(9)}),
+    "one block": lambda x, y: ecdm.pca(y, 1, "cdm"),
+    "two blocks": lambda x, y: ecdm.correlation_test(x, y, estimator="ecdm"),
+    "screen": lambda x, y: ecdm.correlation_screen(
+        x, y, {k: slice(k, None, 9) for k in range(9)}, estimator="ecdm"
+    ),
 }
 
 

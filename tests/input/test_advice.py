@@ -212,11 +212,15 @@ def test_rescaling(study, axis, scale):
 def test_sorted_samples(rng, axis):
     x = rng.normal(size=(60, 400)) + (np.arange(60) < 30)[:, None]
     given, expected = laid(x, axis), definitions.u_square_fast(x)
-    advice(lambda: ecdm.trace_of_square(given, axis=axis), "shuffle the samples.*estimator='u'")
+    advice(
+        lambda: ecdm.trace_of_square(given, "ecdm", axis=axis), "shuffle the samples.*estimator='u'"
+    )
     assert_close(ecdm.trace_of_square(laid(rng.permutation(x), axis), axis=axis), expected, 0.05)
     assert_close(square(given, axis), expected)
-    advice(lambda: ecdm.pca(given, 1, axis=axis), "pass shuffle=True, or use estimator='nrm'")
-    for options in ({"shuffle": True, "rng": 0}, {"estimator": "nrm"}):
+    advice(
+        lambda: ecdm.pca(given, 1, "cdm", axis=axis), "pass shuffle=True, or use estimator='nrm'"
+    )
+    for options in ({"estimator": "cdm", "shuffle": True}, {"estimator": "nrm"}):
         scores = ecdm.pca(given, 1, axis=axis, **options).scores[:, 0]
         assert abs(np.corrcoef(scores, np.arange(60) < 30)[0, 1]) > 0.9
 
@@ -250,10 +254,13 @@ def test_designs(rng, axis):
     def groups(*sizes):
         return [laid(rng.normal(size=(n, 400)), axis) for n in sizes]
 
-    power, region = ecdm.PowerDesign(3), ecdm.RegionDesign([1, -1], 2)
+    power, region = (
+        ecdm.PowerDesign(3, method="normal"),
+        ecdm.RegionDesign([1, -1], 2, method="normal"),
+    )
     for design, call in [(power, lambda g: power.decide(*g, axis=axis)), (region, None)]:
         call = call or (lambda g: region.region(g, axis=axis))
-        sizes = run(advice(lambda call=call: call(groups(8, 8)), r"needs about (\(.*\)), so"))
+        sizes = run(advice(lambda call=call: call(groups(8, 8)), r"needs about (\(.*\)), or"))
         assert sizes == pytest.approx(design.optimal_sizes(400), rel=0.25)
         assert call(groups(*sizes)).n_samples == sizes
     first = int(advice(lambda: power.sample_sizes(groups(20, 30), axis=axis), r"first (\d+) of"))

@@ -196,7 +196,7 @@ def test_bad_options(function, clean):
 
 def test_unknown_choices_are_listed(clean):
     with pytest.raises(
-        ValueError, match="method must be one of 'moments', 'normal', 'permutation'"
+        ValueError, match="method must be one of 'auto', 'moments', 'normal', 'permutation'"
     ):
         ecdm.correlation_test(*clean, "exact")
     with pytest.raises(ValueError, match="estimator must be one of 'ecdm', 'u', 'cdm'"):
@@ -237,11 +237,11 @@ def test_sizes_past_the_limit_are_refused_at_once(call):
         ecdm.correlation_test,
         ecdm.mean_test,
         ecdm.eigenvalue_test,
-        ecdm.PowerDesign(1).decide,
+        ecdm.PowerDesign(1e9).decide,
         lambda x, y: ecdm.gram(x),
         lambda x, y: ecdm.pca(x),
         lambda x, y: ecdm.correlation_screen(x, y, {"s": [1]}),
-        lambda x, y: ecdm.RegionDesign([1], 1).region([x]),
+        lambda x, y: ecdm.RegionDesign([1], 1e9).region([x]),
     ],
 )
 def test_results_are_frozen_values(clean, make):

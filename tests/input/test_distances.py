@@ -133,7 +133,7 @@ def test_euclidean_distances_give_the_data_s_own_results():
 def test_functions_of_a_covariance_refuse_indefinite_kernels():
     gram = ecdm.Gram.from_distances(bray_curtis())
     for function in (
-        ecdm.pca,
+        lambda gram: ecdm.pca(gram, estimator="cdm"),
         ecdm.participation_ratio,
         ecdm.count_spikes,
         ecdm.structure_test,

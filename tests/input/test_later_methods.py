@@ -26,7 +26,6 @@ CALLS = {
     ),
     "diagonal": (lambda x, **o: ecdm.structure_test(x, "diagonal", **o), 1, "statistic", 0),
     "intraclass": (lambda x, **o: ecdm.structure_test(x, "intraclass", **o), 1, "statistic", 0),
-    "spiked_mean_test": (lambda *z, **o: ecdm.spiked_mean_test(*z, 19, **o), 2, "statistic", 0),
     "sparse_mean": (ecdm.sparse_mean, 2, "vector", 1),
     "sparse_cross_covariance": (ecdm.sparse_cross_covariance, 2, "matrix", 2),
     "sparse_pca": (lambda x, **o: ecdm.sparse_pca(x, 2, **o), 1, "scores", 1),

@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import xarray as xr
-from scipy import sparse
+from scipy import sparse, stats
 
 import containers
 import ecdm
@@ -50,17 +50,40 @@ def test_other_labelled_data_and_single_features(counts):
     )
 
 
+def mean_of_thinnings(count, share):
+    kept = np.arange(count + 1)
+    return stats.binom.pmf(kept, count, share) @ np.log2(1 + kept)
+
+
 @pytest.mark.parametrize("container", [np.array, sparse.csr_matrix])
-def test_thinning_is_hypergeometric(container):
-    counts = np.array([[5, 5, 0], *[[10, 28, 2]] * 3000])
-    thinned = 2 ** dense(ecdm.transform(container(counts), "lograrefied")) - 1
-    assert_close(thinned.sum(axis=1), np.full(3001, 10))
-    assert_close(thinned[0], counts[0])
-    assert (thinned <= counts + 1e-9).all()
-    assert_close([thinned[1:, 0].mean(), thinned[1:, 0].var()], [2.5, 10 * 3 / 16 * 30 / 39], 0.04)
-    again, other = (dense(ecdm.transform(container(counts), "lograrefied", rng=s)) for s in (0, 1))
-    assert_close(2**again - 1, thinned)
-    assert (again != other).any()
+def test_lograrefied_is_the_mean_over_all_thinnings(rng, container):
+    counts = rng.poisson(rng.lognormal(2, 2.5, 40) * np.array([[3], [1], [900], [1.02], [40]]))
+    shares = counts.sum(axis=1).min() / counts.sum(axis=1)
+    expected = [
+        [mean_of_thinnings(k, s) for k in row] for row, s in zip(counts, shares, strict=True)
+    ]
+    found = dense(ecdm.transform(container(counts), "lograrefied"))
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+    assert np.array_equal(found == 0, counts == 0)
+
+
+def test_lograrefied_interpolates_fractional_counts_and_keeps_missing_cells():
+    counts = np.array([[0.5, 7.25, 12.25, np.nan], [0.25, 2.5, 77.25, 0]])
+    found = ecdm.transform(counts, "lograrefied")
+    np.testing.assert_allclose(found[0], np.log2(1 + counts[0]), rtol=1e-8)
+    for value, count in zip(found[1, :3], counts[1], strict=False):
+        low, high = (mean_of_thinnings(int(count) + k, 1 / 4) for k in (0, 1))
+        assert value == pytest.approx(low + (high - low) * (count % 1), rel=0.1)
+
+
+def test_counts_that_share_only_their_depths_are_unrelated(rng):
+    def pvalue(kind):
+        depths = rng.lognormal(0, 0.7, (30, 1))
+        x, y = (rng.poisson(depths * rng.lognormal(0, 2, 300)) for _ in range(2))
+        return ecdm.correlation_test(ecdm.transform(x, kind), ecdm.transform(y, kind)).pvalue
+
+    assert np.mean([pvalue("lograrefied") <= 0.05 for _ in range(60)]) < 0.13
+    assert pvalue("logcpm") < 1e-3
 
 
 def test_what_is_not_counts(counts):
@@ -70,7 +93,6 @@ def test_what_is_not_counts(counts):
         ecdm.transform((counts + 1).T.rename_axis("gene"), "logcpm")
     for data, kind, message in [
         (-counts, "logcpm", "is for counts, but x has"),
-        (counts / 7, "lograrefied", "thins whole counts"),
         (counts.mul([1, 0, 1, 1, 1, 1], axis=0), "logcpm", "sample 's1' of x has no counts"),
         (counts, "log", "kind must be one of"),
     ]:

@@ -170,9 +170,7 @@ def test_advice_for_a_stream_of_sequences(rng):
         stream.update([rng.normal(size=(8, 7, 6))])
 
 
-@pytest.mark.parametrize(
-    "call", [ecdm.covariance_test, ecdm.mean_test, ecdm.spiked_mean_test, ecdm.rv_coefficient]
-)
+@pytest.mark.parametrize("call", [ecdm.covariance_test, ecdm.mean_test, ecdm.rv_coefficient])
 def test_one_input_too_many(x, call):
     with pytest.raises((TypeError, ValueError), match=r"an array of shape \(30, 40\).*each pair"):
         call(x, x, x)

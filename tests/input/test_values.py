@@ -224,5 +224,5 @@ def test_a_stray_cell_leaves_the_tall_pvalue_as_it_is(rng):
     x, y = rng.exponential(size=(2, 2100, 3))
     y += 0.06 * x
     stray = np.column_stack([x, 3e4 * (np.arange(2100) == 7)])
-    found, expected = (ecdm.correlation_test(z, y, estimator="u", axis=0) for z in (stray, x))
+    found, expected = (ecdm.correlation_test(z, y, "moments", axis=0) for z in (stray, x))
     assert_close(found.pvalue, expected.pvalue, 1e-5)

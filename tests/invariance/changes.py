@@ -48,6 +48,11 @@ def sorted_rows(s, row, rng):
     return s.of_samples(s.sheet.sort_values(["time", "arm", "dose"]).index)
 
 
+@change("blocks")
+def the_two_blocks_swapped(s, row, rng):
+    return s.but(is_swapped=True) if row.covers.startswith(("correlation_test", "rv_")) else None
+
+
 @change("columns")
 def shuffled_columns(s, row, rng):
     y = shuffled(s.y, rng)
@@ -131,7 +136,7 @@ _CHUNKS = {
     **dict.fromkeys(["COPIED_CELLS", "STORED_CELLS", "VIEWED_CELLS"], 700),
     **dict.fromkeys(["_WIDTH", "_AT_ONCE", "_TILE", "_FEATURES_AT_ONCE"], 13),
     **dict.fromkeys(["_BATCH_CELLS", "_WORKING_CELLS", "_CELLS_IN_A_ROUND"], 1700),
-    **dict.fromkeys(["_SMALL_BATCH", "_FEW_SAMPLES", "_ONE_THREAD_CELLS", "_BRIEF_FLOPS"], 0),
+    **dict.fromkeys(["_FEW_SAMPLES", "_ONE_THREAD_CELLS", "_BRIEF_FLOPS"], 0),
     "_BLOCK_BYTES": 3000,
 }
 _COMBINED = {"_LEAST_CELLS": 0, "_LEAST_FEATURES": 0, "_COPY_COST": 10**9}

@@ -23,6 +23,7 @@ class Study:
     column: Callable = np.array  # Puts a column of the sheet in one.
     as_gram: bool = False
     shuffle: np.random.SeedSequence | None = None  # If set, later inputs are in another order.
+    is_swapped: bool = False  # Whether the two blocks are given the other way round.
     sign: int = 1  # -1 if the two levels of a trait are sorted the other way.
     n_threads: int | None = None
 

@@ -27,6 +27,8 @@ class Design(NamedTuple):
 
     def options(self, s):
         found = {"subjects": s.labels("subject", later=True)} if self.subjects else {}
+        if self.subjects and self.trait == "table":  # By default, their variances would decide.
+            found["compare"] = self.subjects
         if self.covariates:
             names = [name for name in s.sheet if name.removesuffix(" again") in self.covariates]
             found["covariates"] = {name: s.labels(name, later=True) for name in names}
@@ -79,12 +81,15 @@ def fields(result, names):
     return {name: getattr(result, name) for name in names.split()}
 
 
-def tails(result, design, is_ecdm=False):
+def tails(result, design, is_ecdm=False, is_in_own_order=False):
     """Return the p-values, with what may move those that are drawn."""
     method, parts = result.method, getattr(result, "pvalue_parts", None) or {}
     is_flipped = design.subjects == "within" and method != "rotation"
     draws = FLIPPED if is_flipped else PERMUTED
     is_drawn = parts or method in ("permutation", "studentized", "multilevel")
+    # Rotation's two samples of a pair have one norm, and so no order of their own.
+    if is_in_own_order or method == "studentized" or (parts and method != "rotation"):
+        draws -= {"rows", "labels"}
     moved_by = draws if is_drawn else frozenset(["tall pairs"] * is_ecdm)
     found = {name: Loose(p, draws) if name == "strongest" else p for name, p in parts.items()}
     # Near 1, the Cauchy combination magnifies the draws' error without bound.
@@ -106,6 +111,7 @@ DESIGNS = {
     "between adjusted": Design("weight", ("batch", "age"), "between"),
     "within": Design("time", (), "within"),
     "within adjusted": Design("dose", ("batch", "age"), "within"),
+    "tables within adjusted": Design("table", ("batch", "age"), "within"),
     "pairs": Design("time", (), "within", in_pairs),
     "pairs adjusted": Design("time", ("age",), "within", in_pairs),
 }
@@ -120,15 +126,21 @@ def blocks(s, design, options):
         reading | {"scale": scale} for scale in np.broadcast_to(reading.get("scale", False), 2)
     )
     x = s.block(s.x, **first) if design.trait == "table" else design.of(s)
-    return x, s.block(s.y, later=True, **second), rest | design.options(s)
+    y = s.block(s.y, later=True, **second)
+    if s.is_swapped:
+        x, y = y, x
+        if isinstance(rest.get("scale"), tuple):
+            rest["scale"] = rest["scale"][::-1]
+    return x, y, rest | design.options(s)
 
 
 def correlation(s, design, options):
     x, y, options = blocks(s, design, options)
     result = ecdm.correlation_test(x, y, **options, **DRAWS)
-    return fields(result, "statistic rv estimator") | tails(
-        result, design, result.estimator == "ecdm"
-    )
+    found = tails(result, design, result.estimator == "ecdm")
+    if s.is_swapped and "whitened_x" in found:
+        found["whitened_x"], found["whitened_y"] = found["whitened_y"], found["whitened_x"]
+    return fields(result, "statistic rv estimator") | found
 
 
 def screen(s, design, options):
@@ -180,12 +192,9 @@ def designed(function, covers, cases, takes_gram=True):
     for names, options in cases:
         for name in names:
             design = DESIGNS[name]
-            is_plain = not (design.covariates or design.subjects) and function.__name__ not in (
-                "groups",
-                "axes",
-            )
-            needs_u = options.get("adaptive") or options.get("method") in ("robust", "rotation")
-            is_ecdm = is_plain and not needs_u and options.get("estimator") != "u"
+            is_ecdm = options.get("estimator") == "ecdm" or options.get("method") == "normal"
+            # ECDM's moments, and permutations, move one block and keep the other.
+            is_one_sided = is_ecdm or options.get("method") in ("permutation", "multilevel")
             words = "".join(f", {key}={value}" for key, value in options.items())
             row(
                 f"{function.__name__}: {name}{words}",
@@ -196,26 +205,27 @@ def designed(function, covers, cases, takes_gram=True):
                 # A Gram has no features for the max-type statistic.
                 takes_gram=(takes_gram and not options.get("adaptive"))
                 or (design.trait == "table" and not options.get("scale")),
-                skips=ORDERED if is_ecdm else (),
+                skips=(ORDERED if is_ecdm else set()) | ({"blocks"} if is_one_sided else set()),
             )
 
 
-U, ADAPTIVE = {"estimator": "u"}, {"adaptive": True}
+ECDM, ADAPTIVE = {"estimator": "ecdm"}, {"adaptive": True}
 TRAITS = [name for name, design in DESIGNS.items() if design.trait != "table"]
 LEVELS = [name for name, design in DESIGNS.items() if design.trait in ("arm", "kind", "time")]
 PERMUTABLE = ["two levels", "three levels", "strata", "within", "pairs"]
 ROTATABLE = ["two levels", "adjusted", "pairs", "pairs adjusted"]
 SOME = ["three levels", "between", "within adjusted"]
 EVERY_OPTION = [
-    (DESIGNS, U),
-    (["independent", "two tables"], {}),
+    (DESIGNS, {}),
+    (["independent", "two tables"], ECDM),
     (["two levels", "two tables", "adjusted", "between"], {"method": "robust"}),
-    ([*PERMUTABLE, "two tables"], U | {"method": "permutation"}),
+    (["two levels", "tables adjusted"], {"method": "moments"}),
+    ([*PERMUTABLE, "two tables"], {"method": "permutation"}),
     (ROTATABLE, {"method": "rotation"}),
-    *(([*SOME, "tables adjusted"], U | options) for options in PREPARED.values()),
+    *(([*SOME, "tables adjusted"], options) for options in PREPARED.values()),
     (["independent", "levels adjusted", "between", "within", "within adjusted"], ADAPTIVE),
     (["two tables", "tables adjusted"], ADAPTIVE),
-    (["two tables"], U | {"scale": (False, True)}),
+    (["two tables"], {"scale": (False, True)}),
     (["strata"], ADAPTIVE | {"method": "robust"} | PREPARED["filled"]),
     (["pairs"], ADAPTIVE | {"method": "rotation"}),
 ]
@@ -228,16 +238,16 @@ designed(
         (["two tables"], {"method": "normal"}),
     ],
 )
-MAX = U | {"method": "permutation", "correction": "max"}
+MAX = {"method": "permutation", "correction": "max"}
 designed(screen, "correlation_screen", [*EVERY_OPTION, (["strata", "within"], MAX)], False)
 designed(screen_of_one, "correlation_screen", [(["within"], MAX)], False)
 designed(
     contributions,
     "feature_contributions",
     [
-        (DESIGNS, U),
-        (["independent", "two tables"], {}),
-        *((SOME, U | one) for one in PREPARED.values()),
+        (DESIGNS, {}),
+        (["independent", "two tables"], ECDM),
+        *((SOME, one) for one in PREPARED.values()),
     ],
     False,
 )
@@ -262,9 +272,9 @@ def rv(s, design, options):
     x, y, options = blocks(s, design, options)
     found = {
         "rv": ecdm.rv_coefficient(x, y, **options),
-        "all": ecdm.rv_matrix([x, y, x], **options),
+        "all": ecdm.rv_matrix([y, x, y] if s.is_swapped else [x, y, x], **options),
     }
-    if options.pop("estimator", None):
+    if "estimator" not in options:
         found |= fields(ecdm.rv_interval(x, y, **options), "estimate low high")
     return found
 
@@ -273,7 +283,7 @@ TABLES = ["two tables", "tables adjusted"]
 designed(
     rv,
     "rv_coefficient rv_matrix rv_interval",
-    [(TABLES, U), (TABLES[:1], {}), (TABLES, U | PREPARED["filled"])],
+    [(TABLES, {}), (TABLES[:1], ECDM), (TABLES, PREPARED["filled"])],
 )
 
 
@@ -329,13 +339,15 @@ for name in ("ecdm", "u", "srivastava-reid"):
         takes_gram=True,
         skips=ORDERED if name == "ecdm" else (),
     )
-row(
-    "product",
-    "product_of_traces",
-    two_blocks(ecdm.product_of_traces),
-    takes_gram=True,
-    skips=ORDERED,
-)
+for name in ("ecdm", "u"):
+    call = two_blocks(functools.partial(ecdm.product_of_traces, estimator=name))
+    row(
+        f"product {name}",
+        "product_of_traces",
+        call,
+        takes_gram=True,
+        skips=ORDERED if name == "ecdm" else (),
+    )
 row(
     "spikes",
     "count_spikes",
@@ -417,9 +429,10 @@ def stream(s):
     return {"matrix": found.matrix} | fields(found.interval(("x", "y")), "estimate low high")
 
 
-@checks("covariance_square CovarianceSquare", skips=ORDERED | ONE_INPUT)
-def covariance_square(s):
-    operator = ecdm.covariance_square(s.data(s.y), n_threads=s.n_threads)
+@checks("covariance_square CovarianceSquare", variants=[None, "ecdm"], skips=ORDERED | ONE_INPUT)
+@checks("covariance_square CovarianceSquare", variants=["u"], skips=ONE_INPUT)
+def covariance_square(s, variant=None):
+    operator = ecdm.covariance_square(s.data(s.y), estimator=variant, n_threads=s.n_threads)
     product = operator @ s.new.to_numpy().T
     return {
         "diagonal": s.by_feature(operator.diagonal()),
@@ -428,9 +441,11 @@ def covariance_square(s):
     }
 
 
-@checks("sparse_cross_covariance", skips=ORDERED)
-def sparse_cross_covariance(s):
-    result = ecdm.sparse_cross_covariance(s.data(s.x), s.data(s.y, later=True), **s.options)
+@checks("sparse_cross_covariance")
+@checks("sparse_cross_covariance", variants=["ecdm"], skips=ORDERED)
+def sparse_cross_covariance(s, variant=None):
+    given = s.data(s.x), s.data(s.y, later=True)
+    result = ecdm.sparse_cross_covariance(*given, estimator=variant, **s.options)
     return {"matrix": pd.DataFrame(result.matrix.toarray(), s.x.columns, s.y.columns)} | fields(
         result, "target support_size"
     )
@@ -453,7 +468,10 @@ def structure(s, variant):
 
 @checks("structure_test", variants=STRUCTURES, skips=COUNTS_FEATURES | ONE_INPUT)
 def fitted_structure(s, variant):
-    return fields(ecdm.structure_test(s.data(s.y), variant, n_threads=s.n_threads), "log_pvalue")
+    return fields(
+        ecdm.structure_test(s.data(s.y), variant, n_threads=s.n_threads),
+        "statistic log_pvalue estimate",
+    )
 
 
 def components(s, result):
@@ -530,12 +548,6 @@ def paired(s, variant):
     return fields(result, MEANS) | tails(result, Design())
 
 
-@checks("spiked_mean_test", skips=ORDERED)
-def spiked(s):
-    result = ecdm.spiked_mean_test(*s.groups("arm"), 49, **s.options)
-    return {"statistic": result.statistic, "spikes": sorted(result.n_spikes)}
-
-
 @checks("sparse_mean")
 def sparse_mean(s):
     result = ecdm.sparse_mean(*s.groups("arm"), **s.options)
@@ -545,7 +557,7 @@ def sparse_mean(s):
 @checks("covariance_test", variants=("permutation", "normal"))
 def covariances(s, variant):
     result = ecdm.covariance_test(*s.groups("arm"), variant, **s.options, **DRAWS)
-    return fields(result, "statistic estimate") | tails(result, Design())
+    return fields(result, "statistic estimate") | tails(result, Design(), is_in_own_order=True)
 
 
 STATISTICS = "weighted-log pairwise-log mood ansari-bradley fligner levene brown-forsythe obrien"
@@ -560,8 +572,11 @@ def few_features(s):
 def eigenvalues(s, variant):
     result = ecdm.eigenvalue_test(*s.groups("kind"), statistic=variant, **s.options, **DRAWS)
     return {"statistic": result.statistic, "values": sorted(result.eigenvalues)} | tails(
-        result, Design()
+        result, Design(), is_in_own_order=True
     )
+
+
+DISTANCE = 150  # So large that 12 + 12 samples are not refused.
 
 
 def of_one_size(s):
@@ -570,21 +585,32 @@ def of_one_size(s):
 
 @checks("PowerDesign RegionDesign MeanRegion", variants=("normal", "moments"), prepare=of_one_size)
 def two_stages(s, variant):
-    power, plan = ecdm.PowerDesign(9, method=variant), ecdm.RegionDesign([1, -1], 9, method=variant)
+    power, plan = (
+        ecdm.PowerDesign(DISTANCE, method=variant),
+        ecdm.RegionDesign([1, -1], DISTANCE, method=variant),
+    )
     found = {
         "sizes": [
             one.sample_sizes(s.groups("arm"), "u", **s.options)[:: s.sign] for one in (power, plan)
         ]
     }
-    found["power"] = power.power(s.groups("arm"), (20, 45)[:: s.sign], **s.options)
     region = plan.region(s.groups("arm"), **s.options)
     found |= fields(region, "squared_distance_bounds squared_norm_interval")
     found |= {"center": s.by_feature(s.sign * region.center), "holds 0": region.contains(0)}
     return found | fields(power.decide(*s.groups("arm"), **s.options), "estimate threshold reject")
 
 
+@checks("PowerDesign", prepare=of_one_size, skips={"containers", "formats", "route", "tall pairs"})
+def power(s):
+    """Each call simulates for a second, and reads its pilots as `two_stages` does."""
+    return {"power": ecdm.PowerDesign(9).power(s.groups("arm"), (10, 14)[:: s.sign], **s.options)}
+
+
 @checks(
-    "transform", variants=("log2", "logcpm"), prepare=as_counts, skips=COUNTS_FEATURES | ONE_INPUT
+    "transform",
+    variants=("log2", "logcpm", "lograrefied"),
+    prepare=as_counts,
+    skips=COUNTS_FEATURES | ONE_INPUT,
 )
 def transform(s, variant):
     values = ecdm.transform(s.data(s.y), variant)
@@ -616,7 +642,7 @@ for name in ("DBDA", "GQDA", "FSDQDA", "BiasCorrectedSVC"):
 
 @checks("sklearn.HDPCA", skips=ONE_INPUT)
 def transformer(s):
-    model = ecdm.sklearn.HDPCA(2, estimator="nrm", n_threads=s.n_threads).fit(s.data(s.y))
+    model = ecdm.sklearn.HDPCA(2, n_threads=s.n_threads).fit(s.data(s.y))
     return {"new": model.transform(s.data(s.new)), "components": s.by_feature(model.components_.T)}
 
 
@@ -629,7 +655,7 @@ EXEMPT = {
         "It is the result of a function in the table.",
         """CorrelationScreenResult CorrelationTestResult CovarianceTestResult Decision
         EigenvalueTestResult FeatureContributions MeanTestResult Outliers PCAResult RVInterval
-        SharedAxes SparseCrossCovariance SparseMean SparsePCAResult SpikedMeanTestResult
+        SharedAxes SparseCrossCovariance SparseMean SparsePCAResult
         StructureTestResult
         io.Study""",
     ),

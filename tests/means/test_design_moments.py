@@ -9,7 +9,6 @@ from scipy import optimize, stats
 
 import ecdm
 from definitions import u_square_fast
-from support import ignore_sizes
 
 
 def spiked(rng, n, spike=12):
@@ -27,15 +26,14 @@ def cubed(x):
     return np.mean(product(a, b, c, d) * product(c, d, e, f) * product(e, f, a, b))
 
 
-@ignore_sizes
 def test_the_region_takes_pearson_s_point(rng):
-    pilot = spiked(rng, 9)
+    pilot = spiked(rng, 10)
     square = u_square_fast(pilot)
     skew = 8 * cubed(pilot) / (2 * square) ** 1.5
     assert 0.5 < skew < math.sqrt(8)
     expected = stats.pearson3.isf(0.005, skew) * math.sqrt(2 * square) / 0.01
-    design = ecdm.RegionDesign([1], 0.01, 0.01, method="moments")
-    assert design.sample_sizes([pilot], "u") == (math.floor(expected) + 1,)
+    design = ecdm.RegionDesign([1], 0.01, 0.01)
+    assert design.sample_sizes([pilot]) == (math.floor(expected) + 1,)
 
 
 def test_the_power_is_met_along_a_lone_component():
@@ -55,7 +53,10 @@ def test_the_decision_holds_its_size(rng):
     assert 0.012 < np.mean(rejected) < 0.035
 
 
-@pytest.mark.parametrize("design", [ecdm.RegionDesign([1, -1], 30, 0.01), ecdm.PowerDesign(30)])
+@pytest.mark.parametrize(
+    "design",
+    [ecdm.RegionDesign([1, -1], 30, 0.01, method="normal"), ecdm.PowerDesign(30, method="normal")],
+)
 def test_the_published_rule_warns_of_strong_components(rng, design):
     design.sample_sizes([spiked(rng, 20, 1), spiked(rng, 20, 1)])
     with pytest.warns(ecdm.AccuracyWarning, match="strong components.*method='moments'"):

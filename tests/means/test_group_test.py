@@ -52,13 +52,13 @@ def test_samples_are_filled_and_scaled_before_they_are_averaged(rng, missing):
     assert_same(found, ecdm.mean_test(means[:5], means[5:]))
 
 
-@pytest.mark.parametrize(("method", "n_small"), [("permutation", 8), ("auto", 3)])
-def test_subjects_are_not_permuted_if_one_group_has_fewer_replicates(rng, method, n_small):
-    subjects = np.repeat(np.arange(n_small + 20), [1] * n_small + [6] * 20)
+def test_subjects_are_not_plainly_permuted_if_one_group_has_fewer_replicates(rng):
+    subjects = np.repeat(np.arange(23), [1] * 3 + [6] * 20)
+    y = rng.normal(size=(len(subjects), 30))
     with pytest.raises(ValueError, match="would reject too often"):
-        ecdm.group_test(
-            subjects < n_small, rng.normal(size=(len(subjects), 30)), method, subjects=subjects
-        )
+        ecdm.group_test(subjects < 3, y, "permutation", subjects=subjects)
+    expected = ecdm.mean_test(y[3:].reshape(20, 6, -1).mean(axis=1), y[:3])
+    assert ecdm.group_test(subjects < 3, y, subjects=subjects).pvalue == expected.pvalue
 
 
 def test_with_covariates_small_groups_keep_their_weight(rng):
@@ -66,12 +66,11 @@ def test_with_covariates_small_groups_keep_their_weight(rng):
     y = rng.normal(size=(45, 60)) + 0.5 * (codes[:, None] == 2)
     weighted = (codes[:, None] == np.arange(3)) / np.sqrt([20, 20, 5])
     found = ecdm.group_test(codes, y, covariates=batch)
-    expected = ecdm.correlation_test(weighted, y, "robust", covariates=batch)
-    assert (found.method, found.n_samples) == ("robust", (20, 20, 5))
+    expected = ecdm.correlation_test(weighted, y, covariates=batch)
+    assert (found.method, found.n_samples) == ("auto", (20, 20, 5))
     assert found.pvalue == pytest.approx(expected.pvalue)
     assert found.estimate / found.standard_error == pytest.approx(expected.statistic)
-    with pytest.warns(ecdm.AccuracyWarning, match="assumes that the groups have equal variances"):
-        assert ecdm.group_test(codes[:-2], y[:-2], covariates=batch[:-2]).method == "moments"
+    assert ecdm.group_test(codes[:-2], y[:-2], covariates=batch[:-2]).method == "auto"
 
 
 def test_the_estimate_is_the_squared_distance_given_the_covariates(rng):

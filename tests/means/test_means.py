@@ -51,7 +51,7 @@ def test_distant_groups_keep_their_own_spread(rng):
     far, near = ecdm.mean_test(x, y + 1e6), ecdm.mean_test(x, y)
     assert_close(far.standard_error, near.standard_error)
     assert math.isfinite(far.log_pvalue)
-    design = ecdm.RegionDesign([1, -1], 1)
+    design = ecdm.RegionDesign([1, -1], 4)
     bounds = [design.region([x, y + shift]).squared_distance_bounds for shift in (1e6, 0)]
     assert_close(*bounds)
 
@@ -99,13 +99,16 @@ def test_optimal_sizes_of_the_papers_table(scales, rhos, printed):
     traces = [
         c**2 * (variances * rho ** (2 * lags)).sum() for c, rho in zip(scales, rhos, strict=True)
     ]
-    assert np.round(ecdm.RegionDesign([1, 1], 5).optimal_sizes(traces), 2).tolist() == printed
+    assert (
+        np.round(ecdm.RegionDesign([1, 1], 5, method="normal").optimal_sizes(traces), 2).tolist()
+        == printed
+    )
 
 
 @ignore_sizes
 def test_a_design_for_three_groups(rng):
     weights = np.array([2, -0.5, 1])
-    design = ecdm.RegionDesign(weights, delta=3, alpha=0.1)
+    design = ecdm.RegionDesign(weights, delta=3, alpha=0.1, method="normal")
     factor = stats.norm.isf(0.05) * math.sqrt(2) / 3
     shares = np.abs(weights) * np.sqrt([4, 100, 9])
     assert design.pilot_size([4, 100, 9]) == math.floor(factor * shares.min() * shares.sum()) + 1
@@ -137,7 +140,7 @@ def test_bounds_stop_at_zero(rng):
 
 
 def test_power_design(rng):
-    design = ecdm.PowerDesign(8, alpha=0.01, beta=0.2)
+    design = ecdm.PowerDesign(8, alpha=0.01, beta=0.2, method="normal")
     za, zb = stats.norm.isf([0.01, 0.2])
     assert_close(design.optimal_sizes([16, 81]), (za + zb) * math.sqrt(2) / 8 * np.array([10, 15]))
     x, y = rng.normal(size=(2, 30, 100))

@@ -43,13 +43,40 @@ def draw(rng, sizes):
     return [rng.exponential(1 + g, size=(n, 6)) for g, n in enumerate(sizes)]
 
 
-@pytest.mark.parametrize("sizes", [(4, 4), (6, 4), (4, 7)])
-def test_the_default_enumerates_z(rng, sizes):
-    groups = draw(rng, sizes)
-    z = np.array([np.divide(*literal(g)) for g in regroupings(np.vstack(groups), sizes)])
-    for result in (ecdm.mean_test(*groups), ecdm.oneway_test(*groups)):
-        assert (result.method, result.pvalue) == ("studentized", np.mean(z >= z[0] - 1e-9))
-        assert_close(result.statistic, z[0])
+def welch(groups):
+    """The groups' sum of squares, over what their own noise would make it."""
+    n, mean = sum(map(len, groups)), np.vstack(groups).mean(axis=0)
+    between = sum(len(x) * np.square(x.mean(axis=0) - mean).sum() for x in groups)
+    return between / sum((1 - len(x) / n) * x.var(axis=0, ddof=1).sum() for x in groups)
+
+
+def z_by_norms(groups):
+    """The estimate, over its deviation if each pair's variance were the product of its norms."""
+    rows, sizes = np.vstack(groups), np.array([len(x) for x in groups])
+    n, squares = len(rows), np.square(rows - rows.mean(axis=0)).sum(axis=1)
+    norms = np.maximum(n * squares - squares.sum() / (n - 1), 0)
+    h = (np.diag(sizes) - np.outer(sizes, sizes) / n) / (np.outer(sizes, sizes) - np.diag(sizes))
+    terms = h.repeat(sizes, 0).repeat(sizes, 1) ** 2 * np.outer(norms, norms)
+    return literal(groups)[0] / math.sqrt(terms.sum() - terms.trace())
+
+
+def share_as_large(statistic, groups):
+    values = np.array(list(map(statistic, regroupings(np.vstack(groups), list(map(len, groups))))))
+    return np.mean(values >= values[0] - 1e-9)
+
+
+def test_the_default_takes_the_larger_of_two_enumerated_pvalues(rng):
+    signs = set()
+    for sizes in [(4, 4), (6, 4), (4, 7), (7, 4), (5, 4)]:
+        groups = draw(rng, sizes)
+        by_z, by_ratio = (
+            share_as_large(f, groups) for f in (lambda g: np.divide(*literal(g)), welch)
+        )
+        signs.add(np.sign(by_z - by_ratio))
+        for result in (ecdm.mean_test(*groups), ecdm.oneway_test(*groups)):
+            assert (result.method, result.pvalue) == ("studentized", max(by_z, by_ratio))
+            assert_close(result.statistic, np.divide(*literal(groups)))
+    assert signs >= {-1, 1}
 
 
 @pytest.mark.slow
@@ -83,30 +110,37 @@ def test_far_and_constant_groups(rng):
 def test_a_small_group_beside_too_many_to_permute(rng, monkeypatch):
     monkeypatch.setattr(independent, "_MOST_TO_PERMUTE", 50)
     x, y = rng.normal(size=(5, 3)), rng.normal(size=(60, 3))
-    with pytest.warns(ecdm.AccuracyWarning, match="take at most 50 samples"):
-        assert ecdm.mean_test(x, y).method == "moments"
+    with pytest.raises(ValueError, match="take at most 50 samples"):
+        ecdm.mean_test(x, y)
     assert ecdm.mean_test(x, y[:45]).method == "studentized"
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot reach 5%")
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize(
     ("sizes", "least"),
-    [((2, 2), "0.333"), ((3, 3), "0.1"), ((2, 6), "0.0357"), ((2, 2, 3), "0.00952")],
+    [((2, 2), 1 / 3), ((3, 3), 0.1), ((2, 6), 1 / 28), ((8, 3), 1 / 165), ((2, 2, 3), 1 / 105)],
 )
 def test_groups_of_two_or_three(rng, sizes, least, axis):
     groups = draw(rng, sizes)
     values = np.array([literal(g)[0] for g in regroupings(np.vstack(groups), sizes)])
+    plain = np.mean(values >= values[0] - 1e-9)
     given = [x.T if axis else x for x in groups]
-    with pytest.raises(ValueError, match="use method='permutation'"):
+    with pytest.raises(ValueError, match="use method='auto'"):
         ecdm.oneway_test(*given, method="moments", axis=axis)
-    for method in ("auto", "permutation"):
-        with pytest.warns(ecdm.AccuracyWarning, match=f"smallest possible p-value is {least};"):
-            result = ecdm.oneway_test(*given, method=method, axis=axis)
-        assert (result.method, result.pvalue) == (
-            "permutation",
-            np.mean(values >= values[0] - 1e-9),
-        )
+    for method, expected in [
+        ("auto", ("studentized", max(share_as_large(f, groups) for f in (z_by_norms, welch)))),
+        ("permutation", ("permutation", plain)),
+    ]:
+        result = ecdm.oneway_test(*given, method=method, axis=axis)
+        assert (result.method, result.pvalue) == expected
         assert_close([result.estimate, result.standard_error], [values[0], values.std()])
+        assert_close(result.least_pvalue, least)
+
+
+def test_three_noisy_samples_are_no_difference(rng):
+    draws = ((2 * rng.normal(size=(3, 300)), rng.normal(size=(20, 300))) for _ in range(600))
+    assert np.mean([ecdm.mean_test(x, y).pvalue <= 0.05 for x, y in draws]) < 0.08
 
 
 @pytest.mark.parametrize("sizes", [(12, 15), (10, 20, 13), (11, 10, 12, 30)])

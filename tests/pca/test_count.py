@@ -135,3 +135,27 @@ def test_the_shares_of_variance_never_pass_one(rng):
         for _ in range(100)
     ]
     assert max(totals) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("digits", [5, 16])
+def test_the_count_is_of_the_dimensions_that_batches_leave(rng, digits):
+    def centred(k):
+        x = planted(rng, 60, k, 600).reshape(10, 6, -1)
+        return rng.permutation((x - x.mean(axis=1, keepdims=True)).reshape(60, -1)).round(digits)
+
+    for k in (0, 3):
+        assert np.mean([ecdm.count_components(centred(k)) == k for _ in range(10)]) >= 0.8
+
+
+def test_the_number_of_features_is_not_read_from_the_trace(rng):
+    x = planted(rng, 60, 12, 900)
+    gram = ecdm.gram(x, scale=True)
+    assert ecdm.count_components(ecdm.Gram(gram.matrix / 900, 900)) == 12
+    x = planted(rng, 50, 3, strength=0.3)
+    x[rng.random(x.shape) < 0.4] = np.nan
+    filled = ecdm.Gram(ecdm.gram(x, missing="mean", scale=True).matrix, 400)
+    padded = np.c_[x, np.full((50, 9000), np.nan)]
+    for alpha in (1e-12, 1e-6, 1e-3, 0.05, 0.9):
+        assert ecdm.count_components(padded, alpha, missing="mean") == ecdm.count_components(
+            filled, alpha
+        )

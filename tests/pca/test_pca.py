@@ -18,7 +18,7 @@ def assert_same_components(result, values, vectors, scores):
 @pytest.mark.parametrize(("n", "p"), [(4, 9), (5, 1), (11, 300), (20, 3), (31, 700), (2051, 3)])
 def test_cdm_follows_the_manual(rng, n, p):
     x = rng.exponential(size=(n, p))
-    assert_same_components(ecdm.pca(x), *definitions.cdm_pca(x))
+    assert_same_components(ecdm.pca(x, estimator="cdm"), *definitions.cdm_pca(x))
 
 
 @pytest.mark.parametrize(("n", "p"), [(4, 9), (11, 300), (20, 3), (2051, 3)])
@@ -37,7 +37,7 @@ def test_shuffled_scores_are_in_the_callers_order(rng):
     x = rng.normal(size=(15, 40))
     order = np.random.default_rng(7).permutation(15)
     values, vectors, scores = definitions.cdm_pca(x[order])
-    result = ecdm.pca(x, shuffle=True, rng=7)
+    result = ecdm.pca(x, estimator="cdm", shuffle=True, rng=7)
     assert_same_components(result, values, vectors, scores[np.argsort(order)])
 
 
@@ -78,11 +78,11 @@ def test_far_less_bias_than_ordinary_pca(rng, estimator):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n_components": 5}, "from 1 to 4"),
-        ({"n_components": 9, "estimator": "nrm"}, "from 1 to 8"),
+        ({"n_components": 5, "estimator": "cdm"}, "from 1 to 4"),
+        ({"n_components": 9}, "from 1 to 8"),
         ({"n_components": 0.9}, "must be an integer"),
         ({"shuffle": 3}, "seed in rng"),
-        ({"shuffle": True, "rng": "seed"}, "rng must be"),
+        ({"estimator": "cdm", "shuffle": True, "rng": "seed"}, "rng must be"),
     ],
 )
 def test_refusals(rng, options, message):

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,15 +34,33 @@ def test_sparse_pca_at_its_limits(rng):
 
 
 def grubbs(x, alpha):
-    rows, found = list(range(len(x))), {}
-    while (m := len(rows)) >= 3:
-        u = np.linalg.svd(x[rows] - x[rows].mean(0), full_matrices=False)[0][:, 0]
-        s, t = math.sqrt(m - 1) * np.abs(u).max(), stats.t.isf(alpha / (2 * m), m - 2)
-        if s <= (m - 1) * t / math.sqrt(m * (m - 2 + t * t)):
+    def tail(values, k):
+        """Bonferroni's bound, from the t-test of one value against the others."""
+        rest = np.delete(values, k)
+        return len(values) * stats.ttest_ind(values[[k]], rest, alternative="greater").pvalue
+
+    rows, steps = list(range(len(x))), []
+    while len(rows) >= 3:
+        centred = x[rows] - x[rows].mean(0)
+        u = np.linalg.svd(centred, full_matrices=False)[0][:, 0]
+        k = np.abs(u).argmax()
+        if (by_scores := 2 * tail(u * np.sign(u[k]), k)) >= alpha:
             break
-        tau = math.sqrt(m * (m - 2) * s * s / max((m - 1) ** 2 - m * s * s, 1e-300))
-        found[rows.pop(np.abs(u).argmax())] = 2 * m * stats.t.sf(tau, m - 2)
-    return dict(sorted(found.items()))
+        steps.append((rows.pop(k), by_scores, tail(np.log(np.square(centred).sum(axis=1)), k)))
+    # The least level at which the procedure gets from each step to one whose distance is far out.
+    found = {
+        row: min(max(steps[j][2], *(s[1] for s in steps[i : j + 1])) for j in range(i, len(steps)))
+        for i, (row, _, _) in enumerate(steps)
+    }
+    return {row: pvalue for row, pvalue in sorted(found.items()) if pvalue < alpha}
+
+
+def test_outliers_do_not_hide_one_another_and_noisier_samples_are_none(rng):
+    x = rng.normal(size=(12, 3000))
+    x[[1, 5, 6]] *= [[9], [6], [4]]
+    assert ecdm.find_outliers(x, 0.001).indices.tolist() == [1, 5, 6]
+    uneven = (rng.normal(size=(10, 3000)) * rng.lognormal(0, 0.1, (10, 1)) for _ in range(100))
+    assert np.mean([len(ecdm.find_outliers(x).indices) > 0 for x in uneven]) < 0.12
 
 
 @pytest.mark.parametrize("n", [12, 40, 420])

@@ -1,32 +1,31 @@
-"""Freeze the installed release: in tests/, ``python -m release.write program_0_4 v0_4_0``."""
+"""Freeze what the installed release stores: in tests/, ``python -m release.write v0_6_0``."""
 
-import importlib
 import json
-import os
-import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+from ecdm._cli import main
 from release import stored
+from release.contents import plain
 
-
-def write_json(path, values):
-    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in values.items()]
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
+STUDY = "{0}/counts.csv --samples {0}/samples.csv --transform lograrefied"
+# The command's tables, by the line that writes them.
+TABLES = {
+    "screen.csv": f"screen {STUDY} --sets {{0}}/sets.gmt --trait group",
+    "means.xlsx": f"means {STUDY} --group group",
+    "scores.tsv": f"pca {STUDY}",
+}
 
 if __name__ == "__main__":
-    program = importlib.import_module(f"release.{sys.argv[1]}")
-    folder = Path(__file__).resolve().with_name(sys.argv[2])
+    folder = Path(__file__).resolve().with_name(sys.argv[1])
     folder.mkdir()  # A frozen release is never written again.
     with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        write_json(folder / "program.json", program.run(Path(scratch)))
-        for name in program.TABLES:
-            shutil.copy(name, folder)
-        os.chdir(folder)
-    objects = dict([*stored.objects(), *program.objects()])
-    write_json(folder / "stored.json", program.plain(objects))
+        main(["example", scratch])
+        for name, line in TABLES.items():
+            assert main([*line.format(scratch).split(), "--out", str(folder / name)]) == 0
+    objects = dict(stored.objects())
+    lines = [f"{json.dumps(name)}: {json.dumps(plain(value))}" for name, value in objects.items()]
+    (folder / "stored.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     for name, value in objects.items():
         (folder / f"{name.replace(' ', '_')}.pickle").write_bytes(stored.dumps(name, value))

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "core/resampling/multilevel.hpp"
 #include "core/statistics/dependence.hpp"
@@ -71,9 +72,14 @@ double share(const Tally& tally) { return double(tally.at_least) / double(tally.
 // What x, the design and the method settle, whichever y is tested.
 class Test {
  public:
-  Test(Context& context, const ConstMatrixRef& u, const Centring& x, const Design& design,
-       const Method& method, GramWorkspace& workspace)
-      : context_(context), design_(design), method_(method), weights_(u.rows(), u.rows()) {
+  Test(Context& context, const ConstMatrixRef& u, const Centring& x, Matrix between,
+       const Design& design, const Method& method, GramWorkspace& workspace)
+      : context_(context),
+        design_(design),
+        method_(method),
+        weights_(u.rows(), u.rows()),
+        x_between_(std::move(between)),
+        x_noise_(x.excess) {
     const USums& own = x.sums;
     start_.x_exponent = x.exponent;
     start_.x_squares = own.squares;
@@ -139,10 +145,11 @@ class Test {
     sums.xy = u_product(context_, weights_, u);
     sums.y = invariants(u, y.sums, trace, own.kernel);
     if (design_.is_within()) {
-      flip_subjects(weights_.cwiseProduct(own.between), sums, own);
+      flip_subjects(terms_within(u, own.between), sums, own);
       return sums;
     }
     sums.log_least = std::max(sums.log_least, log_least(u, y.sums));
+    sums.inflation = inflation(sums, y);
     if (method_.null == Null::sign_moments) {
       add_sign_sums(weights_.cwiseProduct(u), sums, own.kernel);
     } else if (method_.null == Null::multilevel) {
@@ -165,12 +172,14 @@ class Test {
     const bool needs_u = method_.is_ecdm || method_.null > Null::permutation_moments;
     double* u = needs_u ? own.low_rank_u.reserve(n * n) : nullptr;
     const EntrySums entries = set.entry_sums(context_, weights_, u, own.kernel);
-    const Centring y{set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, {}};
+    const Centring y{
+        set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, set.excess()};
     const double trace = set.trace_of_cube(context_, entries.weighted_squares, own.kernel);
     if (needs_u) return unpermuted(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
     TestSums sums = started(y);
     sums.xy = entries.products, sums.yy = entries.squares / 2;
     sums.y = {entries.squares, entries.cubes, trace};
+    sums.inflation = inflation(sums, y);
     sums.log_least = std::max(sums.log_least,
                               Orders::log_least_share_of_samples(set.features(), design_.strata));
     return sums;
@@ -193,6 +202,11 @@ class Test {
     return sums;
   }
 
+  Inflation inflation(const TestSums& sums, const Centring& y) const {
+    return variance_inflation({x_noise_, sums.xy / sums.yy}, {y.excess, sums.xy / sums.xx},
+                              design_);
+  }
+
   double pair_squares(const ConstMatrixRef& u, const USums& sums) const {
     return method_.is_ecdm ? sum_of_squared_pairs(context_, u) : sums.squares / 2;
   }
@@ -205,10 +219,19 @@ class Test {
   Invariants invariants(const ConstMatrixRef& u, const USums& known, double trace,
                         GramWorkspace& workspace) const {
     Invariants sums{known.squares, known.cubes, trace};
-    if (method_.null == Null::permutation_moments && std::isnan(trace))
+    // Flips of the samples' signs fall back on the permutation moments if few pairs carry them.
+    const bool flips_samples = method_.null == Null::sign_moments && !design_.is_within();
+    if ((flips_samples || method_.null == Null::permutation_moments) && std::isnan(trace))
       sums.trace_of_cube = trace_of_cube(context_, u, workspace);
-    if (method_.null == Null::sign_moments && !design_.is_within()) add_fourth_powers(u, sums);
+    if (flips_samples) add_fourth_powers(u, sums);
     return sums;
+  }
+
+  // Either block's U times the other's entries between subjects has the statistic as its sum. With
+  // covariates the two products differ, and their mean does not depend on which block is x.
+  Matrix terms_within(const ConstMatrixRef& u, const Matrix& y_between) const {
+    if (design_.basis.size() == 0) return weights_.cwiseProduct(y_between);
+    return weights_.cwiseProduct(y_between) / 2 + x_between_.cwiseProduct(u) / 4;
   }
 
   void add_sign_sums(const Matrix& terms, TestSums& sums, GramWorkspace& workspace) const {
@@ -235,7 +258,9 @@ class Test {
   Context& context_;
   const Design& design_;
   const Method& method_;
-  Matrix weights_;  // The U-centred C for which <C, U_y> is the sum over pairs with any y.
+  Matrix weights_;    // The U-centred C for which <C, U_y> is the sum over pairs with any y.
+  Matrix x_between_;  // Within subjects and given covariates: as `u_centre` gives it.
+  Row x_noise_;
   Row trait_;       // For rotation: x, given the covariates, as a unit vector.
   TestSums start_;  // With x's part filled in.
   std::optional<PermutedTrait> permuted_;
@@ -275,9 +300,11 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   Workspace own;
   Matrix x_gram;
   MatrixRef ux = block_gram(context, x, x_gram, own.kernel);
-  const Centring first = method.whitens_x ? u_centre_whitened(context, ux, design, nullptr)
-                                          : u_centre(context, ux, design);
-  const Test test(context, ux, first, design, method, own.kernel);
+  Matrix x_between;
+  Matrix* between = design.basis.size() > 0 ? &x_between : nullptr;
+  const Centring first = method.whitens_x ? u_centre_whitened(context, ux, design, between)
+                                          : u_centre(context, ux, design, between);
+  const Test test(context, ux, first, std::move(x_between), design, method, own.kernel);
   if (const Sets* sets = std::get_if<Sets>(&y))
     return screen(context, test, *sets, method.resampling.count, maxima);
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "core/resampling/products.hpp"
-#include "core/statistics/design.hpp"
+#include "core/statistics/inflation.hpp"
 
 namespace ecdm {
 
@@ -43,6 +43,7 @@ struct TestSums {
   double x_exponent = 0, y_exponent = 0;  // Each Gram matrix was divided by this power of two.
   Invariants weights, y;                  // xy is the product of x's weights with y's U.
   double log_least = kNotComputed;        // Of the smallest p-value that ties allow.
+  Inflation inflation;
   // Of the entrywise product of those two matrices, summed by subject if there are subjects.
   double sign_squares = kNotComputed, sign_trace_of_cube = kNotComputed;
   double pvalue = kNotComputed;                                       // By counting.

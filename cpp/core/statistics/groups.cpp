@@ -65,15 +65,15 @@ class Regrouping {
     }
   }
 
- private:
-  Index n() const { return u_centred_.rows(); }
-  Index k() const { return Index(sizes_.size()); }
-
-  // order[i] is the sample whose group sample i takes.
+  // Calls visit(g, i) for each sample. order[i] is the sample whose group sample i takes.
   template <class Visit>
   void for_each_member(const Order& order, Visit visit) const {
     for (Index i = 0; i < n(); ++i) visit(group_of_[order[i]], i);
   }
+
+ private:
+  Index n() const { return u_centred_.rows(); }
+  Index k() const { return Index(sizes_.size()); }
 
   std::vector<Index> groups() const {
     std::vector<Index> groups;
@@ -90,25 +90,49 @@ class Regrouping {
   std::vector<Index> group_of_ = groups();
 };
 
+// t / sqrt(1 + t^2) for t = estimate / sqrt(variance), which orders regroupings as t does. It stays
+// finite, and keeps its ties, when groups lie so far apart that rounding has erased their spread.
+double bounded_ratio(double estimate, double variance) {
+  return estimate / std::sqrt(estimate * estimate + std::max(variance, 0.0));
+}
+
 }  // namespace
 
-Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred,
+Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred, const Row& excess,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
                           const Resampling& resampling) {
   const Regrouping groups(context.kernel(), u_centred, sizes);
-  // z / sqrt(1 + z^2), which orders regroupings as z does. It stays finite, and keeps its ties,
-  // when groups lie so far apart that rounding has erased their spread.
-  const auto bounded_z = [&](const Order& order, std::vector<double>& scratch) {
-    double estimate = 0, variance = 0;
-    groups.estimate(order, scratch, [&](Index g, Index h, double mean, double trace) {
-      const double weight = contrast(g, h);
-      estimate += weight * mean;
-      variance += 2 * weight * weight * trace / double(sizes[g] * (sizes[h] - (g == h)));
-    });
-    return estimate / std::sqrt(estimate * estimate + std::max(variance, 0.0));
+  const bool has_traces = *std::min_element(sizes.begin(), sizes.end()) >= 4;
+  Row shares(contrast.rows());
+  for (Index g = 0; g < shares.size(); ++g)
+    shares[g] = contrast(g, g) / double(sizes[g] * sizes[g]);
+  const auto both = [&](const std::vector<Order>& orders, DrawWorkspace& own, DrawBlock values) {
+    Eigen::Map<Matrix> sums(own.terms.reserve(2 * contrast.rows()), 2, contrast.rows());
+    for (Index w = 0; w < Index(orders.size()); ++w) {
+      if (groups.flops() > 1e6) context.checkpoint();
+      double estimate = 0, variance = 0, noise = 0;
+      sums.setZero();  // Of each group's squared norms, and of their squares.
+      groups.for_each_member(orders[w], [&](Index g, Index i) {
+        const double norm = std::max(excess[i], 0.0);
+        sums(0, g) += norm, sums(1, g) += norm * norm;
+        // tr(S_g) is the group's mean excess, less the mean entry between its samples.
+        noise += shares[g] * excess[i];
+      });
+      groups.estimate(orders[w], own.scratch, [&](Index g, Index h, double mean, double trace) {
+        const double weight = contrast(g, h), pairs = double(sizes[g] * (sizes[h] - (g == h)));
+        if (!has_traces) trace = (sums(0, g) * sums(0, h) - (g == h) * sums(1, g)) / pairs;
+        estimate += weight * mean;
+        variance += 2 * weight * weight * trace / pairs;
+        if (g == h) noise -= weight * mean / double(sizes[g]);
+      });
+      values(0, w) = bounded_ratio(estimate, variance);
+      values(1, w) = bounded_ratio(estimate, noise * noise);
+    }
   };
-  return permute(context, Orders(consecutive_classes(sizes)), {bounded_z, groups.flops(), 1e-9},
-                 resampling);
+  const Orders orders(consecutive_classes(sizes));
+  const std::vector<Tally> tallies =
+      tally(context, permutations(orders, resampling), {2, both, groups.flops(), 1e-9});
+  return tallies[0].at_least >= tallies[1].at_least ? tallies[0] : tallies[1];
 }
 
 Tally permute_covariances(Context& context, const ConstMatrixRef& u_centred, Index n1,

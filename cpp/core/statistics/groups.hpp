@@ -6,9 +6,13 @@
 
 namespace ecdm {
 
-// Permutes the z of a contrast, with its standard error estimated anew for each regrouping.
-// `u_centred` is of all the samples, group after group, and each group has at least 4.
-Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred,
+// Permutes two studentized forms of a contrast's estimate, and returns the tally with the larger
+// p-value. One is z, with its standard error estimated anew for each regrouping. The other is the
+// estimate over the means' noise, the sum of contrast(g, g) tr(S_g) / n_g, as in Welch's test.
+// `u_centred` and its excess are of all the samples, group after group. If a group has fewer than
+// 4, the traces in the standard error have no estimate, and the mean products of the samples'
+// squared norms stand for them.
+Tally permute_studentized(Context& context, const ConstMatrixRef& u_centred, const Row& excess,
                           const std::vector<Index>& sizes, const ConstMatrixRef& contrast,
                           const Resampling& resampling);
 

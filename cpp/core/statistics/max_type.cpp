@@ -11,7 +11,7 @@ namespace {
 
 // As Kernel::add_draw_squares. Only a column with no zero can be far from zero, and is anchored.
 void add_sparse_squares(const SparseColumns& y, Range cols, Index n, const double* draws,
-                        DrawBlock squares) {
+                        double coefficient, DrawBlock squares) {
   using Drawn = Eigen::Array<double, 1, kDraws>;
   for (Index k = cols.begin; k < cols.end; ++k) {
     const Range cells{y.starts[k], y.starts[k + 1]};
@@ -20,25 +20,25 @@ void add_sparse_squares(const SparseColumns& y, Range cols, Index n, const doubl
     Drawn sums = Drawn::Zero();
     for (Index a = cells.begin; a < cells.end; ++a)
       sums += (y.values[a] - anchor) * Drawn::Map(draws + y.rows[a] * kDraws);
-    squares.row(k - cols.begin) += sums.square();
+    squares.row(k - cols.begin) += coefficient * sums.square();
   }
 }
 
 }  // namespace
 
-void count_reaching(Context& context, const Features& y, const Row& scales,
-                    const ConstMatrixRef& draws, Index rank, const Memberships& members,
-                    const Row& thresholds, MatrixRef out) {
+void count_reaching(Context& context, const Features& y, const Row& totals, const TraitDraws& draws,
+                    const Memberships& members, const Row& thresholds, MatrixRef out) {
   static constexpr Index kWidth = 2 * kPreparedWidth, kPanelsPerTask = 8, kOnlySet = 0;
   const Kernel& kernel = context.kernel();
   const Stack* stack = std::get_if<Stack>(&y);
-  const Index n = draws.cols(), p = scales.size(), count = out.cols(),
-              blocks = ceil_div(count, kDraws);
+  const Index n = draws.rows.cols(), p = totals.size(), count = out.cols();
+  const Index blocks = ceil_div(count, kDraws), height = draws.rank + draws.coefficients.size();
   Buffer buffer;
-  DrawBlock packed = zero_block(buffer, blocks * rank * n);
+  DrawBlock packed = zero_block(buffer, blocks * height * n);
   for (Index b = 0; b < count; ++b) {
-    for (Index r = 0; r < rank; ++r)
-      packed.col(b % kDraws).segment((b / kDraws * rank + r) * n, n) = draws.row(b * rank + r);
+    for (Index r = 0; r < height; ++r)
+      packed.col(b % kDraws).segment((b / kDraws * height + r) * n, n) =
+          draws.rows.row(b * height + r);
   }
   const auto sets_of = [&](Index j) {
     if (members.offsets.empty()) return std::pair(&kOnlySet, &kOnlySet + 1);
@@ -48,22 +48,22 @@ void count_reaching(Context& context, const Features& y, const Row& scales,
 
   // A bit for each set and draw. Few fits reach the least threshold of their feature's sets.
   std::vector<std::atomic<std::uint32_t>> reached(out.rows() * blocks);
-  const auto mark = [&](Index j, Index block, const double* squares) {
+  const auto mark = [&](Index j, Index block, const double* squares, const double* explained) {
     for (auto [set, end] = sets_of(j); set != end; ++set) {
       std::uint32_t bits = 0;
       for (Index w = 0; w < kDraws; ++w)
-        bits |= std::uint32_t{scales[j] * squares[w] >= thresholds[*set]} << w;
+        bits |= std::uint32_t{squares[w] >= thresholds[*set] * (totals[j] - explained[w])} << w;
       auto& word = reached[*set * blocks + block];
       if (bits & ~word.load(std::memory_order_relaxed)) word |= bits;
     }
   };
 
   struct Scratch : PackWorkspace {
-    Buffer squares;
+    Buffer squares, explained;
   };
   const Index step = kWidth * kPanelsPerTask, tasks = ceil_div(p, step);
   const double flops = double(stack ? n * p : 8 * (std::get<SparseColumns>(y).starts.back() + p)) *
-                       double(2 * rank * count + 32);
+                       double(2 * height * count + 32);
   std::vector<Scratch> scratch(context.workers(tasks, flops));
   context.parallel_for(tasks, int(scratch.size()), [&](Index task, int worker) {
     Scratch& own = scratch[worker];
@@ -81,14 +81,21 @@ void count_reaching(Context& context, const Features& y, const Row& scales,
       for (Index block = 0; block < blocks; ++block) {
         context.checkpoint(block);
         DrawBlock squares = zero_block(own.squares, width);
-        for (Index r = 0; r < rank; ++r) {
-          const double* drawn = &packed((block * rank + r) * n, 0);
-          stack ? kernel.add_draw_squares(features, drawn, 1, squares.data())
-                : add_sparse_squares(std::get<SparseColumns>(y), {k, k + width}, n, drawn, squares);
+        DrawBlock explained = zero_block(own.explained, width);
+        for (Index r = 0; r < height; ++r) {
+          const double* drawn = &packed((block * height + r) * n, 0);
+          const double coefficient = r < draws.rank ? 1 : draws.coefficients[r - draws.rank];
+          DrawBlock sums = r < draws.rank ? squares : explained;
+          if (stack) {
+            kernel.add_draw_squares(features, drawn, coefficient, sums.data());
+          } else {
+            add_sparse_squares(std::get<SparseColumns>(y), {k, k + width}, n, drawn, coefficient,
+                               sums);
+          }
         }
         for (Index f = 0; f < width; ++f) {
-          if (scales[k + f] * squares.row(f).maxCoeff() >= least[f])
-            mark(k + f, block, &squares(f, 0));
+          if ((squares.row(f) + least[f] * explained.row(f)).maxCoeff() >= least[f] * totals[k + f])
+            mark(k + f, block, &squares(f, 0), &explained(f, 0));
         }
       }
     }

@@ -17,11 +17,18 @@ struct Memberships {
 
 using Features = std::variant<Stack, SparseColumns>;
 
-// Each draw is `rank` consecutive rows of `draws`, each of which sums to zero. A feature z's fit is
-// its scale times the sum of its squared products with those. Adds 1 to out(s, b) if a feature of
-// set s has a fit to draw b of thresholds[s] or more.
-void count_reaching(Context& context, const Features& y, const Row& scales,
-                    const ConstMatrixRef& draws, Index rank, const Memberships& members,
-                    const Row& thresholds, MatrixRef out);
+// Each draw is some consecutive rows, each of which sums to zero: `rank` that span the trait, and
+// then one for each of the coefficients.
+struct TraitDraws {
+  ConstMatrixRef rows;
+  Index rank;
+  Row coefficients;
+};
+
+// A feature's fit to a draw is a ratio. Above is the sum of its squared products with the trait's
+// rows. Below is its total, less its squared products with the other rows times their coefficients.
+// Adds 1 to out(s, b) if a feature of set s has a fit to draw b of thresholds[s] or more.
+void count_reaching(Context& context, const Features& y, const Row& totals, const TraitDraws& draws,
+                    const Memberships& members, const Row& thresholds, MatrixRef out);
 
 }  // namespace ecdm

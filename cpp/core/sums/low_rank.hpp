@@ -15,6 +15,7 @@ class LowRankSet {
   bool read(Context& context, const View& set, GramWorkspace& workspace);
 
   int exponent() const { return exponent_; }
+  const Row& excess() const { return excess_; }
 
   // The sums over all of U's entries, a band at a time. U itself is kept only if `out` is given.
   EntrySums entry_sums(Context& context, const ConstMatrixRef& weights, double* out,

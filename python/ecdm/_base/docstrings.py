@@ -7,19 +7,21 @@ from typing import TypeVar
 F = TypeVar("F")
 
 _SHARED = """
-method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"}, optional
+method : str, optional
     How the p-value is found.
 
+    - ``"auto"`` is ``"moments"``, with the variance raised if the same samples are noisier in both
+      blocks, as in unequal groups, noisy batches and poor arrays. Its p-value is never the smaller.
     - ``"moments"`` fits Pearson's type III to the exact first three moments of the
       permutation distribution. It has no randomness. It tests independence, so as a test of
-      correlation it rejects too often if the same samples are noisier in both blocks.
+      correlation it rejects too often under unequal variances.
     - ``"normal"`` is the z-test of Yata and Aoshima (2016). It tests zero correlation under
       their moment condition, and is far too liberal if a few eigenvalues dominate.
     - ``"permutation"`` tests independence exactly. It enumerates when the distinct orders
       are at most twice ``n_resamples + 1``.
-    - ``"robust"`` tests zero correlation even if the samples have unequal variances, as unequal
-      groups, noisy batches and poor arrays do. It fits the moments under sign flips. If
-      a few samples make up its variance, it gives no less than ``"moments"`` does.
+    - ``"robust"`` fits the moments under sign flips, which allows any unequal covariances. It has
+      less power than ``"auto"`` in small studies. If a few samples make up its variance, it gives
+      no less than ``"moments"`` does.
     - ``"multilevel"`` estimates the permutation p-value however small it is, with its error.
     - ``"rotation"`` has no smallest possible p-value, so it suits studies as small as 3 + 3.
       It needs a trait of one column or two levels. It is exact if the samples are normal
@@ -28,8 +30,8 @@ method : {"moments", "normal", "permutation", "robust", "multilevel", "rotation"
 
 estimator : {None, "ecdm", "u"}, optional
     ``"ecdm"`` is Yata and Aoshima's, and needs the rows in random order. ``"u"`` is the
-    U-statistic, which has no order. None is ``"ecdm"``, or ``"u"`` where another option
-    needs it, as covariates do.
+    U-statistic, its mean over all orders. None is ``"u"``, unless the published z-test is asked
+    for with no covariates or subjects.
 
 n_resamples : int, optional
     The number of random permutations, for the methods that draw them.
@@ -47,21 +49,20 @@ subjects : array_like or Series, optional
     is then the unit, and a method that cannot control the type I error rate is refused.
 
 compare : {"auto", "between", "within"}, optional
-    With ``subjects``: ``"between"`` tests the subjects' means, by ``"robust"`` if the number
-    of samples per subject is associated with the trait. ``"within"`` tests what varies within
-    subjects, by flipping their signs. ``"auto"`` is ``"between"`` if under 0.1% of the
-    trait's sum of squares is within subjects. The result's ``design`` says which was used.
+    With ``subjects``: ``"between"`` tests the subjects' means. ``"within"`` tests what varies
+    within subjects, by flipping their signs. ``"auto"`` is ``"between"`` if the trait varies mostly
+    between subjects. The result's ``design`` says which was used.
 
 adaptive : bool, optional
     Whether to combine three tests by the Cauchy combination test: this one, with ``estimator="u"``;
     the same after whitening y, for effects off its strongest components; and the one feature that
     fits best, against up to ``n_resamples`` draws of the trait. It finds more in most real data,
     and a little less along the first component. If x has over 20 columns too, the tests are four:
-    each block as it is, or whitened. It takes ``"moments"``, ``"robust"`` or ``"rotation"``. Its
-    seed is 0 unless ``rng`` is given.
+    each block as it is, or whitened. It takes ``"auto"``, ``"moments"``, ``"robust"`` or
+    ``"rotation"``.
 
 rng : int or numpy.random.Generator, optional
-    The source of the permutations.
+    The source of any random draws. By default the seed is 0.
 
 missing : {"raise", "mean", "drop"}, optional
     NaN, masked and null cells are an error; or are filled with their feature's mean over all
@@ -101,6 +102,10 @@ heteroscedasticity in high-dimension. Journal of Multivariate Analysis 139, 7-27
 extended cross-data-matrix methodology. Journal of Multivariate Analysis 117, 313-331.""",
     "Yata2016": """Yata and Aoshima (2016). High-dimensional inference on covariance structures via
 the extended cross-data-matrix methodology. Journal of Multivariate Analysis 151, 151-166.""",
+    "by_order": """estimator : {None, "ecdm", "u"}, optional
+    ``"ecdm"`` is the papers' formula, which needs the rows in random order. ``"u"`` is its mean
+    over all orders. None is ``"ecdm"``, unless the rows look sorted: then it is ``"u"``, and a
+    `RowOrderWarning` says so.""",
     "pairs": """For each pair of samples i < j, ECDM splits the n samples into halves of n_1 and
 n_2, of which one holds i and the other j. With m_1 and m_2 their means,
 a_ij = (x_i - m_1)'(x_j - m_2), and u_n = n_1 n_2 / ((n_1 - 1)(n_2 - 1)).""",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .defaults import SEED
 from .messages import Message, Option
 from .threads import default_threads
 from .types import Align, Axis, Floats, Missing, Precision, Scale, Seed
@@ -121,6 +122,12 @@ def choice(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(Message(Option(name), f" must be one of {listed}; got {_shown(value)}"))
 
 
+def optional_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless ``value`` is None or one of ``choices``."""
+    if value is not None:
+        choice(name, value, choices)
+
+
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return ``value`` if it is an integer from ``low`` to ``high``."""
     is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
@@ -163,15 +170,10 @@ def resampling(wanted: bool, n_resamples: int, rng: Seed) -> tuple[int, int]:
     return n_resamples, int(generator(rng).integers(2**64, dtype=np.uint64))
 
 
-def repeatable(rng: Seed) -> Seed:
-    """Return the seed for a call that resamples by default: 0, unless the caller gave one."""
-    return 0 if rng is None else rng
-
-
 def generator(rng: Seed) -> "np.random.Generator":
-    """Return the generator that ``rng`` stands for."""
+    """Return the generator that ``rng`` stands for. None is a fixed seed, so a call repeats."""
     try:
-        return np.random.default_rng(rng)
+        return np.random.default_rng(SEED if rng is None else rng)
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"rng must be None, a non-negative integer or a numpy.random.Generator; got {rng!r}"

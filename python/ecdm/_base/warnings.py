@@ -18,9 +18,10 @@ class ECDMWarning(UserWarning):
 class RowOrderWarning(ECDMWarning):
     """Neighbouring rows are more alike than chance allows, and the estimator depends on order.
 
-    ECDM and CDM compare two halves of the rows, which must be in random order. If they are sorted
-    by group or batch, shuffle the samples (of every block together), or choose an estimator that
-    has no order. Neither helps a time series, whose samples are not independent.
+    ECDM and CDM compare two halves of the rows, which must be in random order. With no estimator
+    named, the estimates of traces then turn to ``"u"``, which has no order, and this says so. If
+    you named ECDM or CDM, shuffle the samples (of every block together). Neither helps a time
+    series, whose samples are not independent.
     """
 
 

@@ -1,10 +1,14 @@
 """The subcommands' arguments."""
 
 import argparse
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
-from .library import COMPARE, CORRECTIONS, GROUP_METHODS, KINDS, METHODS, RANKINGS
+import ecdm
+
+from .library import COMPARE, CORRECTIONS, GROUP_METHODS, KINDS, METHODS, RANKINGS, SEED, default_of
+from .messages import FLAGS
 
 COMMANDS = {
     "test": "test whether two tables, on the same samples, are correlated",
@@ -15,8 +19,17 @@ COMMANDS = {
     "example": "write a small simulated study: a table, a sample sheet and gene sets",
 }
 ESTIMATORS = (
-    "u: does not depend on the order of the samples; ecdm: as published, for a random order"
+    "u: does not depend on the order of the samples; ecdm: as published, for a random order. By "
+    "default it is u, or ecdm with --method normal"
 )
+# The function behind each subcommand. A flag that stands for one of its options has its default.
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "test": ecdm.correlation_test,
+    "screen": ecdm.correlation_screen,
+    "means": ecdm.group_test,
+    "axes": ecdm.shared_axes,
+    "pca": ecdm.pca,
+}
 _FORMATS = "CSV, TSV, Excel, GCT, Parquet, h5ad, .npy or PLINK .bed"
 
 
@@ -46,10 +59,20 @@ def described(methods: Mapping[str, Any]) -> str:
 
 def _add(commands: list[Any], flag: str, text: str, **options: Any) -> None:
     """Give some subcommands a flag, whose help ends with its default."""
-    if options.get("default") not in (None, []):
-        text += " (default: %(default)s)"
     for command in commands:
-        command.add_argument(flag, help=text, **options)
+        action = command.add_argument(flag, help=text, **options)
+        if action.default not in (None, []) and action.default is not False:
+            action.help += " (default: %(default)s)"
+
+
+def _library_defaults(function: Callable[..., Any]) -> dict[str, Any]:
+    """Return a function's defaults, under the names of the flags that stand for its options."""
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        FLAGS.get(one.name, one.name): one.default
+        for one in parameters
+        if one.default not in (None, one.empty)
+    }
 
 
 def make_parser() -> Parser:
@@ -57,7 +80,7 @@ def make_parser() -> Parser:
     parser = Parser(
         prog="ecdm",
         description="Statistics for data with far more features than samples.",
-        epilog="ecdm X.npy Y.npy runs the published correlation test on two arrays, with the "
+        epilog="ecdm X.npy Y.npy runs the correlation test on two arrays, with the "
         "options --axis, --method, --estimator, --seed and --progress; ecdm alone runs it on an "
         "example. ecdm --version shows the version.",
     )
@@ -67,6 +90,8 @@ def make_parser() -> Parser:
         for name, text in COMMANDS.items()
     )
     every = [test, screen, means, axes, pca]
+    for name, function in _FUNCTIONS.items():
+        commands.choices[name].set_defaults(**_library_defaults(function))
     _add([example], "folder", "where to write them; it is made if need be", metavar="FOLDER")
     _add([test, axes], "tables", _FORMATS, nargs=2, metavar="TABLE")
     _add([screen, means, pca], "table", _FORMATS, metavar="TABLE")
@@ -81,8 +106,8 @@ def make_parser() -> Parser:
     color = "the sheet's column that colours the plot; samples that lack it are left out"
     _add([axes, pca], "--color", color, metavar="COLUMN")
     _add([axes, pca], "--loadings", "write each feature's loadings, as --out does", metavar="FILE")
-    _add([test, screen], "--method", described(METHODS), choices=METHODS, default="moments")
-    _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"), default="u")
+    _add([test, screen], "--method", described(METHODS), choices=METHODS)
+    _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"))
     _add_covariates([test, screen, means, axes])
     _add_design([test, screen, means])
     adaptive = "also look for effects in a few features, or off the strongest components"
@@ -92,7 +117,7 @@ def make_parser() -> Parser:
     _add([screen, means], "--reference", reference, metavar="LEVEL")
     _add(every, "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
     _add([screen, axes, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
-    _add(every, "--seed", "the seed of all random draws", type=int, default=0, metavar="N")
+    _add(every, "--seed", "the seed of all random draws", type=int, default=SEED, metavar="N")
     _add(every, "--threads", "by default, all that the process may use", type=int, metavar="N")
     _add_values([command.add_argument_group("the table's values") for command in every])
     _add_files([command.add_argument_group("if a file is ambiguous") for command in every])
@@ -109,14 +134,20 @@ def _add_screen(to: list[Any]) -> None:
         metavar="FILE",
         required=True,
     )
-    _add(to, "--min-size", "skip sets with fewer features", type=int, default=1, metavar="N")
+    _add(to, "--min-size", "skip sets with fewer features", type=int, metavar="N")
     _add(to, "--max-size", "skip sets with more features", type=int, metavar="N")
     corrections = "bh: Benjamini-Hochberg; by: Benjamini-Yekutieli; holm: family-wise error"
     corrections += "; max: the same by the largest z, with --method permutation"
-    _add(to, "--correction", corrections, choices=CORRECTIONS, default="bh")
+    _add(to, "--correction", corrections, choices=CORRECTIONS)
     ranks = "sort the sets by p-value; by RV, the strength of the relation; or against the other "
     ranks += "features, by enrichment or by a common direction"
-    _add(to, "--rank", ranks, choices=RANKINGS, default="pvalue")
+    _add(
+        to,
+        "--rank",
+        ranks,
+        choices=RANKINGS,
+        default=default_of(ecdm.CorrelationScreenResult.ranking, "by"),
+    )
     _add(to, "--drivers", "leading features to list for a set", type=int, default=5, metavar="N")
 
 
@@ -124,13 +155,13 @@ def _add_means(to: list[Any]) -> None:
     _add(to, "--group", "the sheet's column of groups, if it has several", metavar="COLUMN")
     _add(to, "--pair", "as --subjects, for subjects that are once in each group", metavar="COLUMN")
     methods = f"auto: by the design and the groups' sizes; {described(GROUP_METHODS)}"
-    _add(to, "--method", methods, choices=GROUP_METHODS, default="auto")
+    _add(to, "--method", methods, choices=GROUP_METHODS)
 
 
 def _add_pca(to: list[Any]) -> None:
     _add(to, "--components", "how many to find; by default, up to 10", type=int, metavar="N")
     estimators = "nrm: noise reduction; cdm: cross-data matrix on a random split"
-    _add(to, "--estimator", estimators, choices=("nrm", "cdm"), default="nrm")
+    _add(to, "--estimator", estimators, choices=("nrm", "cdm"))
 
 
 def _add_covariates(to: list[Any]) -> None:
@@ -146,14 +177,14 @@ def _add_design(to: list[Any]) -> None:
     )
     _add(to, "--subjects", subjects, metavar="COLUMN")
     compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
-    _add(to, "--compare", compare, choices=COMPARE, default="auto")
-    _add(to, "--resamples", "random permutations to draw", type=int, default=9999, metavar="N")
+    _add(to, "--compare", compare, choices=COMPARE)
+    _add(to, "--resamples", "random permutations to draw", type=int, metavar="N")
 
 
 def _add_values(to: list[Any]) -> None:
     transforms = (
-        "log2: log2(1 + x), with negative values as 0; logcpm: the same of counts per million; "
-        "lograrefied: the same of counts thinned to the least depth; none. With two tables, "
+        "log2: log2(1 + x), with negative values as 0; lograrefied: for counts, its mean over all "
+        "thinnings to the least depth; logcpm: that of counts per million; none. With two tables, "
         "give one for both, or one for each"
     )
     _add(to, "--transform", transforms, type=_transforms, metavar="KIND[,KIND]")
@@ -161,13 +192,13 @@ def _add_values(to: list[Any]) -> None:
         "mean: fill each missing cell with its feature's mean; low: with the table's first "
         "percentile, for values that were too low to measure; drop: leave out those features"
     )
-    _add(to, "--missing", missing, choices=("raise", "mean", "low", "drop"), default="raise")
+    _add(to, "--missing", missing, choices=("raise", "mean", "low", "drop"))
     words = "more words or numbers that mean missing, in the table and the sheet"
     _add(to, "--na", words, type=_names, action="extend", default=[], metavar="WORD,...")
     _add(to, "--zero-is-missing", "take zeros as cells that were not measured", action="store_true")
     _add(to, "--scale", "give each feature a standard deviation of 1", action="store_true")
     precision = "single is up to twice as fast with many samples, and keeps about five digits of p"
-    _add(to, "--precision", precision, choices=("double", "single"), default="double")
+    _add(to, "--precision", precision, choices=("double", "single"))
 
 
 def _add_files(to: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""``ecdm [X.npy Y.npy]``: the published correlation test, on two arrays or on an example."""
+"""``ecdm [X.npy Y.npy]``: the correlation test, on two arrays or on an example."""
 
 import difflib
 import os
@@ -8,7 +8,7 @@ import numpy as np
 import ecdm
 
 from .arguments import COMMANDS, ESTIMATORS, Parser, described
-from .library import METHODS, Array
+from .library import METHODS, Array, default_of
 from .messages import name_inputs, show
 from .verdicts import of_correlation
 
@@ -31,7 +31,12 @@ def run(words: list[str]) -> None:
         "files", nargs="*", metavar="FILE", help="X.npy Y.npy; without them, an example is run"
     )
     parser.add_argument("--axis", type=int, choices=(0, 1), help="1 if the samples are in columns")
-    parser.add_argument("--method", choices=METHODS, default="moments", help=described(METHODS))
+    parser.add_argument(
+        "--method",
+        choices=METHODS,
+        default=default_of(ecdm.correlation_test, "method"),
+        help=described(METHODS),
+    )
     parser.add_argument("--estimator", choices=("ecdm", "u"), help=ESTIMATORS)
     parser.add_argument("--seed", type=int, help="the seed of the permutations")
     parser.add_argument("--progress", action="store_true", help="show a progress bar")

@@ -57,5 +57,5 @@ def write(folder: str) -> None:
     show(
         f"Wrote a simulated study of {_SAMPLES} samples, in which {len(_PLANTED)} of {_SETS} gene "
         f"sets respond to the treatment. Try:\n\necdm screen {table} --samples {sheet} --sets "
-        f"{sets} --trait group --covariates batch --transform logcpm"
+        f"{sets} --trait group --covariates batch --transform lograrefied"
     )

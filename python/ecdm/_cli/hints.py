@@ -101,7 +101,7 @@ def _raw(some: Floats, seen: Floats, are_counts: bool, path: str, p: int) -> Ite
             f"{path} looks like raw {'counts' if are_counts else 'intensities'}, and "
             f"{top / len(variances):.0%} of its {p:,} features hold "
             f"{variances[-top:].sum() / variances.sum():.0%} of the variance; "
-            f"consider --transform {'logcpm' if are_counts else 'log2'}"
+            f"consider --transform {'lograrefied' if are_counts else 'log2'}"
         )
 
 

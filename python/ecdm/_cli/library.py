@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import ecdm
 
+from .._base.defaults import SEED, default_of
 from .._base.messages import Argument, Cell, Message, Option, Part, Remedy, plural, worded
 from .._base.options import ReadOptions, check_size, integer, reading
 from .._base.results import printable
 from .._base.types import Array, Data, Floats, Positions
 from .._base.warnings import is_unattainable
 from .._correlation.screen import RANKINGS
-from .._design.choose import COMPARE, SUBJECT_LEVEL, check_compare
+from .._design.choose import COMPARE, check_compare, is_mostly_between
 from .._design.methods import METHODS
 from .._design.plan import Plan
 from .._design.subjects import Subjects
@@ -52,8 +53,9 @@ __all__ += [
     "KINDS",
     "METHODS",
     "RANKINGS",
+    "SEED",
 ]
-__all__ += ["check_compare", "check_size", "integer"]
+__all__ += ["check_compare", "check_size", "default_of", "integer"]
 __all__ += ["Argument", "Cell", "Message", "Option", "Part", "Remedy"]
 __all__ += ["as_text", "examples", "plural", "printable", "worded"]
 __all__ += [
@@ -107,7 +109,8 @@ def missing_counts(data: Data, threads: int | None) -> MissingCounts:
 def is_subject_level(trait: Any, codes: Positions) -> bool:
     """Say whether ``compare="auto"`` would compare these subjects' means."""
     table = as_trait(trait, "x") or as_table(trait, "x", 0)
-    return Subjects(codes).share_within(table, ReadOptions()) < SUBJECT_LEVEL
+    subjects = Subjects(codes)
+    return is_mostly_between(subjects.share_within(table, ReadOptions()), subjects, False)
 
 
 def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]) -> Plan:

@@ -10,7 +10,7 @@ from typing import TextIO
 from .library import Argument, Cell, Option, Part, Remedy, printable, worded
 
 # The flags that are not named as the library's options are.
-_FLAGS = {
+FLAGS = {
     "kind": "transform",
     "n_axes": "axes",
     "n_components": "components",
@@ -50,7 +50,7 @@ def quoted(word: str) -> str:
 def _word(part: Part) -> str:
     match part:
         case Option(name, value):
-            flag = f"--{_inputs.get(name, _FLAGS.get(name, name)).replace('_', '-')}"
+            flag = f"--{_inputs.get(name, FLAGS.get(name, name)).replace('_', '-')}"
             return flag if value is None or value is True else f"{flag} {quoted(str(value))}"
         case Argument(name):
             part_of, of, whole = name.rpartition(" of ")  # As in "group 'a' of y".

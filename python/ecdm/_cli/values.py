@@ -31,7 +31,7 @@ def values_of(data: Data, path: str, kind: Any, arguments: Namespace, trait: Any
         name_inputs(x=path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ShapeWarning)  # The samples' axis is settled.
-            values = transform(data, kind, rng=arguments.seed)
+            values = transform(data, kind)
     found = list(hints.about_values(data, path, kind, trait))
     for hint in found or (() if arguments.scale else hints.about_scale(values, path)):
         say("hint", hint)

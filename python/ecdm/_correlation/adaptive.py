@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._base.types import Array, Floats
+from .._base.types import Floats
 from .._design.methods import Method
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
@@ -24,9 +24,9 @@ from .._tables.tables import Table
 from .checks import checks_for
 from .correlator import Correlator
 from .dependence import check_independent
-from .finish import finish, with_stable_variance
-from .max_type import max_type_pvalues, sample_weights
-from .regression import Regression, trait_basis
+from .finish import finish
+from .max_type import MaxType
+from .regression import trait_basis
 from .sums import Sums
 
 _PARTS = ("total", "whitened", "strongest")
@@ -110,14 +110,9 @@ class Adaptive:
         elif not rotates:  # Whitening would cost that method its exactness.
             logs[:, 1] = self._whitened(self._method._replace(whitens=True), y, sets, gram)
         if self._trait is not None and isinstance(y, Table):
-            weights = None if rotates or design.is_within else sample_weights(gram, design)
-            draws, regression = (
-                cast(tuple[int, int], self._method.draws),
-                Regression(design, weights),
-            )
-            pvalues = max_type_pvalues(
-                self._trait, y, sets, regression, rotates, draws, self._plan.options
-            )
+            draws = cast(tuple[int, int], self._method.draws)
+            max_type = MaxType(self._trait, y, sets, design, self._plan.options)
+            pvalues = max_type.pvalues(rotates, draws, gram)
             # Draws that only repeat the trait are ties, in the same share as for the other parts.
             logs[1, 2] = np.fmax(np.nanmax(logs[1, :2], axis=0), -math.log(draws[0] + 1))
             logs[0, 2] = np.maximum(np.log(pvalues), logs[1, 2])
@@ -128,22 +123,18 @@ class Adaptive:
 
     def _whitened(self, method: Method, y: Any, sets: ColumnSets | None, gram: Floats) -> Floats:
         """Return its two logarithms: NaN where all of y's components are equally strong."""
-        x, design, options = self.x, self._plan.design, self._plan.options
-
-        def sums_of(method: Method, mask: Array | None = None) -> Sums:
-            correlator = Correlator(x, design, method, options.without_progress())
-            if sets is None:
-                return Sums._make(np.array([correlator.with_block(y, gram).sums]).T)
-            return correlator.with_sets(
-                y, sets if mask is None else sets.where(has).where(mask)
-            ).sums
-
-        sums = sums_of(method)
+        design = self._plan.design
+        if method.name == "auto":
+            # Whitening hides from the samples' norms how their variances differ. Sign flips need
+            # no norms, and lose no power here.
+            method = method._replace(null=Null.SIGNS)
+        correlator = Correlator(self.x, design, method, self._plan.options.without_progress())
+        if sets is None:
+            sums = Sums._make(np.array([correlator.with_block(y, gram).sums]).T)
+        else:
+            sums = correlator.with_sets(y, sets).sums
         logs, has = np.full((2, len(sums.yy)), np.nan), sums.yy > 0
-        sums = sums.where(has)
-        found = with_stable_variance(
-            finish(sums, design, method), sums, design, method, None, sums_of
-        )
+        found = finish(sums.where(has), design, method)
         with np.errstate(divide="ignore"):
             logs[:, has] = found.log_pvalue, np.log(found.least_pvalue)
         return logs

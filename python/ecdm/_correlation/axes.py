@@ -9,23 +9,26 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
-from .._base.options import between, check_size, generator, integer, reading, repeatable
+from .._base.options import between, check_size, generator, integer, reading
 from .._base.results import Best, Result, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._design.choose import choose_design
 from .._design.methods import method_named
 from .._forms.replicates import check_replicates
 from .._forms.spectrum import signs_of_largest
-from .._input.sources import GramInput
+from .._input.sources import GramInput, negative_part
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
 from .._passes.passes import multiply_together
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
-from .deflation import first_test, shared_beyond
+from .deflation import first_test, shared_beyond, weighted_pvalues
 from .dependence import is_wide
 
 # Unless more are asked for.
 _MOST_AXES = 10
+# An axis is nearly tied with the one before if its ordinary value is above this share of that
+# one's.
+_TIED = 0.8
 
 
 @public
@@ -36,15 +39,16 @@ class SharedAxes(Result):
     Attributes
     ----------
     n_axes : int
-        k. It is 0 if the blocks show no relation.
+        k. It is 0 if the blocks show no relation. If the search stopped at 10 with more to find,
+        the printed result says so.
     pvalue : float
-        For any relation at all: that of `correlation_test` by ``"robust"``.
+        For any relation at all: that of `correlation_test`.
     pvalues : (k,) ndarray
         For each axis, given those before it. They never fall.
     values : (k,) ndarray
         The singular values of the cross-covariance, with the noise removed. Their squares are
-        each axis's part of the test's ``estimate``. That of an axis which is not significant is
-        erratic, and is held to at most the ordinary value.
+        each axis's part of the test's ``estimate``. That of a weak axis is erratic, and none is
+        above the ordinary value.
     sample_values : (k,) ndarray
         The ordinary singular values, for comparison.
     correlations : (k,) ndarray
@@ -77,10 +81,15 @@ class SharedAxes(Result):
     design: str
     sample_labels: Array | None = field(repr=False)
     feature_labels: tuple[Array | None, Array | None] = field(repr=False)
+    _has_more: bool = field(default=False, repr=False)
 
     def _fields(self) -> dict[str, str]:
-        empty = {"n_axes": f"0: no shared axis is significant at {self.alpha:g}"}
-        return super()._fields() | ({} if self.n_axes else empty)
+        fields = super()._fields()
+        if self.n_axes == 0:
+            fields["n_axes"] += f": no shared axis is significant at {self.alpha:g}"
+        if self._has_more:
+            fields["n_axes"] += ": the search stopped there, and more may exist; ask for more axes"
+        return fields
 
     def _best(self, count: int) -> Best:
         columns: dict[str, Array] = {
@@ -159,7 +168,7 @@ def shared_axes(
     n_axes : int, optional
         By default, those before the first whose p-value is above alpha, and at most 10.
     alpha : float, optional
-        The chance of finding too many axes. For later axes it can be a third higher.
+        The chance of finding too many axes.
     {covariates}
     rng : int or numpy.random.Generator, optional
         The source of the folds, which do not depend on the rows' order. By default the seed is 0.
@@ -177,8 +186,7 @@ def shared_axes(
     -----
     AccuracyWarning
         As `correlation_test` does, above all if the samples do not seem to be independent; and if
-        a few are far more alike than the rest, as duplicates are. It does not look for missing
-        cells that are associated with a trait, which takes another pass.
+        a few are far more alike than the rest, as duplicates are.
 
     See Also
     --------
@@ -196,7 +204,7 @@ def shared_axes(
     >>> axes.n_axes, all(feature >= 480 for feature, _ in axes.drivers()[0]["y"])
     (1, True)
     """
-    alpha, source = between("alpha", alpha, 0, 1), generator(repeatable(rng))
+    alpha, source = between("alpha", alpha, 0, 1), generator(rng)
     if n_axes is not None:
         integer("n_axes", n_axes, 1)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
@@ -204,14 +212,16 @@ def shared_axes(
     n = inputs.blocks[0].n_samples
     check_size("the Gram matrices", n, n, "use fewer samples", 8)
     plan = choose_design(inputs, options, x_is_trait=False)
-    design, method = plan.design, method_named("robust", "u", False, 1, None)
+    design, method = plan.design, method_named("auto", "u", False, 1, None)
     multiply_together(plan.blocks, options)
     grams = [design.gram(block, options) for block in plan.blocks]
     pvalue = first_test(plan, method, *grams)
-    a, b = (Block.of(grams.pop(0), block, design) for block in plan.blocks)
+    a, b = (Block.of(grams.pop(0), design, not negative_part(block)) for block in plan.blocks)
 
     most = most_axes(a, b, design)
-    singular, u, v = fit_axes(a.root, b.root, min(n_axes or _MOST_AXES, most), options.threads)
+    singular, u, v = fit_axes(
+        a.root, b.root, min(max(n_axes or 0, _MOST_AXES), most), options.threads
+    )
     if n_axes is not None and n_axes > len(singular):
         problem = f" is {n_axes}, but these blocks can show at most {len(singular)}"
         raise (ValueError if len(singular) else DegenerateDataError)(
@@ -221,17 +231,29 @@ def shared_axes(
     u, v = u * signs, v * signs
     s, t = a.root @ u, b.root @ v
 
-    totals, pvalues = [shared_beyond(a, b, s[:, :0], t[:, :0], plan, method)[0]], [pvalue]
-    for k in range(1, len(singular) + 1):
-        if n_axes is None and pvalues[-1] > alpha:
-            break
-        total, own = shared_beyond(a, b, s[:, :k], t[:, :k], plan, method)
+    # Axes past those asked for are followed while they are significant: all of them by default, and
+    # otherwise those that are tied with the last, since the folds mix it with them.
+    is_tied = np.r_[False, singular[1:] > _TIED * singular[:-1], False]
+    may_follow = is_tied | (n_axes is None)
+    totals = [shared_beyond(a, b, s[:, :0], t[:, :0], design, method, options)[0]]
+    pvalues, weighted = [pvalue], weighted_pvalues(a, b, len(singular), design, method, options)
+
+    def is_wanted(k: int, own: float) -> bool:
+        return k < (n_axes or 0) or (may_follow[k] and own <= alpha)
+
+    count = 0
+    while count < len(singular) and is_wanted(count, pvalues[count]):
+        count += 1
+        total, own = shared_beyond(a, b, s[:, :count], t[:, :count], design, method, options)
+        if is_wanted(count, own):
+            own = max(own, next(weighted, 1.0))
         totals.append(total)
         pvalues.append(max(own, pvalues[-1]))
-    k = len(totals) - 1
-    scores = held_out_scores(
-        a, b, u[:, :k], v[:, :k], draw_folds(a, b, source), design, options.threads
-    )
+    k = n_axes or count
+    runs = np.cumsum(~is_tied[:count] | (np.array(pvalues[:count]) > alpha))
+    folds = draw_folds(a, b, source)
+    scores = held_out_scores(a, b, u[:, :count], v[:, :count], runs, folds, design, options.threads)
+    scores = scores[:, :, :k]
 
     def loadings(block: Any, own: Block, other_scores: Floats) -> Floats | None:
         if isinstance(block, GramInput):
@@ -239,9 +261,11 @@ def shared_axes(
         weights = np.ldexp(other_scores[:, :k] / singular[:k], -own.exponent // 2)
         return combine_rows(block, weights, options)
 
-    values, ordinary = np.sqrt(np.maximum(-np.diff(totals), 0)), singular[:k] / design.degrees
-    # Taking out an axis that is not there is ill-conditioned.
-    values = np.where(np.array(pvalues[:k]) > alpha, np.minimum(values, ordinary), values)
+    values, ordinary = (
+        np.sqrt(np.maximum(-np.diff(totals[: k + 1]), 0)),
+        singular[:k] / design.degrees,
+    )
+    values = np.minimum(values, ordinary)  # Taking out a weak axis is ill-conditioned.
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
     samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
@@ -264,6 +288,7 @@ def shared_axes(
         design.description,
         samples.array(),
         (first.features.array(), second.features.array()),
+        n_axes is None and k == _MOST_AXES < most and pvalues[-1] <= alpha,
     )
 
 

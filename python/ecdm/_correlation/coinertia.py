@@ -10,7 +10,6 @@ from .._base.threads import thin_svd
 from .._base.types import Floats, Positions
 from .._design.design import FITTED, Design
 from .._forms.spectrum import is_few, leading, square_root
-from .._input.sources import Source, negative_part
 from .._passes.centring import even_exponent
 
 _FOLDS = 10
@@ -28,15 +27,16 @@ class Block(NamedTuple):
     gram: Floats
     root: Floats  # The samples, in as few coordinates as keep their inner products.
     exponent: int
+    is_definite: bool
 
     @classmethod
-    def of(cls, gram: Floats, source: Source, design: Design) -> "Block":
-        """Take over a `Design.gram`."""
+    def of(cls, gram: Floats, design: Design, is_definite: bool) -> "Block":
+        """Return what a design leaves of a Gram matrix."""
         gram = design.project(design.project(gram).T)
         exponent = even_exponent(gram.diagonal().max())
         gram = np.ascontiguousarray((gram + gram.T) * math.ldexp(0.5, -exponent))
-        root = square_root(gram, is_definite=not negative_part(source))
-        return cls(gram, design.project(root), exponent)
+        root = square_root(gram, is_definite)
+        return cls(gram, design.project(root), exponent, is_definite)
 
 
 def most_axes(x: Block, y: Block, design: Design) -> int:
@@ -76,11 +76,21 @@ def draw_folds(x: Block, y: Block, rng: np.random.Generator) -> Positions:
 
 
 def held_out_scores(
-    x: Block, y: Block, u: Floats, v: Floats, folds: Positions, design: Design, threads: int
+    x: Block,
+    y: Block,
+    u: Floats,
+    v: Floats,
+    runs: Positions,
+    folds: Positions,
+    design: Design,
+    threads: int,
 ) -> Floats:
     """Return each sample's scores on the other folds' axes, which are turned to agree with u and v.
 
-    The mean and the covariates' effects are fitted without the sample too.
+    Nearly tied axes come out in another mixture in each fold, so those with one number in ``runs``
+    are rotated together (Procrustes). Any other only gets its sign: the whole fit has seen the
+    sample, and rotating axes of noise towards it would bias their correlations. The mean and the
+    covariates' effects are fitted without the sample too.
     """
     scores, z = np.zeros((2, design.n, u.shape[1])), design.spanning()
     cross = x.root.T @ y.root
@@ -90,7 +100,7 @@ def held_out_scores(
         refit = np.eye(out.sum()) + z[out] @ np.linalg.pinv(z[~out].T @ z[~out], 1e-10) @ z[out].T
         a, b = refit @ x.root[out], refit @ y.root[out]
         _, own_u, own_v = _first_terms(cross - a.T @ y.root[out], u.shape[1], threads)
-        signs = np.where((own_u * u).sum(axis=0) + (own_v * v).sum(axis=0) < 0, -1, 1)
-        scores[0, out], scores[1, out] = a @ own_u * signs, b @ own_v * signs
+        left, _, right = np.linalg.svd((own_u.T @ u + own_v.T @ v) * (runs[:, None] == runs))
+        scores[0, out], scores[1, out] = a @ own_u @ left @ right, b @ own_v @ left @ right
     scores[:, design.leverages() >= FITTED] = 0
     return scores

@@ -114,7 +114,7 @@ class Correlator(NamedTuple):
 
     def _of_tall(self, x: Tall, y: Table) -> BlockSums:
         other = self.design.tall(y, self.options)
-        sums = self._check_x(tall_sums(x, other, self.method, self._projection.strata))
+        sums = self._check_x(tall_sums(x, other, self.method, self._projection))
         return BlockSums(sums, lambda: x, lambda: other)
 
     def with_grams(

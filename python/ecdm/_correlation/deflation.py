@@ -5,20 +5,31 @@ Ordinary scores hold each sample's own noise, which the other block's scores hav
 So S is found from a Gram matrix without the noise on its diagonal, which in turn depends on L.
 """
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
+from .._base.errors import DegenerateDataError
+from .._base.options import ReadOptions
 from .._base.results import unscale
+from .._base.threads import interruptibly
 from .._base.types import Floats
-from .._design.design import Design
+from .._design.adjusted import Adjusted
+from .._design.design import FITTED, Design
 from .._design.methods import Method
 from .._design.plan import Plan
+from .._input.covariates import Covariates, Term
+from .._input.span import REDUNDANT
 from .checks import check_block, checks_for
-from .coinertia import Block
+from .coinertia import Block, fit_axes
 from .correlator import Correlator
-from .finish import TestStatistics, finish, with_stable_variance
-from .sums import Sums, correlate
+from .finish import finish
+from .sums import correlate
 
 _SWEEPS = 10
+# How often the samples are weighed, and the ridge of that fit, in mean eigenvalues.
+_WEIGHINGS, _RIDGE = 3, 0.3
 
 
 def first_test(plan: Plan, method: Method, gx: Floats, gy: Floats) -> float:
@@ -28,16 +39,16 @@ def first_test(plan: Plan, method: Method, gx: Floats, gy: Floats) -> float:
     summed = correlator.with_grams(gx.copy(), y, gy.copy(), checks_for(plan))
     if summed.sums.yy == 0:
         raise design.no_variance(y, plan.options)
-    found = _finished(summed.sums, gx, gy, plan, method)
-    # Sign flips are hardly moved by one duplicate, but the axes are.
+    found = finish(summed.sums, design, method)
+    # One duplicate raises the skewness with the statistic, so the fitted tail can hide it.
     check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal), "average them")
-    plan.check_estimable()
+    plan.check_trait()
     plan.check_power(method, found.least_pvalue)
     return float(found.pvalue)
 
 
 def shared_beyond(
-    x: Block, y: Block, s: Floats, t: Floats, plan: Plan, method: Method
+    x: Block, y: Block, s: Floats, t: Floats, design: Design, method: Method, options: ReadOptions
 ) -> tuple[float, float]:
     """Return the squared cross-covariance beyond the axes with these scores, and its p-value."""
     if s.shape[1] == min(x.root.shape[1], y.root.shape[1]):
@@ -47,14 +58,58 @@ def shared_beyond(
         x, y, s, t = y, x, t, s
     left_x, left_y = s, t  # L is the product of these with the scores.
     for _ in range(_SWEEPS if s.size else 0):
-        left_x, s = _part_along(x.gram, left_x, s, np.linalg.qr(t)[0], plan.design)
-        left_y, t = _part_along(y.gram, left_y, t, np.linalg.qr(s)[0], plan.design)
+        left_x, s = _part_along(x.gram, left_x, s, np.linalg.qr(t)[0], design)
+        left_y, t = _part_along(y.gram, left_y, t, np.linalg.qr(s)[0], design)
     gx, gy = (_less(g, a @ b.T) for g, a, b in ((x.gram, left_x, s), (y.gram, left_y, t)))
-    sums = _sums(gx, gy, plan, method)
+    projection = design.projection._replace(strata=design.strata(method))
+    sums = correlate(gx, gy, projection, method, options.threads)
     if sums.xx == 0 or sums.yy == 0:
         return 0.0, 1.0
-    found = _finished(sums, gx, gy, plan, method)
+    found = finish(sums, design, method)
     return unscale(found.estimate, int(sums.x_exponent + sums.y_exponent)), found.pvalue
+
+
+def weighted_pvalues(
+    x: Block, y: Block, count: int, design: Design, method: Method, options: ReadOptions
+) -> Iterator[float]:
+    """Yield the p-value beyond the first axis, then beyond two, and so on, for weighted rows.
+
+    The axes lean towards samples that are noisy in both blocks, and taking them out leaves a
+    pattern that the blocks share. So here the rows are weighted to one variance, and the axes found
+    again. Whatever the design allows for is weighted too, and enters as a covariate. This test is
+    too liberal on real noise that needs no weights, so an axis must pass both.
+    """
+    weights = np.sqrt(_noise_weights(x, design) * _noise_weights(y, design))
+    columns = weights[:, None] * design.spanning()
+    # Equal weights would leave a column that is constant but for rounding.
+    columns = columns[:, np.ptp(columns, axis=0) > REDUNDANT * np.abs(columns).max(axis=0)]
+    covariates = Covariates([Term("weights", columns, False)], np.zeros(design.n, np.intp))
+    # If that leaves too few degrees of freedom, the samples cannot show a second axis.
+    with contextlib.suppress(DegenerateDataError):
+        weighted, products = Adjusted(covariates), np.outer(weights, weights)
+        a, b = (Block.of(own.gram * products, weighted, own.is_definite) for own in (x, y))
+        _, u, v = fit_axes(a.root, b.root, count, options.threads)
+        s, t = a.root @ u, b.root @ v
+        for k in range(1, s.shape[1] + 1):
+            yield shared_beyond(a, b, s[:, :k], t[:, :k], weighted, method, options)[1]
+
+
+def _noise_weights(block: Block, design: Design) -> Floats:
+    """Return weights that give the samples one variance, each given the others by a ridge fit."""
+    weights, spanning = np.ones(design.n), design.spanning()
+    is_free = design.leverages() < FITTED
+    for _ in range(_WEIGHINGS):
+        basis = np.linalg.qr(weights[:, None] * spanning)[0]
+        rows = weights[:, None] * block.root
+        rows -= basis @ (basis.T @ rows)
+        scatter = rows.T @ rows
+        scatter[np.diag_indices_from(scatter)] += _RIDGE * scatter.trace() / design.degrees
+        fitted = np.einsum("ik,ik->i", rows @ interruptibly(np.linalg.inv, scatter), rows)
+        # One less a sample's share that is fitted is inverse to its residual variance.
+        left = 1 - np.square(basis).sum(axis=1)
+        weights[is_free] *= np.sqrt(1 - fitted[is_free] / left[is_free])
+        weights[is_free] /= weights[is_free].mean()
+    return weights
 
 
 def _concentration(gram: Floats) -> float:
@@ -73,15 +128,3 @@ def _part_along(
 def _less(gram: Floats, part: Floats) -> Floats:
     left: Floats = gram - (part + part.T) / 2
     return left
-
-
-def _sums(gx: Floats, gy: Floats, plan: Plan, method: Method) -> Sums:
-    projection = plan.design.projection._replace(strata=plan.design.strata(method))
-    return correlate(gx.copy(), gy.copy(), projection, method, plan.options.threads)
-
-
-def _finished(sums: Sums, gx: Floats, gy: Floats, plan: Plan, method: Method) -> TestStatistics:
-    found = finish(sums, plan.design, method)
-    return with_stable_variance(
-        found, sums, plan.design, method, None, lambda other, _: _sums(gx, gy, plan, other)
-    )

@@ -1,16 +1,13 @@
 """From the sums over pairs to z, RV and the p-value: the same steps for a test and a screen."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _statistic
-from .._base.messages import Argument, Message, plural
-from .._base.warnings import AccuracyWarning, warn
 from .._design.design import Design
-from .._design.methods import MOMENTS, Method
+from .._design.methods import Method
 from .._distributions import moments, tails
 from .._distributions.null import Null
 from .sums import Sums
@@ -50,7 +47,12 @@ def _normal(z: Any, sums: Sums, design: Design, method: Method) -> Any:
 def _moments(z: Any, sums: Sums, design: Design, method: Method) -> Any:
     t = sums.xy / (sums.weights_squares * sums.y_squares / design.dimension) ** 0.5
     skew = moments.skewness(design.degrees + 1, *sums.invariants)
-    return _each(tails.fitted_tail, 2, t, skew, design.n_free, sums.log_least), sums.log_least
+    limits = design.n_free, sums.log_least
+    if method.name != "auto":
+        return _each(tails.fitted_tail, 2, t, skew, *limits), sums.log_least
+    residual = sums.residual_inflation * (1 - sums.xy**2 / (sums.xx * sums.yy))
+    inflations = sums.inflation, residual, sums.residual_degrees
+    return _each(tails.inflated_tail, 2, t, skew, *inflations, *limits), sums.log_least
 
 
 def _signs(z: Any, sums: Sums, design: Design, method: Method) -> Any:
@@ -58,7 +60,14 @@ def _signs(z: Any, sums: Sums, design: Design, method: Method) -> Any:
     skew = moments.sign_flip_skewness(sums.sign_squares, sums.sign_trace_of_cube)
     # Of the 2^n choices of signs, all plus and all minus both give the observed sum.
     log_least = np.maximum(sums.log_least, (1 - design.n_free) * math.log(2))
-    return _each(tails.fitted_tail, 2, t, skew, design.n_free, log_least), log_least
+    tail = _each(tails.fitted_tail, 2, t, skew, design.n_free, log_least)
+    if design.is_within:
+        return tail, log_least
+    # Sign flips take their variance from the data, and fail if a few pairs make it up, as with
+    # rare features. The p-value is then at least that by the permutation moments.
+    is_unstable = moments.variation_of_squared_terms(design.n_free, *sums.invariants) > 1
+    tail = np.where(is_unstable, np.maximum(tail, _moments(z, sums, design, method)[0]), tail)
+    return tail.tolist() if isinstance(z, float) else tail, log_least
 
 
 def _permutation(z: Any, sums: Sums, design: Design, method: Method) -> Any:
@@ -85,52 +94,6 @@ _TAILS = {
     Null.MULTILEVEL: _multilevel,
     Null.ROTATION: _rotation,
 }
-
-
-def with_stable_variance(
-    found: TestStatistics,
-    sums: Sums,
-    design: Design,
-    method: Method,
-    name: str | None,
-    sums_again: Callable[[Method, Any], Sums],
-) -> TestStatistics:
-    """Raise the robust p-value to that by moments, where a few samples make up its variance.
-
-    Neither holds alone there: the one fails on rare features, and the other under unequal
-    variances. ``sums_again(method, mask)`` finds the sums of those sets. The warning, if wanted,
-    has ``name``.
-    """
-    if method.null is not Null.SIGNS or design.is_within:
-        return found
-    is_unstable = np.atleast_1d(
-        moments.variation_of_squared_terms(design.n_free, *sums.invariants) > 1
-    )
-    if not is_unstable.any():
-        return found
-    by_moments, is_one = method._replace(null=Null.MOMENTS), np.ndim(found.pvalue) == 0
-    other = finish(sums_again(by_moments, is_unstable), design, by_moments)
-    both = np.column_stack([found.pvalue, found.log_pvalue])
-    # A large effect in a small group has such a variance too, and then the two agree.
-    own = both[is_unstable, 0]
-    if name is not None and (count := np.count_nonzero((own > 0.05) | (other.pvalue > own))):
-        warn(
-            Message(
-                "" if is_one else f"in {plural(int(count), 'set')}, ",
-                "the variance of ",
-                method.option,
-                " rests on a few samples, as when features of ",
-                Argument(name),
-                " are rare or have outliers, so the p-value is the larger of its own and that of ",
-                MOMENTS,
-            ),
-            AccuracyWarning,
-        )
-    both[is_unstable] = np.maximum(
-        both[is_unstable], np.column_stack([other.pvalue, other.log_pvalue])
-    )
-    pvalue, log_pvalue = both[0].tolist() if is_one else both.T.copy()
-    return found._replace(pvalue=pvalue, log_pvalue=log_pvalue)
 
 
 def _from_log(log_pvalue: float, log_least: float) -> tails.Tail:

@@ -10,7 +10,6 @@ from .._base.errors import DegenerateDataError
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
-from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._design.design import FITTED
 from .._distributions.tails import t_quantile
@@ -20,8 +19,6 @@ from .._tables.containers import check_shape
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
-# The jackknife is not trusted if this share of the samples holds over that of its variance.
-_FEW, _MOST = 0.025, 0.7
 
 
 @public
@@ -65,12 +62,11 @@ def rv_interval(
 ) -> RVInterval:
     """Return a confidence interval for the RV coefficient, or debiased linear CKA.
 
-    It is the jackknife of atanh(RV) over the samples, with Student's t. Use it from about 20
-    independent samples up, to see how far an estimate would move on other samples. Do not use it
-    as a test: near RV = 0 it is too wide, and `correlation_test` is the stronger. It says nothing
-    of other features, or of another training run of a network. Tokens of one sentence are not
-    independent samples, and give an interval that is far too narrow. On real data a 99% interval
-    can miss about twice as often as it should.
+    It is the jackknife of atanh(RV) over the samples, with Student's t and a longer upper arm for
+    its skewness. Use it from about 20 independent samples up, to see how far an estimate would move
+    on other samples. Do not use it as a test: near RV = 0 it is too wide, and `correlation_test` is
+    the stronger. It says nothing of other features, or of another training run of a network. Tokens
+    of one sentence are not independent samples, and give an interval that is far too narrow.
 
     Parameters
     ----------
@@ -88,11 +84,6 @@ def rv_interval(
     Raises
     ------
     {bad_data}
-
-    Warns
-    -----
-    AccuracyWarning
-        If a few samples hold most of the jackknife's variance.
 
     See Also
     --------
@@ -133,28 +124,34 @@ def rv_interval(
             "a block has no variance once one of the samples is left out, so the samples say too "
             "little for an interval; collect more"
         )
-    values = safe_atanh(rv(without_xy, without_xx, without_yy))
-    error = math.sqrt(max(m * float(values.var()), 1 / design.dimension))
-    if m * values.var() > 1 / design.dimension:
-        _check_spread_out(values)
-    reach = t_quantile((1 - level) / 2, m) * error
-    low, high = np.tanh(safe_atanh(np.array(estimate)) + np.array([-reach, reach])).tolist()
-    sizes = sources[0].n_features, sources[1].n_features
-    return RVInterval(estimate, min(low, estimate), max(high, estimate), level, n, sizes)
+    left_out = rv(without_xy, without_xx, without_yy)
+    low, high = jackknife_interval(estimate, left_out, m, level, 1 / design.dimension)
+    return RVInterval(estimate, low, high, level, n, (sources[0].n_features, sources[1].n_features))
 
 
-def _check_spread_out(values: Floats) -> None:
-    """Warn if a few samples hold most of the jackknife's variance."""
-    squares, few = np.sort(np.square(values - values.mean())), round(_FEW * len(values))
-    if few >= 2 and (share := squares[-few:].sum() / squares.sum()) > _MOST:
-        warn(
-            f"{few:,} of the {len(values):,} samples hold {share:.0%} of the jackknife's variance, "
-            "as when a unit is huge on a few inputs, so the interval may be far too narrow; leave "
-            "out or clip such units, or use many more samples",
-            AccuracyWarning,
-        )
+def jackknife_interval(
+    estimate: float, left_out: Floats, degrees: int, level: float, least_variance: float
+) -> tuple[float, float]:
+    """Return the interval's ends, given the RV coefficients without each unit in turn.
+
+    A sample that lacks a population's rare, large terms has both a low estimate and a small
+    variance. So the upper arm is the longer.
+    """
+    error = math.sqrt(max(degrees * float(_safe_atanh(left_out).var()), least_variance))
+    t = t_quantile((1 - level) / 2, degrees)
+    arms = error * np.array([-t, t + t**2 / math.sqrt(degrees + 1)])
+    low, high = np.tanh(_safe_atanh(np.array(estimate)) + arms).tolist()
+    return min(low, estimate), max(high, estimate)
 
 
-def safe_atanh(cosines: Floats) -> Floats:
+def difference_interval(estimate: float, left_out: Floats, level: float) -> tuple[float, float]:
+    """Return the same for a difference of two RV coefficients, which may be skewed either way."""
+    count = len(left_out)
+    t = t_quantile((1 - level) / 2, count - 1)
+    reach = (t + t**2 / (4 * math.sqrt(count))) * math.sqrt((count - 1) * float(left_out.var()))
+    return estimate - reach, estimate + reach
+
+
+def _safe_atanh(cosines: Floats) -> Floats:
     values: Floats = np.arctanh(np.clip(cosines, -_NEARLY_ONE, _NEARLY_ONE))
     return values

@@ -51,8 +51,8 @@ def rv_coefficient(
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Activations may have any rank.
     estimator : {None, "ecdm", "u"}, optional
-        ``"u"`` does not depend on the order of the rows. It is the debiased linear centred
-        kernel alignment (CKA) of machine learning. None is ``"ecdm"``, or ``"u"`` with covariates.
+        None is ``"u"``, the debiased linear centred kernel alignment (CKA) of machine learning.
+        ``"ecdm"`` is Yata and Aoshima's, which needs the rows in random order.
     {covariates}
     {align, missing, scale, precision, axis, n_threads, progress}
 

@@ -6,13 +6,13 @@ from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
+from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
 from .._base.options import ReadOptions, check_size, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
 from .._base.types import (
     Align,
-    Array,
     Axis,
     Data,
     Floats,
@@ -38,9 +38,8 @@ from .._tables.tables import Table
 from .adaptive import Adaptive
 from .checks import check_best_set, check_sets
 from .correlator import Correlator
-from .finish import TestStatistics, finish, with_stable_variance
+from .finish import TestStatistics, finish
 from .scores import set_scores
-from .sums import Sums
 
 Ranking: TypeAlias = Literal["pvalue", "rv", "enrichment", "direction"]
 RANKINGS = get_args(Ranking)
@@ -164,9 +163,9 @@ def correlation_screen(
     min_size: int = 1,
     max_size: int | None = None,
     *,
-    method: MethodName = "moments",
+    method: MethodName = "auto",
     estimator: Estimator = None,
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
@@ -332,13 +331,7 @@ def _test_sets(
     sets, sums = sets.where(has_variance), summed.sums.where(has_variance)
     if sets.names:
         check_sets(plan, method, y, sets, sums, summed.x)
-
-    def sums_again(other: Method, mask: Array) -> Sums:
-        return Correlator(x, design, other, options).with_sets(y, sets.where(mask)).sums
-
-    found = with_stable_variance(
-        finish(sums, design, method), sums, design, method, y.name, sums_again
-    )
+    found = finish(sums, design, method)
     if summed.maxima is None:
         return sets, found, None
     # Within subjects, a set's own draws leave out the subjects that are constant in it, and the

@@ -1,21 +1,20 @@
 """RV coefficients from mini-batches of samples."""
 
 import contextlib
+import copy
 import itertools
-import math
 import threading
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._base.errors import DegenerateDataError
 from .._base.messages import plural
 from .._base.options import ReadOptions, between, check_size, named_items, warn_if_one_array
 from .._base.results import public
 from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
-from .._distributions.tails import t_quantile
 from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
 from .._input.sources import Source, products
@@ -25,13 +24,17 @@ from .._statistic import rv
 from .._tables.arrays import PADDED
 from .._tables.containers import MIN_SAMPLES, warn_if_batches
 from .._tables.labels import examples
-from .interval import RVInterval, safe_atanh
+from .interval import RVInterval, difference_interval, jackknife_interval
 
 _Pair = tuple[Hashable, Hashable]
+# A batch's n, and the products of the blocks' U, each over 2 to its exponent.
+_Batch = tuple[int, Floats, Positions]
 # The exponent of a block that is constant in a batch, which any other outweighs.
 _NO_SCALE = -(2**20)
-# Up to this many samples, a call for each pair of blocks would cost more than its product.
-_SMALL_BATCH = 128
+# With this many batches, leaving out each in turn serves as well as leaving out samples. The
+# samples' sums are then kept only up to this size, which is 32 MiB.
+_MANY_BATCHES, _MANY_CELLS = 32, 2**22
+_FEWEST_UNITS = 3
 
 
 @public
@@ -40,7 +43,8 @@ class RVStream:
 
     Each batch of n samples adds its ``"u"`` estimates of ||Sigma_ab||^2, weighted by n (n - 3), and
     `matrix` is the ratio of those totals (Nguyen, Raghu and Kornblith 2021). No data is kept: only
-    k x k numbers for each batch of k blocks, and room for one batch's Gram matrices.
+    k x k numbers for each sample of k blocks, and room for one batch's Gram matrices. Past 32
+    batches and 32 MiB, those numbers are kept only for each batch.
 
     Each batch must be a random sample. If a loader gives the inputs class by class, or the tokens
     of one text together, the result is that within those, and nothing here can tell.
@@ -64,19 +68,24 @@ class RVStream:
 
     def __init__(self) -> None:
         self._features: dict[Hashable, int | None] = {}
-        # For each batch, n and the products of the blocks' U, each over 2 to its exponent.
-        self._batches: list[tuple[int, Floats, Positions]] = []
+        self._batches: list[_Batch] = []
+        # Each batch's products, split among its samples, or None once those have been dropped.
+        self._rows: list[Floats] | None = []
+        self._row_cells = 0
         # Room for a batch's U, which a call takes while it runs. If it were freed each time, it
         # would be paged in again, at twice the cost.
         self._rooms: list[Floats] = []
         self._lock = threading.Lock()
 
-    def __getstate__(self) -> dict[str, object]:
+    def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return {"_features": self._features, "_batches": list(self._batches)}
+            rows = None if self._rows is None else list(self._rows)
+            return {"_features": self._features, "_batches": list(self._batches), "_rows": rows}
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(vars(RVStream()) | state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(RVStream()), _features=state["_features"])
+        if state["_batches"]:
+            self._keep(state["_batches"], state.get("_rows"))  # Formats 4 and 5 have no rows.
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -120,11 +129,12 @@ class RVStream:
         if (n := sources[0].n_samples) < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
-        sums, exponents = _products(sources, options, self._rooms)
+        rows, exponents = _row_products(sources, options, self._rooms)
         with self._lock:  # Another thread may have added the first batch meanwhile.
             order = self._indices(features)
             self._features = self._features or features
-            self._batches.append((n, sums[order][:, order], exponents[order]))
+            rows = rows[:, order][:, :, order]
+            self._keep([(n, rows.sum(axis=0), exponents[order])], [rows])
         return None
 
     def _indices(self, features: dict[Hashable, int | None]) -> list[int]:
@@ -141,19 +151,40 @@ class RVStream:
         indices = {name: k for k, name in enumerate(features)}
         return [indices[name] for name in own]
 
-    def _sums(self, indices: list[int]) -> Floats:
-        """Return each batch's products for some blocks, in units that all batches share."""
-        if not (batches := self._batches[:]):
+    def _keep(self, batches: list[_Batch], rows: list[Floats] | None) -> None:
+        """Add batches. Their samples' rows are dropped for good once they are many and large."""
+        self._batches += batches
+        if self._rows is not None and rows is not None:
+            self._rows += rows
+            self._row_cells += sum(own.size for own in rows)
+        if rows is None or (len(self._batches) >= _MANY_BATCHES and self._row_cells > _MANY_CELLS):
+            self._rows = None
+
+    def _check_has_batches(self) -> None:
+        if not self._batches:
             raise DegenerateDataError("the stream has no batch yet; call update")
-        exponents = np.array([batch[2][indices] for batch in batches])
+
+    def _sums(self, indices: list[int], by_sample: bool = False) -> Floats:
+        """Return some blocks' products in units that all batches share: by batch, or by sample.
+
+        A sample's are what leaving it out takes from its batch's.
+        """
+        exponents = np.array([batch[2][indices] for batch in self._batches])
         scales = np.ldexp(1.0, (exponents - exponents.max(axis=0)).astype(np.int32))
-        sums = np.array([batch[1][np.ix_(indices, indices)] for batch in batches])
-        return np.asarray(sums * scales[:, :, None] * scales[:, None])
+        units = scales[:, :, None] * scales[:, None]
+        if by_sample and self._rows is not None:
+            parts = [2 * (len(own) - 2) / (len(own) - 3) * own for own in self._rows]
+        else:
+            parts = [batch[1][None] for batch in self._batches]
+        chosen = (part[:, indices][:, :, indices] for part in parts)
+        return np.concatenate([part * unit for part, unit in zip(chosen, units, strict=True)])
 
     @property
     def matrix(self) -> Floats:
         """The (k, k) RV coefficients so far. A block with no variance has NaN, with a warning."""
-        totals = self._sums(list(range(len(self._features)))).sum(axis=0)
+        self._check_has_batches()
+        with self._lock:
+            totals = self._sums(list(range(len(self._features)))).sum(axis=0)
         if constant := [name for k, name in enumerate(self.names) if totals[k, k] == 0]:
             warn(f"no batch has variance in {examples(constant)}, whose RV is NaN", AccuracyWarning)
         return _cosines(totals)
@@ -161,10 +192,10 @@ class RVStream:
     def interval(
         self, pair: _Pair, minus: _Pair | None = None, confidence_level: float = 0.95
     ) -> RVInterval:
-        """Return the jackknife interval over the batches, with Student's t.
+        """Return the jackknife interval over the samples, as `rv_interval` does.
 
-        With eight batches it misses 1.5 times too often at 95%, and 3 times at 99%. With 30,
-        only the second is too narrow.
+        A stream that has dropped its samples' sums, or that was stored without them, leaves out
+        whole batches instead.
 
         Parameters
         ----------
@@ -181,43 +212,50 @@ class RVStream:
         Raises
         ------
         ValueError
-            If there are fewer than 3 batches, or a block has variance in only one.
+            If a block has variance in only one sample or batch.
         """
-        level, count = between("confidence_level", confidence_level, 0, 1), len(self._batches)
-        if count < 3:
-            raise DegenerateDataError(
-                f"an interval needs at least 3 batches, but there are {count}"
-            )
-        rvs = self._jackknife(pair)
-        values = safe_atanh(rvs) if minus is None else rvs - self._jackknife(minus)
-        reach = t_quantile((1 - level) / 2, count - 1) * math.sqrt((count - 1) * values[1:].var())
-        ends = values[0] + np.array([0, -reach, reach])
-        estimate, low, high = (np.tanh(ends) if minus is None else ends).tolist()
-        n, sizes = sum(batch[0] for batch in self._batches), self._features
-        return RVInterval(estimate, low, high, level, n, (sizes[pair[0]], sizes[pair[1]]))
+        level = between("confidence_level", confidence_level, 0, 1)
+        stream = copy.copy(self)  # Another thread may go on adding batches.
+        stream._check_has_batches()
+        rvs, sizes = stream._jackknife(pair), np.array([batch[0] for batch in stream._batches])
+        if minus is None:
+            least_variance = 2 / float(sizes @ (sizes - 3))  # That of unrelated blocks.
+            ends = jackknife_interval(float(rvs[0]), rvs[1:], len(rvs) - 2, level, least_variance)
+        else:
+            rvs = rvs - stream._jackknife(minus)
+            ends = difference_interval(float(rvs[0]), rvs[1:], level)
+        features = self._features[pair[0]], self._features[pair[1]]
+        return RVInterval(float(rvs[0]), *ends, level, int(sizes.sum()), features)
 
     def _jackknife(self, pair: _Pair) -> Floats:
-        """Return a pair's RV, and then the same without each batch."""
+        """Return a pair's RV, and then the same without each sample, or each batch."""
         is_pair = isinstance(pair, tuple | list) and len(pair) == 2
         if not is_pair or any(name not in self.names for name in pair):
             raise ValueError(f"a pair is two of the blocks {examples(self.names)}; got {pair!r}")
-        sums = self._sums([self.names.index(name) for name in pair])
-        totals = sums.sum(axis=0)
-        left = np.concatenate([totals[None], totals - sums])
+        indices = [self.names.index(name) for name in pair]
+        totals, losses = self._sums(indices).sum(axis=0), self._sums(indices, by_sample=True)
+        if len(losses) < _FEWEST_UNITS:
+            raise DegenerateDataError("the stream is too short for an interval; add more batches")
+        unit = "batch" if self._rows is None else "sample"
+        left = np.concatenate([totals[None], totals - losses])
         for k, name in enumerate(pair):
             if left[:, k, k].min() <= 1e-12 * totals[k, k]:
-                raise DegenerateDataError(f"block {name!r} has variance in one batch at most")
+                raise DegenerateDataError(f"block {name!r} has variance in one {unit} at most")
         return _cosines(left)[:, 0, 1]
 
     def __add__(self, other: "RVStream") -> "RVStream":
         if not isinstance(other, RVStream):
             return NotImplemented
-        joined, order = RVStream(), self._indices(other._features) if other._batches else []
-        joined._features = self._features or other._features
-        more = [
-            (n, sums[np.ix_(order, order)], scales[order]) for n, sums, scales in other._batches
-        ]
-        joined._batches = self._batches + more
+        joined = RVStream()
+        for stream in (self, other):
+            state = stream.__getstate__()
+            if not state["_batches"]:
+                continue
+            order = joined._indices(state["_features"])
+            joined._features = joined._features or state["_features"]
+            pairs, rows = np.ix_(order, order), state["_rows"]
+            batches = [(n, sums[pairs], scales[order]) for n, sums, scales in state["_batches"]]
+            joined._keep(batches, rows and [own[:, pairs[0], pairs[1]] for own in rows])
         return joined
 
     def __radd__(self, other: int) -> "RVStream":
@@ -231,33 +269,29 @@ class RVStream:
         return f"RVStream (n = {n}, blocks = {len(self._features)}, batches = {len(self._batches)})"
 
 
-def _products(
+def _row_products(
     sources: list[Source], options: ReadOptions, rooms: list[Floats]
 ) -> tuple[Floats, Positions]:
-    """Return <U_a, U_b>, which is n (n - 3) times the estimate, and the blocks' exponents."""
+    """Return each sample's k x k sums of its row of U_a times U_b, and the blocks' exponents."""
     k, n = len(sources), sources[0].n_samples
-    sums, exponents = np.zeros((k, k)), np.empty(k, np.int64)
+    rows, exponents = np.zeros((n, k, k)), np.empty(k, np.int64)
     if as_tall(sources, "u"):
         forms = read_blocks(sources, options, "u")
         for a, b in itertools.combinations_with_replacement(range(k), 2):
             if forms[a].squares and forms[b].squares:
-                sums[a, b] = sums[b, a] = 2 * forms[a].pair_sum(forms[b], "u")
+                rows[:, a, b] = rows[:, b, a] = forms[a].row_products(forms[b])
         exponents[:] = [form.exponent for form in forms]
     else:
         check_size(f"the Gram matrices of {plural(k, 'block')}", n, n, "use smaller batches", k)
         multiply_together(sources, options)
-        stack = _take_room(rooms, (k, n, n))
+        stack = _take_room(rooms, (n, k, n))
         for a, source in enumerate(sources):
             form = Wide(products(source, options), source.name, options)
-            stack[a], exponents[a] = form.u, form.exponent
+            stack[:, a], exponents[a] = form.u, form.exponent
             del form
-        if n <= _SMALL_BATCH:
-            _core.add_gram([stack.reshape(k, -1)], "none", False, sums, 1)
-        else:
-            for a, b in itertools.combinations_with_replacement(range(k), 2):
-                sums[a, b] = sums[b, a] = _core.u_product(stack[a], stack[b])
+        np.matmul(stack, stack.transpose(0, 2, 1), out=rows)
         rooms.append(stack)
-    return sums, np.where(sums.diagonal() > 0, exponents, _NO_SCALE)
+    return rows, np.where(np.einsum("iaa->a", rows) > 0, exponents, _NO_SCALE)
 
 
 def _take_room(rooms: list[Floats], shape: tuple[int, ...]) -> Floats:

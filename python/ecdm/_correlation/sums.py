@@ -51,6 +51,9 @@ class Sums(NamedTuple):
     y_fourth_powers: Any = math.nan
     y_row_squares: Any = math.nan
     log_least: Any = math.nan
+    inflation: Any = 1.0
+    residual_inflation: Any = 1.0
+    residual_degrees: Any = 1.0
     sign_squares: Any = math.nan
     sign_trace_of_cube: Any = math.nan
     pvalue: Any = math.nan

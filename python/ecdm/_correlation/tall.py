@@ -5,11 +5,11 @@ import math
 from .. import _core
 from .._base.messages import Message
 from .._base.options import check_size
-from .._base.types import Positions
 from .._design.design import Design
-from .._design.methods import MOMENTS, Method
+from .._design.methods import AUTO, Method
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
+from .._forms.form import Projection
 from .._forms.read import as_tall
 from .._forms.tall import Tall
 from .._input.sources import Source, width
@@ -33,11 +33,11 @@ def tall_blocks(x: Source, y: Source, design: Design, method: Method) -> list[Ta
     if method.null is Null.SIGNS:  # Its terms multiply the blocks' ranks.
         rank = (width(x) + 2 * design.rank) * (width(y) + 2 * design.rank)
         n = design.n
-        check_size("the robust test's terms", n, int(min(n, 4 * rank)), Message("use ", MOMENTS))
+        check_size("the robust test's terms", n, int(min(n, 4 * rank)), Message("use ", AUTO))
     return as_tall([x, y], method.estimator, rank)
 
 
-def tall_sums(x: Tall, y: Tall, method: Method, strata: Positions | None) -> Sums:
+def tall_sums(x: Tall, y: Tall, method: Method, projection: Projection) -> Sums:
     """Return the sums. For ECDM the moments are those for large n."""
     if x.squares == 0 or y.squares == 0:
         return Sums(xx=x.squares)
@@ -48,9 +48,20 @@ def tall_sums(x: Tall, y: Tall, method: Method, strata: Positions | None) -> Sum
     else:
         xx, xy, yy = x.squares / 2, x.pair_sum(y, "u"), y.squares / 2
         a, b = _invariants(x, method.null), _invariants(y, method.null)
-    log_least = max(_core.log_least_pvalue(form.features, strata) for form in (x, y))
+    log_least = max(_core.log_least_pvalue(form.features, projection.strata) for form in (x, y))
+    inflation, residual_inflation, residual_degrees = _core.variance_inflation(
+        x.excess, xy / yy, y.excess, xy / xx, projection
+    )
     sums = Sums(
-        xx=xx, xy=xy, yy=yy, x_exponent=x.exponent, y_exponent=y.exponent, log_least=log_least
+        xx=xx,
+        xy=xy,
+        yy=yy,
+        x_exponent=x.exponent,
+        y_exponent=y.exponent,
+        log_least=log_least,
+        inflation=inflation,
+        residual_inflation=residual_inflation,
+        residual_degrees=residual_degrees,
     )
     sums = sums.with_invariants(weights=a.scaled(1 / 2), y=b)  # The weights are U / 2.
     if method.estimator == "ecdm":
@@ -66,10 +77,11 @@ def tall_sums(x: Tall, y: Tall, method: Method, strata: Positions | None) -> Sum
 
 
 def _invariants(form: Tall, null: Null) -> Invariants:
+    if null is Null.NORMAL:
+        return Invariants(form.squares, math.nan, math.nan)
     if null is Null.MOMENTS:
         return form.invariants()
-    known = Invariants(form.squares, math.nan, math.nan)
-    if null is not Null.SIGNS:
-        return known
     rows = form.row_products(form)
-    return known._replace(fourth_powers=form.fourth_powers(), row_squares=float(rows @ rows))
+    return form.invariants()._replace(
+        fourth_powers=form.fourth_powers(), row_squares=float(rows @ rows)
+    )

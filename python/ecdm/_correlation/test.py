@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass, field, replace
 
+from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public, unscale, with_null_error
@@ -21,7 +22,7 @@ from .adaptive import Adaptive
 from .checks import check_block, checks_for
 from .correlator import Correlator
 from .dependence import FINDING
-from .finish import TestStatistics, finish, with_stable_variance
+from .finish import TestStatistics, finish
 from .sums import Sums, small_array_sums
 
 _independent = functools.lru_cache(Independent)
@@ -87,9 +88,9 @@ class CorrelationTestResult(Result):
 def correlation_test(
     x: Data,
     y: Data,
-    method: MethodName = "moments",
+    method: MethodName = "auto",
     estimator: Estimator = None,
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     *,
     covariates: Data = None,
     subjects: Data = None,
@@ -106,6 +107,9 @@ def correlation_test(
 ) -> CorrelationTestResult:
     """Test whether any feature of x is correlated with any feature of y.
 
+    The default test does not depend on the order of the rows or of the blocks, and allows the
+    samples to have unequal variances. ``method="normal"`` is the published test.
+
     {pairs}
     With b_ij the same for y, and sums over the pairs::
 
@@ -113,7 +117,8 @@ def correlation_test(
         W_x = 2 u_n / (n (n - 1)) sum a_ij^2       estimates tr(Sigma_x^2),
         z = T_n / (sqrt(2 W_x W_y) / n),    RV = T_n / sqrt(W_x W_y).
 
-    With ``estimator="u"``, a_ij and b_ij are the entries of the U-centred Gram matrices.
+    The default estimator, ``"u"``, is the mean of each estimate over all orders of the rows. Its
+    a_ij and b_ij are the entries of the U-centred Gram matrices.
 
     The samples must be independent, or have ``subjects``. A finding that rests on duplicates or on
     a time series gets a warning, but weak serial correlation can pass: at 0.2 it gives 1.7 times
@@ -123,8 +128,7 @@ def correlation_test(
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
-        text or categories. Activations may have any rank. Swapping them can change the p-value
-        with ``"ecdm"``, or within subjects with covariates, so give the trait as x.
+        text or categories. Activations may have any rank.
     {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
@@ -148,7 +152,7 @@ def correlation_test(
         If the blocks' sample labels differ.
     AccuracyWarning
         If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable;
-        if missing cells are associated with the trait; if something seems regressed out of both
+        if something seems regressed out of both
         blocks; or if a kernel and the test were not given the same covariates.
 
         The samples must be independent. If both blocks have over 20 features, a finding that rests
@@ -189,7 +193,7 @@ def correlation_test(
     inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
     p, q = map(width, inputs.blocks)
     sizes = inputs.blocks[0].n_features, inputs.blocks[1].n_features
-    # It is x that is rotated, or drawn again.
+    # Rotation and adaptive tests resample the first block, so put the narrow one first.
     if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
     plan = choose_design(inputs, options, compare, chosen.null, x_is_trait=False)
@@ -214,13 +218,7 @@ def carry_out(
     check_block(plan, method, summed, found.pvalue)
     del summed  # It holds both Gram matrices.
     plan.check_trait()
-    is_sound = plan.check_power(method, found.least_pvalue)
-
-    def sums_again(other: Method, _: object) -> Sums:
-        return Correlator(x, design, other, options).with_block(y, gram).sums
-
-    name = plan.blocks[1 - plan.trait_index].name if is_sound else None  # One warning is enough.
-    found = with_stable_variance(found, sums, design, method, name, sums_again)
+    plan.check_power(method, found.least_pvalue)
     W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
     result = _result(found, sums, design, method, (x.n_features, y.n_features))
     if adaptive and gram is not None:

@@ -65,7 +65,10 @@ def _resampled(with_replacement: bool, found: Evidence) -> Tail:
     statistic = found.statistic
     is_ratio = statistic.endswith("ratio")
     measure = "log-ratio" if is_ratio else statistic if statistic.endswith("log") else "between"
-    groups = [group.tolist() for group in found.scores]
+    # In an order of the data's own, a seed draws the same resamples however they were listed. No
+    # measure changes if every sign does, and the ratio's tails are taken alike.
+    groups = [sorted(group.tolist(), key=abs) for group in found.scores]
+    groups.sort(key=lambda group: (len(group), list(map(abs, group))))
     options = with_replacement, *found.resamples, found.threads
     upper, lower = _core.resample_spread(groups, measure, *options)
     return exact_tail(min(2 * upper, 2 * lower, 1.0) if is_ratio else upper)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
-from .._base.options import finite_numbers, integer, reading, repeatable, resampling
+from .._base.options import finite_numbers, integer, reading, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Floats, Seed
 from .._base.warnings import ShapeWarning, warn
@@ -56,7 +57,7 @@ def eigenvalue_test(
     component: int = 0,
     statistic: str = "weighted-log",
     method: str = "auto",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     eigenvalues: Any = None,
     rng: Seed = None,
     align: Align = None,
@@ -136,7 +137,7 @@ def eigenvalue_test(
     """
     chosen = method_for(statistic, method)
     _check_count(statistic, len(samples))
-    resamples = resampling(chosen.resamples, n_resamples, repeatable(rng))
+    resamples = resampling(chosen.resamples, n_resamples, rng)
     options = reading(n_threads, progress, axis, align)
     groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, options)
     tables = [needs_data(group, "the groups' components are oriented alike") for group in groups]

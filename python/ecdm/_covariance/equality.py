@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
-from .._base.options import choice, reading, repeatable, resampling
+from .._base.options import choice, reading, resampling
 from .._base.results import Result, public, unscale
 from .._base.types import Align, Axis, Data, Seed
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
@@ -49,7 +50,7 @@ def covariance_test(
     x: Data,
     y: Data,
     method: Literal["permutation", "normal"] = "permutation",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     *,
     rng: Seed = None,
     align: Align = None,
@@ -98,7 +99,7 @@ def covariance_test(
     """
     choice("method", method, ("permutation", "normal"))
     permutes = method == "permutation"
-    resamples = resampling(permutes, n_resamples, repeatable(rng))
+    resamples = resampling(permutes, n_resamples, rng)
     options = reading(n_threads, progress, axis, align)
     sources = as_groups({"x": x, "y": y}, options, if_paired="this test does not apply")
     tables = [

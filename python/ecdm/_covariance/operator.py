@@ -86,7 +86,7 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
     _transpose = _adjoint
 
     def trace(self) -> float:
-        """Return the trace, which is `trace_of_square`."""
+        """Return the trace, which is `trace_of_square` by the same estimator."""
         return self._trace
 
     def diagonal(self) -> Floats:

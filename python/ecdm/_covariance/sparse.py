@@ -11,6 +11,7 @@ from .._base.docstrings import documented
 from .._base.options import ReadOptions, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.types import Align, Array, Axis, Data, Floats
+from .._design.methods import Estimator, resolve_estimator
 from .._distributions.trim import is_kept
 from .._forms.estimates import unbiased_product
 from .._forms.read import read_blocks
@@ -59,6 +60,7 @@ def sparse_cross_covariance(
     x: Data,
     y: Data,
     *,
+    estimator: Estimator = None,
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
@@ -77,7 +79,10 @@ def sparse_cross_covariance(
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like
-        Two blocks of features, measured on the same samples, in random order.
+        Two blocks of features, measured on the same samples.
+    estimator : {None, "ecdm", "u"}, optional
+        Of the sum of squares. None is ``"u"``. The published ``"ecdm"`` needs the rows in random
+        order.
     {align, axis, n_threads, progress}
 
     Returns
@@ -102,13 +107,12 @@ def sparse_cross_covariance(
     """
     from scipy import sparse
 
+    chosen = resolve_estimator(estimator, is_plain=True)
     options = reading(n_threads, progress, axis, align)
     sources = as_blocks({"x": x, "y": y}, options).blocks
     a, b = (needs_data(source, "the covariances are between its features") for source in sources)
-    forms = read_blocks(sources, options, "ecdm")
-    target, exponent = unbiased_product(
-        forms, "ecdm", "shuffle the samples of both blocks together"
-    )
+    forms = read_blocks(sources, options, chosen)
+    target, exponent = unbiased_product(forms, chosen)
     scales = [math.ldexp(1.0, -form.exponent // 2) for form in forms]
     del forms
 

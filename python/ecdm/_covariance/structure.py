@@ -10,7 +10,7 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
-from .._base.types import Data, Floats
+from .._base.types import Data
 from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
 from .._forms.form import Form
 from .._forms.order import check_order
@@ -30,7 +30,7 @@ class StructureTestResult(Result):
     Attributes
     ----------
     statistic : float
-        The published z, whatever the method.
+        z, by ECDM for ``"normal"``, and by the U-statistics for ``"moments"``.
     pvalue, log_pvalue : float
         The upper tail by the method, and its natural logarithm, which never underflows.
     estimate : float
@@ -59,7 +59,7 @@ def structure_test(
     n_threads: int | None = None,
     progress: bool = False,
 ) -> StructureTestResult:
-    """Test whether the covariance matrix has a given structure, by ECDM.
+    """Test whether the covariance matrix has a given structure.
 
     Use it on residuals, simulations or small sets of features. Do not use it on a whole expression
     table, which rejects every one of these with z in the thousands.
@@ -67,15 +67,16 @@ def structure_test(
     Parameters
     ----------
     x : (n, p) array_like or Gram
-        Samples in rows, in random order, with at least 2 features. A `Gram` serves for sphericity.
+        Samples in rows, with at least 2 features. A `Gram` serves for sphericity.
     structure : {"sphericity", "diagonal", "intraclass"}, optional
         Equal variances and no covariance; any variances and no covariance; or equal variances and
         equal covariances.
     method : {"moments", "normal"}, optional
         ``"moments"`` fits three moments to the U-statistic, given the samples' norms. It does not
         depend on the order of the rows, and is conservative for ``"diagonal"`` with few features.
-        ``"normal"`` is the published tail of z. It rejects somewhat too often in small samples, and
-        far too often if the samples differ in scale.
+        ``"normal"`` is the published test, by ECDM, which needs the rows in random order. It
+        rejects somewhat too often in small samples, and far too often if the samples differ in
+        scale.
     {axis, n_threads, progress}
 
     Returns
@@ -85,7 +86,7 @@ def structure_test(
     Warns
     -----
     RowOrderWarning
-        If the rows look sorted.
+        If the rows look sorted, with ``"normal"``.
 
     See Also
     --------
@@ -109,33 +110,34 @@ def structure_test(
     n, p = source.n_samples, counted_features(source, "covariance structure")
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
-    (form,) = read_blocks([source], options, "ecdm")
+    estimator = "ecdm" if method == "normal" else "u"
+    (form,) = read_blocks([source], options, estimator)
 
     if table is None:
-        published, by_u = (
-            _Null(s / p, (s / p) ** 2, p) for s in _trace_products(form, form).tolist()
-        )
+        each = form.trace_product(form, estimator) / p
+        null = _Null(each, each**2, p)
     elif structure == "diagonal":
-        published, by_u = _diagonal(form, table, options)
+        null = _diagonal(form, table, estimator, options)
     else:
-        published, by_u = _intraclass(form, table, options)
+        null = _intraclass(form, table, estimator, options)
     if form.squares == 0:
         raise form.no_variance()
-    if published.is_degenerate:
+    if null.is_degenerate:
         raise DegenerateDataError(
             f"x varies in one direction only, so it has no {structure} structure to test"
         )
-    check_order([form], "shuffle the samples")
-    estimate = form.estimate(form, "ecdm") - published.mean
-    z = n * estimate / (2 * math.sqrt(published.variance))
-    tail = normal_tail(z) if method == "normal" else _fitted_tail(form, by_u)
+    if estimator == "ecdm":
+        check_order([form], "shuffle the samples")
+    estimate = form.estimate(form, estimator) - null.mean
+    z = n * estimate / (2 * math.sqrt(null.variance))
+    tail = normal_tail(z) if method == "normal" else _fitted_tail(form, estimate, null)
     return StructureTestResult(
         z, *tail, unscale(estimate, 2 * form.exponent), structure, n, p, method
     )
 
 
 class _Null(NamedTuple):
-    """What the hypothesis implies, by one estimator."""
+    """What the hypothesis implies."""
 
     mean: float  # What tr(Sigma^2) would be.
     variance: float  # Of the estimate's excess over that, times n^2 / 4.
@@ -146,36 +148,32 @@ class _Null(NamedTuple):
         return self.variance <= 1e-12 * self.mean**2
 
 
-def _trace_products(x: Form, y: Form) -> Floats:
-    """Estimate the product of two blocks' total variances: by ECDM, and by the U-statistic."""
-    return np.array([x.estimate(y, "norms"), x.trace_product(y)])
+def _diagonal(form: Form, table: Table, estimator: str, options: ReadOptions) -> _Null:
+    mean, squares, scale = 0.0, 0.0, math.ldexp(1.0, -form.exponent // 2)
+    for pair_sums, by_u in squared_pairs_by_feature(table, scale, options):
+        squared_variances = W_n(pair_sums, form.n) if estimator == "ecdm" else by_u
+        mean += float(squared_variances.sum())
+        squares += float(np.square(squared_variances).sum())
+    return _Null(mean, mean**2 - squares, squares and mean**2 / squares)
 
 
-def _diagonal(form: Form, table: Table, options: ReadOptions) -> list[_Null]:
-    sums = np.zeros((2, 2))
-    for own in squared_pairs_by_feature(table, math.ldexp(1.0, -form.exponent // 2), options):
-        own[0] = W_n(own[0], form.n)
-        sums += np.column_stack([own.sum(axis=1), np.square(own).sum(axis=1)])
-    return [_Null(m, m**2 - squares, squares and m**2 / squares) for m, squares in sums.tolist()]
-
-
-def _intraclass(form: Form, table: Table, options: ReadOptions) -> list[_Null]:
+def _intraclass(form: Form, table: Table, estimator: str, options: ReadOptions) -> _Null:
     """Split the squared total variance: along the constant direction, and off it."""
     p = table.n_features
     sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), options)))
     unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
-    along = unit**2 * _trace_products(sums, sums)  # For one feature, that is tr(Sigma^2) too.
-    across = _trace_products(form, form) - 2 * unit * _trace_products(form, sums) + along
-    means = along + across / (p - 1)
-    return [_Null(m, m**2 - a**2, p) for m, a in zip(means.tolist(), along.tolist(), strict=True)]
+    # For one feature, the squared variance is tr(Sigma^2) too.
+    along = unit**2 * sums.trace_product(sums, estimator)
+    mixed = unit * form.trace_product(sums, estimator)
+    across = form.trace_product(form, estimator) - 2 * mixed + along
+    mean = along + across / (p - 1)
+    return _Null(mean, mean**2 - along**2, p)
 
 
-def _fitted_tail(form: Form, null: _Null) -> Tail:
+def _fitted_tail(form: Form, estimate: float, null: _Null) -> Tail:
     """Return the tail of the U-statistic, a sum over pairs that weigh as their norms' product."""
-    if null.is_degenerate:
-        return 1.0, 0.0
     n, norms = form.n, np.maximum(form.excess / form.excess.max(), 1e-30)
     first, second, third = (float(e[1:] @ np.cumsum(e)[:-1]) for e in (norms, norms**2, norms**3))
     degrees = first**2 / second * (n - 3) / (n - 1)
-    t = (form.estimate(form, "u") - null.mean) / math.sqrt(2 * null.variance / degrees)
+    t = estimate / math.sqrt(2 * null.variance / degrees)
     return below_one(pearson_tail(t, math.sqrt(8) * third / second**1.5 + 4 / null.dimension), t, n)

@@ -3,23 +3,25 @@
 from typing import Literal
 
 from .._base.docstrings import documented
-from .._base.options import choice, reading
+from .._base.options import choice, optional_choice, reading
 from .._base.results import unscale_or_raise
 from .._base.types import Align, Axis, Data
-from .._forms.estimates import normal_theory_product, scaled_trace_of_square, unbiased_product
-from .._forms.form import Form
-from .._forms.order import check_order
+from .._design.methods import Estimator
+from .._forms.estimates import (
+    normal_theory_product,
+    product_of_variances,
+    scaled_trace_of_square,
+    unbiased_product,
+)
 from .._forms.read import read_blocks
 from .._input.sources import needs_covariance
 from .._input.validate import as_blocks
-
-_SHUFFLE = "shuffle the samples (of every block together)"
 
 
 @documented
 def trace_of_square(
     x: Data,
-    estimator: Literal["ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"] = "ecdm",
+    estimator: Literal["ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"] | None = None,
     *,
     axis: int | None = None,
     n_threads: int | None = None,
@@ -35,9 +37,11 @@ def trace_of_square(
     x : (n, p) array_like or Gram
         Samples in rows.
     estimator : str, optional
+        By default it is ``"ecdm"``, unless the rows look sorted: then it is ``"u"``.
+
         - ``"ecdm"`` (Yata and Aoshima 2013): unbiased for any distribution, if the rows are in
           random order.
-        - ``"u"`` (Chen, Zhang and Zhong 2010): unbiased, whatever the order.
+        - ``"u"`` (Chen, Zhang and Zhong 2010): the mean of that over all orders of the rows.
         - ``"cdm"``: tr(S1 S2) of the two halves. Unbiased, with up to twice the variance.
         - ``"bai-saranadasa"``: unbiased for normal data only.
         - ``"chen-qin"``: too large by mu' Sigma mu / (n - 2). It does not take a `Gram`.
@@ -54,7 +58,7 @@ def trace_of_square(
     Warns
     -----
     RowOrderWarning
-        If the rows look sorted, with ``"ecdm"`` or ``"cdm"``.
+        If the rows look sorted, with ``"ecdm"``, ``"cdm"`` or the default.
 
     See Also
     --------
@@ -75,7 +79,7 @@ def trace_of_square(
     >>> round(ecdm.trace_of_square(x), -3)
     5000.0
     """
-    choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
+    optional_choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     return unscale_or_raise(*scaled_trace_of_square(source, estimator, options))
@@ -85,7 +89,7 @@ def trace_of_square(
 def square_of_trace(
     x: Data,
     *,
-    estimator: Literal["ecdm", "u"] = "ecdm",
+    estimator: Estimator = None,
     axis: int | None = None,
     n_threads: int | None = None,
     progress: bool = False,
@@ -96,9 +100,7 @@ def square_of_trace(
     ----------
     x : (n, p) array_like or Gram
         Samples in rows.
-    estimator : {"ecdm", "u"}, optional
-        ECDM needs the rows in random order. The U-statistic has no order.
-    {axis, n_threads, progress}
+    {by_order, axis, n_threads, progress}
 
     Returns
     -------
@@ -118,10 +120,10 @@ def square_of_trace(
     >>> round(ecdm.square_of_trace(x), -5)
     1000000.0
     """
-    choice("estimator", estimator, ("ecdm", "u"))
+    optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis)
-    (form,) = read_blocks(as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator)
-    return unscale_or_raise(_squared_trace(form, estimator), 2 * form.exponent)
+    forms = read_blocks(as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator)
+    return unscale_or_raise(*product_of_variances(forms, estimator))
 
 
 @documented
@@ -178,26 +180,14 @@ def participation_ratio(
     (form,) = read_blocks([source], options, estimator)
     if (square := form.estimate(form, estimator)) == 0:
         raise form.no_variance()
-    return _squared_trace(form, estimator) / square
-
-
-def _squared_trace(x: Form, estimator: str) -> float:
-    if estimator == "ecdm":
-        check_order([x], _SHUFFLE)
-        return x.estimate(x, "norms")
-    # The mean of |x_i - x_j|^2 |x_k - x_l|^2 / 4 over all distinct i, j, k and l.
-    n, norms = x.n, x.norms
-    total = (
-        2 * x.frobenius(x) + (n * n - 3 * n + 1) * norms.sum() ** 2 - n * (n - 1) * norms @ norms
-    )
-    return float(total) / (n * (n - 1) * (n - 2) * (n - 3))
+    return product_of_variances([form], estimator)[0] / square
 
 
 @documented
 def cross_covariance_norm_squared(
     x: Data,
     y: Data,
-    estimator: Literal["ecdm", "u", "srivastava-reid"] = "ecdm",
+    estimator: Literal["ecdm", "u", "srivastava-reid"] | None = None,
     *,
     align: Align = None,
     axis: Axis = None,
@@ -211,7 +201,8 @@ def cross_covariance_norm_squared(
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples.
     estimator : str, optional
-        ``"ecdm"`` and ``"u"`` are unbiased for any distribution, as in `trace_of_square`.
+        ``"ecdm"`` and ``"u"`` are unbiased for any distribution. By default it is the first,
+        unless the rows look sorted: then it is the second, and a `RowOrderWarning` says so.
         ``"srivastava-reid"`` is unbiased for normal data only.
     {align, axis, n_threads, progress}
 
@@ -235,7 +226,7 @@ def cross_covariance_norm_squared(
     >>> round(ecdm.cross_covariance_norm_squared(x, x[:, :100]), -2)
     100.0
     """
-    choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
+    optional_choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
     options = reading(n_threads, progress, axis, align)
     blocks = as_blocks({"x": x, "y": y}, options).blocks
     if estimator == "srivastava-reid":
@@ -248,18 +239,19 @@ def product_of_traces(
     x: Data,
     y: Data,
     *,
+    estimator: Estimator = None,
     align: Align = None,
     axis: Axis = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> float:
-    """Estimate tr(Sigma_x) tr(Sigma_y) without bias, by ECDM.
+    """Estimate tr(Sigma_x) tr(Sigma_y) without bias.
 
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
-        Two blocks of features, measured on the same samples, in random order.
-    {align, axis, n_threads, progress}
+        Two blocks of features, measured on the same samples.
+    {by_order, align, axis, n_threads, progress}
 
     Returns
     -------
@@ -279,7 +271,7 @@ def product_of_traces(
     >>> round(ecdm.product_of_traces(x, x[:, :100]), -4)
     30000.0
     """
+    optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis, align)
-    a, b = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, "ecdm")
-    check_order([a, b], _SHUFFLE)
-    return unscale_or_raise(a.estimate(b, "norms"), a.exponent + b.exponent)
+    forms = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, estimator)
+    return unscale_or_raise(*product_of_variances(forms, estimator))

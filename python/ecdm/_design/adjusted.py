@@ -19,7 +19,7 @@ from .._input.span import span, unit_columns
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table
 from .design import HIGH_LEVERAGE, Design
-from .methods import MOMENTS, ROBUST, Method
+from .methods import AUTO, Method
 from .subjects import Subjects
 from .terms import describe_terms, describe_within
 
@@ -137,8 +137,8 @@ class Matched(Adjusted):
 def _not_exchangeable(method: Method, term: Term) -> Message:
     start = Message(method.option, " permutes within the levels of categorical covariates, but ")
     if term.is_averaged:
-        return Message(start, f"a subject's mean of {term.title} is numeric; use ", MOMENTS)
+        return Message(start, f"a subject's mean of {term.title} is numeric; use ", AUTO)
     codes = Message(
         ", or if it holds codes, ", Remedy("categorical", "make it categorical or text")
     )
-    return Message(start, f"{term.title} is numeric; use ", MOMENTS, " or ", ROBUST, codes)
+    return Message(start, f"{term.title} is numeric; use ", AUTO, codes)

@@ -8,7 +8,6 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, choice
-from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
 from .._input.covariates import Covariates
@@ -27,7 +26,7 @@ Compare: TypeAlias = Literal["auto", "between", "within"]
 COMPARE = ("auto", "between", "within")
 
 # A trait belongs to the subject if less than this share of its sum of squares is within subjects.
-SUBJECT_LEVEL = 1e-3
+_SUBJECT_LEVEL = 1e-3
 _ROUNDING = 1e-9
 
 
@@ -85,42 +84,41 @@ def choose_design(
 
 
 def _index_of_trait(blocks: list[Source]) -> int:
-    """Return which of two blocks is the trait: levels before numbers, the narrower, and then x."""
-    x, y = ((not level_sizes(block), width(block)) for block in blocks)
-    return int(y < x and (x[0] or y[0]))
+    """Return which of two blocks is the trait: x, if neither ranks before the other."""
+    return int(_rank_as_trait(blocks[1]) < _rank_as_trait(blocks[0]))
+
+
+def _rank_as_trait(block: Source) -> float:
+    """Return a key by which levels come before numbers, and narrow blocks before wide ones."""
+    return 0 if level_sizes(block) else width(block)
 
 
 def _between_or_within(
     subjects: Subjects, blocks: list[Source], index: int, options: ReadOptions
 ) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
-    # Two tables are alike in this, and either may be the one.
-    indices = [index] if width(blocks[index]) <= MOST_COLUMNS else [index, 1 - index]
+    is_table = width(blocks[index]) > MOST_COLUMNS
+    # Two tables are alike in this, as are two traits of one kind, and either may be the one.
+    are_alike = is_table or _rank_as_trait(blocks[0]) == _rank_as_trait(blocks[1])
+    indices = [index, 1 - index] if are_alike else [index]
     share, least = min((subjects.share_within(blocks[k], options), k) for k in indices)
-    if share < SUBJECT_LEVEL:
+    if is_mostly_between(share, subjects, is_table):
         return "between", least
     # The other block belongs to the subject only if none of its features varies within one, since
     # subjects may differ hugely in it. A trait that has one mean in all subjects leaves no choice.
-    may_be_other = len(indices) == 1 and share < 1 - _ROUNDING
+    may_be_other = not are_alike and share < 1 - _ROUNDING
     if may_be_other and not subjects.has_variance_within(blocks[1 - index], options):
         return "between", 1 - index
-    if _is_little(share, subjects, is_table=len(indices) > 1):
-        warn(
-            Message(
-                f"only {share:.1%} of the variance of ",
-                Argument(blocks[least].name),
-                " is within subjects, and only that is tested. If they are replicates, give ",
-                Option("compare", "between"),
-                " to test the subjects' means; if the changes within subjects are meant, give ",
-                Option("compare", "within"),
-            ),
-            AccuracyWarning,
-        )
     return "within", index
 
 
-def _is_little(share: float, subjects: Subjects, is_table: bool) -> bool:
-    """Say whether under half is within subjects. In pairs, chance alone does that to a trait."""
+def is_mostly_between(share: float, subjects: Subjects, is_table: bool) -> bool:
+    """Say whether under half of a block's sum of squares, this share, lies within subjects.
+
+    In pairs, chance alone does that to a trait, so its subjects must differ by an F test too.
+    """
+    if share < _SUBJECT_LEVEL:
+        return True
     between, within = len(subjects.counts) - 1, len(subjects.codes) - len(subjects.counts)
     if share >= 0.5 - _ROUNDING or is_table:
         return share < 0.5 - _ROUNDING

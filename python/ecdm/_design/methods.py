@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from .. import _core
 from .._base.messages import Message, Option
-from .._base.options import choice, flag, repeatable, resampling
+from .._base.options import choice, flag, resampling
 from .._base.types import Seed
 from .._distributions.null import RESAMPLED, Null
 
 MethodName: TypeAlias = Literal[
-    "moments", "normal", "permutation", "robust", "multilevel", "rotation"
+    "auto", "moments", "normal", "permutation", "robust", "multilevel", "rotation"
 ]
 Estimator: TypeAlias = Literal["ecdm", "u"] | None
 
@@ -24,14 +24,15 @@ class Choice(NamedTuple):
 
 
 METHODS = {
+    "auto": Choice(Null.MOMENTS, "as moments, and allows unequal variances"),
     "moments": Choice(Null.MOMENTS, "a fit to the permutation distribution"),
     "normal": Choice(Null.NORMAL, "the published z-test"),
     "permutation": Choice(Null.PERMUTATION, "exact"),
-    "robust": Choice(Null.SIGNS, "allows unequal variances"),
+    "robust": Choice(Null.SIGNS, "a fit to the distribution under sign flips"),
     "multilevel": Choice(Null.MULTILEVEL, "permutation p-values of any size"),
     "rotation": Choice(Null.ROTATION, "exact for normal data, for very small studies"),
 }
-MOMENTS, ROBUST, ROTATION = (Option("method", name) for name in ("moments", "robust", "rotation"))
+AUTO, ROBUST, ROTATION = (Option("method", name) for name in ("auto", "robust", "rotation"))
 ADAPTIVE = Option("adaptive", True)
 
 
@@ -46,6 +47,11 @@ class Method(NamedTuple):
     draws: tuple[int, int] | None = None  # In an adaptive test, their largest number and seed.
     whitens: bool = False  # Of y.
     whitens_x: bool = False
+
+    @property
+    def allows_unequal_variances(self) -> bool:
+        """Whether it holds if the same samples are noisier in both blocks."""
+        return self.name == "auto" or self.null is Null.SIGNS
 
     @property
     def option(self) -> Option:
@@ -95,8 +101,10 @@ def method_named(
     cause = Option("method", name) if null is Null.SIGNS or null is Null.ROTATION else None
     draws = None
     if adaptive is not False and check_adaptive(adaptive, name):
-        cause, draws = ADAPTIVE, resampling(True, n_resamples, repeatable(rng))
+        cause, draws = ADAPTIVE, resampling(True, n_resamples, rng)
     count, seed = resampling(null in RESAMPLED, n_resamples, rng)
+    if estimator is None and null is Null.NORMAL and is_plain:
+        estimator = "ecdm"  # With it, this is the published test whole.
     return Method(name, null, resolve_estimator(estimator, is_plain, cause), count, seed, draws)
 
 
@@ -104,15 +112,15 @@ def check_adaptive(adaptive: bool, method: str) -> bool:
     """Validate the option against the method's name, and return it."""
     if flag("adaptive", adaptive) and method not in ("auto", "moments", "robust", "rotation"):
         refused = ADAPTIVE, " cannot be used with ", Option("method", method)
-        raise ValueError(Message(*refused, "; use ", MOMENTS, ", ", ROBUST, " or ", ROTATION))
+        raise ValueError(Message(*refused, "; use ", AUTO, ", ", ROBUST, " or ", ROTATION))
     return bool(adaptive)
 
 
 def resolve_estimator(estimator: str | None, is_plain: bool, needs_u: Option | None = None) -> str:
-    """Return the estimator: ``"ecdm"`` by default, or ``"u"`` where another option needs it."""
+    """Return the estimator, ``"u"`` by default. Raise for ECDM if an option rules it out."""
     allows_ecdm = is_plain and needs_u is None
     if estimator is None:
-        return "ecdm" if allows_ecdm else "u"
+        return "u"
     choice("estimator", estimator, ("ecdm", "u"))
     if estimator == "ecdm" and not allows_ecdm:
         others = Message(Option("covariates"), " or ", Option("subjects"))

@@ -1,13 +1,16 @@
-"""The warning for filled cells whose number is associated with what is tested."""
+"""The refusal of filled cells that would pass a covariate's effect off as the trait's.
 
-from collections.abc import Sequence
+A filled cell has none of the covariates' effects. If one group has more such cells, those effects
+are weaker there, and a common fit leaves a difference wherever the groups' covariates differ.
+Without that, filling only makes the variances unequal, which the default tests allow.
+"""
 
 import numpy as np
 
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions
 from .._base.types import Floats
-from .._base.warnings import AccuracyWarning, warn
 from .._distributions.tails import regression_test
 from .._input.sources import Source
 from .._passes.missing import count_missing
@@ -32,37 +35,20 @@ def filled_shares(block: Source, options: ReadOptions) -> Floats | None:
 
 
 def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees: int) -> None:
-    """Warn if the residuals of the shares are associated with those of a trait's columns."""
+    """Raise if the residuals of the shares are associated with those of a trait's columns."""
     if np.square(shares).mean() < _SPREAD**2:
         return
     pvalue, fit = regression_test(shares[:, 0], columns, degrees)
     if pvalue < _LEVEL and np.square(fit).mean() >= _SPREAD**2:
-        warn(
+        raise DegenerateDataError(
             Message(
                 "the share of missing cells in ",
                 Argument(name),
                 " is associated with ",
                 Argument(trait),
-                f" (p = {pvalue:.1g}). Filling them with means makes the samples' variances differ "
-                "with it too, which can give false findings, and erases a feature that one group "
-                "lacks; compare with ",
+                f" (p = {pvalue:.1g}), as the covariates are. Filling them with means would leave "
+                "the covariates' effects as false findings; give ",
                 Option("missing", "drop"),
-                ", and if the cells lie below a limit of detection, fill them with a low value",
-            ),
-            AccuracyWarning,
+                ", or fill them from a model that has the covariates",
+            )
         )
-
-
-def check_filled_groups(
-    groups: Sequence[Source], options: ReadOptions, *, paired: bool = False
-) -> None:
-    """Warn if the share of filled cells differs between groups that are separate tables."""
-    each = [shares for group in groups if (shares := filled_shares(group, options)) is not None]
-    if not each:
-        return
-    if paired:
-        shares = (each[0] - each[1]) / 2
-        return check_filled("the data", "the group", shares, np.ones_like(shares), len(shares))
-    shares, columns = np.vstack(each), np.repeat(np.eye(len(each)), list(map(len, each)), axis=0)
-    centred = shares - shares.mean(), columns - columns.mean(axis=0)
-    return check_filled("the data", "the group", *centred, len(shares) - 1)

@@ -12,19 +12,22 @@ from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_unattainable, warn, warn_of_least_pvalue
 from .._distributions.null import RESAMPLED, Null
 from .._input.sources import Source, width
+from .._passes.passes import centred
 from .._tables.labels import examples
 from .adjusted import Adjusted
 from .design import Design
-from .methods import MOMENTS, ROBUST, ROTATION, Method
+from .methods import AUTO, ROTATION, Method
 from .missing import check_filled, filled_shares
 from .trait import comparable_levels, effective_size, level_sizes, tie_sizes, values_of
 
 # Sign flips take the variance from the data, and need about this effective sample size.
-FEWEST_FOR_SIGNS = 5
+_FEWEST_FOR_SIGNS = 5
 # Groups are balanced enough for unequal variances to do little harm, up to this ratio of sizes.
 _BALANCED = 1.5
 # Unequal replicate counts may inflate the null standard deviation by this factor at most.
 _TOLERATED_INFLATION = 1.05
+# A trait is nearly balanced for the covariates if they leave this share of its sum of squares.
+_UNCONFOUNDED = 0.95
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Plan:
 
     def method_for(self, method: Method) -> Method:
         """Return the method or a substitute. Raise if none would control the type I error rate."""
-        if method.null is not Null.SIGNS and self.has_uneven_replicates():
+        if not method.allows_unequal_variances and self.has_uneven_replicates():
             if method.null is not Null.MOMENTS:
                 raise uneven_error(method.option)
             return method._replace(name="robust", null=Null.SIGNS)
@@ -72,10 +75,10 @@ class Plan:
                         Argument(x.name),
                         f" has {x.n_features or 'many'} columns or levels; test one column "
                         "or two levels at a time, or use ",
-                        MOMENTS,
+                        AUTO,
                     )
                 )
-            check_balance(level_sizes(self.trait), method)
+            _check_balance(level_sizes(self.trait), method)
         return method
 
     def has_uneven_replicates(self) -> bool:
@@ -118,7 +121,7 @@ class Plan:
             values if subjects is None or len(values) == self.design.n else subjects.means(values)
         )
 
-    def small_effective_size(self) -> float | None:
+    def _small_effective_size(self) -> float | None:
         """Return the effective sample size, if it is too small for sign flips."""
         design, values = self.design, self._values
         if values is None:
@@ -126,7 +129,7 @@ class Plan:
         units = (
             design.subjects.codes if design.subjects and design.is_within else np.arange(design.n)
         )
-        least = min(FEWEST_FOR_SIGNS, (units.max() + 1) / (2.5 if design.is_within else 3))
+        least = min(_FEWEST_FOR_SIGNS, (units.max() + 1) / (2.5 if design.is_within else 3))
         residuals = design.residuals(values)
         if not residuals.any():
             return None
@@ -150,12 +153,21 @@ class Plan:
             warn(Message(name, problem, "; leave out that covariate"), AccuracyWarning)
 
     def check_trait(self) -> None:
-        """Warn of what is not estimable, and of missingness related to the trait."""
+        """Warn of what is not estimable, and refuse filled cells that would confound the trait."""
         self.check_estimable()
         design, other = self.design, self.given[1 - self.trait_index]
-        if self._values is not None and (shares := filled_shares(other, self.options)) is not None:
-            residuals = design.residuals(self._rows(shares)), design.residuals(self._values)
-            check_filled(other.name, self.trait.name, *residuals, design.degrees)
+        if not design.given or self._values is None:
+            return
+        residuals = design.residuals(self._values)
+        alone = centred(self._values)
+        if design.is_within and design.subjects is not None:
+            alone = design.subjects.deviations(self._values)
+        if np.square(residuals).sum() > _UNCONFOUNDED * np.square(alone).sum():
+            return
+        shares = filled_shares(other, self.options)
+        if shares is not None:
+            share_residuals = design.residuals(self._rows(shares))
+            check_filled(other.name, self.trait.name, share_residuals, residuals, design.degrees)
 
     def check_power(self, method: Method, least_pvalue: float) -> bool:
         """Warn, and return False, if the test could not find even a huge effect."""
@@ -164,16 +176,16 @@ class Plan:
                 " has nothing to permute: no two samples that differ in the trait share their "
                 "levels of the covariates, as with the cells of an interaction; use "
             )
-            raise ValueError(Message(method.option, problem, MOMENTS, " or ", ROBUST))
+            raise ValueError(Message(method.option, problem, AUTO))
         if is_unattainable(least_pvalue):
             self.warn_of_least_pvalue("this design cannot reach 5%", least_pvalue, method)
             return False
         if method.null is not Null.SIGNS:
             return True
         sizes = [] if self.design.is_within else level_sizes(self.trait)
-        if min(sizes, default=FEWEST_FOR_SIGNS) < FEWEST_FOR_SIGNS:
+        if min(sizes, default=_FEWEST_FOR_SIGNS) < _FEWEST_FOR_SIGNS:
             problem = f" has a level of only {plural(min(sizes), 'sample')}"
-        elif (count := self.small_effective_size()) is not None:
+        elif (count := self._small_effective_size()) is not None:
             units = "subjects" if self.design.subjects else "samples"
             given = ", given the covariates" if self.design.given else ""
             problem = f" rests on only {count:.1f} of the {self.design.n_units:,} {units}{given}"
@@ -194,13 +206,11 @@ class Plan:
         return False
 
     def _instead_of_signs(self) -> str:
-        methods = [ROTATION] if self.can_rotate() else []
-        if not self.design.is_within and not self.has_uneven_replicates():
-            methods.insert(0, MOMENTS)
-        if not methods:
-            return f"more {'subjects' if self.design.subjects else 'samples'} must differ in it"
-        listed = [part for method in methods for part in (" or ", method)][1:]
-        return Message("if their variance is like the others', use ", *listed)
+        if not self.design.is_within:
+            return Message("use ", AUTO)
+        if self.can_rotate():
+            return Message("if their variance is like the others', use ", ROTATION)
+        return "more subjects must differ in it"
 
     def warn_of_least_pvalue(self, problem: str, least_pvalue: float, method: Method) -> None:
         """Say that a p-value cannot be small enough, with advice that this design can follow."""
@@ -214,12 +224,10 @@ def uneven_error(method: Option) -> ValueError:
         " would reject too often: replicate counts differ with the trait, so subject means are not "
         "exchangeable; use "
     )
-    return ValueError(
-        Message(method, problem, ROBUST, ", or keep the same number from each subject")
-    )
+    return ValueError(Message(method, problem, AUTO, ", or keep the same number from each subject"))
 
 
-def check_balance(sizes: list[int], method: Method) -> None:
+def _check_balance(sizes: list[int], method: Method) -> None:
     """Warn that a method which assumes one covariance is fragile for groups of unequal sizes."""
     if sizes and max(sizes) > _BALANCED * min(sizes):
         warn(
@@ -227,8 +235,8 @@ def check_balance(sizes: list[int], method: Method) -> None:
                 method.option,
                 " assumes that the groups have equal variances, and with groups of "
                 f"{min(sizes):,} and {max(sizes):,} it rejects far too often if the smaller is the "
-                f"more variable; from {FEWEST_FOR_SIGNS} a group, ",
-                ROBUST,
+                "more variable; ",
+                AUTO,
                 " allows for that",
             ),
             AccuracyWarning,

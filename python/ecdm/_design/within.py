@@ -21,7 +21,7 @@ from .._input.sources import Source
 from .._input.span import span, unit_columns
 from .._statistic import u_statistic
 from .design import FITTED, HIGH_LEVERAGE, Design
-from .methods import MOMENTS, Method
+from .methods import AUTO, Method
 from .subjects import Subjects
 from .terms import describe_within
 
@@ -87,10 +87,10 @@ class WithinSubjects(Design):
             problem = " cannot allow for the dependence among one subject's samples; use "
             pairs = ", or average replicates so that each subject has two samples"
             advice = pairs if method.null is Null.ROTATION else ""
-            raise ValueError(Message(method.option, problem, MOMENTS, advice))
+            raise ValueError(Message(method.option, problem, AUTO, advice))
         if len(self._basis):
             problem = " is not exact with covariates that vary within subjects; use "
-            raise ValueError(Message(method.option, problem, MOMENTS))
+            raise ValueError(Message(method.option, problem, AUTO))
         return method
 
     def standard_error(self, W_x: Any, W_y: Any, sign_squares: Any) -> Any:

@@ -15,6 +15,8 @@ Tail: TypeAlias = tuple[float, float]
 _FAR = 1e-280
 # Below this skewness, Pearson III loses more to rounding than it differs from the normal.
 _NO_SKEW = 1e-6
+# A strong effect gives a smaller p-value than this, even in two samples alone.
+_NO_STRONG_EFFECT = 0.2
 
 
 @functools.cache
@@ -84,6 +86,28 @@ def chi2_tail(x: float, df: int) -> Tail:
 def fitted_tail(t: float, skew: float, n: int, log_least: float) -> Tail:
     """Return `pearson_tail` in place of a resampling distribution, within what that can give."""
     return at_least(below_one(pearson_tail(t, skew), t, n), log_least)
+
+
+def inflated_tail(
+    t: float, skew: float, factor: float, residual: float, degrees: float, n: int, log_least: float
+) -> Tail:
+    """Return `fitted_tail` for a variance that is ``factor`` times as large, and never a lower one.
+
+    That factor takes a strong effect in a few samples for their noise, so that no effect could
+    bring three cases among many far below 5%. Welch's test does not. It has the ``residual``
+    factor, from which the effect has been taken, and an F distribution for the few ``degrees`` of
+    freedom behind it. It is the smaller p-value only for such effects.
+    """
+    if t <= 0 or factor == 1:
+        return fitted_tail(t, skew, n, log_least)
+    tail = fitted_tail(t / math.sqrt(factor), skew, n, log_least)
+    if tail[0] > _NO_STRONG_EFFECT:
+        return tail
+    d = max(8 / max(skew, 0.01) ** 2, 1)  # The chi-square's degrees of freedom for this skewness.
+    welch = f_tail(1 + t * math.sqrt(2 / d / max(residual, 1e-12)), d, d * degrees)
+    if welch[1] >= tail[1]:
+        return tail
+    return at_least(fitted_tail(t, skew, n, log_least), welch[1])
 
 
 def at_least(tail: Tail, log_least: float) -> Tail:

@@ -12,14 +12,14 @@ from .._passes.features import combine_means
 from .._passes.passes import anchored_gram
 from .._tables.tables import Table
 from .form import Form
-from .order import SHUFFLE_OR_U, check_halves, check_order
+from .order import estimator_for, halves_differ, warn_sorted
 from .read import as_tall, read_blocks
 from .tall import Tall
 from .wide import Wide
 
 
 def scaled_trace_of_square(
-    source: Source, estimator: str, options: ReadOptions
+    source: Source, estimator: str | None, options: ReadOptions
 ) -> tuple[float, int]:
     """Return any of the estimates of tr(Sigma^2)."""
     if estimator == "chen-qin":
@@ -27,25 +27,28 @@ def scaled_trace_of_square(
     return scaled_trace_from(read_blocks([source], options, estimator)[0], estimator)
 
 
-def scaled_trace_from(x: Form, estimator: str) -> tuple[float, int]:
+def scaled_trace_from(x: Form, estimator: str | None) -> tuple[float, int]:
     """Return an estimate of tr(Sigma^2) from a block that has been read."""
-    if estimator in ("ecdm", "u"):
-        return unbiased_product([x], estimator)
     if estimator == "bai-saranadasa":
         return normal_theory_product(x, x)
-    check_halves([x])
+    if estimator != "cdm":
+        return unbiased_product([x], estimator)
+    if halves_differ(x):
+        warn_sorted(x.name)
     n1, n2 = (x.n + 1) // 2, x.n // 2
     return x.cross_data_norm(slice(n1), slice(n1, None)) / ((n1 - 1) * (n2 - 1)), 2 * x.exponent
 
 
-def unbiased_product(
-    blocks: Sequence[Form], estimator: str, advice: str = SHUFFLE_OR_U
-) -> tuple[float, int]:
+def unbiased_product(blocks: Sequence[Form], estimator: str | None) -> tuple[float, int]:
     """Estimate the squared cross-covariance of two blocks, or of one with itself."""
-    if estimator == "ecdm":
-        check_order(blocks, advice)
     x, y = blocks[0], blocks[-1]
-    return x.estimate(y, estimator), x.exponent + y.exponent
+    return x.estimate(y, estimator_for(blocks, estimator)), x.exponent + y.exponent
+
+
+def product_of_variances(blocks: Sequence[Form], estimator: str | None) -> tuple[float, int]:
+    """Estimate the product of two blocks' total variances, or the square of one's."""
+    x, y = blocks[0], blocks[-1]
+    return x.trace_product(y, estimator_for(blocks, estimator)), x.exponent + y.exponent
 
 
 def normal_theory_product(x: Form, y: Form) -> tuple[float, int]:

@@ -114,8 +114,10 @@ class Form(ABC):
         total, n = self.pair_sum(other, term), self.n
         return u_statistic(total, n * (n - 3) / 2) if term == "u" else T_n(total, n)
 
-    def trace_product(self, other: "Self") -> float:
-        """Return the U-statistic for tr(Sigma) times the other's, if there are no covariates."""
+    def trace_product(self, other: "Self", estimator: str) -> float:
+        """Estimate tr(Sigma) times the other's without bias, if there are no covariates."""
+        if estimator == "ecdm":
+            return self.estimate(other, "norms")
         n, a, b = self.n, self.excess, other.excess
         pairs = float(a[1:] @ np.cumsum(b)[:-1] + b[1:] @ np.cumsum(a)[:-1])
         return pairs / (n * (n - 1)) + 4 * self.pair_sum(other, "u") / math.perm(n, 4)

@@ -1,12 +1,13 @@
 """The one pass over the data, as a public function."""
 
 from .._base.docstrings import documented
-from .._base.options import reading
+from .._base.options import ReadOptions, reading
 from .._base.types import Data, Missing, Precision
 from .._input.gram import Gram, trusted_gram
-from .._input.sources import products
+from .._input.sources import GramInput, Source, products
 from .._input.validate import as_blocks
 from .._passes.centring import centre
+from .._passes.features import count_varying
 
 
 @documented
@@ -74,7 +75,18 @@ def gram(
     """
     options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
-    if isinstance(x, Gram):
-        return x
+    return gram_of(source, options)
+
+
+def gram_of(source: Source, options: ReadOptions) -> Gram:
+    """Return a block as a `Gram`. If it is scaled, that knows how many of its features vary."""
+    if isinstance(source, GramInput):
+        return source.whole
     matrix = centre(products(source, options))
-    return trusted_gram(matrix, source.n_features, source.samples)
+    result = trusted_gram(matrix, source.n_features, source.samples)
+    if not options.for_each(1)[0].scale:
+        return result
+    if options.missing == "mean":
+        return result._of_standardised(count_varying(source, options.without_progress()))
+    # With no cell filled, each feature that varies has been given a variance of exactly 1.
+    return result._of_standardised(round(matrix.trace() / (len(matrix) - 1)))

@@ -14,7 +14,7 @@ import numpy as np
 from .. import _core
 from .._base.cached import cached_property
 from .._base.options import ReadOptions
-from .._base.types import Floats
+from .._base.types import Floats, Positions
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
 from .._input.sources import Source, stacked_products, width
 from .._passes.centring import centre, even_exponent
@@ -23,7 +23,6 @@ from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
 from .._tables.tables import ArrayTable, Table
 from .form import Form
-from .order import check_halves
 from .read import is_tall
 from .tall import Tall
 from .wide import Wide
@@ -43,7 +42,7 @@ class Groups(ABC):
     """Unbiased estimates for the groups, in units of 2^exponent for a variance."""
 
     exponent: int
-    _forms: Sequence[Form]
+    forms: Sequence[Form]
     _units: Sequence[float]  # What takes each form's entries to the common units.
     _traces: Sequence[float]
     _mean_products: Floats  # Of the groups' sample means, each less the first's.
@@ -71,13 +70,13 @@ class Groups(ABC):
     def square(self, g: int) -> float:
         """Return tr(Sigma_g^2)."""
         n = self.sizes[g]
-        return max(self._forms[g].squares, 0.0) * self._units[g] ** 2 / (n * (n - 3))
+        return max(self.forms[g].squares, 0.0) * self._units[g] ** 2 / (n * (n - 3))
 
     def cube(self, g: int) -> float:
         """Return tr(Sigma_g^3). With fewer than 6 samples, return the most that it can be."""
         if self.sizes[g] < 6:
             return math.sqrt(self.square(g)) ** 3
-        cube = estimate_trace_of_cubed_covariance(self.sizes[g], self._forms[g].invariants())
+        cube = estimate_trace_of_cubed_covariance(self.sizes[g], self.forms[g].invariants())
         return cube * self._units[g] ** 3
 
     @property
@@ -110,10 +109,6 @@ class Groups(ABC):
         weights: Floats = contrast / (np.outer(sizes, sizes) - np.diag(sizes))
         return weights
 
-    def check_order(self, advice: str) -> None:
-        """Warn if a group's rows are plainly not in random order."""
-        check_halves(self._forms, advice)
-
     def constant(self) -> list[str]:
         """Return the names of the groups whose samples are all the same."""
         return [name for name, trace in zip(self.names, self._traces, strict=True) if trace == 0]
@@ -122,7 +117,7 @@ class Groups(ABC):
 class WideGroups(Groups):
     """Groups, from the Gram matrix of them all."""
 
-    _forms: Sequence[Wide]
+    forms: Sequence[Wide]
 
     def __init__(self, tables: Sequence[Source], options: ReadOptions) -> None:
         super().__init__(tables)
@@ -143,10 +138,10 @@ class WideGroups(Groups):
         every = range(len(tables))
         self._traces = [float(centre(self._within(g)).trace()) / (self.sizes[g] - 1) for g in every]
         # The smallest groups have no U-centred matrix, and permuting needs none.
-        self._forms = []
+        self.forms = []
         if min(self.sizes) >= MIN_SAMPLES:
-            self._forms = [Wide(self._within(g), self.names[g], options) for g in every]
-        self._units = [math.ldexp(1.0, form.exponent) for form in self._forms]
+            self.forms = [Wide(self._within(g), self.names[g], options) for g in every]
+        self._units = [math.ldexp(1.0, form.exponent) for form in self.forms]
 
     def _steps(self, matrix: Floats, weights: Floats) -> Floats:
         """Return each group's weighted sum of a matrix's rows, less the first group's."""
@@ -194,7 +189,7 @@ class WideGroups(Groups):
             b[rows.stop :, rows] = b[rows, rows.stop :].T
         # With two groups, no path of three blocks closes.
         total = _core.trace_of_cube(b, threads) if len(sizes) > 2 else 0.0
-        for g, (rows, form, n) in enumerate(zip(self._rows, self._forms, self.sizes, strict=True)):
+        for g, (rows, form, n) in enumerate(zip(self._rows, self.forms, self.sizes, strict=True)):
             through = np.zeros_like(form.u)
             others = [part for part in (b[rows, : rows.start], b[rows, rows.stop :]) if part.size]
             for part in others:
@@ -235,15 +230,22 @@ class WideGroups(Groups):
         weights, u = self._pair_weights(contrast), self._pooled.u
         return _core.permute_product(weights, u, n_resamples, seed, self._options.threads)[0]
 
-    def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
-        """Return the share of regroupings whose z is at least as large."""
-        # In an order of the data's own, a seed draws the same regroupings however they were listed.
-        keys = np.einsum("ij,ij->i", self._pooled.u, self._pooled.u)
+    def _in_own_order(self, keys: Floats) -> tuple[list[int], Positions]:
+        """Return the groups, and then all their samples, sorted by a number for each sample.
+
+        In an order of the data's own, a seed draws the same regroupings however they were listed.
+        """
         members = [rows.start + np.argsort(keys[rows]) for rows in self._rows]
         groups = sorted(range(len(members)), key=lambda g: (self.sizes[g], keys[members[g][0]]))
-        order = np.concatenate([members[g] for g in groups])
+        return groups, np.concatenate([members[g] for g in groups])
+
+    def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
+        """Return the larger permutation p-value: of z, or of `estimate` over the means' noise."""
+        pooled = self._pooled
+        groups, order = self._in_own_order(pooled.row_products(pooled))
         return _core.permute_studentized(
-            self._pooled.u[np.ix_(order, order)],
+            pooled.u[np.ix_(order, order)],
+            pooled.excess[order],
             [self.sizes[g] for g in groups],
             contrast[np.ix_(groups, groups)],
             n_resamples,
@@ -253,20 +255,21 @@ class WideGroups(Groups):
 
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
-        first, second = (unit * x.u for x, unit in zip(self._forms, self._units, strict=True))
+        first, second = (unit * x.u for x, unit in zip(self.forms, self._units, strict=True))
         u = np.block([[first, self._later[0]], [self._later[0].T, second]])
-        options = self.sizes[0], n_resamples, seed, self._options.threads
-        return _core.permute_covariances(np.ascontiguousarray(u), *options)[0]
+        groups, order = self._in_own_order(np.einsum("ij,ij->i", u, u))
+        options = self.sizes[groups[0]], n_resamples, seed, self._options.threads
+        return _core.permute_covariances(u[np.ix_(order, order)], *options)[0]
 
 
 class TallGroups(Groups):
     """Groups, from their p x p scatter matrices."""
 
-    _forms: Sequence[Tall]
+    forms: Sequence[Tall]
 
     def __init__(self, tables: Sequence[Table], options: ReadOptions) -> None:
         super().__init__(tables)
-        forms = self._forms = [Tall(table, options) for table in tables]
+        forms = self.forms = [Tall(table, options) for table in tables]
         self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
         self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
         self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
@@ -276,9 +279,9 @@ class TallGroups(Groups):
         self._means, self._mean_products = means, means @ means.T
 
     def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
-        parts = zip(self._forms, self._units, self._means, strict=True)
+        parts = zip(self.forms, self._units, self._means, strict=True)
         samples = np.hstack([unit**0.5 * x.features + mean[:, None] for x, unit, mean in parts])
-        pooled = Tall(ArrayTable(samples.T), self._forms[0].options.without_progress())
+        pooled = Tall(ArrayTable(samples.T), self.forms[0].options.without_progress())
         del samples
         return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
@@ -298,7 +301,7 @@ class TallGroups(Groups):
         w, covariances, total = contrast / self.sizes, self._covariances, 0.0
         apart = w - np.diag(w.diagonal())
         for g, (form, own, n) in enumerate(
-            zip(self._forms, self._scatters, self.sizes, strict=True)
+            zip(self.forms, self._scatters, self.sizes, strict=True)
         ):
             others = np.tensordot(apart[g] * apart[:, g], covariances, 1)
             diagonal = np.einsum("kn,kn->n", form.features, others @ form.features)

@@ -1,4 +1,4 @@
-"""The warning for rows that are not in random order."""
+"""Rows that are not in random order: what to estimate by, and what to say."""
 
 from collections.abc import Sequence
 
@@ -17,23 +17,46 @@ SHUFFLE_OR_U = Message(
 )
 
 
-def check_order(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> bool:
-    """Warn, once, if the rows of any block are plainly not in random order, and say if so."""
+def first_sorted(blocks: Sequence[Form]) -> Form | None:
+    """Return the first block whose rows are plainly not in random order."""
     for block in blocks:
         if is_sorted(block.n, block.serial_sum, block.squares, block.invariants, len(blocks)):
-            warn_sorted(block.name, advice)
-            return True
-    return False
+            return block
+    return None
 
 
-def check_halves(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> None:
-    """Warn if rows look sorted, or if CDM's two halves differ as groups would."""
-    if check_order(blocks, advice):
-        return
-    for block in blocks:
-        if isinstance(block, Wide) and _halves_pvalue(block) * len(blocks) <= halves_level(block.n):
-            warn_sorted(block.name, advice)
-            return
+def halves_differ(block: Form) -> bool:
+    """Say whether the rows look sorted, or CDM's two halves differ as groups would."""
+    if first_sorted([block]):
+        return True
+    return isinstance(block, Wide) and _halves_pvalue(block) <= halves_level(block.n)
+
+
+def check_order(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> None:
+    """Warn, once, if the rows of any block look sorted."""
+    if block := first_sorted(blocks):
+        warn_sorted(block.name, advice)
+
+
+def estimator_for(blocks: Sequence[Form], estimator: str | None) -> str:
+    """Return the estimator that was named. By default it is ECDM, unless the rows look sorted."""
+    if estimator == "ecdm":
+        check_order(blocks)
+    if estimator is not None:
+        return estimator
+    block = first_sorted(blocks)
+    if block is None:
+        return "ecdm"
+    warn(
+        Message(
+            "the samples of ",
+            Argument(block.name),
+            " look sorted, which would bias ECDM, so this is its mean over all orders, ",
+            Option("estimator", "u"),
+        ),
+        RowOrderWarning,
+    )
+    return "u"
 
 
 def _halves_pvalue(block: Wide) -> float:

@@ -44,9 +44,11 @@ def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None)
     return [block for block in blocks if isinstance(block, Table)] if tall else []
 
 
-def read_blocks(blocks: Sequence[Source], options: ReadOptions, estimator: str) -> Sequence[Form]:
-    """Read blocks that share their samples, all in one form."""
-    if tables := as_tall(blocks, estimator):
+def read_blocks(
+    blocks: Sequence[Source], options: ReadOptions, estimator: str | None
+) -> Sequence[Form]:
+    """Read blocks that share their samples, all in one form. None may turn out to be ECDM."""
+    if tables := as_tall(blocks, estimator or "ecdm"):
         return [Tall(table, options) for table in tables]
     multiply_together(blocks, options)
     return [Wide(products(block, options), block.name, options) for block in blocks]

@@ -63,6 +63,7 @@ class Gram:
     # For each kernel that it sums, columns that span the covariates which were taken out first.
     _regressed: ClassVar[tuple[Floats, ...]] = ()
     _kernel_features: ClassVar[int | None] = None  # Those of the data behind its kernels.
+    _n_standardised: ClassVar[int | None] = None  # Its features that vary, if `gram` scaled them.
 
     def __post_init__(self) -> None:
         matrix, own = square_matrix(self.matrix, "matrix")
@@ -185,6 +186,11 @@ class Gram:
             vars(self).update(_regressed=regressed, _kernel_features=features)
         return self
 
+    def _of_standardised(self, count: int | None) -> "Gram":
+        if count is not None:
+            vars(self)["_n_standardised"] = count
+        return self
+
     @property
     def _data_features(self) -> int | None:
         return self.n_features or self._kernel_features
@@ -248,6 +254,7 @@ class Gram:
             )
         labels = Labels(self.sample_labels).take(chosen)._replace(attribute=self._labels_attribute)
         result = trusted_gram(matrix, self.n_features, labels, self._is_definite)
+        result._of_standardised(self._n_standardised)
         regressed = tuple(columns[chosen] for columns in self._regressed)
         return result._of_kernels(regressed, self._kernel_features)
 
@@ -266,6 +273,8 @@ class Gram:
         )
         p = self.n_features and other.n_features and self.n_features + other.n_features
         result = trusted_gram(matrix, p, labels, self._is_definite and other._is_definite)
+        if self._n_standardised is not None and other._n_standardised is not None:
+            result._of_standardised(self._n_standardised + other._n_standardised)
         a, b = self._data_features, other._data_features
         return result._of_kernels(self._regressed + other._regressed, a and b and a + b)
 

@@ -11,7 +11,6 @@ from .._base.docstrings import documented
 from .._base.options import between, choice, finite_numbers, integer, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.types import Align, Axis, Data
-from .._distributions.tails import pearson_tail
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
@@ -19,21 +18,18 @@ from .._input.validate import as_groups, with_means
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
 from .finish import skewness, standard_error
-from .region import MeanRegion
+from .power import simulated_power
+from .region import MeanRegion, squared_norm_arms
 from .sizes import (
+    DEFAULT_METHOD,
     FLAT,
     METHODS,
     DesignMethod,
     Shape,
     TwoStageDesign,
     check_pilot,
-    first_eigenvalue,
-    fourth_root,
     upper_quantile,
 )
-
-# A distance of more standard errors than this is always found.
-_CERTAIN = 1e12
 
 
 @public
@@ -52,11 +48,11 @@ class RegionDesign(TwoStageDesign):
         Half of the region's width, in squared distance.
     alpha : float, optional
         The chance that the region misses mu.
-    method : {"normal", "moments"}, optional
-        ``"normal"`` is the published rule, for large p with no dominant eigenvalue. ``"moments"``
-        holds under strong components too, as expression data has. It estimates the skewness of
-        the distance from the pilot, and takes more samples: up to 2.4 times as many in
-        our simulations.
+    method : {"moments", "normal"}, optional
+        ``"moments"`` holds under strong components, as expression data has. It estimates the
+        skewness of the distance from the pilot. ``"normal"`` is the published rule, for large p
+        with no dominant eigenvalue. It takes fewer samples, by a factor of up to 2.4 in our
+        simulations.
 
     See Also
     --------
@@ -77,10 +73,15 @@ class RegionDesign(TwoStageDesign):
     weights: tuple[float, ...]
     delta: float
     alpha: float
-    method: DesignMethod = "normal"
+    method: DesignMethod
 
     def __init__(
-        self, weights: Any, delta: float, alpha: float = 0.05, *, method: DesignMethod = "normal"
+        self,
+        weights: Any,
+        delta: float,
+        alpha: float = 0.05,
+        *,
+        method: DesignMethod = DEFAULT_METHOD,
     ) -> None:
         choice("method", method, METHODS)
         if isinstance(weights, Mapping):
@@ -117,8 +118,8 @@ class RegionDesign(TwoStageDesign):
         ----------
         samples : sequence of (n_i, p) array_like
             Both stages of each group, in the order of the weights. With fewer rows than
-            `sample_sizes` asked for, the region covers less often than planned; with far fewer,
-            there is an `AccuracyWarning`.
+            `sample_sizes` asked for, the region covers less often than planned; far fewer are
+            an error, or with ``method="normal"`` an `AccuracyWarning`.
         {align, axis, n_threads, progress}
 
         Returns
@@ -127,21 +128,21 @@ class RegionDesign(TwoStageDesign):
         """
         options = reading(n_threads, progress, axis, align)
         tables = with_means(as_groups(self._named("samples", samples), options))
-        roots = []
-        expected = 0.0  # The expected squared distance from the centre to mu.
-        for table, weight in zip(tables, self.weights, strict=True):
-            (x,) = read_blocks([table], options, "u")
-            trace = unscale_or_raise(x.trace, x.exponent)
-            expected += weight**2 * trace / x.n
-            roots.append(fourth_root(x.squares / (x.n * (x.n - 3)), 2 * x.exponent))
-        self._check_enough([table.n_samples for table in tables], roots)
+        groups, weights = read_groups(tables, options), np.array(self.weights)
+        # The expected squared distance from the centre to mu.
+        traces = np.array([groups.trace(g) for g in range(len(tables))])
+        expected = unscale_or_raise(float(weights**2 @ (traces / groups.sizes)), groups.exponent)
+        self._check_enough(groups)
         center = combine_means(tables, self.weights, options)
         norm = float(np.einsum("k,k", center, center)) - expected
+        below = above = self.delta
+        if METHODS[self.method]:
+            below, above = squared_norm_arms(tables, groups, weights, center, self.alpha, options)
         labels = [table.features for table in tables if table.features.values is not None]
         return MeanRegion(
             center,
             (max(expected - self.delta, 0.0), expected + self.delta),
-            (max(norm - self.delta, 0.0), max(norm + self.delta, 0.0)),
+            (max(norm - below, 0.0), max(norm + above, 0.0)),
             tuple(table.n_samples for table in tables),
             len(center),
             labels[0].array() if labels else None,
@@ -186,10 +187,11 @@ class PowerDesign(TwoStageDesign):
         explain a share R^2 of the variance lie 4 tr(Sigma) R^2 / (1 - R^2) apart.
     alpha, beta : float, optional
         The chances of a false rejection and of a miss, each below 0.5.
-    method : {"normal", "moments"}, optional
-        As in `RegionDesign`. With ``"moments"`` the power holds even for a difference along the
-        first component, for more samples: up to 4.9 times as many in our simulations. `decide`
-        then finds its threshold from the data.
+    method : {"moments", "normal"}, optional
+        With ``"moments"`` the power holds even for a difference along the first component, and
+        `decide` finds its threshold from the data. ``"normal"`` is the published rule, for large p
+        with no dominant eigenvalue. It takes fewer samples, by a factor of up to 4.9 in our
+        simulations.
 
     See Also
     --------
@@ -202,7 +204,7 @@ class PowerDesign(TwoStageDesign):
 
     Examples
     --------
-    >>> design = ecdm.PowerDesign(min_squared_distance=10)
+    >>> design = ecdm.PowerDesign(min_squared_distance=10, method="normal")
     >>> [round(size, 1) for size in design.optimal_sizes([1600, 1600])]
     [33.1, 33.1]
     """
@@ -210,7 +212,7 @@ class PowerDesign(TwoStageDesign):
     min_squared_distance: float
     alpha: float = 0.05
     beta: float = 0.1
-    method: DesignMethod = field(default="normal", kw_only=True)
+    method: DesignMethod = field(default=DEFAULT_METHOD, kw_only=True)
 
     def __post_init__(self) -> None:
         choice("method", self.method, METHODS)
@@ -246,7 +248,8 @@ class PowerDesign(TwoStageDesign):
     ) -> tuple[float, float]:
         """Estimate the power of `mean_test` at level alpha, with the samples that can be afforded.
 
-        It allows for strong components, whatever the design's ``method``, and ignores beta.
+        It runs that test on normal samples with the pilots' spectra, from a fixed seed, which takes
+        about a second and has a standard error of at most 0.016. It ignores ``method`` and beta.
 
         Parameters
         ----------
@@ -262,9 +265,9 @@ class PowerDesign(TwoStageDesign):
             The power if the means differ by ``min_squared_distance`` along the first component,
             and if that difference is spread thinly over weak components.
 
-        Warns
-        -----
-        AccuracyWarning
+        Raises
+        ------
+        DegenerateDataError
             If a pilot has fewer than 10 samples.
 
         Examples
@@ -277,7 +280,7 @@ class PowerDesign(TwoStageDesign):
         """
         counts = list(sizes) if np.ndim(sizes) else [sizes] * 2
         self._check_count("sizes", len(counts))
-        n = np.array([integer("sizes", count, MIN_SAMPLES) for count in counts], np.float64)
+        n = [integer("sizes", count, MIN_SAMPLES) for count in counts]
         options = reading(n_threads, progress, axis, align)
         groups = as_groups(self._named("pilots", pilots), options)
         forms = [read_blocks([group], options, "u")[0] for group in groups]
@@ -285,19 +288,7 @@ class PowerDesign(TwoStageDesign):
             if form.squares == 0:
                 raise form.no_variance()
         check_pilot(min(form.n for form in forms))
-        # Each group's shares of the standard error, and of the variance along the first component.
-        exponent = max(form.exponent for form in forms)
-        units = np.ldexp(1.0, [form.exponent - exponent for form in forms]) / n
-        shares = units * [math.sqrt(x.squares / (x.n * (x.n - 3))) for x in forms]
-        error, along = math.sqrt(2) * shares.sum(), units @ [first_eigenvalue(x) for x in forms]
-        cube = Shape.pooled([Shape.of(form) for form in forms], shares).cube
-        distance = min(unscale(self.min_squared_distance, -exponent) / float(error), _CERTAIN)
-        margin = upper_quantile(self.alpha, cube) - distance
-
-        def power_with(variance: float) -> float:
-            return pearson_tail(margin / variance**0.5, math.sqrt(8) * cube / variance**1.5)[0]
-
-        return power_with(1 + 4 * distance * float(along / error)), power_with(1.0)
+        return simulated_power(forms, n, self.min_squared_distance, self.alpha)
 
     @documented
     def decide(
@@ -316,7 +307,8 @@ class PowerDesign(TwoStageDesign):
         ----------
         x, y : (n1, p) and (n2, p) array_like
             Both stages of each group. With fewer rows than `sample_sizes` asked for, both kinds
-            of error are more likely than planned; with far fewer, there is an `AccuracyWarning`.
+            of error are more likely than planned; far fewer are an error, or with
+            ``method="normal"`` an `AccuracyWarning`.
         {align, axis, n_threads, progress}
 
         Returns
@@ -329,8 +321,7 @@ class PowerDesign(TwoStageDesign):
         groups = read_groups(tables, options)
         if groups.constant():
             raise no_variance(groups.constant()[0])
-        roots = [fourth_root(groups.square(g), 2 * groups.exponent) for g in range(2)]
-        self._check_enough(groups.sizes, roots)
+        self._check_enough(groups)
         estimate = unscale(groups.estimate(DIFFERENCE), groups.exponent)
         threshold = upper_quantile(self.alpha) * self._rule()[1]
         if METHODS[self.method]:

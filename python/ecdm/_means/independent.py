@@ -6,16 +6,15 @@ from collections.abc import Sequence
 
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
-from .._base.options import ReadOptions, repeatable, resampling
+from .._base.options import ReadOptions, resampling
 from .._base.types import Floats, Seed
-from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
 from .._forms.groups import WideGroups, read_groups
 from .._input.sources import Source
 from .._tables.containers import MIN_SAMPLES
 from .finish import check_variance, standard_error
-from .methods import MOMENTS, PERMUTATION, STUDENTIZED, MeanMethod
+from .methods import MOMENTS, STUDENTIZED, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
 
 # "auto" permutes only while the samples' n x n matrices take a few GiB at most.
@@ -32,7 +31,6 @@ def compare_groups(
 ) -> MeanTestResult:
     """Test that a contrast of the groups' means is zero."""
     sizes = tuple(table.n_samples for table in tables)
-    rng = repeatable(rng) if method is None else rng
     method = _resolve(method, tables)
     permutes = method.null in RESAMPLED
     resamples = resampling(permutes, n_resamples, rng)
@@ -48,7 +46,7 @@ def compare_groups(
     if permutes:
         ties = least_pvalue(sizes)
         tail, least = exact_tail(max(tail[0], ties)), least_counted(ties, n_resamples)
-    check_attainable(f"groups of {sizes} samples", min(sizes), least, n_resamples, len(sizes) == 2)
+    check_attainable(f"groups of {sizes} samples", least, n_resamples, len(sizes) == 2)
     return make_result(
         estimate,
         error,
@@ -73,27 +71,23 @@ def _resolve(method: MeanMethod | None, tables: Sequence[Source]) -> MeanMethod:
                     f" needs at least {MIN_SAMPLES} samples a group, but ",
                     name,
                     f" has {size}; use ",
-                    Option("method", "permutation"),
+                    Option("method", "auto"),
                 )
             )
-        return PERMUTATION
+        return method or STUDENTIZED
     if method is not None:
         return method
     if size >= FEW_SAMPLES:
         return MOMENTS
-    if sum(table.n_samples for table in tables) <= _MOST_TO_PERMUTE:
-        return STUDENTIZED
-    warn(
-        Message(
-            name,
-            f" has only {size} samples, for which ",
-            Option("method", "moments"),
-            " rejects too often, but the others are too many to permute; take at most "
-            f"{_MOST_TO_PERMUTE:,} samples in all",
-        ),
-        AccuracyWarning,
-    )
-    return MOMENTS
+    if sum(table.n_samples for table in tables) > _MOST_TO_PERMUTE:
+        raise ValueError(
+            Message(
+                name,
+                f" has only {size} samples, which calls for a permutation test, but the others are "
+                f"too many to permute; take at most {_MOST_TO_PERMUTE:,} samples in all",
+            )
+        )
+    return STUDENTIZED
 
 
 def least_pvalue(sizes: Sequence[int]) -> float:

@@ -2,7 +2,7 @@
 
 from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
-from .._base.options import ReadOptions, repeatable, resampling
+from .._base.options import ReadOptions, resampling
 from .._base.types import Seed
 from .._distributions.null import RESAMPLED
 from .._forms.pairs import read_pairs
@@ -23,7 +23,7 @@ def compare_pairs(
     """Test matched tables. No flip changes the standard error, so permuting is studentized."""
     n = x.n_samples
     if method is None:
-        method, rng = PERMUTATION if n < FEW_SAMPLES else MOMENTS, repeatable(rng)
+        method = PERMUTATION if n < FEW_SAMPLES else MOMENTS
     if permutes := method.null in RESAMPLED:
         method = PERMUTATION
     elif n < MIN_SAMPLES:
@@ -39,7 +39,7 @@ def compare_pairs(
     tail = method.pairs_tail(n, sums)
     least = 2.0 ** (1 - n) if permutes or method is MOMENTS else 0.0
     least = least_counted(least, n_resamples) if permutes else least
-    check_attainable(f"{n} pairs", n, least, n_resamples, n > 2)
+    check_attainable(f"{n} pairs", least, n_resamples, n > 2)
     estimate, error = sums.total / (n * (n - 1)), sums.deviation / (n * (n - 1))
     return make_result(
         estimate,

@@ -1,16 +1,23 @@
 """The confidence region of given bandwidth for a combination of means."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._base.options import ReadOptions, between
-from .._base.results import Result, public
+from .._base.results import Result, public, unscale
 from .._base.types import Array, Data, Floats
+from .._distributions.tails import t_quantile
+from .._forms.groups import Groups
 from .._input.align import check_vector_labels
 from .._passes.diagnose import check_finite
+from .._passes.features import combine_rows, project
 from .._tables.chunks import dense, shifted
 from .._tables.containers import as_table
+from .._tables.tables import Table
+from .finish import standard_error
 
 
 @public
@@ -28,9 +35,9 @@ class MeanRegion(Result):
     squared_distance_bounds : (float, float)
         The squared radii of the two spheres.
     squared_norm_interval : (float, float)
-        The unbiased estimate of ``|mu|^2``, less and plus delta, and not below zero. It is
-        rough: its coverage falls once ``mu' Sigma mu`` is not small beside ``tr(Sigma^2) / n``, as
-        is usual in expression data.
+        A confidence interval for ``|mu|^2``, at the region's level. With ``method="normal"`` it is
+        the published one, the unbiased estimate less and plus delta. That covers far too seldom
+        once ``mu' Sigma mu`` is not small beside ``tr(Sigma^2) / n``, as in expression data.
     n_samples : tuple of int
     n_features : int
     feature_labels : (p,) ndarray or None
@@ -42,11 +49,6 @@ class MeanRegion(Result):
     n_samples: tuple[int, ...]
     n_features: int
     feature_labels: Array | None = field(default=None, repr=False)
-
-    def _fields(self) -> dict[str, str]:
-        fields = super()._fields()
-        fields["squared_norm_interval"] += " (rough: it can cover far less often than the region)"
-        return fields
 
     def contains(self, mu: Data) -> bool:
         """Say whether a vector is in the region.
@@ -89,3 +91,36 @@ class MeanRegion(Result):
         """
         gamma = 0.0 if np.isscalar(gamma) and gamma == 0 else between("gamma", gamma, 0)
         return np.where(np.abs(self.center) >= gamma, self.center, 0.0)
+
+
+def squared_norm_arms(
+    tables: Sequence[Table],
+    groups: Groups,
+    weights: Floats,
+    center: Floats,
+    alpha: float,
+    options: ReadOptions,
+) -> tuple[float, float]:
+    """Return how far the interval for |mu|^2 reaches below its unbiased estimate, and above.
+
+    With Omega the covariance of the centre c, the estimate has the variance
+    2 tr(Omega^2) + 4 mu' Omega mu. The second term grows with |mu|^2, so the upper end is found
+    from the variance that it would have there, as in Wilson's interval for a proportion.
+    """
+    # Omega is the sum of the outer products of the centred samples, each times its group's factor.
+    # All is in units in which the samples have a norm near 1.
+    half, quiet = -groups.exponent // 2, options.without_progress()
+    along, image = 0.0, np.zeros(len(center))  # c' Omega c, and Omega c.
+    for table, weight, n in zip(tables, weights, groups.sizes, strict=True):
+        products = np.ldexp(project(table, np.ldexp(center, half)[:, None], quiet), half)
+        products -= products.mean()
+        factor = weight**2 / (n * (n - 1))
+        along += factor * float(np.square(products).sum())
+        image += np.ldexp(combine_rows(table, factor * products, quiet)[:, 0], half)
+    # c' Omega c exceeds mu' Omega mu by tr(Omega^2).
+    null_variance = standard_error(groups, np.outer(weights, weights)) ** 2
+    variance = null_variance + 4 * max(along - null_variance / 2, 0)
+    t = t_quantile(alpha / 2, min(groups.sizes) - 1)
+    shift = 2 * t**2 * float(np.einsum("k,k", image, image)) / along if along else 0.0
+    arms = t * math.sqrt(variance), shift + math.sqrt(t**2 * variance + shift**2)
+    return unscale(arms[0], groups.exponent), unscale(arms[1], groups.exponent)

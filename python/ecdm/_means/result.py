@@ -7,7 +7,6 @@ from .._base.messages import Remedy
 from .._base.results import Result, public, unscale, with_null_error
 from .._base.warnings import is_unattainable, warn_of_least_pvalue
 from .._distributions.tails import Tail, log_least_counted, normal_sf
-from .._tables.containers import MIN_SAMPLES
 
 # With fewer samples than this in a group, the moments of the statistic are estimated too poorly.
 FEW_SAMPLES = 10
@@ -97,15 +96,10 @@ def least_counted(least: float, n_resamples: int) -> float:
     return math.exp(log_least_counted(math.log(max(least, 1e-300)), n_resamples))
 
 
-def check_attainable(
-    design: str, smallest: int, least: float, n_resamples: int, can_rotate: bool
-) -> None:
-    """Say how little a tiny design can show."""
-    if smallest < MIN_SAMPLES or is_unattainable(least):
-        problem = (
-            "cannot reach 5%" if is_unattainable(least) else "allow only a plain permutation test"
-        )
+def check_attainable(design: str, least: float, n_resamples: int, can_rotate: bool) -> None:
+    """Warn if a design is too small to show any difference."""
+    if is_unattainable(least):
         rotation = Remedy("rotation", "group_test with method='rotation'")
         warn_of_least_pvalue(
-            f"{design} {problem}", least, n_resamples, rotation if can_rotate else None
+            f"{design} cannot reach 5%", least, n_resamples, rotation if can_rotate else None
         )

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.docstrings import documented
+from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
 from .._base.options import choice, finite_numbers, named_items, reading
 from .._base.types import Align, Axis, Data, Floats
@@ -16,18 +17,21 @@ from .._distributions.moments import estimate_trace_of_cubed_covariance
 from .._distributions.tails import pearson_quantile
 from .._forms.estimates import scaled_trace_from
 from .._forms.form import Form
+from .._forms.groups import Groups
 from .._forms.read import read_blocks
 from .._input.validate import as_groups
 from .._tables.containers import MIN_SAMPLES
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
-_TOLERATED_ERROR = 1.5
+# It is the larger for the rule that estimates more.
+_TOLERATED_ERROR = {"normal": 1.5, "moments": 2.0}
 # The published rule is taken to hold unless strong components call for this many times the samples.
 _TOLERATED_SHORTFALL = 1.3
 # A smaller pilot misjudges tr(Sigma^2) so much that neither error rate holds.
 _FEWEST_IN_PILOT = 10
 
-DesignMethod: TypeAlias = Literal["normal", "moments"]
+DesignMethod: TypeAlias = Literal["moments", "normal"]
+DEFAULT_METHOD: DesignMethod = "moments"
 # Whether each allows for strong components.
 METHODS = {"normal": False, "moments": True}
 
@@ -45,7 +49,7 @@ class Shape(NamedTuple):
         if x.n < 6 or square <= 0:
             return cls(1, 1)
         cube = min(max(estimate_trace_of_cubed_covariance(x.n, x.invariants()) / square**1.5, 0), 1)
-        largest = first_eigenvalue(x) / math.sqrt(square)
+        largest = _first_eigenvalue(x) / math.sqrt(square)
         return cls(cube, min(max(largest, cube), cube ** (1 / 3)))  # The two traces bound it.
 
     @classmethod
@@ -59,20 +63,27 @@ class Shape(NamedTuple):
 FLAT = Shape()
 
 
-def first_eigenvalue(x: Form) -> float:
+def _first_eigenvalue(x: Form) -> float:
     """Estimate it by noise reduction, in the form's units."""
     first = float(x.spectrum(1, with_vectors=False).values[0])
     return max(first - (x.trace - first) / (x.n - 2), 0.0)
 
 
-def check_pilot(size: int) -> None:
-    """Warn of a pilot that is too small to plan from."""
-    if size < _FEWEST_IN_PILOT:
-        warn(
-            f"a pilot of {size} samples estimates tr(Sigma^2) too poorly for the planned error "
-            f"rates to hold; collect at least {_FEWEST_IN_PILOT} from each group",
-            AccuracyWarning,
-        )
+def check_pilot(size: int, method: str = "moments") -> None:
+    """Refuse a pilot that is too small to plan from. The published rule only warns."""
+    if size >= _FEWEST_IN_PILOT:
+        return
+    problem = (
+        f"a pilot of {size} samples estimates tr(Sigma^2) too poorly for the planned error "
+        f"rates to hold; collect at least {_FEWEST_IN_PILOT} from each group"
+    )
+    _refuse_unless_published(problem, method)
+
+
+def _refuse_unless_published(problem: str, method: str) -> None:
+    if METHODS[method]:
+        raise DegenerateDataError(problem)
+    warn(problem, AccuracyWarning)
 
 
 def upper_quantile(level: float, cube: float = 0) -> float:
@@ -109,20 +120,31 @@ class TwoStageDesign:
             raise ValueError(f"{self} needs more samples than float64 can count; check its units")
         return sizes
 
-    def _check_enough(self, sizes: Sequence[int], fourth_roots: Sequence[float]) -> None:
-        """Warn if the samples leave the standard error well above the one that meets the aim."""
-        weights, error = self._rule()
-        shares = np.abs(weights) * fourth_roots
-        if math.sqrt(2) * (shares / sizes) @ (shares / error) > _TOLERATED_ERROR:
+    def _check_enough(self, groups: Groups) -> None:
+        """Refuse samples that leave the standard error well above the one that meets the aim."""
+        sizes = groups.sizes
+        roots = np.array(
+            [fourth_root(groups.square(g), 2 * groups.exponent) for g in range(len(sizes))]
+        )
+        shape = FLAT
+        if METHODS[self.method] and roots.any():
+            shapes = [Shape.of(form) for form in groups.forms]
+            shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
+        weights, error = self._rule(shape)
+        shares = np.abs(weights) * roots
+        if math.sqrt(2) * (shares / sizes) @ (shares / error) > _TOLERATED_ERROR[self.method]:
             needed = tuple(
                 max(have, math.floor(size) + 1)
-                for have, size in zip(sizes, self._sizes(np.array(fourth_roots)), strict=True)
+                for have, size in zip(sizes, self._sizes(roots, shape), strict=True)
             )
-            warn(
-                f"the groups have {tuple(sizes)} samples, but this design needs about {needed}, so "
-                "it errs far more often than planned; collect that many",
-                AccuracyWarning,
+            problem = (
+                f"the groups have {sizes} samples, but this design needs about {needed}, or it "
+                "errs far more often than planned; collect that many"
             )
+            _refuse_unless_published(problem, self.method)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"method": "normal"} | state)  # The only one in formats 1 and 2.
 
     def _for_each_group(self, name: str, values: Any) -> Floats:
         numbers = finite_numbers(name, values, positive=True)
@@ -153,22 +175,24 @@ class TwoStageDesign:
         Returns
         -------
         int
-            At least 4, as published.
+            At least 10; or with ``method="normal"`` at least 4, as published.
 
         Warns
         -----
         AccuracyWarning
-            If it is below 10. Collect 10 then.
+            If the published rule gives fewer than 10.
         """
         sizes = self._sizes(np.sqrt(self._for_each_group("lower_bounds", lower_bounds)))
-        check_pilot(size := max(MIN_SAMPLES, math.floor(sizes.min()) + 1))
+        fewest = _FEWEST_IN_PILOT if METHODS[self.method] else MIN_SAMPLES
+        size = max(fewest, math.floor(sizes.min()) + 1)
+        check_pilot(size, self.method)
         return size
 
     @documented
     def sample_sizes(
         self,
         pilots: Data,
-        estimator: Literal["ecdm", "u", "cdm"] = "ecdm",
+        estimator: Literal["ecdm", "u", "cdm"] | None = None,
         *,
         align: Align = None,
         axis: Axis = None,
@@ -181,8 +205,9 @@ class TwoStageDesign:
         ----------
         pilots : sequence of (m, p) array_like or Gram
             The first stage of each group, in the order of the weights.
-        estimator : {"ecdm", "u", "cdm"}, optional
-            One of the unbiased estimators of `trace_of_square`.
+        estimator : {None, "ecdm", "u", "cdm"}, optional
+            One of the unbiased estimators of `trace_of_square`. None is ``"u"``, which has no row
+            order, or with ``method="normal"`` the published ``"ecdm"``.
         {align, axis, n_threads, progress}
 
         Returns
@@ -190,12 +215,19 @@ class TwoStageDesign:
         tuple of int
             None is below m.
 
+        Raises
+        ------
+        DegenerateDataError
+            If m is below 10.
+
         Warns
         -----
         AccuracyWarning
-            If m is below 10; or with ``method="normal"``, if the pilots show components too strong
-            for it.
+            With ``method="normal"``: in place of that error, and if the pilots show components too
+            strong for the published rule.
         """
+        if estimator is None:
+            estimator = "u" if METHODS[self.method] else "ecdm"
         choice("estimator", estimator, ("ecdm", "u", "cdm"))
         options = reading(n_threads, progress, axis, align)
         groups = as_groups(self._named("pilots", pilots), options)
@@ -213,7 +245,7 @@ class TwoStageDesign:
                 raise form.no_variance()
             roots.append(fourth_root(value, exponent))
             shapes.append(Shape.of(form))
-        check_pilot(counts[0])
+        check_pilot(counts[0], self.method)
         shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
         if not METHODS[self.method]:
             self._check_shape(shape, counts[0])

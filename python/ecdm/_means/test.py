@@ -1,9 +1,9 @@
 """Do groups have the same mean vector?"""
 
+from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import flag, reading
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
-from .._design.missing import check_filled_groups
 from .._forms.groups import DIFFERENCE, oneway_contrast
 from .._input.validate import as_groups, with_means
 from .independent import compare_groups
@@ -17,7 +17,7 @@ def mean_test(
     x: Data,
     y: Data,
     method: MethodName = "auto",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     *,
     paired: bool = False,
     rng: Seed = None,
@@ -33,8 +33,9 @@ def mean_test(
 
     It estimates ||mu_1 - mu_2||^2 without bias, by ||m_1 - m_2||^2 - tr(S_1) / n_1 - tr(S_2) / n_2
     for the groups' sample means m and covariances S. z is that over its standard error. Neither it
-    nor the default p-value depends on the order of the rows. If a group of about 4 is far more
-    variable than a large one, the default rejects about twice too often at the level 0.01.
+    nor the default p-value depends on the order of the rows. The default allows unequal
+    covariances. Its limit is a group of about 4 with a dominant component that a large one lacks:
+    so few samples cannot show that component, and the test then rejects too often.
 
     Parameters
     ----------
@@ -43,25 +44,24 @@ def mean_test(
     method : {"auto", "moments", "normal", "permutation", "studentized"}, optional
         How the p-value is found.
 
-        - ``"auto"`` is ``"studentized"`` if a group has fewer than 10 samples, with the seed 0
-          unless ``rng`` is given, and ``"moments"`` otherwise.
+        - ``"auto"`` is ``"studentized"`` if a group has fewer than 10 samples, and
+          ``"moments"`` otherwise.
         - ``"moments"`` takes the larger p-value of two fits to three cumulants: an F distribution,
           and sign flips. The groups' covariances may differ. So however large the difference, a
           group of 10 beside a large one gives no p-value far below 0.001.
         - ``"normal"`` is the published z-test. The covariances may differ, but it is far too
           liberal if a few eigenvalues dominate.
         - ``"permutation"`` is exact if the groups have one distribution. It is not valid if both
-          their sizes and their covariances differ. It is all that a group of 2 or 3 allows.
-        - ``"studentized"`` permutes z, with its standard error found anew each time. It is exact
-          too, and keeps its type I error rate near nominal when the covariances differ.
+          their sizes and their covariances differ.
+        - ``"studentized"`` takes the larger of two permutation p-values: of z, with its standard
+          error found anew each time, and of ||m_1 - m_2||^2 / (tr(S_1) / n_1 + tr(S_2) / n_2). It
+          is valid for one distribution, and stays near its level when the covariances differ.
     {n_resamples}
     paired : bool, optional
         Whether row i of x and row i of y come from one subject. The test is then of their
         differences, whose signs are flipped instead of permuted. That is exact if the differences
         are symmetric about zero. The standard error is the one under those flips.
-    rng : int or numpy.random.Generator, optional
-        The source of the resamples.
-    {align, missing, scale, precision, axis, n_threads, progress}
+    {rng, align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
     -------
@@ -74,7 +74,7 @@ def mean_test(
     Warns
     -----
     AccuracyWarning
-        If a group has 2 or 3 samples, or the design cannot reach a p-value of 0.05.
+        If the design cannot reach a p-value of 0.05.
     LabelWarning
         If unpaired groups have the same sample labels.
 
@@ -102,10 +102,8 @@ def mean_test(
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if flag("paired", paired):
         first, second = with_means(as_groups({"x": x, "y": y}, options, 2, paired=True))
-        check_filled_groups([first, second], options, paired=True)
         return compare_pairs(first, second, chosen, n_resamples, rng, options)
     tables = with_means(as_groups({"x": x, "y": y}, options, 2, if_paired="pass paired=True"))
-    check_filled_groups(tables, options)
     return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, options)
 
 
@@ -113,7 +111,7 @@ def mean_test(
 def oneway_test(
     *samples: Data,
     method: MethodName = "auto",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -135,8 +133,8 @@ def oneway_test(
     method : {"auto", "moments", "normal", "permutation", "studentized"}, optional
         How the p-value is found. ``"moments"`` fits three cumulants, ``"normal"`` is the published
         z-test, ``"permutation"`` is exact for one distribution, and ``"studentized"`` permutes z,
-        which allows unequal variances. ``"auto"`` is the last, with the seed 0 unless ``rng`` is
-        given, if a group has fewer than 10 samples, and else the first.
+        which allows unequal variances. ``"auto"`` is the last if a group has fewer than 10
+        samples, and else the first.
     {n_resamples, rng, align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
@@ -171,6 +169,5 @@ def oneway_test(
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     named = {f"samples[{g}]": data for g, data in enumerate(samples)}
     tables = with_means(as_groups(named, options, 2, if_paired="use group_test with subjects="))
-    check_filled_groups(tables, options)
     contrast = oneway_contrast([table.n_samples for table in tables])
     return compare_groups(tables, contrast, chosen, n_resamples, rng, options)

@@ -128,6 +128,13 @@ def total_variance(table: Table, options: ReadOptions) -> float:
     return sum(float(part[0].sum()) for _, part in _variances(table, options))
 
 
+def count_varying(table: Table, options: ReadOptions) -> int:
+    """Return the number of features that are not constant."""
+    return sum(
+        int(np.count_nonzero(part[0])) for _, part in _variances(table, options, _WIDTH // 8)
+    )
+
+
 def feature_variances(table: Table, options: ReadOptions) -> Floats:
     """Return each feature's sample variance."""
     variances = joined(_variances(table, options), table.n_features)
@@ -135,13 +142,15 @@ def feature_variances(table: Table, options: ReadOptions) -> Floats:
     return variances
 
 
-def _variances(table: Table, options: ReadOptions) -> Iterator[tuple[slice, Floats]]:
+def _variances(
+    table: Table, options: ReadOptions, width: int | None = None
+) -> Iterator[tuple[slice, Floats]]:
     n = table.n_samples
     form = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
     step = functools.partial(_feature_forms, form, 1, preparation)
-    return map_chunks(raw.for_kernel(), step, options, _WIDTH)
+    return map_chunks(raw.for_kernel(), step, options, width or _WIDTH)
 
 
 def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Iterator[Floats]:

@@ -13,7 +13,7 @@ from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._base.warnings import AccuracyWarning, warn
 from .._forms.form import Form
-from .._forms.order import check_halves
+from .._forms.order import halves_differ, warn_sorted
 from .._forms.read import read_blocks
 from .._forms.spectrum import Spectrum, directions, signs_of_largest
 from .._input.sources import Source, needs_covariance, negative_part
@@ -66,7 +66,7 @@ class PCAResult(Result):
 def pca(
     x: Data,
     n_components: int | None = None,
-    estimator: Literal["cdm", "nrm"] = "cdm",
+    estimator: Literal["cdm", "nrm"] = "nrm",
     shuffle: bool = False,
     *,
     rng: Seed = None,
@@ -79,9 +79,10 @@ def pca(
 ) -> PCAResult:
     """Estimate principal components, without the upward bias of the sample eigenvalues.
 
-    With X_1 and X_2 two halves of the rows, each centred, CDM's eigenvalues are the singular values
-    of X_1 X_2' / sqrt((n_1 - 1)(n_2 - 1)). NRM's j-th is the j-th sample eigenvalue less the mean
-    of the later ones, up to the (n - 1)-th.
+    By noise reduction (NRM), the j-th eigenvalue is the j-th sample eigenvalue less the mean of the
+    later ones, up to the (n - 1)-th. With X_1 and X_2 two halves of the rows, each centred, those
+    of the cross-data-matrix method (CDM) are the singular values of X_1 X_2' / sqrt((n_1 - 1)(n_2 -
+    1)).
 
     Parameters
     ----------
@@ -89,20 +90,17 @@ def pca(
         Samples in rows. A `Gram` gives values and scores, but no vectors. With ``"nrm"``, one from
         any distances gives their principal coordinates, each axis shrunk by its correction.
     n_components : int, optional
-        At most p, and at most ``n // 2 - 1`` for CDM or ``n - 2`` for NRM; by default, that many.
+        At most p, and at most ``n - 2`` for NRM or ``n // 2 - 1`` for CDM; by default, that many.
         Data of lower rank gives fewer.
-    estimator : {"cdm", "nrm"}, optional
-        The cross-data-matrix method (Yata and Aoshima 2010) compares two halves of the rows, and
-        suits any distribution. Noise reduction (Yata and Aoshima 2012) corrects the sample
-        eigenvalues. It has less variance and no row order, but needs nearly normal data.
-
-        For directions or scores, choose ``"nrm"``: it keeps those of ordinary PCA, which are
-        usually nearer the truth than CDM's. Choose ``"cdm"`` for the eigenvalues of data with
-        heavy tails.
+    estimator : {"nrm", "cdm"}, optional
+        ``"nrm"`` (Yata and Aoshima 2012) does not depend on the order of the rows. It keeps the
+        directions of ordinary PCA, which are usually nearer the truth than CDM's. Choose ``"cdm"``
+        (Yata and Aoshima 2010) for the eigenvalues of data with heavy tails. It has more variance,
+        and needs the rows in random order.
     shuffle : bool, optional
         Whether CDM draws its halves at random, instead of taking the rows in order.
     rng : int or numpy.random.Generator, optional
-        The source of that draw.
+        The source of that draw. By default the seed is 0.
     {missing, scale, precision, axis, n_threads, progress}
 
     Returns
@@ -166,9 +164,9 @@ def pca(
     if options.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
         options = options._replace(precision="double")
         form, spectrum, found = _components(source, estimator, order, count, options)
-    if estimator == "cdm" and not shuffle:
+    if estimator == "cdm" and not shuffle and halves_differ(form):
         advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
-        check_halves([form], advice)
+        warn_sorted(form.name, advice)
 
     if estimator == "nrm":
         _check_negative(source, math.ldexp(spectrum.values[0] * (n - 1), form.exponent))

@@ -12,12 +12,12 @@ from .._base.warnings import AccuracyWarning, warn
 from .._design.trait import MOST_COLUMNS
 from .._distributions.tails import tracy_widom_sf
 from .._forms.form import no_variance
+from .._forms.gram import gram_of
 from .._forms.replicates import check_replicates
 from .._forms.spectrum import square_root
 from .._input.gram import Gram
-from .._input.sources import needs_covariance, products
+from .._input.sources import needs_covariance
 from .._input.validate import as_blocks
-from .._passes.centring import centre
 
 # The most times that the samples are weighed again, and the first weights' ridge in median
 # eigenvalues. With a smaller one, noise is counted where p is near n.
@@ -25,6 +25,8 @@ _ROUNDS, _RIDGE = 2, 3
 
 # With fewer samples, even a plain component is often missed.
 FEWEST_TO_COUNT = 10
+# An eigenvalue below this share of the one before is rounding error; noise has no such gap.
+_GAP = 1e-4
 _FEWEST_LEFT, _TAIL_SCALE = 4, 3.5
 
 
@@ -46,6 +48,7 @@ def count_components(
     A component must also exceed what independent features of the remaining variance could give,
     so a weak one can be missed beside others that hold most of the variance.
 
+    If batches or covariates have been regressed out, it counts in the dimensions that are left.
     The weights and the count are found together, in at most four eigendecompositions.
 
     Parameters
@@ -92,23 +95,22 @@ def count_components(
     )
     (source,) = as_blocks({"x": x}, options).blocks
     needs_covariance(source, "components to count")
-    gram = centre(products(source, options))
+    whole = gram_of(source, options)
+    gram, p = whole.matrix, whole._n_standardised or whole.n_features or math.inf
     if not (largest := gram.diagonal().max()) > 0:
         raise no_variance(source.name)
     if len(gram) < FEWEST_TO_COUNT:
         problem = f"with {len(gram)} samples, even a strong component may not stand above the noise"
         warn(f"{problem}, so the count can be too low", AccuracyWarning)
-    # A standardised feature adds n - 1 to the trace, and a constant one nothing.
-    p = gram.trace() / (len(gram) - 1)
-    if isinstance(x, Gram) and not math.isclose(p, round(p), rel_tol=1e-6):
-        p = x.n_features or math.inf
-    gram /= largest
-    root, most = square_root(gram), len(gram) // 2
-    if 2 * (rank := root.shape[1]) <= min(most, p + 0.5):  # With no noise, the rank is the count.
-        return int(rank)
-    if p > MOST_COLUMNS + 0.5:
+    gram = gram / largest
+    root = square_root(gram)
+    # With no noise, the rank is the count.
+    if 2 * root.shape[1] <= min(len(gram) // 2, p):
+        return int(root.shape[1])
+    if p > MOST_COLUMNS:
         check_replicates("components", gram, source.samples)
     samples = _Weighed(root, p)
+    most = (samples.degrees + 1) // 2
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
         samples.reweigh(count)
@@ -119,25 +121,52 @@ def count_components(
 
 
 class _Weighed:
-    """Samples with weights, about their weighted mean, and their components, the largest first."""
+    """Samples with weights, and their components, the largest first.
+
+    They are residuals, by weighted least squares, from the mean and from anything else that was
+    regressed out of the data beforehand.
+    """
 
     def __init__(self, samples: Floats, n_features: float) -> None:
         self._samples, self._n_features, n = samples, n_features, len(samples)
+        self._removed = np.ones((n, 1))
         self._decompose(np.ones(n))
+        # With enough features, each dimension of the samples that is left has some variance.
+        rank = self._rank() if n_features >= n - 1 else n - 1
+        if rank < n - 1:
+            scores = self._rows @ self._axes[:, :rank]
+            self._removed = interruptibly(lambda m: np.linalg.qr(m, "complete")[0], scores)[
+                :, rank:
+            ]
+            self._samples = scores
+            self._decompose(np.ones(n))
+        self.degrees = rank
         # The first weights must need no count, or a noisy sample would be counted and stay so.
         # They come from what a ridge regression on the other samples leaves of each.
         ridge = _RIDGE * np.median(self._values)
         leverages = np.square(self._rows @ self._axes) @ (1 / (self._values + ridge))
-        self._weigh(leverages / np.maximum(1 - 1 / n - leverages, 1e-12))
+        self._weigh(leverages, self._left - leverages)
 
-    def _weigh(self, variances: Floats) -> None:
-        least = 1e-6 * (np.median(variances) or variances.mean())
-        self._decompose(self._weights / np.sqrt(np.maximum(variances, least)))
+    def _rank(self) -> int:
+        """Return the number of dimensions that have more variance than rounding leaves."""
+        values = self._values
+        # A gap in the upper half would be that between strong components and little noise.
+        is_gap = (values[1:] < _GAP * values[:-1]) & (np.arange(1, len(values)) >= len(values) / 2)
+        return int(is_gap.argmax()) + 1 if is_gap.any() else len(values)
+
+    def _weigh(self, squares: Floats, degrees: Floats) -> None:
+        """Divide the weights by each sample's standard deviation, which these two estimate."""
+        variances = np.maximum(squares, 0) / np.maximum(degrees, 1e-12)
+        usual = np.median(variances) or variances.mean()
+        variances[self._left < 1e-9] = usual  # Nothing is left of these samples to tell by.
+        self._decompose(self._weights / np.sqrt(np.maximum(variances, 1e-6 * usual)))
 
     def _decompose(self, weights: Floats) -> None:
         self._weights = weights / np.linalg.norm(weights)
+        basis = np.linalg.qr(self._removed * self._weights[:, None])[0]
+        self._left = 1 - np.square(basis).sum(axis=1)
         rows = self._samples * self._weights[:, None]
-        self._rows = rows - np.outer(self._weights, self._weights @ rows)
+        self._rows = rows - basis @ (basis.T @ rows)
         values, axes = interruptibly(np.linalg.eigh, self._rows.T @ self._rows)
         self._values, self._axes = np.maximum(values[::-1], 0), axes[:, ::-1]
 
@@ -150,14 +179,13 @@ class _Weighed:
             return
         squares = np.square(self._rows @ self._axes[:, :k])
         left = np.einsum("ij,ij->i", self._rows, self._rows) - squares.sum(axis=1)
-        degrees = 1 - self._weights**2 - (squares / self._values[:k]).sum(axis=1)
-        self._weigh(np.maximum(left, 0) / np.maximum(degrees, 1e-12))
+        self._weigh(left, self._left - (squares / self._values[:k]).sum(axis=1))
 
     def count(self, most: int, alpha: float) -> int:
         """Return the count up to the last real component. Strong peers may hide each other."""
         count = 0
         for k in range(most):
-            if self.pvalue(k) <= (alpha if k == count else alpha / len(self._rows)):
+            if self.pvalue(k) <= (alpha if k == count else alpha / (self.degrees + 1)):
                 count = k + 1
         return count
 
@@ -165,8 +193,8 @@ class _Weighed:
         """Return that of the next eigenvalue, if what lies beyond k components is noise."""
         if self._is_spent(k):
             return 1.0
-        values, m = self._values[k:], len(self._rows) - 1 - k
-        values = values / (self._values.sum() / (len(self._rows) - 1))
+        values, m = self._values[k:], self.degrees - k
+        values = values / (self._values.sum() / self.degrees)
         pvalue = tracy_widom_sf(_standardised(values[0], values, m, m, self._n_features))
         if m < _FEWEST_LEFT or self._is_spent(k + 1):
             return pvalue

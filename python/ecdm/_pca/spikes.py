@@ -1,16 +1,20 @@
 """How many eigenvalues dominate?"""
 
+import math
+
 import numpy as np
 
-from .. import _core
 from .._base.docstrings import documented
-from .._base.options import reading
-from .._base.types import Data
-from .._base.warnings import AccuracyWarning, warn
-from .._forms.order import check_halves
+from .._base.errors import DegenerateDataError
+from .._base.options import generator, reading
+from .._base.types import Data, Floats
+from .._forms.order import halves_differ
 from .._forms.read import read_blocks
 from .._input.sources import counted_features
 from .._input.validate import as_blocks
+
+# A sum of CDM's squared eigenvalues below this share of them all is rounding error.
+_ROUNDING = 1e-13
 
 
 @documented
@@ -19,27 +23,25 @@ def count_spikes(
 ) -> int:
     """Estimate the number of eigenvalues that each hold a fair share of tr(Sigma^2).
 
-    Use it as a rough guide to whether a few components dominate, as `spiked_mean_test` does. Do not
-    use it to choose how many components to keep: weaker ones can be real, the count moves by one or
-    two with the order of the rows, and pure noise on 30 samples gives 1 about a third of the time.
+    Use it as a rough guide to whether a few components dominate. Do not use it to choose how many
+    components to keep: weaker ones can be real, the count moves by one or two with the order of the
+    rows, and pure noise on 30 samples gives 1 about a third of the time.
 
     Parameters
     ----------
     x : (n, p) array_like or Gram
-        Samples in rows, in random order.
+        Samples in rows. They are split into halves, at random if they look sorted.
     {axis, n_threads, progress}
 
     Returns
     -------
     int
-        At most ``n // 2 - 2``.
+        Below ``n // 2 - 2``.
 
-    Warns
-    -----
-    RowOrderWarning
-        If the rows look sorted.
-    AccuracyWarning
-        If the count is at that cap, as it often is for pure noise on 12 samples or fewer.
+    Raises
+    ------
+    DegenerateDataError
+        If the count reaches that cap, as it often does for pure noise on 12 samples or fewer.
 
     See Also
     --------
@@ -60,14 +62,25 @@ def count_spikes(
     (source,) = as_blocks({"x": x}, options).blocks
     p = counted_features(source, "spikes")
     (form,) = read_blocks([source], options, "cdm")
-    check_halves([form], "shuffle the samples")
-    first, second = np.array_split(np.arange(form.n), 2)
-    singular = form.cross_data_svd(first, second, form.n)[1]
-    count = _core.count_spikes((singular**2).tolist(), form.n, p)
-    if count == form.n // 2 - 2:
-        warn(
-            f"{count} is the most spikes that {form.n} samples can show, and pure noise often "
-            "gives it too, so this is no estimate; use count_components",
-            AccuracyWarning,
+    n = form.n
+    order = generator(None).permutation(n) if halves_differ(form) else np.arange(n)
+    first, second = np.array_split(order, 2)
+    count = _first_slow_fall(form.cross_data_svd(first, second, n)[1] ** 2, n, p)
+    if count >= n // 2 - 2:
+        raise DegenerateDataError(
+            f"the count reaches {n // 2 - 2}, the most spikes that {n} samples can show, as pure "
+            "noise often does too; use count_components"
         )
     return count
+
+
+def _first_slow_fall(squares: Floats, n: int, p: int) -> int:
+    """Return after how many of CDM's squared eigenvalues the sum of the rest stops falling fast."""
+    tails, step = np.cumsum(squares[::-1])[::-1], math.sqrt(math.log(n) / n)
+    last = min(n // 2 - 1, p, len(squares))
+    for k in range(last):
+        if not tails[k] > _ROUNDING * tails[0]:  # The data has no more directions.
+            return k
+        if k + 1 < last and tails[k + 1] * (1 + (k + 1) * step) > tails[k]:
+            return k
+    return last

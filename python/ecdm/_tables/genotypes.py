@@ -84,7 +84,8 @@ class Genotypes:
         return f"Genotypes (n = {self.shape[0]}, p = {self.shape[1]})"
 
 
-# They have no public name, and this path is the one in every stored study. `_compat` resolves it.
+# They have no public name, and this path is the one in every stored study. `_migrations` resolves
+# it.
 Calls.__module__ = Genotypes.__module__ = "ecdm._input.genotypes"
 
 

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.defaults import default_of
 from .._base.docstrings import documented
 from .._base.options import ReadOptions
 from .._base.types import Data, Floats
@@ -30,12 +30,12 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
     ----------
     n_components : int, optional
         As in `ecdm.pca`.
-    estimator : {"cdm", "nrm"}, optional
+    estimator : {"nrm", "cdm"}, optional
         As in `ecdm.pca`.
     shuffle : bool, optional
         Whether CDM draws its halves at random. Use it if the rows may be sorted, as by class.
     random_state : int, RandomState or Generator, optional
-        The source of that draw.
+        The source of that draw. By default the seed is 0.
     {n_threads}
 
     Attributes
@@ -77,8 +77,8 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         self,
         n_components: int | None = None,
         *,
-        estimator: Literal["cdm", "nrm"] = "cdm",
-        shuffle: bool = False,
+        estimator: Literal["cdm", "nrm"] = default_of(pca, "estimator"),
+        shuffle: bool = default_of(pca, "shuffle"),
         random_state: Any = None,
         n_threads: int | None = None,
     ) -> None:
@@ -103,8 +103,8 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         """
         data = self._validated(X, reset=True, ensure_min_samples=MIN_SAMPLES)
         rng = self.random_state
-        if self.shuffle and not isinstance(rng, int | np.integer | np.random.Generator):
-            rng = check_random_state(rng).randint(2**31 - 1)
+        if self.shuffle and isinstance(rng, np.random.RandomState):
+            rng = rng.randint(2**31 - 1)
         options: dict[str, Any] = {"rng": rng, "axis": 0, "n_threads": self.n_threads}
         result = pca(data, self.n_components, self.estimator, self.shuffle, **options)
         assert result.vectors is not None

@@ -1,13 +1,31 @@
-"""The private module paths that pickles name, and what stands for them now."""
+"""What it takes to open the pickles of earlier releases: the paths and classes that they name."""
 
 import functools
 import importlib
+import math
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
+from ._base.results import WithLogPvalue, public
 from ._tables.genotypes import Calls, Genotypes
+
+
+@public
+@dataclass(frozen=True, repr=False)
+class SpikedMeanTestResult(WithLogPvalue):
+    """A stored result of Aoshima and Yata's (2018) test of two means, which releases to 0.5 had."""
+
+    statistic: float
+    pvalue: float
+    n_spikes: tuple[int, int]
+    n_samples: tuple[int, int]
+    n_features: int
+    log_pvalue: float = math.nan
+    method: str = "permutation"
+    least_pvalue: float = 0.0
 
 
 class _StoredTable:
