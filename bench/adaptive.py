@@ -30,7 +30,7 @@ class Case(NamedTuple):
 
     sizes: tuple[int, ...]
     shifts: tuple[float, float, float]
-    method: str = "moments"
+    method: str = "auto"
     spread: float = 1  # Of the first group.
     has_covariates: bool = False
     repeats: int = 1
@@ -39,14 +39,14 @@ class Case(NamedTuple):
 CASES = {
     "10 + 10": Case((10, 10), (1.6, 0.31, 1.04)),
     "10 + 10, one group twice as spread": Case((10, 10), (2.5, 0.37, 1.63), spread=2),
-    '10 + 30, the 10 twice as spread, covariates, `"robust"`': Case(
-        (10, 30), (2.5, 0.5, 1.79), "robust", 2, True
+    "10 + 30, the 10 twice as spread, covariates": Case(
+        (10, 30), (2.5, 0.5, 1.79), "auto", 2, True
     ),
     "a lognormal trait, covariates, n = 40": Case((40,), (0.7, 0.13, 0.44), has_covariates=True),
     "three groups of 10, covariates": Case((10, 10, 10), (1.6, 0.25, 1.09), has_covariates=True),
     "10 pairs": Case((10, 10), (1.8, 0.39, 1.47), repeats=2),
     "10 subjects, 4 repeated measures, a covariate": Case(
-        (40,), (0.7, 0.13, 0.49), "moments", 1, True, 4
+        (40,), (0.7, 0.13, 0.49), "auto", 1, True, 4
     ),
     "3 + 3, rotation": Case((3, 3), (5, 0.68, 2.67), "rotation"),
 }
@@ -161,7 +161,7 @@ def _null_table() -> tuple[np.ndarray, np.ndarray]:
 
 @needs(gigabytes=1.2)
 def speed() -> None:
-    screen = partial(ecdm.correlation_screen, *_go_study(), estimator="u")
+    screen = partial(ecdm.correlation_screen, *_go_study())
     times = best_times(
         {"ours": partial(screen, adaptive=True), "other": partial(screen, method="permutation")}, 3
     )
@@ -176,7 +176,7 @@ def speed() -> None:
     )
     (x, y), rng, runs = _null_table(), np.random.default_rng(1), []
     for _ in range(21):
-        test = partial(ecdm.correlation_test, rng.permutation(x), y, estimator="u")
+        test = partial(ecdm.correlation_test, rng.permutation(x), y)
         runs.append(
             list(best_times({"": partial(test, adaptive=True), "plain": test}, 1, 0.01).values())
         )

@@ -29,7 +29,7 @@ def _dependence(rng: Generator, name: str, n: int, is_sorted: bool) -> str:
         for _ in range(2000):
             x, y, classes = _related(rng, name, n)
             rows = np.argsort(classes, kind="stable") if is_sorted else slice(None)
-            ecdm.correlation_test(x[rows], y[rows], estimator="u")
+            ecdm.correlation_test(x[rows], y[rows])
     return f"{len(caught) / 2000:.1%}"
 
 
@@ -82,7 +82,7 @@ def _small_study(rng: Generator, half: int) -> list[str]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             for _ in range(20_000):
-                ecdm.correlation_test(*draw())
+                ecdm.correlation_test(*draw(), estimator="ecdm")
         shares.append(f"{sum(w.category is ecdm.RowOrderWarning for w in caught) / 20_000:.1%}")
     return shares
 
@@ -100,7 +100,7 @@ def _cell_types(rng: Generator, half: int) -> list[str]:
             warnings.simplefilter("always")
             for _ in range(3000):
                 rows = np.r_[rng.permutation(95)[:half], 95 + rng.permutation(33)[:half]]
-                ecdm.pca(whole.take(order(rows)), 1)
+                ecdm.pca(whole.take(order(rows)), 1, "cdm")
         shares.append(f"{len(caught) / 3000:.1%}")
     return shares
 

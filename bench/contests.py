@@ -65,9 +65,9 @@ def against_the_ceiling(n: int, p: int) -> Contest:
 
 def small_call() -> Contest:
     x, y = normal(2, 20, 100)
-    _agree(rivals.numpy_z_test(x, y)[0], ecdm.correlation_test(x, y).statistic)
+    _agree(rivals.numpy_z_test(x, y)[0], ecdm.correlation_test(x, y, "normal").statistic)
     return {
-        "ecdm": partial(ecdm.correlation_test, x, y),
+        "ecdm": partial(ecdm.correlation_test, x, y, "normal"),
         "rival": partial(rivals.numpy_z_test, x, y),
     }
 
@@ -84,9 +84,11 @@ def screen(rival: Callable[..., np.ndarray] = rivals.numpy_screen) -> Contest:
     x, y, rng = normal(128, 50), normal(128, 12_625), np.random.default_rng(0)
     sets = [rng.choice(12_625, size, replace=False) for size in rng.integers(15, 501, 5000)]
     named = dict(enumerate(sets))
-    _agree(rival(x, y, sets[:9]), ecdm.correlation_screen(x, y, named).statistic[:9])
+    _agree(
+        rival(x, y, sets[:9]), ecdm.correlation_screen(x, y, named, estimator="ecdm").statistic[:9]
+    )
     return {
-        "ecdm": partial(ecdm.correlation_screen, x, y, named),
+        "ecdm": partial(ecdm.correlation_screen, x, y, named, estimator="ecdm"),
         "rival": partial(rival, x, y, sets),
     }
 

@@ -47,7 +47,7 @@ def _pair(values: np.ndarray) -> str:
 
 
 def _region(rng: Generator, models: list[Model], estimator: str, delta: float) -> list[str]:
-    design, sizes, covered = ecdm.RegionDesign([1, 1], delta), [], 0
+    design, sizes, covered = ecdm.RegionDesign([1, 1], delta, method="normal"), [], 0
     for _ in range(RUNS):
         samples = two_stages(rng, design, models, estimator)
         sizes.append([len(x) for x in samples])

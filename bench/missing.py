@@ -125,7 +125,7 @@ def _single(rng: Generator, name: str) -> str:
         if min(trait.sum(), (~trait).sum()) < 4:
             continue
         call = {
-            "correlation_test": partial(ecdm.correlation_test, trait, y, estimator="u"),
+            "correlation_test": partial(ecdm.correlation_test, trait, y),
             "with covariates": partial(
                 ecdm.correlation_test, trait, y, covariates=rng.normal(size=len(y))
             ),

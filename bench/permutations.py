@@ -63,7 +63,7 @@ def speed() -> None:
     contests = {
         'a screen of 5,000 sets, n = 128, `"u"`': (partial(screen, estimator="u"), rival),
         'the same, with `correction="max"`': (partial(screen, "max", estimator="u"), rival),
-        'the same, `"ecdm"`, which NumPy does not do': (screen, rival),
+        'the same, `"ecdm"`, which NumPy does not do': (partial(screen, estimator="ecdm"), rival),
     }
     for n in (500, 128):
         x, y = rng.permutation(n) % 2, rng.normal(size=(n, 100))
@@ -106,7 +106,7 @@ def multilevel() -> None:
     cases.append(("n = 11, two blocks, enumerated", x, y, exact))
     x, y = np.split(b_cells(rng, 48, 250), [50], axis=1)
     y[24:] = rng.permutation(y[24:])
-    first = ecdm.pca(y, 1, "nrm").scores[:, 0]
+    first = ecdm.pca(y, 1).scores[:, 0]
     for name, trait in [
         ("blocks", x),
         ("10 + 38", np.argsort(np.argsort(first + first.std() * rng.normal(size=48))) < 10),

@@ -1,4 +1,4 @@
-"""Power: of sets against single features, after scaling, and as `PowerDesign.power` states it."""
+"""Power: of sets against single features, after scaling, by method, and as it is planned."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,7 +6,7 @@ from scipy import stats
 
 import ecdm
 from common import header, leukemia, row, run_sections, simulate
-from populations import b_cells
+from populations import b_cells, patients
 
 
 def sets_and_genes() -> None:
@@ -15,7 +15,7 @@ def sets_and_genes() -> None:
     header("probes in a random set", "median RV with BCR/ABL")
     for size in (5, 50, 500):
         sets = {s: rng.choice(12_625, size, replace=False) for s in range(1000)}
-        found = ecdm.correlation_screen(data["subtype"][rows], data["x"][rows], sets, estimator="u")
+        found = ecdm.correlation_screen(data["subtype"][rows], data["x"][rows], sets)
         row(size, f"{np.median(found.rv):.2f}")
     print()
     header("of 50 probes, shifted", "by standard deviations", "power: the set's test", "Holm")
@@ -28,7 +28,7 @@ def sets_and_genes() -> None:
                 shift * y.std(axis=0) * rng.choice([-1, 1], 50)
             )
             each = stats.ttest_ind(y[group], y[~group]).pvalue
-            pvalues.append([ecdm.correlation_test(group, y, estimator="u").pvalue, 50 * each.min()])
+            pvalues.append([ecdm.correlation_test(group, y).pvalue, 50 * each.min()])
         row(count, shift, *(f"{power:.2f}" for power in np.less_equal(pvalues, 0.05).mean(axis=0)))
 
 
@@ -46,6 +46,38 @@ def scaling() -> None:
     row("power at 0.05", *simulate(_scaled, [(False,), (True,)]))
 
 
+def _by_method(
+    rng: Generator, sizes: tuple[int, ...], widths: tuple[int, int], effect: float
+) -> list[str]:
+    """Plant one factor in real patients: a group, or a normal score that each block gets."""
+    n, pvalues = sum(sizes), []
+    for _ in range(4000):
+        score = rng.normal(size=(n, 1)) if len(sizes) == 1 else (np.arange(n) < sizes[0])[:, None]
+        x, y = (patients(rng, n, p) for p in widths)
+        x, y = (v + effect * v.std() * score * rng.choice([-1, 1], v.shape[1]) for v in (x, y))
+        x = score if widths[0] == 1 else x
+        pvalues.append(
+            [ecdm.correlation_test(x, y, m).pvalue for m in ("moments", "auto", "robust")]
+        )
+    return [f"{power:.2f}" for power in np.less_equal(pvalues, 0.05).mean(axis=0)]
+
+
+def default_method() -> None:
+    cases = {
+        "two blocks, n = 12": ((12,), (50, 200), 0.5),
+        "two blocks, n = 30": ((30,), (50, 200), 0.32),
+        "a trait, n = 20": ((20,), (1, 200), 0.23),
+        "6 + 6": ((6, 6), (1, 200), 0.55),
+        "10 + 30": ((10, 30), (1, 200), 0.35),
+        "3 + 12": ((3, 12), (1, 200), 0.68),
+        "a trait and one feature, n = 20": ((20,), (1, 1), 0.6),
+        "a trait and one feature, n = 100": ((100,), (1, 1), 0.25),
+    }
+    header("Design", '`"moments"`', '`"auto"`', '`"robust"`')
+    for name, cells in zip(cases, simulate(_by_method, cases.values()), strict=True):
+        row(name, *cells)
+
+
 def _planned(rng: Generator, n: int, along: bool) -> list[str]:
     """Return the simulated power, and the quartiles of its estimates from pilots of 15."""
     every = b_cells(np.random.default_rng(0), 95, 500)
@@ -58,7 +90,7 @@ def _planned(rng: Generator, n: int, along: bool) -> list[str]:
 
     pairs = (draw(n) for _ in range(2000))
     found = [ecdm.mean_test(x + distance**0.5 * direction, y).pvalue <= 0.05 for x, y in pairs]
-    stated = [ecdm.PowerDesign(distance).power(draw(15), n)[not along] for _ in range(500)]
+    stated = [ecdm.PowerDesign(distance).power(draw(15), n)[not along] for _ in range(20)]
     low, median, high = np.quantile(stated, [0.25, 0.5, 0.75])
     return [f"{np.mean(found):.2f}", f"{median:.2f} ({low:.2f} to {high:.2f})"]
 
@@ -71,4 +103,4 @@ def planned() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, planned, sets_and_genes, scaling)
+    run_sections(__doc__, default_method, planned, sets_and_genes, scaling)

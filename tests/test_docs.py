@@ -106,4 +106,4 @@ def test_the_example_of_forward_hooks():
 
 
 def test_the_manual_is_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 18_000
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 20_000

@@ -143,3 +143,16 @@ def test_lists_of_batches_are_not_taken_in_silence(rng):
     assert ecdm.gram(layers, axis=0).n_samples == 6
     with pytest.raises(ValueError, match="RVStream"):
         ecdm.gram([*layers, layers[0][:3]])
+
+
+def test_batches_that_differ_are_the_units(rng):
+    def batch(noise):
+        a = rng.normal(size=(60, 5))
+        return {"a": a, "b": a + noise * rng.normal(size=a.shape), "c": -a + noise * a**2}
+
+    some = [batch(noise) for noise in (0.1, 2.5, 0.3, 0.2, 3, 1, 0.1, 2)]
+    each = np.array(list(map(products, some)))
+    without = np.array([cosines(each.sum(axis=0) - own) for own in each])
+    error = np.sqrt(7 * np.arctanh(without[:, 0, 1]).var())
+    low = np.tanh(np.arctanh(expected(some)[0, 1]) - stats.t.ppf(0.975, 7) * error)
+    assert_close(streamed(some).interval(("a", "b")).low, low, 1e-8)

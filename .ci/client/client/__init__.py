@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 def distance_test(x: Floats, y: Floats) -> float:
     """Return the p-value of the distance covariance test."""
     a, b = (assert_type(ecdm.gram(block).kernel("distance"), ecdm.Gram) for block in (x, y))
-    return assert_type(ecdm.correlation_test(a, b, estimator="u").pvalue, float)
+    return assert_type(ecdm.correlation_test(a, b).pvalue, float)
 
 
 def cka(batches: Iterable[Mapping[str, Floats]]) -> Floats:
@@ -31,7 +31,7 @@ def cka(batches: Iterable[Mapping[str, Floats]]) -> Floats:
 def scree(path: Path) -> Axes:
     """Draw the scree plot of a file."""
     study = assert_type(ecdm.io.read_study(path, axis=0), ecdm.io.Study)
-    return assert_type(ecdm.plot.scree(ecdm.pca(study.data, 2, "nrm")), Axes)
+    return assert_type(ecdm.plot.scree(ecdm.pca(study.data, 2)), Axes)
 
 
 if TYPE_CHECKING:  # Both checkers fail if one of these lines is accepted.

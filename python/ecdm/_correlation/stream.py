@@ -15,6 +15,7 @@ from .._base.options import ReadOptions, between, check_size, named_items, warn_
 from .._base.results import public
 from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
+from .._distributions.tails import chi2_tail
 from .._forms.read import as_tall, read_blocks
 from .._forms.wide import Wide
 from .._input.sources import Source, products
@@ -35,6 +36,8 @@ _NO_SCALE = -(2**20)
 # samples' sums are then kept only up to this size, which is 32 MiB.
 _MANY_BATCHES, _MANY_CELLS = 32, 2**22
 _FEWEST_UNITS = 3
+# The level of the test of whether a batch's samples depend on each other.
+_CLUSTERED = 0.01
 
 
 @public
@@ -194,8 +197,8 @@ class RVStream:
     ) -> RVInterval:
         """Return the jackknife interval over the samples, as `rv_interval` does.
 
-        A stream that has dropped its samples' sums, or that was stored without them, leaves out
-        whole batches instead.
+        It leaves out whole batches instead if those differ more than their samples explain, as
+        sentences of tokens do, or if the stream no longer has its samples' sums.
 
         Parameters
         ----------
@@ -217,26 +220,45 @@ class RVStream:
         level = between("confidence_level", confidence_level, 0, 1)
         stream = copy.copy(self)  # Another thread may go on adding batches.
         stream._check_has_batches()
-        rvs, sizes = stream._jackknife(pair), np.array([batch[0] for batch in stream._batches])
+        rvs = stream._left_out(pair, minus)
+        sizes = np.array([batch[0] for batch in stream._batches])
         if minus is None:
             least_variance = 2 / float(sizes @ (sizes - 3))  # That of unrelated blocks.
             ends = jackknife_interval(float(rvs[0]), rvs[1:], len(rvs) - 2, level, least_variance)
         else:
-            rvs = rvs - stream._jackknife(minus)
             ends = difference_interval(float(rvs[0]), rvs[1:], level)
         features = self._features[pair[0]], self._features[pair[1]]
         return RVInterval(float(rvs[0]), *ends, level, int(sizes.sum()), features)
 
-    def _jackknife(self, pair: _Pair) -> Floats:
+    def _left_out(self, pair: _Pair, minus: _Pair | None) -> Floats:
+        """Return the estimate, and then the same without each of the jackknife's units."""
+
+        def estimates(by_sample: bool) -> Floats:
+            rvs = self._jackknife(pair, by_sample)
+            return rvs if minus is None else rvs - self._jackknife(minus, by_sample)
+
+        if self._rows is None:
+            return estimates(by_sample=False)
+        of_samples = estimates(by_sample=True)
+        try:
+            of_batches = estimates(by_sample=False)
+        except DegenerateDataError:
+            return of_samples
+        # If the batches differ more than their samples explain, those are not independent.
+        variance, degrees = (len(of_samples) - 2) * of_samples[1:].var(), len(of_batches) - 2
+        chi2 = degrees * degrees * of_batches[1:].var() / variance if variance else 0.0
+        return of_batches if chi2_tail(float(chi2), degrees)[0] < _CLUSTERED else of_samples
+
+    def _jackknife(self, pair: _Pair, by_sample: bool) -> Floats:
         """Return a pair's RV, and then the same without each sample, or each batch."""
         is_pair = isinstance(pair, tuple | list) and len(pair) == 2
         if not is_pair or any(name not in self.names for name in pair):
             raise ValueError(f"a pair is two of the blocks {examples(self.names)}; got {pair!r}")
         indices = [self.names.index(name) for name in pair]
-        totals, losses = self._sums(indices).sum(axis=0), self._sums(indices, by_sample=True)
+        totals, losses = self._sums(indices).sum(axis=0), self._sums(indices, by_sample)
         if len(losses) < _FEWEST_UNITS:
             raise DegenerateDataError("the stream is too short for an interval; add more batches")
-        unit = "batch" if self._rows is None else "sample"
+        unit = "sample" if by_sample else "batch"
         left = np.concatenate([totals[None], totals - losses])
         for k, name in enumerate(pair):
             if left[:, k, k].min() <= 1e-12 * totals[k, k]:
