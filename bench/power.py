@@ -1,5 +1,7 @@
 """Power: of sets against single features, after scaling, by method, and as it is planned."""
 
+import warnings
+
 import numpy as np
 from numpy.random import Generator
 from scipy import stats
@@ -50,6 +52,7 @@ def _by_method(
     rng: Generator, sizes: tuple[int, ...], widths: tuple[int, int], effect: float
 ) -> list[str]:
     """Plant one factor in real patients: a group, or a normal score that each block gets."""
+    warnings.simplefilter("ignore", ecdm.AccuracyWarning)
     n, pvalues = sum(sizes), []
     for _ in range(4000):
         score = rng.normal(size=(n, 1)) if len(sizes) == 1 else (np.arange(n) < sizes[0])[:, None]

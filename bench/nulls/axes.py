@@ -43,7 +43,7 @@ ROWS = [
     Row(_AXES, "an axis where there is none, n = 20", partial(_too_many, 20, 0, False), _FEW),
     Row(_AXES, "a second axis, n = 20", partial(_too_many, 20, 1, False), _FEW),
     Row(_AXES, "a third axis, n = 40", partial(_too_many, 40, 2, False), _FEW),
-    Row(_AXES, "a first axis, n = 30, given cell type", partial(_too_many, 30, 0, True), _FEW),
+    Row(_AXES, "a first axis, n = 30, given cell type", partial(_too_many, 30, 0, True), 8000),
     Row(_AXES, "a second axis, n = 30, given cell type", partial(_too_many, 30, 1, True), _FEW),
     *(
         Row(

@@ -121,8 +121,8 @@ def strongest(columns, y, options, z, sets):
         fits = np.square(directions.T @ plain).sum(axis=0) / (variances + prior)
         return np.array([fits[members].max() for members in sets])
 
-    permuted = sequential(pooled, lambda: x[order[rng.random(N).argsort()][ranks]])
-    return np.maximum(permuted, sequential(welch, lambda: signs(ranks)))
+    permuted = np.array(sequential(pooled, lambda: x[order[rng.random(N).argsort()][ranks]]))
+    return np.maximum(permuted, (permuted <= 0.2) * sequential(welch, lambda: signs(ranks)))
 
 
 def adaptive(x, y, **options):

@@ -51,7 +51,8 @@ def assert_jackknife(stream, whole, without):
     assert_close([two.estimate, two.low, two.high], ends, 1e-8)
 
 
-def test_the_matrix_and_its_intervals(rng):
+def test_the_matrix_and_its_intervals(rng, monkeypatch):
+    monkeypatch.setattr("ecdm._correlation.stream._CLUSTERED", 0)  # These batches differ in scale.
     some = list(batches(rng, [5, 9, 30, 12, 16]))
     stream, total = streamed(some[:2]) + streamed(some[2:]), sum(map(products, some))
     assert stream.names == ("a", "b", "c")

@@ -95,21 +95,36 @@ def weighted_pvalues(
 
 
 def _noise_weights(block: Block, design: Design) -> Floats:
-    """Return weights that give the samples one variance, each given the others by a ridge fit."""
+    """Return weights that give the samples one variance, each given the others by a ridge fit.
+
+    That variance is one over the sample's diagonal entry in the inverse of the Gram matrix.
+    """
+    gram = block.gram if block.is_definite else block.root @ block.root.T
     weights, spanning = np.ones(design.n), design.spanning()
     is_free = design.leverages() < FITTED
     for _ in range(_WEIGHINGS):
         basis = np.linalg.qr(weights[:, None] * spanning)[0]
-        rows = weights[:, None] * block.root
-        rows -= basis @ (basis.T @ rows)
-        scatter = rows.T @ rows
-        scatter[np.diag_indices_from(scatter)] += _RIDGE * scatter.trace() / design.degrees
-        fitted = np.einsum("ik,ik->i", rows @ interruptibly(np.linalg.inv, scatter), rows)
-        # One less a sample's share that is fitted is inverse to its residual variance.
-        left = 1 - np.square(basis).sum(axis=1)
-        weights[is_free] *= np.sqrt(1 - fitted[is_free] / left[is_free])
+        matrix = gram * weights * weights[:, None]
+        along = matrix @ basis
+        along -= basis @ (basis.T @ along) / 2
+        matrix -= np.hstack([basis, along]) @ np.hstack([along, basis]).T
+        ridge = _RIDGE * matrix.trace() / design.degrees
+        matrix[np.diag_indices(design.n)] += ridge
+        # The directions that were projected off have the ridge alone, and are no part of the fit.
+        leverages = np.square(basis).sum(axis=1)
+        precisions = ridge * interruptibly(_diagonal_of_inverse, matrix) - leverages
+        weights[is_free] *= np.sqrt(precisions[is_free] / (1 - leverages[is_free]))
         weights[is_free] /= weights[is_free].mean()
     return weights
+
+
+def _diagonal_of_inverse(matrix: Floats) -> Floats:
+    """Overwrite a positive definite matrix. This is a third of the work of its inverse."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    factor = dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
+    inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return np.asarray(np.einsum("ki,ki->i", inverse, inverse))
 
 
 def _concentration(gram: Floats) -> float:

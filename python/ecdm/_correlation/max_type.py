@@ -37,6 +37,8 @@ _ENOUGH = 50
 # Each round of draws reads the data once. The first is enough for most tests that find nothing.
 _FIRST_ROUND, _CELLS_IN_A_ROUND = 120, 2**21
 _TIE = 1e-9
+# A permutation p-value above this is no finding, and is spared the test by sign flips.
+_WORTH_CONFIRMING = 0.2
 # A sparse chunk that is fuller than this is faster in the kernel.
 _FULLEST = 1 / 8
 
@@ -131,9 +133,13 @@ class MaxType:
         by_permutation = self._drawn_pvalues(
             self._pooled(weighted), functools.partial(permuted, weighted), most
         )
+        is_small = by_permutation <= _WORTH_CONFIRMING
+        if not is_small.any():
+            return by_permutation
         sandwich = self._sandwich(plain)
         draw = functools.partial(flipped, ranks, sandwich.explaining)
-        return np.maximum(by_permutation, self._drawn_pvalues(sandwich, draw, most))
+        by_signs = self._drawn_pvalues(sandwich, draw, most)
+        return np.where(is_small, np.maximum(by_permutation, by_signs), by_permutation)
 
     def _pooled(self, regression: Regression) -> _Statistic:
         """Return the statistic with v_j = |e_j|^2, a moderated squared partial correlation."""
