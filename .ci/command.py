@@ -37,9 +37,8 @@ def check() -> None:
     Path("odd.csv").write_text("".join([header, *genes[:200:2]]))
     Path("even.csv.gz").write_bytes(gzip.compress("".join([header, *genes[1:200:2]]).encode()))
     sheet = '--samples "my études/samples.csv" --color group'
-    run(
-        f"ecdm axes odd.csv even.csv.gz {sheet} --transform lograrefied --out axes.csv --plot axes.png"
-    )
+    outputs = "--out axes.csv --plot axes.png"
+    run(f"ecdm axes odd.csv even.csv.gz {sheet} --transform lograrefied {outputs}")
     is_high = [float(row["x_axis1"]) > 0 for row in rows("axes.csv")]
     assert is_high == [is_high[0]] * 12 + [not is_high[0]] * 12, is_high
     assert all(Path(name).read_bytes()[1:4] == b"PNG" for name in ("found.png", "axes.png"))
