@@ -43,5 +43,6 @@ on_older_cpus() {
   python=$(command -v "$1")
   env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Nehalem "$python" .ci/smoke.py baseline
   env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu max,-avx512f "$python" .ci/smoke.py avx2
+  env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Haswell,-f16c "$python" .ci/smoke.py baseline
 }
 

@@ -35,7 +35,7 @@ set(CMAKE_UNITY_BUILD ${ECDM_UNITY})
 # Each folder uses only those before it.
 add_library(ecdm_core STATIC)
 set_target_properties(ecdm_core PROPERTIES UNITY_BUILD_MODE GROUP)
-foreach(folder support text passes sums resampling statistics)
+foreach(folder support passes sums resampling statistics)
   file(GLOB sources CONFIGURE_DEPENDS core/${folder}/*.cpp)
   target_sources(ecdm_core PRIVATE ${sources})
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})

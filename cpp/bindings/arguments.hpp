@@ -119,7 +119,6 @@ auto run(int threads, Work work, const Kernel& kernel = default_kernel()) {
 }
 
 void register_passes(py::module_& module);
-void register_text(py::module_& module);
 void register_sums(py::module_& module);
 void register_correlation(py::module_& module);
 void register_resampling(py::module_& module);

@@ -188,7 +188,7 @@ auto u_centre_of(const py::array& gram, const DesignArguments& given, int thread
 void inverse_of_square_of(const py::array& basis, py::array out) {
   const auto rows = as_matrix(basis);
   auto inverse = as_output(out, rows.cols(), rows.cols());
-  run(1, [&](Context& context) { inverse = inverse_of_square(context, rows); });
+  run(1, [&](Context&) { inverse = inverse_of_square(rows); });
 }
 
 Index redundant_constraints_of(const DesignArguments& given) {

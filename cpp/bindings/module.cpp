@@ -26,5 +26,4 @@ PYBIND11_MODULE(_core, module) {
   ecdm::bindings::register_passes(module);
   ecdm::bindings::register_sums(module);
   ecdm::bindings::register_resampling(module);
-  ecdm::bindings::register_text(module);
 }

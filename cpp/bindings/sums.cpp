@@ -19,7 +19,7 @@ double trace_of_cube_of(const py::array& u_centred, int threads) {
 bool is_negative_definite_of(py::array matrix, int threads) {
   const Index n = as_square(matrix).rows();
   auto m = as_output(matrix, n, n);
-  return run(threads, [&](Context& context) { return is_negative_definite(context, m); });
+  return run(threads, [&](Context&) { return is_negative_definite(m); });
 }
 
 Flat<double> eigenpairs_of(py::array matrix) {

@@ -147,7 +147,7 @@ void test_covariates(Context& context) {
          "U-centring given covariates");
 }
 
-void test_factorisations(Context& context) {
+void test_factorisations() {
   // Second differences have the eigenvalues 2 - 2 cos(k pi / (n + 1)), which a reflection keeps.
   const Index n = 300;
   Matrix m = 2 * Matrix::Identity(n, n);
@@ -158,10 +158,10 @@ void test_factorisations(Context& context) {
   const Row angles = Row::LinSpaced(n, 1, double(n)) * double(EIGEN_PI) / double(n + 1);
   const Row expected = 2 - 2 * angles.array().cos();
   Matrix copy = m;
-  expect((eigenvalues(context, copy) - expected).norm() < 1e-12, "eigenvalues");
+  expect((eigenvalues(copy) - expected).norm() < 1e-12, "eigenvalues");
   for (const double factor : {0.999, 1.001}) {
     copy = factor * expected[0] * Matrix::Identity(n, n) - m;
-    expect(is_negative_definite(context, copy) == (factor < 1), "definiteness");
+    expect(is_negative_definite(copy) == (factor < 1), "definiteness");
   }
 }
 
@@ -179,7 +179,7 @@ void test_all_statistics(Context& context) {
   test_splitting(context);
   test_means(context);
   test_covariates(context);
-  test_factorisations(context);
+  test_factorisations();
   test_rotation(context);
 }
 

@@ -2,9 +2,7 @@
 
 import sys
 
-from ._cli import main, run
-
-__all__ = ["main"]
+from ._cli import run
 
 if __name__ == "__main__":
     sys.exit(run())

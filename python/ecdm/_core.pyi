@@ -204,17 +204,4 @@ def resample_spread(
     seed: int,
     threads: int,
 ) -> tuple[float, float]: ...
-def parse_lines(
-    lines: bytes,
-    separator: str,
-    decimal: str | None,
-    kinds: str,
-    missing: Sequence[str],
-    comments: Sequence[str],
-    header: str | None,
-    has_multiline_cells: bool,
-) -> tuple[_Floats, _Any, list[bytes], bytes, _Any, list[list[int]], int, int] | None: ...
-def split_record(
-    record: str, separator: str, spans_lines: bool
-) -> tuple[list[str], bool] | None: ...
 def log_quadratic_tail(weights: Sequence[float]) -> float: ...

@@ -9,11 +9,13 @@ from ._base.messages import Argument, Message, Option, plural
 from ._base.options import check_size, choice
 from ._base.types import Data, Floats
 from ._base.warnings import ECDMWarning, warn
-from ._input.orientation import warn_if_transposed
+from ._input.orientation import check_orientation
 from ._tables.chunks import dense
 from ._tables.containers import as_table, check_shape, is_a, is_one_dimensional
 from ._tables.tables import ArrayTable, Table
 
+# No measurement has a base-2 logarithm as large as this.
+_LARGEST_LOGARITHM = 64
 KINDS = ("log2", "logcpm", "lograrefied")
 
 # The quadrature of a thinned count's logarithm: its step and upper end in log t, and the part of
@@ -53,8 +55,13 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
     array([[0., 1., 2.],
            [3., 0., 4.]])
     """
+    return transformed(x, kind, None)
+
+
+def transformed(x: Data, kind: str, axis: Literal[0] | None) -> Data:
+    """Return `transform`. An axis of 0 says that the rows are known to be the samples."""
     choice("kind", kind, KINDS)
-    table = as_table(x, "x", None)
+    table = as_table(x, "x", axis)
     check_shape(table, 1)
     values = _copy_of(table, by_rows=kind != "log2")
     cells = values.data if table.flags.is_sparse else values
@@ -71,12 +78,19 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
                     ", or none if it is logged already",
                 )
             )
+        if _look_logged(cells):
+            raise ValueError(
+                Message(
+                    Argument("x"),
+                    f" has {counted} and looks logged or centred already, so ",
+                    Option("kind", kind),
+                    " would erase them; leave it as it is",
+                )
+            )
         warn(Message(Argument("x"), f" has {counted}, taken as 0 for the logarithm"), ECDMWarning)
         np.maximum(cells, 0, out=cells)
     if kind != "log2":
-        warn_if_transposed(
-            [table], "samples", "transpose it, since each row is scaled by its total"
-        )
+        check_orientation([table], "samples", "transpose it, since each row is scaled by its total")
         rows = np.split(cells, values.indptr[1:-1]) if table.flags.is_sparse else list(cells)
         totals = _totals(table, rows)
         least = totals.min()
@@ -88,6 +102,12 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
     if kind != "lograrefied":
         np.log2(np.add(cells, 1, out=cells), out=cells)
     return _like(x, table, values)
+
+
+def _look_logged(cells: Floats) -> bool:
+    """Tell logarithms and centred values from raw intensities less their background."""
+    negative, positive = -cells.sum(where=cells < 0), cells.sum(where=cells > 0)
+    return bool(np.fmax.reduce(cells, axis=None) < _LARGEST_LOGARITHM or 2 * negative > positive)
 
 
 def _copy_of(table: Table, by_rows: bool) -> Any:

@@ -1,10 +1,8 @@
-"""Pipes, workbooks, other formats and limits; and the native parser against the plain one."""
+"""Pipes, workbooks, other formats and limits; and NumPy's parser against the one by cell."""
 
 import bz2
-import csv
 import decimal
 import gzip
-import lzma
 import os
 import threading
 import zipfile
@@ -18,8 +16,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ecdm
-from ecdm import _core
-from ecdm._input.vocabulary import MISSING
 from ecdm.io import _body, _files, read_samples, read_sets, read_table
 from ecdm.io._numbers import parse
 from support import peak_bytes
@@ -121,10 +117,9 @@ def test_cls_labels_that_two_programs_read_in_opposite_ways(saved):
     assert sheet["class"].tolist() == ["WT", "WT", "MUT", "MUT"]
 
 
-@pytest.mark.parametrize("pack", [lzma.compress, gzip.compress])
+@pytest.mark.parametrize("pack", [bz2.compress, gzip.compress])
 def test_a_small_file_past_the_limit_is_refused_in_bounded_memory(saved, monkeypatch, pack):
     monkeypatch.setattr(_body, "MAX_CELLS", 2**24)
-    monkeypatch.setattr(_body, "_BLOCK_BYTES", 2**17)
     path = saved(pack(b"id" + b",A" * 50 + b"\n") + pack((b"g" + b",1" * 50 + b"\n") * 20_000) * 20)
 
     def read():
@@ -152,7 +147,7 @@ def test_only_a_table_may_pass_the_limit_on_bytes(saved, monkeypatch, tmp_path):
     odd=st.dictionaries(st.integers(1, 299), st.sampled_from(range(7)), max_size=6),
 )
 def test_odd_lines_anywhere_among_blocks(saved, monkeypatch, sep, end, odd):
-    monkeypatch.setattr(_body, "_BLOCK_BYTES", 2000)
+    monkeypatch.setattr(_body, "_BATCH_CELLS", 100)
     header, expected = sep.join(["gene", *FRAME]), FRAME.copy()
     lines = [header]
     for k, (name, row) in enumerate(zip(FRAME.index, VALUES.tolist(), strict=True)):
@@ -172,40 +167,37 @@ def test_odd_lines_anywhere_among_blocks(saved, monkeypatch, sep, end, odd):
 
 
 def test_an_error_in_a_late_block_has_its_line(saved, monkeypatch):
-    monkeypatch.setattr(_body, "_BLOCK_BYTES", 2000)
+    monkeypatch.setattr(_body, "_BATCH_CELLS", 100)
     lines = CSV.decode().splitlines()
     lines[277] = "g276,1,2,oops,4,5,6"
     with pytest.raises(ValueError, match="line 278: in column 'C', 'oops'"):
         read_table(saved("\n".join(lines)))
 
 
-def in_the_core(line, mark, kinds):
-    return _core.parse_lines(f"{line}\n".encode(), ";", mark, kinds, list(MISSING), [], None, True)
-
-
 FORMATS = ["%r", "%.3f", "%.14e", "%.20E", "%+.15g", "%.0f", '"%g"', " %.8g ", "%.22f"]
 
 
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.floats(-1e40, 1e40) | st.floats(-1e3, 1e3), st.sampled_from(FORMATS), st.sampled_from(".,")
 )
-def test_the_core_rounds_as_python_does(value, form, mark):
+def test_numbers_are_rounded_as_python_rounds_them(saved, value, form, mark):
     cell = form % value
-    assert (
-        in_the_core(cell.replace(".", mark), mark, "n")[0][0, 0].hex()
-        == float(cell.strip('"')).hex()
-    )
+    table = read_table(saved(f"id;A;B\nx;{cell.replace('.', mark)};1\ny;2;3\n"), decimal=mark)
+    assert table.iloc[0, 0].hex() == float(cell.strip('"')).hex()
 
 
-@settings(max_examples=2000)
-@given(st.lists(st.sampled_from([*'0123456789.,e-+ "x', "NA", "E"]), max_size=7).map("".join))
-def test_the_core_reads_a_cell_as_python_does_or_returns_its_text(cell):
-    (_, plain), *_ = csv.reader([f"1;{cell}"], delimiter=";", skipinitialspace=True)
-    for mark in (".", ",", None):
-        values, lines, _, word, *_ = in_the_core(f"1;{cell}", mark, "nn")
-        if word:
-            assert word.decode() == plain.rstrip() + "\0"
-        elif len(lines):
-            np.testing.assert_equal(values[0, 1], parse(plain, mark))
+@settings(max_examples=300, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.sampled_from([*"0123456789.,e-+ _x", "NA", "E"]), max_size=7).map("".join))
+def test_a_cell_reads_the_same_in_a_batch_and_alone(saved, cell):
+    path = saved(f"id;A;B\nNA;1;5\nx.1;{cell};4\ny,2;2;3\nz;6;9\n")
+    for mark in ".,":
+        try:
+            expected = parse(cell, mark)
+        except ValueError:
+            with pytest.raises(ValueError, match="line 3"):
+                read_table(path, decimal=mark)
         else:
-            assert cell.lstrip().startswith('"')
+            table = read_table(path, decimal=mark)
+            assert list(table.index) == ["NA", "x.1", "y,2", "z"]
+            np.testing.assert_equal(table.iloc[1, 0], expected)

@@ -145,11 +145,17 @@ USums sums_or_zero(Context& context, MatrixRef u) {
 USums u_centre_within(Context& context, MatrixRef m, const Design& design, Matrix* between) {
   const auto for_own = [&](auto visit) { return for_own_pairs(design.subjects, m.rows(), visit); };
   const auto clear = [&](Index, Index i, Index j) { m(i, j) = 0; };
+  const double whole_squares = m.squaredNorm();
   Row own(for_own(clear));
-  const USums sums = sums_or_zero(context, m);
+  USums sums = sums_or_zero(context, m);
   for_own(clear);
+  // If each feature varies within one subject only, all that lies between subjects is rounding.
+  if (sums.squares < 1e-22 * whole_squares) {
+    m.setZero();
+    sums = {};
+  }
   if (between) *between = m;
-  if (design.basis.size() == 0) return sums;
+  if (design.basis.size() == 0 || sums.squares == 0) return sums;
 
   Matrix projected = m;
   project_off(context, projected, design.basis);
@@ -191,10 +197,10 @@ Index redundant_constraints(Context& context, const Design& design) {
   }
 }
 
-Matrix inverse_of_square(Context& context, const ConstMatrixRef& basis) {
+Matrix inverse_of_square(const ConstMatrixRef& basis) {
   const auto identity = Matrix::Identity(basis.cols(), basis.cols());
   Matrix square = (identity - basis.transpose().lazyProduct(basis)).cwiseAbs2();
-  invert(context, square);
+  invert(square);
   return square;
 }
 
@@ -248,7 +254,7 @@ bool may_be_rank_deficient(Context& context,
   m.diagonal().array() += 1;  // This and its undoing leave the removed directions at -1.
   residualise(context, m, design);
   m.diagonal().array() += share / double(n - design.rank()) - 1;
-  return !is_negative_definite(context, m);
+  return !is_negative_definite(m);
 }
 
 }  // namespace ecdm

@@ -32,7 +32,7 @@ void residualise(Context& context, MatrixRef m, const Design& design);
 Index redundant_constraints(Context& context, const Design& design);
 
 // The inverse of R o R, which must be positive definite.
-Matrix inverse_of_square(Context& context, const ConstMatrixRef& basis);
+Matrix inverse_of_square(const ConstMatrixRef& basis);
 
 // Solves (R o R) d = diagonal, in O(n k^2) a step for k covariates.
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal);

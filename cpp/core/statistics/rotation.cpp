@@ -66,7 +66,7 @@ Rotated rotation_test(Context& context, MatrixRef residual_gram, const Row& trai
   double observed = 0;
   for (Index i = 0; i < n; ++i)
     observed += trait[i] * context.kernel().dot(&residual_gram(i, 0), trait.data(), n);
-  Row values = eigenvalues(context, residual_gram);
+  Row values = eigenvalues(residual_gram);
   std::sort(values.begin(), values.end(),
             [](double a, double b) { return std::abs(a) > std::abs(b); });
   Row weights = values.head(n - rank).array() - observed;

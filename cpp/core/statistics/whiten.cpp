@@ -29,7 +29,7 @@ Centring u_centre_whitened(Context& context, MatrixRef gram, const Design& desig
   }
   gram *= double(n - design.rank()) / left;
   gram.diagonal().array() += kRidge;
-  invert(context, gram);
+  invert(gram);
   residualise(context, gram, design);
   // A sample that its covariates fit exactly has no residual, and takes no part.
   const Row r = residual_diagonal(design, n);

@@ -27,10 +27,10 @@ namespace {
 #ifdef _MSC_VER
 // The CPU must have the instructions, and the system must save the registers that they use.
 bool supports(unsigned leaf7_bits, unsigned saved_state) {
-  constexpr unsigned kFmaAndXsave = 1u << 12 | 1u << 27;
+  constexpr unsigned kFmaXsaveF16c = 1u << 12 | 1u << 27 | 1u << 29;
   int basic[4], extended[4];
   __cpuid(basic, 1);
-  if ((static_cast<unsigned>(basic[2]) & kFmaAndXsave) != kFmaAndXsave) return false;
+  if ((static_cast<unsigned>(basic[2]) & kFmaXsaveF16c) != kFmaXsaveF16c) return false;
   __cpuidex(extended, 7, 0);
   return (static_cast<unsigned>(extended[1]) & leaf7_bits) == leaf7_bits &&
          (_xgetbv(0) & saved_state) == saved_state;
@@ -39,7 +39,12 @@ bool has_avx2() { return supports(1u << 5, 0x06); }
 // /arch:AVX512 may use the F, DQ, CD, BW and VL sets.
 bool has_avx512() { return supports(1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31, 0xe6); }
 #else
-bool has_avx2() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
+// The kernel converts float16 with F16C, which older compilers' builtin cannot ask about.
+bool has_avx2() {
+  unsigned eax, ebx, ecx, edx;
+  __cpuid(1, eax, ebx, ecx, edx);
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && (ecx & bit_F16C);
+}
 bool has_avx512() {
   return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
          __builtin_cpu_supports("avx512bw");
@@ -47,7 +52,8 @@ bool has_avx512() {
 #define ECDM_VNNI_KERNEL
 #endif
 
-// AMD's family 1Ah. Zen 4 has separate adders too, but Winograd's tile is a tenth slower there.
+// Some models of AMD's family 1Ah; the others are Zen 6, on which nothing has been measured.
+// Zen 4 has separate adders too, but Winograd's tile is a tenth slower there.
 bool is_zen5() {
   constexpr unsigned kAuthenticAmd = 0x68747541;  // The vendor's first four letters.
   int vendor[4], version[4];
@@ -58,7 +64,10 @@ bool is_zen5() {
   __cpuid(1, version[0], version[1], version[2], version[3]);
 #endif
   const int family = (version[0] >> 8 & 0xf) + (version[0] >> 20 & 0xff);
-  return static_cast<unsigned>(vendor[1]) == kAuthenticAmd && family == 0x1a;
+  const int model = (version[0] >> 4 & 0xf) | (version[0] >> 12 & 0xf0);
+  const bool is_listed =
+      model < 0x50 || (model >= 0x60 && model < 0x80) || (model >= 0xd0 && model < 0xd8);
+  return static_cast<unsigned>(vendor[1]) == kAuthenticAmd && family == 0x1a && is_listed;
 }
 
 }  // namespace

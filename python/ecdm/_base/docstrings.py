@@ -76,13 +76,13 @@ precision : {"double", "single"}, optional
     ``"single"`` multiplies in float32 where that is faster and keeps about five digits.
 
 align : {None, "labels", "position"}, optional
-    How labelled inputs are matched. None goes by position, and checks that the labels agree.
-    ``"labels"`` keeps the labels that all inputs share, in the first one's order, and says in
-    a `LabelWarning` how many it dropped. ``"position"`` skips the checks.
+    How labelled inputs are matched. None keeps the labels that all inputs share, in the first
+    one's order, with a `LabelWarning` if it drops any; it raises if few are shared, or if row
+    numbers differ. ``"labels"`` matches those too, and ``"position"`` ignores the labels.
 
 axis : {None, 0, 1} or tuple, optional
-    The axis that holds the samples, or one for each input. None is 0, with a `ShapeWarning`
-    if that looks wrong.
+    The axis that holds the samples, or one for each input. None is 0, but is refused if
+    the labels show otherwise, and gives a `ShapeWarning` if only the shape does.
 
 n_threads : int, optional
     By default, as many as the process is allowed. The result does not depend on it.

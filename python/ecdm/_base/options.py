@@ -12,7 +12,6 @@ from .defaults import SEED
 from .messages import Message, Option
 from .threads import default_threads
 from .types import Align, Axis, Floats, Missing, Precision, Scale, Seed
-from .warnings import ShapeWarning, warn
 
 # The largest matrix that the library builds: 8 GiB, which is 32,768 squared.
 MAX_CELLS = 2**30
@@ -190,13 +189,12 @@ def named_items(name: str, items: Any) -> dict[str, Any]:
     return {f"{name}[{i}]": item for i, item in enumerate(items)}
 
 
-def warn_if_one_array(name: str, items: Any) -> None:
-    """Warn that an array's first axis is taken to list the blocks, where it may hold samples."""
+def check_not_one_array(name: str, items: Any) -> None:
+    """Raise for one array, whose first axis may list the blocks or hold the samples."""
     if hasattr(items, "shape"):
-        warn(
-            f"{name} is one array, whose first axis is taken to list {items.shape[0]:,} of them. "
-            f"If that axis holds the samples, pass [{name}]; if not, pass axis=0",
-            ShapeWarning,
+        raise ValueError(
+            f"{name} is one array; if its first axis holds the samples, pass [{name}], and if it "
+            f"lists {items.shape[0]:,} blocks, pass axis=0"
         )
 
 

@@ -32,10 +32,7 @@ class ShapeWarning(ECDMWarning):
 
 @public
 class LabelWarning(ECDMWarning):
-    """Labels suggest that inputs are not matched as the caller means them to be.
-
-    With ``align="labels"``, it says how many samples or features were dropped.
-    """
+    """Samples, features or members of sets were left out, since some input lacks their labels."""
 
 
 @public

@@ -7,8 +7,8 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
-from . import arrays, example
-from .arguments import COMMANDS, make_parser
+from . import example
+from .arguments import make_parser
 from .messages import say
 
 
@@ -22,9 +22,7 @@ def run() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a subcommand, or the test of two .npy files, and return the exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    is_command = bool(words) and words[0] in (*COMMANDS, "-h", "--help")
+    """Run a subcommand, and return the exit status."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name) or io.StringIO()  # Python has None for one that was closed.
         setattr(sys, name, stream)
@@ -34,10 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
-            if is_command and not arrays.names_two_arrays(words):
-                _run_subcommand(make_parser().parse_args(words))
-            else:
-                arrays.run(words)
+            _run_subcommand(make_parser().parse_args(argv))
         except KeyboardInterrupt:
             return 130
         except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
@@ -50,7 +45,8 @@ def _run_subcommand(arguments: Namespace) -> None:
     if arguments.command == "example":
         example.write(arguments.folder)
         return
-    from . import commands, ordinations  # They load pandas.
+    from .. import io as _  # noqa: F401  It says if pandas is missing.
+    from . import commands, ordinations
 
     module = ordinations if arguments.command in ("axes", "pca") else commands
     getattr(module, arguments.command)(arguments)

@@ -16,7 +16,7 @@ COMMANDS = {
     "means": "test whether groups of samples have the same mean",
     "axes": "find the axes that two tables share, with their scores and loadings",
     "pca": "find the principal components",
-    "example": "write a small simulated study: a table, a sample sheet and gene sets",
+    "example": "write a small simulated study: two tables, a sample sheet and gene sets",
 }
 ESTIMATORS = (
     "u: does not depend on the order of the samples; ecdm: as published, for a random order. By "
@@ -80,10 +80,8 @@ def make_parser() -> Parser:
     parser = Parser(
         prog="ecdm",
         description="Statistics for data with far more features than samples.",
-        epilog="ecdm X.npy Y.npy runs the correlation test on two arrays, with the "
-        "options --axis, --method, --estimator, --seed and --progress; ecdm alone runs it on an "
-        "example. ecdm --version shows the version.",
     )
+    parser.add_argument("--version", action="version", version=f"ecdm {ecdm.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     test, screen, means, axes, pca, example = (
         commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
@@ -103,7 +101,7 @@ def make_parser() -> Parser:
     _add_pca([pca])
     count = "how many to find; by default, those that are significant, up to 10"
     _add([axes], "--axes", count, type=int, metavar="N")
-    color = "the sheet's column that colours the plot; samples that lack it are left out"
+    color = "the sheet's column that colours the plot; samples that lack it are grey"
     _add([axes, pca], "--color", color, metavar="COLUMN")
     _add([axes, pca], "--loadings", "write each feature's loadings, as --out does", metavar="FILE")
     _add([test, screen], "--method", described(METHODS), choices=METHODS)
@@ -153,7 +151,6 @@ def _add_screen(to: list[Any]) -> None:
 
 def _add_means(to: list[Any]) -> None:
     _add(to, "--group", "the sheet's column of groups, if it has several", metavar="COLUMN")
-    _add(to, "--pair", "as --subjects, for subjects that are once in each group", metavar="COLUMN")
     methods = f"auto: by the design and the groups' sizes; {described(GROUP_METHODS)}"
     _add(to, "--method", methods, choices=GROUP_METHODS)
 
@@ -173,7 +170,7 @@ def _add_covariates(to: list[Any]) -> None:
 def _add_design(to: list[Any]) -> None:
     subjects = (
         "the sheet's column that says whose each sample is, if some are replicates or repeated "
-        "measures"
+        "measures; none if all are independent"
     )
     _add(to, "--subjects", subjects, metavar="COLUMN")
     compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
@@ -208,6 +205,6 @@ def _add_files(to: list[Any]) -> None:
     _add(to, "--axis", "0 if the samples are in rows, 1 if in columns", type=int, choices=(0, 1))
     _add(to, "--sep", "the table's separator")
     _add(to, "--decimal", "the decimal mark, '.' or ','", choices=(".", ","), metavar="MARK")
-    _add(to, "--encoding", "the text files' encoding, such as cp1252")
+    _add(to, "--encoding", "the encoding of text files that are not UTF-8, such as cp1252")
     _add(to, "--worksheet", "the worksheet that holds the table", metavar="NAME")
     _add(to, "--samples-worksheet", "the worksheet that holds the sample sheet", metavar="NAME")

@@ -8,8 +8,6 @@ from argparse import Namespace
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
 import ecdm
 
 from ..io import Study
@@ -26,13 +24,10 @@ from .library import (
     levels_in,
     plan_of_groups,
     plural,
-    rows_of,
 )
-from .messages import name_inputs, quoted, say, show
+from .messages import name_inputs, say, show
 from .values import report_missing
 
-# For these methods, a subject that is once in each group is a level of a covariate.
-_WITH_FIXED_EFFECTS = "normal", "permutation", "multilevel", "rotation"
 _FEWEST_FOR_INTERVAL = 6
 
 
@@ -194,29 +189,12 @@ def _report_skipped(result: ecdm.CorrelationScreenResult) -> None:
 
 def means(arguments: Namespace) -> None:
     """Test whether groups have the same mean."""
-    if arguments.pair and arguments.subjects:
-        raise ValueError("give --pair or --subjects, not both")
-    if arguments.pair and arguments.compare == "between":
-        raise ValueError("--pair compares within subjects; for --compare between, give --subjects")
-    arguments.subjects = arguments.subjects or arguments.pair
     output.check_targets(arguments.out, None, [arguments.table, arguments.samples])
     (study,), group = load(arguments, [arguments.table], "group")
-    sheet: Any = study.samples
     reference = None if arguments.reference is None else levels_of(group, arguments.reference)[0]
     data, design = study.data, design_of(study, arguments, group)
     report_missing(data, arguments.table, arguments, group)
     compare = arguments.compare
-    if arguments.pair:
-        _check_once_in_each(pairs := sheet[arguments.pair], group)
-        compare, has_partner = "within", pairs.duplicated(keep=False).to_numpy()
-        is_simple = not arguments.covariates and group.nunique() == 2
-        if is_simple and (lone := list(sheet.index[~has_partner])):
-            say("note", f"left out {plural(len(lone), 'sample')} with no partner: {examples(lone)}")
-            data, group = rows_of(data, np.flatnonzero(has_partner)), group[has_partner]
-            design["subjects"] = pairs[has_partner]
-        elif not is_simple and arguments.method in _WITH_FIXED_EFFECTS:
-            terms = dict(design.get("covariates", {})) | {arguments.pair: pairs.astype("category")}
-            compare, design = "auto", {"covariates": terms}
     name_inputs(groups=str(group.name), y=arguments.table)
     result = ecdm.group_test(
         group,
@@ -238,11 +216,3 @@ def means(arguments: Namespace) -> None:
     tested = {"table": arguments.table, "group": str(group.name), "levels": levels}
     output.save({arguments.out: output.rows_of_result(result, **tested, reference=reference)})
     show(result, verdicts.of_means(result, parts, reference, can_rotate))
-
-
-def _check_once_in_each(subjects: Any, group: Any) -> None:
-    if (repeated := subjects.to_frame().assign(**{"": group}).duplicated()).any():
-        raise ValueError(
-            f"{subjects.name} {examples(subjects[repeated])} has two samples in one group; give "
-            f"--subjects {quoted(subjects.name)} in place of --pair"
-        )

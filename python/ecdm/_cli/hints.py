@@ -1,4 +1,4 @@
-"""Signs that a study needs another flag."""
+"""Hints that another flag may suit a study better."""
 
 import math
 import warnings
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .library import Data, Floats, Genotypes, dense, examples, regression_test
+from .library import Data, Floats, Genotypes, dense, examples
 from .messages import quoted
 
-# Below this many reads for each feature, logcpm's zeros and ones depend on the depth.
-_SHALLOW = 30
 # So many cells are looked at.
 _SMALL = 2**19
 
@@ -46,77 +44,6 @@ def about_absence(data: Data, path: str, trait: Any) -> Iterator[str]:
             f"some features of {path} are missing in all of one {trait.name} and in none of "
             "another, which --missing mean or drop erases; if they were too scarce to measure, "
             "give --missing low"
-        )
-
-
-def about_values(data: Data, path: str, transform: str | None, trait: Any) -> Iterator[str]:
-    """Yield hints about the scale of the data, from some of its samples and features."""
-    n, p = data.shape
-    if p <= 10 or n < 2 or isinstance(data, Genotypes):
-        return
-    some = some_of(data)
-    seen = some[~np.isnan(some)]
-    if not seen.any():
-        return
-    are_counts = seen.min() >= 0 and (seen % 1 == 0).all()
-    positive = seen[seen > 0]
-    if np.mean(seen == 0) > 0.002 and len(positive) and np.quantile(positive, 0.01) > 100:
-        yield (
-            f"{path} has zeros far below its other values; if they were not measured, give "
-            "--zero-is-missing, with --missing low if they were too scarce, or else --missing mean"
-        )
-    if transform is None:
-        yield from _raw(some, seen, are_counts, path, p)
-    elif not are_counts and seen.min() >= 0 and seen.max() <= 1 and transform == "log2":
-        yield (
-            f"{path} holds proportions, which log2(1 + x) hardly changes; consider no "
-            "--transform, or logcpm if they are shares of reads"
-        )
-    elif (
-        not are_counts
-        and seen.max() < 30
-        and np.quantile(np.abs(seen), 0.99) < 4 * np.median(np.abs(seen[seen != 0]))
-    ):
-        yield (
-            f"{path} looks logged already, since its largest value is {seen.max():.3g}; "
-            "consider no --transform"
-        )
-    elif (
-        transform == "logcpm"
-        and are_counts
-        and trait is not None
-        and np.mean(seen < _SHALLOW) > 0.2
-    ):
-        yield from _depth(np.nansum(some, axis=1) * p / some.shape[1], trait, path)
-
-
-def _raw(some: Floats, seen: Floats, are_counts: bool, path: str, p: int) -> Iterator[str]:
-    """Say so if a few features dwarf the rest, as they do in counts and raw intensities."""
-    largest = seen.max()
-    is_skewed = largest >= max(50 if are_counts else 500, 10 * np.median(np.abs(seen)))
-    variances = np.sort(some[:, ~np.isnan(some).any(axis=0)].var(axis=0))
-    if is_skewed and np.mean(seen < 0) <= 0.4 and variances.any():
-        top = max(len(variances) // 100, 1)
-        yield (
-            f"{path} looks like raw {'counts' if are_counts else 'intensities'}, and "
-            f"{top / len(variances):.0%} of its {p:,} features hold "
-            f"{variances[-top:].sum() / variances.sum():.0%} of the variance; "
-            f"consider --transform {'lograrefied' if are_counts else 'log2'}"
-        )
-
-
-def _depth(depths: Floats, trait: Any, path: str) -> Iterator[str]:
-    """Say so if the samples are shallow, and their depth is associated with the trait."""
-    if not 0 < np.median(depths) < 10**6 or depths.min() == 0 or depths.max() < 1.2 * depths.min():
-        return
-    is_number = trait.dtype.kind in "iuf"
-    columns = trait.to_numpy(float)[:, None] if is_number else pd.get_dummies(trait).to_numpy(float)
-    logs = np.log(depths) - np.log(depths).mean()
-    if regression_test(logs, columns - columns.mean(axis=0), len(logs) - 1)[0] < 0.05:
-        yield (
-            f"the samples of {path} have about {np.median(depths):,.0f} reads, and their depth is "
-            f"associated with {trait.name}, which logcpm leaves as a false difference; use "
-            "--transform lograrefied"
         )
 
 

@@ -7,8 +7,9 @@ from argparse import Namespace
 from typing import Any, NamedTuple
 
 from ..io import Study
-from . import hints, replicates
+from . import checks, hints, replicates
 from .library import (
+    are_codes,
     as_text,
     check_compare,
     examples,
@@ -23,13 +24,13 @@ from .values import values_of
 def load(
     arguments: Namespace, paths: list[str], flag: str | None = None
 ) -> tuple[list[Study], Any]:
-    """Read the tables with their values as the flags ask, and the column that ``flag`` names."""
+    """Read the tables as the flags ask, and the column of ``flag`` or of ``--color``."""
     given = vars(arguments)
     kinds = arguments.transform or [None]
     if len(kinds) > len(paths):
         raise ValueError("--transform names two transforms, but there is one table")
     # With no name, the sheet's only column is meant.
-    trait, subjects = [given[flag]] if flag else [], list(filter(None, [given.get("subjects")]))
+    trait, subjects = [given[flag]] if flag else [], list(filter(None, [subjects_of(arguments)]))
     categorical = given.get("categorical", [])
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
     name_inputs(traits=flag or "")
@@ -41,12 +42,25 @@ def load(
     if sheet is not None:
         sheet = sheet.astype(dict.fromkeys(categorical, "category"))
         column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]] if trait else None
+    kinds = (kinds * len(paths))[: len(paths)]
+    for k, study in enumerate(studies):
+        if kinds[k] == "logcpm":
+            other = studies[1 - k].data if len(paths) == 2 else None
+            checks.check_depth(study.data, paths[k], column, other)
+    if sheet is not None and given.get("color"):
+        column = sheet[arguments.color]
     return [
         dataclasses.replace(
             study, data=values_of(study.data, path, kind, arguments, column), samples=sheet
         )
-        for study, path, kind in zip(studies, paths, kinds * len(paths), strict=False)
+        for study, path, kind in zip(studies, paths, kinds, strict=True)
     ], column
+
+
+def subjects_of(arguments: Namespace) -> str | None:
+    """Return the column of ``--subjects``, unless the samples were said to be independent."""
+    name: str | None = vars(arguments).get("subjects")
+    return None if name == "none" else name
 
 
 class Contrast(NamedTuple):
@@ -88,21 +102,27 @@ def covariates_of(study: Study, arguments: Namespace) -> dict[str, Any]:
     sheet: Any = study.samples
     if not (names := list(dict.fromkeys(arguments.covariates))):
         return {}
-    for note in hints.about_codes(sheet[names]):
+    for note in hints.about_codes(sheet[[name for name in names if not _is_levels(sheet[name])]]):
         say("note", note)
     return {"covariates": sheet[names]}
 
 
+def _is_levels(column: Any) -> bool:
+    """Say whether a covariate enters as levels."""
+    return column.dtype.kind not in "iuf" or are_codes(column.to_numpy(float))
+
+
 def design_of(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
     """Return the library's options for the covariates and the subjects."""
-    check_compare(arguments.compare, arguments.subjects)
+    subjects = subjects_of(arguments)
+    check_compare(arguments.compare, subjects)
     sheet: Any = study.samples
     design = covariates_of(study, arguments)
-    if arguments.subjects:
-        design["subjects"] = sheet[arguments.subjects]
-    if sheet is not None:
-        for hint in replicates.about_subjects(sheet, trait, study.data, arguments.subjects):
-            say("hint", hint)
+    if subjects:
+        design["subjects"] = sheet[subjects]
+    if sheet is not None and arguments.subjects != "none":
+        batches = [name for name in arguments.covariates if _is_levels(sheet[name])]
+        replicates.check_independent(sheet, trait, study.data, subjects, batches)
     return design
 
 

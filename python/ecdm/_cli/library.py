@@ -18,15 +18,14 @@ from .._base.results import printable
 from .._base.types import Array, Data, Floats, Positions
 from .._base.warnings import is_unattainable
 from .._correlation.screen import RANKINGS
-from .._design.choose import COMPARE, check_compare, is_mostly_between
+from .._design.choose import COMPARE, check_compare
 from .._design.methods import METHODS
 from .._design.plan import Plan
-from .._design.subjects import Subjects
 from .._distributions.multiple import CORRECTIONS
 from .._distributions.tails import regression_test
 from .._group_test import METHODS as GROUP_METHODS
 from .._group_test import GroupStudy
-from .._input.traits import as_trait
+from .._input.covariates import are_codes
 from .._input.validate import as_blocks, levels_in
 from .._input.vocabulary import is_called
 from .._passes.missing import MissingCounts, count_missing
@@ -35,7 +34,7 @@ from .._tables.chunks import dense
 from .._tables.containers import as_table, is_a, rows_of
 from .._tables.genotypes import Genotypes
 from .._tables.labels import as_text, examples
-from .._transform import KINDS
+from .._transform import KINDS, transformed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +58,7 @@ __all__ += ["check_compare", "check_size", "default_of", "integer"]
 __all__ += ["Argument", "Cell", "Message", "Option", "Part", "Remedy"]
 __all__ += ["as_text", "examples", "plural", "printable", "worded"]
 __all__ += [
+    "are_codes",
     "dense",
     "is_a",
     "is_called",
@@ -83,8 +83,8 @@ def read_studies(
     from ..io._study import Reader
 
     given, sep = vars(arguments), "\t" if arguments.sep == "\\t" else arguments.sep
-    form = Format(sep, arguments.decimal, arguments.worksheet)
-    form = form._replace(na=form.na.union(word.lower() for word in arguments.na))
+    na = frozenset(word.lower() for word in arguments.na)
+    form = Format(sep, arguments.decimal, arguments.worksheet, na)
     names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
     options = reading(arguments.threads, progress, arguments.axis)
     reader = Reader(form, **{name: given[name] for name in names}, options=options)
@@ -92,7 +92,7 @@ def read_studies(
         paths,
         arguments.samples,
         given.get("sets"),
-        Uses(trait, given.get("levels"), others, labels),
+        Uses(trait, given.get("levels"), others, labels, list(filter(None, [given.get("color")]))),
     )
 
 
@@ -101,16 +101,14 @@ def summary_of(study: "Study") -> tuple[str, ...]:
     return study._summary
 
 
+def transform_samples(data: Data, kind: Any) -> Data:
+    """Return `transform` of a study's data, whose rows are known to be the samples."""
+    return transformed(data, kind, 0)
+
+
 def missing_counts(data: Data, threads: int | None) -> MissingCounts:
     """Return how many cells each sample and each feature lacks."""
     return count_missing(as_table(data, "x", 0), ReadOptions(threads))
-
-
-def is_subject_level(trait: Any, codes: Positions) -> bool:
-    """Say whether ``compare="auto"`` would compare these subjects' means."""
-    table = as_trait(trait, "x") or as_table(trait, "x", 0)
-    subjects = Subjects(codes)
-    return is_mostly_between(subjects.share_within(table, ReadOptions()), subjects, False)
 
 
 def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]) -> Plan:

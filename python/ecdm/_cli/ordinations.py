@@ -27,7 +27,7 @@ def axes(arguments: Namespace) -> None:
     output.check_targets(
         arguments.out, arguments.plot, [*paths, arguments.samples], arguments.loadings
     )
-    (x, y), color = load(arguments, paths, "color" if arguments.color else None)
+    (x, y), color = load(arguments, paths)
     for study, path in zip((x, y), paths, strict=True):
         report_missing(study.data, path, arguments, color)
     options = covariates_of(x, arguments) | options_of(arguments)
@@ -46,18 +46,20 @@ def axes(arguments: Namespace) -> None:
         for path, labels, vectors in every:
             yield from ([path, *row] for row in _labelled(labels, vectors))
 
-    plot = arguments.plot if result.n_axes else None
+    if arguments.plot and not result.n_axes:
+        raise ValueError(
+            f"no shared axis is significant (p = {result.pvalue:.2g}), so --plot has none to draw; "
+            "leave it out, or give --axes 1"
+        )
     output.save(
         {
             arguments.out: [header, *_labelled(result.sample_labels, scores)],
             arguments.loadings: loadings(),
         },
         lambda figure: draw_axis(figure, result, color, names),
-        plot,
+        arguments.plot,
         _PRINT_DPI,
     )
-    if plot != arguments.plot:
-        say("warning", f"{arguments.plot} was not drawn, with no axis to show; --axes 1 gives one")
     show(result, *_drivers(result, names))
 
 
@@ -82,7 +84,7 @@ def pca(arguments: Namespace) -> None:
     """Find the principal components."""
     inputs = [arguments.table, arguments.samples]
     output.check_targets(arguments.out, arguments.plot, inputs, arguments.loadings)
-    (study,), groups = load(arguments, [arguments.table], "color" if arguments.color else None)
+    (study,), groups = load(arguments, [arguments.table])
     data, (n, p) = study.data, study.data.shape
     report_missing(data, arguments.table, arguments, groups)
     count = arguments.components

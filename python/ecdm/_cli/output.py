@@ -1,18 +1,21 @@
 """The command's tables and pictures. Files are written whole or not at all."""
 
 import contextlib
-import csv
 import dataclasses
 import functools
 import io
+import itertools
 import os
 import secrets
 import stat
+import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
-from .library import printable
+import pandas as pd
+
+from .library import examples, printable
 from .messages import show
 
 _TABLES, _PLOTS = (".csv", ".tsv", ".txt", ".xlsx"), (".png", ".pdf", ".svg")
@@ -41,8 +44,25 @@ def check_targets(
             os.path.exists(i) and path.samefile(i) for i in filter(None, inputs)
         ):
             raise ValueError(f"{option} {name} is one of the inputs; choose another name")
+        if path.suffix.lower() == ".xlsx" and len(sheets := _worksheets(path)) > 1:
+            raise ValueError(
+                f"{option} {name} would replace a workbook, whose worksheets {examples(sheets)} "
+                "would be lost; choose another name"
+            )
     if plot is not None:
         from .. import plot as _  # noqa: F401  It says if Matplotlib is missing.
+
+
+def _worksheets(path: Path) -> list[str]:
+    if not zipfile.is_zipfile(path):
+        return []
+    import openpyxl
+
+    try:
+        with contextlib.closing(openpyxl.load_workbook(path, read_only=True)) as book:
+            return list(book.sheetnames)
+    except KeyError:
+        raise ValueError(f"{path} is an archive, but no workbook; choose another name") from None
 
 
 def as_spreadsheet_text(name: object) -> str:
@@ -53,8 +73,7 @@ def as_spreadsheet_text(name: object) -> str:
 
 def print_table(rows: Rows) -> None:
     """Write a table to stdout, between tabs."""
-    _write_text(text := io.StringIO(), rows, "\t")
-    show(text.getvalue(), end="")
+    show(_as_text(rows, "\t"), end="")
 
 
 def rows_of_result(result: Any, **labels: object) -> Rows:
@@ -133,41 +152,40 @@ def _put_in_place(drafts: Mapping[str, Path]) -> None:
 
 
 def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:
-    if path.suffix.lower() != ".xlsx":
-        with path.open("w", encoding="utf-8", newline="") as file:
-            _write_text(file, rows, "," if path.suffix.lower() == ".csv" else "\t")
+    suffix = path.suffix.lower()
+    if suffix != ".xlsx":
+        path.write_text(_as_text(rows, "," if suffix == ".csv" else "\t"), "utf-8", newline="")
         return
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet()
-    try:
-        for number, row in enumerate(rows):
-            if number == _WORKSHEET_ROWS:
-                raise ValueError(f"a worksheet holds only {number:,} rows; write .csv or .tsv")
-            cells = [WriteOnlyCell(sheet, _joined(value, printable)) for value in row]
-            for cell in cells:
-                if isinstance(cell.value, str):
-                    cell.data_type = "s"  # Or a name that starts with = would be a formula.
-            sheet.append(cells)
-        book.save(content := io.BytesIO())
-    finally:
-        # openpyxl streams to a temporary file, and would try again, noisily, when it is collected.
-        for stream in filter(None, (sheet._rows, sheet._writer)):
-            with contextlib.suppress(Exception):
-                stream.close()
+    table = _frame(rows, printable)
+    if len(table) > _WORKSHEET_ROWS:
+        raise ValueError(f"a worksheet holds only {_WORKSHEET_ROWS:,} rows; write .csv or .tsv")
+    with pd.ExcelWriter(content := io.BytesIO(), engine="openpyxl") as writer:
+        table.to_excel(writer, sheet_name="Sheet", header=False, index=False)
+        for cell in itertools.chain.from_iterable(writer.sheets["Sheet"].iter_rows()):
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # Or a name that starts with = would be a formula.
     path.write_bytes(content.getvalue())
 
 
-def _write_text(file: TextIO, rows: Iterable[Sequence[Any]], separator: str) -> None:
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    as_text = functools.cache(as_spreadsheet_text)  # The same genes drive many sets.
-    writer.writerows([_joined(value, as_text) for value in row] for row in rows)
+def _as_text(rows: Iterable[Sequence[Any]], separator: str) -> str:
+    table = _frame(rows, as_spreadsheet_text)
+    return str(table.to_csv(sep=separator, header=False, index=False, lineterminator="\n"))
 
 
-def _joined(value: Any, as_text: Callable[[object], str]) -> Any:
-    """Return a cell: a number as it is, and a name or a list of names as text."""
-    if isinstance(value, list):
-        return " ".join(map(as_text, value))
-    return as_text(value) if isinstance(value, str) else value
+def _frame(rows: Iterable[Sequence[Any]], as_text: Callable[[object], str]) -> pd.DataFrame:
+    """Return the cells: numbers as they are, and names or lists of names as text."""
+    as_text = functools.cache(as_text)  # The same genes drive many sets.
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, list):
+            return " ".join(_as_one_word(as_text(name)) for name in value)
+        return as_text(value) if isinstance(value, str) else value
+
+    return pd.DataFrame([list(map(cell, row)) for row in rows], dtype=object)
+
+
+def _as_one_word(name: str) -> str:
+    """Quote a name that has a space, as CSV would, so that a list of names can be split again."""
+    if " " in name or '"' in name:
+        return '"' + name.replace('"', '""') + '"'
+    return name

@@ -1,6 +1,5 @@
 """Signs that samples are not independent, and need ``--subjects``."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,43 +12,71 @@ from .library import (
     Floats,
     Positions,
     is_called,
-    is_subject_level,
 )
 from .messages import quoted
 
+# A column with at most so many levels, of more than so many samples each, holds classes.
+_FEW_CLASSES, _LARGE_CLASS = 12, 5
+# The evidence that each copy of a sample gives.
+_CERTAIN = 1e6
 
-def about_subjects(sheet: Any, trait: Any, data: Data, subjects: str | None) -> Iterator[str]:
-    """Yield a hint for the column that should be the subject, with what it would assume.
 
-    That is the coarsest one that is nested in the trait and whose samples are alike. The data
-    cannot settle it for a column that is crossed with the trait, so such a one goes by its name.
+def check_independent(
+    sheet: Any, trait: Any, data: Data, subjects: str | None, batches: list[str]
+) -> None:
+    """Raise if a column of the sheet should be the subject. ``batches`` are allowed for already.
+
+    The data shows it for a column that is nested in the trait. It cannot for one that is crossed
+    with the trait, so such a one goes by its name.
     """
     levels = np.zeros(len(sheet), np.intp) if trait is None else pd.factorize(trait)[0]
-    coded = {
-        name: _codes(column)
-        for name, column in sheet.items()
-        if name != getattr(trait, "name", None)
-    }
+    coded = {name: _codes(column) for name, column in sheet.items()}
     # Without a trait, a column of few levels is a group or a batch.
     least = 2 if trait is not None else 4
     repeated = {
-        name: codes for name, codes in coded.items() if least <= codes.max() < len(codes) - 1
+        name: codes
+        for name, codes in coded.items()
+        if name != getattr(trait, "name", None)
+        and least <= codes.max() < len(codes) - 1
+        and not any(_is_within(coded[batch], codes) for batch in batches)
     }
-    nested = {name: codes for name, codes in repeated.items() if _is_within(codes, levels)}
-    units = np.arange(len(sheet)) if subjects is None else coded.get(subjects, levels)
-    coarsest = None
-    if nested:
-        values, design = some_of(data), _design(trait, levels)
-        for name, codes in sorted(nested.items(), key=lambda item: -item[1].max()):
-            is_coarser = codes.max() < units.max() and _is_within(units, codes)
-            if is_coarser and _likeness(values, design, units, codes) < 0.005 / len(nested):
-                coarsest, units = name, codes
-    if coarsest is not None:
-        yield _hint(coarsest, units, trait, True, f"samples that share their {coarsest} are alike")
+    nested = {
+        name: codes
+        for name, codes in repeated.items()
+        if _is_within(codes, levels) and not _are_classes(codes)
+    }
+    units = np.arange(len(sheet)) if subjects is None else coded[subjects]
+    design = np.hstack([_design(trait, levels), *(_design(None, coded[name]) for name in batches)])
+    if nested and (name := _coarsest_alike(nested, units, some_of(data), design)) is not None:
+        raise _error(f"samples that share their {name} are alike", name, coded[name], subjects)
     for name, codes in repeated.items() if subjects is None else ():
-        if is_called(str(name), "subject") and not (coarsest is not None and name in nested):
-            is_between = trait is None or is_subject_level(trait, codes)
-            yield _hint(name, codes, trait, is_between, f"samples share their {name}")
+        if is_called(str(name), "subject"):
+            raise _error(f"samples share their {name}", name, codes, subjects)
+
+
+def _are_classes(codes: Positions) -> bool:
+    count = int(codes.max()) + 1
+    return count <= _FEW_CLASSES and len(codes) > _LARGE_CLASS * count
+
+
+def _coarsest_alike(
+    columns: dict[Any, Positions], units: Positions, values: Floats, design: Floats
+) -> Any:
+    """Return the column that groups alike units, or a coarser one that groups those, or None.
+
+    Each step takes the strongest evidence, since an age that a few siblings share has some too.
+    """
+    found, needed = None, -special.ndtri(0.005 / len(columns))
+    while True:
+        evidence = {
+            name: _likeness(values, design, units, codes)
+            for name, codes in columns.items()
+            if codes.max() < units.max() and _is_within(units, codes)
+        }
+        if max(evidence.values(), default=0) < needed:
+            return found
+        found = max(evidence, key=evidence.__getitem__)
+        units = columns[found]
 
 
 def _codes(column: Any) -> Positions:
@@ -66,7 +93,7 @@ def _is_within(fine: Positions, coarse: Positions) -> bool:
 
 
 def _design(trait: Any, levels: Positions) -> Floats:
-    if levels.max() >= 8 and trait.dtype.kind in "iuf":
+    if trait is not None and levels.max() >= 8 and trait.dtype.kind in "iuf":
         return np.column_stack([np.ones(len(levels)), trait.to_numpy(float) - trait.mean()])
     design: Floats = np.eye(levels.max() + 1)[levels]
     return design
@@ -78,7 +105,7 @@ def _means(values: Floats, codes: Positions) -> Floats:
 
 
 def _likeness(values: Floats, design: Floats, units: Positions, codes: Positions) -> float:
-    """Return the p-value of a nested F test that the units of a level are alike, given the trait.
+    """Return the z-score of a nested F test that the units of a level are alike, given the trait.
 
     The features are standardised and pooled, so the degrees of freedom grow with their dimension.
     """
@@ -95,30 +122,26 @@ def _likeness(values: Floats, design: Floats, units: Positions, codes: Positions
     within = residuals - _means(residuals, codes)[codes]
     df_between, df_within = codes.max() + 1 - rank, len(codes) - codes.max() - 1
     if min(df_between, df_within - 1) < 1 or not is_varied.any():
-        return 1
+        return 0
     products = within @ within.T if len(within) < within.shape[1] else within.T @ within
     total, d = np.trace(products), df_within
     if total < 1e-12:
-        return 0
+        return float(_CERTAIN * d)
     # tr(Σ)² / tr(Σ²), with the usual correction of the second trace for its bias.
     square = d * d / ((d - 1) * (d + 2)) * (np.sum(products**2) - total**2 / d)
     dimension = np.clip(total**2 / max(square, 1e-300), 1, within.shape[1])
     ratio = (within.shape[1] - total) / df_between / (total / d)
-    return float(special.fdtrc(dimension * df_between, dimension * d, max(ratio, 0)))
+    # Paulson's (1942) normal approximation, which does not underflow as a p-value would.
+    a, b, root = 2 / (9 * dimension * df_between), 2 / (9 * dimension * d), max(ratio, 0) ** (1 / 3)
+    return float(((1 - b) * root - (1 - a)) / np.sqrt(a + b * root**2))
 
 
-def _hint(name: Any, codes: Positions, trait: Any, is_between: bool, sign: str) -> str:
-    assumed = f"would take them as {codes.max() + 1:,} subjects"
-    if trait is not None and is_between:
-        assumed += ", and compare their means"
-    elif trait is not None:
-        assumed += (
-            f", each seen at several values of {trait.name}, and compare only within them. "
-            "That is wrong if the labels start again in each group"
-        )
-    return (
-        f"{sign}, but are taken as independent, which can give false findings. Only if they are "
-        "the same individual or litter, as replicates and repeated measures are, and not if "
-        f"{name} is a treatment or a diagnosis, give --subjects {quoted(str(name))}, which "
-        f"{assumed}"
+def _error(sign: str, name: Any, codes: Positions, subjects: str | None) -> ValueError:
+    otherwise = "if they are independent, --subjects none"
+    if subjects is not None:
+        otherwise = f"if its {subjects} are independent, remove that column"
+    return ValueError(
+        f"{sign}, and taking them as independent can give false findings. If they are the same "
+        f"individual or litter, give --subjects {quoted(str(name))}, for {codes.max() + 1:,} "
+        f"subjects; if it is a batch, name it in --covariates and --categorical; and {otherwise}"
     )

@@ -1,14 +1,12 @@
 """A study's values, as the flags ask for them, and what is to be said of its missing cells."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import ShapeWarning, transform
-from . import hints
+from . import checks, hints
 from .library import (
     Data,
     as_text,
@@ -17,6 +15,7 @@ from .library import (
     is_a,
     missing_counts,
     plural,
+    transform_samples,
 )
 from .messages import name_inputs, say
 
@@ -29,11 +28,10 @@ def values_of(data: Data, path: str, kind: Any, arguments: Namespace, trait: Any
     values = data
     if kind is not None:
         name_inputs(x=path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ShapeWarning)  # The samples' axis is settled.
-            values = transform(data, kind)
-    found = list(hints.about_values(data, path, kind, trait))
-    for hint in found or (() if arguments.scale else hints.about_scale(values, path)):
+        values = transform_samples(data, kind)
+    if kind is not None or arguments.transform is None:  # Otherwise the user has said "none".
+        checks.check_scale(data, path, kind)
+    for hint in () if arguments.scale else hints.about_scale(values, path):
         say("hint", hint)
     if arguments.missing in ("mean", "drop"):
         for hint in hints.about_absence(values, path, trait):
@@ -58,11 +56,16 @@ def _replaced(frame: pd.DataFrame, where: Any, value: float) -> pd.DataFrame:
 
 
 def _filled_low(data: Data, path: str, threads: int | None) -> Data:
-    if not missing_counts(data, threads).by_sample.any():
+    by_sample = missing_counts(data, threads).by_sample
+    if not by_sample.any():
         return data
     frame = _as_frame(data, path, "--missing low")
-    if (is_missing := np.isnan(values := frame.to_numpy())).all():
-        raise ValueError(f"every cell of {path} is missing")
+    if (is_empty := by_sample == data.shape[1]).any():
+        raise ValueError(
+            f"{path} has no value for {examples(frame.index[is_empty])}, which --missing low would "
+            "make up; remove those samples"
+        )
+    is_missing = np.isnan(values := frame.to_numpy())
     low = float(np.quantile(values[~is_missing], 0.01, overwrite_input=True))
     counted = f"{plural(int(is_missing.sum()), 'missing cell')} of {path} ({is_missing.mean():.1%})"
     say("note", f"filled {counted} with its first percentile, {low:.4g}")
@@ -74,18 +77,14 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
     if arguments.missing not in ("mean", "drop"):
         return
     by_sample, by_feature = missing_counts(data, arguments.threads)
-    (n, p), cells = data.shape, int(by_sample.sum())
+    n, p = data.shape
+    cells = int(by_sample[by_sample < p].sum())  # An empty sample is left out.
     if arguments.missing == "drop":
         dropped = np.count_nonzero(by_feature)
         say("note", f"dropped {dropped:,} of the {p:,} features of {path}, for a missing cell")
     else:
         counted = f"{plural(cells, 'missing cell')} of {path} ({cells / (n * p):.1%})"
         say("note", f"filled {counted} with their features' means")
-    if empty := np.flatnonzero(by_sample == p).tolist():
-        name = examples(
-            (data.obs_names if is_a(data, "anndata", "AnnData") else data.index)[empty[:1]]
-        )
-        say("warning", f"{plural(len(empty), 'sample')}, such as {name}, had no value at all")
     if groups is None or not 2 <= groups.nunique() <= min(12, n / 2):
         return
     shares = pd.Series(by_sample / p).groupby(groups.to_numpy()).mean()

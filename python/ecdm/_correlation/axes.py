@@ -19,7 +19,7 @@ from .._forms.spectrum import signs_of_largest
 from .._input.sources import GramInput, negative_part
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
-from .._passes.passes import multiply_together
+from .._tables.tables import Table
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
 from .deflation import first_test, shared_beyond, weighted_pvalues
 from .dependence import is_wide
@@ -208,14 +208,18 @@ def shared_axes(
     if n_axes is not None:
         integer("n_axes", n_axes, 1)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    inputs = as_blocks({"x": x, "y": y}, options, covariates=covariates)
+    blocks = {"x": x, "y": y}
+    inputs = as_blocks(
+        blocks, options, traits=blocks, covariates=covariates, keeps_feature_order=True
+    )
     n = inputs.blocks[0].n_samples
     check_size("the Gram matrices", n, n, "use fewer samples", 8)
-    plan = choose_design(inputs, options, x_is_trait=False)
-    design, method = plan.design, method_named("auto", "u", False, 1, None)
-    multiply_together(plan.blocks, options)
-    grams = [design.gram(block, options) for block in plan.blocks]
-    pvalue = first_test(plan, method, *grams)
+    widths = [block.n_features for block in inputs.blocks if isinstance(block, Table)]
+    advice = Message("lower ", Option("n_axes"), ", or use fewer features")
+    check_size("the loadings", sum(widths), min(n_axes or _MOST_AXES, n, *widths), advice)
+    method = method_named("auto", "u", False, 1, None)
+    pvalue, plan, grams = first_test(choose_design(inputs, options, x_is_trait=False), method)
+    design = plan.design
     a, b = (Block.of(grams.pop(0), design, not negative_part(block)) for block in plan.blocks)
 
     most = most_axes(a, b, design)

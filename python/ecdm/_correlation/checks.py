@@ -7,14 +7,12 @@ import numpy as np
 from .._base.types import Floats
 from .._design.methods import Checks, Method
 from .._design.plan import Plan
-from .._design.residualised import check_not_residualised, rank_tolerance
+from .._design.residualised import rank_tolerance, with_removed_covariates
 from .._design.trait import MOST_COLUMNS
 from .._distributions.row_order import is_sorted
 from .._forms.form import Form
 from .._forms.order import warn_sorted
-from .._forms.read import SMALL_MATRIX
 from .._input.sources import width
-from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import BlockSums
@@ -32,14 +30,19 @@ def _may_show_dependence(plan: Plan) -> bool:
     return not plan.design.is_within and all(map(is_wide, plan.given))
 
 
+def replanned(plan: Plan, found: BlockSums) -> Plan | None:
+    """Return the plan that a test must be run again with, if its blocks prove to be residuals."""
+    if not found.sums.may_be_rank_deficient:
+        return None
+    return with_removed_covariates(plan, [found.x(), found.y()])
+
+
 def check_block(
     plan: Plan, method: Method, found: BlockSums, pvalue: float, remedy: str = GIVE_SUBJECTS
 ) -> None:
     """Give the warnings of a test. The remedy is the call's own for replicates."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
-    if found.sums.may_be_rank_deficient:
-        check_not_residualised([found.x(), found.y()], plan.blocks, plan.design)
     if pvalue <= FINDING and found.sums.may_be_dependent and _may_show_dependence(plan):
         check_independent(plan, found.x(), found.y(), remedy)
 
@@ -58,10 +61,6 @@ def check_sets(
         _check_order(
             plan, BlockSums(Sums._make(v[worst] for v in sums), x, of_worst), len(sets.names)
         )
-    if not design.is_within and design.n <= SMALL_MATRIX:
-        used = distinct(sets.columns)  # Twice as many features as samples are enough to tell.
-        some = y.select(columns=used[:: max(len(used) // (2 * design.n + 32), 1)])
-        check_not_residualised([x(), design.wide(some, options)], [plan.blocks[0], some], design)
 
 
 def check_best_set(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) -> None:

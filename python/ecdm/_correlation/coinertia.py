@@ -70,6 +70,10 @@ def _first_terms(cross: Floats, count: int, threads: int) -> tuple[Floats, Float
 def draw_folds(x: Block, y: Block, rng: np.random.Generator) -> Positions:
     """Deal the samples at random from an order of the data's own, not that of the rows."""
     keys = sum(block.gram.diagonal() / block.gram.trace() for block in (x, y))
+    # Discrete data has many equal norms, and rounding must not be what orders those. A sum of a
+    # nonlinear function of a sample's products differs unless the samples are interchangeable.
+    mixed = x.gram / x.gram.diagonal().max() + y.gram / (np.e * y.gram.diagonal().max())
+    keys = keys * len(mixed) + 1e-6 * np.exp(mixed, out=mixed).sum(axis=1)
     folds = np.empty(len(x.gram), np.intp)
     folds[np.argsort(keys)] = rng.permutation(len(folds)) % _FOLDS
     return folds

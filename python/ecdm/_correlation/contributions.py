@@ -12,8 +12,10 @@ from .._base.results import Best, Result, as_frame, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
+from .._design.residualised import with_covariates_removed_from
+from .._input.gram import has_covariates
 from .._input.sets import find_sets
-from .._input.sources import needs_data
+from .._input.sources import needs_data, width
 from .._input.validate import as_blocks
 from .._tables.chunks import dense
 from .._tables.labels import Labels
@@ -172,13 +174,19 @@ def feature_contributions(
     {'first ten': [7]}
     """
     check_compare(compare, subjects)
-    resolved = resolve_estimator(estimator, covariates is None and subjects is None)
+    resolved = resolve_estimator(
+        estimator, subjects is None and not has_covariates(covariates, [x])
+    )
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     inputs = as_blocks(
         {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
     plan = choose_design(inputs, options, compare)
     source, table = plan.blocks[0], needs_data(plan.blocks[1], "its features are wanted")
+    if width(source) > 1:
+        adjusted = with_covariates_removed_from(plan, table, np.arange(table.n_features))
+        if adjusted:
+            plan, resolved = adjusted, "u"
     design = plan.design
     weights = trait = None
     if isinstance(source, Table) and source.n_features == 1:

@@ -21,7 +21,8 @@ from .._design.methods import Method
 from .._design.plan import Plan
 from .._input.covariates import Covariates, Term
 from .._input.span import REDUNDANT
-from .checks import check_block, checks_for
+from .._passes.passes import multiply_together
+from .checks import check_block, checks_for, replanned
 from .coinertia import Block, fit_axes
 from .correlator import Correlator
 from .finish import finish
@@ -32,19 +33,23 @@ _SWEEPS = 10
 _WEIGHINGS, _RIDGE = 3, 0.3
 
 
-def first_test(plan: Plan, method: Method, gx: Floats, gy: Floats) -> float:
-    """Return the p-value of any relation, with the errors and warnings of `correlation_test`."""
+def first_test(plan: Plan, method: Method) -> tuple[float, Plan, list[Floats]]:
+    """Return `correlation_test`'s p-value, with the plan and Gram matrices that it took."""
     (x, y), design = plan.blocks, plan.design
+    multiply_together(plan.blocks, plan.options)
+    gx, gy = (design.gram(block, plan.options) for block in plan.blocks)
     correlator = Correlator(x, design, method, plan.options)
     summed = correlator.with_grams(gx.copy(), y, gy.copy(), checks_for(plan))
     if summed.sums.yy == 0:
         raise design.no_variance(y, plan.options)
+    if adjusted := replanned(plan, summed):
+        return first_test(adjusted, method)
     found = finish(summed.sums, design, method)
     # One duplicate raises the skewness with the statistic, so the fitted tail can hide it.
     check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal), "average them")
     plan.check_trait()
     plan.check_power(method, found.least_pvalue)
-    return float(found.pvalue)
+    return float(found.pvalue), plan, [gx, gy]
 
 
 def shared_beyond(

@@ -12,6 +12,7 @@ from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import choose_design
 from .._design.design import FITTED
+from .._design.residualised import MOST_TO_CHECK, with_removed_covariates
 from .._distributions.tails import t_quantile
 from .._input.validate import as_blocks
 from .._statistic import rv
@@ -107,6 +108,9 @@ def rv_interval(
     design, sources = plan.design, plan.blocks
     check_shape(sources[0], 5)
     a, b = design.read(sources, options)
+    if design.n <= MOST_TO_CHECK and (adjusted := with_removed_covariates(plan, [a, b])):
+        design = adjusted.design
+        a, b = design.read(sources, options)
     for form, source in zip((a, b), sources, strict=True):
         if form.squares == 0:
             raise design.no_variance(source, options)

@@ -5,18 +5,16 @@ import itertools
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import ReadOptions, named_items, reading, warn_if_one_array
+from .._base.options import ReadOptions, check_not_one_array, named_items, reading
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import choose_design
 from .._design.methods import Estimator, resolve_estimator
-from .._design.residualised import check_not_residualised
+from .._design.plan import Plan
+from .._design.residualised import MOST_TO_CHECK, with_removed_covariates
 from .._forms.order import check_order
+from .._input.gram import has_covariates
 from .._input.validate import as_blocks
 from .._statistic import rv
-from .._tables.containers import MIN_SAMPLES
-
-# Regressing k columns out beforehand adds about k / n to RV, which with more samples is negligible.
-_MOST_TO_CHECK = 512
 
 
 @documented
@@ -139,8 +137,8 @@ def rv_matrix(
            [0.5, 1. ]])
     """
     arguments = named_items("blocks", blocks)
-    if axis is None and len(arguments) >= MIN_SAMPLES:
-        warn_if_one_array("blocks", blocks)
+    if axis is None:
+        check_not_one_array("blocks", blocks)
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
@@ -153,10 +151,13 @@ def _rv_matrix(
     covariates: Data,
     options: ReadOptions,
 ) -> Floats:
-    estimator = resolve_estimator(estimator, covariates is None)
-    plan = choose_design(
-        as_blocks(arguments, options, traits=arguments, covariates=covariates), options
-    )
+    estimator = resolve_estimator(estimator, not has_covariates(covariates, arguments.values()))
+    inputs = as_blocks(arguments, options, traits=arguments, covariates=covariates)
+    return _coefficients(choose_design(inputs, options), estimator)
+
+
+def _coefficients(plan: Plan, estimator: str) -> Floats:
+    options = plan.options
     design, blocks = plan.design, plan.design.read(plan.blocks, options, estimator)
 
     def estimate(i: int, j: int) -> float:
@@ -165,10 +166,10 @@ def _rv_matrix(
     W = [estimate(i, i) for i in range(len(blocks))]
     if 0 in W:
         raise design.no_variance(plan.blocks[W.index(0)], options)
+    if design.n <= MOST_TO_CHECK and (adjusted := with_removed_covariates(plan, blocks)):
+        return _coefficients(adjusted, "u")
     if estimator == "ecdm":
         check_order(blocks)
-    if design.n <= _MOST_TO_CHECK:
-        check_not_residualised(blocks, plan.blocks, design)
     matrix = np.eye(len(blocks))
     for i, j in itertools.combinations(range(len(blocks)), 2):
         matrix[i, j] = matrix[j, i] = rv(estimate(i, j), W[i], W[j])

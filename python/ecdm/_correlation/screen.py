@@ -25,8 +25,10 @@ from .._base.types import (
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
+from .._design.residualised import with_covariates_removed_from
 from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
+from .._input.gram import has_covariates
 from .._input.sets import find_sets
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
@@ -254,7 +256,7 @@ def correlation_screen(
     """
     choice("correction", correction, CORRECTIONS)
     check_compare(compare, subjects)
-    is_plain = covariates is None and subjects is None
+    is_plain = subjects is None and not has_covariates(covariates, [x])
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     if correction == "max" and chosen.null is not Null.PERMUTATION:
         raise ValueError(
@@ -276,6 +278,9 @@ def correlation_screen(
     wanted = every.where(is_wanted)
     if wanted.names:
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), options)
+    rows = cast(Table, plan.blocks[1])
+    if replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
+        plan, chosen = replanned, replanned.method_for(chosen._replace(estimator="u"))
     adapter = Adaptive(plan, chosen) if adaptive else None
     tested, found, by_maxima = _test_sets(plan, chosen, wanted, correction == "max")
     names, parts = tuple(tested.names), None

@@ -11,19 +11,20 @@ import numpy as np
 
 from .._base.errors import DegenerateDataError
 from .._base.messages import plural
-from .._base.options import ReadOptions, between, check_size, named_items, warn_if_one_array
+from .._base.options import ReadOptions, between, check_not_one_array, check_size, named_items
 from .._base.results import public
 from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
+from .._design.choose import choose_design
 from .._distributions.tails import chi2_tail
-from .._forms.read import as_tall, read_blocks
+from .._forms.read import as_tall
 from .._forms.wide import Wide
-from .._input.sources import Source, products
-from .._input.validate import as_blocks
+from .._input.sources import products
+from .._input.validate import Inputs, as_blocks
 from .._passes.passes import multiply_together
 from .._statistic import rv
 from .._tables.arrays import PADDED
-from .._tables.containers import MIN_SAMPLES, warn_if_batches
+from .._tables.containers import MIN_SAMPLES, check_not_batches
 from .._tables.labels import examples
 from .interval import RVInterval, difference_interval, jackknife_interval
 
@@ -114,25 +115,24 @@ class RVStream:
         -----
         AccuracyWarning
             If the batch has fewer than 4 samples, and so counts for nothing.
-        ShapeWarning
-            If ``axis`` is None and ``blocks`` is one array, whose first axis then lists the blocks.
         """
         arguments = named_items("blocks", blocks)
         if not arguments:
             raise ValueError("blocks is empty; it needs at least one block")
         if axis is None:
-            warn_if_one_array("blocks", blocks)
+            check_not_one_array("blocks", blocks)
             for name, block in arguments.items():
-                warn_if_batches(block, name)
+                check_not_batches(block, name)
         options = ReadOptions(axis=0 if axis is None else axis)  # A batch may well be tall.
-        sources = as_blocks(arguments, options, flatten=arguments, min_samples=0).blocks
+        inputs = as_blocks(arguments, options, flatten=arguments, min_samples=0)
+        sources = inputs.blocks
         names = blocks if isinstance(blocks, Mapping) else range(len(sources))
         features = dict(zip(names, (source.n_features for source in sources), strict=True))
         self._indices(features)
         if (n := sources[0].n_samples) < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
-        rows, exponents = _row_products(sources, options, self._rooms)
+        rows, exponents = _row_products(inputs, options, self._rooms)
         with self._lock:  # Another thread may have added the first batch meanwhile.
             order = self._indices(features)
             self._features = self._features or features
@@ -292,13 +292,14 @@ class RVStream:
 
 
 def _row_products(
-    sources: list[Source], options: ReadOptions, rooms: list[Floats]
+    inputs: Inputs, options: ReadOptions, rooms: list[Floats]
 ) -> tuple[Floats, Positions]:
     """Return each sample's k x k sums of its row of U_a times U_b, and the blocks' exponents."""
+    sources = inputs.blocks
     k, n = len(sources), sources[0].n_samples
     rows, exponents = np.zeros((n, k, k)), np.empty(k, np.int64)
-    if as_tall(sources, "u"):
-        forms = read_blocks(sources, options, "u")
+    if inputs.covariates is not None or as_tall(sources, "u"):
+        forms = choose_design(inputs, options).design.read(sources, options)
         for a, b in itertools.combinations_with_replacement(range(k), 2):
             if forms[a].squares and forms[b].squares:
                 rows[:, a, b] = rows[:, b, a] = forms[a].row_products(forms[b])

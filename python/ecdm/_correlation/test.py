@@ -15,11 +15,12 @@ from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
+from .._input.gram import has_covariates
 from .._input.sources import width
 from .._input.validate import as_blocks
 from .._passes.passes import multiply_together
 from .adaptive import Adaptive
-from .checks import check_block, checks_for
+from .checks import check_block, checks_for, replanned
 from .correlator import Correlator
 from .dependence import FINDING
 from .finish import TestStatistics, finish
@@ -179,7 +180,7 @@ def correlation_test(
     True
     """
     check_compare(compare, subjects)
-    is_plain = covariates is None and subjects is None
+    is_plain = subjects is None and not has_covariates(covariates, (x, y))
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     if is_plain and (sums := small_array_sums(x, y, chosen, options)):
@@ -214,6 +215,8 @@ def carry_out(
     summed = Correlator(x, design, method, options).with_block(y, gram, checks_for(plan))
     if (sums := summed.sums).yy == 0:
         raise design.no_variance(y, options)
+    if adjusted := replanned(plan, summed):
+        return carry_out(adjusted, adjusted.method_for(method._replace(estimator="u")))
     found = finish(sums, design, method)
     check_block(plan, method, summed, found.pvalue)
     del summed  # It holds both Gram matrices.

@@ -12,7 +12,6 @@ from .._base.docstrings import documented
 from .._base.options import finite_numbers, integer, reading, resampling
 from .._base.results import WithLogPvalue, public
 from .._base.types import Align, Axis, Data, Floats, Seed
-from .._base.warnings import ShapeWarning, warn
 from .._distributions.root_ratio import MAX_DF, MAX_ORDER
 from .._forms.component import Component, read_component
 from .._input.sources import needs_data
@@ -148,10 +147,10 @@ def eigenvalue_test(
     elif eigenvalues is not None:
         raise ValueError(f"eigenvalues is used by method='exact' only; got method={chosen.name!r}")
     if p > min(counts):
-        warn(
+        raise ValueError(
             f"there are {p:,} features but only {min(counts)} samples in the smallest group, so "
-            "the sample eigenvalues are inflated, the more in smaller groups; see ecdm.pca",
-            ShapeWarning,
+            "the sample eigenvalues are inflated and the test would reject too often; use fewer "
+            "features, or estimate the eigenvalues with ecdm.pca"
         )
 
     found = [read_component(table, component, options) for table in tables]

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._base.options import ReadOptions, check_size
 from .._base.results import public
 from .._base.types import Array, Floats
-from .._input.align import check_vector_labels
+from .._input.align import in_order_of
 from .._passes.features import Quadratic, combine_rows, feature_forms, joined, project
 from .._tables.chunks import dense
 from .._tables.containers import as_table, row_labels
@@ -52,9 +52,8 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
         )
 
     def dot(self, x: Any) -> Any:
-        """Apply the operator, as ``@`` does. A labelled argument must be in the features' order."""
-        check_vector_labels("v", x, self.feature_labels, "square", "feature_labels", strict=False)
-        return super().dot(x)
+        """Apply the operator, as ``@`` does. A labelled argument is matched to the features."""
+        return super().dot(in_order_of("v", x, "the features", self.feature_labels))
 
     def __matmul__(self, other: Any) -> Any:
         return (

@@ -40,7 +40,7 @@ class Adjusted(Design):
 
     def __init__(self, covariates: Covariates, subjects: Subjects | None = None) -> None:
         super().__init__(n := len(covariates.strata), subjects)
-        self._covariates, columns = covariates, covariates.columns
+        self.covariates, columns = covariates, covariates.columns
         # Orthonormal rows. A second pass restores what nearly redundant columns have cost.
         spanning = np.column_stack([np.ones(n), span(unit_columns(columns))])
         self._basis: Floats = np.ascontiguousarray(np.linalg.qr(spanning)[0].T)
@@ -63,7 +63,7 @@ class Adjusted(Design):
         self.given = self._describe_terms(has_redundant=self.rank <= columns.shape[1])
 
     def _describe_terms(self, has_redundant: bool) -> str:
-        terms = self._covariates.terms
+        terms = self.covariates.terms
         return describe_terms(
             terms, [unit_columns(t.columns) for t in terms] if has_redundant else None
         )
@@ -72,14 +72,14 @@ class Adjusted(Design):
         return values - self._basis.T @ (self._basis @ values)
 
     def method_for(self, method: Method) -> Method:
-        if method.null in RESAMPLED and (moved := self._covariates.within_strata()):
+        if method.null in RESAMPLED and (moved := self.covariates.within_strata()):
             raise ValueError(_not_exchangeable(method, moved[0]))
         return method
 
     def strata(self, method: Method) -> Positions | None:
         # A fit to the moments keeps to them only if the design is a level for each stratum.
-        strata = self._covariates.strata
-        are_all = self.rank == strata.max() + 1 and not self._covariates.within_strata()
+        strata = self.covariates.strata
+        are_all = self.rank == strata.max() + 1 and not self.covariates.within_strata()
         return strata if method.null in RESAMPLED or are_all else None
 
     def rounded_copy_of(self, trait: Source) -> Term | None:
@@ -88,7 +88,7 @@ class Adjusted(Design):
             return None
         cells = dense(trait.read(slice(None)))
         values = shifted(cells, cells[:1])
-        for term in (term for term in self._covariates.terms if not term.is_categorical):
+        for term in (term for term in self.covariates.terms if not term.is_categorical):
             if np.ptp(values - term.columns) < _ROUNDED * np.ptp(values):
                 return term
         return None
@@ -100,7 +100,7 @@ class Adjusted(Design):
             " has no variance left to compare: it is confounded with the covariates, so its effect "
             "is not estimable"
         )
-        if self.subjects is None and any(term.is_categorical for term in self._covariates.terms):
+        if self.subjects is None and any(term.is_categorical for term in self.covariates.terms):
             advice = ". If a covariate names the subject that each sample came from, give it as "
             problem = Message(problem, advice, Option("subjects"), " instead")
         return DegenerateDataError(Message(Argument(source.name), problem))
@@ -131,7 +131,7 @@ class Matched(Adjusted):
         return f"within {self.subjects}, as fixed effects"
 
     def _describe_terms(self, has_redundant: bool) -> str:
-        return describe_within(self._covariates.terms[1:], self.subjects)
+        return describe_within(self.covariates.terms[1:], self.subjects)
 
 
 def _not_exchangeable(method: Method, term: Term) -> Message:

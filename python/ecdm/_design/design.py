@@ -49,6 +49,7 @@ class Design(ABC):
     pairs: float  # The entries that it would have, with no covariate to tie them together.
     given = ""  # The covariates, in words.
     is_within = False  # Whether a subject's rows depend on each other.
+    allows_for_removed = False  # Whether its covariates include what was regressed out before.
 
     def __init__(self, n: int, subjects: Subjects | None = None) -> None:
         self.n, self.subjects, self.pairs = n, subjects, n * (n - 1) / 2

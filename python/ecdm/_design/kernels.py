@@ -1,4 +1,4 @@
-"""The warning for a kernel whose covariates are not those of the test.
+"""A kernel's covariates must be those of the test.
 
 A kernel of x is not linear in z, so projecting z out of it leaves z in. The kernel of the residuals
 still carries the pattern that the projection gave them. Only both steps together are valid.
@@ -7,7 +7,6 @@ still carries the pattern that the projection gave them. Only both steps togethe
 import numpy as np
 
 from .._base.messages import Argument, Message, Option
-from .._base.warnings import AccuracyWarning, warn
 from .._distributions.null import RESAMPLED, Null
 from .._input.sources import GramInput
 from .._input.span import span_the_same
@@ -15,7 +14,7 @@ from .._input.validate import Inputs
 
 
 def check_kernels(inputs: Inputs, null: Null | None) -> None:
-    """Warn, once, unless each kernel was given the same covariates as this call."""
+    """Raise unless each kernel was given the same covariates as this call."""
     grams = [block for block in inputs.blocks if isinstance(block, GramInput)]
     if not grams:
         return
@@ -35,8 +34,7 @@ def check_kernels(inputs: Inputs, null: Null | None) -> None:
                     " here does not remove them",
                 )
             else:
-                other = "none" if covariates is None else "others"
-                problem = Message(f" is a kernel given covariates, but this call has {other}")
-            effect = ", and unrelated blocks can look related; give the same covariates to "
-            advice = "Gram.kernel and to this call"
-            return warn(Message(Argument(gram.name), problem, effect, advice), AccuracyWarning)
+                problem = Message(" is a kernel given covariates, but this call has others")
+            effect = ", and unrelated blocks would look related; give the same covariates to "
+            advice = "Gram.kernel for each kernel"
+            raise ValueError(Message(Argument(gram.name), problem, effect, advice))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.cached import cached_property
+from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option, plural
 from .._base.options import ReadOptions
 from .._base.types import Floats
@@ -139,7 +140,7 @@ class Plan:
         return count if is_few or largest_z < 2 else None
 
     def check_estimable(self) -> None:
-        """Warn if the trait, or some of its contrasts, is confounded with the design."""
+        """Warn if the design leaves some of the trait's contrasts untested, and raise if all."""
         name, design = Argument(self.trait.name), self.design
         # If no two levels are compared, a contrast such as an interaction is meant.
         if len(parts := self.compared_levels()) > 1 and len(parts[0]) > 1:
@@ -149,8 +150,10 @@ class Plan:
             problem = f" with {examples(first, 8)} are not estimable, being confounded with {cause}"
             warn(Message(f"the contrasts of {apart} of ", name, problem), AccuracyWarning)
         if isinstance(design, Adjusted) and (term := design.rounded_copy_of(self.trait)):
-            problem = f" and {term.title} differ only by rounding, which is all that is tested"
-            warn(Message(name, problem, "; leave out that covariate"), AccuracyWarning)
+            problem = (
+                f" and {term.title} differ only by rounding, which is all that would be tested"
+            )
+            raise DegenerateDataError(Message(name, problem, "; leave out that covariate"))
 
     def check_trait(self) -> None:
         """Warn of what is not estimable, and refuse filled cells that would confound the trait."""

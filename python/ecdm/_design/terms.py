@@ -20,6 +20,8 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
     for k, term in enumerate(terms):
         width = gained = term.columns.shape[1]
         slope = "a slope in days" if term.is_days else "a slope"
+        if width > 1:
+            slope = f"{width} slopes"
         how = plural(width + 1, "level") if term.is_categorical else slope
         if units is not None:
             new = span(units[k] - before @ (before.T @ units[k]))

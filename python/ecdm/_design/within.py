@@ -97,5 +97,8 @@ class WithinSubjects(Design):
         return u_statistic(self.sign_deviation(sign_squares), self.dimension)
 
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
-        problem = " must vary within at least two subjects, beyond what any covariates explain"
+        problem = (
+            " must vary within at least two subjects, in the same features and beyond what any "
+            "covariates explain"
+        )
         return DegenerateDataError(Message(Argument(source.name), problem))

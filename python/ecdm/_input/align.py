@@ -2,24 +2,22 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Protocol, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from .._base.messages import plural
 from .._base.types import Align, Array, Data, Positions
 from .._base.warnings import LabelWarning, warn
-from .._tables.containers import row_labels
-from .._tables.labels import Labels, are_equal, are_reordered, examples, spelling_cause
+from .._tables.containers import row_labels, rows_of
+from .._tables.labels import Labels, are_equal, as_text, examples, respelling, spelling_cause
 from .._tables.tables import Flags, Table
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 Shared = Literal["samples", "features"]
-
-_JOIN = "pass align='labels' to match them by label"
 
 
 class Shaped(Protocol):
@@ -46,13 +44,99 @@ def match(inputs: Sequence[S], shared: Shared, align: Align) -> list[S]:
     """Return the inputs with the same samples, or the same features, in the same order."""
     if len(inputs) < 2:
         return list(inputs)
-    if align == "labels":
+    if align == "labels" or (align is None and _need_joining(inputs, shared)):
         return _join(inputs, shared)
     check_sizes(inputs, shared)
-    if align is None:
-        named = [(one.name, getattr(one, shared)) for one in inputs]
-        check_labels(named, shared, f"{_JOIN}, or align='position' if the order is right")
     return list(inputs)
+
+
+def _need_joining(inputs: Sequence[Shaped], shared: Shared) -> bool:
+    """Say whether the labels overrule the positions. Raise if it is not clear which are meant."""
+    labelled = [one for one in inputs if getattr(one, shared).values is not None]
+    first = next((one for one in labelled if getattr(one, shared).are_real), None)
+    if first is None:
+        return False
+    ours: Labels = getattr(first, shared)
+    by_position = [one for one in inputs if getattr(one, shared).values is None]
+    differing = []
+    for other in labelled:
+        theirs: Labels = getattr(other, shared)
+        if are_equal(ours, theirs):
+            continue
+        if _is_only_a_count(theirs, ours):
+            by_position.append(other)
+        elif problem := _why_not_joined(first.name, ours, other.name, theirs):
+            if not _share_labels(ours, theirs):
+                check_sizes([first, other], shared)  # Its error says if one is transposed.
+                raise ValueError(f"{problem}. If the order is right, pass align='position'")
+            raise ValueError(
+                f"{problem}. Or pass align='labels' to keep the {shared} that are shared, "
+                "or align='position' if the order is right"
+            )
+        else:
+            differing.append(other)
+    if differing and by_position:
+        raise ValueError(
+            f"{first.name} and {differing[0].name} do not list the same {shared} in one order, and "
+            f"{by_position[0].name} has no labels to say which it follows; label it too, or pass "
+            "align='position' if the order is right"
+        )
+    return bool(differing)
+
+
+def _is_only_a_count(labels: Labels, real: Labels) -> bool:
+    """Say whether labels are the count that libraries fill in, beside IDs of another kind."""
+    return not (labels.are_real or _are_ranges(labels, real) or _share_labels(labels, real))
+
+
+def _are_ranges(a: Labels, b: Labels) -> bool:
+    """Say whether both are default indexes, or slices of them."""
+    return all(hasattr(one.values, "step") and one.title is None for one in (a, b))
+
+
+def _why_not_joined(a: str, first: Labels, b: str, other: Labels) -> str | None:
+    """Say why two axes whose labels differ cannot be matched by them unasked, if they cannot."""
+    ours, theirs = set(_keys(first)) - {None}, set(_keys(other)) - {None}
+    if ours == theirs:
+        return None
+    # Rows that were dropped from a table leave a subset of its row numbers. Other differences may
+    # come from a lag, or from numbers that were reset.
+    if _are_ranges(first, other) or not (other.are_real or ours < theirs):
+        return (
+            f"{a} and {b} have different row numbers ({examples(first.as_list(), 3)} and "
+            f"{examples(other.as_list(), 3)}), which may or may not name the same things; give "
+            "both real labels"
+        )
+    are_few = 2 * len(ours & theirs) <= min(len(ours), len(theirs))
+    if are_few or respelling(list(ours - theirs), list(theirs - ours)):
+        return f"the labels of {a} and {b} differ: {_difference(a, first, b, other)}"
+    return None
+
+
+def order_of(name: str, labels: Labels, owner: str, wanted: Labels) -> Positions | None:
+    """Return the positions that put an argument in its owner's order, or None if it is in it.
+
+    The argument may have more labels than are wanted, but no fewer.
+    """
+    if labels.values is None or wanted.values is None or are_equal(labels, wanted):
+        return None
+    if not (labels.are_real or wanted.are_real):
+        return None
+    if _is_only_a_count(labels, wanted) or _is_only_a_count(wanted, labels):
+        return None
+    indices, keys = _indices(name, labels), _keys(wanted)
+    if not all(key in indices for key in keys):
+        raise ValueError(
+            f"the labels of {owner} and {name} differ: {_difference(owner, wanted, name, labels)}. "
+            f"If the order is right, pass {name} with no labels"
+        )
+    return np.array([indices[key] for key in keys], dtype=np.intp)
+
+
+def in_order_of(name: str, data: Data, owner: str, labels: Array | None) -> Data:
+    """Return a vector or a small table with its rows in the order of some labels."""
+    order = order_of(name, row_labels(data), owner, Labels(labels))
+    return data if order is None else rows_of(data, order)
 
 
 def check_sizes(inputs: Sequence[Shaped], shared: Shared, can_join: bool = True) -> None:
@@ -64,7 +148,7 @@ def check_sizes(inputs: Sequence[Shaped], shared: Shared, can_join: bool = True)
         a, b = getattr(first, shared), getattr(other, shared)
         turning = _transposing(inputs, other, shared)
         if can_join and _share_labels(a, b) and (a.are_real or b.are_real or turning is None):
-            advice = f"they share some labels, so {_JOIN}"
+            advice = "they share some labels, so pass align='labels' to match them by label"
         elif isinstance(first, Table) or isinstance(other, Table):
             advice = turning or "transposing would not match them"
         else:
@@ -82,72 +166,32 @@ def _extent(one: Shaped) -> str:
     return f"shape {one.n_samples, one.n_features}"
 
 
-def check_labels(named: Sequence[tuple[str, Labels]], shared: Shared, advice: str) -> None:
-    """Warn or raise if axes of one length, which are matched by position, have other labels."""
-    present = [(name, labels) for name, labels in named if labels.values is not None]
-    if len(present) < 2:
-        return
-    # A count from 0 agrees with any labels, so it cannot be the standard for the rest.
-    a, first = next((pair for pair in present if pair[1].are_real), present[0])
-    for b, other in present:
-        if are_equal(first, other):
-            continue
-        if are_reordered(first, other):
-            _report_order(a, first, b, other, shared, advice)
-        elif first.are_real and other.are_real:
-            warn(
-                f"{a} and {b} are matched by position, but their {shared[:-1]} labels differ: "
-                f"{_difference(a, first, b, other)}. Then {advice}",
-                LabelWarning,
-            )
-
-
-def check_vector_labels(
-    name: str, vector: Data, labels: Array | None, owner: str, attribute: str, strict: bool = True
-) -> None:
-    """Warn or raise if an argument's rows are not labelled as a result's are."""
-    shared: Shared = "samples" if attribute.startswith("sample") else "features"
-    ours, theirs = Labels(labels, None, attribute if strict else None), row_labels(vector)
-    advice = f"put {name} in the order of {owner}.{attribute}"
-    check_labels([(owner, ours), (name, theirs)], shared, advice)
-
-
-def warn_if_paired(groups: Sequence[Shaped], advice: str) -> None:
-    """Warn if groups that are taken to be independent hold the same subjects."""
+def check_unpaired(groups: Sequence[Shaped], advice: str) -> None:
+    """Raise if groups that are taken to be independent hold the same subjects."""
     real = [(one.name, set(one.samples.as_list())) for one in groups if one.samples.are_real]
     for (a, first), (b, second) in itertools.combinations(real, 2):
         common = first & second - {None}
         # Integers that overlap in part are more likely the row numbers of two filtered tables.
         is_named = not any(isinstance(label, int) for label in common)
         if first == second or (is_named and 2 * len(common) > min(len(first), len(second))):
-            warn(
+            raise ValueError(
                 f"{a} and {b} have the same sample labels "
-                f"({examples(sorted(common, key=str), 3)}), but are tested as independent groups; "
-                f"if they are the same subjects, {advice}, and if not, pass align='position'",
-                LabelWarning,
+                f"({examples(sorted(common, key=str), 3)}), but would be tested as independent "
+                f"groups; if they are the same subjects, {advice}, and if not, pass "
+                "align='position'"
             )
-            return
 
 
-def _report_order(a: str, first: Labels, b: str, other: Labels, shared: str, advice: str) -> None:
-    message = (
-        f"{a} and {b} are misaligned: they have the same {shared[:-1]} labels in another order "
-        f"({examples(first.as_list(), 3)} and {examples(other.as_list(), 3)}); {advice}"
-    )
-    # Only data frames are refused: with other containers this is a released call that must run.
-    if not (first.attribute and other.attribute):
-        warn(message, LabelWarning)
-        return
-    wanted = f"{a}.{first.attribute}"
-    by_hand = {"index": f", or use {b}.loc[{wanted}]", "columns": f", or use {b}[[*{wanted}]]"}
-    raise ValueError(message + by_hand.get(other.attribute, ""))
+def _keys(labels: Labels) -> list[Any]:
+    """Return the labels in the form in which they are compared, where 7 is "7"."""
+    return [as_text(key) if type(key) in (int, float) else key for key in labels.as_list()]
 
 
 def _difference(a: str, first: Labels, b: str, other: Labels) -> str:
     """Give examples from both sides, and the likely cause."""
     ours, theirs = first.as_list(), other.as_list()
-    common = set(ours) & set(theirs) - {None}
-    only_ours, only_theirs = ([k for k in keys if k not in common] for keys in (ours, theirs))
+    common = set(_keys(first)) & set(_keys(other)) - {None}
+    only_ours, only_theirs = _others(first, common), _others(other, common)
     cause = spelling_cause(only_ours, only_theirs)
     if cause is None:
         if None in ours or None in theirs:
@@ -166,13 +210,19 @@ def _difference(a: str, first: Labels, b: str, other: Labels) -> str:
 
 def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
     """Keep the labels that all inputs have, in the first one's order."""
-    indices = [_indices(one, shared) for one in inputs]
+    for one in inputs:
+        if getattr(one, shared).values is None:
+            raise ValueError(
+                f"align='labels' needs {shared[:-1]} labels, but {one.name} has none; wrap it in a "
+                "pandas DataFrame or Series that has them"
+            )
+    indices = [_indices(one.name, getattr(one, shared)) for one in inputs]
     kept = list(indices[0])
     for one, own in zip(inputs[1:], indices[1:], strict=True):
         kept = [label for label in kept if label in own]
         if not kept:
             raise ValueError(
-                f"align='labels' found no {shared[:-1]} that every input has: "
+                f"there is no {shared[:-1]} that every input has: "
                 + _why_disjoint(inputs, one, shared)
             )
     dropped = [
@@ -183,8 +233,7 @@ def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
     ]
     if dropped:
         warn(
-            f"align='labels' kept the {len(kept):,} shared {shared}, and dropped "
-            + " and ".join(dropped),
+            f"kept the {len(kept):,} shared {shared}, and dropped " + " and ".join(dropped),
             LabelWarning,
         )
     return [
@@ -202,24 +251,19 @@ def _why_disjoint(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
     return _difference(a.name, getattr(a, shared), b.name, getattr(b, shared))
 
 
-def _others(labels: Labels, kept: Sequence[object]) -> list[object]:
+def _others(labels: Labels, kept: Iterable[object]) -> list[object]:
     known = set(kept)
-    return [label for label in labels.as_list() if label not in known]
+    pairs = zip(labels.as_list(), _keys(labels), strict=True)
+    return [label for label, key in pairs if key not in known]
 
 
-def _indices(one: Shaped, shared: Shared) -> dict[object, int]:
-    labels: Labels = getattr(one, shared)
-    if labels.values is None:
-        raise ValueError(
-            f"align='labels' needs {shared[:-1]} labels, but {one.name} has none; wrap it in a "
-            "pandas DataFrame or Series that has them"
-        )
-    keys = labels.as_list()
+def _indices(name: str, labels: Labels) -> dict[object, int]:
+    keys = _keys(labels)
     repeated = [key for key, count in Counter(keys).items() if count > 1 and key is not None]
     if repeated:
         raise ValueError(
-            f"align='labels' needs each {shared[:-1]} label once, but {one.name} repeats "
-            f"{examples(repeated)}; drop or merge the repeats"
+            f"the inputs are matched by label, but {name} repeats {examples(repeated)}; drop or "
+            "merge the repeats, or pass align='position' if the order is right"
         )
     return {key: place for place, key in enumerate(keys) if key is not None}
 
@@ -238,7 +282,7 @@ def _size(one: Shaped, axis: Shared) -> int:
 def _share_labels(a: Labels, b: Labels) -> bool:
     if a.values is None or b.values is None:
         return False
-    return not (set(a.as_list()) - {None}).isdisjoint(b.as_list())
+    return not (set(_keys(a)) - {None}).isdisjoint(_keys(b))
 
 
 def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str | None:

@@ -16,9 +16,11 @@ from .._tables.frames import stacked
 from .._tables.labels import NO_LABELS, Labels, examples, plain
 from .._tables.tables import ArrayTable, Table
 from .dates import as_days
+from .span import REDUNDANT, span, unit_columns
 from .traits import TRAIT, codes_of, declared_order, encode
 
 _Kind: TypeAlias = Literal["numbers", "levels", "days"]
+_MOST_CODES = 12
 
 
 class Term(NamedTuple):
@@ -75,8 +77,9 @@ class CovariateTables:
         for table, kinds in zip(matched, self._kinds, strict=True):
             check_finite(table, ReadOptions())
             for values, (name, kind, title) in zip(table.read(slice(None)).T, kinds, strict=True):
-                if is_categorical := kind == "levels":
-                    codes.append(np.unique(values.real, return_inverse=True)[1])
+                is_categorical = kind == "levels" or (kind == "numbers" and are_codes(values))
+                if is_categorical:
+                    codes.append(np.unique(values, return_inverse=True)[1])
                 width += int(codes[-1].max()) if is_categorical else 1
                 check_size("the covariates' design", n, width, "merge rare levels", 4)
                 columns = indicators(codes[-1]) if is_categorical else shifted(values, values[:1])
@@ -90,6 +93,32 @@ class CovariateTables:
                     )
                 )
         return Covariates(terms, np.unique(codes, axis=1, return_inverse=True)[1].ravel())
+
+
+def are_codes(values: Array) -> bool:
+    """Say whether numbers are few and whole, and mostly repeat, as the codes of batches do.
+
+    They may be doses or scores too, but levels allow for all that a slope would.
+    """
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) > _MOST_CODES or (distinct.real % 1 != 0).any():
+        return False
+    return bool(2 * counts[counts > 1].sum() > len(values))
+
+
+def covariates_spanning(columns: Floats, name: str) -> Covariates:
+    """Return covariates of which only the span is known: as levels, if some have that span."""
+    is_varied = np.ptp(columns, axis=0) > REDUNDANT * np.abs(columns).max(axis=0)
+    basis = span(unit_columns(columns[:, is_varied]))
+    # With k + 1 distinct rows, k columns and the mean span just those rows' indicators. Two levels'
+    # rows are then at least 2 / sqrt(n) apart.
+    codes = np.full(len(basis), -1, dtype=np.intp)
+    for level in range(basis.shape[1] + 1):
+        distances = np.linalg.norm(basis - basis[codes.argmin()], axis=1)
+        codes[distances < 0.01 / np.sqrt(len(basis))] = level
+    if codes.min() == 0:
+        return Covariates([Term(name, indicators(codes), True, name)], codes)
+    return Covariates([Term(name, basis, False, name)], np.zeros_like(codes))
 
 
 def indicators(codes: Positions) -> Floats:

@@ -1,7 +1,6 @@
 """Dates as a covariate."""
 
 import datetime
-import math
 import re
 from collections import Counter
 from typing import Any
@@ -27,8 +26,6 @@ _DATE = re.compile(
     r"(\w{1,4})[-/. ](\w{1,3}),?[-/. ](\d{1,4})"
     r"(?:[T ](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+][\d:]+)?)?"
 )
-# With years of two digits, one reading is taken if every other spans this many times as long.
-_FAR_LONGER = 4
 _CENTURY = 36525
 
 
@@ -42,29 +39,22 @@ def as_days(cells: list[Any], name: str) -> Floats | None:
     parts = {key: found for key in counts if (found := _DATE.fullmatch(key))}
     if len(parts) < max(len(counts), 3) or 2 * list(counts.values()).count(1) <= len(counts):
         return None
-    readings, ratio = [], math.inf
+    readings = []
     for form in _DAYS:
         try:
             days = {key: _day(found, form) for key, found in parts.items()}
         except ValueError:
             continue
         reading = np.array([np.nan if key is None else days[key] for key in keys])
-        ratio = _FAR_LONGER if "%y" in form else ratio
         readings.append(_in_one_century(reading) if "%y" in form else reading)
     if not readings:
         return None
-    best, *others = sorted(readings, key=_span)
-    rivals = (one for one in others if _span(one) < ratio * _span(best))
-    if any(not np.array_equal(one, best, equal_nan=True) for one in rivals):
+    if any(not np.array_equal(one, readings[0], equal_nan=True) for one in readings):
         raise ValueError(
             f"the dates of {name} ({examples(counts, 3)}) may have the day or the month first, or "
             "the year; write them as 2024-03-31"
         )
-    return best
-
-
-def _span(days: Floats) -> float:
-    return float(np.nanmax(days) - np.nanmin(days))
+    return readings[0]
 
 
 def _in_one_century(days: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.options import check_size
 from .._base.types import Array, Data, Floats
-from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
 from .._tables.chunks import dense
 from .._tables.containers import MIN_SAMPLES, as_table, is_a
 from .._tables.labels import NO_LABELS, Labels, are_equal, are_reordered
+from .._tables.tables import Table
 
 # A squared distance from inner products is off by about this share of the two squared norms.
 _ROUNDING = 4 * np.finfo(np.float64).eps
@@ -43,15 +43,15 @@ def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tupl
     if not (largest == 0 or SMALLEST_GRAM <= largest <= LARGEST_GRAM):
         raise ValueError(f"{name} must be finite and well within float64's range: {largest}")
     tolerance = _check_distances(matrix, labels) if are_distances else 1e-6 * largest
-    if are_distances and is_sparse and (problem := _absent_pairs(matrix, 0)):
-        raise ValueError(problem)
+    if are_distances and is_sparse:
+        _check_no_absent_pairs(matrix, 0)
     if (gaps := np.abs(matrix - matrix.T)).max() > tolerance:
         raise ValueError(
             f"{name} must be symmetric, but has {_entry(matrix, gaps == gaps.max(), labels)}, and "
             "another value the other way round"
         )
-    if are_distances and (problem := _absent_pairs(matrix, _STRAY_ZEROS * matrix.size)):
-        warn(problem, AccuracyWarning)
+    if are_distances:
+        _check_no_absent_pairs(matrix, _STRAY_ZEROS * matrix.size)
     return (matrix + matrix.T) / 2, labels
 
 
@@ -122,20 +122,48 @@ def _check_distances(d: Floats, labels: Labels) -> float:
     return rounding
 
 
-def _absent_pairs(d: Floats, allowed: float) -> str | None:
-    """Describe zeros that stand for absent pairs. Samples at distance 0 would have equal rows."""
+def _check_no_absent_pairs(d: Floats, allowed: float) -> None:
+    """Refuse zeros that stand for absent pairs. Samples at distance 0 would have equal rows."""
     n, is_zero = len(d), d == 0
     np.fill_diagonal(is_zero, True)
     if np.count_nonzero(is_zero) - n <= allowed:
-        return None
+        return
     firsts, lasts = is_zero.argmax(axis=1), n - 1 - is_zero[:, ::-1].argmax(axis=1)
     differ = np.abs(d[firsts] - d[lasts]).max(axis=1) > _OWN_DISTANCE * d.max()
     if (count := np.count_nonzero(is_zero[differ]) - np.count_nonzero(differ)) <= allowed:
-        return None
-    return (
+        return
+    raise ValueError(
         f"d lacks the distances of {count / (n * (n - 1)):.0%} of the pairs, as a graph of nearest "
         "neighbours does, and those would count as zero; give the distances of all pairs"
     )
+
+
+def check_not_distances(table: Table) -> None:
+    """Raise if a square table seems to relate its samples to each other, and not to features."""
+    size = min(table.n_samples, 32)
+    if size < MIN_SAMPLES:
+        return
+    columns = dense(table.read(slice(size))).real
+    if looks_like_distances(columns[:size]):
+        sign = "symmetric or triangular"
+    elif np.mean(columns == 0) > 1 / 2 and _is_graph(table, columns):
+        sign = "sparse as a graph of neighbours is"
+    else:
+        return
+    raise ValueError(
+        f"{table.name} is square and {sign}, so its columns may not be features. If it holds the "
+        f"distances of all pairs, pass ecdm.Gram.from_distances({table.name}); if a kernel, "
+        f"ecdm.Gram({table.name}); and if features, axis=0"
+    )
+
+
+def _is_graph(table: Table, columns: Array) -> bool:
+    """Say whether the first rows mirror the first columns, or have k neighbours each."""
+    rows = dense(table.select(rows=np.arange(columns.shape[1])).read(slice(None))).real != 0
+    counts = rows.sum(axis=1)
+    if counts.min() < 2 or rows.diagonal().min() != rows.diagonal().max():
+        return False
+    return bool(np.ptp(counts) == 0 or np.array_equal(rows, columns.T != 0))
 
 
 def looks_like_distances(corner: Array) -> bool:
@@ -181,18 +209,17 @@ def distances_in(gram: Floats, labels: Labels) -> Floats:
 
 
 def _check_cancellation(gram: Floats, squares: Floats, labels: Labels) -> None:
-    """Warn if many samples that differ, as their products with the farthest show, seem not to."""
+    """Raise if many samples that differ, as their products with the farthest show, seem not to."""
     farthest = int(gram.diagonal().argmax())
     products, largest = gram[farthest], gram[farthest, farthest]
     some = slice(None, None, len(gram) // 256 + 1)
     differ = np.abs(products[some, None] - products) > 64 * _ROUNDING * largest
     if (differ & (squares[some] < _FEW_DIGITS * largest)).mean() > 1 / 4:
         name = farthest if labels.values is None else labels.show(farthest)
-        warn(
+        raise ValueError(
             f"sample {name} lies so far from most others that cancellation has left few digits of "
             "the distances between them; correct its huge cell, or compute the distances from "
-            "the data",
-            AccuracyWarning,
+            "the data"
         )
 
 

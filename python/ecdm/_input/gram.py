@@ -1,6 +1,7 @@
 """`Gram`: the samples' inner products, which stand in for the data in most of the library."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -14,8 +15,8 @@ from .._core import LARGEST_GRAM
 from .._passes.centring import centre
 from .._tables.containers import MIN_SAMPLES
 from .._tables.labels import Labels
-from .align import check_labels, check_sizes
-from .covariates import CovariateTables
+from .align import check_sizes, order_of
+from .covariates import Covariates, CovariateTables, covariates_spanning
 from .distances import distances_in, gaussian, gower, square_matrix
 from .sources import GramInput, Source, survives_cancellation
 from .span import span, unit_columns
@@ -57,8 +58,6 @@ class Gram:
     matrix: Floats
     n_features: int | None = None
     sample_labels: Array | None = None
-    # Labels in another order are refused only if they came from a frame, or from the caller.
-    _labels_attribute: ClassVar[str | None] = "sample_labels"
     _is_definite: ClassVar[bool] = False  # Whether it is known to have no negative eigenvalue.
     # For each kernel that it sums, columns that span the covariates which were taken out first.
     _regressed: ClassVar[tuple[Floats, ...]] = ()
@@ -106,11 +105,10 @@ class Gram:
         Raises
         ------
         ValueError
-            If d is not symmetric, has a negative entry, is not zero on its diagonal, or is sparse
-            and lacks some pairs.
+            If d is not symmetric, has a negative entry, is not zero on its diagonal, or lacks
+            some pairs.
         """
         distances, labels = square_matrix(d, "d", are_distances=True)
-        labels = labels._replace(attribute="sample_labels")
         return trusted_gram(centre(gower(distances)), None, labels, is_definite=False)
 
     def kernel(
@@ -130,17 +128,16 @@ class Gram:
         bandwidth : float, optional
             By default the median distance; or that of the positive ones, if most are zero.
         covariates : array_like, data frame or mapping, optional
-            As in `correlation_test`, with the samples in this matrix's order. The distances are
-            then those of the residuals. Give the same covariates to the test too: neither step
-            is valid alone.
+            As in `correlation_test`, and matched to the samples in the same way. The distances are
+            then those of the residuals, and every test of the kernel allows for these covariates.
 
         Returns
         -------
         Gram
 
-        Warns
-        -----
-        AccuracyWarning
+        Raises
+        ------
+        ValueError
             If one sample lies so far out that the others' distances have few digits left.
         """
         choice("kind", kind, ("distance", "gaussian"))
@@ -148,7 +145,7 @@ class Gram:
             if kind == "distance":
                 raise ValueError("bandwidth is for kind='gaussian' only")
             bandwidth = between("bandwidth", bandwidth, 0, math.inf)
-        labels = Labels(self.sample_labels, None, self._labels_attribute)
+        labels = Labels(self.sample_labels)
         basis = np.empty((self.n_samples, 0))
         residuals = self.matrix
         if covariates is not None:
@@ -162,11 +159,13 @@ class Gram:
     def _spanning(self, covariates: Data) -> Floats:
         """Return orthonormal columns that span the centred covariates."""
         sheet, own = CovariateTables(covariates, self.n_samples, False), GramInput(self, "the Gram")
-        every: list[Source] = [own, *sheet.tables]
+        tables = [
+            table.select(rows=order_of(table.name, table.samples, own.name, own.samples))
+            for table in sheet.tables
+        ]
+        every: list[Source] = [own, *tables]
         check_sizes(every, "samples", can_join=False)
-        advice = "put the covariates in the order of its sample_labels"
-        check_labels([(one.name, one.samples) for one in every], "samples", advice)
-        return span(unit_columns(sheet.encoded(sheet.tables, self.n_samples).columns))
+        return span(unit_columns(sheet.encoded(tables, self.n_samples).columns))
 
     def _residuals(self, basis: Floats) -> Floats:
         """Return R G R, for the projection R off some orthonormal columns."""
@@ -202,6 +201,7 @@ class Gram:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        vars(self).pop("_labels_attribute", None)  # Formats 1 to 5 hold it.
         self.matrix.flags.writeable = False
         if self.n_features is None and self._is_definite and not self._regressed:
             self._of_kernels((np.empty((self.n_samples, 0)),), None)  # As format 4 holds a kernel.
@@ -252,7 +252,7 @@ class Gram:
                 "these rows lie so far from the other samples that rounding has erased their "
                 "spread in this Gram matrix; call ecdm.gram on these rows of the data instead"
             )
-        labels = Labels(self.sample_labels).take(chosen)._replace(attribute=self._labels_attribute)
+        labels = Labels(self.sample_labels).take(chosen)
         result = trusted_gram(matrix, self.n_features, labels, self._is_definite)
         result._of_standardised(self._n_standardised)
         regressed = tuple(columns[chosen] for columns in self._regressed)
@@ -263,8 +263,10 @@ class Gram:
             return NotImplemented
         both = GramInput(self, "g1"), GramInput(other, "g2")
         check_sizes(both, "samples", can_join=False)
-        advice = "put the same samples in one order with take"
-        check_labels([(one.name, one.samples) for one in both], "samples", advice)
+        order = order_of("g2", both[1].samples, "g1", both[0].samples)
+        if order is not None:
+            other = other.take(order)
+            both = both[0], GramInput(other, "g2")
         matrix = self.matrix + other.matrix
         if matrix.diagonal().max() > LARGEST_GRAM:
             raise ValueError("the sum is past the range of float64; rescale the data")
@@ -285,11 +287,26 @@ class Gram:
         return f"Gram (n = {self.n_samples}, p = {self.n_features})"
 
 
+def has_covariates(covariates: Data, blocks: Iterable[Data]) -> bool:
+    """Say whether a call has covariates: its own, or those of a kernel among its blocks."""
+    if covariates is not None:
+        return True
+    return any(c.size for block in blocks if isinstance(block, Gram) for c in block._regressed)
+
+
+def covariates_of_kernels(blocks: Iterable[Source]) -> Covariates | None:
+    """Return the covariates that were given to `Gram.kernel` for one of some blocks."""
+    for block in blocks:
+        for columns in block.regressed if isinstance(block, GramInput) else ():
+            if columns.size:
+                return covariates_spanning(columns, "the kernel's covariates")
+    return None
+
+
 def trusted_gram(
     matrix: Floats, n_features: int | None, labels: Labels, is_definite: bool = True
 ) -> Gram:
     """Wrap a centred matrix without the constructor's checks and copies."""
     result = object.__new__(Gram)._fill(matrix, n_features, labels.array())
-    vars(result)["_labels_attribute"] = labels.attribute and "sample_labels"
     vars(result)["_is_definite"] = is_definite
     return result

@@ -9,21 +9,19 @@ from .._tables.tables import Table
 from .align import Shaped, Shared
 from .vocabulary import is_called, is_id_of
 
-_GIVE_AXIS = "pass axis=1; if not, pass axis=0 to silence this warning"
+_GIVE_AXIS = "pass axis=1, and if not, axis=0"
 
 
-def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared, advice: str = _GIVE_AXIS) -> bool:
-    """Warn if the inputs look like features in rows, and say whether they do."""
+def check_orientation(inputs: Sequence[Shaped], shared: Shared, advice: str = _GIVE_AXIS) -> None:
+    """Raise if the labels show that the features are in rows, and warn if only the shape does."""
     doubtful = [one for one in inputs if isinstance(one, Table) and not one.flags.is_oriented]
     if not doubtful:
-        return False
+        return
     widest = max(doubtful, key=lambda one: (one.n_features, one.n_samples))
     n, p = widest.n_samples, widest.n_features
     if p < 4:
-        return False
-    if n > 2000 and n > 10 * p:
-        sign = f"{widest.name} has {n:,} samples (rows) and only {p:,} features (columns)"
-    elif _names(widest.samples, "feature"):
+        return
+    if _names(widest.samples, "feature"):
         sign = f"the rows of {widest.name} are labelled like features"
     elif _names(widest.features, "sample") and n > p:
         sign = f"the columns of {widest.name} are labelled like samples"
@@ -31,9 +29,11 @@ def warn_if_transposed(inputs: Sequence[Shaped], shared: Shared, advice: str = _
         axis = "column" if shared == "samples" else "row"
         sign = f"the inputs have the same {axis} labels, but must share their {shared}"
     else:
-        return False
-    warn(f"{sign}. If the features are in rows, {advice}", ShapeWarning)
-    return True
+        if n > 2000 and n > 10 * p:
+            shape = f"{widest.name} has {n:,} samples (rows) and only {p:,} features (columns)"
+            warn(f"{shape}. If the features are in rows, {advice}", ShapeWarning)
+        return
+    raise ValueError(f"{sign}. If the features are in rows, {advice}")
 
 
 def sample_axis(rows: Labels, columns: Labels) -> int | None:

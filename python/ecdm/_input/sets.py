@@ -17,6 +17,8 @@ from .._tables.labels import examples, is_whole, plain, spelling_cause
 from .._tables.tables import Table
 from .members import Indexed, named_sets
 
+_INTEGER = re.compile(r"0|[1-9][0-9]{0,17}")
+
 
 class _Finder:
     """Finds a table's columns by label, or by position where no label is an integer."""
@@ -34,9 +36,12 @@ class _Finder:
         # missing ID is enough to turn them all into floats.
         are_whole = bool(self.by_label) and all(map(is_whole, self.by_label))
         self.by_position = not (are_whole or any(type(label) is int for label in self.by_label))
-        self.has_real_labels = table.features.are_real
+        # AnnData and files hold such labels as text, and the sets may well have them as integers.
+        digits = [k for k in self.by_label if isinstance(k, str) and _INTEGER.fullmatch(k)]
+        if table.features.are_real and 2 * len(digits) > len(self.by_label):
+            self.by_label = self.by_label | {int(k): self.by_label[k] for k in digits}
+            self.by_position = False
         self.unknown: list[object] = []
-        self.positions: list[Array] = []  # The members that were taken as positions.
 
     def find(self, name: Hashable, members: Any) -> Array:
         """Return a set's positions. Some may be out of range, and some may repeat."""
@@ -59,7 +64,6 @@ class _Finder:
                     "with astype(bool)"
                 )
             if array.dtype.kind in "iu" and self.by_position:
-                self.positions.append(array)
                 return array.astype(np.intp, copy=False)
         return np.array(self._look_up(name, members), dtype=np.intp)
 
@@ -107,27 +111,9 @@ class _Finder:
                 self.unknown.append(member)
             elif self.by_position and is_whole(member) and 0 <= member < self.p:
                 positions.append(int(member))
-                self.positions.append(np.array(positions[-1:]))
             else:
                 self.unknown.append(member.item() if isinstance(member, np.generic) else member)
         return positions
-
-    def warn_if_positions_look_like_labels(self) -> None:
-        """Warn if integers were read as positions, though the labels are those numbers as text."""
-        if not (self.positions and self.has_real_labels):
-            return
-        digits = [
-            int(k) for k in self.by_label if isinstance(k, str) and re.fullmatch(r"\d{1,18}", k)
-        ]
-        if 2 * len(digits) < len(self.by_label):
-            return
-        if np.isin(np.concatenate(self.positions), digits).any():
-            warn(
-                f"the sets' integers were read as positions, but the labels of {self.name} are "
-                f"such numbers as text ({examples(self.by_label, 3)}); to mean labels, convert the "
-                "members with str, and to mean positions, pass masks",
-                LabelWarning,
-            )
 
 
 def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> ColumnSets:
@@ -155,7 +141,6 @@ def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> Colum
     offsets = np.searchsorted(keys, starts)
     keys -= np.repeat(starts[:-1], np.diff(offsets))
 
-    finder.warn_if_positions_look_like_labels()
     if finder.unknown and reports_unknown:
         cause = _cause(finder)
         warn(

@@ -10,7 +10,6 @@ from .._base.cached import cached_property
 from .._base.options import ReadOptions
 from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
-from .._base.warnings import AccuracyWarning, warn
 from .._passes.combinations import about_own_anchors
 from .._passes.passes import anchored_gram
 from .._tables.labels import NO_LABELS, Labels
@@ -36,9 +35,7 @@ class GramInput:
             gram.n_samples if rows is None else len(rows),
             gram.n_features,
         )
-        self.samples = (
-            Labels(gram.sample_labels).take(rows)._replace(attribute=gram._labels_attribute)
-        )
+        self.samples = Labels(gram.sample_labels).take(rows)
 
     @cached_property
     def matrix(self) -> Floats:
@@ -79,12 +76,11 @@ def stacked_products(groups: Sequence[Source], options: ReadOptions) -> Floats:
 
 
 def survives_cancellation(source: Source, left: float, total: float) -> bool:
-    """Say whether a design leaves more than rounding of a `Gram`'s trace. Warn if barely."""
+    """Say whether a design leaves more than rounding of a `Gram`'s trace. Raise if barely."""
     if ONLY_ROUNDING * total < left < _LITTLE_LEFT * total:
-        warn(
+        raise ValueError(
             f"the design leaves only {left / total:.0e} of the variance of {source.name}, of which "
-            "cancellation spares few digits in a Gram; pass the data itself",
-            AccuracyWarning,
+            "cancellation spares few digits in a Gram; pass the data itself"
         )
     return bool(left > ONLY_ROUNDING * total)
 
@@ -100,13 +96,10 @@ def negative_part(source: Source) -> float:
 def needs_covariance(source: Source, purpose: str) -> None:
     """Raise if a block is a `Gram` that no features have."""
     if negative_part(source):
-        problem = (
+        raise ValueError(
             f"{source.name} is not positive definite, as from distances that are not Euclidean, so "
             f"it has no {purpose}; for such distances d, try Gram.from_distances(d ** 0.5)"
         )
-        if source.n_features is None:
-            raise ValueError(problem)
-        warn(problem, AccuracyWarning)  # Released programs that give n_features must still run.
 
 
 def counted_features(source: Source, purpose: str) -> int:

@@ -8,7 +8,6 @@ import numpy as np
 from .._base.messages import Argument, Message, Remedy
 from .._base.options import check_size
 from .._base.types import Data, Positions
-from .._base.warnings import LabelWarning, warn
 from .._tables.containers import as_frame, is_a, row_labels
 from .._tables.labels import NO_LABELS, Labels, as_text, examples, plain
 from .._tables.tables import ArrayTable, Flags, Table
@@ -103,16 +102,15 @@ def encode(
         )
     # Codes for batches or pairs are few, or evenly used. Measurements are neither.
     if as_numbers and not is_declared and len(levels) > 8 and len(set(counts)) > 1:
-        warn(
+        raise ValueError(
             Message(
                 Argument(name),
-                f" holds numbers as text, which are taken as {len(levels):,} unordered "
+                f" holds numbers as text, which would be {len(levels):,} unordered "
                 "levels; if they are measurements, ",
                 convert,
                 ", and if not, ",
                 Remedy("categorical", "make it categorical"),
-            ),
-            LabelWarning,
+            )
         )
     return codes, levels
 

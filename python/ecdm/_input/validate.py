@@ -3,20 +3,24 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._base.errors import DegenerateDataError
+from .._base.messages import Argument, Message, plural
 from .._base.options import ReadOptions, one_or_each
 from .._base.types import Align, Axis, Data
-from .._base.warnings import ShapeWarning, warn
+from .._base.warnings import ECDMWarning, warn
+from .._passes.missing import empty_samples
 from .._tables.arrays import Order
-from .._tables.chunks import dense
 from .._tables.containers import MIN_SAMPLES, as_table, check_shape
+from .._tables.labels import Labels, examples
 from .._tables.prepared import prepared
 from .._tables.tables import Table
-from .align import Shared, check_sizes, match, warn_if_paired
+from .align import Shared, check_sizes, check_unpaired, match
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
-from .distances import looks_like_distances
-from .gram import Gram
-from .orientation import warn_if_transposed
+from .distances import check_not_distances
+from .gram import Gram, covariates_of_kernels
+from .orientation import check_orientation
 from .sources import GramInput, Source, needs_data
 from .traits import as_trait
 
@@ -40,31 +44,33 @@ def as_blocks(
     subjects: Data = None,
     groups: Data = None,
     min_samples: int = MIN_SAMPLES,
+    keeps_feature_order: bool = False,
 ) -> Inputs:
     """Validate and match blocks of features that were measured on the same samples.
 
     Blocks of higher rank are flattened in C order; but those named in ``flatten`` or ``traits`` in
-    the order of memory, which spares a copy. A trait is never filled if it has one column.
+    the order of memory, which spares a copy, unless ``keeps_feature_order``. A trait is never
+    filled if it has one column.
     """
-    blocks = _sources(arguments, options.axis, {*flatten, *traits}, takes_labels=True)
-    each, may_be_trait = options.for_each(len(blocks)), [name in traits for name in arguments]
-    if covariates is subjects is groups is None:
-        blocks, _ = _matched(blocks, "samples", options.align, min_samples)
-        return Inputs(list(map(_prepared, blocks, each, may_be_trait)))
+    in_any_order = () if keeps_feature_order else {*flatten, *traits}
+    blocks = _sources(arguments, options.axis, in_any_order, takes_labels=True)
+    for name, block in zip(arguments, blocks, strict=True):
+        if name in traits and isinstance(block, Table) and block.n_features == 1:
+            block.flags = block.flags._replace(is_trait=True)
     n, count = blocks[0].n_samples, len(blocks)
     given = {"groups": groups, "subjects": subjects}
     labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
     sheet = None if covariates is None else CovariateTables(covariates, n, options.axis in (1, -1))
     blocks += [*(column.table for column in labels.values()), *(sheet.tables if sheet else ())]
-    every, _ = _matched(blocks, "samples", options.align, MIN_SAMPLES)
+    every = _matched(blocks, "samples", options.align, min_samples)
+    every = _without_empty_samples(every, options, min_samples)
 
+    blocks = list(map(_prepared, every[:count], options.for_each(count)))
     rest = (table for table in every[count:] if isinstance(table, Table))
     groupings = {name: column.grouping(next(rest)) for name, column in labels.items()}
-    return Inputs(
-        list(map(_prepared, every[:count], each, may_be_trait)),
-        sheet.encoded(list(rest), every[0].n_samples) if sheet else None,
-        **groupings,
-    )
+    if sheet is None:
+        return Inputs(blocks, covariates_of_kernels(blocks), **groupings)
+    return Inputs(blocks, sheet.encoded(list(rest), every[0].n_samples), **groupings)
 
 
 def as_groups(
@@ -81,7 +87,7 @@ def as_groups(
     """
     if isinstance(options.scale, tuple):
         raise TypeError("scale must be True or False here, since groups are scaled together")
-    groups, align, is_doubtful = _sources(arguments, options.axis), options.align, False
+    groups, align = _sources(arguments, options.axis), options.align
     _check_same_layout(arguments, options.axis)
     if paired:
         has_samples = any(group.samples.values is not None for group in groups)
@@ -89,10 +95,14 @@ def as_groups(
         is_half_labelled = align == "labels" and has_samples != has_features  # Enough for a join.
         of_samples = None if is_half_labelled and has_features else align
         align = None if is_half_labelled and has_samples else align
-        groups, is_doubtful = _matched(groups, "samples", of_samples, min_samples)
-    groups, is_doubtful = _matched(groups, "features", align, min_samples, is_doubtful)
-    if if_paired and align != "position" and not is_doubtful:
-        warn_if_paired(groups, if_paired)
+        groups = _matched(groups, "samples", of_samples, min_samples)
+        groups = match(groups, "features", align)
+        groups = _without_empty_samples(groups, options, min_samples)
+    else:
+        groups = _matched(groups, "features", align, min_samples)
+        groups = [_without_empty_samples([one], options, min_samples)[0] for one in groups]
+    if if_paired and align != "position":
+        check_unpaired(groups, if_paired)
     tables = [group for group in groups if isinstance(group, Table)]
     return [*prepared(tables, options)] if len(tables) == len(groups) else groups
 
@@ -140,44 +150,63 @@ def _sources(
         if takes_labels and table.flags.is_transposed and table.n_samples == 1:  # It is a trait.
             table = as_table(data, name, 0, flatten=order)
         if own_axis is None and table.n_samples == table.n_features and trait is None:
-            _warn_if_distances(table)
+            check_not_distances(table)
         sources.append(table)
     return sources
 
 
-def _warn_if_distances(table: Table) -> None:
-    size = min(table.n_samples, 32)
-    if size and looks_like_distances(dense(table.read(slice(size))[:size])):
-        warn(
-            f"{table.name} is square and symmetric or triangular, but its columns are taken as "
-            f"features. If it holds distances, pass ecdm.Gram.from_distances({table.name}); if a "
-            f"kernel, ecdm.Gram({table.name}); and if neither, axis=0",
-            ShapeWarning,
-        )
-
-
-def _matched(
-    sources: list[Source], shared: Shared, align: Align, min_samples: int, is_doubtful: bool = False
-) -> tuple[list[Source], bool]:
-    """Check the shapes and labels, join if asked, and say whether the axes are in doubt."""
+def _matched(sources: list[Source], shared: Shared, align: Align, min_samples: int) -> list[Source]:
+    """Check the shapes and labels, and match the samples or the features."""
     for source in sources:
         is_short = shared == "samples" and source.n_samples < min_samples
         if is_short and any(o.n_samples == source.n_features for o in sources if o is not source):
             check_sizes(sources, shared)  # Its error says which axis would match them.
         check_shape(source, min_samples, may_be_transposed=shared == "samples")
-    if align != "labels":
+    if align != "labels" and not any(getattr(one, shared).are_real for one in sources):
         check_sizes(sources, shared)
-    # Labels on the wrong axis would differ too, and one warning has said why.
-    is_doubtful = is_doubtful or warn_if_transposed(sources, shared)
-    sources = match(sources, shared, align or ("position" if is_doubtful else None))
+    check_orientation(sources, shared)
+    sources = match(sources, shared, align)
     if sources[0].n_samples < min_samples:
         raise DegenerateDataError(
             f"the inputs share {sources[0].n_samples} samples, but need at least {min_samples}"
         )
-    return sources, is_doubtful
+    return sources
 
 
-def _prepared(source: Source, options: ReadOptions, may_be_trait: bool) -> Source:
+def _without_empty_samples(
+    sources: list[Source], options: ReadOptions, min_samples: int
+) -> list[Source]:
+    """Leave out of matched inputs each sample that ``missing="mean"`` would make up entirely."""
+    if options.missing != "mean":
+        return sources
+    is_kept = np.ones(sources[0].n_samples, dtype=bool)
+    for table in sources:
+        if not isinstance(table, Table) or table.flags.is_trait:
+            continue
+        empty = empty_samples(table)
+        is_kept[empty] = False
+        if is_kept.sum() < min_samples:
+            problem = f" has values for too few samples: at least {min_samples} need some"
+            raise DegenerateDataError(Message(Argument(table.name), problem))
+        if len(empty):
+            names = (
+                empty.tolist()
+                if table.samples.values is None
+                else table.samples.take(empty).as_list()
+            )
+            words = f"left out {plural(len(empty), 'sample')} with no value in "
+            warn(Message(words, Argument(table.name), f": {examples(names)}"), ECDMWarning)
+    if is_kept.all():
+        return sources
+    rows = np.flatnonzero(is_kept)
+    kept = [source.select(rows=rows) for source in sources]
+    for source in kept:
+        if source.samples.values is None:  # So that a result or a `Gram` says which rows it has.
+            source.samples = Labels(rows)
+    return kept
+
+
+def _prepared(source: Source, options: ReadOptions) -> Source:
     """Apply ``missing`` and ``scale`` to a block whose samples are settled."""
     if isinstance(source, GramInput):
         if options.scale:
@@ -186,8 +215,6 @@ def _prepared(source: Source, options: ReadOptions, may_be_trait: bool) -> Sourc
                 "to ecdm.gram for each block instead"
             )
         return source
-    if may_be_trait and source.n_features == 1:
-        source.flags = source.flags._replace(is_trait=True)
     if source.flags.is_trait:  # The indicators of several levels keep their weights too.
         options = options._replace(missing="raise", scale=options.scale and source.n_features == 1)
     return prepared([source], options)[0]

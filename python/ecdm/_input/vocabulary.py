@@ -38,6 +38,7 @@ _TITLES = {
     "annotation": "(.+ )?(id|name)s?|id ref"
     "|(.+ )?(m/?z|retention time|lod|l?loq|p ?val(ue)?)( .*)?"
     r"|((gene|effective) ?)?length|n .*sequences|(unique )?peptides|missing data.*",
+    "counter": r"(row ?|serial ?|s ?)?(no|nr|num|number|index|idx|#) ?|row|n|obs|order|rank|x",
     "chromosome": "chr|chrom|chromosome",
     "position": "start|end|stop|strand|length",
     # These are often annotation, but a sample may have such a name too.

@@ -14,9 +14,11 @@ from .._base.types import Align, Axis, Data
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
 from .._forms.read import read_blocks
+from .._input.align import order_of
 from .._input.validate import as_groups, with_means
 from .._passes.features import combine_means
-from .._tables.containers import MIN_SAMPLES
+from .._tables.containers import MIN_SAMPLES, row_labels
+from .._tables.labels import Labels
 from .finish import skewness, standard_error
 from .power import simulated_power
 from .region import MeanRegion, squared_norm_arms
@@ -256,7 +258,8 @@ class PowerDesign(TwoStageDesign):
         pilots : pair of (m_i, p) array_like or Gram
             Samples like those of each group. Their means play no part, so one set may serve twice.
         sizes : int or (int, int)
-            The samples that each group would have.
+            The samples that each group would have. Labelled sizes are matched to a mapping of
+            pilots.
         {align, axis, n_threads, progress}
 
         Returns
@@ -278,7 +281,16 @@ class PowerDesign(TwoStageDesign):
         >>> 0.5 < along < spread
         True
         """
-        counts = list(sizes) if np.ndim(sizes) else [sizes] * 2
+        if isinstance(sizes, Mapping):
+            labels, counts = Labels(list(sizes)), list(sizes.values())
+        else:
+            labels, counts = (
+                row_labels(sizes),
+                list(np.asarray(sizes)) if np.ndim(sizes) else [sizes] * 2,
+            )
+        names = Labels(list(pilots) if isinstance(pilots, Mapping) else None)
+        if (order := order_of("sizes", labels, "pilots", names)) is not None:
+            counts = [counts[k] for k in order]
         self._check_count("sizes", len(counts))
         n = [integer("sizes", count, MIN_SAMPLES) for count in counts]
         options = reading(n_threads, progress, axis, align)

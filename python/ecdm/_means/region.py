@@ -11,7 +11,7 @@ from .._base.results import Result, public, unscale
 from .._base.types import Array, Data, Floats
 from .._distributions.tails import t_quantile
 from .._forms.groups import Groups
-from .._input.align import check_vector_labels
+from .._input.align import in_order_of
 from .._passes.diagnose import check_finite
 from .._passes.features import combine_rows, project
 from .._tables.chunks import dense, shifted
@@ -64,11 +64,10 @@ class MeanRegion(Result):
         """
         if np.isscalar(mu) or getattr(mu, "ndim", 1) == 0:
             mu = np.broadcast_to(mu, self.center.shape)
-        table = as_table(mu, "mu", 0)
+        table = as_table(in_order_of("mu", mu, "the region", self.feature_labels), "mu", 0)
         if (table.n_samples, table.n_features) != (self.n_features, 1):
             raise ValueError(f"mu must have shape {self.center.shape}; got {np.shape(mu)}")
         check_finite(table, ReadOptions())
-        check_vector_labels("mu", mu, self.feature_labels, "region", "feature_labels")
         low, high = self.squared_distance_bounds
         with np.errstate(over="ignore"):
             distance = np.square(shifted(dense(table.read(slice(1)))[:, 0], self.center)).sum()

@@ -16,7 +16,6 @@ from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Cell, Message, Option, Remedy, plural
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats
-from .._base.warnings import AccuracyWarning, warn
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
 from .._tables.chunks import COPIED_CELLS, Chunk, dense
 from .._tables.prepared import Prepared
@@ -83,7 +82,7 @@ def u_share(products: Floats, largest: float) -> float:
 
 
 def check_digits(table: Table, products: Floats, largest: float, options: ReadOptions) -> None:
-    """Warn if a few huge cells leave the other cells no digits in the Gram matrix.
+    """Raise if a few huge cells leave the other cells no digits in the Gram matrix.
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
@@ -93,17 +92,16 @@ def check_digits(table: Table, products: Floats, largest: float, options: ReadOp
     shared = max((second for _, (_, second, _, _) in found), default=0)
     size, row, column = max(((a, i, s.start + k) for s, (a, _, i, k) in found), default=(0, 0, 0))
     if 0 < 1e3 * shared < size:
-        warn(
+        raise ValueError(
             Message(
                 "the cell of ",
                 Argument(table.name),
                 " at ",
                 _cell(table, row, column),
                 f" lies {size / shared:.0e} "
-                "times as far out as any that two samples share, so rounding has erased most of "
+                "times as far out as any that two samples share, so rounding would erase most of "
                 "what the other cells show; correct it, or drop that feature",
-            ),
-            AccuracyWarning,
+            )
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _core
 from .._base.options import ReadOptions
 from .._base.types import Positions
-from .._tables.chunks import Chunk, is_sparse
+from .._tables.chunks import Chunk, copied_width, dense, is_sparse
 from .._tables.prepared import Prepared
 from .._tables.tables import Table
 from .._tables.walk import map_chunks
@@ -30,6 +30,17 @@ def count_missing(table: Table, options: ReadOptions) -> MissingCounts:
         counts.by_sample[:] += by_sample
         counts.by_feature[span] = by_feature
     return counts
+
+
+def empty_samples(table: Table) -> Positions:
+    """Return the samples that lack every cell. Most tables show in a few columns that none does."""
+    rows, start, width = np.arange(table.n_samples), 0, 16
+    while len(rows) and start < table.n_features:
+        cells = dense(table.read(slice(start, min(start + width, table.n_features))))
+        rows = rows[np.isnan(cells[rows]).all(axis=1)]
+        start += width
+        width = min(4 * width, copied_width(table.n_samples))
+    return rows
 
 
 def _count(chunk: Chunk, threads: int) -> tuple[Positions, Positions]:

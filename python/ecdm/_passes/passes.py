@@ -27,6 +27,7 @@ from .._tables.chunks import (
 from .._tables.prepared import Preparation, prepare, unprepared
 from .._tables.tables import ArrayTable, Table
 from .._tables.walk import map_chunks, sum_ahead, sum_chunks, summed_ahead
+from .centring import centre
 from .combinations import Combination
 from .diagnose import check_digits, check_norms, u_share
 
@@ -40,6 +41,9 @@ _DENSE_SHARE = 1 / 4
 _SAMPLED = 24
 # Rows that are combined on a Gram matrix keep 12 digits if they have this share of its norms.
 _LEAST_OF_BASES = 1e-3
+# For single precision: rows to look at, the most that the anchor may multiply their squared norms
+# by, and the least that the lower quartile of their eigenvalues may be of the largest norm.
+_SAMPLED_FOR_SINGLE, _FARTHEST_ANCHOR, _LEAST_EIGENVALUE = 48, 10, 0.005
 _FEWER_SAMPLES = [  # For a table as it was given, and for one that was transposed.
     Message(
         "if those are the features, pass ",
@@ -135,16 +139,31 @@ def _has_digits(gram: Floats, tables: Sequence[Table], largest: float, is_single
     """Say whether each group kept its digits: in float32, or beside bases of this squared norm."""
     norms = gram.diagonal()
     for rows in _rows_after_anchors(tables):
-        own, some = float(norms[rows].max()), _sample(rows.start, rows.stop)
+        own = float(norms[rows].max())
         if not (own >= _LEAST_OF_BASES * largest and own > 0):
             return False
-        if is_single and not (
-            own > 1e-25
-            and len(norms[rows]) >= 3
-            and u_share(gram[some, some], max(own, largest)) > 1e-5
-        ):
+        if is_single and not (own > 1e-25 and _suits_single(gram[rows, rows], max(own, largest))):
             return False
     return bool(norms.max() < (1e35 if is_single else np.inf))
+
+
+def _suits_single(products: Floats, largest: float) -> bool:
+    """Say whether float32's rounding, a share of the largest squared norm, spares five digits.
+
+    It does not if the anchor is an outlier, or if most directions have little of the variance, as
+    with groups that lie far apart or data of low rank.
+    """
+    if len(products) < 3 or not np.isfinite(largest):
+        return False
+    step = max(len(products) // _SAMPLED_FOR_SINGLE, 1)
+    some = products[::step, ::step].copy()
+    if not np.isfinite(some).all() or u_share(some, largest) <= 1e-5:
+        return False
+    from_anchor = np.median(some.diagonal())
+    if from_anchor > _FARTHEST_ANCHOR * np.median(centre(some).diagonal()):
+        return False
+    eigenvalues = _core.eigenpairs(some)
+    return bool(eigenvalues[len(some) // 4] > _LEAST_EIGENVALUE * largest)
 
 
 def centred(chunk: Chunk) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.types import Data
-from .._base.warnings import ShapeWarning, warn
 from . import frames, stored
 from .arrays import (
     Order,
@@ -38,7 +37,7 @@ def as_table(data: Data, name: str, axis: int | None, *, flatten: Order = None) 
     table = _convert(data, name, axis or 0, flatten)
     table.name = name
     if axis is None:
-        warn_if_batches(data, name)
+        check_not_batches(data, name)
     if axis is not None or is_a(data, "torch", "Tensor"):  # A tensor's first axis is the samples.
         table.flags = table.flags._replace(is_transposed=axis in (1, -1), is_oriented=True)
     if not isinstance(table, GenotypeTable) and not hasattr(table, "portable"):
@@ -46,11 +45,13 @@ def as_table(data: Data, name: str, axis: int | None, *, flatten: Order = None) 
     return table
 
 
-def warn_if_batches(data: Data, name: str) -> None:
-    """Warn that a list of arrays is taken as samples."""
+def check_not_batches(data: Data, name: str) -> None:
+    """Raise if a list of arrays may hold samples, or batches of them."""
     if are_batches(data):
-        problem = f"{name} is a list of arrays, and each is taken as one sample"
-        warn(f"{problem}. {about_batches(data, name)}; if not, pass axis=0", ShapeWarning)
+        problem = f"{name} is a list of arrays, which may or may not be its samples"
+        raise ValueError(
+            f"{problem}. {about_batches(data, name)}; if each is one sample, pass axis=0"
+        )
 
 
 def check_shape(
@@ -86,7 +87,7 @@ def is_small_array(data: Data) -> bool:
 
 
 def _may_mirror(square: Any) -> bool:
-    """Say whether a square array could be distances, which validation would warn of."""
+    """Say whether a square array could be distances, which validation would refuse."""
     a, b = square.item(0, 1), square.item(1, 0)
     return bool(abs(a - b) <= 1e-4 * abs(b) or a * b == 0)
 
@@ -120,6 +121,8 @@ def row_labels(data: Data) -> Labels:
     """Return the labels along the first axis of a vector or a small table, of any type of cell."""
     if is_a(data, "xarray", "DataArray") and data.ndim:
         return Labels(data.indexes.get(data.dims[0]), data.dims[0])
+    if is_a(data, "dask.dataframe", "DataFrame", "Series"):
+        return _dask_rows(data)
     frame = as_frame(data)
     return NO_LABELS if frame is None else frame.rows
 
@@ -182,14 +185,17 @@ def _from_dask_frame(data: Any, name: str, transpose: bool) -> Table:
     frame, transpose = (data, transpose) if data.ndim == 2 else (data.to_frame(), False)
     empty = frames.PandasFrame(frame._meta)
     empty.check_numbers(name)
+    values = frame.map_partitions(frames.pandas_values, meta=np.empty((0, 0)))
+    values = values.compute_chunk_sizes()
+    rows, columns = _dask_rows(frame), Labels(frame.columns, frame.columns.name)
+    return labelled(DaskTable(oriented(values, transpose)), rows, columns, transpose)
+
+
+def _dask_rows(frame: Any) -> Labels:
     # Partitions count their rows from 0 each, unless the frame was given an index.
     index = frame.index.compute()
     is_restarted = index.dtype.kind == "i" and index.name is None and not index.is_unique
-    values = frame.map_partitions(frames.pandas_values, meta=np.empty((0, 0)))
-    values = values.compute_chunk_sizes()
-    rows = NO_LABELS if is_restarted else Labels(index, index.name)
-    columns = Labels(frame.columns, frame.columns.name)
-    return labelled(DaskTable(oriented(values, transpose)), rows, columns, transpose)
+    return NO_LABELS if is_restarted else Labels(index, index.name)
 
 
 def _from_anndata(data: Any, name: str, axis: int) -> Table:
@@ -229,4 +235,8 @@ def _with_dimensions(table: Table, dimensions: list[Labels], axis: int) -> Table
 
 def rows_of(data: Any, indices: Any) -> Any:
     """Return some rows of a DataFrame, an AnnData, an array or genotypes, in the same container."""
+    if is_a(data, "dask.dataframe", "DataFrame", "Series"):
+        data = data.compute()
+    if is_a(data, "pyarrow", "Table", "RecordBatch"):
+        return data.take(indices)
     return (data.iloc if hasattr(type(data), "iloc") else data)[indices]

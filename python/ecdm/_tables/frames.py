@@ -70,8 +70,8 @@ class PandasFrame(Frame):
 
     def __init__(self, frame: Any) -> None:
         self._frame, self.shape = frame, frame.shape
-        self.rows = Labels(frame.index, frame.index.name, "index")
-        self.columns = Labels(frame.columns, frame.columns.name, "columns")
+        self.rows = Labels(frame.index, frame.index.name)
+        self.columns = Labels(frame.columns, frame.columns.name)
 
     def cells(self, column: int) -> list[Any]:
         return list(self._frame.iloc[:, column])
@@ -195,7 +195,7 @@ class PolarsFrame(Frame):
 
     def __init__(self, frame: Any) -> None:
         self._frame, self.shape, self._polars = frame, frame.shape, sys.modules["polars"]
-        self.columns = Labels(frame.columns, None, "columns")
+        self.columns = Labels(frame.columns)
 
     def cells(self, column: int) -> list[Any]:
         return list(self._frame.to_series(column))

@@ -22,8 +22,6 @@ class Labels(NamedTuple):
     values: Any = None
     # What the container calls the axis, such as "gene".
     title: object = None
-    # The attribute that holds them in a data frame or a `Gram`.
-    attribute: str | None = None
 
     @property
     def are_real(self) -> bool:
@@ -178,13 +176,20 @@ _SPELLINGS: list[tuple[Callable[[Any], str], str]] = [
 ]
 
 
-def spelling_cause(a: Sequence[Any], b: Sequence[Any]) -> str | None:
-    """Say why many of the labels ``a`` are not in ``b``, if it is how they are written."""
-    a, b = ([label for label in side if label is not None] for side in (a, b))
+def respelling(a: Sequence[Any], b: Sequence[Any]) -> str | None:
+    """Say how many of the labels ``a`` are spelled differently in ``b``, if they are."""
     for undo, cause in _SPELLINGS:
         known = set(map(undo, b))
         if 4 * sum(undo(label) in known for label in a) > len(a):
             return cause
+    return None
+
+
+def spelling_cause(a: Sequence[Any], b: Sequence[Any]) -> str | None:
+    """Say why many of the labels ``a`` are not in ``b``, if it is how they are written."""
+    a, b = ([label for label in side if label is not None] for side in (a, b))
+    if cause := respelling(a, b):
+        return cause
     for short, long in ((a, b), (b, a)):
         if affix := _affix(list(map(as_text, short)), list(map(as_text, long))):
             return f"one side has a {affix}, so remove it"

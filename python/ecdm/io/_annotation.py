@@ -16,7 +16,7 @@ import numpy as np
 from .._base.cached import cached_property
 from .._base.messages import Message, Option
 from .._base.types import Floats, Positions
-from .._input.vocabulary import TALLIES, is_called, is_untitled
+from .._input.vocabulary import TALLIES, is_called, is_id_title, is_untitled
 from .._tables.labels import examples
 from . import _thresholds as thresholds
 from ._contents import Contents
@@ -134,12 +134,14 @@ class Lines:
         return _is_codes(self.names[k]) and k < self.indices[-1] / 2 and are_whole(self.present(k))
 
     def is_counter(self, k: int) -> bool:
-        """Say whether it counts 1 to n, or holds row numbers and has no title."""
+        """Say whether it holds row numbers, with no title or a usual one for them."""
         if not are_whole(self.values([k], thresholds.CELLS_FOR_A_KIND)):
             return False
         name, values = self.names[k], self.present(k)
         if self.table.default(self.axis) and is_untitled(name):
             return self.axis == 1 and len(np.unique(values)) == len(values) > 1
+        if name and not (is_called(name, "counter") or is_id_title(name) or _is_codes(name)):
+            return False  # Days and doses count too.
         if (
             len(values) < thresholds.CELLS_OF_A_COUNTER
             or values[0] not in (0, 1)
@@ -154,17 +156,16 @@ class Lines:
         is_alike = bool(name) and _stem(name) == _stem(self.names[beside])
         return not (is_alike or (len(steps) == 1 and steps[0] != 0))
 
-    def warn(self, indices: list[int], role: str) -> None:
-        """Say that some were kept in doubt."""
-        if indices:
-            remedy = (
-                "remove the rows" if (self.axis, role) == (0, "features") else _CHOOSE[self.axis]
-            )
-            remark = (
-                f"{examples(self.names[k] or k + 1 for k in indices)} may be annotation, and not "
-                f"{role}"
-            )
-            self.table.file.warn(Message(remark, "; to leave that out, ", remedy))
+    def refuse(self, indices: list[int], role: str) -> None:
+        """Raise for any that may or may not be annotation, unless the user has chosen them."""
+        if not (indices and self.is_free):
+            return
+        remedy = _CHOOSE[self.axis]
+        if (self.axis, role) == (0, "features"):
+            remedy = Message("remove those rows, or name them as the others are named")
+        names = examples(self.names[k] or k + 1 for k in indices)
+        problem = f"{names} may be annotation, and not {role}; to settle it, "
+        raise self.table.file.error(Message(problem, remedy))
 
 
 def _stem(name: str) -> str:
@@ -264,7 +265,7 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
     # A usual name is enough beside annotation, as LOD is among a table's last rows.
     beside = {k for run in lines.ends if {*run} & {*found} for k in run if k in named}
     found += [k for k in doubtful if k in beside]
-    lines.warn([k for k in doubtful if k not in beside and not is_listed], "samples")
+    lines.refuse([k for k in doubtful if k not in beside and not is_listed], "samples")
     if lines.axis == 1 and table.chosen is None and not is_listed:
         _check_one_kind(lines, np.setdiff1d(indices, found))
     return found
@@ -282,9 +283,7 @@ def _check_one_kind(lines: Lines, indices: Positions) -> None:
     if any(set.intersection(*own) - set.union(*other) for own, other in (words, words[::-1])):
         a, b = (examples(kind, 2) for kind in kinds)
         problem = Message(f"its columns are of two kinds and scales: {a} and {b}; ", _CHOOSE[1])
-        if np.count_nonzero(np.diff(is_low)) > thresholds.MOST_CHANGES:  # They take turns.
-            raise lines.table.file.error(problem)
-        lines.table.file.warn(problem)
+        raise lines.table.file.error(problem)
 
 
 def copies(lines: Lines) -> list[int]:
@@ -307,6 +306,7 @@ def unlike_features(lines: Lines) -> list[int]:
             len(own) >= thresholds.CELLS_OF_A_CONSTANT and own[0] != 0 and (own == own[0]).all()
         )
         is_rising = len(own) >= thresholds.CELLS_OF_A_TREND and (np.diff(own) > 0).all()
+        is_rising = is_rising and len(inner) >= thresholds.FEW_FEATURES
         # In a small table a column of groups is meant, as a trait.
         is_codes = _is_codes(names[k]) and (
             len(inner) >= thresholds.FEW_FEATURES or not is_called(names[k], "group")
@@ -325,7 +325,7 @@ def unlike_features(lines: Lines) -> list[int]:
     doubtful += [
         k for k in beside if len(inner) >= thresholds.FEW_FEATURES and not names[k].isupper()
     ]
-    lines.warn(sorted({*doubtful} - {*found}), "features")
+    lines.refuse(sorted({*doubtful} - {*found}), "features")
     return found
 
 

@@ -12,7 +12,7 @@ from .._base.options import MAX_CELLS
 from .._input.vocabulary import is_called, is_id_title
 from .._tables.mapped import watched
 from ._contents import Cells, Contents
-from ._files import MAX_BYTES, File, Format
+from ._files import BIOM, MAX_BYTES, File, Format
 from ._names import names_of, names_of_index, texts_of
 from ._numbers import is_number
 
@@ -51,9 +51,12 @@ def _check_anndata(file: File, path: Any) -> None:
     try:
         with h5py.File(path) as opened:
             is_anndata = "obs" in opened and "var" in opened
+            is_biom = "observation/matrix" in opened
             is_10x = any(f"{name}/barcodes" in opened for name in opened)
     except (KeyError, OSError, RuntimeError) as error:
         raise file.error(f"it cannot be read as .h5ad: {error}") from error
+    if is_biom:
+        raise file.error(BIOM)
     if is_10x:
         raise file.error(
             "it is 10x Genomics' HDF5 format (.h5); convert it to .h5ad with scanpy.read_10x_h5 "

@@ -1,25 +1,24 @@
-"""A table's rows, as a stream of numbers and text. No cell is an error until it is used."""
+"""A table's rows, as numbers and text. No cell is an error until it is used."""
 
-import collections
+import contextlib
 import functools
 import itertools
+import math
 import re
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _core
 from .._base.options import MAX_CELLS, ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._tables.walk import progress_bar
-from ._files import as_windows
+from ._files import lines_in
 from ._grid import COMMENT, END, Grid, Row
 from ._numbers import parse
 
-_BLOCK_BYTES = 2**22
-_LONGEST_RECORD = 2**26
+# Rows are converted in batches of about this many cells. An unusual line slows only its own batch.
+_BATCH_CELLS = 2**15
 # Towards the limit, a cell of text counts as the numbers that would take its memory.
 _TEXT_COST = 8
 
@@ -35,7 +34,7 @@ class Layout(NamedTuple):
 
 
 class Body(NamedTuple):
-    """Some rows of a table, or all."""
+    """A table's rows."""
 
     values: Floats
     lines: Positions
@@ -43,107 +42,162 @@ class Body(NamedTuple):
     # The cells of `values` that hold no number, and their flat places.
     words: Array
     indices: Positions
-    prose: list[Row]
 
 
-def _threads(options: ReadOptions) -> int:
-    return min(options.threads, 8)
+class _Batch(NamedTuple):
+    """Some rows, each with its line."""
+
+    lines: Sequence[int]
+    values: Floats
+    texts: list[str]
+    words: dict[int, str]  # By their flat places in `values`.
 
 
 def read_body(layout: Layout, options: ReadOptions) -> Body:
     """Read the rows into one array, which grows in place so that no second copy is held."""
-    width, file = layout.kinds.count("n"), layout.grid.file
-    values, count, pieces = np.empty((0, width)), 0, []
-    for piece in pieces_of(layout, options):
-        stop = count + len(piece.values)
-        _check_limit(layout, stop)
-        if count == 0:  # The file has been read a block ahead for each thread.
-            expected = int(1.1 * stop * (_threads(options) + 1) * file.size / max(file.position, 1))
-            # Unused pages cost nothing.
-            values = np.empty((expected if expected * width <= MAX_CELLS else 0, width))
-        if stop > len(values):
-            values.resize((stop * 9 // 8, width), refcheck=False)
-        values[count:stop] = piece.values
-        pieces.append(piece._replace(values=np.empty(0), indices=piece.indices + count * width))
-        count = stop
-    if count == 0:
-        raise file.error("it has a header, but no rows", layout.grid.first.line)
-    _, lines, texts, words, indices, prose = zip(*pieces, strict=True)
-    line, word, place = map(np.concatenate, (lines, words, indices))
-    count = layout.grid.before_footnotes([*itertools.chain(*prose)], line)
+    grid, width = layout.grid, layout.kinds.count("n")
+    values = np.empty((0, width))
+    lines: list[int] = []
+    texts: list[list[str]] = []
+    words: dict[int, str] = {}
+    prose: list[Row] = []
+    for batch in _batches(layout, options, prose):
+        start = len(lines)
+        lines += batch.lines
+        _check_limit(layout, len(lines))
+        if len(lines) > len(values):
+            values.resize((len(lines) * 9 // 8, width), refcheck=False)
+        values[start : len(lines)] = batch.values
+        texts.append(batch.texts)
+        words.update((start * width + k, word) for k, word in batch.words.items())
+    if not lines:
+        raise grid.file.error("it has a header, but no rows", grid.first.line)
+    count = grid.before_footnotes(prose, lines)
     values.resize((count, width), refcheck=False)
-    columns = ["".join(column) for column in zip(*texts, strict=True)]
-    return Body(values, line[:count], columns, word, place, [])
-
-
-def pieces_of(layout: Layout, options: ReadOptions) -> Iterator[Body]:
-    """Yield the rows, some at a time. The core parses blocks of text, one on each thread."""
-    grid = layout.grid
-    if not (grid.source.sep and grid.source.sep.isascii()):
-        yield _from_rows(layout, grid.body(layout.has_header))
-        return
-    line, rest = (grid.sample[0] if layout.has_header else grid.first).line, b""
-    for block, parsed in _parsed_blocks(layout, line, options):
-        if rest:  # The block began within a quoted cell.
-            parsed = _parse(layout, block := rest + block)
-        if parsed is None:
-            parsed = _parse(layout, block := re.sub(b"\r*\n|\r", b"\n", block))
-        yield _from_core(layout, block, line, *parsed[:6])
-        rest, line = block[parsed[6] :], line + parsed[7]
-        if len(rest) > _LONGEST_RECORD:
-            break
-    if rest:
-        raise grid.source.open_quote(line)
-
-
-def _parse(layout: Layout, block: bytes) -> Any:
-    source, header = layout.grid.source, layout.grid.first.cells[0].strip()
-    return _core.parse_lines(
-        block,
-        source.sep,
-        layout.decimal,
-        layout.kinds,
-        list(layout.na),
-        COMMENT,
-        header if layout.has_header else None,
-        source.has_multiline_cells,
+    return Body(
+        values,
+        np.array(lines[:count], np.intp),
+        ["".join(parts) for parts in zip(*texts, strict=True)],
+        np.array(list(words.values()), object),
+        np.array(list(words), np.intp),
     )
 
 
-def _parsed_blocks(layout: Layout, line: int, options: ReadOptions) -> Iterator[tuple[bytes, Any]]:
-    file, threads, skipped = layout.grid.file, _threads(options), line - 1
+def _batches(layout: Layout, options: ReadOptions, prose: list[Row]) -> Iterator[_Batch]:
+    """Yield the rows under the header. Text is read again, so that it need not be held."""
+    grid = layout.grid
+    if grid.file.kind == "xlsx":
+        yield _by_cell(layout, grid.rows(layout.has_header), prose)
+        return
+    first = (grid.sample[0] if layout.has_header else grid.first).line
+    every = enumerate(lines_in(_blocks(layout, first, options)), start=1)
+    numbered = itertools.islice(every, first - 1, None)
+    record = _record_type(layout.kinds)
+    while some := list(itertools.islice(numbered, _BATCH_CELLS // grid.width + 1)):
+        numbers, lines = zip(*some, strict=True)
+        if (loaded := _loaded(layout, record, lines)) is not None:
+            yield _Batch(numbers, *loaded, {})
+        else:
+            rows = grid.source.of(lines, numbers[0], (line for _, line in numbered))
+            yield _by_cell(layout, rows, prose)
+
+
+def _record_type(kinds: str) -> "np.dtype[Any]":
+    """Return the type of a row, with a field for each run of numbers or of text."""
+    runs = re.findall("n+|t+", kinds)
+    types = {"n": np.float64, "t": object}
+    return np.dtype([(f"{run[0]}{k}", types[run[0]], (len(run),)) for k, run in enumerate(runs)])
+
+
+def _loaded(
+    layout: Layout, record: "np.dtype[Any]", lines: Sequence[str]
+) -> tuple[Floats, list[str]] | None:
+    """Return the numbers and text of some lines by `numpy.loadtxt`, if all are ordinary rows."""
+    sep, corner = layout.grid.source.sep, layout.grid.first.cells[0]
+    unusual = (*COMMENT, corner + sep, f'"{corner}"') if layout.has_header else COMMENT
+    if any(not line.strip() or line.startswith(unusual) for line in lines):
+        return None
+    text = "\n".join(lines)
+    if '"' in text and (lines[-1].count('"') % 2 or (sep != " " and ' "' in text)):
+        return None
+    load = functools.partial(
+        np.loadtxt, delimiter=None if sep == " " else sep, comments=None, quotechar='"'
+    )
+    rows: Any = None
+    if layout.decimal == ".":
+        with contextlib.suppress(ValueError):
+            rows = load(lines, record, ndmin=1)
+    is_respelled = rows is None
+    if is_respelled:
+        with contextlib.suppress(ValueError):
+            rows = load(_respelled(text, sep, layout.decimal).split("\n"), record, ndmin=1)
+    if rows is None or len(rows) != len(lines):  # There are fewer if a quoted cell spans lines.
+        return None
+
+    def columns(kind: str) -> Array:
+        runs = [rows[name] for name in record.names or () if name[0] == kind]
+        return np.hstack([np.empty((len(lines), 0)), *runs])
+
+    values, texts = columns("n"), columns("t")
+    # A row with no number may be blank or a footnote, and the user may have called inf missing.
+    if values.size and (np.isnan(values).all(axis=1).any() or np.isinf(values).any()):
+        return None
+    if is_respelled and texts.size:
+        places = [found.start() for found in re.finditer("t", layout.kinds)]
+        texts = load(lines, object, usecols=places, ndmin=2)
+    return values, [END.join(column) + END for column in texts.T.tolist()]
+
+
+def _respelled(text: str, sep: str, decimal: str | None) -> str:
+    """Write decimals and the commonest missing cells as NumPy reads them. That spoils any text."""
+    if decimal != ".":
+        text = text.replace(".", "?")  # It may group thousands, which is for `parse` to judge.
+    if decimal == "," != sep:
+        text = text.replace(",", ".")
+    text += "\n"
+    for word in ("NA",) if sep == " " else ("NA", ""):
+        for end in (sep, sep, "\n"):  # Twice, since neighbours share a separator.
+            text = text.replace(sep + word + end, f"{sep}nan{end}")
+    return text[:-1]
+
+
+def _by_cell(layout: Layout, rows: Iterable[Row], prose: list[Row]) -> _Batch:
+    """Read rows of any kind, and add those that may be footnotes to ``prose``."""
+    kept = list(layout.grid.padded(rows, layout.has_header, prose))
+    is_number = [kind == "n" for kind in layout.kinds]
+    cells = (cell for row in kept for cell in itertools.compress(row.cells, is_number))
+    numbers, words = [], {}
+    for k, cell in enumerate(cells):
+        try:
+            numbers.append(parse(cell, layout.decimal, layout.na))
+        except ValueError:
+            numbers.append(math.nan)
+            words[k] = cell
+    places = (k for k, kind in enumerate(layout.kinds) if kind == "t")
+    texts = ["".join(row.cells[k] + END for row in kept) for k in places]
+    values = np.reshape(numbers, (len(kept), sum(is_number)))
+    return _Batch([row.line for row in kept], values, texts, words)
+
+
+def _blocks(layout: Layout, first_line: int, options: ReadOptions) -> Iterator[str]:
+    """Yield the text. A file that may be past the limit has its lines counted before it is held."""
+    file = layout.grid.file
     bar = progress_bar(
         options, desc=f"reading {file.name}", total=file.size, unit="B", unit_scale=True
     )
-    pending: collections.deque[tuple[bytes, Any]] = collections.deque()
-    size, is_counted, row_bytes = 0, False, 0.0
-    with ThreadPoolExecutor(threads) as pool, bar as advance_to:
-        for block in file.blocks(_BLOCK_BYTES):
-            if skipped:
-                *lines, block = block.split(b"\n", skipped)
-                skipped -= len(lines)
-            if not block:
-                continue
-            try:
-                pending.append((block, pool.submit(_parse, layout, block)))
-            except RuntimeError as error:
-                raise MemoryError(
-                    f"there is too little memory to read the table: {error}"
-                ) from None
-            if len(pending) > threads:
-                text, parsed = pending.popleft()
-                yield text, parsed.result()
-            size += len(block)
+    size, line_size, is_counted = 0, 0.0, False
+    with bar as advance_to:
+        for block in file.blocks():
             advance_to(file.position)
-            # A file that may be past the limit has its lines counted before memory is spent.
-            row_bytes = row_bytes or len(block) / block.count(b"\n")
-            rows = size / row_bytes * file.size / file.position
-            is_dense = size > max(50 * file.position, 4 * _BLOCK_BYTES)  # As few real tables are.
-            if not is_counted and (is_dense or rows * len(layout.kinds) > MAX_CELLS):
-                is_counted, counts = True, (b.count(b"\n") for b in file.blocks(_BLOCK_BYTES))
-                for count in itertools.accumulate(counts):
-                    _check_limit(layout, count - line)
-        yield from ((text, parsed.result()) for text, parsed in pending)
+            size += len(block)
+            line_size = line_size or len(block) / max(block.count("\n"), 1)
+            expected_cells = size / line_size * file.size / file.position * len(layout.kinds)
+            is_dense = size > max(50 * file.position, 2**20)  # As few real tables are.
+            if not is_counted and (is_dense or expected_cells > MAX_CELLS):
+                is_counted = True
+                for count in itertools.accumulate(c.count(b"\n") for c in file.chunks(2**22)):
+                    _check_limit(layout, count - first_line)
+            yield block
 
 
 def _check_limit(layout: Layout, rows: int) -> None:
@@ -152,73 +206,3 @@ def _check_limit(layout: Layout, rows: int) -> None:
             f"it has more than the limit of {MAX_CELLS:,} cells; split it by features, or save "
             "it as an uncompressed .npy or .h5ad file, which has no limit"
         )
-
-
-def _from_core(
-    layout: Layout,
-    block: bytes,
-    first: int,
-    values: Floats,
-    lines: Positions,
-    texts: list[bytes],
-    words: bytes,
-    indices: Positions,
-    unusual: list[list[int]],
-) -> Body:
-    """Judge the records and cells that the core has listed."""
-    grid, file = layout.grid, layout.grid.file
-    values, lines = values[: len(lines)], lines + first
-    try:
-        *columns, joined = (text.decode() for text in (*texts, words))
-    except UnicodeDecodeError:
-        file.decoded(block, first)  # It warns or raises, with the line.
-        *columns, joined = map(as_windows, (*texts, words))
-    cells = joined.split(END)[:-1]
-    if len(cells) != len(indices) or any(text.count(END) != len(lines) for text in columns):
-        raise file.not_text()
-    rows = [
-        row
-        for line, start, end in unusual
-        for row in grid.source.of(file.decoded(block[start:end], first + line), first + line)
-        if grid.is_row(row, layout.has_header)
-    ]
-    dropped = {first + line for line, _, _ in unusual}.difference(row.line for row in rows)
-    if dropped and not (is_kept := ~np.isin(lines, list(dropped))).all():
-        width = values.shape[1]
-        values, lines = values[is_kept], lines[is_kept]
-        columns = [
-            END.join([*itertools.compress(text.split(END), is_kept), ""]) for text in columns
-        ]
-        cells = list(itertools.compress(cells, is_in := is_kept[indices // width]))
-        indices = (indices - np.cumsum(~is_kept)[indices // width] * width)[is_in]
-    prose = list(filter(grid.is_prose, rows))
-    return Body(values, lines, columns, *_convert(layout, values, cells, indices), prose)
-
-
-def _from_rows(layout: Layout, rows: list[Row]) -> Body:
-    is_number = [kind == "n" for kind in layout.kinds]
-    cells = [cell for row in rows for cell in itertools.compress(row.cells, is_number)]
-    values = np.full((len(rows), sum(is_number)), np.nan)
-    texts = [
-        "".join(row.cells[k] + END for row in rows) for k, is_n in enumerate(is_number) if not is_n
-    ]
-    lines = np.array([row.line for row in rows], dtype=np.intp)
-    return Body(values, lines, texts, *_convert(layout, values, cells, np.arange(len(cells))), [])
-
-
-def _convert(
-    layout: Layout, values: Floats, cells: list[str], indices: Positions
-) -> tuple[Array, Positions]:
-    """Write the numbers that only `parse` reads, such as 1,234.5, and return the other cells."""
-
-    @functools.lru_cache(2**12, typed=True)
-    def number(cell: str) -> float | str:
-        try:
-            return parse(cell, layout.decimal, layout.na)
-        except ValueError:
-            return cell
-
-    found = np.array(list(map(number, cells)), dtype=object)
-    is_word = np.array([isinstance(cell, str) for cell in found], dtype=bool)
-    values.flat[indices[~is_word]] = found[~is_word].astype(np.float64)
-    return found[is_word], indices[is_word]

@@ -49,16 +49,29 @@ def _categorical_cls(file: File, rows: list[tuple[int, str]]) -> Any:
             rows[0][0],
         )
     if set(levels) != set(names):
-        # Codes from 0 count the names. Other labels take them in the order of first appearance.
-        codes = [str(k) for k in range(n_classes)]
-        renamed = dict(zip(codes if set(levels) == set(codes) else levels, names, strict=True))
-        if set(levels) == set(codes) and levels != codes:
-            file.warn(
-                f"its label 0 was read as {names[0]!r}, as GenePattern does, but GSEA gives that "
-                f"name to the first label, {levels[0]}; to be sure, write the names as the labels"
+        # GSEA gives the names in the order in which the labels first appear. GenePattern counts
+        # them from 0, and a person would go by their spelling.
+        renamed = dict(zip(levels, names, strict=True))
+        if all(map(str.isdecimal, levels)):
+            is_doubtful = levels != sorted(levels, key=int)
+        else:
+            is_doubtful = any(
+                _are_alike(word, other) and not _are_alike(word, name)
+                for word, name in renamed.items()
+                for other in names
+            )
+        if is_doubtful:
+            raise file.error(
+                f"its labels come in the order {examples(levels)} and its classes in the order "
+                f"{examples(names)}, which programs pair differently; write the names as the labels"
             )
         labels = [renamed[word] for word in labels]
     return pd.DataFrame({"class": labels})
+
+
+def _are_alike(a: str, b: str) -> bool:
+    a, b = a.casefold(), b.casefold()
+    return a.startswith(b) or b.startswith(a)
 
 
 def _numeric_cls(file: File, rows: list[tuple[int, str]]) -> Any:

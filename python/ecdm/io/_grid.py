@@ -1,6 +1,8 @@
 """Text files and worksheets as rows of cells, without their titles, comments and blank rows."""
 
 import bisect
+import contextlib
+import csv
 import itertools
 import re
 import unicodedata
@@ -8,7 +10,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from .. import _core
 from .._base.cached import cached_property
 from .._input.vocabulary import is_id_title
 from ._files import File
@@ -18,14 +19,11 @@ from ._workbook import worksheet_cells
 # A file's layout is worked out from this many rows, or from fewer if they have this many cells.
 _SAMPLED_ROWS, _SAMPLED_CELLS = 200, 2**18
 _MOST_COMMENTS = 10**5
-# A quotation mark that is still open after this many characters is taken to be a stray one.
-_LONGEST_CELL = 2**17
 
 # It follows each cell in a column of text, which as one string takes far less memory than as many.
 END = "\0"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 TEST_DISTANCES = "test distances in Python, with ecdm.Gram.from_distances"
-_UNIT_SEPARATOR = "\x1f"
 COMMENT = ("#", "!", "//", "```")
 _SENTENCE = re.compile(r"[:.]( |$)|^[^\w(\[]|(\S+ ){4}|^(notes?|source|total)\b", re.I)
 
@@ -88,16 +86,18 @@ class Rows:
     def __iter__(self) -> Iterator[Row]:
         return self._rows
 
-    def of(self, lines: Iterable[str], first: int) -> Iterator[Row]:
-        """Return the rows of some lines."""
-        return _filled(self._cells(iter(lines), first))
+    def of(self, lines: Iterable[str], first: int, following: Iterable[str] = ()) -> Iterator[Row]:
+        """Return the rows of some lines. A quoted cell may run on into the ``following`` ones."""
+        return _filled(self._cells(iter(lines), first, following))
 
-    def _cells(self, lines: Iterator[str], number: int) -> Iterator[tuple[int, list[str]]]:
+    def _cells(
+        self, lines: Iterator[str], number: int, following: Iterable[str]
+    ) -> Iterator[tuple[int, list[str]]]:
         for line in lines:
             if line.startswith(COMMENT):  # A comment's quotation marks need not pair up.
                 line = line.replace('"', "")
             if '"' in line and self.has_multiline_cells:
-                cells, count = self._quoted_record(line, lines, number)
+                cells, count = self._quoted_record(line, itertools.chain(lines, following), number)
             else:
                 cells, count = _split_line(line, self.sep), 1
             yield number, cells
@@ -107,22 +107,23 @@ class Rows:
         self, first: str, lines: Iterator[str], number: int
     ) -> tuple[list[str], int]:
         """Return the cells of a record, and its number of lines."""
-        read, size = [first], 0
-        while (found := _split("\n".join(read), self.sep, spans_lines=True)) is None:
-            for line in lines:  # Only another mark can close it.
+        read = [first]
+
+        def record() -> Iterator[str]:
+            yield first + "\n"
+            for line in lines:
                 read.append(line)
-                size += len(line) + 1
-                if '"' in line or size > _LONGEST_CELL:
-                    break
-            else:
-                raise self.open_quote(number)
-            if size > _LONGEST_CELL + len(first):
-                raise self.open_quote(number)
-        cells, has_text_after_quote = found
+                yield line + "\n"
+            raise self.open_quote(number)
+
+        try:
+            cells = _csv_record(record(), self.sep, strict=False)
+            if len(read) > 1:  # A stray mark is closed by the next, and text then follows that one.
+                _csv_record(read, self.sep, strict=True)
+        except csv.Error:
+            raise self.open_quote(number) from None
         # Two stray marks would make one record of the rows between them.
-        if read[1:] and (
-            has_text_after_quote or all(_is_like(read[k].split(self.sep), cells) for k in (0, -1))
-        ):
+        if len(read) > 1 and all(_is_like(read[k].split(self.sep), cells) for k in (0, -1)):
             raise self.open_quote(number)
         return cells, len(read)
 
@@ -139,19 +140,19 @@ def _is_like(parts: list[str], cells: list[str]) -> bool:
     return sum(map(is_number, parts)) >= numbers if numbers else len(parts) == len(cells)
 
 
-def _split(record: str, sep: str, spans_lines: bool) -> tuple[list[str], bool] | None:
-    """Split a record as the core does a table's body. Its separators are single bytes."""
-    if sep.isascii():
-        return _core.split_record(record, sep, spans_lines)
-    found = _core.split_record(record.replace(sep, _UNIT_SEPARATOR), _UNIT_SEPARATOR, spans_lines)
-    return found and ([cell.replace(_UNIT_SEPARATOR, sep) for cell in found[0]], found[1])
+def _csv_record(lines: Iterable[str], sep: str, strict: bool) -> list[str]:
+    """Return the cells of the first record of some lines."""
+    if sep == " ":
+        lines = (line.replace("\t", " ") for line in lines)
+    return next(csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict))
 
 
 def _split_line(line: str, sep: str) -> list[str]:
     """Return the cells of one line, in which a quotation mark that is not closed is mere text."""
-    if '"' in line and (found := _split(line, sep, spans_lines=False)):
-        return found[0]
-    return line.split(sep) if sep != " " else re.findall("[^ \t]+", line)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            return _csv_record([line], sep, strict=True)
+    return line.split(sep) if sep != " " else line.split()
 
 
 def _first_lines(file: File, lines: Iterator[str]) -> list[str]:
@@ -294,27 +295,35 @@ class Grid:
     def _later(self) -> list[Row]:
         return list(self._rest)
 
+    def rows(self, has_header: bool) -> list[Row]:
+        """Return all that follows the header, comments too."""
+        return [self.first][has_header:] + self._sampled + self._later
+
     def body(self, has_header: bool) -> list[Row]:
         """Return the rows, each with a cell for every column."""
-        rows = [self.first][has_header:] + self._sampled + self._later
-        rows = [row for row in rows if self.is_row(row, has_header)]
-        count = self.before_footnotes(list(filter(self.is_prose, rows)), [row.line for row in rows])
-        return [
-            row._replace(cells=row.cells + [""] * (self.width - len(row.cells)))
-            for row in rows[:count]
-        ]
+        prose: list[Row] = []
+        rows = list(self.padded(self.rows(has_header), has_header, prose))
+        return rows[: self.before_footnotes(prose, [row.line for row in rows])]
 
-    def is_row(self, row: Row, has_header: bool) -> bool:
+    def padded(self, rows: Iterable[Row], has_header: bool, prose: list[Row]) -> Iterator[Row]:
+        """Yield the rows of data at full width, and add any footnotes to ``prose``."""
+        for row in rows:
+            if self._is_row(row, has_header):
+                if self._is_prose(row):
+                    prose.append(row)
+                yield row._replace(cells=row.cells + [""] * (self.width - len(row.cells)))
+
+    def _is_row(self, row: Row, has_header: bool) -> bool:
         """Tell data and prose from a comment or a repeated header. Raise for a wrong length."""
         # Data may equal a header of numbers.
         is_header = has_header and row.cells == self.first.cells
         if self._is_remark(row) or (is_header and not all(map(is_number, row.cells))):
             return False
-        if len(row.cells) > self.width or (self._is_short(row) and not self.is_prose(row)):
+        if len(row.cells) > self.width or (self._is_short(row) and not self._is_prose(row)):
             raise self._wrong_length(row)
         return True
 
-    def is_prose(self, row: Row) -> bool:
+    def _is_prose(self, row: Row) -> bool:
         """Say whether a row is only some words: a footnote, or a name with no values."""
         is_lone = len(row.cells) == 1 < self.width and " " in row.cells[0].strip()
         return is_lone and (row.length < self.width or self.width > 2)

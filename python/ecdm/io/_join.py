@@ -76,7 +76,10 @@ def join_sheet(
     """Keep the samples that the sheet has, with a value in each column that is used."""
     match, sheet = _match_sheet(table, sheet, id_column)
     name, is_own = sheet.file.name, sheet.file is table.file
-    if _is_table_again(table, sheet, match):
+    is_table_again = _is_table_again(table, sheet, match)
+    if not (is_table_again or is_own):
+        _check_not_transposed(table, sheet, match)
+    if is_table_again:
         match, table = None, _fixed(table, 0, None)
         sheet = dataclasses.replace(
             sheet, names=tuple(one.but(is_default=False) for one in sheet.names)
@@ -104,6 +107,20 @@ def join_sheet(
     return _complete(
         dataclasses.replace(samples, frame=frame, used=used, described=described), uses
     )
+
+
+def _check_not_transposed(table: Contents, sheet: Sheet, match: Match | None) -> None:
+    """Raise if it is the sheet's header that has the table's IDs, and no column of it does."""
+    titles = {one.title for one in sheet.names} - {""}
+    if match is not None and len(match.pairs) >= min(len(titles), 4):
+        return
+    for ids in filter(None, map(table.default, (0, 1))):
+        shared = titles.intersection(ids.labels)
+        if len(shared) >= max(len(titles) / 2, len(sheet) + 2, 4):
+            raise sheet.file.error(
+                f"its columns are samples ({examples(sorted(shared), 3)}), but a sample sheet has "
+                "a row for each; transpose it"
+            )
 
 
 def _is_table_again(table: Contents, sheet: Sheet, match: Match | None) -> bool:
@@ -136,7 +153,7 @@ def _check_none_is_text(table: Contents, ids: Names, samples: Sequence[str]) -> 
 
 def _complete(samples: Selection, uses: Uses) -> Selection:
     """Keep the samples that have a value in each column, and one of the trait's levels."""
-    for name in uses.titles:
+    for name in (*uses.trait, *uses.others):
         samples = samples.keeping(samples.frame[name].notna().to_numpy(), f"with no {name}")
         if name in uses.trait and uses.levels is not None:
             found = samples.frame[name].astype(object).map(as_text)
@@ -188,7 +205,7 @@ def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int
         x, y = (_fixed(one.table, one.axis, one.ids) for one in (first, second))
         match = match_samples(x, candidates(x, x.given_axis), candidates(y, y.given_axis))
     elif likely == (None, None):
-        _warn_of_shared_features(x, y, match)
+        _check_shared_features(x, y, match)
     if match is None:
         first = select_by_position(x, len(second.indices), own_ids(second.ids), y.file.name)
         return (
@@ -206,7 +223,7 @@ def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int
     return first, second.keeping(is_shared, f"only in {y.file.name}"), partners
 
 
-def _warn_of_shared_features(x: Contents, y: Contents, match: Match) -> None:
+def _check_shared_features(x: Contents, y: Contents, match: Match) -> None:
     """Two tables of the same genes can share more of those than of their samples."""
     a, b = 1 - match.ours.axis, 1 - match.theirs.axis
     if match.ours.size <= len(x.usable(a)) or match.theirs.size <= len(y.usable(b)):
@@ -216,7 +233,7 @@ def _warn_of_shared_features(x: Contents, y: Contents, match: Match) -> None:
     )
     if len(shared := [name for name in {*ours} & {*theirs} if not is_number(name)]) >= 4:
         problem = (
-            f"its {match.ours.size:,} {AXES[1 - a]} are taken as the samples, but {y.file.name} "
+            f"its {match.ours.size:,} {AXES[1 - a]} may be the samples, but {y.file.name} "
             f"also has {len(shared):,} of its {AXES[a]} ({examples(sorted(shared), 3)}); "
         )
-        x.file.warn(Message(problem, GIVE_AXIS))
+        raise x.file.error(Message(problem, GIVE_AXIS))

@@ -46,10 +46,9 @@ def read_bed(file: File) -> Contents:
         )
     packed = np.asarray(watched(np.memmap(file.path, np.uint8, "r", 3, (p, width)), file.path))
     if problem := _miscount(packed[:: max(p // _LOOKED_AT, 1), [0, -1]], n):
-        remark = f"it seems to hold {problem} samples than the {n:,} of {fam.name}; check that file"
-        if problem == "more":
-            raise file.error(remark)
-        file.warn(f"{remark}, unless its last sample is homozygous for A1 throughout")
+        raise file.error(
+            f"it holds {problem} samples than the {n:,} of {fam.name}; check that file"
+        )
     # PLINK skips a variant whose position is negative.
     is_kept = (variants.iloc[:, 2] >= 0).to_numpy()
     if skipped := p - int(is_kept.sum()):

@@ -1,6 +1,7 @@
 """Sample sheets, from each format."""
 
 import functools
+import re
 
 import pandas as pd
 
@@ -55,6 +56,11 @@ def read_sheet(file: File, form: Format) -> Sheet:
             file, form, read_binary(file).obs if file.kind == "h5ad" else read_binary(file)
         )
     file.check_size()
+    if re.match(rb"\W{0,4}#1\.[23]\s", file.start):
+        raise file.error(
+            "it is a GCT table, which cannot be a sample sheet; save its samples' annotation with "
+            "a row for each sample"
+        )
     if is_cls(file):
         classes = read_cls(file)
         names = (names_of(c, title, 0, place=k) for k, (title, c) in enumerate(classes.items()))

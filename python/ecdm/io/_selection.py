@@ -15,6 +15,7 @@ from .._base.messages import Message, Option, plural
 from .._base.types import Array, Positions
 from .._input.vocabulary import is_id_title
 from .._tables.labels import examples, spelling_cause
+from . import _thresholds as thresholds
 from ._annotation import Lines, scales, unlike_samples
 from ._contents import Contents
 from ._files import File
@@ -146,9 +147,9 @@ def sharing(samples: Selection, match: Match, other: File) -> Selection:
                 f"it repeats the sample {examples(repeated)}; rename or drop the repeats"
             )
     if match.spelling is within_longer and _are_sequencer_numbers(spelled):
-        file.warn(
-            f"{spelled[0][0]!r} was matched to {spelled[0][1]!r}, but a sequencer numbers its "
-            f"samples so too; if that is not this sample, give {other.name} the full names"
+        raise file.error(
+            f"{spelled[0][0]!r} may or may not be {spelled[0][1]!r}, since a sequencer numbers its "
+            f"samples so too; give the samples the same names here and in {other.name}"
         )
     title = repr(theirs.title) if theirs.title else "the IDs"
     words = f"its {AXES[ids.axis]} are matched to {title} of {other.name}"
@@ -174,12 +175,29 @@ def select_alone(table: Contents, axis: int | None = None) -> Selection:
     if table.doubt:
         raise table.doubt
     shape = len(table.usable(0)), len(table.usable(1))
-    if max(shape) < 10 * min(shape) or min(shape) <= 1:
+    is_clear = max(shape) >= 10 * min(shape) > 10
+    if not is_clear or (shape[0] > shape[1] and not _may_be_an_assay(table)):
         sides = f"its {shape[0]:,} rows or its {shape[1]:,} columns; "
         raise table.file.error(Message("cannot tell whether its samples are ", sides, GIVE_AXIS))
     axis = int(shape[0] > shape[1])
     words = f"its {AXES[axis]} are taken as samples, being fewer (if not, give "
     return select_alone(table, axis).saying(Message(words, Option("axis"), ")"))
+
+
+def _may_be_an_assay(table: Contents) -> bool:
+    """Tell many features of a few samples from a few traits, in their own units, of many."""
+    rows, columns = table.usable(0), table.usable(1)
+    if len(rows) < thresholds.FEATURES_OF_AN_ASSAY:
+        return False
+    if not isinstance(table.cells.values, np.ndarray):
+        return True
+    lines = Lines(table, 1, columns, rows)
+    values = lines.values(lines.inner, thresholds.CELLS_FOR_A_PROFILE)
+    sizes = np.log1p(np.abs(np.nan_to_num(values))).mean(axis=1)
+    return (
+        lines.are_named_alike
+        or np.ptp(np.quantile(sizes, [0.2, 0.8])) < np.log(thresholds.OTHER_SCALE) / 2
+    )
 
 
 def own_ids(names: Names | None) -> Names | None:

@@ -162,7 +162,7 @@ def _long_table(
         is_alone = names[0] not in names[1:] and len(set(names)) < len(names)
         first = int(is_alone and not has_header and not is_known(found[0]))
         lines = dict(zip(names[first:], (row.line for row in rows[first:]), strict=True))
-        file.warn_of_near_twins("the column of sets", lines.items())
+        file.check_spellings("the column of sets", lines.items())
         grouped: dict[str, list[str]] = {name: [] for name in lines if name}
         for name, member in zip(names[first:], found[first:], strict=True):
             if name and member:

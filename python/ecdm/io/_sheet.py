@@ -3,7 +3,7 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -34,11 +34,12 @@ class Uses(NamedTuple):
     levels: Sequence[Any] | None = None  # Those of the trait that are kept.
     others: Sequence[str | None] = ()
     labels: Collection[str | None] = ()  # The columns that are known to hold labels.
+    shown: Sequence[str] = ()  # Those that are only drawn, and so may have missing cells.
 
     @property
     def titles(self) -> list[str | None]:
         """All that are used."""
-        return [*self.trait, *self.others]
+        return [*self.trait, *self.others, *self.shown]
 
     def among(self, titles: list[str]) -> "Uses":
         """Check that a sheet has the columns, and name its only one where None stands for it."""
@@ -51,7 +52,7 @@ class Uses(NamedTuple):
             raise ValueError(Message("give ", Option("traits"), f", one of {examples(titles, 20)}"))
         parts = self.trait, self.others, self.labels
         trait, others, labels = ([title or own[0] for title in part] for part in parts)
-        return Uses(trait, self.levels, others, labels)
+        return Uses(trait, self.levels, others, labels, self.shown)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -86,15 +87,14 @@ class Sheet:
         uses = uses.among([one.title for one in columns])
         if self.grid is None:
             frame = self.typed.iloc[:, [one.place for one in columns]]
-            if words := self.form.na - MISSING:
+            if words := self.form.stated_na - MISSING:
                 frame = frame.apply(_without_words, na=words)
         else:
             cells = {one.title: self._column(one, uses, is_plink) for one in columns}
             frame = pd.DataFrame(cells, range(len(self)))
         for one, (_, column) in zip(columns, frame.items(), strict=True):
-            is_used = one.title in uses.titles if uses.titles else self.grid is not None
-            if is_used and column.dtype.kind == "O":
-                self._remark(one, texts_of(column), uses)
+            if one.title in (*uses.trait, *uses.others) and column.dtype.kind == "O":
+                self._check_levels(one, texts_of(column), uses)
         frame = frame if ids is None else frame.set_axis(self._index(ids))
         return self._as_plink_reads_it(frame, uses) if is_plink else frame, uses
 
@@ -150,27 +150,35 @@ class Sheet:
             return words
         return without_codes(np.array([numbers[cell] for cell in cells]), na)
 
-    def _remark(self, names: Names, words: list[str], uses: Uses) -> None:
-        """Warn of what would make levels that are not meant, or lose one that is."""
+    def _check_levels(self, names: Names, words: list[str], uses: Uses) -> None:
+        """Refuse what would make levels that are not meant, or lose one that is."""
 
-        def warn(word: str, *parts: Part) -> None:
+        def refuse(word: str, *parts: Part) -> NoReturn:
             line = self.rows[names.labels.index(word)].line if self.rows else None
-            self.file.warn(Message(f"column {names.title!r} ", *parts), line)
+            raise self.file.error(Message(f"column {names.title!r} ", *parts), line)
 
         levels, is_trait = list(filter(None, dict.fromkeys(words))), names.title in uses.trait
         stray = [word for word in levels if not is_number(word)]
         as_missing = Remedy("na", "leave them empty")
-        if 0 < 2 * len(stray) < len(levels) and not is_id_title(names.title):
-            remark = f"is numbers but for {examples(stray)}, so it was read as text; "
-            warn(stray[0], remark, "if those are missing, ", as_missing)
-        elif uses.titles and not (uses.levels and is_trait):
-            for word in (word for word in levels if is_called(word, "unknown")):
-                warn(word, f"has the level {word!r}; if its values are missing, ", as_missing)
-            for word in (word for word in set(names.labels) - {*levels} if word.lower() == "null"):
-                remedy = Message("name it in ", Option("levels")) if is_trait else "rename it"
-                warn(word, f"has {word!r}, which was read as missing; if it is a level, ", remedy)
+        are_labels = names.title in uses.labels or is_id_title(names.title)
+        if 0 < 2 * len(stray) < len(levels) and not are_labels:
+            problem = f"is numbers but for {examples(stray)}; if those are missing, "
+            codes = Remedy("categorical", "start each with a letter")
+            refuse(stray[0], problem, as_missing, ", and if all are levels, ", codes)
+        if not (uses.levels and is_trait):
+            as_level = Message("name it in ", Option("levels")) if is_trait else "rename it"
+            nulls = {word for word in names.labels if word.lower() == "null"}
+            for word in (*(word for word in levels if is_called(word, "unknown")), *nulls):
+                if word.lower() not in self.form.stated_na:
+                    refuse(
+                        word,
+                        f"has {word!r}; if that means missing, ",
+                        as_missing,
+                        ", and if it is a level, ",
+                        as_level,
+                    )
         lines: list[int | None] = [row.line for row in self.rows] or [None] * len(words)
-        self.file.warn_of_near_twins(f"column {names.title!r}", zip(words, lines, strict=True))
+        self.file.check_spellings(f"column {names.title!r}", zip(words, lines, strict=True))
 
     def _as_plink_reads_it(self, frame: pd.DataFrame, uses: Uses) -> pd.DataFrame:
         """Take -9 as missing, and 0 too in a sex or a phenotype that is coded as 1 and 2."""
@@ -183,8 +191,9 @@ class Sheet:
             if title in uses.trait and "0" in map(as_text, uses.levels or ()):
                 is_coded = False
             elif is_coded and title in uses.trait and not (is_usual or uses.levels):
-                remark = f"0 in column {title!r} was read as missing, as PLINK does; if it is a "
-                self.file.warn(Message(remark, "level, name it in ", Option("levels")))
+                problem = f"0 in column {title!r} may be a value, or mean missing as in PLINK; "
+                advice = "name the values that count in ", Option("levels")
+                raise self.file.error(Message(problem, *advice, ", as 0,1,2 or 1,2"))
             is_unknown_sex = is_sex and ".fam" in self.file.suffixes
             frame[title] = column.mask(column == 0) if is_coded or is_unknown_sex else column
         return frame

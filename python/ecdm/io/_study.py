@@ -12,6 +12,7 @@ only break ties and say where to look: leaving something out needs evidence, by 
 
 import dataclasses
 import functools
+import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,6 +39,9 @@ from ._selection import Selection, choose_columns, select_alone, with_ids
 from ._sets import SetsFile, read_sets_file
 from ._sheet import Uses
 from ._table import read_contents
+
+# Beside its sample, feature and value, a long table may have some columns of annotation.
+_WIDEST_LONG_TABLE = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -187,7 +191,9 @@ class Reader:
         if isinstance(axis := self.options.axis, tuple) or axis not in (None, 0, 1):
             raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
         table = read_contents(file, self.form, self.options)
-        _warn_of_distances(table)
+        if axis is None:
+            _check_not_distances(table)
+        _check_not_long(table)
         table = table if self.columns is None else choose_columns(table, self.columns)
         rows, columns = table.annotation
         for one in (one for one in table.names if one.axis == 0):
@@ -199,7 +205,7 @@ class Reader:
         return dataclasses.replace(table, given_axis=given_axis, annotation=(rows, columns))
 
 
-def _warn_of_distances(table: Contents) -> None:
+def _check_not_distances(table: Contents) -> None:
     rows, columns = table.usable(0), table.usable(1)
     if min(len(rows), len(columns)) == 0 or not isinstance(table.cells.values, np.ndarray):
         return
@@ -208,10 +214,30 @@ def _warn_of_distances(table: Contents) -> None:
     if any(
         looks_like_distances(table.cells.peek(rows[i:][:100], columns[j:][:100])) for i, j in starts
     ):
-        table.file.warn(
-            "it is symmetric or triangular, as distances between samples are, but its values are "
-            f"taken as features; {TEST_DISTANCES}"
-        )
+        problem = "it is symmetric or triangular, as distances between samples are; "
+        advice = f"{TEST_DISTANCES}, or if its values are features, give "
+        raise table.file.error(Message(problem, advice, Option("axis")))
+
+
+def _check_not_long(table: Contents) -> None:
+    """Raise if a row is one cell of the table that is meant: a sample, a feature and a value."""
+    height = table.cells.shape[0]
+    if table.cells.shape[1] > _WIDEST_LONG_TABLE or height < 16:
+        return
+    columns = [one for one in table.names if one.axis == 0 and one.place is not None]
+    counts = [len(set(one.labels)) for one in columns]
+    if any(one.is_default and count == height for one, count in zip(columns, counts, strict=True)):
+        return
+    keys = [
+        (one, count) for one, count in zip(columns, counts, strict=True) if 4 <= count <= height / 4
+    ]
+    for (a, count_a), (b, count_b) in itertools.combinations(keys, 2):
+        is_grid = count_a * count_b <= 20 * height
+        if is_grid and len(set(zip(a.labels, b.labels, strict=True))) == height:
+            raise table.file.error(
+                f"it is a long table, with a row for each pair of {a.title!r} and {b.title!r}; "
+                "pivot it, so that samples and features are its rows and columns"
+            )
 
 
 def _finish(samples: Selection, sets: SetsFile | None, feature_column: str | None) -> Study:

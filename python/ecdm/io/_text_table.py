@@ -11,7 +11,7 @@ from .._base.options import ReadOptions
 from .._base.types import Array, Positions
 from .._input.vocabulary import PLINK_COLUMNS, is_called, is_id_title, is_untitled
 from .._tables.labels import examples
-from ._body import Layout, pieces_of, read_body
+from ._body import Layout, read_body
 from ._contents import Cells, Contents
 from ._files import Format
 from ._grid import Grid, Row, Rows, label, labels_in
@@ -33,6 +33,8 @@ def read_text_table(source: Rows, form: Format, options: ReadOptions) -> Content
         if len(start) == 20 or len(row.cells) > 100:
             break
     grid = Grid(source, itertools.chain(start, source), is_table=True)
+    if grid.first.cells[:5] == ["CHR", "SNP", "(C)M", "POS", "COUNTED"]:
+        raise source.file.error("it is PLINK's .traw; write the genotypes with --make-bed instead")
     return _read_grid(grid, _find_header(grid), form, options)
 
 
@@ -187,7 +189,7 @@ def _read_cells(
             mark = decimal if some == slots else grid.decimal(some, form.decimal)
             return None if mark == decimal else read(mark)
 
-        values, lines, joined, words, at, _ = read_body(layout._replace(decimal=decimal), options)
+        values, lines, joined, words, at = read_body(layout._replace(decimal=decimal), options)
         columns = {k: _labels(text, len(lines)) for k, text in zip(texts, joined, strict=True)}
         if ids is not None and "-" in joined[texts.index(ids)]:
             dates = list(filter(_DATE.fullmatch, columns[ids]()))
@@ -205,8 +207,9 @@ def _read_cells(
     @functools.cache
     def read_late() -> list[Callable[[], list[str]]]:
         again = layout._replace(kinds=_kinds(grid.width, late), decimal=cells.decimal)
-        pieces = [piece.texts for piece in pieces_of(again, options.without_progress())]
-        return [_labels("".join(column), height) for column in zip(*pieces, strict=True)]
+        return [
+            _labels(text, height) for text in read_body(again, options.without_progress()).texts
+        ]
 
     names = [Names(titles[k], 0, height, one, k, k == ids) for k, one in cells.texts.items()]
     for place, k in enumerate(late):

@@ -23,6 +23,7 @@ LONG_RUN, LONG_RUN_OF_UNLIKE_NAMES = 10, 30  # Of numbers, which text parts from
 FEW_FEATURES = 10  # In a smaller table, any column may be meant.
 MANY_GENES = 1000  # In a larger one, a name in capitals is a gene's.
 FEW_SAMPLES = 4
+FEATURES_OF_AN_ASSAY = 1000  # Fewer rows may as well be samples, whatever the shape.
 
 # The fewest cells for a pattern that chance would not give.
 CELLS_OF_A_CONSTANT = 4
@@ -40,8 +41,6 @@ TOTAL_FITS, TOTAL_COVERS = 0.8, 0.99
 
 # Ratios of scale: of another kind of number; of no feature; and of no sample, by a few cells.
 OTHER_SCALE, LARGER_THAN_FEATURES, OFF_IN_A_FEW_CELLS = 10, 3, 2
-# Columns of two kinds take turns if the kind changes more often than this.
-MOST_CHANGES = 2
 # Codes have this many samples for each level, and at most this share of the levels that nearly
 # every feature has: all but the last share of them.
 SAMPLES_PER_CODE, SHARE_OF_LEVELS, POOREST_FEATURES = 3, 2 / 3, 0.05

@@ -27,7 +27,12 @@ def worksheet_cells(file: File, name: str | None) -> Iterator[tuple[int, list[st
         try:
             with zipfile.ZipFile(content) as archive:
                 file.check_size(member.file_size for member in archive.infolist())
-        except zipfile.BadZipFile as error:
+                if _is_strict(archive):
+                    raise file.error(
+                        "it is a Strict Open XML workbook, which openpyxl cannot read; save it "
+                        'as "Excel Workbook (.xlsx)"'
+                    )
+        except (zipfile.BadZipFile, zlib.error) as error:
             raise file.error(f"it is not an Excel workbook ({error}); save it as .xlsx") from None
         try:
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
@@ -42,6 +47,11 @@ def worksheet_cells(file: File, name: str | None) -> Iterator[tuple[int, list[st
                 f"it is damaged, or is not an Excel workbook ({error}); save it again as .xlsx"
             )
             raise file.error(problem) from None
+
+
+def _is_strict(archive: zipfile.ZipFile) -> bool:
+    name = "xl/workbook.xml"
+    return name in archive.namelist() and b"purl.oclc.org/ooxml/spreadsheetml" in archive.read(name)
 
 
 def _chosen(book: Any, name: str | None) -> Any:

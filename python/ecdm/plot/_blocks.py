@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .._base.options import integer
 from .._correlation.axes import SharedAxes
 from .._tables.containers import row_labels
-from ._parts import axes_or_new, bars, check_result, short
+from ._parts import axes_or_new, bars, check_result, short_names
 from ._samples import scatter_samples
 
 _DRIVERS = 12
@@ -55,7 +55,7 @@ def draw_axis(
     figure: Figure, axes: SharedAxes, axis: int, color: Any, names: Sequence[str]
 ) -> None:
     """Fill a figure of a journal's full width. A `Gram` has no panel of features."""
-    names = [short(name, 24) for name in names]
+    names = short_names(names, 24)
     drivers = zip(names, axes.drivers(_DRIVERS)[axis].values(), strict=True)
     panels = [(name, features) for name, features in drivers if features]
     figure.set_size_inches(4.2 + 2.4 * len(panels), 3.9)
@@ -88,7 +88,7 @@ def draw_axis(
         ordered = sorted(features, key=lambda feature: -feature[1])
         loadings = np.array([loading for _, loading in ordered])
         kinds = [(loadings > 0, "0.25", ""), (loadings < 0, "0.65", "")]
-        bars(ax, [short(label, 24) for label, _ in ordered], loadings, kinds)
+        bars(ax, short_names((label for label, _ in ordered), 24), loadings, kinds)
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_xlabel(f"{name}, loading", parse_math=False)
 
@@ -114,7 +114,7 @@ def rv_heatmap(matrix: Any, labels: Iterable[Any] | None = None, *, ax: Axes | N
         raise ValueError(f"matrix must be square, as rv_matrix returns it; got {values.shape}")
     k = len(values)
     labels = row_labels(matrix).values if labels is None else labels
-    names = [short(name) for name in (range(k) if labels is None else labels)]
+    names = short_names(range(k) if labels is None else labels)
     if len(names) != k:
         raise ValueError(f"labels needs {k} entries, one a block; got {len(names)}")
     ax = axes_or_new(ax)

@@ -1,5 +1,6 @@
 """What several plots are made of."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,28 @@ def short(name: object, most: int = 60) -> str:
     """Return a name as one line that fits."""
     text = printable(name)
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def short_names(names: Iterable[object], most: int = 60) -> list[str]:
+    """Return names that fit, each cut so as to keep the part that tells it from the others."""
+    texts = [printable(name) for name in names]
+    heads = [short(text, most) for text in texts]
+    if len(set(heads)) == len(set(texts)):
+        return heads
+    tails = [text if len(text) <= most else f"…{text[1 - most :]}" for text in texts]
+    if len(set(tails)) == len(set(texts)):
+        return tails
+    shown = []
+    for text in texts:
+        shared = max(_first_difference(text, other) for other in texts if other != text)
+        start = min(shared - most // 3, len(text) - most + 1)
+        shown.append(short(f"…{text[start:]}" if start > 1 else text, most))
+    return shown
+
+
+def _first_difference(a: str, b: str) -> int:
+    differing = (k for k, pair in enumerate(zip(a, b, strict=False)) if pair[0] != pair[1])
+    return next(differing, min(len(a), len(b)))
 
 
 def check_result(result: object, kind: type, source: str) -> None:

@@ -6,34 +6,36 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._base.types import Array, Floats
-from .._input.align import check_vector_labels
+from .._input.align import in_order_of
 from .._tables.containers import as_frame
 from .._tables.labels import as_text, plain
-from ._parts import legend, short
+from ._parts import legend, short, short_names
+
+_MISSING = "(missing)"
 
 
 def scatter_samples(
     ax: Axes, points: Floats, groups: Any, labels: Array | None, argument: str, **place: Any
 ) -> None:
     """Draw the samples, with a legend at some place, and name those that lie far out."""
+    groups = in_order_of(argument, groups, "the result", labels)
     cells, may_be_scale = (
         ([""] * len(points), False) if groups is None else _cells(groups, argument)
     )
     names = np.array([_name(cell) for cell in cells])
     if len(names) != len(points):
         raise ValueError(f"{argument} needs {len(points)} entries, one a sample; got {len(names)}")
-    check_vector_labels(argument, groups, labels, "result", "sample_labels")
     x, y = points.T
     title, entries = short(getattr(groups, "name", None) or ""), []
     if is_scale := may_be_scale and len(set(names)) > 12:
         drawn = ax.scatter(x, y, s=20, c=np.array(cells, float), plotnonfinite=True)
         drawn.set_cmap(drawn.get_cmap().with_extremes(bad="0.7"))
         ax.figure.colorbar(drawn, ax=ax).set_label(title, parse_math=False)
-    for k, name in enumerate(() if is_scale else dict.fromkeys(names)):
-        drawn = ax.scatter(
-            x[names == name], y[names == name], s=20, marker="o^sDvPX"[k % 7], alpha=0.8, label=name
-        )
-        entries.append((drawn, short(name)))
+    levels = [] if is_scale else list(dict.fromkeys(names))
+    for k, (name, shown) in enumerate(zip(levels, short_names(levels), strict=True)):
+        style: Any = {"marker": "o^sDvPX"[k % 7], "color": "0.7" if name == _MISSING else None}
+        drawn = ax.scatter(x[names == name], y[names == name], s=20, alpha=0.8, label=name, **style)
+        entries.append((drawn, shown))
     ax.ticklabel_format(scilimits=(-3, 4))
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": len(entries) // 16 + 1}
     legend(
@@ -60,7 +62,7 @@ def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
 
 
 def _name(cell: Any) -> str:
-    return str(cell) if isinstance(cell, bool) else "nan" if cell is None else as_text(cell)
+    return str(cell) if isinstance(cell, bool) else _MISSING if cell is None else as_text(cell)
 
 
 def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> None:

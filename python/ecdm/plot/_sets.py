@@ -13,7 +13,7 @@ from .._base.options import between, integer
 from .._base.types import Floats
 from .._correlation.contributions import FeatureContributions
 from .._correlation.screen import CorrelationScreenResult, Ranking
-from ._parts import axes_or_new, bars, check_result, legend, short
+from ._parts import axes_or_new, bars, check_result, legend, short, short_names
 
 _AREA = 130  # Of the largest dot, in square points.
 _RANKED_BY = {"pvalue": "p-value", "rv": "RV"}
@@ -65,7 +65,8 @@ def draw_sets(
     """Draw bars, or dots if ``up`` says what the direction is measured against."""
     best = result.ranking(rank)[: integer("top", top, 1)]
     found = result.pvalue_adjusted[best] <= between("alpha", alpha, 0, 1)
-    names = [f"{short(result.names[s])} ({result.sizes[s]})" for s in best]
+    names = short_names(result.names[s] for s in best)
+    names = [f"{name} ({result.sizes[s]})" for name, s in zip(names, best, strict=True)]
     if up is not None and result.enrichment is not None:
         direction = None if result.direction is None else result.direction[best]
         scores = result.enrichment[best], result.rv[best], direction
@@ -142,6 +143,6 @@ def top_features(result: FeatureContributions, top: int = 20, *, ax: Axes | None
     # Shares of an estimate that is not positive would have the wrong sign.
     has_shares = result.estimate > 0
     lengths = 100 * columns["share"] if has_shares else columns["contribution"]
-    ax = bars(axes_or_new(ax), list(map(short, names)), lengths, kinds)
+    ax = bars(axes_or_new(ax), short_names(names), lengths, kinds)
     ax.set_xlabel("share of the estimate, %" if has_shares else "contribution")
     return ax

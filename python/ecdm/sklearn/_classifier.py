@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.errors import DegenerateDataError
 from .._base.types import Array, Data, Positions
-from .._input.align import check_labels
-from .._tables.containers import as_table, row_labels
+from .._input.align import order_of
+from .._tables.containers import as_table, row_labels, rows_of
 from .._tables.tables import Table
 from ._estimator import Estimator
 
@@ -24,13 +24,10 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def _fit_input(self, X: Data, y: Any) -> tuple[Table, Positions]:
         """Return the table, and each sample's place in ``classes_``."""
-        labels = [("X", self._sample_labels(X)), ("y", row_labels(y))]
+        order = order_of("y", row_labels(y), "X", self._sample_labels(X))
+        if order is not None:
+            y = rows_of(y, order)
         data, y = self._validated(X, y=y, reset=True, ensure_min_samples=2)
-        check_labels(
-            [(name, own._replace(attribute=None)) for name, own in labels],
-            "samples",
-            "put y in the order of X",
-        )
         check_classification_targets(y)
         self.classes_, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
         if len(counts) < 2:

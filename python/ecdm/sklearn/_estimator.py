@@ -7,8 +7,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_X_y, validate_data
 
 from .._base.types import Array, Data
-from .._input.align import check_labels
-from .._tables.containers import as_table, is_a, row_labels
+from .._input.align import order_of
+from .._tables.containers import as_frame, as_table, is_a, is_one_dimensional, row_labels
 from .._tables.frames import is_one_array
 from .._tables.labels import Labels
 
@@ -18,6 +18,8 @@ _LABELLED = [
     ("anndata", "AnnData"),
     ("xarray", "DataArray"),
     ("netCDF4", "Variable"),
+    ("pandas", "DataFrame"),
+    ("polars", "DataFrame"),
     ("pyarrow", "Table", "RecordBatch"),
 ]
 
@@ -38,12 +40,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _validated(self, X: Data, **options: Any) -> Data:
         if options["reset"]:
             self._feature_labels: Array | None = None
-        if any(is_a(X, *kind) for kind in _LABELLED) or row_labels(X).attribute:
-            given, X = X, self._with_labels_checked(X, options["reset"])
-            if is_a(given, "pyarrow", "Table", "RecordBatch"):
-                return self._validated_as(
-                    given.select(as_table(given, "X", 0).features.values), X, options
-                )
+        if any(is_a(X, *kind) for kind in _LABELLED):
+            X = self._in_fitted_order(X, options["reset"])
+        if is_a(X, "pyarrow", "Table", "RecordBatch"):
+            table = as_table(X, "X", 0)
+            names = X.select(table.features.values)
+            return self._validated_as(names, table.read(slice(None)).real, options)
         if np.ma.is_masked(X):  # scikit-learn would drop the mask.
             X = np.ma.filled(X.astype(np.float64), np.nan)
         if is_a(X, "pandas", "DataFrame") and is_one_array(X):
@@ -58,18 +60,27 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         check = check_X_y if target else check_array
         return check(values, **target, estimator=self, **options)
 
-    def _with_labels_checked(self, X: Data, reset: bool) -> Data:
-        """Compare the labels that scikit-learn does not read, and return what it can validate."""
-        is_frame = bool(row_labels(X).attribute)
-        table = None if is_frame else as_table(X, "X", 0)
-        labels = Labels(X.columns if X.ndim == 2 else None) if table is None else table.features
+    def _in_fitted_order(self, X: Data, reset: bool) -> Data:
+        """Match the features by label, and return what scikit-learn can validate."""
+        frame = as_frame(X)
+        if frame is not None and is_one_dimensional(X):
+            return X
+        labels = as_table(X, "X", 0).features if frame is None else frame.columns
+        order = None
         if reset:
             self._feature_labels = labels.array()
-        elif not (is_frame and hasattr(self, "feature_names_in_")):
-            fitted = getattr(self, "_feature_labels", getattr(self, "feature_names_in_", None))
-            both = [("the fitted data", Labels(fitted)), ("X", labels)]
-            check_labels(both, "features", "give X the fitted features, in their order")
-        return X if table is None else table.read(slice(None)).real
+        else:
+            fitted = getattr(self, "_feature_labels", None)
+            if fitted is None:
+                fitted = getattr(self, "feature_names_in_", None)
+            order = order_of("X", labels, "the fitted data", Labels(fitted))
+        if frame is None:
+            return as_table(X, "X", 0).select(columns=order).read(slice(None)).real
+        if order is None:
+            return X
+        if is_a(X, "pandas", "DataFrame"):
+            return X.iloc[:, order]
+        return X.select([labels.values[k] for k in order])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
