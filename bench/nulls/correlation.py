@@ -92,11 +92,11 @@ def _noisy_screen(rng: Generator) -> Any:
     return ecdm.correlation_screen(labels(10, 30), y, sets).pvalue
 
 
-def _kernels(kind: Any, p: int, steps: int, rng: Generator) -> Any:
+def _kernels(kind: Any, p: int, rng: Generator) -> Any:
     z = rng.normal(size=40)
     blocks = (ecdm.gram(patients(rng, 40, p) + np.outer(z, rng.normal(size=p))) for _ in range(2))
-    a, b = (block.kernel(kind, covariates=z if steps == 2 else None) for block in blocks)
-    return ecdm.correlation_test(a, b, covariates=z)
+    a, b = (block.kernel(kind, covariates=z) for block in blocks)
+    return ecdm.correlation_test(a, b)
 
 
 def _repeated(counts: list[int], trait: str, slopes: int, rng: Generator) -> Any:
@@ -175,7 +175,7 @@ ROWS = [
         partial(_adjusted, 40, 1, 1, "auto", adaptive=True),
         4000,
     ),
-    Row(_TEST, "covariates regressed out first", _regressed_first, _FEW),
+    Row(_TEST, "covariates regressed out first", _regressed_first, 4000),
     Row(_TEST, "15 of 60 samples twice as spread in both blocks", partial(_shared_scale, "auto")),
     Row(_TEST, 'the same, `"moments"`', partial(_shared_scale, "moments"), _FEW),
     Row(_TEST, 'the same, `"robust"`', partial(_shared_scale, "robust")),
@@ -207,17 +207,9 @@ ROWS = [
     Row(
         _TEST,
         "distance kernels of 200 features, given a slope",
-        partial(_kernels, "distance", 200, 2),
+        partial(_kernels, "distance", 200),
     ),
-    Row(
-        _TEST, "Gaussian kernels of 3 features, given a slope", partial(_kernels, "gaussian", 3, 2)
-    ),
-    Row(
-        _TEST,
-        "kernels, with the slope given only to the test",
-        partial(_kernels, "distance", 200, 1),
-        _FEW,
-    ),
+    Row(_TEST, "Gaussian kernels of 3 features, given a slope", partial(_kernels, "gaussian", 3)),
     Row(_TEST, "8 + 8 subjects of 3 samples", partial(_repeated, [3] * 16, "arm", 0)),
     Row(
         _TEST,

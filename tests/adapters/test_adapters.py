@@ -115,7 +115,7 @@ def test_top_sets(rng, ax):
 
 
 def test_rv_heatmap(rng, ax):
-    matrix = ecdm.rv_matrix(rng.normal(size=(3, 10, 5)))
+    matrix = ecdm.rv_matrix(rng.normal(size=(3, 10, 5)), axis=0)
     assert ecdm.plot.rv_heatmap(matrix, "cab", ax=ax) is ax
     assert_close(ax.images[0].get_array(), matrix)
     assert [label.get_text() for label in ax.get_yticklabels()] == list("cab")

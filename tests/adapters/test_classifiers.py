@@ -13,7 +13,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import containers
-import ecdm
 from ecdm.sklearn import DBDA, FSDQDA, GQDA, BiasCorrectedSVC
 from support import assert_close
 
@@ -49,8 +48,8 @@ def test_in_a_pipeline_with_text_labels(rng, kind):
     named = pd.DataFrame(x).rename(index="s{}".format, columns="g{}".format)
     for make in (sparse.csr_array, lambda x: x + 1e6, lambda _: containers.annotated(named)):
         assert_close(kind().fit(make(x), y).decision_function(make(x)), expected, 1e-5)
-    with pytest.warns(ecdm.LabelWarning, match="X and y are misaligned"):
-        kind().fit(named, pd.Series(y, named.index)[::-1])
+    matched = kind().fit(named, pd.Series(y, named.index)[::-1])
+    assert_close(matched.decision_function(named.iloc[:, ::-1]), expected, 1e-5)
 
 
 def test_the_discriminants_scores(rng):

@@ -46,10 +46,9 @@ def test_tensors(rng):
     assert_close(ecdm.Gram(x[:9] @ x[:9].T).matrix, ecdm.gram(x[:9]).matrix)
 
 
-def test_no_memory_for_a_thread(rng, monkeypatch, tmp_path):
+def test_no_memory_for_a_thread(rng, monkeypatch):
     x = rng.normal(size=(30, 40))
     expected = ecdm.pca(x, 2, "nrm").values
-    np.savetxt(tmp_path / "x.csv", x, delimiter=",")
 
     def refuse(_):
         raise RuntimeError("can't start new thread")
@@ -57,8 +56,6 @@ def test_no_memory_for_a_thread(rng, monkeypatch, tmp_path):
     monkeypatch.setattr(threading.Thread, "start", refuse)
     monkeypatch.setattr("ecdm._base.threads._BRIEF_FLOPS", 0)
     assert_close(ecdm.pca(x, 2, "nrm").values, expected)
-    with pytest.raises(MemoryError, match="too little memory to read"):
-        ecdm.io.read_table(tmp_path / "x.csv")
 
 
 @ignore_order

@@ -43,9 +43,9 @@ def test_from_files_to_scores_loadings_and_a_figure(run, study, tmp_path):
 
 def test_unrelated_tables_get_no_figure(run, study, rng, tmp_path):
     pd.DataFrame(rng.normal(size=(33, 30)), study[0].index).add_prefix("n").to_csv("noise.csv")
-    out, err = run("axes genes.csv noise.csv --out scores.csv --plot axes.png")
-    assert "no shared axis" in out
-    assert "axes.png was not drawn" in err
+    assert "no shared axis" in run("axes genes.csv noise.csv")[0]
+    assert "none to draw" in run("axes genes.csv noise.csv --out scores.csv --plot axes.png", 1)[1]
+    assert not (tmp_path / "scores.csv").exists()
     assert not (tmp_path / "axes.png").exists()
 
 
@@ -67,8 +67,8 @@ def test_the_figure(study):
     assert len(ecdm.plot.shared_axes(ecdm.shared_axes(ecdm.gram(x), y)).axes) == 2
     with pytest.raises(ValueError, match="axis must be an integer from 0 to 1"):
         ecdm.plot.shared_axes(axes, 2)
-    with pytest.raises(ValueError, match=r"misaligned|order"):
-        ecdm.plot.shared_axes(axes, color=sheet["dose"][::-1])
+    with pytest.raises(ValueError, match="labels of the result and color differ"):
+        ecdm.plot.shared_axes(axes, color=sheet["dose"][1:])
     with pytest.raises(ValueError, match="no shared axis"):
         ecdm.plot.shared_axes(ecdm.shared_axes(x, y, alpha=1e-300))
     plt.close("all")
@@ -113,3 +113,21 @@ def test_plots_name_what_they_show(study):
     ax = ecdm.plot.rv_heatmap(ecdm.rv_matrix(blocks, "u"), blocks)
     assert [label.get_text() for label in ax.get_yticklabels()] == list(blocks)
     plt.close("all")
+
+
+def test_the_seed_chooses_the_folds(run, study):
+    x, y, _ = study
+    for seed in (0, 5):
+        run(f"axes genes.csv lipids.csv --axes 1 --seed {seed} --out {seed}.csv")
+        found = pd.read_csv(f"{seed}.csv", index_col=0)["x_axis1"]
+        assert_close(found, ecdm.shared_axes(x, y, 1, rng=seed).x_scores[:, 0], 1e-8)
+    assert not pd.read_csv("0.csv").equals(pd.read_csv("5.csv"))
+
+
+@pytest.mark.parametrize("flags", ["", "--scale"])
+def test_components_are_counted_on_standardised_features(run, rng, flags):
+    x = rng.normal(size=(40, 200)) * np.r_[30, 20, 12, np.ones(197)]
+    x[:, 100:] += rng.normal(size=(40, 1))
+    pd.DataFrame(x).add_prefix("G").rename(index="S{}".format).to_csv("x.csv")
+    assert ecdm.count_components(x) == 1 < ecdm.count_components(ecdm.gram(x))
+    assert "show 1 component above" in run(f"pca x.csv --axis 0 {flags}")[0]

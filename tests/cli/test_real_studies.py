@@ -78,7 +78,9 @@ def test_proteins(run):
 @pytest.mark.slow
 def test_microbiome(run):
     table, sheet = data_file("microbiome/taxonomy.tsv.gz"), data_file("microbiome/samples.tsv")
-    out, _ = run(f"means {table} --samples {sheet} --group diagnosis --levels CD,UC")
+    line = f"means {table} --samples {sheet} --group diagnosis"
+    assert "give --subjects subject, for 130 subjects" in run(line, 1)[1]
+    out, _ = run(f"{line} --levels CD,UC --subjects none")
     shares, people = (pd.read_csv(path, sep="\t", index_col=0) for path in (table, sheet))
     diagnosis = people["diagnosis"].reindex(shares.index)
     assert repr(ecdm.mean_test(*(shares[diagnosis == name] for name in ("CD", "UC")))) in out

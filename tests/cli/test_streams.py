@@ -10,7 +10,7 @@ import pytest
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs a shell")]
 
-SCREEN = "screen counts.csv --samples samples.csv --sets sets.gmt --trait group"
+SCREEN = "screen counts.csv --samples samples.csv --sets sets.gmt --trait group --transform log2"
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +40,7 @@ def test_a_closed_stdout():
     assert Path("found.csv").exists()
 
 
-@pytest.mark.parametrize("line", [SCREEN, "pca counts.csv"])
+@pytest.mark.parametrize("line", [SCREEN, "pca counts.csv --transform log2"])
 def test_a_full_stdout(line):
     done = process(f"{line} >/dev/full")
     assert done.returncode == 1

@@ -18,7 +18,7 @@ from ecdm._cli import main, output
 from support import assert_close
 
 SETS = {"far": ["G40", "G41", "G50"], "=near()": ["G3", "G9", "@G28", "G55", "nope"], "none": ["x"]}
-SCREEN = "screen table.csv --samples sheet.csv --sets sets.gmt --trait"
+SCREEN = "screen table.csv --samples sheet.csv --sets sets.gmt --subjects none --trait"
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_adaptive_tests_say_which_part_found_it(files, run):
     assert list(table["found_by"]) == list(pd.DataFrame(expected.pvalue_parts).idxmin(axis=1))
     assert f"the smallest p-value is {table['found_by'][0]} for 1" in err
     files[0].assign(G59=files[0]["G59"] / 9 + (files[1]["arm"] == "a")).T.to_csv("table.csv")
-    out, _ = run("means table.csv --samples sheet.csv --group arm --adaptive")
+    out, _ = run("means table.csv --samples sheet.csv --subjects none --group arm --adaptive")
     assert "The max-type statistic found it: one or a few features differ." in out
     _, err = run(f"{SCREEN} t --adaptive --method permutation", 1)
     assert "--adaptive cannot be used with --method permutation; use --method auto" in err
@@ -99,8 +99,7 @@ def test_a_screen(files, run, layout):
 def test_a_screen_with_covariates_and_a_method(files, run):
     y, sheet = (frame.drop("007") for frame in files)
     line = f"{SCREEN} t --covariates arm,batch --method multilevel --out s.csv"
-    assert "name it in --categorical" in run(line, 1)[1]
-    out, _ = run(f"{line} --categorical batch --plot s.png")
+    out, _ = run(f"{line} --plot s.png")
     covariates = sheet[["arm", "batch"]].astype(str)
     expected = screened(y, sheet, covariates=covariates, method="multilevel", rng=0)
     np.testing.assert_allclose(pd.read_csv("s.csv")["pvalue"], expected.pvalue)
@@ -124,9 +123,7 @@ def test_names_stay_text_in_excel(files, run):
     ]
 
 
-@pytest.mark.parametrize(
-    "failing", ["matplotlib.figure.Figure.savefig", "ecdm._cli.output._joined"]
-)
+@pytest.mark.parametrize("failing", ["matplotlib.figure.Figure.savefig", "ecdm._cli.output._frame"])
 def test_a_failure_leaves_old_files_as_they_were(files, run, monkeypatch, tmp_path, failing):
     def fail(*_, **__):
         raise OSError("No space left on device")
@@ -168,23 +165,20 @@ def test_a_file_that_is_open_elsewhere(files, run, monkeypatch, tmp_path, locked
 
 
 def test_means(files, run):
-    (y, sheet), line = files, "means table.csv --samples sheet.csv --group"
+    (y, sheet), line = files, "means table.csv --samples sheet.csv --subjects none --group"
     a, b = (y[sheet["arm"] == arm] for arm in "ab")
     assert repr(ecdm.mean_test(a, b)) in run(f"{line} arm")[0]
-    out, err = run(f"{line} arm --pair subject")
-    assert repr(ecdm.mean_test(a.drop("004").to_numpy(), b.to_numpy(), paired=True)) in out
-    assert "with no partner: '004'" in err
     groups = [rows for _, rows in y.groupby(sheet["batch"])]
     assert repr(ecdm.oneway_test(*groups)) in run(f"{line} batch")[0]
     expected = ecdm.group_test(sheet["arm"], y, covariates=sheet["batch"])
     out, err = run(f"{line} arm --covariates batch")
     assert repr(expected) in out
-    assert "give --categorical batch" in err
+    assert ("levels)" in out, "--categorical" in err) == (True, False)
 
 
 def test_subjects(files, run):
     (y, sheet), flags = files, "--samples sheet.csv --subjects subject"
-    assert "give --subjects subject" in run("means table.csv --samples sheet.csv --group arm")[1]
+    assert "give --subjects subject" in run("means table.csv --samples sheet.csv --group arm", 1)[1]
     out, err = run(f"means table.csv --group arm {flags}")
     assert repr(ecdm.group_test(sheet["arm"], y, subjects=sheet["subject"])) in out
     assert "hint" not in err
@@ -205,7 +199,10 @@ def test_two_tables(files, run):
         in run("test few.tsv table.csv")[0]
     )
     expected = ecdm.correlation_test(y.iloc[:, :5], y, covariates=sheet["arm"])
-    assert repr(expected) in run("test few.tsv table.csv --samples sheet.csv --covariates arm")[0]
+    assert (
+        repr(expected)
+        in run("test few.tsv table.csv --samples sheet.csv --subjects none --covariates arm")[0]
+    )
     np.save("a.npy", y.to_numpy()[:9, :9])
     assert "give --axis 0 for rows" in run("test a.npy a.npy", 1)[1]
     assert "n = 9" in run("test a.npy a.npy --axis 1")[0]
@@ -219,7 +216,7 @@ def test_pca_of_counts(files, run, rng, transform, name):
     counts = counts.rename(columns="g{}".format)
     counts.T.to_csv("counts.csv")
     containers.annotated(counts, sparse.csr_matrix).write_h5ad("counts.h5ad")
-    assert "looks like raw counts" in run(f"pca {name}")[1]
+    assert "looks like raw counts" in run(f"pca {name}", 1)[1]
     options = f"--transform {transform} --components 3 --out p.tsv --plot p.svg"
     assert "hint" not in run(f"pca {name} --samples sheet.csv --color arm {options}")[1]
     scaled = counts.div(counts.sum(axis=1) / 1e6, axis=0) if transform == "logcpm" else counts
@@ -252,17 +249,17 @@ def test_progress_is_shown_on_a_terminal_only(files, run, monkeypatch):
         (f"{SCREEN} t --threads 0", "--threads must be"),
         (SCREEN.removesuffix("--trait"), "give --trait, one of 't'"),
         ("means table.csv --group arm", "give the sample sheet with --samples"),
-        ("means table.csv --samples sheet.csv --group t", "two groups of 2 samples"),
-        ("means table.csv --samples sheet.csv --group arm --pair batch", "--subjects batch"),
+        (
+            "means table.csv --samples sheet.csv --subjects none --group t",
+            "two groups of 2 samples",
+        ),
         (
             "means table.csv --samples sheet.csv --group arm --subjects batch --method studentized",
             "this design takes",
         ),
         ("pca table.csv", "cannot tell whether"),
         ("pca absent.csv", "absent.csv"),
-        ("scren x", "'scren' is not a subcommand; did you mean 'screen'?"),
-        ("frobnicate", "they are test, screen"),
-        ("table.csv table.csv x", "give a subcommand"),
+        ("scren x", "invalid choice: 'scren'"),
         ("example .", "sets.gmt exists already"),
     ],
 )

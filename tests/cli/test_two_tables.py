@@ -55,6 +55,8 @@ def test_a_transform_for_each_table_and_the_result_as_a_file(tables, run):
     assert (row["x"], row["n_features"], row["design"]) == ("counts.csv", "40 3", expected.design)
     run("test clinic.csv counts.csv --transform none,log2 --out r.xlsx")
     assert_close(pd.read_excel("r.xlsx")["rv"][0], expected.rv)
+    assert "clinic.csv has" in run(f"{SCREEN} --transform log2", 1)[1]
+    clinic.abs().to_csv("clinic.csv", index_label="sample")
     assert "both tables were transformed" in run(f"{SCREEN} --transform log2")[1]
 
 
@@ -62,7 +64,7 @@ def test_tables_that_share_more_features_than_samples(tables, run):
     counts = tables[0].rename(index="{}x".format, columns="{}y".format)
     counts.T.to_csv("rna.csv")
     counts[:12].T.to_csv("protein.csv")
-    assert "also has 12 of its columns" in run("test rna.csv protein.csv")[1]
+    assert "also has 12 of its columns" in run("test rna.csv protein.csv", 1)[1]
     out, err = run("test rna.csv protein.csv --axis 1")
     assert "n = 12" in out
     assert "also has" not in err

@@ -76,7 +76,7 @@ def counts(rng, depths):
     return np.array([rng.multinomial(d, np.geomspace(1, 1e-4, P) / 22.2) for d in depths])
 
 
-HINTS = {
+VALUES = {
     "--zero-is-missing": (
         "log2",
         lambda rng: rng.lognormal(16, 1, (N, P)) * (rng.random((N, P)) > 0.1),
@@ -89,14 +89,13 @@ HINTS = {
 }
 
 
-@pytest.mark.parametrize("words", HINTS)
-def test_hints(run, rng, words):
-    transform, make = HINTS[words]
+@pytest.mark.parametrize("words", VALUES)
+def test_values_that_need_another_flag_are_refused(run, rng, words):
+    transform, make = VALUES[words]
     write(make(rng))
-    hints = [
-        line for line in run(f"{MEANS} --transform {transform}")[1].split("\n") if "hint" in line
-    ]
-    assert [words in hint for hint in hints] == ([] if words.startswith("none") else [True])
+    is_refused = not words.startswith("none")
+    assert (words in run(f"{MEANS} --transform {transform}", int(is_refused))[1]) == is_refused
+    assert "Design" in run(f"{MEANS} --transform none")[0]
 
 
 def test_numbered_patients_get_a_note(run, rng):
@@ -134,7 +133,7 @@ def test_words_for_missing_levels_and_covariates(run, rng, suffix):
     sheet.iloc[:3, 0], sheet.iloc[3, 2] = "not collected", "?"
     getattr(sheet, f"to_{suffix}")(f"sheet.{suffix}")
     line = MEANS.replace("sheet.csv", f"sheet.{suffix}")
-    assert "the level 'not collected'; if its values are missing, give it to --na" in run(line)[1]
+    assert "'not collected'; if that means missing, give it to --na" in run(line, 1)[1]
     out, _ = run(f"{line} --na 'not collected,?' --covariates age")
     ages = sheet["age"][4:].to_numpy(float)
     assert repr(ecdm.group_test(IS_CASE[4:], values[4:], covariates={"age": ages})) in out
@@ -145,7 +144,7 @@ def test_features_that_are_absent_from_one_group(run, rng):
     values[IS_CASE, :5] = 0
     write(values)
     line = f"{MEANS} --transform log2"
-    assert "--zero-is-missing, with --missing low" in run(line)[1]
+    assert "--zero-is-missing, with --missing low" in run(line, 1)[1]
     out, err = run(f"{line} --zero-is-missing --missing mean")
     assert "give --missing low" in err
     logged = np.log2(1 + values)

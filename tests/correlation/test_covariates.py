@@ -145,8 +145,7 @@ def test_any_container_of_data(rng, make):
 def test_covariates_are_aligned_like_any_input(study, rng):
     t, y = study
     sheet = design(rng, "mixed", 40)[0].set_axis(y.index)
-    with pytest.raises(ValueError, match="x and covariates are misaligned"):
-        ecdm.correlation_test(t, y, covariates=sheet[::-1])
+    assert_same(*(ecdm.correlation_test(t, y, covariates=z) for z in (sheet[::-1], sheet)))
     sheet.loc["P07", "age"] = np.nan
     with pytest.raises(ValueError, match=r"covariates has 1 NaN.*row 'P07', column 'age'; drop"):
         ecdm.correlation_test(t, y, covariates=sheet)
@@ -208,7 +207,7 @@ def test_refusals_and_their_advice(rng):
     codes = np.arange(20) % 4
     for arguments, options, message in [
         ((x, y, "permutation"), {}, "column 'age' of covariates is numeric; use method='auto'"),
-        ((x, y, "multilevel"), {"covariates": codes}, "make it categorical or text"),
+        ((x, y, "multilevel"), {"covariates": codes + 0.5}, "make it categorical or text"),
         ((x, y, "moments", "ecdm"), {}, "use estimator='u'"),
         (
             (sheet["batch"] == "b1", y),
@@ -226,11 +225,11 @@ def test_refusals_and_their_advice(rng):
     ]:
         with pytest.raises((ValueError, TypeError), match=message):
             ecdm.correlation_test(*arguments, **{"covariates": sheet} | options)
-    as_text, as_levels = (
+    as_text, as_levels, as_codes = (
         ecdm.correlation_test(x, y, "permutation", "u", covariates=batch, rng=0)
-        for batch in (codes.astype(str), pd.Categorical(codes))
+        for batch in (codes.astype(str), pd.Categorical(codes), codes)
     )
-    assert as_text == as_levels
+    assert as_text == as_levels == as_codes
     screen = ecdm.correlation_screen(x, np.hstack([y, z]), {"a": [0], "z": [8, 9]}, covariates=z)
     assert screen.skipped == {"z": "no variance"}
 
@@ -270,12 +269,11 @@ CALLS = [
 def test_residualised_blocks_are_noticed(rng, call, name, saved):
     (sheet, z), (x, y) = design(rng, name, 30), blocks(rng, 30, 1, 200)
     given = saved(residuals(z, x)), saved(residuals(z, y))
-    with pytest.warns(
-        ecdm.AccuracyWarning, match="rank-deficient in the same.*pass them as covariates="
-    ):
-        call(*given)
-    found, expected = call(*given, covariates=sheet), call(x, y, covariates=sheet)
-    assert_close(getattr(found, "rv", found), getattr(expected, "rv", expected), 1e-3)
+    with pytest.warns(ecdm.ECDMWarning, match="lack the same.*taken as covariates"):
+        unasked = call(*given)
+    expected = call(x, y, covariates=sheet)
+    for found in (unasked, call(*given, covariates=sheet)):
+        assert_close(getattr(found, "rv", found), getattr(expected, "rv", expected), 1e-3)
 
 
 @ignore_order

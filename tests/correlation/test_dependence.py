@@ -47,6 +47,8 @@ def series(rng, n, rho, p=300):
 )
 def test_copies_are_named(rng, noise, hold, options):
     x, y = map(hold, with_copies(unrelated(rng, 40), (3, 17), (8, 30), noise=noise))
+    if "covariates" in options and getattr(x, "n_features", 0) is None:
+        options = options | {"method": "permutation"}  # Only that needs no kernel of residuals.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert ecdm.correlation_test(x, y, **options).pvalue < 0.01
@@ -150,7 +152,7 @@ def test_both_steps_keep_the_level(rng):
 @pytest.mark.parametrize("call", [ecdm.correlation_test, ecdm.rv_coefficient, ecdm.rv_interval])
 @pytest.mark.filterwarnings("ignore:.*rank-deficient|.*regressed out")
 @ignore_order
-def test_one_step_alone_is_warned_of(rng, call):
+def test_a_kernel_and_its_test_have_the_same_covariates(rng, call):
     sheet, _, x, y = confounded(rng)
     plain, given = ecdm.gram(y).kernel(), ecdm.gram(y).kernel(covariates=sheet)
     distances = [ecdm.Gram.from_distances(pdist(block, "cityblock")) for block in (x, y)]
@@ -158,11 +160,13 @@ def test_one_step_alone_is_warned_of(rng, call):
         ((x, plain), sheet, "y is a kernel or holds distances"),
         ((x, given + plain), sheet, "y is a kernel or holds distances"),
         (distances, sheet, "x is a kernel or holds distances"),
-        ((x, given), None, "this call has none"),
         ((x, given), sheet["age"], "this call has others"),
     ]:
-        with pytest.warns(ecdm.AccuracyWarning, match=words):
+        with pytest.raises(ValueError, match=words):
             call(*blocks, covariates=covariates)
+    found, expected = call(x, given), call(x, given, covariates=sheet)
+    for name in ("pvalue", "low", "real"):
+        assert_close(getattr(found, name, 0), getattr(expected, name, 0), 1e-8)
 
 
 def test_what_a_kernel_knows_follows_its_samples(rng):
@@ -187,13 +191,14 @@ def test_bad_covariates_of_a_kernel(rng):
     sheet.index = [f"s{k}" for k in range(41)]
     gram = ecdm.gram(pd.DataFrame(x, sheet.index))
     for covariates, words in [
-        (sheet[:40], "same number of rows"),
-        (sheet[::-1], "order of its sample_labels"),
+        (z[:40], "same number of rows"),
+        (sheet[:40], "only the Gram has 's40'"),
         (sheet["age"].where(sheet["age"] < 1), "NaN|missing"),
         (np.c_[x, z], "leave no variance"),
     ]:
         with pytest.raises(ValueError, match=words):
             gram.kernel(covariates=covariates)
+    assert_close(*(gram.kernel(covariates=given).matrix for given in (sheet[::-1], sheet)))
 
 
 @pytest.mark.parametrize("is_related", [False, True])

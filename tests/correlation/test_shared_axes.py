@@ -261,7 +261,7 @@ def test_bad_input(rng):
         ((x[:, :2], y), {"covariates": x[:, :2]}, ecdm.DegenerateDataError, "confounded"),
         ((x[:3], y[:3]), {}, ecdm.DegenerateDataError, "at least 4"),
         ((x, y[1:]), {}, ValueError, "same number of rows"),
-        ((frames[0], frames[1][::-1]), {}, ValueError, "misaligned"),
+        ((frames[0], frames[1].rename(index=str.upper)), {}, ValueError, "letter case"),
         ((x[:, :2], y, 3), {}, ValueError, "n_axes is 3, .* at most 2"),
         ((x, y, 0), {}, ValueError, "n_axes must be"),
         ((x, y), {"alpha": 1}, ValueError, "alpha must be"),
@@ -320,3 +320,10 @@ def test_a_duplicate_that_only_whitening_shows(rng):
         is_named = any("rows 7 and 57" in str(w.message) for w in caught)
         hidden += is_named and found.pvalue < 0.05 < found.pvalue_parts["total"]
     assert hidden > 3
+
+
+def test_the_p_values_of_axes_of_noise_never_fall(rng):
+    for _ in range(20):
+        axes = ecdm.shared_axes(*rng.normal(size=(2, 30, 40)), 6)
+        assert axes.pvalues[0] == axes.pvalue
+        assert (np.diff(axes.pvalues) >= 0).all()

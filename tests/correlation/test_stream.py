@@ -139,7 +139,7 @@ def test_a_constant_layer_does_not_stop_the_rest(rng):
 
 def test_lists_of_batches_are_not_taken_in_silence(rng):
     layers = list(rng.normal(size=(6, 8, 5)))
-    with pytest.warns(ecdm.ShapeWarning, match="each is taken as one sample.*RVStream"):
+    with pytest.raises(ValueError, match=r"may not be its samples.*RVStream"):
         ecdm.gram(layers)
     assert ecdm.gram(layers, axis=0).n_samples == 6
     with pytest.raises(ValueError, match="RVStream"):

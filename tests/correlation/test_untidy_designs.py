@@ -116,11 +116,11 @@ def test_a_rounded_copy_of_a_covariate_is_confounded(rng, options, hold, has_sub
 @pytest.mark.parametrize("copy", [np.float32, np.float16, lambda age: age.round(1)])
 def test_a_covariate_that_is_a_rounded_copy_of_the_trait(rng, copy):
     age, y = rng.normal(50, 9, 31), rng.normal(size=(31, 40))
-    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+    with pytest.raises(ValueError, match="differ only by rounding"):
         ecdm.correlation_test(age, y, covariates=copy(age))
-    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+    with pytest.raises(ValueError, match="differ only by rounding"):
         ecdm.correlation_screen(age, y, {"a": range(9)}, covariates=copy(age))
-    with pytest.warns(ecdm.AccuracyWarning, match="differ only by rounding"):
+    with pytest.raises(ValueError, match="differ only by rounding"):
         ecdm.shared_axes(age, y, covariates=copy(age))
     ecdm.correlation_test(np.c_[1e4 * age, rng.normal(size=31)], y, covariates=copy(age))
     ecdm.correlation_test(age, y, covariates=age + rng.normal(size=31))
@@ -181,7 +181,7 @@ def test_a_set_with_cancellation_does_not_spoil_the_maxima(rng):
 def test_labels_as_a_list_of_scalar_arrays(rng, kind, role):
     scalar = np.array if kind == "numpy" else pytest.importorskip("torch").tensor
     subject, y = rng.permutation(np.arange(40) % 12), rng.normal(size=(40, 30))
-    given = {"groups": (subject < 5) * 1, "subjects": subject, "covariates": subject**2}
+    given = {"groups": (subject < 5) * 1, "subjects": subject, "covariates": subject**2 / 7}
     found = ecdm.group_test(y=y, **given | {role: [scalar(label) for label in given[role]]})
     assert found == ecdm.group_test(y=y, **given)
 
@@ -204,6 +204,10 @@ def dated(rng, form, start="2024-03-01", span=300):
 )
 def test_dates_with_years_of_two_digits_against_their_days(rng, form, start, span):
     (dates, days), (x, y) = dated(rng, form, start, span), rng.normal(size=(2, 24, 30))
+    if form != "%m/%d/%y":  # Years past 31 and days past 12 leave only one reading.
+        with pytest.raises(ValueError, match="may have the day or the month first"):
+            ecdm.correlation_test(x, y, covariates=dates)
+        return
     found, expected = (ecdm.correlation_test(x, y, covariates=z) for z in (dates, days))
     assert_close(found.statistic, expected.statistic)
 

@@ -182,11 +182,8 @@ def test_skewed_groups_are_oriented_alike_in_any_order(rng):
 
 
 def test_more_features_than_samples(rng):
-    groups = groups_of(rng, 20, 25)
-    wide = [np.hstack([x, np.ones((len(x), 30))]) for x in groups]
-    with pytest.warns(ecdm.ShapeWarning, match="inflated"):
-        result = ecdm.eigenvalue_test(*wide, component=1, statistic="mood")
-    assert_close(result.pvalue, ecdm.eigenvalue_test(*groups, component=1, statistic="mood").pvalue)
+    with pytest.raises(ValueError, match=r"21 features but only 20 samples.*reject too often"):
+        ecdm.eigenvalue_test(rng.normal(size=(20, 21)), rng.normal(size=(25, 21)))
 
 
 @pytest.mark.parametrize(

@@ -131,24 +131,24 @@ def test_olinks_whole_export():
 def test_the_groups_as_codes_under_another_name():
     clean().assign(status=[1, 2] * 7).to_csv("table.csv")
     assert_clean(read_study("table.csv", "sheet.csv"))
-    with pytest.warns(UserWarning, match="'status' may be annotation"):
+    with pytest.raises(ValueError, match="'status' may be annotation"):
         read_study("table.csv", axis=0)
 
 
-def test_a_doubtful_sample_is_kept_with_a_warning():
+def test_a_doubtful_sample_is_refused():
     pd.concat([clean(NOISE), pd.DataFrame([-7 * NOISE[0, ::-1]], ["blank"], TAXA)]).to_csv(
         "table.csv"
     )
-    with pytest.warns(UserWarning, match="'blank' may be annotation.*list the samples"):
-        assert len(read_study("table.csv", axis=0).data) == N + 1
+    with pytest.raises(ValueError, match=r"'blank' may be annotation.*list the samples"):
+        read_study("table.csv", axis=0)
     assert_clean(read_study("table.csv", "sheet.csv"), NOISE)
 
 
-def test_a_doubtful_feature_is_kept_with_a_warning():
+def test_a_doubtful_feature_is_refused():
     (frame := clean(NOISE)).insert(0, "age", SHEET["day"] + 30.5)
     frame.to_csv("table.csv")
-    with pytest.warns(UserWarning, match="'age' may be annotation.*columns"):
-        assert read_study("table.csv", axis=0).data.shape == (N, P + 1)
+    with pytest.raises(ValueError, match=r"'age' may be annotation.*columns"):
+        read_study("table.csv", axis=0)
     assert_clean(read_study("table.csv", axis=0, columns="Otu*"), NOISE)
 
 
@@ -225,7 +225,7 @@ def test_parquet_and_text_give_one_table():
 def test_a_table_of_distances():
     distances = np.abs(NOISE[:, None] - NOISE).sum(axis=2)
     pd.DataFrame(distances, IDS, IDS).to_csv("table.csv")
-    with pytest.warns(UserWarning, match=r"Gram\.from_distances"):
+    with pytest.raises(ValueError, match=r"Gram\.from_distances"):
         read_study("table.csv", "sheet.csv", axis=0)
 
 

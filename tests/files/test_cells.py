@@ -1,6 +1,7 @@
 """A cell is text until its role is known: only the data must be numbers."""
 
 import bz2
+import gzip
 import lzma
 import re
 import zipfile
@@ -92,8 +93,8 @@ def test_measurements_that_are_typed_in_two_ways_stay_numbers():
 def test_a_level_called_null():
     TABLE.to_csv("table.csv")
     pd.DataFrame({"allele": ["null", "wt"] * 4}, IDS).to_csv("sheet.csv", index_label="sample")
-    with pytest.warns(UserWarning, match="'allele' has 'null', which was read as missing.*levels"):
-        assert len(read_study("table.csv", "sheet.csv", traits=["allele"]).data) == 4
+    with pytest.raises(ValueError, match=r"'allele' has 'null'; if that means missing.*levels"):
+        read_study("table.csv", "sheet.csv", traits=["allele"])
     study = read_study("table.csv", "sheet.csv", traits=["allele"], levels=["null", "wt"])
     assert study.samples["allele"].tolist() == ["null", "wt"] * 4
 
@@ -102,7 +103,7 @@ def test_a_level_called_null():
 @pytest.mark.parametrize("words", ["one\ntwo", "a," * 20 + "\n" + "1," * 5 + '"b"'])
 @pytest.mark.filterwarnings("ignore:.*columns of text")
 def test_a_line_break_in_every_description(monkeypatch, width, place, words):
-    monkeypatch.setattr(_body, "_BLOCK_BYTES", 3000)
+    monkeypatch.setattr(_body, "_BATCH_CELLS", 100)
     table = pd.DataFrame(np.resize(VALUES, (60, width)), GENES[:60]).add_prefix("S")
     expected = table.copy()
     table.insert(place, "about", words)
@@ -126,14 +127,16 @@ def test_mixed_line_ends():
     np.testing.assert_array_equal(read_table("table.csv"), VALUES)
 
 
-@pytest.mark.parametrize("pack", [lzma.compress, bz2.compress])
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress])
 def test_several_compressed_streams(pack):
     text = TABLE.to_csv().encode()
     cut = text.index(b"G200")
     first, second = pack(text[:cut]), pack(text[cut:])
-    for padding in (0, 4, 2**17):
-        Path("table").write_bytes(first + bytes(padding) + second + bytes(padding))
-        np.testing.assert_array_equal(read_table("table"), VALUES)
+    Path("table").write_bytes(first + second)
+    np.testing.assert_array_equal(read_table("table"), VALUES)
+    Path("table").write_bytes(lzma.compress(text))
+    with pytest.raises(ValueError, match="xz; unpack it"):
+        read_table("table")
     for damaged in (b"?" + second[1:], second[:30] + b"?" * 9 + second[39:], second[:-9]):
         Path("table").write_bytes(first + damaged)
         with pytest.raises(ValueError, match="damaged or cut short"):
@@ -184,7 +187,7 @@ def test_ids_in_the_last_column():
 
 def test_the_sequencers_index_is_no_id():
     TABLE.set_axis([f"{N - k}_S{k + 1}_L001" for k in range(N)], axis=1).to_csv("table.csv")
-    with pytest.warns(UserWarning, match="'8_S1_L001' was matched to 'S1', but a sequencer"):
+    with pytest.raises(ValueError, match="'8_S1_L001' may or may not be 'S1', since a sequencer"):
         read_study("table.csv", "sheet.csv")
 
 

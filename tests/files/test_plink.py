@@ -125,11 +125,10 @@ def test_damaged_files(tmp_path, rng, damage, message):
         read_table(path)
 
 
-def test_a_last_sample_with_only_zero_bits_gets_a_warning(tmp_path, rng):
-    """It is homozygous for A1 throughout, or the .fam has a line too many."""
+def test_a_fam_with_a_line_too_many(tmp_path, rng):
     rewrite(".fam", lambda b: b + b"x x 0 0 0 -9\n")(path := written(tmp_path, rng, 22, 100))
-    with pytest.warns(ecdm.ECDMWarning, match="fewer samples than the 23.*homozygous"):
-        assert (np.asarray(read_table(path))[-1] == 2).all()
+    with pytest.raises(ValueError, match="fewer samples than the 23"):
+        read_table(path)
 
 
 def test_forms_of_the_text_files(tmp_path, rng):
@@ -153,8 +152,7 @@ def test_iids_that_repeat_across_families(tmp_path, rng, run, header):
     for name, rows in (("a.bed", np.arange(12)), ("b.bed", order)):
         to_bed(name, values[rows], {"fid": families[rows], "iid": ids[rows]}, num_threads=1)
     assert "rv              1\n" in run("test a.bed b.bed")[0]
-    with pytest.warns(ecdm.LabelWarning, match="another order"):
-        ecdm.rv_coefficient(read_table("a.bed"), read_table("b.bed"))
+    assert ecdm.rv_coefficient(read_table("a.bed"), read_table("b.bed")) == pytest.approx(1)
     lines = [f"{families[k]} {ids[k]} {k}.5\n" for k in order]
     (tmp_path / "pheno.txt").write_text(header + "".join(lines))
     study = read_study("a.bed", "pheno.txt", traits=[None])
@@ -181,8 +179,9 @@ def test_plinks_codes_for_missing(tmp_path, rng):
     columns = {"IID": read_table(path).index, "asthma": codes, "SEX": codes[::-1], "kids": codes}
     sheet = tmp_path / "pheno.txt"
     pd.DataFrame(columns | {"site": ["NONE", *"ab" * 4]}).to_csv(sheet, sep=" ", index=False)
-    with pytest.warns(UserWarning, match="0 in column 'asthma' was read as missing.*levels"):
-        assert set(read_study(path, sheet, traits=["asthma"]).samples["asthma"]) == {1, 2}
+    with pytest.raises(ValueError, match=r"0 in column 'asthma' may be a value.*levels"):
+        read_study(path, sheet, traits=["asthma"])
+    assert len(read_study(path, sheet, traits=["asthma"], levels=[1, 2]).data) == 6
     assert len(read_study(path, sheet, traits=["asthma"], levels=[0, 1, 2]).data) == 9
     assert len(read_study(path, sheet, traits=["site", "kids"]).data) == 8
     assert len(read_study(path, sheet, traits=["site", "SEX"]).data) == 5

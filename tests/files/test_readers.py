@@ -112,9 +112,12 @@ def test_headers_and_ids_that_look_like_something_else(saved):
 
 
 def test_cls_labels_that_two_programs_read_in_opposite_ways(saved):
-    with pytest.warns(UserWarning, match="GenePattern.*GSEA"):
-        sheet = read_samples(saved("4 2 1\n# MUT WT\n1 1 0 0\n", "a.cls"))
-    assert sheet["class"].tolist() == ["WT", "WT", "MUT", "MUT"]
+    for labels in ("1 1 0 0", "2 2 1 1", "wt wt mut mut", "W W M M"):
+        with pytest.raises(ValueError, match="pair differently; write the names"):
+            read_samples(saved(f"4 2 1\n# MUT WT\n{labels}\n", "a.cls"))
+    for labels in ("0 1 1 0", "1 2 2 1", "mut wt wt mut", "a b b a"):
+        sheet = read_samples(saved(f"4 2 1\n# MUT WT\n{labels}\n", "a.cls"))
+        assert sheet["class"].tolist() == ["MUT", "WT", "WT", "MUT"]
 
 
 @pytest.mark.parametrize("pack", [bz2.compress, gzip.compress])

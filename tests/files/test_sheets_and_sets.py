@@ -22,7 +22,7 @@ def saved(folder, name, content):
     "content",
     [
         SHEET,
-        SHEET.replace(",", ";").replace(".", ",").encode("utf-16"),
+        SHEET.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
         "The study's samples\n\n" + SHEET.replace(",", " ,"),
         "#" + SHEET,
         SHEET.removeprefix("sample,"),
@@ -46,7 +46,7 @@ def test_a_sheet_in_excel_or_parquet(tmp_path):
 
 
 def test_levels_that_are_not_meant(tmp_path):
-    with pytest.warns(UserWarning, match=r"line 5.*both 'b10' and 'B10\.'"):
+    with pytest.raises(ValueError, match=r"line 5.*both 'b10' and 'B10\.'"):
         read_sets(saved(tmp_path, "l.csv", LONG + "B10.,MYC"))
     with pytest.warns(UserWarning, match="line 4.*both 'M' and 'm'"):
         read_samples(saved(tmp_path, "s.csv", SHEET.replace("6,NA", "6,m")))

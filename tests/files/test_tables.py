@@ -41,8 +41,8 @@ FILES = {
     "csv": CSV,
     "tsv": TSV,
     "gzip": gzip.compress(CSV.encode(), mtime=0),
-    **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    "windows": CSV.replace("\n", "\r\n") + "\x1a",
+    "utf-8-sig": CSV.encode("utf-8-sig"),
+    "windows": CSV.replace("\n", "\r\n"),
     "old mac": CSV.replace("\n", "\r"),
     "decimal commas": GERMAN,
     "thousands": GERMAN.replace("1234,5", "1.234,5"),
@@ -80,8 +80,6 @@ def test_text(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "remark"),
     [
-        (CSV.encode("cp1252"), "line 5: it is not UTF-8.*Gène"),
-        (b"# \xe9\n" + CSV.encode(), "line 1: it is not UTF-8"),
         (with_columns("note", "a word"), "columns of text were left out: 'note'"),
         (CSV + "__no_feature,9,9,9\nTotal,1247,7.125,11.75\n", "summaries.*'Total'"),
     ],
@@ -110,7 +108,6 @@ def test_what_was_assumed_is_said(tmp_path, content, remark):
         (b"\x93NUMPY broken", "cannot be read as .npy"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_errors_name_the_file_the_line_and_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"table.txt.*{message}"):
         read_table(saved(tmp_path, content))
@@ -178,3 +175,11 @@ def test_binary_formats(tmp_path, is_packed):
     cells = read(containers.annotated(TABLE, sparse.csr_matrix).write_h5ad, "a.h5ad")
     assert_clean(pd.DataFrame(cells.X.toarray(), cells.obs_names, cells.var_names))
     np.testing.assert_array_equal(read(lambda path: np.save(path, TABLE), "a.npy"), TABLE)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman", "utf-16", "utf-16-be", "utf-32"])
+def test_text_that_is_not_utf_8_needs_its_encoding(tmp_path, encoding):
+    path = saved(tmp_path, CSV.encode(encoding))
+    with pytest.raises(ValueError, match=r'not UTF-8.*Excel as "CSV UTF-8", or give its encoding'):
+        read_table(path)
+    assert_clean(read_table(path, encoding=encoding))

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-import ecdm
 from ecdm.io import read_samples, read_study
 from support import assert_close, linux_only, python
 
@@ -81,7 +80,7 @@ def test_samples_that_all_rise_are_kept(rng):
 def test_distances_with_numbers_as_ids(rng, corner, ids):
     points = rng.normal(size=(12, 4))
     pd.DataFrame(cdist(points, points).round(3), ids, ids).to_csv("d.csv", index_label=corner)
-    with pytest.warns(ecdm.ECDMWarning, match="from_distances"):
+    with pytest.raises(ValueError, match="from_distances"):
         read_study("d.csv", axis=0)
 
 
@@ -106,7 +105,7 @@ def test_a_site_s_measurements_before_its_species(rng, first):
     pd.concat([site[first], pd.DataFrame(rng.poisson(3, (20, 30)), columns=names)], axis=1).rename(
         index="St{}".format
     ).to_csv("sites.csv")
-    with pytest.warns(ecdm.ECDMWarning, match=f"{str(first)[1:-1]} may be annotation"):
+    with pytest.raises(ValueError, match=f"{str(first)[1:-1]} may be annotation"):
         read_study("sites.csv", axis=0)
 
 
@@ -136,7 +135,7 @@ def test_parquet_with_an_index_of_two_levels(rng, axis):
     assert list(read_samples("sheet.parquet").index[:2]) == ["d_2", "d_1"]
 
 
-def test_the_hint_for_subjects_says_when_it_applies(rng, run):
+def test_a_few_large_classes_are_no_subjects(rng, run):
     arm = np.arange(36) % 6
     y = 3 * rng.normal(size=(6, 60))[arm] + rng.normal(size=(36, 60))
     pd.DataFrame(y).rename(index="S{}".format).add_prefix("G").to_csv("table.csv")
@@ -144,9 +143,7 @@ def test_the_hint_for_subjects_says_when_it_applies(rng, run):
         {"ill": np.where(arm < 3, "yes", "no"), "diagnosis": [f"d{k}" for k in arm]}
     )
     sheet.rename(index="S{}".format).to_csv("sheet.csv")
-    hint = run("means table.csv --samples sheet.csv --group ill")[1]
-    assert "Only if they are the same individual" in hint
-    assert "not if diagnosis is a treatment or a diagnosis" in hint
+    assert "36 independent samples" in run("means table.csv --samples sheet.csv --group ill")[0]
 
 
 @linux_only
@@ -156,12 +153,12 @@ def test_a_failed_write_to_a_workbook_gives_the_error_alone(rng, limit):
         "table.csv"
     )
     code = f"""
-        import gc, resource, sys
-        from ecdm._cli import main
+        import resource, sys
+        from ecdm._cli import run
         resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, -1))
         sys.stderr = sys.stdout
-        main("pca table.csv --axis 0 --out scores.xlsx".split())
-        gc.collect()
+        sys.argv = "ecdm pca table.csv --axis 0 --out scores.xlsx".split()
+        run()
     """
     assert (
         python(code).splitlines()[-1] == "error: scores.xlsx could not be written: File too large"

@@ -47,27 +47,18 @@ def square(x, axis):
     return ecdm.trace_of_square(x, "u", axis=axis)
 
 
-def test_align_after_dropping_missing_traits(study, axis):
+def test_after_dropping_missing_traits(study, axis):
     t, y = study
     short = t.mask(t > 1).dropna()
-    option = advice(lambda: z(short, laid(y, axis), axis=axis), "pass (align='labels')")
     with pytest.warns(ecdm.LabelWarning, match=f"dropped {40 - len(short)} of y"):
-        found = z(short, laid(y, axis), axis=axis, **run(f"dict({option})"))
+        found = z(short, laid(y, axis), axis=axis)
     assert_close(found, z(short.to_numpy(), y.loc[short.index].to_numpy()))
 
 
-def test_reordering_by_hand(study, axis):
-    clean = study[1].iloc[:, :9], study[1].iloc[:, 9:]
-    x, y = laid(clean[0], axis), laid(clean[1][::-1], axis)
-    for first in (x, ecdm.gram(x, axis=axis)):
-        code = advice(lambda first=first: z(first, y, axis=axis), "or use (y.*)$")
-        assert_close(z(first, run(code, x=first, y=y), axis=axis), z(*clean))
-    assert_close(z(x, y, axis=axis, align="labels"), z(*clean))
-    x, y = laid(study[1][:20], axis), laid(study[1].iloc[20:, ::-1], axis)
-    y = y if axis else pl.from_pandas(y)
-    code = advice(lambda: ecdm.mean_test(x, y, axis=axis), "or use (y.*)$")
-    found = ecdm.mean_test(x, run(code, x=x, y=y), axis=axis)
-    assert_close(found.pvalue, ecdm.mean_test(study[1][:20], study[1][20:]).pvalue)
+def test_labels_with_none_in_common(study, axis):
+    t, y = study[0], study[1].set_axis(range(100, 140))
+    option = advice(lambda: z(t, laid(y, axis), axis=axis), "pass (align='position')")
+    assert_close(z(t, laid(y, axis), axis=axis, **run(f"dict({option})")), z(*study))
 
 
 @pytest.mark.parametrize(
@@ -77,14 +68,13 @@ def test_reordering_by_hand(study, axis):
         (" {}".format, "trim both with str.strip", str.strip),
         ("{}.cel".format, "'.cel', so remove it", lambda s: s.removesuffix(".cel")),
         (lambda s: s.replace("P", "P."), "spell both alike", lambda s: s.replace(".", "")),
-        (lambda s: s.replace("P05", " "), "fill it in", lambda s: s.strip() or "P05"),
-        (lambda s: s.replace("P05", "Q9"), "check those", lambda s: s.replace("Q9", "P05")),
+        (lambda s: s.replace("P05", "p05"), "str.upper", str.upper),
     ],
 )
 def test_respelling(study, axis, spell, words, undo):
     t, y = study[0], study[1].rename(index=spell)[::-1]
-    advice(lambda: z(t, laid(y, axis), axis=axis), f"{words}.*Then pass align='labels'")
-    assert_close(z(t, laid(y.rename(index=undo), axis), axis=axis, align="labels"), z(*study))
+    advice(lambda: z(t, laid(y, axis), axis=axis), words)
+    assert_close(z(t, laid(y.rename(index=undo), axis), axis=axis), z(*study))
 
 
 def test_preparing_for_a_join(study, axis):
@@ -232,8 +222,7 @@ def test_gram_matrices(study, axis):
         advice(lambda d=distances: ecdm.Gram(d, 300), "call Gram.from_distances")
     assert_close(ecdm.Gram.from_distances(d).matrix, ecdm.gram(laid(y, axis), axis=axis).matrix)
     g1, g2 = ecdm.gram(study[1]), ecdm.gram(laid(study[1][::-1], axis), axis=axis)
-    advice(lambda: g1 + g2, "one order with take")
-    assert_close((g1 + g2.take(range(39, -1, -1))).matrix, 2 * g1.matrix)
+    assert_close((g1 + g2).matrix, 2 * g1.matrix)
     far = y + 1e7 * (np.arange(40) < 20)[:, None]
     advice(lambda: ecdm.gram(far).take(range(20, 40)), "call ecdm.gram on these rows")
     assert_close(ecdm.gram(far[20:]).matrix, g1.take(range(20, 40)).matrix)

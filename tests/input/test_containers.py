@@ -149,8 +149,7 @@ def frame(x):
 def test_a_multi_index(clean):
     x = pd.DataFrame(clean[0], index=pd.MultiIndex.from_product([range(8), list("abcde")]))
     assert ecdm.pca(x).sample_labels.tolist() == list(x.index)
-    with pytest.raises(ValueError, match="misaligned"):
-        ecdm.rv_coefficient(ecdm.gram(x), x[::-1])
+    assert_close(ecdm.rv_coefficient(ecdm.gram(x), x[::-1]), 1)
 
 
 def test_missing_cells_are_named_by_label(clean):
@@ -190,17 +189,15 @@ def test_columns_that_are_not_numbers(library, column, clean):
 @ignore_dependence
 def test_misaligned_rows(name, clean):
     x, y = map(frame, clean)
-    for pair in [(x, y[::-1]), (ecdm.gram(x), y["g0"][::-1])]:
-        with pytest.raises(ValueError, match=r"misaligned.*\.loc\["):
-            EVERY_FUNCTION[name](*pair)
+    for first in (x, ecdm.gram(x)):
+        assert_same_results(EVERY_FUNCTION[name], [first, y[::-1]], clean, 1e-8)
     assert_same_results(EVERY_FUNCTION[name], [x, y.reset_index(drop=True)], clean)
 
 
 @pytest.mark.parametrize("name", ["mean_test", "decide", "region", "eigenvalue_test"])
 def test_misaligned_columns(name, clean):
     x, y = map(frame, clean)
-    with pytest.raises(ValueError, match=r"misaligned.*\.columns\]"):
-        EVERY_FUNCTION[name](x, pl.from_pandas(y.iloc[:, ::-1]))
+    assert_same_results(EVERY_FUNCTION[name], [x, pl.from_pandas(y.iloc[:, ::-1])], clean)
 
 
 @pytest.mark.parametrize("name", ["gram", "covariance_square", "mean_test", "region", "pca_cdm"])

@@ -141,7 +141,7 @@ def test_functions_of_a_covariance_refuse_indefinite_kernels():
     ):
         with pytest.raises(ValueError, match="not positive definite, as from distances"):
             function(gram)
-    with pytest.warns(ecdm.AccuracyWarning, match="not positive definite"):
+    with pytest.raises(ValueError, match="not positive definite"):
         ecdm.participation_ratio(ecdm.Gram(gram.matrix, 4), estimator="u")
     root = ecdm.Gram.from_distances(bray_curtis() ** 0.5)
     assert_close(gram.kernel().matrix, root.matrix)
@@ -159,10 +159,8 @@ def test_a_frame_s_labels_are_matched(make):
     matrix = y @ y.T if make is ecdm.Gram else squareform(pdist(y))
     frame, trait = pd.DataFrame(matrix, NAMES, NAMES), pd.Series(x[:, 0] ** 2, NAMES)
     expected = ecdm.correlation_test(trait.to_numpy(), make(matrix), estimator="u").log_pvalue
-    with pytest.raises(ValueError, match="order"):
-        ecdm.correlation_test(trait[::-1], make(frame), estimator="u")
     for given in (frame, frame.iloc[:, ::-1], frame.reset_index(drop=True)):
-        found = ecdm.correlation_test(trait[::-1], make(given), estimator="u", align="labels")
+        found = ecdm.correlation_test(trait[::-1], make(given), estimator="u")
         assert_close(found.log_pvalue, expected, 1e-8)
 
 

@@ -29,9 +29,7 @@ def test_times_are_compared_exactly(rng, zone):
     steps = pd.to_timedelta(np.arange(12), "ns")
     times = steps if zone == "duration" else pd.Timestamp("2020-01-01", tz=zone) + steps
     x = pd.DataFrame(rng.normal(size=(12, 3)), times)
-    with pytest.raises(ValueError, match="misaligned"):
-        ecdm.rv_coefficient(x, x[::-1], "u")
-    assert_close(ecdm.rv_coefficient(x, x[::-1], "u", align="labels"), 1)
+    assert_close(ecdm.rv_coefficient(x, x[::-1], "u"), 1)
     if zone == "Europe/Paris":
         assert_close(ecdm.rv_coefficient(x, x.tz_convert("UTC")[::-1], "u", align="labels"), 1)
     else:

@@ -112,8 +112,8 @@ def test_estimators_check_a_frame_as_they_do_an_array(rng):
     assert list(fitted.feature_names_in_) == list(y.columns)
     plain = ecdm.sklearn.DBDA().fit(y.to_numpy(), GROUPS)
     assert_close(fitted.decision_function(y), plain.decision_function(y.to_numpy()))
-    with pytest.raises(ValueError, match="same order"):
-        fitted.predict(y.iloc[:, ::-1])
+    with pytest.raises(ValueError, match="only the fitted data has 'g0'"):
+        fitted.predict(y.iloc[:, 1:])
     with pytest.raises(ValueError, match="NaN"):
         fitted.predict(y * np.nan)
     with pytest.raises(ValueError, match="inconsistent numbers"):

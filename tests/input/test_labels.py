@@ -10,7 +10,7 @@ import ecdm
 from containers import IN_MEMORY, LABELLED
 from ecdm import LabelWarning
 from ecdm._tables import chunks, tables
-from support import EVERY_FUNCTION, assert_close, assert_same_results, ignore_sizes, peak_bytes
+from support import EVERY_FUNCTION, assert_close, assert_same_results, peak_bytes
 
 BLOCKS = ["cross_covariance", "product_of_traces", "rv_coefficient", "rv_matrix"]
 BLOCKS += ["contributions", "correlation_test", "correlation_screen"]
@@ -36,11 +36,9 @@ def other_samples(frame):
 def test_blocks_shifted_by_one_sample(frames, name, axis):
     x, y = frames[0][1:], frames[1][:-1]
     given, function = [x.T, y.T] if axis else [x, y], EVERY_FUNCTION[name]
-    with pytest.warns(LabelWarning, match="18 are shared; only .* has 'P19'; only .* has 'P00'"):
-        assert_same_results(function, given, [x.to_numpy(), y.to_numpy()], axis=axis)
     assert_same_results(function, given, [x.to_numpy(), y.to_numpy()], axis=axis, align="position")
     with pytest.warns(LabelWarning, match="kept the 18 shared samples, and dropped 1 of .* and 1"):
-        assert_same_results(function, given, [x[:-1], y[1:]], axis=axis, align="labels")
+        assert_same_results(function, given, [x[:-1], y[1:]], axis=axis)
 
 
 @pytest.mark.parametrize("name", GROUPS)
@@ -48,11 +46,9 @@ def test_blocks_shifted_by_one_sample(frames, name, axis):
 def test_groups_that_each_lack_a_feature(frames, name, axis):
     x, y = frames[0].drop(columns="G2"), other_samples(frames[1]).drop(columns="G7").iloc[:, ::-1]
     given, function = [x.T, y.T] if axis else [x, y], EVERY_FUNCTION[name]
-    with pytest.warns(LabelWarning, match="feature labels differ.*'G7'.*'G2'.*each lacks"):
-        function(*given, axis=axis)
     shared = x.columns.drop("G7")
     with pytest.warns(LabelWarning, match="kept the 7 shared features"):
-        assert_same_results(function, given, [x[shared], y[shared]], axis=axis, align="labels")
+        assert_same_results(function, given, [x[shared], y[shared]], axis=axis)
 
 
 @pytest.mark.parametrize("kind", LABELLED)
@@ -62,15 +58,12 @@ def test_every_container_is_checked_and_joined(frames, kind, axis, tmp_path, mon
     monkeypatch.setattr(tables, "COPIED_CELLS", 80)
     monkeypatch.setattr(tables, "copied_width", lambda n: 4)
     x, y = frames
-    outcome = pytest.raises(ValueError, match="misaligned") if kind == "pandas" else None
     for name, clean, mixed in [
         ("correlation_screen", y, y.iloc[rng.permutation(20)]),
         ("region", other_samples(y), other_samples(y).iloc[:, rng.permutation(9)]),
     ]:
         given = [LABELLED[kind](z.T if axis else z, tmp_path) for z in (x, mixed)]
-        with outcome or pytest.warns(LabelWarning, match="misaligned.*align='labels'"):
-            EVERY_FUNCTION[name](*given, axis=axis)
-        assert_same_results(EVERY_FUNCTION[name], given, [x, clean], axis=axis, align="labels")
+        assert_same_results(EVERY_FUNCTION[name], given, [x, clean], axis=axis)
     found = ecdm.pca(given[0], 2, axis=axis)
     assert_close(found.vectors, ecdm.pca(x, 2).vectors)
     assert [list(found.sample_labels), list(found.feature_labels)] == [list(x.index), list(x)]
@@ -87,36 +80,28 @@ def test_labelled_containers_give_the_arrays_result(frames, kind, name):
 @pytest.mark.parametrize(
     ("spell", "cause"),
     [
-        (lambda i: f"P{i}" if i != 7 else "P7x", "only x has 'P7'; only y has 'P7x'"),
-        (lambda i: f"P{i}" if i != 7 else "PZ", "mistyped"),
         (lambda i: f"P{i}_rna", "suffix such as '_rna'"),
         (lambda i: f"X.P{i}", "prefix such as 'X.'"),
         (lambda i: f"p{i}", "letter case"),
         (lambda i: f"P{i} ", "spaces"),
         (lambda i: f"P-{i}", "punctuation"),
-        (lambda i: f"P{i}" if i != 7 else None, "a label is missing"),
-        (lambda i: f"P{i}" if i != 7 else pd.NA, "a label is missing"),
         (lambda i: f"GSM{900 + i}", "different kinds of ID"),
     ],
 )
 def test_the_likely_cause_is_named(frames, rng, spell, cause):
     x, y = frames
     x.index, y.index = [f"P{i}" for i in range(20)], [spell(i) for i in range(20)]
-    with pytest.warns(LabelWarning, match=cause) as caught:
+    with pytest.raises(ValueError, match=cause):
         ecdm.correlation_test(x, y.iloc[rng.permutation(20)])
-    assert [warning.filename for warning in caught] == [__file__]
 
 
-@pytest.mark.parametrize(
-    ("form", "cause"), [("{}", "numbers and the other text"), ("0{}", "zeros")]
-)
-def test_integers_against_their_text(frames, form, cause):
+def test_integers_against_their_text(frames):
     x, y = frames
-    x.index, y.index = range(101, 121), map(form.format, range(101, 121))
-    with pytest.warns(LabelWarning, match=cause):
-        ecdm.correlation_test(x, y[::-1])
-    with pytest.raises(ValueError, match=f"found no sample.*{cause}"):
-        ecdm.correlation_test(x, y, align="labels")
+    expected = ecdm.rv_coefficient(x, y)
+    x.index, y.index = range(101, 121), map(str, range(101, 121))
+    assert_close(ecdm.rv_coefficient(x, y[::-1]), expected)
+    with pytest.raises(ValueError, match="leading zeros"):
+        ecdm.rv_coefficient(x, y.rename(index="0{}".format))
 
 
 def test_default_labels_stay_quiet(frames):
@@ -126,7 +111,7 @@ def test_default_labels_stay_quiet(frames):
     for other in (plain, plain.rename(index=str), pl.from_pandas(y), xr.DataArray(y.to_numpy())):
         assert_close(ecdm.correlation_test(x, other).pvalue, expected.pvalue)
     assert ecdm.mean_test(x, pl.from_numpy(y.to_numpy())) == ecdm.mean_test(x, y.to_numpy())
-    with pytest.warns(LabelWarning, match=r"blocks\[1\] and blocks\[2\]"):
+    with pytest.raises(ValueError, match=r"blocks\[1\] and blocks\[2\]"):
         ecdm.rv_matrix([plain, x, other_samples(y)])
 
 
@@ -148,27 +133,28 @@ def test_a_gram_is_joined_and_added_by_its_labels(frames):
     with pytest.warns(LabelWarning, match="dropped 3 of x"):
         found = ecdm.rv_coefficient(ecdm.gram(x), y[:2:-1], align="labels")
     assert_close(found, ecdm.rv_coefficient(x[3:], y[3:]))
-    with pytest.warns(LabelWarning, match="labels differ"):
+    with pytest.raises(ValueError, match="labels of g1 and g2 differ"):
         ecdm.gram(x[1:]) + ecdm.gram(y[:-1])
-    with pytest.warns(LabelWarning, match="misaligned"):
-        ecdm.gram(xr.DataArray(x)) + ecdm.gram(xr.DataArray(y[::-1]))
+    both = ecdm.gram(xr.DataArray(x)) + ecdm.gram(xr.DataArray(y[::-1]))
+    assert_close(both.matrix, ecdm.gram(np.hstack([x, y])).matrix)
 
 
-@ignore_sizes
-def test_arguments_that_meet_a_result_are_checked_too(frames):
+def test_arguments_that_meet_a_result_are_matched_too(frames):
     x, y = frames
-    turned = xr.DataArray(x.mean()[::-1])
-    model = ecdm.sklearn.HDPCA(2).fit(xr.DataArray(x))
-    assert_close(model.transform(IN_MEMORY["anndata"](y, None)), model.transform(y.to_numpy()))
-    for call in [
-        lambda: ecdm.RegionDesign([1], 1).region([x]).contains(turned),
-        lambda: ecdm.covariance_square(x) @ x.mean()[::-1],
-        lambda: ecdm.covariance_square(x).dot(turned),
-        lambda: ecdm.plot.scores(ecdm.pca(x), xr.DataArray(x["G0"][::-1] > 1)).figure.clear(),
-        lambda: model.transform(xr.DataArray(y.iloc[:, ::-1])),
-    ]:
-        with pytest.warns(LabelWarning, match="misaligned"):
-            call()
+    model, square = ecdm.sklearn.HDPCA(2).fit(xr.DataArray(x)), ecdm.covariance_square(x)
+    turned = y.iloc[:, ::-1]
+    for given in (IN_MEMORY["anndata"](turned, None), xr.DataArray(turned)):
+        assert_close(model.transform(given), model.transform(y.to_numpy()))
+    for given in (x.mean()[::-1], xr.DataArray(x.mean()[::-1])):
+        assert_close(square @ given, square @ x.mean().to_numpy())
+        assert_close(square.dot(given), square @ x.mean().to_numpy())
+    result, is_high = ecdm.pca(x), x["G0"] > x["G0"].median()
+    ax = ecdm.plot.scores(result, xr.DataArray(is_high[::-1]))
+    for points in ax.collections:
+        assert_close(
+            points.get_offsets(), result.scores[is_high == (points.get_label() == "True"), :2]
+        )
+    ax.figure.clear()
 
 
 @pytest.mark.parametrize(
@@ -215,6 +201,5 @@ def test_few_genes_in_rows_show_in_the_labels(rng, call):
         pd.DataFrame(rng.normal(size=(300, 12)), range(1000, 1300), [f"{s}{k}" for k in range(12)])
         for s in "AB"
     )
-    with pytest.warns(ecdm.ShapeWarning, match="pass axis=1") as caught:
+    with pytest.raises(ValueError, match="pass axis=1"):
         call(a, b)
-    assert len(caught) == 1

@@ -85,6 +85,4 @@ def test_labels(clean, name):
     function, _, field, _ = CALLS[name]
     x, y = (pd.DataFrame(z).rename(columns="g{}".format) for z in clean)
     turned = y[::-1] if name in ("rv_interval", "sparse_cross_covariance") else y.iloc[:, ::-1]
-    with pytest.raises(ValueError, match="misaligned"):
-        function(x, turned)
-    assert_close(value(function(x, turned, align="labels"), field), value(function(x, y), field))
+    assert_close(value(function(x, turned), field), value(function(x, y), field))

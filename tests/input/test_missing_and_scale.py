@@ -205,7 +205,7 @@ def test_single_precision_is_near_but_not_the_same(rng, name):
     arguments = (y, 24) if name in BLOCKS else np.split(y, 2)
     exact, single = ((BLOCKS | GROUPS)[name](*arguments, precision=p) for p in ("double", "single"))
     assert_all_close(single, exact, 1e-3)
-    stays_double = name in ("paired", "contributions")
+    stays_double = name in ("paired", "contributions") or "screen" in name
     assert stays_double or np.any(single[0] != exact[0])
 
 
@@ -214,7 +214,7 @@ def test_single_precision_keeps_the_checks_that_need_digits(rng):
     y, z = rng.normal(size=(2, 24, 600))
     batch = np.arange(24) % 3
     left = [block - np.array([block[batch == b].mean(axis=0) for b in batch]) for block in (y, z)]
-    with pytest.warns(ecdm.AccuracyWarning, match="rank-deficient in the same 2 directions"):
+    with pytest.warns(ecdm.ECDMWarning, match="lack the same 2 directions"):
         ecdm.correlation_test(*left, estimator="u", precision="single")
     options = {"covariates": batch.astype(str), "precision": "single"}
     assert_close(

@@ -73,8 +73,8 @@ def test_wavelengths_are_not_ids(study):
 
 def test_integers_against_ids_as_text(study):
     y = study[1].set_axis([str(299 - k) for k in range(300)], axis=1)
-    with pytest.warns(ecdm.LabelWarning, match="read as positions.*convert the members with str"):
-        assert_right(study, y, each(list))
+    assert_right(study, y, each(lambda k: 299 - k))
+    assert_right(study, y, each(lambda k: (299 - k).tolist()))
     assert_right(study, y, each(lambda k: map(str, 299 - k)))
     assert_right(study, y, each(lambda k: np.isin(range(300), k)))
 

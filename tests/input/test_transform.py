@@ -88,12 +88,14 @@ def test_counts_that_share_only_their_depths_are_unrelated(rng):
 
 def test_what_is_not_counts(counts):
     with pytest.warns(UserWarning, match="x has 1 negative value, taken as 0"):
-        assert ecdm.transform([[-3, 1]], "log2").tolist() == [[0, 1]]
-    with pytest.warns(ecdm.ShapeWarning, match="transpose it"):
+        assert ecdm.transform([[-3, 255]], "log2").tolist() == [[0, 8]]
+    with pytest.raises(ValueError, match="transpose it"):
         ecdm.transform((counts + 1).T.rename_axis("gene"), "logcpm")
     for data, kind, message in [
         (-counts, "logcpm", "is for counts, but x has"),
         (counts.mul([1, 0, 1, 1, 1, 1], axis=0), "logcpm", "sample 's1' of x has no counts"),
+        (np.log2(counts + 1) - 3, "log2", "looks logged or centred already"),
+        (1e3 * (counts - counts.mean()), "log2", "looks logged or centred already"),
         (counts, "log", "kind must be one of"),
     ]:
         with pytest.raises(ValueError, match=message):

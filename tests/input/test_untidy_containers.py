@@ -25,14 +25,14 @@ def x(rng):
 
 @pytest.mark.parametrize("row", [0, 11, 29])
 @pytest.mark.parametrize("kind", ["distance", "gaussian"])
-def test_a_kernel_is_right_or_warns_of_a_huge_cell(x, row, kind):
+def test_a_kernel_is_right_or_refuses_a_huge_cell(x, row, kind):
     x[row, 3] = 1e5
     d = cdist(x, x)
     expected = ecdm.Gram(d.max() - d / 2 if kind == "distance" else np.exp(-(d**2) / 50))
     found = ecdm.gram(x).kernel(kind, 5 if kind == "gaussian" else None)
     assert_close(ecdm.trace_of_square(found, "u"), ecdm.trace_of_square(expected, "u"), 1e-5)
     x[row, 3] = 999_999_999
-    with pytest.warns(ecdm.AccuracyWarning, match=f"sample {row} lies so far.*cancellation"):
+    with pytest.raises(ValueError, match=f"sample {row} lies so far.*cancellation"):
         ecdm.gram(x).kernel(kind)
 
 
@@ -46,7 +46,7 @@ def test_distances_of_some_pairs_only(x):
     for given in (graph, graph.maximum(graph.T)):
         with pytest.raises(ValueError, match=r"lacks the distances of .* nearest neighbours"):
             ecdm.Gram.from_distances(given)
-    with pytest.warns(ecdm.AccuracyWarning, match="lacks the distances"):
+    with pytest.raises(ValueError, match="lacks the distances"):
         ecdm.Gram.from_distances(graph.maximum(graph.T).toarray())
     x[7] = x[2]  # A sparse matrix has no entry for these two either.
     assert_close(
@@ -63,7 +63,7 @@ def test_distances_given_as_data(x, hold):
         ecdm.rv_coefficient,
         lambda _, d: ecdm.group_test(groups, d),
     ):
-        with pytest.warns(ecdm.ShapeWarning, match="from_distances"):
+        with pytest.raises(ValueError, match="from_distances"):
             call(x, d)
     assert ecdm.gram(d, axis=0).n_features == ecdm.gram(x[:, :30]).n_features
 
@@ -135,16 +135,16 @@ def test_threads_may_share_a_stream(rng):
 
 def test_a_stream_s_axis(rng):
     blocks, streams = rng.normal(size=(2, 12, 20)), [ecdm.RVStream() for _ in range(4)]
-    with pytest.warns(ecdm.ShapeWarning, match="one array.*pass axis=0"):
+    with pytest.raises(ValueError, match=r"one array.*pass axis=0"):
         streams[0].update(blocks)
     streams[1].update(blocks, axis=0)
     streams[2].update([one.T for one in blocks], axis=1)
     streams[3].update([blocks[0], blocks[1].T.reshape(20, 12, 1)], axis=(0, 1))
-    for stream in streams:
+    for stream in streams[1:]:
         assert_close(stream.matrix, ecdm.rv_matrix(list(blocks), "u"))
     with pytest.raises(ValueError, match="axis must be"):
         streams[0].update(list(blocks), axis=2)
-    with pytest.warns(ecdm.ShapeWarning, match="one array"):
+    with pytest.raises(ValueError, match="one array"):
         ecdm.rv_matrix(rng.normal(size=(9, 12, 20)), "u")
 
 

@@ -90,20 +90,20 @@ def test_one_huge_cell_is_named(rng, name, row):
     x, y = rng.normal(size=(2, 40, 20))
     x[:, 1] = y[:, 1] = 5
     x[row, 1] = y[row, 1] = 1e8
-    with pytest.raises(ecdm.AccuracyWarning, match=f"row {row}, column 1 .*drop that feature"):
-        EVERY_FUNCTION[name](x, y)  # Warnings are errors in the tests.
+    with pytest.raises(ValueError, match=f"row {row}, column 1 .*drop that feature"):
+        EVERY_FUNCTION[name](x, y)
 
 
 @pytest.mark.parametrize("n", [40, 2100])
 @pytest.mark.parametrize("size", [1e3, 1e5, 1e6, 1e7, 1e9, 1e14])
 @pytest.mark.parametrize("row", [0, 7])
-def test_a_large_cell_gives_the_right_value_or_a_warning(rng, n, size, row):
+def test_a_large_cell_gives_the_right_value_or_an_error(rng, n, size, row):
     x = rng.normal(size=(n, 3))
     try:
         found = ecdm.trace_of_square(
             np.column_stack([x, size * (np.arange(n) == row)]), "u", axis=0
         )
-    except ecdm.AccuracyWarning:
+    except ValueError:
         assert size > 1e3
     else:
         assert found == pytest.approx(definitions.u_square_fast(x), rel=1e-4)
@@ -143,7 +143,7 @@ def test_traits_that_are_not_groups(study):
         ecdm.correlation_test(y.index, y)
     with pytest.raises(ValueError, match=r"1 NaN.*row 'P03'"):
         ecdm.correlation_test((t > 0).map({True: "a", False: "b"}).mask(t.index == "P03"), y)
-    with pytest.warns(ecdm.LabelWarning, match="numbers as text"):
+    with pytest.raises(ValueError, match="numbers as text"):
         ecdm.correlation_test((5 * t).round().astype(str), y)
 
 

@@ -137,7 +137,6 @@ _CHUNKS = {
     **dict.fromkeys(["_WIDTH", "_AT_ONCE", "_TILE", "_FEATURES_AT_ONCE"], 13),
     **dict.fromkeys(["_BATCH_CELLS", "_WORKING_CELLS", "_CELLS_IN_A_ROUND"], 1700),
     **dict.fromkeys(["_FEW_SAMPLES", "_ONE_THREAD_CELLS", "_BRIEF_FLOPS"], 0),
-    "_BLOCK_BYTES": 3000,
 }
 _COMBINED = {"_LEAST_CELLS": 0, "_LEAST_FEATURES": 0, "_COPY_COST": 10**9}
 _TALL = {"_ALWAYS_WIDE": 0, "_TALL": 0}

@@ -45,11 +45,11 @@ def files_of(s):
 def table_of(s, line, design):
     with files_of(s) as (y, x, sheet, sets, folder):
         words = [{"Y": y, "X": x, "SETS": sets}.get(word, word) for word in line.split()]
-        words += ["--samples", sheet, "--out", str(folder / "out.csv")]
+        words += ["--samples", sheet, "--transform", "none", "--out", str(folder / "out.csv")]
         if design.covariates:
             names = [name for name in s.sheet if name.removesuffix(" again") in design.covariates]
             words += ["--covariates", ",".join(names)]
-        words += ["--subjects", "subject"] * (bool(design.subjects) and "--pair" not in words)
+        words += ["--subjects", "subject" if design.subjects else "none"] * (words[0] != "pca")
         words += ["--resamples", str(RESAMPLES)] * (words[0] != "pca")
         with (
             contextlib.redirect_stdout(io.StringIO()),
@@ -66,11 +66,7 @@ def command(s, line, design):
         return {"scores": table}
     table = table if line.startswith("screen") else table.reset_index(drop=True)
     is_drawn = "adaptive" in line or "permutation" in line
-    moved_by = (
-        (FLIPPED if design.subjects == "within" and "--pair" not in line else PERMUTED)
-        if is_drawn
-        else frozenset()
-    )
+    moved_by = (FLIPPED if design.subjects == "within" else PERMUTED) if is_drawn else frozenset()
     found = {
         name: table[[name]]
         for name in ("statistic", "rv", "enrichment")
@@ -92,8 +88,8 @@ for line, name in [
     ("screen Y --sets SETS --trait weight --missing mean --scale", "between adjusted"),
     ("means Y --group kind", "levels adjusted"),
     ("means Y --group arm --missing drop", "between"),
-    ("means Y --group time --pair subject", "pairs"),
-    ("means Y --group time --pair subject --method rotation", "pairs adjusted"),
+    ("means Y --group time", "pairs"),
+    ("means Y --group time --method rotation", "pairs adjusted"),
     ("pca Y --components 2", "independent"),
 ]:
     call = functools.partial(command, line=line, design=DESIGNS[name])

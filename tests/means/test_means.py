@@ -165,8 +165,10 @@ def test_the_region_knows_its_labels(rng):
     region = ecdm.RegionDesign([1], 100).region([x])
     assert list(region.feature_labels) == list("cab")
     assert region.contains(x.mean())
-    with pytest.raises(ValueError, match="misaligned"):
-        region.contains(x.mean().sort_index())
+    shifted = ecdm.RegionDesign([1], 100).region([x + np.array([0, 50, 100])])
+    center = x.mean() + np.array([0, 50, 100])
+    assert shifted.contains(center.sort_index())
+    assert not shifted.contains(center.sort_index().to_numpy())
 
 
 DESIGN = ecdm.RegionDesign([1, -1], 5)

@@ -197,15 +197,13 @@ def test_the_same_subjects_in_both_groups(study, rng, axis):
     before = study[1].iloc[:12, :20]
     after = (before + rng.normal(0.2, 0.3, size=before.shape)).iloc[::-1, ::-1]
     given = [frame.T if axis else frame for frame in (before, after)]
-    with pytest.warns(ecdm.LabelWarning, match="same sample labels.*pass paired=True"):
-        assert ecdm.mean_test(*given, align="labels", axis=axis).pvalue > 0.3
-    with pytest.raises(ValueError, match="misaligned"):
-        ecdm.mean_test(*given, paired=True, axis=axis)
-    found = ecdm.mean_test(*given, paired=True, align="labels", axis=axis)
+    with pytest.raises(ValueError, match=r"same sample labels.*pass paired=True"):
+        ecdm.mean_test(*given, axis=axis)
+    found = ecdm.mean_test(*given, paired=True, axis=axis)
     arrays = before.to_numpy(), after.to_numpy()[::-1, ::-1]
     assert_close(found.pvalue, ecdm.mean_test(*arrays, paired=True).pvalue)
     assert ecdm.mean_test(before, before + 3, align="position").pvalue < 1e-3
-    with pytest.warns(ecdm.LabelWarning, match="group_test with subjects="):
+    with pytest.raises(ValueError, match="group_test with subjects="):
         ecdm.oneway_test(before, before + 1, before + 2)
     both = pd.concat([before, after])
     result = ecdm.correlation_test(np.arange(24) < 12, both, covariates=list(both.index))

@@ -81,13 +81,12 @@ def test_outliers(rng, n, alpha):
     assert ecdm.find_outliers(ecdm.gram(x), alpha).indices.tolist() == list(expected)
 
 
-@pytest.mark.filterwarnings("ignore::ecdm.AccuracyWarning")
 def test_outliers_at_the_limits(rng):
     x = rng.normal(size=(20, 300))
     x[[0, 5]] *= [[1e10], [4]]
     assert ecdm.find_outliers(x).indices.tolist() == [0, 5]
     with pytest.raises(ValueError, match="pass the data itself"):
-        ecdm.find_outliers(ecdm.gram(x))
+        ecdm.find_outliers(ecdm.Gram(x @ x.T, 300))
     assert ecdm.find_outliers([0, 1, 1e3, 1e6, 1e9]).indices.tolist() == [2, 3, 4]
     assert ecdm.find_outliers([1, 1, 1, 1, 7]).indices.tolist() == [4]
     assert len(ecdm.find_outliers(np.ones((5, 3))).indices) == 0

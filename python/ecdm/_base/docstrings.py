@@ -38,11 +38,10 @@ n_resamples : int, optional
 
 covariates : array_like, Series, data frame or mapping, optional
     Numbers, text or categories to allow for, such as batch or age, with a row for each
-    sample whatever ``axis`` is. Numbers enter as a slope, and the others as levels. Dates
-    are a slope in days if most of them occur only once. The intercept is implied, and
-    redundant columns are harmless. Permutations stay within the levels, and a slope allows
-    none. Do not regress covariates out beforehand: the residuals of unrelated blocks are
-    related.
+    sample whatever ``axis`` is. Text, categories and up to 12 whole numbers that mostly
+    repeat enter as levels, and other numbers as a slope. Dates are a slope in days if most of
+    them occur only once. The intercept is implied, and redundant columns are harmless.
+    Permutations stay within the levels, and a slope allows none. A kernel brings its own.
 
 subjects : array_like or Series, optional
     A label for each sample, if some are replicates or repeated measures of one subject. The subject
@@ -66,7 +65,8 @@ rng : int or numpy.random.Generator, optional
 
 missing : {"raise", "mean", "drop"}, optional
     NaN, masked and null cells are an error; or are filled with their feature's mean over all
-    samples; or their features are left out. A one-column trait is never filled.
+    samples; or their features are left out. A one-column trait is never filled, and a sample
+    with no value at all is left out.
 
 scale : bool or tuple, optional
     Whether to divide each feature by its standard deviation over all samples. Blocks of the same

@@ -31,6 +31,7 @@ class ReadOptions(NamedTuple):
     missing: Missing | None = None  # None in a function that lacks the option.
     scale: Scale = False
     precision: Precision = "double"
+    allows_huge_cells: bool = False  # For a search for outliers, which reads again without them.
 
     def preparing(self, missing: Missing, scale: Scale, precision: Precision) -> "ReadOptions":
         """Validate and add the options that change the cells, or their arithmetic."""

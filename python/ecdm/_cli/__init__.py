@@ -15,6 +15,7 @@ from .messages import say
 def run() -> int:
     """Run the command as the whole of a process, and return the exit status."""
     # A command makes few cycles, and searching all of pandas for them, at the exit too, is slow.
+    # Nor must openpyxl's writers be collected after a failure, since they would noisily try again.
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()

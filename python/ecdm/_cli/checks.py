@@ -63,7 +63,8 @@ def _check_not_raw(some: Floats, seen: Floats, path: str) -> None:
     are_counts = _are_counts(seen)
     is_skewed = seen.max() >= max(50 if are_counts else 500, 10 * np.median(np.abs(seen)))
     variances = np.sort(np.nanvar(some[:, ~np.isnan(some).all(axis=0)], axis=0))
-    if is_skewed and np.mean(seen < 0) <= 0.4 and variances.any():
+    is_centred = np.mean(seen < 0) > 0.4 or -2 * seen[seen < 0].sum() > seen[seen > 0].sum()
+    if is_skewed and not is_centred and variances.any():
         top = max(len(variances) // 100, 1)
         kind, transform = ("counts", "lograrefied") if are_counts else ("intensities", "log2")
         raise ValueError(

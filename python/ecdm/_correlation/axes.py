@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
-from .._base.messages import Message, Option
+from .._base.messages import Argument, Message, Option
 from .._base.options import between, check_size, generator, integer, reading
 from .._base.results import Best, Result, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
@@ -16,7 +16,7 @@ from .._design.choose import choose_design
 from .._design.methods import method_named
 from .._forms.replicates import check_replicates
 from .._forms.spectrum import signs_of_largest
-from .._input.sources import GramInput, negative_part
+from .._input.sources import GramInput, Source, negative_part
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
 from .._tables.tables import Table
@@ -29,6 +29,10 @@ _MOST_AXES = 10
 # An axis is nearly tied with the one before if its ordinary value is above this share of that
 # one's.
 _TIED = 0.8
+# What the axes leave of a block has too few digits for another test below this share of its
+# variance, and below the second share is only rounding.
+_FEW_DIGITS, _ROUNDING = 1e-7, 1e-12
+_SCALE = Option("scale", True)
 
 
 @public
@@ -229,7 +233,7 @@ def shared_axes(
     if n_axes is not None and n_axes > len(singular):
         problem = f" is {n_axes}, but these blocks can show at most {len(singular)}"
         raise (ValueError if len(singular) else DegenerateDataError)(
-            Message(Option("n_axes"), problem)
+            Message(Option("n_axes"), problem, "; if a few features dwarf the rest, give ", _SCALE)
         )
     signs = signs_of_largest(a.root @ u)
     u, v = u * signs, v * signs
@@ -273,6 +277,10 @@ def shared_axes(
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
     samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
+    vectors = loadings(first, a, t), loadings(second, b, s)
+    if k and n_axes is None:
+        _check_digits_are_left(first, a, s[:, :k], vectors[0])
+        _check_digits_are_left(second, b, t[:, :k], vectors[1])
     if k and all(map(is_wide, plan.given)):
         check_replicates("axes", a.gram / a.gram.trace() + b.gram / b.gram.trace(), samples)
     return SharedAxes(
@@ -284,8 +292,7 @@ def shared_axes(
         _correlations(*scores),
         np.ldexp(scores[0], a.exponent // 2),
         np.ldexp(scores[1], b.exponent // 2),
-        loadings(first, a, t),
-        loadings(second, b, s),
+        *vectors,
         alpha,
         n,
         (first.n_features, second.n_features),
@@ -294,6 +301,25 @@ def shared_axes(
         (first.features.array(), second.features.array()),
         n_axes is None and k == _MOST_AXES < most and pvalues[-1] <= alpha,
     )
+
+
+def _check_digits_are_left(
+    source: Source, block: Block, scores: Floats, vectors: Floats | None
+) -> None:
+    """Raise if the search may have ended only because a few features have drowned the others."""
+    basis = np.linalg.qr(scores)[0]
+    left = 1 - np.trace(basis.T @ block.gram @ basis) / block.gram.trace()
+    if left > _FEW_DIGITS or scores.shape[1] == source.n_features:
+        return
+    if vectors is None:
+        is_drowned = left > _ROUNDING
+    else:
+        # Data of low rank leaves as little, but its loadings are spread over the features.
+        shares = np.cumsum(np.sort(np.square(vectors[:, 0])))[: max(len(vectors) - _MOST_AXES, 1)]
+        is_drowned = 0 < shares[-1] < 100 * _FEW_DIGITS
+    if is_drowned:
+        problem = " dwarf the rest, which leaves too few digits to find further axes; give "
+        raise ValueError(Message("a few features of ", Argument(source.name), problem, _SCALE))
 
 
 def _correlations(s: Floats, t: Floats) -> Floats:

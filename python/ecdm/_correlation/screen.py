@@ -278,9 +278,9 @@ def correlation_screen(
     wanted = every.where(is_wanted)
     if wanted.names:
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), options)
-    rows = cast(Table, plan.blocks[1])
-    if replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
-        plan, chosen = replanned, replanned.method_for(chosen._replace(estimator="u"))
+        rows = cast(Table, plan.blocks[1])
+        if replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
+            plan, chosen = replanned, replanned.method_for(chosen._replace(estimator="u"))
     adapter = Adaptive(plan, chosen) if adaptive else None
     tested, found, by_maxima = _test_sets(plan, chosen, wanted, correction == "max")
     names, parts = tuple(tested.names), None

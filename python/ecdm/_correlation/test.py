@@ -150,11 +150,9 @@ def correlation_test(
     RowOrderWarning
         If the rows look sorted, with ``estimator="ecdm"``.
     LabelWarning
-        If the blocks' sample labels differ.
+        If samples that an input lacks are dropped.
     AccuracyWarning
-        If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable;
-        if something seems regressed out of both
-        blocks; or if a kernel and the test were not given the same covariates.
+        If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable.
 
         The samples must be independent. If both blocks have over 20 features, a finding that rests
         on duplicates, replicates or nearby rows of a time series gets this warning too.

@@ -16,6 +16,8 @@ from .._distributions.root_ratio import MAX_DF, MAX_ORDER
 from .._forms.component import Component, read_component
 from .._input.sources import needs_data
 from .._input.validate import as_groups
+from .._tables.chunks import dense
+from .._tables.tables import Table
 from . import spread
 from .eigenvalue_methods import DEVIATIONS, RANKS, Evidence, method_for
 
@@ -111,9 +113,9 @@ def eigenvalue_test(
     -------
     EigenvalueTestResult
 
-    Warns
-    -----
-    ShapeWarning
+    Raises
+    ------
+    ValueError
         If p is above the smallest group's size.
 
     See Also
@@ -146,7 +148,7 @@ def eigenvalue_test(
         eigenvalues = _check_exact(component, counts, p, eigenvalues)
     elif eigenvalues is not None:
         raise ValueError(f"eigenvalues is used by method='exact' only; got method={chosen.name!r}")
-    if p > min(counts):
+    if p > min(counts) and _more_features_vary(tables, min(counts)):
         raise ValueError(
             f"there are {p:,} features but only {min(counts)} samples in the smallest group, so "
             "the sample eigenvalues are inflated and the test would reject too often; use fewer "
@@ -179,6 +181,17 @@ def eigenvalue_test(
     return EigenvalueTestResult(
         value, pvalue, roots, component, statistic, chosen.name, counts, p, log_pvalue
     )
+
+
+def _more_features_vary(tables: Sequence[Table], most: int) -> bool:
+    """Say whether over so many features vary in some group. Constant ones inflate nothing."""
+    count = 0
+    for span in tables[0].spans(tables[0].read_width(1024)):
+        chunks = (dense(table.read(span)) for table in tables)
+        count += int(np.any([(c != c[:1]).any(axis=0) for c in chunks], axis=0).sum())
+        if count > most:
+            return True
+    return False
 
 
 def _check_count(statistic: str, groups: int) -> None:

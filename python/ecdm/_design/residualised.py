@@ -74,7 +74,7 @@ def with_removed_covariates(
 def with_covariates_removed_from(plan: Plan, y: Table, columns: Positions) -> Plan | None:
     """Return the same for a method that needs no Gram matrix of y, from some of its columns."""
     design, options, x = plan.design, plan.options.without_progress(), plan.blocks[0]
-    if design.is_within or design.n > SMALL_MATRIX or len(columns) == 0:
+    if design.is_within or design.n > SMALL_MATRIX:
         return None
     # Twice as many features as samples are enough to tell.
     some = y.select(columns=columns[:: max(len(columns) // (2 * design.n + 32), 1)])

@@ -9,7 +9,7 @@ from .._tables.tables import Table
 from .align import Shaped, Shared
 from .vocabulary import is_called, is_id_of
 
-_GIVE_AXIS = "pass axis=1, and if not, axis=0"
+_GIVE_AXIS = "pass axis=1; if not, pass axis=0"
 
 
 def check_orientation(inputs: Sequence[Shaped], shared: Shared, advice: str = _GIVE_AXIS) -> None:

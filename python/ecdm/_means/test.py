@@ -76,7 +76,7 @@ def mean_test(
     AccuracyWarning
         If the design cannot reach a p-value of 0.05.
     LabelWarning
-        If unpaired groups have the same sample labels.
+        If features that a group lacks are dropped.
 
     See Also
     --------

@@ -86,6 +86,8 @@ def check_digits(table: Table, products: Floats, largest: float, options: ReadOp
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
+    if options.allows_huge_cells:
+        return
     if largest == 0 or table.n_samples < 4 or u_share(products, largest) > FEW_DIGITS:
         return
     found = _scan(table, _loudest_cell, options)

@@ -92,7 +92,7 @@ def find_outliers(
     array([4])
     """
     alpha = between("alpha", alpha, 0, 0.5)
-    options = reading(n_threads, progress, axis)
+    options = reading(n_threads, progress, axis)._replace(allows_huge_cells=True)
     (source,) = as_blocks({"x": x}, options).blocks
     rows, gram = np.arange(source.n_samples), centre(products(source, options))
     # Each suspect's row, its p-value by the scores, and the larger of that and the distance's.

@@ -305,8 +305,8 @@ def unlike_features(lines: Lines) -> list[int]:
         is_constant = (
             len(own) >= thresholds.CELLS_OF_A_CONSTANT and own[0] != 0 and (own == own[0]).all()
         )
-        is_rising = len(own) >= thresholds.CELLS_OF_A_TREND and (np.diff(own) > 0).all()
-        is_rising = is_rising and len(inner) >= thresholds.FEW_FEATURES
+        is_large = len(own) >= thresholds.CELLS_OF_A_TREND and len(inner) >= thresholds.FEW_FEATURES
+        is_rising = is_large and (np.diff(own) > 0).all()
         # In a small table a column of groups is meant, as a trait.
         is_codes = _is_codes(names[k]) and (
             len(inner) >= thresholds.FEW_FEATURES or not is_called(names[k], "group")

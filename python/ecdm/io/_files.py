@@ -174,8 +174,8 @@ class File:
 
     def _not_text(self) -> ValueError:
         problem = (
-            f"it is not {self._encoding or 'UTF-8'} text, nor another kind of file that ecdm "
-            'reads; save it from Excel as "CSV UTF-8", or give its '
+            f"it is not {self._encoding or 'UTF-8'}, or is not text; save it from Excel as "
+            '"CSV UTF-8", or give its '
         )
         return self.error(Message(problem, Option("encoding"), ", such as cp1252 or utf-16"))
 

@@ -187,7 +187,12 @@ def select_alone(table: Contents, axis: int | None = None) -> Selection:
 def _may_be_an_assay(table: Contents) -> bool:
     """Tell many features of a few samples from a few traits, in their own units, of many."""
     rows, columns = table.usable(0), table.usable(1)
-    if len(rows) < thresholds.FEATURES_OF_AN_ASSAY:
+    has_groups = any(
+        one.axis == 0 and not one.may_be_data and 2 * len(set(one.labels)) < len(rows)
+        for one in table.names
+    )
+    is_narrow = len(columns) < thresholds.SAMPLES_OF_AN_ASSAY
+    if len(rows) < thresholds.FEATURES_OF_AN_ASSAY and (has_groups or is_narrow):
         return False
     if not isinstance(table.cells.values, np.ndarray):
         return True

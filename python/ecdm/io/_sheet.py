@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._base.cached import cached_property
 from .._base.messages import Message, Option, Part, Remedy
+from .._base.warnings import ECDMWarning, warn
 from .._input.vocabulary import MISSING, is_called, is_id_title
 from .._tables.labels import as_text, examples
 from ._files import File, Format
@@ -95,6 +96,11 @@ class Sheet:
         for one, (_, column) in zip(columns, frame.items(), strict=True):
             if one.title in (*uses.trait, *uses.others) and column.dtype.kind == "O":
                 self._check_levels(one, texts_of(column), uses)
+            elif not uses.titles and self.grid is not None and column.dtype.kind == "O":
+                try:
+                    self._check_levels(one, texts_of(column), uses)
+                except ValueError as doubt:  # The column is as the file has it, and may go unused.
+                    warn(doubt.args[0], ECDMWarning)
         frame = frame if ids is None else frame.set_axis(self._index(ids))
         return self._as_plink_reads_it(frame, uses) if is_plink else frame, uses
 
@@ -165,7 +171,7 @@ class Sheet:
             problem = f"is numbers but for {examples(stray)}; if those are missing, "
             codes = Remedy("categorical", "start each with a letter")
             refuse(stray[0], problem, as_missing, ", and if all are levels, ", codes)
-        if not (uses.levels and is_trait):
+        if uses.titles and not (uses.levels and is_trait):
             as_level = Message("name it in ", Option("levels")) if is_trait else "rename it"
             nulls = {word for word in names.labels if word.lower() == "null"}
             for word in (*(word for word in levels if is_called(word, "unknown")), *nulls):

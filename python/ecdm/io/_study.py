@@ -191,8 +191,7 @@ class Reader:
         if isinstance(axis := self.options.axis, tuple) or axis not in (None, 0, 1):
             raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
         table = read_contents(file, self.form, self.options)
-        if axis is None:
-            _check_not_distances(table)
+        _check_not_distances(table)
         _check_not_long(table)
         table = table if self.columns is None else choose_columns(table, self.columns)
         rows, columns = table.annotation
@@ -215,8 +214,7 @@ def _check_not_distances(table: Contents) -> None:
         looks_like_distances(table.cells.peek(rows[i:][:100], columns[j:][:100])) for i, j in starts
     ):
         problem = "it is symmetric or triangular, as distances between samples are; "
-        advice = f"{TEST_DISTANCES}, or if its values are features, give "
-        raise table.file.error(Message(problem, advice, Option("axis")))
+        raise table.file.error(problem + TEST_DISTANCES)
 
 
 def _check_not_long(table: Contents) -> None:

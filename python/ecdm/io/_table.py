@@ -41,11 +41,11 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        It may be compressed, or a pipe. Text and Parquet may hold up to 2^30 cells, and a workbook
-        1 GiB. A .bed file needs its .bim and .fam beside it.
+        It may be a pipe, or compressed with gzip or bzip2. Text and Parquet may hold up to 2^30
+        cells, and a workbook 1 GiB. A .bed file needs its .bim and .fam beside it.
     sep, decimal, encoding : str, optional
-        The separator, the decimal mark and the encoding of text. By default each is found from
-        the file.
+        The separator and the decimal mark, which by default are found from the file, and the
+        encoding of text that is not UTF-8.
     worksheet : str, optional
         Which sheet of a workbook, if several hold tables.
 

@@ -23,7 +23,8 @@ LONG_RUN, LONG_RUN_OF_UNLIKE_NAMES = 10, 30  # Of numbers, which text parts from
 FEW_FEATURES = 10  # In a smaller table, any column may be meant.
 MANY_GENES = 1000  # In a larger one, a name in capitals is a gene's.
 FEW_SAMPLES = 4
-FEATURES_OF_AN_ASSAY = 1000  # Fewer rows may as well be samples, whatever the shape.
+# Fewer rows may as well be samples, if they have fewer columns than this or one of groups.
+FEATURES_OF_AN_ASSAY, SAMPLES_OF_AN_ASSAY = 1000, 20
 
 # The fewest cells for a pattern that chance would not give.
 CELLS_OF_A_CONSTANT = 4
