@@ -93,7 +93,7 @@ def _batches(layout: Layout, options: ReadOptions, prose: list[Row]) -> Iterator
     every = enumerate(lines_in(_blocks(layout, first, options)), start=1)
     numbered = itertools.islice(every, first - 1, None)
     record = _record_type(layout.kinds)
-    while some := list(itertools.islice(numbered, _BATCH_CELLS // grid.width + 1)):
+    while some := list(itertools.islice(numbered, max(_BATCH_CELLS // grid.width, 4))):
         numbers, lines = zip(*some, strict=True)
         if (loaded := _loaded(layout, record, lines)) is not None:
             yield _Batch(numbers, *loaded, {})
@@ -124,13 +124,10 @@ def _loaded(
         np.loadtxt, delimiter=None if sep == " " else sep, comments=None, quotechar='"'
     )
     rows: Any = None
-    if layout.decimal == ".":
+    for spelling in _spellings(text, sep, layout.decimal):
         with contextlib.suppress(ValueError):
-            rows = load(lines, record, ndmin=1)
-    is_respelled = rows is None
-    if is_respelled:
-        with contextlib.suppress(ValueError):
-            rows = load(_respelled(text, sep, layout.decimal).split("\n"), record, ndmin=1)
+            rows = load(lines if spelling is text else spelling.split("\n"), record, ndmin=1)
+            break
     if rows is None or len(rows) != len(lines):  # There are fewer if a quoted cell spans lines.
         return None
 
@@ -142,23 +139,26 @@ def _loaded(
     # A row with no number may be blank or a footnote, and the user may have called inf missing.
     if values.size and (np.isnan(values).all(axis=1).any() or np.isinf(values).any()):
         return None
-    if is_respelled and texts.size:
+    if spelling is not text and texts.size:
         places = [found.start() for found in re.finditer("t", layout.kinds)]
         texts = load(lines, object, usecols=places, ndmin=2)
     return values, [END.join(column) + END for column in texts.T.tolist()]
 
 
-def _respelled(text: str, sep: str, decimal: str | None) -> str:
-    """Write decimals and the commonest missing cells as NumPy reads them. That spoils any text."""
+def _spellings(text: str, sep: str, decimal: str | None) -> Iterator[str]:
+    """Yield the text with ever more of its numbers as NumPy reads them, which spoils its names."""
     if decimal != ".":
         text = text.replace(".", "?")  # It may group thousands, which is for `parse` to judge.
     if decimal == "," != sep:
         text = text.replace(",", ".")
-    text += "\n"
-    for word in ("NA",) if sep == " " else ("NA", ""):
-        for end in (sep, sep, "\n"):  # Twice, since neighbours share a separator.
-            text = text.replace(sep + word + end, f"{sep}nan{end}")
-    return text[:-1]
+    yield text
+    text = text.replace(f"{sep}NA", f"{sep}NAN")
+    yield text
+    if sep != " ":
+        text += "\n"
+        for end in (sep, sep, "\n"):  # Twice, since empty neighbours share a separator.
+            text = text.replace(sep + end, f"{sep}nan{end}")
+        yield text[:-1]
 
 
 def _by_cell(layout: Layout, rows: Iterable[Row], prose: list[Row]) -> _Batch:
