@@ -1,5 +1,6 @@
 """How often the warnings, and the methods that have no error rate, report what is not there."""
 
+import contextlib
 import warnings
 
 import numpy as np
@@ -24,18 +25,23 @@ def _related(rng: Generator, name: str, n: int) -> tuple[np.ndarray, np.ndarray,
 
 
 def _dependence(rng: Generator, name: str, n: int, is_sorted: bool) -> str:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    """Return how often the default takes independent patients for copies or a series."""
+    changed = 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ecdm.ECDMWarning)
         for _ in range(2000):
             x, y, classes = _related(rng, name, n)
             rows = np.argsort(classes, kind="stable") if is_sorted else slice(None)
-            ecdm.correlation_test(x[rows], y[rows])
-    return f"{len(caught) / 2000:.1%}"
+            try:
+                ecdm.correlation_test(x[rows], y[rows])
+            except (ecdm.ECDMWarning, ecdm.DegenerateDataError):
+                changed += 1
+    return f"{changed / 2000:.1%}"
 
 
 def dependence() -> None:
     names = "breast mRNA and protein", "ALL, 500 probes a block", "ALL, 50 probes a block"
-    cases = [(n, is_sorted) for n in (20, 40) for is_sorted in (False, True)]
+    cases = [(n, is_sorted) for n in (20, 40, 100) for is_sorted in (False, True)]
     header("true association", *(f"n = {n}{', sorted' * is_sorted}" for n, is_sorted in cases))
     found = simulate(_dependence, [(name, *case) for name in names for case in cases])
     for name in names:
@@ -62,12 +68,32 @@ def _replicates(rng: Generator, name: str, n: int) -> list[str]:
 
 
 def replicates() -> None:
-    cells = "false warnings", "raised by a replicate", "raised with no warning"
+    cells = "false copies", "raised by a replicate", "raised with no note"
     header("data", "n", *(f"{name}: {cell}" for name in ("components", "axes") for cell in cells))
     names = "breast mRNA and protein", "ALL, 500 probes a block"
     settings = [(name, n) for name in names for n in (12, 20, 40)]
     for setting, shares in zip(settings, simulate(_replicates, settings), strict=True):
         row(*setting, *shares)
+
+
+def real_series() -> None:
+    """Test the World Bank's yearly fertility rates of 60 countries against those of 60 others."""
+    from statsmodels.datasets import fertility
+
+    rates = fertility.load_pandas().data.loc[:, "1960":"2011"].dropna().to_numpy().T
+    rng, partners = np.random.default_rng(0), {"as it is": 0, "reversed": None, "20 years on": 20}
+    header("partner", "found as independent", "by default", "refused")
+    for name, shift in partners.items():
+        pvalues = np.full((200, 2), np.nan)
+        for own in pvalues:
+            x, y = np.hsplit(rng.permutation(rates, axis=1)[:, :120], 2)
+            x, y = (x, y[::-1]) if shift is None else (x[: len(x) - shift], y[shift:])
+            with warnings.catch_warnings(), contextlib.suppress(ecdm.DegenerateDataError):
+                warnings.simplefilter("ignore", ecdm.ECDMWarning)
+                for k, serial in enumerate((False, None)):
+                    own[k] = ecdm.correlation_test(x, y, serial=serial).pvalue
+        shares = *(pvalues <= 0.05).mean(axis=0), np.isnan(pvalues[:, 1]).mean()
+        row(name, *(f"{share:.0%}" for share in shares))
 
 
 def _small_study(rng: Generator, half: int) -> list[str]:
@@ -137,4 +163,6 @@ def nothing_to_find() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, dependence, replicates, small_order, pca_order, nothing_to_find)
+    run_sections(
+        __doc__, dependence, replicates, real_series, small_order, pca_order, nothing_to_find
+    )

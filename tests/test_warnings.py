@@ -81,6 +81,18 @@ def residuals():
     return ecdm.rv_coefficient(*centred), ecdm.rv_coefficient(*blocks, covariates=ARM)
 
 
+@shows("copies.counted_once", "rows 0 and 20")
+def a_duplicate():
+    x, y, rows = noise(20, 300), noise(20, 400), np.r_[:20, 0]
+    return ecdm.rv_coefficient(x[rows], y[rows]), ecdm.rv_coefficient(x, y)
+
+
+@shows("dependence._found_series", "taken as a time series")
+def random_walks():
+    x, y = noise(60, 300).cumsum(axis=0), noise(60, 400).cumsum(axis=0)
+    return ecdm.rv_coefficient(x, y), ecdm.rv_coefficient(x, y, serial=True)
+
+
 @shows("order.estimator_for", "mean over all orders")
 def sorted_rows():
     return ecdm.trace_of_square(SORTED), definitions.u_square_fast(SORTED)
@@ -263,7 +275,5 @@ def places_that_warn():
 def test_every_warning_is_listed():
     pass_on = ["warnings.warn", "_files.warn", "__init__.main"]
     in_the_command = ["values.values_of"] * len(HINTS) + ["inputs.contrast_of"]
-    # These two stand beside a result that dependent samples have spoilt.
-    of_dependence = ["dependence.check_independent", "replicates.check_replicates"]
     listed = [place for place, _, _ in CASES.values()]
-    assert sorted(places_that_warn()) == sorted(pass_on + in_the_command + of_dependence + listed)
+    assert sorted(places_that_warn()) == sorted(pass_on + in_the_command + listed)

@@ -112,23 +112,6 @@ def _repeated(counts: list[int], trait: str, slopes: int, rng: Generator) -> Any
     return ecdm.correlation_test(x, y, subjects=subjects, covariates=z if slopes else None)
 
 
-def _copies(n: int, kind: Any, rng: Generator, **options: Any) -> Any:
-    rows = np.arange(n)
-    if kind == "bootstrap":
-        rows = rng.integers(n, size=n)
-    else:
-        rows = rng.permutation(rows // 2 if kind == "twice" else np.r_[rows[kind:], rows[-kind:]])
-    return ecdm.correlation_test(*(patients(rng, n, 300)[rows] for _ in range(2)), **options)
-
-
-def _series(n: int, rho: float, rng: Generator) -> Any:
-    x, y = (patients(rng, n, 300) for _ in range(2))
-    for block in (x, y):
-        for i in range(1, n):
-            block[i] = rho * block[i - 1] + (1 - rho**2) ** 0.5 * block[i]
-    return ecdm.correlation_test(x, y)
-
-
 def _screen(size: int, correction: Any, rng: Generator, **options: Any) -> Any:
     """Test 100 random GO sets against shuffled classes, or in a few patients of one class."""
     classes, table, sets = gsea_study()
@@ -225,13 +208,6 @@ ROWS = [
     Row(
         _TEST, "time within 8 subjects, 2 covariates", partial(_repeated, [4] * 8, "time", 2), 4000
     ),
-    Row(_TEST, "1 duplicate, n = 40", partial(_copies, 40, 1), _FEW),
-    Row(_TEST, "1 duplicate, adaptive", partial(_copies, 40, 1, adaptive=True), _FEW),
-    Row(_TEST, "5 duplicates, n = 90", partial(_copies, 90, 5), _FEW),
-    Row(_TEST, "every sample twice, n = 40", partial(_copies, 40, "twice"), _FEW),
-    Row(_TEST, "a bootstrap sample, n = 20", partial(_copies, 20, "bootstrap"), _FEW),
-    Row(_TEST, "time series, autocorrelation 0.2, n = 40", partial(_series, 40, 0.2), _FEW),
-    Row(_TEST, "time series, autocorrelation 0.9, n = 40", partial(_series, 40, 0.9), _FEW),
     Row(_SCREEN, "each set, 23 + 24", partial(_screen, 24, None), _FEW),
     Row(_SCREEN, "each set of 30, 10 + 30, the 10 twice as spread", _noisy_screen, 4000),
     Row(_SCREEN, "each set, 23 + 24, adaptive", partial(_screen, 24, None, adaptive=True), 1000),

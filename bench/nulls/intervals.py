@@ -25,9 +25,10 @@ def _related(rng: Generator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _interval(n: int, rng: Generator) -> Any:
+    # The draws repeat patients, but are independent, which the subjects say.
     x, y = _related(rng)
     rows, truth = rng.integers(len(x), size=n), _rv(x, y)
-    found = (ecdm.rv_interval(x[rows], y[rows], 1 - level) for level in LEVELS)
+    found = (ecdm.rv_interval(x[rows], y[rows], 1 - level, subjects=range(n)) for level in LEVELS)
     return [not one.low <= truth <= one.high for one in found]
 
 
@@ -37,7 +38,7 @@ def _rare_unit(rng: Generator) -> Any:
     x -= x.mean(axis=0)
     rows, truth = rng.integers(len(x), size=500), _rv(x, y)
     grams = [ecdm.gram(block[rows], axis=0) for block in (x, y)]
-    found = (ecdm.rv_interval(*grams, 1 - level) for level in LEVELS)
+    found = (ecdm.rv_interval(*grams, 1 - level, subjects=range(500)) for level in LEVELS)
     return [not one.low <= truth <= one.high for one in found]
 
 

@@ -30,14 +30,15 @@ Design as_design(const DesignArguments& given, Index n) {
 }
 
 Method as_method(Null null, bool is_ecdm, Index n_resamples, std::uint64_t seed,
-                 double rank_tolerance, double weights_trace_of_cube, bool checks_dependence,
+                 double rank_tolerance, double weights_trace_of_cube, bool checks_x, bool checks_y,
                  bool whitens_x, bool whitens) {
   return {null,
           is_ecdm,
           as_resampling(n_resamples, seed),
           rank_tolerance,
           weights_trace_of_cube,
-          checks_dependence,
+          checks_x,
+          checks_y,
           whitens_x,
           whitens};
 }
@@ -233,14 +234,12 @@ bool may_be_rank_deficient_of(const std::vector<std::pair<py::array, Flat<double
   });
 }
 
-auto find_dependence_of(const py::array& x, const Flat<double>& x_excess, const py::array& y,
-                        const Flat<double>& y_excess, double total, int threads) {
+auto close_pairs_of(const py::array& x, const Flat<double>& x_excess, const py::array& y,
+                    const Flat<double>& y_excess, double total, int threads) {
   const ConstMatrixRef a = as_square(x), b = as_square(y, a.rows());
   const Row of_a = as_row(x_excess, a.rows()), of_b = as_row(y_excess, a.rows());
-  const Dependence found = run(threads, [&](Context& context) {
-    return find_dependence(context, {a, of_a}, {b, of_b}, total);
-  });
-  return std::pair(found.close_pairs, found.is_serial);
+  return run(threads,
+             [&](Context& context) { return close_pairs(context, {a, of_a}, {b, of_b}, total); });
 }
 
 double log_least_pvalue_of(const py::array& features, const Maybe<Positions>& codes) {
@@ -271,7 +270,7 @@ void register_correlation(py::module_& module) {
       .finalize();
   py::class_<Method>(module, "Method", py::is_final())
       .def(py::init(&as_method), py::kw_only(), "null"_a, "is_ecdm"_a, "n_resamples"_a, "seed"_a,
-           "rank_tolerance"_a, "weights_trace_of_cube"_a, "checks_dependence"_a, "whitens_x"_a,
+           "rank_tolerance"_a, "weights_trace_of_cube"_a, "checks_x"_a, "checks_y"_a, "whitens_x"_a,
            "whitens"_a);
   py::list names;
   for_each_sum(TestSums(), [&](const char* name, double) { names.append(name); });
@@ -290,8 +289,8 @@ void register_correlation(py::module_& module) {
              "y_slope"_a, "design"_a);
   module.def("may_be_rank_deficient", &may_be_rank_deficient_of, "blocks"_a, "design"_a, "share"_a,
              "threads"_a);
-  module.def("find_dependence", &find_dependence_of, "x"_a, "x_excess"_a, "y"_a, "y_excess"_a,
-             "total"_a, "threads"_a);
+  module.def("close_pairs", &close_pairs_of, "x"_a, "x_excess"_a, "y"_a, "y_excess"_a, "total"_a,
+             "threads"_a);
   module.def("log_least_pvalue", &log_least_pvalue_of, "features"_a, "strata"_a);
   module.def("log_quadratic_tail", &log_quadratic_tail_of, "weights"_a);
 }

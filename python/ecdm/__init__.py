@@ -19,6 +19,7 @@ from ._base.warnings import (
 )
 from ._correlation.axes import SharedAxes, shared_axes
 from ._correlation.contributions import FeatureContributions, feature_contributions
+from ._correlation.difference import RVDifference, rv_difference
 from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
 from ._correlation.screen import CorrelationScreenResult, correlation_screen
@@ -79,6 +80,7 @@ __all__ = [
     "Outliers",
     "PCAResult",
     "PowerDesign",
+    "RVDifference",
     "RVInterval",
     "RVStream",
     "RegionDesign",
@@ -108,6 +110,7 @@ __all__ = [
     "pca",
     "product_of_traces",
     "rv_coefficient",
+    "rv_difference",
     "rv_interval",
     "rv_matrix",
     "shared_axes",

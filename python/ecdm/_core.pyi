@@ -123,7 +123,8 @@ class Method(metaclass=_Pybind11Type):
         seed: int,
         rank_tolerance: float,
         weights_trace_of_cube: float,
-        checks_dependence: bool,
+        checks_x: bool,
+        checks_y: bool,
         whitens_x: bool,
         whitens: bool,
     ) -> None: ...
@@ -159,9 +160,9 @@ def variance_inflation(
 def may_be_rank_deficient(
     blocks: Sequence[tuple[_Floats, _Floats]], design: _Design, share: float, threads: int
 ) -> bool: ...
-def find_dependence(
+def close_pairs(
     x: _Floats, x_excess: _Floats, y: _Floats, y_excess: _Floats, total: float, threads: int
-) -> tuple[list[tuple[int, int]], bool]: ...
+) -> list[tuple[int, int]]: ...
 def log_least_pvalue(features: _Floats, strata: _Any | None) -> float: ...
 
 # Sums over pairs of samples.

@@ -1,13 +1,13 @@
 """Samples that are not independent, and kernels with covariates."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist, squareform
 
+import definitions
 import ecdm
 from ecdm import _core
 from ecdm._base.options import ReadOptions
@@ -49,46 +49,75 @@ def test_copies_are_named(rng, noise, hold, options):
     x, y = map(hold, with_copies(unrelated(rng, 40), (3, 17), (8, 30), noise=noise))
     if "covariates" in options and getattr(x, "n_features", 0) is None:
         options = options | {"method": "permutation"}  # Only that needs no kernel of residuals.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert ecdm.correlation_test(x, y, **options).pvalue < 0.01
-    (text,) = (str(w.message) for w in caught if "rests on 2 pairs" in str(w.message))
-    assert all(words in text for words in ("rows 3 and 17", "rows 8 and 30", "give subjects"))
+    subjects = np.arange(40)
+    subjects[[17, 30]] = 3, 8
+    with pytest.warns(ecdm.ECDMWarning, match=r"counted as one \(rows 3 and 17, rows 8 and 30\)"):
+        found = ecdm.correlation_test(x, y, **options)
+    assert found == ecdm.correlation_test(x, y, subjects=subjects, compare="between", **options)
+    assert found.design.startswith(
+        "38 independent samples of 40, with copies counted as one (rows 3"
+    )
+    assert ecdm.correlation_test(x, y, subjects=range(40), **options).pvalue < 0.01 < found.pvalue
 
 
-def test_the_advice_works_and_a_subject_goes_by_its_first_sample(rng):
-    subjects = rng.permutation(np.arange(60) // 2)
-    ids = [f"s{k}" for k in range(60)]
-    x, y = (pd.DataFrame(block[subjects], ids) for block in unrelated(rng, 30))
-    with pytest.warns(ecdm.AccuracyWarning, match=r"30 pairs of samples.*: 's\d+' and 's\d+', "):
-        ecdm.correlation_test(x, y, estimator="u")
-    assert ecdm.correlation_test(x, y, subjects=subjects).pvalue > 0.01
-    for block in (x, y):
-        block[subjects == 9] = block[subjects == 4].to_numpy()
-    first, second = (ids[np.argmax(subjects == k)] for k in (4, 9))
-    with pytest.warns(
-        ecdm.AccuracyWarning, match=f"'{first}' and '{second}'|'{second}' and '{first}'"
-    ):
-        ecdm.correlation_test(x, y, subjects=subjects)
+@pytest.mark.parametrize("order", [np.sort, np.array], ids=["together", "shuffled"])
+def test_replicates_of_every_sample(rng, order):
+    subjects, ids = order(rng.permutation(np.arange(60) // 2)), [f"s{k}" for k in range(60)]
+    blocks = unrelated(rng, 30)[:, subjects] + 0.3 * unrelated(rng, 60)
+    x, y = (pd.DataFrame(block, ids) for block in blocks)
+    with pytest.warns(ecdm.ECDMWarning, match=r"one \('s\d+' and 's\d+', .*leaves 30 of 60"):
+        found = ecdm.correlation_test(x, y)
+    assert_close(found.pvalue, ecdm.correlation_test(x, y, subjects=subjects).pvalue)
 
 
-@pytest.mark.parametrize(("n", "rho"), [(20, 0.9), (40, 0.9), (40, 0.3), (100, 0.2), (400, 0.5)])
-def test_time_series(rng, n, rho):
-    x, y = series(rng, n, rho, 50 if n == 400 else 300)
-    with pytest.warns(ecdm.AccuracyWarning, match="time series.* no method here is valid"):
-        assert ecdm.correlation_test(x, y, estimator="u").pvalue < 0.05
+@pytest.mark.parametrize("p", [1, 300])
+def test_a_bootstrap_sample_and_many_copies(rng, p):
+    x, y = rng.normal(size=(30, p)), rng.normal(size=(30, 400))
+    for rows in (rng.integers(30, size=30), rng.permutation(np.r_[:30, [4] * 9])):
+        kept = np.unique(rows)
+        x[4] = 3
+        grams = [ecdm.gram(block).take(rows) for block in (x, y)]
+        with pytest.warns(ecdm.ECDMWarning, match="counted as one"):
+            found = (
+                ecdm.rv_interval(*grams),
+                ecdm.rv_coefficient(*grams),
+                ecdm.correlation_test(*grams),
+            )
+        expected = ecdm.rv_interval(x[kept], y[kept])
+        assert_close([found[0].low, found[0].high], [expected.low, expected.high], 1e-7)
+        assert_close([found[1], found[2].rv], [expected.estimate] * 2, 1e-7)
+
+
+def test_rv_of_tight_classes_is_debiased_cka(rng):
+    classes = np.arange(120) // 10
+    x, y = unrelated(rng, 12)[:, classes] + 1e-3 * unrelated(rng, 120)
+    for first in (x, np.eye(24)[np.arange(120) // 5]):
+        a, b = (definitions.u_centred_given(block, np.empty((120, 0))) for block in (first, y))
+        assert_close(
+            ecdm.rv_coefficient(first, y),
+            np.sum(a * b) / np.linalg.norm(a) / np.linalg.norm(b),
+            1e-7,
+        )
+
+
+def test_trials_of_one_stimulus_are_one_sample(rng):
+    stimulus = rng.permutation(np.arange(120) // 4)
+    model, brain = unrelated(rng, 30)[:, stimulus]
+    brain = brain + rng.normal(size=brain.shape)
+    with pytest.warns(ecdm.ECDMWarning, match="leaves 30 of 120"):
+        found = ecdm.rv_interval(brain, model)
+    assert found.low < 0 < found.high
+    assert_close(found.high, ecdm.rv_interval(brain, model, subjects=stimulus).high)
 
 
 def test_the_warning_of_row_order_does_not_lead_a_time_series_astray(rng):
-    with pytest.warns(
-        ecdm.RowOrderWarning, match="by group or batch, shuffle.*time series.*no method"
-    ):
+    with pytest.warns(ecdm.RowOrderWarning, match="by group or batch, shuffle.*time series"):
         ecdm.trace_of_square(series(rng, 40, 0.9)[0], "ecdm")
 
 
 def test_duplicates_anywhere_in_tall_data(rng):
     x, y = unrelated(rng, 1500, 40)[:, rng.integers(1500, size=1500)]
-    with pytest.warns(ecdm.AccuracyWarning, match=r"rows \d+ and \d+") as caught:
+    with pytest.warns(ecdm.ECDMWarning, match=r"rows \d+ and \d+") as caught:
         ecdm.correlation_test(x, y, estimator="u")
     i, _, j = str(caught[0].message).split("rows ")[1].split(",")[0].split()
     assert np.array_equal(x[int(i)], x[int(j)])
@@ -96,7 +125,7 @@ def test_duplicates_anywhere_in_tall_data(rng):
 
 def test_a_screen_checks_its_best_wide_set(rng):
     x, y = with_copies(unrelated(rng, 30), (2, 11), (5, 6))
-    with pytest.warns(ecdm.AccuracyWarning, match="rows 2 and 11"):
+    with pytest.warns(ecdm.ECDMWarning, match="rows 2 and 11"):
         ecdm.correlation_screen(x, y, {"few": range(3), "many": range(200)}, estimator="u")
 
 
@@ -107,8 +136,6 @@ def test_what_is_not_warned_of(rng):
     narrow = np.linspace(-1, 1, 30)
     kernels = (ecdm.gram(v).kernel("gaussian") for v in (narrow, narrow**2))
     assert ecdm.correlation_test(*kernels, estimator="u").pvalue < 0.01
-    x, y = with_copies(unrelated(rng, 12, 2000), (0, 1), (2, 3), (4, 5))
-    assert ecdm.correlation_test(x[:, :20], y, estimator="u").pvalue < 0.05
 
 
 @pytest.mark.parametrize("n", [12, 37, 70])
@@ -122,7 +149,7 @@ def test_the_close_pairs_by_their_definition(rng, n):
     expected = [pair for pair in expected if terms[pair] >= terms[expected[0]] / 10]
     for factor, pairs in ((0.99, expected), (1.01, [])):
         total = factor * 4 * terms[is_close].sum()
-        assert _core.find_dependence(x.u, x.excess, y.u, y.excess, total, 2) == (pairs, False)
+        assert _core.close_pairs(x.u, x.excess, y.u, y.excess, total, 2) == pairs
 
 
 def confounded(rng, n=41):
@@ -205,8 +232,7 @@ def test_bad_covariates_of_a_kernel(rng):
 def test_a_single_duplicate_in_tall_data(rng, is_related):
     x, y = rng.normal(size=(2, 400, 25))
     x[[17, 333]], y[[17, 333]] = (1 if is_related else 4) * rng.normal(size=(2, 25))
-    if is_related:  # The finding is real, and does not rest on them.
-        assert ecdm.correlation_test(x, x + y, estimator="u").pvalue < 1e-9
-    else:
-        with pytest.warns(ecdm.AccuracyWarning, match="rows 17 and 333"):
-            ecdm.correlation_test(x, y, estimator="u")
+    y = y + is_related * x
+    with pytest.warns(ecdm.ECDMWarning, match="rows 17 and 333"):
+        found = ecdm.correlation_test(x, y)
+    assert_close(found.rv, ecdm.rv_coefficient(np.delete(x, 17, 0), np.delete(y, 17, 0)), 1e-8)

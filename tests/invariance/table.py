@@ -276,14 +276,17 @@ def rv(s, design, options):
     }
     if "estimator" not in options:
         found |= fields(ecdm.rv_interval(x, y, **options), "estimate low high")
+        first, second = (y, x) if s.is_swapped else (x, y)
+        found["difference"] = ecdm.rv_difference(first, first, second, **options).low
     return found
 
 
 TABLES = ["two tables", "tables adjusted"]
+OF_SUBJECTS = [name for name, one in DESIGNS.items() if one.trait == "table" and one.subjects]
 designed(
     rv,
-    "rv_coefficient rv_matrix rv_interval",
-    [(TABLES, {}), (TABLES[:1], ECDM), (TABLES, PREPARED["filled"])],
+    "rv_coefficient rv_matrix rv_interval rv_difference",
+    [([*TABLES, *OF_SUBJECTS], {}), (TABLES[:1], ECDM), (TABLES, PREPARED["filled"])],
 )
 
 
@@ -299,7 +302,11 @@ def axes(s, design, options):
     return found | {"scores": Loose(scores, moved_by, np.inf)}
 
 
-designed(axes, "shared_axes", [(TABLES, {}), *((TABLES, one) for one in PREPARED.values())])
+designed(
+    axes,
+    "shared_axes",
+    [([*TABLES, *OF_SUBJECTS], {}), *((TABLES, one) for one in PREPARED.values())],
+)
 
 
 def one_block(function, *arguments, **options):
@@ -376,6 +383,13 @@ def checks(covers, design=None, variants=(None,), **more):
 def axes_of_a_trait(s, variant):
     result = ecdm.shared_axes(s.block(s.y), s.labels(variant, later=True), 1, **s.options)
     return fields(result, "pvalue values sample_values correlations")
+
+
+@checks("correlation_test rv_coefficient", takes_gram=True, skips=ORDERED)
+def time_series(s):
+    x, y, options = blocks(s, DESIGNS["tables adjusted"], {"serial": True})
+    found = fields(ecdm.correlation_test(x, y, **options), "statistic rv")
+    return found | {"coefficient": ecdm.rv_coefficient(x, y, **options)}
 
 
 def square(s, matrix):
@@ -486,6 +500,13 @@ def pca(s, estimator, options):
     options = {} if s.as_gram else options
     return components(s, ecdm.pca(x, 2, estimator, **options, n_threads=s.n_threads))
 
+
+def pca_of_a_design(s, design, options):
+    given = {name: value for name, value in design.options(s).items() if name != "align"}
+    return components(s, ecdm.pca(s.block(s.y), 2, **given))
+
+
+designed(pca_of_a_design, "pca", [(["tables adjusted", *OF_SUBJECTS], {})])
 
 for name, (kind, options) in itertools.product(("cdm", "nrm"), {"plain": {}, **PREPARED}.items()):
     row(
@@ -654,8 +675,8 @@ EXEMPT = {
     **_exempt(
         "It is the result of a function in the table.",
         """CorrelationScreenResult CorrelationTestResult CovarianceTestResult Decision
-        EigenvalueTestResult FeatureContributions MeanTestResult Outliers PCAResult RVInterval
-        SharedAxes SparseCrossCovariance SparseMean SparsePCAResult
+        EigenvalueTestResult FeatureContributions MeanTestResult Outliers PCAResult RVDifference
+        RVInterval SharedAxes SparseCrossCovariance SparseMean SparsePCAResult
         StructureTestResult
         io.Study""",
     ),

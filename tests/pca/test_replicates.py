@@ -58,22 +58,22 @@ def test_the_definition(rng):
 def test_a_count_names_a_copy(rng, n, noise):
     x = blocks(rng, n)[0]
     assert ecdm.count_components(x) == 2
-    with pytest.warns(ecdm.AccuracyWarning, match="components .* 1 pair .*: rows 3 and 9\\."):
-        ecdm.count_components(with_copies(rng, x, [9, 3], noise))
+    with pytest.warns(ecdm.ECDMWarning, match=r"as one \(rows 3 and 9\)"):
+        assert ecdm.count_components(with_copies(rng, x, [9, 3], noise)) == 2
 
 
 @pytest.mark.parametrize("given", [lambda x: x, lambda x: ecdm.gram(x, scale=True)])
 def test_copies_go_by_their_labels(rng, given):
     x = pd.DataFrame(with_copies(rng, blocks(rng)[0], [20, 2, 11], 0)).rename(index="s{}".format)
-    pairs = "3 pairs .*: 's2' and 's11', 's2' and 's20', 's11' and 's20'\\."
-    with pytest.warns(ecdm.AccuracyWarning, match=pairs):
-        ecdm.count_components(given(x * 1e-30))
+    pairs = "'s2' and 's11', 's2' and 's20'"
+    with pytest.warns(ecdm.ECDMWarning, match=pairs):
+        assert ecdm.count_components(given(x * 1e-30)) == 2
 
 
 def test_copies_of_most_samples(rng):
     x = blocks(rng)[0][rng.permutation(np.r_[:24, :9])]
-    with pytest.warns(ecdm.AccuracyWarning, match="9 pairs"):
-        ecdm.count_components(x)
+    with pytest.warns(ecdm.ECDMWarning, match="leaves 24 of 33"):
+        assert ecdm.count_components(x) == 2
 
 
 @pytest.mark.parametrize(
@@ -103,8 +103,10 @@ def test_an_axis_of_copies_beside_real_ones(rng, has_covariates):
     x, y = blocks(rng, 30)
     assert ecdm.shared_axes(x, y, alpha=0.01, **options).n_axes == 2
     a, b = (with_copies(rng, v, rows) for v in (x, y))
-    with pytest.warns(ecdm.AccuracyWarning, match=r"axes .* 6 pairs .*: rows 4 and 8, .*, \.{3}"):
-        assert ecdm.shared_axes(a, b, **options).n_axes > 2
+    with pytest.warns(ecdm.ECDMWarning, match="rows 4 and 8, rows 4 and 13, rows 4 and 19"):
+        found = ecdm.shared_axes(a, b, alpha=0.01, **options)
+    assert found.n_axes == 2 < ecdm.shared_axes(a, b, subjects=range(30), **options).n_axes
+    assert (found.x_scores[rows] == found.x_scores[4]).all()
 
 
 def test_samples_that_the_covariates_fit_are_no_copies(rng):

@@ -314,10 +314,16 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   TestSums sums = test.of(uy, second, own);
   if (maxima) *maxima = own.own_maxima;
   const ConstMatrixRef a = ux, b = uy;
-  if (method.checks_dependence && double(a.rows()) * sums.xy > std::sqrt(2 * sums.xx * sums.yy)) {
-    const double total = method.is_ecdm ? u_product(context, a, b) : 2 * sums.xy;
-    const Dependence found = find_dependence(context, {a, first.excess}, {b, second.excess}, total);
-    sums.may_be_dependent = found.is_serial || !found.close_pairs.empty();
+  if ((method.checks_x || method.checks_y) &&
+      double(a.rows()) * sums.xy > std::sqrt(2 * sums.xx * sums.yy)) {
+    const CentredBlock of_x{a, first.excess}, of_y{b, second.excess};
+    const auto has_close_pairs = [&] {
+      const double total = method.is_ecdm ? u_product(context, a, b) : 2 * sums.xy;
+      return !close_pairs(context, of_x, of_y, total).empty();
+    };
+    sums.may_be_dependent = (method.checks_x && may_repeat_or_drift(of_x)) ||
+                            (method.checks_y && may_repeat_or_drift(of_y)) ||
+                            (method.checks_x && method.checks_y && has_close_pairs());
   }
   if (method.rank_tolerance > 0 && sums.yy > 0 && !design.is_within()) {
     sums.may_be_rank_deficient = may_be_rank_deficient(

@@ -21,7 +21,7 @@ struct Method {
   Resampling resampling{};
   double rank_tolerance = 0;  // For `may_be_rank_deficient`, which is not asked if this is zero.
   double weights_trace_of_cube = kNotComputed;  // From an earlier batch of the same screen.
-  bool checks_dependence = false;               // For `may_be_dependent`.
+  bool checks_x = false, checks_y = false;  // For `may_be_dependent`: whether each block is wide.
   bool whitens_x = false;
   bool whitens = false;  // Whether y's Gram matrix is replaced, as in whiten.hpp.
 };

@@ -14,7 +14,7 @@ constexpr double kTimesUsual = 6;         // A close pair's term, over that of i
 constexpr double kSameSample = 1e-4;      // Of the mean squared norm: a duplicate's distance.
 constexpr double kDuplicateShare = 0.15;  // Duplicates are no chance, so less than half will do.
 constexpr double kNamedShare = 0.1;  // Of the largest term: lesser pairs may be close by chance.
-constexpr double kSerialT = 2.5;
+constexpr double kSerialT = 3;       // Below the threshold of the closer look.
 
 // A sample's largest terms with samples that are like it in both blocks, in falling order.
 struct Neighbours {
@@ -60,9 +60,11 @@ bool may_have_close_pairs(Context& context, const CentredBlock& x, const Centred
   return bound > total / 2 || nearest <= kSameSample * x.excess.mean();
 }
 
+}  // namespace
+
 std::vector<std::pair<Index, Index>> close_pairs(Context& context, const CentredBlock& x,
                                                  const CentredBlock& y, double total) {
-  if (!may_have_close_pairs(context, x, y, total)) return {};
+  if (!(total > 0) || !may_have_close_pairs(context, x, y, total)) return {};
   const Index n = x.u.rows();
   std::vector<Neighbours> all(n);
   for (Index i = 0; i < n; ++i) {
@@ -99,36 +101,23 @@ std::vector<std::pair<Index, Index>> close_pairs(Context& context, const Centred
   return pairs;
 }
 
-// Whether rows lie closer to the next than to the one after it. Rows sorted by group do not.
-bool drifts(const CentredBlock& block) {
-  const Index count = block.u.rows() - 2;
+bool may_repeat_or_drift(const CentredBlock& block) {
+  const Index n = block.u.rows(), count = n - 2;
+  const double same = kSameSample * block.excess.mean();
+  for (Index i = 1; i < n; ++i) {
+    const double nearest = (block.excess.head(i) - 2 * block.u.row(i).head(i)).minCoeff();
+    if (nearest + block.excess[i] <= same) return true;
+  }
+  const auto distance = [&](Index i, Index j) {
+    return std::sqrt(std::max(block.squared_distance(i, j), 0.0));
+  };
   double sum = 0, squares = 0;
   for (Index i = 0; i < count; ++i) {
-    const double steps = block.squared_distance(i, i + 1) + block.squared_distance(i + 1, i + 2);
-    const double gain = block.squared_distance(i, i + 2) - steps / 2;
+    const double gain = distance(i, i + 2) - (distance(i, i + 1) + distance(i + 1, i + 2)) / 2;
     sum += gain, squares += gain * gain;
   }
   const double m = double(count), variance = (squares - sum * sum / m) / (m - 1);
-  return count >= 8 && sum > kSerialT * std::sqrt(m * std::max(variance, 0.0));
-}
-
-double sum_of_nearby_terms(const ConstMatrixRef& a, const ConstMatrixRef& b) {
-  const Index n = a.rows(), lags = std::max<Index>(n / 20, 1);
-  double sum = 0;
-  for (Index i = 1; i < n; ++i) {
-    const Index count = std::min(i, lags);
-    sum += 2 * a.row(i).segment(i - count, count).dot(b.row(i).segment(i - count, count));
-  }
-  return sum;
-}
-
-}  // namespace
-
-Dependence find_dependence(Context& context, const CentredBlock& x, const CentredBlock& y,
-                           double total) {
-  if (!(total > 0)) return {};
-  return {close_pairs(context, x, y, total),
-          sum_of_nearby_terms(x.u, y.u) > total / 2 || (drifts(x) && drifts(y))};
+  return sum > kSerialT * std::sqrt(m * std::max(variance, 0.0));
 }
 
 }  // namespace ecdm

@@ -20,14 +20,13 @@ struct CentredBlock {
   double squared_distance(Index i, Index j) const { return excess[i] + excess[j] - 2 * u(i, j); }
 };
 
-struct Dependence {
-  // The pairs that the statistic rests on, if it does, the weightiest first.
-  std::vector<std::pair<Index, Index>> close_pairs;
-  bool is_serial = false;  // Whether neighbouring rows are alike in both blocks.
-};
+// The pairs that the statistic rests on, if it does, the weightiest first. `total` is the
+// statistic, or the part of it that these samples stand for. It takes O(n^2).
+std::vector<std::pair<Index, Index>> close_pairs(Context& context, const CentredBlock& x,
+                                                 const CentredBlock& y, double total);
 
-// `total` is the statistic, or the part of it that these samples stand for. It takes O(n^2).
-Dependence find_dependence(Context& context, const CentredBlock& x, const CentredBlock& y,
-                           double total);
+// A quick screen for a wide block, which a closer look must confirm: whether two of its samples
+// nearly coincide, or its rows may be a time series.
+bool may_repeat_or_drift(const CentredBlock& block);
 
 }  // namespace ecdm

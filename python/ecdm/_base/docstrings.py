@@ -45,12 +45,18 @@ covariates : array_like, Series, data frame or mapping, optional
 
 subjects : array_like or Series, optional
     A label for each sample, if some are replicates or repeated measures of one subject. The subject
-    is then the unit, and a method that cannot control the type I error rate is refused.
+    is then the unit, and a method that cannot control the type I error rate is refused. Any
+    subjects, even ``range(n)``, turn off the search for copies and time series.
 
 compare : {"auto", "between", "within"}, optional
     With ``subjects``: ``"between"`` tests the subjects' means. ``"within"`` tests what varies
     within subjects, by flipping their signs. ``"auto"`` is ``"between"`` if the trait varies mostly
     between subjects. The result's ``design`` says which was used.
+
+serial : bool, optional
+    Whether the rows are a time series, in order and evenly spaced. They are then prewhitened, and
+    only stretches that lie apart are compared, which takes 25 samples. By default that is done if
+    there is a finding and the rows drift in a block of over 20 features: for RV, in both.
 
 adaptive : bool, optional
     Whether to combine three tests by the Cauchy combination test: this one, with ``estimator="u"``;

@@ -53,7 +53,7 @@ class Result:
 
     def _text(self, best: Best | None) -> str:
         title, *tables = self._parts(best)
-        return title + "\n" + "\n\n".join(_aligned(rows) for rows in tables if rows)
+        return title + "\n" + "\n\n".join(aligned(rows) for rows in tables if rows)
 
     def _repr_html_(self) -> str:
         title, fields, table = self._parts(self._best(10))
@@ -78,7 +78,8 @@ class WithLogPvalue(Result):
         self.__post_init__()
 
 
-def _aligned(rows: list[list[str]]) -> str:
+def aligned(rows: list[list[str]]) -> str:
+    """Return rows of text as indented columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
 

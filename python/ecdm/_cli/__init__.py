@@ -47,7 +47,13 @@ def _run_subcommand(arguments: Namespace) -> None:
         example.write(arguments.folder)
         return
     from .. import io as _  # noqa: F401  It says if pandas is missing.
-    from . import commands, ordinations
+    from . import commands, ordinations, pairs
 
-    module = ordinations if arguments.command in ("axes", "pca") else commands
-    getattr(module, arguments.command)(arguments)
+    runners = {
+        "test": pairs.test,
+        "screen": commands.screen,
+        "means": commands.means,
+        "axes": ordinations.axes,
+        "pca": ordinations.pca,
+    }
+    runners[arguments.command](arguments)

@@ -11,7 +11,7 @@ from .library import COMPARE, CORRECTIONS, GROUP_METHODS, KINDS, METHODS, RANKIN
 from .messages import FLAGS
 
 COMMANDS = {
-    "test": "test whether two tables, on the same samples, are correlated",
+    "test": "test whether tables on the same samples are correlated, two at a time",
     "screen": "test each of many sets of features against a trait",
     "means": "test whether groups of samples have the same mean",
     "axes": "find the axes that two tables share, with their scores and loadings",
@@ -46,7 +46,7 @@ def _names(text: str) -> list[str]:
 
 
 def _transforms(text: str) -> list[str | None]:
-    if len(names := _names(text)) not in (1, 2) or not set(names) <= {*KINDS, "none"}:
+    if not (names := _names(text)) or not set(names) <= {*KINDS, "none"}:
         choices = ", ".join([*KINDS, "none"])
         raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
     return [None if name == "none" else name for name in names]
@@ -91,7 +91,8 @@ def make_parser() -> Parser:
     for name, function in _FUNCTIONS.items():
         commands.choices[name].set_defaults(**_library_defaults(function))
     _add([example], "folder", "where to write them; it is made if need be", metavar="FOLDER")
-    _add([test, axes], "tables", _FORMATS, nargs=2, metavar="TABLE")
+    _add([test], "tables", f"two or more, as {_FORMATS}", nargs="+", metavar="TABLE")
+    _add([axes], "tables", _FORMATS, nargs=2, metavar="TABLE")
     _add([screen, means, pca], "table", _FORMATS, metavar="TABLE")
     _add(
         every, "--samples", "a sample sheet or CLS file; an h5ad table has its own", metavar="SHEET"
@@ -106,15 +107,23 @@ def make_parser() -> Parser:
     _add([axes, pca], "--loadings", "write each feature's loadings, as --out does", metavar="FILE")
     _add([test, screen], "--method", described(METHODS), choices=METHODS)
     _add([test, screen], "--estimator", ESTIMATORS, choices=("u", "ecdm"))
-    _add_covariates([test, screen, means, axes])
-    _add_design([test, screen, means])
+    _add_covariates(every)
+    _add_design(every)
+    serial = "whether the table's samples are a time series, in order; by default, as they look"
+    _add([test, screen, axes, pca], "--serial", serial, action=argparse.BooleanOptionalAction)
+    _add([test, screen, means], "--resamples", "random permutations to draw", type=int, metavar="N")
     adaptive = "also look for effects in a few features, or off the strongest components"
     _add([test, screen, means], "--adaptive", adaptive, action="store_true")
     _add([screen, means], "--levels", "compare just these levels", type=_names, metavar="A,B")
     reference = "the level that the other is compared with; by default, the first in sorted order"
     _add([screen, means], "--reference", reference, metavar="LEVEL")
     _add(every, "--out", "write the table, as .csv, .tsv or .xlsx", metavar="FILE")
-    _add([screen, axes, pca], "--plot", "draw the result, as .png, .pdf or .svg", metavar="FILE")
+    _add(
+        [test, screen, axes, pca],
+        "--plot",
+        "draw the result, as .png, .pdf or .svg",
+        metavar="FILE",
+    )
     _add(every, "--seed", "the seed of all random draws", type=int, default=SEED, metavar="N")
     _add(every, "--threads", "by default, all that the process may use", type=int, metavar="N")
     _add_values([command.add_argument_group("the table's values") for command in every])
@@ -175,14 +184,13 @@ def _add_design(to: list[Any]) -> None:
     _add(to, "--subjects", subjects, metavar="COLUMN")
     compare = "with --subjects, test their means or what varies within them; auto goes by the trait"
     _add(to, "--compare", compare, choices=COMPARE)
-    _add(to, "--resamples", "random permutations to draw", type=int, metavar="N")
 
 
 def _add_values(to: list[Any]) -> None:
     transforms = (
         "log2: log2(1 + x), with negative values as 0; lograrefied: for counts, its mean over all "
-        "thinnings to the least depth; logcpm: that of counts per million; none. With two tables, "
-        "give one for both, or one for each"
+        "thinnings to the least depth; logcpm: that of counts per million; none. With several "
+        "tables, give one for all, or one for each"
     )
     _add(to, "--transform", transforms, type=_transforms, metavar="KIND[,KIND]")
     missing = (

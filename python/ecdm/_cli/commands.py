@@ -1,4 +1,4 @@
-"""The subcommands that test. Each takes its parsed arguments, and raises for bad input."""
+"""``ecdm screen`` and ``ecdm means``. Each takes its parsed arguments, and raises for bad input."""
 
 import dataclasses
 import functools
@@ -12,7 +12,15 @@ import ecdm
 
 from ..io import Study
 from . import hints, output, screen_table, verdicts
-from .inputs import Contrast, contrast_of, design_of, levels_of, load, options_of
+from .inputs import (
+    Contrast,
+    contrast_of,
+    correlation_options,
+    design_of,
+    levels_of,
+    load,
+    options_of,
+)
 from .library import (
     KINDS,
     Data,
@@ -28,43 +36,6 @@ from .library import (
 from .messages import name_inputs, say, show
 from .values import report_missing
 
-_FEWEST_FOR_INTERVAL = 6
-
-
-def test(arguments: Namespace) -> None:
-    """Test whether two tables are correlated."""
-    output.check_targets(arguments.out, None, [*arguments.tables, arguments.samples])
-    (x, y), _ = load(arguments, arguments.tables)
-    for study, path in zip((x, y), arguments.tables, strict=True):
-        report_missing(study.data, path, arguments)
-    options = _test_options(x, arguments) | {
-        "n_resamples": arguments.resamples,
-        "rng": arguments.seed,
-    }
-    paths = dict(zip("xy", arguments.tables, strict=True))
-    name_inputs(**paths)
-    result = ecdm.correlation_test(
-        x.data, y.data, arguments.method, adaptive=arguments.adaptive, **options
-    )
-    output.save({arguments.out: output.rows_of_result(result, **paths)})
-    show(result, verdicts.of_correlation(result, _interval(x, y, options)))
-
-
-def _interval(x: Study, y: Study, options: dict[str, Any]) -> ecdm.RVInterval | None:
-    """Return RV's interval, where the design has one."""
-    if "subjects" in options or x.data.shape[0] < _FEWEST_FOR_INTERVAL:
-        return None
-    names = "covariates", "missing", "scale", "precision", "axis", "align", "n_threads"
-    try:
-        return ecdm.rv_interval(x.data, y.data, **{k: options[k] for k in names if k in options})
-    except ecdm.DegenerateDataError:  # Some sample holds all of a table's variance.
-        return None
-
-
-def _test_options(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
-    options = design_of(study, arguments, trait) | options_of(arguments)
-    return options | {"estimator": arguments.estimator, "compare": arguments.compare}
-
 
 def screen(arguments: Namespace) -> None:
     """Test each set against a trait or a table, and list the features that drive it."""
@@ -76,7 +47,7 @@ def screen(arguments: Namespace) -> None:
     data, sets = study.data, study.sets or {}
     if arguments.missing in ("mean", "drop"):  # Picking the columns copies them.
         report_missing(_columns_of(data, sets), arguments.table, arguments, trait)
-    options = _test_options(study, arguments, trait)
+    options = correlation_options(study, arguments, trait)
     name_inputs(x=arguments.against or str(trait.name), y=arguments.table)
     flags = "correction", "min_size", "max_size", "method", "adaptive"
     limits = {name: getattr(arguments, name) for name in flags}
@@ -110,8 +81,9 @@ def screen(arguments: Namespace) -> None:
         draw_sets(described, arguments.rank, up, figure.add_subplot())
 
     output.save({arguments.out: rows}, draw, arguments.plot)
+    method = f"{verdicts.test_of(result, arguments)}, correction {result.correction}"
     if is_piped:
-        say("note", f"design: {result.design}")
+        say("note", verdicts.methods(arguments, result.design, method))
         output.print_table(rows)
         return
     show(described.summary(arguments.rank))
@@ -119,6 +91,7 @@ def screen(arguments: Namespace) -> None:
         show(f"\nIn directions, {contrast}.")
     if words := verdicts.unattainable(result.least_pvalue.min()):
         show(f"\n{words}")
+    show(f"\n{verdicts.methods(arguments, result.design, method)}")
     if arguments.out is None:
         say("note", "--out FILE writes every set, with its drivers")
 
@@ -152,7 +125,8 @@ def _table_of(
     if arguments.drivers:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The screen has given the same warnings.
-            found = ecdm.feature_contributions(x, _columns_of(study.data, tested), **options)
+            plain = {name: value for name, value in options.items() if name != "serial"}
+            found = ecdm.feature_contributions(x, _columns_of(study.data, tested), **plain)
         if found.covariance is not None and contrast is not None:
             found = dataclasses.replace(found, covariance=contrast.sign * found.covariance)
         elif found.covariance is not None:
@@ -215,4 +189,5 @@ def means(arguments: Namespace) -> None:
     can_rotate = is_unattainable(result.least_pvalue) and plan().can_rotate()
     tested = {"table": arguments.table, "group": str(group.name), "levels": levels}
     output.save({arguments.out: output.rows_of_result(result, **tested, reference=reference)})
-    show(result, verdicts.of_means(result, parts, reference, can_rotate))
+    methods = verdicts.methods(arguments, result.design, verdicts.test_of(result, arguments))
+    show(result, verdicts.of_means(result, parts, reference, can_rotate), methods)

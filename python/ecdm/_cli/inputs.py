@@ -27,15 +27,16 @@ def load(
     """Read the tables as the flags ask, and the column of ``flag`` or of ``--color``."""
     given = vars(arguments)
     kinds = arguments.transform or [None]
-    if len(kinds) > len(paths):
-        raise ValueError("--transform names two transforms, but there is one table")
+    if len(kinds) not in (1, len(paths)):
+        tables = "is one table" if len(paths) == 1 else f"are {len(paths)} tables"
+        raise ValueError(f"--transform names {len(kinds)} transforms, but there {tables}")
     # With no name, the sheet's only column is meant.
     trait, subjects = [given[flag]] if flag else [], list(filter(None, [subjects_of(arguments)]))
     categorical = given.get("categorical", [])
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
     name_inputs(traits=flag or "")
-    others = [*given.get("covariates", []), *subjects]
-    studies = read_studies(arguments, paths, trait, others, labels, _shows_progress())
+    design = [*given.get("covariates", []), *subjects]
+    studies = read_studies(arguments, paths, trait, design, labels, _shows_progress())
     for line in (line for study in studies for line in summary_of(study)):
         say("note", line)
     sheet, column = studies[0].samples, None
@@ -44,8 +45,8 @@ def load(
         column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]] if trait else None
     kinds = (kinds * len(paths))[: len(paths)]
     for k, study in enumerate(studies):
-        if kinds[k] == "logcpm":
-            other = studies[1 - k].data if len(paths) == 2 else None
+        others = [one.data for one in studies if one is not study]
+        for other in (others or [None]) if kinds[k] == "logcpm" else ():
             checks.check_depth(study.data, paths[k], column, other)
     if sheet is not None and given.get("color"):
         column = sheet[arguments.color]
@@ -112,7 +113,9 @@ def _is_levels(column: Any) -> bool:
     return column.dtype.kind not in "iuf" or are_codes(column.to_numpy(float))
 
 
-def design_of(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
+def design_of(
+    study: Study, arguments: Namespace, trait: Any = None, *, is_test: bool = True
+) -> dict[str, Any]:
     """Return the library's options for the covariates and the subjects."""
     subjects = subjects_of(arguments)
     check_compare(arguments.compare, subjects)
@@ -120,10 +123,16 @@ def design_of(study: Study, arguments: Namespace, trait: Any = None) -> dict[str
     design = covariates_of(study, arguments)
     if subjects:
         design["subjects"] = sheet[subjects]
-    if sheet is not None and arguments.subjects != "none":
+    if is_test and sheet is not None and arguments.subjects != "none":
         batches = [name for name in arguments.covariates if _is_levels(sheet[name])]
         replicates.check_independent(sheet, trait, study.data, subjects, batches)
     return design
+
+
+def correlation_options(study: Study, arguments: Namespace, trait: Any = None) -> dict[str, Any]:
+    """Return the options that the correlation test and the screen share."""
+    options = design_of(study, arguments, trait) | options_of(arguments)
+    return options | {name: getattr(arguments, name) for name in ("estimator", "compare", "serial")}
 
 
 def _shows_progress() -> bool:

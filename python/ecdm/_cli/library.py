@@ -14,14 +14,14 @@ import ecdm
 from .._base.defaults import SEED, default_of
 from .._base.messages import Argument, Cell, Message, Option, Part, Remedy, plural, worded
 from .._base.options import ReadOptions, check_size, integer, reading
-from .._base.results import printable
+from .._base.results import aligned, printable
 from .._base.types import Array, Data, Floats, Positions
 from .._base.warnings import is_unattainable
 from .._correlation.screen import RANKINGS
-from .._design.choose import COMPARE, check_compare
+from .._design.choose import COMPARE, check_compare, choose_design
 from .._design.methods import METHODS
 from .._design.plan import Plan
-from .._distributions.multiple import CORRECTIONS
+from .._distributions.multiple import CORRECTIONS, adjust
 from .._distributions.tails import regression_test
 from .._group_test import METHODS as GROUP_METHODS
 from .._group_test import GroupStudy
@@ -58,6 +58,8 @@ __all__ += ["check_compare", "check_size", "default_of", "integer"]
 __all__ += ["Argument", "Cell", "Message", "Option", "Part", "Remedy"]
 __all__ += ["as_text", "examples", "plural", "printable", "worded"]
 __all__ += [
+    "adjust",
+    "aligned",
     "are_codes",
     "dense",
     "is_a",
@@ -77,7 +79,7 @@ def read_studies(
     labels: Sequence[str | None],
     progress: bool,
 ) -> "list[Study]":
-    """Read one table as `read_study` does, or two. Some of the sheet's columns are ``labels``."""
+    """Read tables as `read_study` does one. Some of the sheet's columns are ``labels``."""
     from ..io._files import Format  # These load pandas.
     from ..io._sheet import Uses
     from ..io._study import Reader
@@ -109,6 +111,16 @@ def transform_samples(data: Data, kind: Any) -> Data:
 def missing_counts(data: Data, threads: int | None) -> MissingCounts:
     """Return how many cells each sample and each feature lacks."""
     return count_missing(as_table(data, "x", 0), ReadOptions(threads))
+
+
+def rows_left(data: Data, design: dict[str, Any], missing: Any) -> int:
+    """Return the degrees of freedom that a design leaves one table, and one for the mean."""
+    given = {name: value for name, value in design.items() if name != "compare"}
+    options = ReadOptions(axis=0, align="position", missing=missing)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ecdm.ECDMWarning)  # The method will give the same ones.
+        inputs = as_blocks({"x": data}, options, **given)
+    return choose_design(inputs, options, design["compare"]).design.degrees + 1
 
 
 def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]) -> Plan:

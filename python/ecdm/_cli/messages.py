@@ -49,6 +49,8 @@ def quoted(word: str) -> str:
 
 def _word(part: Part) -> str:
     match part:
+        case Option("serial", False):
+            return "--no-serial"
         case Option(name, value):
             flag = f"--{_inputs.get(name, FLAGS.get(name, name)).replace('_', '-')}"
             return flag if value is None or value is True else f"{flag} {quoted(str(value))}"

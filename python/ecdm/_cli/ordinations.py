@@ -3,17 +3,17 @@
 import dataclasses
 from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import ecdm
 
-from . import output
-from .inputs import covariates_of, load, options_of
-from .library import FEWEST_TO_COUNT, Data, Floats, draw_axis, examples, plural
+from . import output, verdicts
+from .inputs import design_of, load, options_of
+from .library import FEWEST_TO_COUNT, Data, Floats, Message, draw_axis, examples, plural, rows_left
 from .messages import name_inputs, say, show
+from .pairs import table_names
 from .values import report_missing
 
 # With more samples, counting the components would take far longer than finding them.
@@ -30,12 +30,12 @@ def axes(arguments: Namespace) -> None:
     (x, y), color = load(arguments, paths)
     for study, path in zip((x, y), paths, strict=True):
         report_missing(study.data, path, arguments, color)
-    options = covariates_of(x, arguments) | options_of(arguments)
+    options = design_of(x, arguments) | options_of(arguments)
+    options |= {"compare": arguments.compare, "serial": arguments.serial}
     name_inputs(x=paths[0], y=paths[1])
     result = ecdm.shared_axes(x.data, y.data, arguments.axes, rng=arguments.seed, **options)
 
-    names = [Path(path).name.split(".")[0] for path in paths]
-    names = names if all(names) and names[0] != names[1] else ["x", "y"]
+    names = table_names(paths)
     numbers = range(1, result.n_axes + 1)
     scores = np.hstack([result.x_scores, result.y_scores])
     header = ["sample", *(f"{block}_axis{k}" for block in "xy" for k in numbers)]
@@ -60,7 +60,8 @@ def axes(arguments: Namespace) -> None:
         arguments.plot,
         _PRINT_DPI,
     )
-    show(result, *_drivers(result, names))
+    method = "method shared_axes, with ten-fold cross-validation"
+    show(result, *_drivers(result, names), verdicts.methods(arguments, result.design, method))
 
 
 def _drivers(result: ecdm.SharedAxes, names: list[str]) -> Iterator[str]:
@@ -88,16 +89,24 @@ def pca(arguments: Namespace) -> None:
     data, (n, p) = study.data, study.data.shape
     report_missing(data, arguments.table, arguments, groups)
     count = arguments.components
+    design = design_of(study, arguments, is_test=False) | {"compare": arguments.compare}
     if count is None:
-        count = max(min(10, p, n // 2 - 1 if arguments.estimator == "cdm" else n - 2), 1)
+        rows = rows_left(data, design, options_of(arguments)["missing"])
+        count = max(min(10, p, rows // 2 - 1 if arguments.estimator == "cdm" else rows - 2), 1)
     name_inputs(x=arguments.table)
     options = reading = {k: value for k, value in options_of(arguments).items() if k != "align"}
     if n < p and arguments.precision == "double" and not arguments.loadings:
         # That spares the vectors' pass over the data.
         data, options = ecdm.gram(data, **options), {"n_threads": arguments.threads}
-    result = ecdm.pca(data, count, arguments.estimator, True, rng=arguments.seed, **options)
-    is_scaled = arguments.scale and isinstance(data, ecdm.Gram)
-    real = _count(data if is_scaled else study.data, reading) if len(result.values) else None
+    result = ecdm.pca(
+        data, count, arguments.estimator, True, rng=arguments.seed, **design, **options
+    )
+    # Residuals and subjects' means are standardised again, which takes the data itself.
+    is_scaled = arguments.scale and isinstance(data, ecdm.Gram) and design.keys() == {"compare"}
+    real = None
+    if len(result.values):
+        given = design | {"serial": arguments.serial}
+        real = _count(data if is_scaled else study.data, result.n_samples, reading, given)
     counted = f"{plural(real or 0, 'component')} above the noise"
 
     def draw(figure: Any) -> None:
@@ -122,14 +131,18 @@ def pca(arguments: Namespace) -> None:
     show(dataclasses.replace(result, vectors=None))
     if real is not None:
         show(f"\nWith {n:,} samples, the standardised features show {counted}.")
+    method = f"method pca, estimator {arguments.estimator}"
+    show(f"\n{verdicts.methods(arguments, result.design, method)}")
 
 
-def _count(data: Data, options: dict[str, Any]) -> int | None:
-    is_gram = isinstance(data, ecdm.Gram)
-    n = data.n_samples if is_gram else data.shape[0]
-    if n < FEWEST_TO_COUNT or (n > _MOST_TO_COUNT and not is_gram):
+def _count(data: Data, n: int, options: dict[str, Any], design: dict[str, Any]) -> int | None:
+    if n < FEWEST_TO_COUNT or (n > _MOST_TO_COUNT and not isinstance(data, ecdm.Gram)):
         limits = f"{FEWEST_TO_COUNT} to {_MOST_TO_COUNT:,} samples"
         say("note", f"the components above the noise are counted with {limits}")
         return None
-    names = "missing", "axis", "n_threads", "progress"
-    return ecdm.count_components(data, **{name: options[name] for name in names})
+    reading = {name: options[name] for name in ("missing", "axis", "n_threads", "progress")}
+    try:
+        return ecdm.count_components(data, **design, **reading)
+    except ecdm.DegenerateDataError as error:  # The components of a time series still describe it.
+        say("note", Message("the components are not counted: ", error.args[0]))
+        return None

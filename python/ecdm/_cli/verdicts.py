@@ -1,14 +1,21 @@
 """A test's result in words, with the design that it rests on."""
 
 import math
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .. import CorrelationScreenResult, CorrelationTestResult, MeanTestResult, RVInterval
-from .library import examples, is_unattainable
+from .. import (
+    CorrelationScreenResult,
+    CorrelationTestResult,
+    MeanTestResult,
+    RVInterval,
+    __version__,
+)
+from .library import aligned, examples, is_unattainable, printable
 
 _PARTS = {
     "total": "The total statistic found it: the means differ along the strongest components",
@@ -83,3 +90,49 @@ def of_means(
     if reference is not None:
         words += f"\nThe reference is {reference!r}. The test does not depend on that choice."
     return f"{words}\nDesign: {result.design}."
+
+
+def of_pairs(rows: list[list[Any]]) -> str:
+    """Show the table of several pairs, and count the related ones."""
+    header, *body = (row[:-2] for row in rows)
+    cells = [
+        [
+            printable(x),
+            printable(y),
+            *("" if value is None else f"{value:.3g}" for value in numbers),
+        ]
+        for x, y, *numbers in body
+    ]
+    count = sum(row[-1] <= 0.05 for row in body)
+    return (
+        f"{aligned([header, *cells])}\n\nAt a false discovery rate of 5%, {count} of the "
+        f"{len(body)} pairs {'is' if count == 1 else 'are'} related. low and high are the 95% "
+        "interval of RV."
+    )
+
+
+def test_of(result: Any, arguments: Namespace) -> str:
+    """Name how a test's p-value was found."""
+    words = [f"method {result.method}"]
+    if estimator := getattr(result, "estimator", None):
+        words.append(f"estimator {estimator}")
+    if arguments.adaptive:
+        words.append("adaptive")
+    if arguments.adaptive or result.method in ("permutation", "multilevel", "studentized"):
+        words.append(f"{arguments.resamples:,} resamples")
+    return ", ".join(words)
+
+
+def methods(arguments: Namespace, design: str | None, method: str) -> str:
+    """Return what a paper's methods section needs."""
+    values = ["transform " + ",".join(kind or "none" for kind in arguments.transform or [None])]
+    if arguments.zero_is_missing:
+        values.append("zeros missing")
+    if arguments.missing != "raise":
+        values.append(f"missing {arguments.missing}")
+    if arguments.scale:
+        values.append("scaled")
+    if arguments.precision != "double":
+        values.append(f"precision {arguments.precision}")
+    parts = [f"ecdm {__version__}", ", ".join(values), f"design: {design}", method]
+    return f"Methods: {'; '.join(parts)}; seed {arguments.seed}."

@@ -4,11 +4,13 @@ A wide x has no max-type test, and is whitened too.
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._base.types import Floats
+from .._design.dependence import revised_test
 from .._design.methods import Method
 from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
@@ -23,7 +25,6 @@ from .._tables.labels import NO_LABELS
 from .._tables.tables import Table
 from .checks import checks_for
 from .correlator import Correlator
-from .dependence import check_independent
 from .finish import finish
 from .max_type import MaxType
 from .regression import trait_basis
@@ -78,14 +79,19 @@ class Adaptive:
         parts = {name: p.item() for name, p in parts.items()}
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
 
-    def check_whitened(self, y: Source, gram: Floats) -> None:
-        """Warn of dependent samples, which whitening can bring out where the total shows none."""
-        if (checks := checks_for(self._plan)).dependence:
-            method = self._method._replace(whitens_x=True, whitens=True)
+    def replanned(self, y: Source, gram: Floats) -> Plan | None:
+        """Look for dependent samples, which whitening can bring out where the total shows none."""
+        checks = checks_for(self._plan)._replace(rank_tolerance=0.0)
+        for whitens in (False, True) if checks.x or checks.y else ():
+            method = self._method._replace(whitens_x=whitens and checks.x, whitens=whitens)
             correlator = Correlator(self.x, self._plan.design, method, self._plan.options)
-            found = correlator.with_block(y, gram, checks._replace(rank_tolerance=0.0))
-            if found.sums.may_be_dependent:
-                check_independent(self._plan, found.x(), found.y())
+            found = correlator.with_block(y, gram, checks)
+            forms = [found.x(), found.y()]
+            # Whitened rows are no guide to a series, whose drift the plain ones show.
+            plan = replace(self._plan, serial=False) if whitens else self._plan
+            if all(form.squares for form in forms) and (revised := revised_test(plan, forms)):
+                return revised
+        return None
 
     def of_sets(self, total: Any, sets: ColumnSets) -> Tails:
         """Combine each set's parts. The weights and the prior are from all the features in use."""

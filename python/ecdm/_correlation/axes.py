@@ -12,9 +12,9 @@ from .._base.messages import Argument, Message, Option
 from .._base.options import between, check_size, generator, integer, reading
 from .._base.results import Best, Result, public
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
-from .._design.choose import choose_design
+from .._design.choose import Compare
+from .._design.dependence import FINDING, check_design, first_plan
 from .._design.methods import method_named
-from .._forms.replicates import check_replicates
 from .._forms.spectrum import signs_of_largest
 from .._input.sources import GramInput, Source, negative_part
 from .._input.validate import as_blocks
@@ -22,7 +22,6 @@ from .._passes.features import combine_rows
 from .._tables.tables import Table
 from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
 from .deflation import first_test, shared_beyond, weighted_pvalues
-from .dependence import is_wide
 
 # Unless more are asked for.
 _MOST_AXES = 10
@@ -58,7 +57,8 @@ class SharedAxes(Result):
     correlations : (k,) ndarray
         Of the held-out scores. That of an axis which is not real can be well below zero.
     x_scores, y_scores : (n, k) ndarray
-        Each sample's scores on axes that were fitted without it, given any covariates.
+        Each sample's scores on axes that were fitted without it or its subject, given any
+        covariates. Between subjects, they are those of its subject's mean.
     x_vectors, y_vectors : (p, k) and (q, k) ndarray, or None for a `Gram`
         The loadings, as orthonormal columns. An axis's sign is arbitrary, but the same in both.
     alpha : float
@@ -147,6 +147,9 @@ def shared_axes(
     *,
     alpha: float = 0.05,
     covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
+    serial: bool | None = None,
     rng: Seed = None,
     missing: Missing = "raise",
     scale: Scale = False,
@@ -168,12 +171,15 @@ def shared_axes(
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
-        Two blocks of features, measured on the same independent samples.
+        Two blocks of features, measured on the same samples.
     n_axes : int, optional
         By default, those before the first whose p-value is above alpha, and at most 10.
     alpha : float, optional
         The chance of finding too many axes.
-    {covariates}
+    {covariates, subjects, compare}
+    serial : bool, optional
+        A time series is refused, since its drifts would pass for axes. False says that the rows are
+        none, however they look.
     rng : int or numpy.random.Generator, optional
         The source of the folds, which do not depend on the rows' order. By default the seed is 0.
     {missing, scale, precision, align, axis, n_threads, progress}
@@ -189,8 +195,9 @@ def shared_axes(
     Warns
     -----
     AccuracyWarning
-        As `correlation_test` does, above all if the samples do not seem to be independent; and if
-        a few are far more alike than the rest, as duplicates are.
+        As `correlation_test` does.
+    ECDMWarning
+        If copies of a sample are counted as one.
 
     See Also
     --------
@@ -208,13 +215,19 @@ def shared_axes(
     >>> axes.n_axes, all(feature >= 480 for feature, _ in axes.drivers()[0]["y"])
     (1, True)
     """
+    check_design(subjects, compare, serial)
     alpha, source = between("alpha", alpha, 0, 1), generator(rng)
     if n_axes is not None:
         integer("n_axes", n_axes, 1)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     blocks = {"x": x, "y": y}
     inputs = as_blocks(
-        blocks, options, traits=blocks, covariates=covariates, keeps_feature_order=True
+        blocks,
+        options,
+        traits=blocks,
+        covariates=covariates,
+        subjects=subjects,
+        keeps_feature_order=True,
     )
     n = inputs.blocks[0].n_samples
     check_size("the Gram matrices", n, n, "use fewer samples", 8)
@@ -222,8 +235,10 @@ def shared_axes(
     advice = Message("lower ", Option("n_axes"), ", or use fewer features")
     check_size("the loadings", sum(widths), min(n_axes or _MOST_AXES, n, *widths), advice)
     method = method_named("auto", "u", False, 1, None)
-    pvalue, plan, grams = first_test(choose_design(inputs, options, x_is_trait=False), method)
-    design = plan.design
+    pvalue, plan, grams = first_test(
+        first_plan(inputs, options, compare, serial), method, n_axes is not None or alpha > FINDING
+    )
+    design, method = plan.design, plan.method_for(method)
     a, b = (Block.of(grams.pop(0), design, not negative_part(block)) for block in plan.blocks)
 
     most = most_axes(a, b, design)
@@ -259,7 +274,7 @@ def shared_axes(
         pvalues.append(max(own, pvalues[-1]))
     k = n_axes or count
     runs = np.cumsum(~is_tied[:count] | (np.array(pvalues[:count]) > alpha))
-    folds = draw_folds(a, b, source)
+    folds = draw_folds(a, b, design.units(), source)
     scores = held_out_scores(a, b, u[:, :count], v[:, :count], runs, folds, design, options.threads)
     scores = scores[:, :, :k]
 
@@ -276,13 +291,11 @@ def shared_axes(
     values = np.minimum(values, ordinary)  # Taking out a weak axis is ill-conditioned.
     first, second = plan.blocks
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
-    samples = max((first.samples, second.samples), key=lambda labels: labels.are_real)
+    samples = max((block.samples for block in plan.given), key=lambda labels: labels.are_real)
     vectors = loadings(first, a, t), loadings(second, b, s)
     if k and n_axes is None:
         _check_digits_are_left(first, a, s[:, :k], vectors[0])
         _check_digits_are_left(second, b, t[:, :k], vectors[1])
-    if k and all(map(is_wide, plan.given)):
-        check_replicates("axes", a.gram / a.gram.trace() + b.gram / b.gram.trace(), samples)
     return SharedAxes(
         k,
         pvalue,
@@ -290,11 +303,11 @@ def shared_axes(
         unit * values,
         unit * ordinary,
         _correlations(*scores),
-        np.ldexp(scores[0], a.exponent // 2),
-        np.ldexp(scores[1], b.exponent // 2),
+        design.for_each_sample(np.ldexp(scores[0], a.exponent // 2)),
+        design.for_each_sample(np.ldexp(scores[1], b.exponent // 2)),
         *vectors,
         alpha,
-        n,
+        design.n_units,
         (first.n_features, second.n_features),
         design.description,
         samples.array(),

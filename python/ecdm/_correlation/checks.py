@@ -1,10 +1,13 @@
 """The warnings that a test's sums can call for: sorted rows, residuals and dependent samples."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.options import MAX_CELLS
+from .._base.types import Floats, Positions
+from .._design.dependence import FINDING, is_wide, revised_test
 from .._design.methods import Checks, Method
 from .._design.plan import Plan
 from .._design.residualised import rank_tolerance, with_removed_covariates
@@ -12,39 +15,35 @@ from .._design.trait import MOST_COLUMNS
 from .._distributions.row_order import is_sorted
 from .._forms.form import Form
 from .._forms.order import warn_sorted
-from .._input.sources import width
+from .._input.sources import Source, width
+from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
 from .correlator import BlockSums
-from .dependence import FINDING, GIVE_SUBJECTS, check_independent, is_wide
 from .sums import Sums
 
 
 def checks_for(plan: Plan) -> Checks:
-    """Return what the core should look for on behalf of `check_block`."""
+    """Return what the core should look for on behalf of `replanned`."""
     tolerance = rank_tolerance(plan.design.n, sum(map(width, plan.blocks)), plan.options)
-    return Checks(tolerance, _may_show_dependence(plan))
+    return Checks(tolerance, *(plan.finds_copies and is_wide(block) for block in plan.given))
 
 
-def _may_show_dependence(plan: Plan) -> bool:
-    return not plan.design.is_within and all(map(is_wide, plan.given))
+def replanned(plan: Plan, found: BlockSums, pvalue: float) -> Plan | None:
+    """Return the plan that a test must be run again with, if its samples prove to be dependent."""
+    is_suspect = plan.finds_copies and pvalue <= FINDING and found.sums.may_be_dependent
+    can_show = any(map(is_wide, plan.given))
+    if is_suspect and can_show and (revised := revised_test(plan, [found.x(), found.y()])):
+        return revised
+    if found.sums.may_be_rank_deficient:
+        return with_removed_covariates(plan, [found.x(), found.y()])
+    return None
 
 
-def replanned(plan: Plan, found: BlockSums) -> Plan | None:
-    """Return the plan that a test must be run again with, if its blocks prove to be residuals."""
-    if not found.sums.may_be_rank_deficient:
-        return None
-    return with_removed_covariates(plan, [found.x(), found.y()])
-
-
-def check_block(
-    plan: Plan, method: Method, found: BlockSums, pvalue: float, remedy: str = GIVE_SUBJECTS
-) -> None:
-    """Give the warnings of a test. The remedy is the call's own for replicates."""
+def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
+    """Give the warning of a test by ECDM."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
-    if pvalue <= FINDING and found.sums.may_be_dependent and _may_show_dependence(plan):
-        check_independent(plan, found.x(), found.y(), remedy)
 
 
 def check_sets(
@@ -63,16 +62,34 @@ def check_sets(
         )
 
 
-def check_best_set(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) -> None:
-    """Warn if the strongest finding with a wide set rests on dependent samples."""
-    is_found = (adjusted <= FINDING) & (sets.sizes > MOST_COLUMNS)
-    if is_found.any() and _may_show_dependence(plan):
-        x, y = plan.blocks
-        best = int(np.argmax(np.where(is_found, z, -np.inf)))
-        table = y.select(columns=sets[best])
-        table.name = y.name
-        a, b = plan.design.read([x, table], plan.options.without_progress())
-        check_independent(plan, a, b)
+def replanned_screen(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) -> Plan | None:
+    """Return `replanned` for a screen with a finding: by all its features, or by its best set."""
+    is_found = adjusted <= FINDING
+    if not (plan.finds_copies and is_found.any()):
+        return None
+    n, candidates = plan.design.n, [some_features(sets, plan.design.n)]
+    if is_wide(plan.given[0]) and (is_found := is_found & (sets.sizes > MOST_COLUMNS)).any():
+        candidates.append(sets[int(np.argmax(np.where(is_found, z, -np.inf)))])
+    for columns in candidates:
+        samples = [plan.given[0], _columns(plan.given[1], columns)]
+        if any(map(is_wide, samples)) and n * n <= MAX_CELLS // 8:
+            blocks = [plan.blocks[0], _columns(plan.blocks[1], columns)]
+            forms = plan.design.read(blocks, plan.options.without_progress())
+            if revised := revised_test(plan, forms, samples):
+                return revised
+    return None
+
+
+def some_features(sets: ColumnSets, n: int) -> Positions:
+    """Return enough of the features in use to show how the samples depend on each other."""
+    used = distinct(sets.columns)
+    return used[:: max(len(used) // min(2 * n + 200, 1000), 1)]
+
+
+def _columns(y: Source, columns: Positions) -> Table:
+    table = cast(Table, y).select(columns=columns)
+    table.name = y.name
+    return table
 
 
 def _check_order(plan: Plan, found: BlockSums, n_sets: int) -> None:

@@ -41,9 +41,9 @@ class Block(NamedTuple):
 
 def most_axes(x: Block, y: Block, design: Design) -> int:
     """Return how many axes every fold's other samples can show."""
-    return max(
-        min(x.root.shape[1], y.root.shape[1], design.degrees - math.ceil(design.n / _FOLDS)), 0
-    )
+    sizes = np.sort(np.bincount(design.units()))
+    largest_fold = int(sizes[-math.ceil(len(sizes) / _FOLDS) :].sum())
+    return max(min(x.root.shape[1], y.root.shape[1], design.degrees - largest_fold), 0)
 
 
 def fit_axes(x: Floats, y: Floats, count: int, threads: int) -> tuple[Floats, Floats, Floats]:
@@ -67,16 +67,16 @@ def _first_terms(cross: Floats, count: int, threads: int) -> tuple[Floats, Float
     return singular[:count], u[:, :count], vt[:count].T
 
 
-def draw_folds(x: Block, y: Block, rng: np.random.Generator) -> Positions:
-    """Deal the samples at random from an order of the data's own, not that of the rows."""
+def draw_folds(x: Block, y: Block, units: Positions, rng: np.random.Generator) -> Positions:
+    """Deal whole units at random from an order of the data's own, not that of the rows."""
     keys = sum(block.gram.diagonal() / block.gram.trace() for block in (x, y))
     # Discrete data has many equal norms, and rounding must not be what orders those. A sum of a
     # nonlinear function of a sample's products differs unless the samples are interchangeable.
     mixed = x.gram / x.gram.diagonal().max() + y.gram / (np.e * y.gram.diagonal().max())
     keys = keys * len(mixed) + 1e-6 * np.exp(mixed, out=mixed).sum(axis=1)
-    folds = np.empty(len(x.gram), np.intp)
-    folds[np.argsort(keys)] = rng.permutation(len(folds)) % _FOLDS
-    return folds
+    folds = np.empty(units.max() + 1, np.intp)
+    folds[np.argsort(np.bincount(units, keys))] = rng.permutation(len(folds)) % _FOLDS
+    return folds[units]
 
 
 def held_out_scores(

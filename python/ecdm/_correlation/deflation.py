@@ -7,6 +7,7 @@ So S is found from a Gram matrix without the noise on its diagonal, which in tur
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,13 +17,14 @@ from .._base.results import unscale
 from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.adjusted import Adjusted
+from .._design.dependence import FINDING, check_no_series, revised_count
 from .._design.design import FITTED, Design
 from .._design.methods import Method
 from .._design.plan import Plan
 from .._input.covariates import Covariates, Term
 from .._input.span import REDUNDANT
 from .._passes.passes import multiply_together
-from .checks import check_block, checks_for, replanned
+from .checks import checks_for, replanned
 from .coinertia import Block, fit_axes
 from .correlator import Correlator
 from .finish import finish
@@ -33,20 +35,30 @@ _SWEEPS = 10
 _WEIGHINGS, _RIDGE = 3, 0.3
 
 
-def first_test(plan: Plan, method: Method) -> tuple[float, Plan, list[Floats]]:
+def first_test(
+    plan: Plan, method: Method, finds_axes_anyway: bool
+) -> tuple[float, Plan, list[Floats]]:
     """Return `correlation_test`'s p-value, with the plan and Gram matrices that it took."""
     (x, y), design = plan.blocks, plan.design
     multiply_together(plan.blocks, plan.options)
     gx, gy = (design.gram(block, plan.options) for block in plan.blocks)
+    method = plan.method_for(method)
     correlator = Correlator(x, design, method, plan.options)
     summed = correlator.with_grams(gx.copy(), y, gy.copy(), checks_for(plan))
     if summed.sums.yy == 0:
         raise design.no_variance(y, plan.options)
-    if adjusted := replanned(plan, summed):
-        return first_test(adjusted, method)
     found = finish(summed.sums, design, method)
     # One duplicate raises the skewness with the statistic, so the fitted tail can hide it.
-    check_block(plan, method, summed, min(found.pvalue, found.pvalue_normal), "average them")
+    pvalue = min(found.pvalue, found.pvalue_normal)
+    revised = None
+    if plan.serial or (plan.finds_copies and (pvalue <= FINDING or finds_axes_anyway)):
+        forms = [summed.x(), summed.y()]
+        check_no_series(plan, forms, "shared axes")
+        grams = (design.project(design.project(gram).T) for gram in (gx, gy))
+        revised = revised_count(plan, forms, np.sum([g / g.trace() for g in grams], axis=0))
+    revised = revised or replanned(replace(plan, serial=False), summed, pvalue)
+    if revised is not None:
+        return first_test(replace(revised, serial=plan.serial), method, finds_axes_anyway)
     plan.check_trait()
     plan.check_power(method, found.least_pvalue)
     return float(found.pvalue), plan, [gx, gy]
@@ -140,8 +152,7 @@ def _part_along(
     gram: Floats, left: Floats, right: Floats, other: Floats, design: Design
 ) -> tuple[Floats, Floats]:
     """Return new factors of L, given its last ones and the other block's scores."""
-    noise = design.excess(gram.diagonal() - np.einsum("ik,ik->i", left, right))
-    scores = gram @ other - design.project(noise[:, None] * other)
+    scores = gram @ other - design.noise_times(gram, left, right, other)
     return scores @ np.linalg.pinv(other.T @ scores, 1e-12, hermitian=True), scores
 
 

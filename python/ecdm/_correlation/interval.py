@@ -1,7 +1,7 @@
 """How sure is an RV coefficient?"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from .._base.errors import DegenerateDataError
 from .._base.options import between, reading
 from .._base.results import Result, public
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
-from .._design.choose import choose_design
-from .._design.design import FITTED
-from .._design.residualised import MOST_TO_CHECK, with_removed_covariates
+from .._design.choose import Compare
+from .._design.design import FITTED, Design
 from .._distributions.tails import t_quantile
-from .._input.validate import as_blocks
+from .._forms.form import Form
 from .._statistic import rv
-from .._tables.containers import check_shape
+from .forms import read_forms
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
+_FEWEST_UNITS = 5
 
 
 @public
@@ -36,6 +36,8 @@ class RVInterval(Result):
     confidence_level : float
     n_samples : int
     n_features : (int, int)
+    design : str or None
+        How the samples were compared. A stream's interval has none.
     """
 
     estimate: float
@@ -44,6 +46,7 @@ class RVInterval(Result):
     confidence_level: float
     n_samples: int
     n_features: tuple[int | None, int | None]
+    design: str | None = field(default=None, compare=False)
 
 
 @documented
@@ -53,6 +56,9 @@ def rv_interval(
     confidence_level: float = 0.95,
     *,
     covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
+    serial: bool | None = None,
     missing: Missing = "raise",
     scale: Scale = False,
     precision: Precision = "double",
@@ -67,7 +73,8 @@ def rv_interval(
     its skewness. Use it from about 20 independent samples up, to see how far an estimate would move
     on other samples. Do not use it as a test: near RV = 0 it is too wide, and `correlation_test` is
     the stronger. It says nothing of other features, or of another training run of a network. Tokens
-    of one sentence are not independent samples, and give an interval that is far too narrow.
+    of one sentence are not independent samples, so give the sentences as ``subjects``: it then
+    leaves out whole subjects, as it does whole runs of a time series.
 
     Parameters
     ----------
@@ -75,7 +82,7 @@ def rv_interval(
         Two blocks of features, measured on the same 5 or more samples.
     confidence_level : float, optional
         The chance that the interval covers the true RV.
-    {covariates}
+    {covariates, subjects, compare, serial}
     {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
@@ -104,33 +111,42 @@ def rv_interval(
     level = between("confidence_level", confidence_level, 0, 1)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     blocks = {"x": x, "y": y}
-    plan = choose_design(as_blocks(blocks, options, traits=blocks, covariates=covariates), options)
-    design, sources = plan.design, plan.blocks
-    check_shape(sources[0], 5)
-    a, b = design.read(sources, options)
-    if design.n <= MOST_TO_CHECK and (adjusted := with_removed_covariates(plan, [a, b])):
-        design = adjusted.design
-        a, b = design.read(sources, options)
-    for form, source in zip((a, b), sources, strict=True):
-        if form.squares == 0:
-            raise design.no_variance(source, options)
-    n, rows = a.n, [one.row_products(other) for one, other in ((a, b), (a, a), (b, b))]
-    xy, xx, yy = (float(row.sum()) for row in rows)
-    estimate = rv(xy, xx, yy)
+    plan, (a, b), _ = read_forms(blocks, options, "u", covariates, subjects, compare, serial)
+    design, (first, second) = plan.design, plan.blocks
+    estimate, left_out, degrees = jackknife(design, a, b)
+    low, high = jackknife_interval(estimate, left_out, degrees, level, 1 / design.dimension)
+    features = first.n_features, second.n_features
+    return RVInterval(estimate, low, high, level, design.n_units, features, design.description)
 
-    # Leaving out a sample takes a multiple of its row from each sum. This is that multiple exactly
-    # for the mean alone, and to O(1 / m^2) with covariates, which leave m degrees of freedom.
-    m, is_free = design.degrees, design.leverages() < FITTED  # The others have no rows.
-    multiple = 2 / (1 - design.leverages()[is_free]) * m * (m - 1) / ((m + 1) * (m - 2))
-    without_xy, without_xx, without_yy = (row.sum() - multiple * row[is_free] for row in rows)
-    if min(without_xx.min() / xx, without_yy.min() / yy) < 1e-12:
+
+def jackknife(design: Design, a: Form, b: Form) -> tuple[float, Floats, int]:
+    """Return RV, the same without each unit in turn, and their degrees of freedom."""
+    rows = np.array([one.row_products(other) for one, other in ((a, b), (a, a), (b, b))])
+    totals = rows.sum(axis=1)
+    if design.is_within:
+        # A subject's products with itself are zero already, and its others are in the sums twice.
+        losses = np.array([2 * np.bincount(design.units(), row) for row in rows])
+        losses = losses[:, np.bincount(design.units()) > 1]
+        m = losses.shape[1] - 1
+    else:
+        # Leaving out a sample takes a multiple of its row from each sum. This is that multiple
+        # exactly for the mean alone, and to O(1 / m^2) with covariates, which leave m degrees of
+        # freedom.
+        m, is_free = design.degrees, design.leverages() < FITTED  # The others have no rows.
+        multiple = 2 / (1 - design.leverages()[is_free]) * m * (m - 1) / ((m + 1) * (m - 2))
+        losses = multiple * rows[:, is_free]
+    if losses.shape[1] < _FEWEST_UNITS:
+        units = "subjects" if design.subjects else "samples"
+        raise DegenerateDataError(
+            f"an interval needs at least {_FEWEST_UNITS} {units}, but there are {losses.shape[1]}"
+        )
+    without = totals[:, None] - losses
+    if (without[1:].min(axis=1) / totals[1:]).min() < 1e-12:
         raise DegenerateDataError(
             "a block has no variance once one of the samples is left out, so the samples say too "
             "little for an interval; collect more"
         )
-    left_out = rv(without_xy, without_xx, without_yy)
-    low, high = jackknife_interval(estimate, left_out, m, level, 1 / design.dimension)
-    return RVInterval(estimate, low, high, level, n, (sources[0].n_features, sources[1].n_features))
+    return rv(*totals.tolist()), rv(*without), m
 
 
 def jackknife_interval(
@@ -146,14 +162,6 @@ def jackknife_interval(
     arms = error * np.array([-t, t + t**2 / math.sqrt(degrees + 1)])
     low, high = np.tanh(_safe_atanh(np.array(estimate)) + arms).tolist()
     return min(low, estimate), max(high, estimate)
-
-
-def difference_interval(estimate: float, left_out: Floats, level: float) -> tuple[float, float]:
-    """Return the same for a difference of two RV coefficients, which may be skewed either way."""
-    count = len(left_out)
-    t = t_quantile((1 - level) / 2, count - 1)
-    reach = (t + t**2 / (4 * math.sqrt(count))) * math.sqrt((count - 1) * float(left_out.var()))
-    return estimate - reach, estimate + reach
 
 
 def _safe_atanh(cosines: Floats) -> Floats:

@@ -1,20 +1,20 @@
 """How alike are two blocks of features? The RV coefficient."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import ReadOptions, check_not_one_array, named_items, reading
+from .._base.options import check_not_one_array, named_items, reading
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
-from .._design.choose import choose_design
-from .._design.methods import Estimator, resolve_estimator
+from .._design.choose import Compare
+from .._design.methods import Estimator
 from .._design.plan import Plan
-from .._design.residualised import MOST_TO_CHECK, with_removed_covariates
+from .._forms.form import Form
 from .._forms.order import check_order
-from .._input.gram import has_covariates
-from .._input.validate import as_blocks
 from .._statistic import rv
+from .forms import read_forms
 
 
 @documented
@@ -24,6 +24,9 @@ def rv_coefficient(
     estimator: Estimator = None,
     *,
     covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
+    serial: bool | None = None,
     missing: Missing = "raise",
     scale: Scale = False,
     precision: Precision = "double",
@@ -41,8 +44,8 @@ def rv_coefficient(
     It runs from 0 to 1, but is not a share of variance: two classes with an RV of 0.46 may explain
     a tenth of it. For that share, see ``r_squared`` of `group_test`.
 
-    The samples must be independent. With many features, one duplicated sample can give unrelated
-    blocks an RV of 0.7, as can a time series; only `correlation_test` looks for that.
+    With many features, one duplicated sample can give unrelated blocks an RV of 0.7, as can a time
+    series. So exact copies are counted as one, and two wide series are filtered, with a warning.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ def rv_coefficient(
     estimator : {None, "ecdm", "u"}, optional
         None is ``"u"``, the debiased linear centred kernel alignment (CKA) of machine learning.
         ``"ecdm"`` is Yata and Aoshima's, which needs the rows in random order.
-    {covariates}
+    {covariates, subjects, compare, serial}
     {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
@@ -83,7 +86,8 @@ def rv_coefficient(
     0.5
     """
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    return float(_rv_matrix({"x": x, "y": y}, estimator, covariates, options)[0, 1])
+    read = read_forms({"x": x, "y": y}, options, estimator, covariates, subjects, compare, serial)
+    return float(_coefficients(*read)[0, 1])
 
 
 @documented
@@ -92,6 +96,9 @@ def rv_matrix(
     estimator: Estimator = None,
     *,
     covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
+    serial: bool | None = None,
     missing: Missing = "raise",
     scale: Scale = False,
     precision: Precision = "double",
@@ -108,7 +115,7 @@ def rv_matrix(
         Blocks of features, such as a network's layers, measured on the same samples. Activations
         may have any rank.
     {estimator}
-    {covariates}
+    {covariates, subjects, compare, serial}
     {align, missing, scale, precision, axis, n_threads, progress}
 
     Returns
@@ -142,32 +149,18 @@ def rv_matrix(
     if not arguments:
         raise ValueError("blocks is empty; it needs at least one block")
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    return _rv_matrix(arguments, estimator, covariates, options)
+    return _coefficients(
+        *read_forms(arguments, options, estimator, covariates, subjects, compare, serial)
+    )
 
 
-def _rv_matrix(
-    arguments: dict[str, Data],
-    estimator: str | None,
-    covariates: Data,
-    options: ReadOptions,
-) -> Floats:
-    estimator = resolve_estimator(estimator, not has_covariates(covariates, arguments.values()))
-    inputs = as_blocks(arguments, options, traits=arguments, covariates=covariates)
-    return _coefficients(choose_design(inputs, options), estimator)
-
-
-def _coefficients(plan: Plan, estimator: str) -> Floats:
-    options = plan.options
-    design, blocks = plan.design, plan.design.read(plan.blocks, options, estimator)
+def _coefficients(plan: Plan, blocks: Sequence[Form], estimator: str) -> Floats:
+    design = plan.design
 
     def estimate(i: int, j: int) -> float:
         return float(design.estimate(blocks[i].pair_sum(blocks[j], estimator), estimator))
 
     W = [estimate(i, i) for i in range(len(blocks))]
-    if 0 in W:
-        raise design.no_variance(plan.blocks[W.index(0)], options)
-    if design.n <= MOST_TO_CHECK and (adjusted := with_removed_covariates(plan, blocks)):
-        return _coefficients(adjusted, "u")
     if estimator == "ecdm":
         check_order(blocks)
     matrix = np.eye(len(blocks))

@@ -22,10 +22,12 @@ from .._base.types import (
     Scale,
     Seed,
 )
-from .._design.choose import Compare, check_compare, choose_design
+from .._design.choose import Compare
+from .._design.dependence import check_design, first_plan
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
 from .._design.residualised import with_covariates_removed_from
+from .._design.serial import Serial, as_series
 from .._distributions.multiple import CORRECTIONS, adjust, adjust_by_maxima
 from .._distributions.null import Null
 from .._input.gram import has_covariates
@@ -37,11 +39,13 @@ from .._passes.column_sets import ColumnSets
 from .._passes.diagnose import check_finite
 from .._passes.missing import dropped_features
 from .._tables.tables import Table
+from .._tables.walk import counted
 from .adaptive import Adaptive
-from .checks import check_best_set, check_sets
+from .checks import check_sets, replanned_screen, some_features
 from .correlator import Correlator
 from .finish import TestStatistics, finish
 from .scores import set_scores
+from .serial import serial_statistics
 
 Ranking: TypeAlias = Literal["pvalue", "rv", "enrichment", "direction"]
 RANKINGS = get_args(Ranking)
@@ -171,6 +175,7 @@ def correlation_screen(
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
+    serial: bool | None = None,
     adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
@@ -206,7 +211,7 @@ def correlation_screen(
         the sets in each permutation (Westfall and Young 1993), and needs ``method="permutation"``.
     min_size, max_size : int, optional
         Sets with fewer or more columns are skipped, as are sets with no variance.
-    {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
+    {method, estimator, n_resamples, covariates, subjects, compare, serial, adaptive, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
@@ -255,7 +260,7 @@ def correlation_screen(
     (('in',), {'none': 'no known column'})
     """
     choice("correction", correction, CORRECTIONS)
-    check_compare(compare, subjects)
+    check_design(subjects, compare, serial)
     is_plain = subjects is None and not has_covariates(covariates, [x])
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     if correction == "max" and chosen.null is not Null.PERMUTATION:
@@ -269,7 +274,7 @@ def correlation_screen(
         {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
     samples = needs_data(inputs.blocks[1], "the sets are drawn from its columns")
-    plan = choose_design(inputs, options, compare, chosen.null)
+    plan = first_plan(inputs, options, compare, serial, chosen.null, x_is_trait=True)
     chosen = plan.method_for(chosen)
     known = find_sets(sets, samples)
     every = known.without(dropped_features(samples, options))
@@ -279,22 +284,23 @@ def correlation_screen(
     if wanted.names:
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), options)
         rows = cast(Table, plan.blocks[1])
-        if replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
+        if serial:
+            some = samples.select(columns=some_features(wanted, samples.n_samples))
+            plan = as_series(plan, [plan.given[0], some])
+            chosen = plan.method_for(chosen)
+        elif replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
             plan, chosen = replanned, replanned.method_for(chosen._replace(estimator="u"))
-    adapter = Adaptive(plan, chosen) if adaptive else None
-    tested, found, by_maxima = _test_sets(plan, chosen, wanted, correction == "max")
-    names, parts = tuple(tested.names), None
-    if adapter and names:
-        pvalue, log_pvalue, least, parts = adapter.of_sets(found, tested)
-        found = found._replace(pvalue=pvalue, log_pvalue=log_pvalue, least_pvalue=least)
-    kept, adjusted = (
-        set(names),
-        adjust(found.pvalue, correction) if by_maxima is None else by_maxima,
-    )
+    while True:
+        tested, found, adjusted, parts = _screened(plan, chosen, wanted, correction)
+        revised = replanned_screen(plan, tested, found.statistic, adjusted)
+        if revised is None:
+            break
+        plan, chosen = revised, revised.method_for(chosen._replace(estimator="u"))
+    names, kept = tuple(tested.names), set(tested.names)
     if names:
-        plan.check_trait()
+        if not plan.design.is_serial:
+            plan.check_trait()
         _check_power(plan, chosen, found, adjusted)
-        check_best_set(plan, tested, found.statistic, adjusted)
     return CorrelationScreenResult(
         names,
         tested.sizes,
@@ -318,7 +324,39 @@ def correlation_screen(
         found.least_pvalue,
         plan.design.description,
         parts,
-        *set_scores(plan, tested),
+        *((None, None) if plan.design.is_serial else set_scores(plan, tested)),
+    )
+
+
+def _screened(
+    plan: Plan, method: Method, sets: ColumnSets, correction: str
+) -> tuple[ColumnSets, TestStatistics, Floats, dict[str, Floats] | None]:
+    """Return the tested sets, their findings, adjusted p-values and any adaptive parts."""
+    if isinstance(plan.design, Serial):
+        tested, found = _test_series(plan, plan.design, sets)
+        return tested, found, adjust(found.pvalue, correction), None
+    adapter = Adaptive(plan, method) if method.draws else None
+    tested, found, by_maxima = _test_sets(plan, method, sets, correction == "max")
+    parts = None
+    if adapter and tested.names:
+        pvalue, log_pvalue, least, parts = adapter.of_sets(found, tested)
+        found = found._replace(pvalue=pvalue, log_pvalue=log_pvalue, least_pvalue=least)
+    adjusted = adjust(found.pvalue, correction) if by_maxima is None else by_maxima
+    return tested, found, adjusted, parts
+
+
+def _test_series(plan: Plan, design: Serial, sets: ColumnSets) -> tuple[ColumnSets, TestStatistics]:
+    """Return the sets that change within the runs of a time series, and their findings."""
+    x, y, quiet = plan.blocks[0], cast(Table, plan.blocks[1]), plan.options.without_progress()
+    a, rows = design.changing(x, plan.options), []
+    left, is_tested = design.without_autocovariance(a.u), np.zeros(len(sets.names), dtype=bool)
+    for s in counted(range(len(sets.names)), f"sets of {y.name}", plan.options):
+        b = design.wide(y.select(columns=sets[s]), quiet)
+        is_tested[s] = design.changes_enough(b)
+        if is_tested[s]:
+            rows.append(serial_statistics(design, a, b, left, b.u))
+    return sets.where(is_tested), TestStatistics(
+        *np.reshape(rows, (-1, len(TestStatistics._fields))).T
     )
 
 

@@ -26,7 +26,8 @@ from .._statistic import rv
 from .._tables.arrays import PADDED
 from .._tables.containers import MIN_SAMPLES, check_not_batches
 from .._tables.labels import examples
-from .interval import RVInterval, difference_interval, jackknife_interval
+from .difference import difference_interval
+from .interval import RVInterval, jackknife_interval
 
 _Pair = tuple[Hashable, Hashable]
 # A batch's n, and the products of the blocks' U, each over 2 to its exponent.
@@ -226,7 +227,7 @@ class RVStream:
             least_variance = 2 / float(sizes @ (sizes - 3))  # That of unrelated blocks.
             ends = jackknife_interval(float(rvs[0]), rvs[1:], len(rvs) - 2, level, least_variance)
         else:
-            ends = difference_interval(float(rvs[0]), rvs[1:], level)
+            ends = difference_interval(float(rvs[0]), rvs[1:], len(rvs) - 2, level)
         features = self._features[pair[0]], self._features[pair[1]]
         return RVInterval(float(rvs[0]), *ends, level, int(sizes.sum()), features)
 

@@ -133,7 +133,7 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
         return None
     threads = options.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
     p, q = x.shape[1], y.shape[1]
-    checks = _new(Checks, (rank_tolerance(n, p + q, options), p > MOST_COLUMNS < q))
+    checks = _new(Checks, (rank_tolerance(n, p + q, options), p > MOST_COLUMNS, q > MOST_COLUMNS))
     sums = correlate((x,), (y,), MEAN, method, threads, checks)
     if (
         sums.may_be_rank_deficient

@@ -9,10 +9,12 @@ from .._base.options import reading
 from .._base.results import Result, public, unscale, with_null_error
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._base.warnings import is_unattainable
-from .._design.choose import Compare, check_compare, choose_design
+from .._design.choose import Compare
+from .._design.dependence import FINDING, check_design, first_plan
 from .._design.design import Design, Independent
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
+from .._design.serial import Serial, as_series
 from .._design.trait import MOST_COLUMNS
 from .._distributions.null import Null
 from .._input.gram import has_covariates
@@ -22,8 +24,8 @@ from .._passes.passes import multiply_together
 from .adaptive import Adaptive
 from .checks import check_block, checks_for, replanned
 from .correlator import Correlator
-from .dependence import FINDING
 from .finish import TestStatistics, finish
+from .serial import serial_statistics
 from .sums import Sums, small_array_sums
 
 _independent = functools.lru_cache(Independent)
@@ -96,6 +98,7 @@ def correlation_test(
     covariates: Data = None,
     subjects: Data = None,
     compare: Compare = "auto",
+    serial: bool | None = None,
     adaptive: bool = False,
     rng: Seed = None,
     missing: Missing = "raise",
@@ -121,16 +124,16 @@ def correlation_test(
     The default estimator, ``"u"``, is the mean of each estimate over all orders of the rows. Its
     a_ij and b_ij are the entries of the U-centred Gram matrices.
 
-    The samples must be independent, or have ``subjects``. A finding that rests on duplicates or on
-    a time series gets a warning, but weak serial correlation can pass: at 0.2 it gives 1.7 times
-    too many findings at the level 0.01.
+    If a finding rests on copies of a sample, they are counted as one, and if on a time series, it
+    is tested as such. A warning and ``design`` say so. That takes a block of over 20 features: for
+    narrower ones, give ``subjects`` or ``serial``.
 
     Parameters
     ----------
     x, y : (n, p) and (n, q) array_like or Gram
         Two blocks of features, measured on the same samples. Either may be one trait, of numbers,
         text or categories. Activations may have any rank.
-    {method, estimator, n_resamples, covariates, subjects, compare, adaptive, rng}
+    {method, estimator, n_resamples, covariates, subjects, compare, serial, adaptive, rng}
     {missing, scale, precision, align, axis, n_threads, progress}
 
     Returns
@@ -154,9 +157,6 @@ def correlation_test(
     AccuracyWarning
         If the design cannot reach 5%, does not suit the method or leaves a contrast not estimable.
 
-        The samples must be independent. If both blocks have over 20 features, a finding that rests
-        on duplicates, replicates or nearby rows of a time series gets this warning too.
-
     See Also
     --------
     correlation_screen : The same test for many sets of features.
@@ -177,11 +177,11 @@ def correlation_test(
     >>> ecdm.correlation_test(x, y).pvalue < 1e-4
     True
     """
-    check_compare(compare, subjects)
+    check_design(subjects, compare, serial)
     is_plain = subjects is None and not has_covariates(covariates, (x, y))
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    if is_plain and (sums := small_array_sums(x, y, chosen, options)):
+    if is_plain and not serial and (sums := small_array_sums(x, y, chosen, options)):
         design = _independent(len(x))
         found = finish(sums, design, chosen)
         is_suspect = sums.may_be_dependent and found.pvalue <= FINDING
@@ -195,7 +195,9 @@ def correlation_test(
     # Rotation and adaptive tests resample the first block, so put the narrow one first.
     if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
         inputs.blocks.reverse()
-    plan = choose_design(inputs, options, compare, chosen.null, x_is_trait=False)
+    plan = first_plan(inputs, options, compare, serial, chosen.null)
+    if serial:
+        plan = as_series(plan)
     result, _ = carry_out(plan, plan.method_for(chosen))
     return result if result.n_features == sizes else replace(result, n_features=sizes)
 
@@ -205,6 +207,8 @@ def carry_out(
 ) -> tuple[CorrelationTestResult, float]:
     """Return the test's result, and W_n of x. `Design.gram` of y may be at hand."""
     (x, y), design, options = plan.blocks, plan.design, plan.options
+    if isinstance(design, Serial):
+        return _of_series(plan, design, method)
     if gram is None:
         multiply_together(plan.blocks, options)
     adaptive = Adaptive(plan, method) if method.draws else None
@@ -213,10 +217,11 @@ def carry_out(
     summed = Correlator(x, design, method, options).with_block(y, gram, checks_for(plan))
     if (sums := summed.sums).yy == 0:
         raise design.no_variance(y, options)
-    if adjusted := replanned(plan, summed):
-        return carry_out(adjusted, adjusted.method_for(method._replace(estimator="u")))
     found = finish(sums, design, method)
-    check_block(plan, method, summed, found.pvalue)
+    if revised := replanned(plan, summed, found.pvalue):
+        del summed
+        return carry_out(revised, revised.method_for(method._replace(estimator="u")))
+    check_block(plan, method, summed)
     del summed  # It holds both Gram matrices.
     plan.check_trait()
     plan.check_power(method, found.least_pvalue)
@@ -224,9 +229,18 @@ def carry_out(
     result = _result(found, sums, design, method, (x.n_features, y.n_features))
     if adaptive and gram is not None:
         result = replace(result, **adaptive.of_block(found, gram)._asdict())
-        if result.pvalue <= FINDING and not (found.pvalue <= FINDING and sums.may_be_dependent):
-            adaptive.check_whitened(y, gram)
+        if result.pvalue <= FINDING and (revised := adaptive.replanned(y, gram)):
+            return carry_out(revised, revised.method_for(method))
     return result, W_x
+
+
+def _of_series(plan: Plan, design: Serial, method: Method) -> tuple[CorrelationTestResult, float]:
+    x, y = plan.blocks
+    a, b = (design.changing(block, plan.options) for block in plan.blocks)
+    found = serial_statistics(design, a, b, *map(design.without_autocovariance, (a.u, b.u)))
+    sums = Sums(x_exponent=a.exponent, y_exponent=b.exponent)
+    W_x = unscale(design.estimate(a.squares / 2, "u"), 2 * a.exponent)
+    return _result(found, sums, design, method, (x.n_features, y.n_features)), W_x
 
 
 def _result(

@@ -49,7 +49,7 @@ def choose_design(
     check_kernels(inputs, null)
     blocks, covariates = inputs.blocks, inputs.covariates
     index = 0 if x_is_trait else _index_of_trait(blocks)
-    plan = functools.partial(Plan, given=blocks, options=options)
+    plan = functools.partial(Plan, given=blocks, options=options, covariates=covariates)
     n = blocks[0].n_samples
     if inputs.subjects is None:
         return plan(
@@ -59,22 +59,16 @@ def choose_design(
         )
 
     subjects = Subjects(inputs.subjects.codes)
-    count = len(subjects.counts)
-    if compare == "auto":
+    if compare == "auto" and len(subjects.counts) == n:
+        compare = "between"
+    elif compare == "auto":
         compare, index = _between_or_within(subjects, blocks, index, options)
     elif compare == "between" and subjects.share_within(blocks[index], options) > 1 - _ROUNDING:
         problem = " has the same mean in every subject, so it can be compared only within them. If "
         advice = "the labels start again in each group, give each subject a label of its own"
         raise ValueError(Message(Argument(blocks[index].name), problem, advice))
     if compare == "between":
-        if count < MIN_SAMPLES:
-            raise DegenerateDataError(f"there are {count} subjects, but a test needs {MIN_SAMPLES}")
-        design: Design = Independent(count, subjects)
-        if covariates is not None:
-            design = Adjusted(subjects.averaged_covariates(covariates), subjects)
-        return plan(
-            design, [subjects.averaged(block, options) for block in blocks], trait_index=index
-        )
+        return plan(*between_subjects(subjects, blocks, covariates, options), trait_index=index)
 
     covariates = covariates or Covariates([], np.zeros(n, np.intp))
     # The two samples of a pair are independent, given their subject. Three need not be.
@@ -83,9 +77,24 @@ def choose_design(
     return plan(WithinSubjects(subjects, covariates), blocks, trait_index=index)
 
 
+def between_subjects(
+    subjects: Subjects, blocks: list[Source], covariates: Covariates | None, options: ReadOptions
+) -> tuple[Design, list[Source]]:
+    """Return the design of the subjects' means, and those means."""
+    count = len(subjects.counts)
+    if count < MIN_SAMPLES:
+        raise DegenerateDataError(
+            f"there are {count} subjects, but at least {MIN_SAMPLES} are needed"
+        )
+    design: Design = Independent(count, subjects)
+    if covariates is not None:
+        design = Adjusted(subjects.averaged_covariates(covariates), subjects)
+    return design, [subjects.averaged(block, options) for block in blocks]
+
+
 def _index_of_trait(blocks: list[Source]) -> int:
-    """Return which of two blocks is the trait: x, if neither ranks before the other."""
-    return int(_rank_as_trait(blocks[1]) < _rank_as_trait(blocks[0]))
+    """Return which block is the trait: the first, if none ranks before it."""
+    return min(range(len(blocks)), key=lambda k: _rank_as_trait(blocks[k]))
 
 
 def _rank_as_trait(block: Source) -> float:
@@ -98,17 +107,17 @@ def _between_or_within(
 ) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
     is_table = width(blocks[index]) > MOST_COLUMNS
-    # Two tables are alike in this, as are two traits of one kind, and either may be the one.
-    are_alike = is_table or _rank_as_trait(blocks[0]) == _rank_as_trait(blocks[1])
-    indices = [index, 1 - index] if are_alike else [index]
-    share, least = min((subjects.share_within(blocks[k], options), k) for k in indices)
+    # Tables are alike in this, as are traits of one kind, and any of them may be the one.
+    ranks = [_rank_as_trait(block) for block in blocks]
+    alike = [k for k, rank in enumerate(ranks) if is_table or rank == ranks[index]]
+    share, least = min((subjects.share_within(blocks[k], options), k) for k in alike)
     if is_mostly_between(share, subjects, is_table):
         return "between", least
     # The other block belongs to the subject only if none of its features varies within one, since
     # subjects may differ hugely in it. A trait that has one mean in all subjects leaves no choice.
-    may_be_other = not are_alike and share < 1 - _ROUNDING
-    if may_be_other and not subjects.has_variance_within(blocks[1 - index], options):
-        return "between", 1 - index
+    for k in range(len(blocks)) if share < 1 - _ROUNDING else ():
+        if k not in alike and not subjects.has_variance_within(blocks[k], options):
+            return "between", k
     return "within", index
 
 

@@ -49,6 +49,7 @@ class Design(ABC):
     pairs: float  # The entries that it would have, with no covariate to tie them together.
     given = ""  # The covariates, in words.
     is_within = False  # Whether a subject's rows depend on each other.
+    is_serial = False  # Whether the subjects are runs of a time series.
     allows_for_removed = False  # Whether its covariates include what was regressed out before.
 
     def __init__(self, n: int, subjects: Subjects | None = None) -> None:
@@ -72,7 +73,7 @@ class Design(ABC):
     def _comparison(self) -> str:
         if self.subjects is None:
             return f"{self.n:,} independent samples"
-        return f"between {self.subjects}"
+        return self.subjects.describe_means()
 
     @cached_property
     def n_free(self) -> int:
@@ -101,6 +102,21 @@ class Design(ABC):
         if self.projection.basis is None:
             return np.asarray((self.n * diagonal - diagonal.sum() / (self.n - 1)) / (self.n - 2))
         return _core.solve_for_diagonal(diagonal, self.projection, 1)
+
+    def noise_times(self, gram: Floats, left: Floats, right: Floats, columns: Floats) -> Floats:
+        """Multiply columns by what each unit's own noise adds to the matrix gram - left right'."""
+        noise = self.excess(gram.diagonal() - np.einsum("ik,ik->i", left, right))
+        return self.project(noise[:, None] * columns)
+
+    def units(self) -> Positions:
+        """Return each row's unit. Different units are independent."""
+        return np.arange(self.n)
+
+    def for_each_sample(self, rows: Floats) -> Floats:
+        """Return a row for each sample, given one for each of the design's."""
+        if self.subjects is None or self.is_within:
+            return rows
+        return rows[self.subjects.codes]
 
     def spanning(self) -> Floats:
         """Return orthonormal columns that span what R removes."""

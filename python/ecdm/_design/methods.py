@@ -63,7 +63,9 @@ class Checks(NamedTuple):
     """What the core looks for while it has both blocks' matrices."""
 
     rank_tolerance: float = 0.0  # If it is positive, whether they may be rank-deficient.
-    dependence: bool = False
+    # Whether to look in each block for signs of dependent samples.
+    x: bool = False
+    y: bool = False
 
 
 NO_CHECKS = Checks()
@@ -80,7 +82,8 @@ def for_core(
         n_resamples=method.n_resamples,
         seed=method.seed,
         rank_tolerance=checks.rank_tolerance,
-        checks_dependence=checks.dependence,
+        checks_x=checks.x,
+        checks_y=checks.y,
         weights_trace_of_cube=trace_of_cube,
         whitens_x=method.whitens_x,
         whitens=method.whitens,

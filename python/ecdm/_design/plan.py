@@ -12,6 +12,7 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._base.warnings import AccuracyWarning, is_unattainable, warn, warn_of_least_pvalue
 from .._distributions.null import RESAMPLED, Null
+from .._input.covariates import Covariates
 from .._input.sources import Source, width
 from .._passes.passes import centred
 from .._tables.labels import examples
@@ -40,6 +41,11 @@ class Plan:
     given: list[Source]  # With a row for each sample.
     trait_index: int  # Among the blocks.
     options: ReadOptions
+    covariates: Covariates | None = None  # With a row for each sample.
+    # What the data may still change: whether copies of a sample are looked for, and whether the
+    # rows are a time series, which None leaves open.
+    finds_copies: bool = False
+    serial: bool | None = False
 
     @property
     def trait(self) -> Source:

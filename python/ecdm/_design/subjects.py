@@ -32,6 +32,10 @@ class Subjects:
     def __str__(self) -> str:
         return f"{len(self.counts):,} subjects ({len(self.codes):,} samples)"
 
+    def describe_means(self) -> str:
+        """Say how the samples are compared, if it is by their subjects' means."""
+        return f"between {self}"
+
     def means(self, values: Array) -> Floats:
         """Return each subject's mean row, about the first sample. Equal rows give equal means."""
         means = np.empty((values.shape[1], len(self.counts)))

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
-from .._base.types import Floats
+from .._base.types import Floats, Positions
 from .._distributions.null import Null
 from .._forms.form import Projection
 from .._input.covariates import Covariates
@@ -69,6 +69,13 @@ class WithinSubjects(Design):
     def project(self, values: Floats) -> Floats:
         within = self.subjects.deviations(values)
         return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
+
+    def noise_times(self, gram: Floats, left: Floats, right: Floats, columns: Floats) -> Floats:
+        codes = self.subjects.codes
+        return self.project((gram - left @ right.T) * (codes[:, None] == codes) @ columns)
+
+    def units(self) -> Positions:
+        return self.subjects.codes
 
     def spanning(self) -> Floats:
         codes, counts = self.subjects.codes, self.subjects.counts

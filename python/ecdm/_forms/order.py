@@ -81,7 +81,8 @@ def warn_sorted(name: str, advice: str = SHUFFLE_OR_U) -> None:
             " look sorted, which biases an estimator that splits them into halves. If they are "
             "sorted by group or batch, ",
             advice,
-            ". If they are a time series, they are not independent, and no method here is valid",
+            ". If they are a time series, no order will do, and only the correlation test and RV "
+            "allow for that",
         ),
         RowOrderWarning,
     )

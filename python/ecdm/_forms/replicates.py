@@ -8,27 +8,12 @@ import math
 
 import numpy as np
 
-from .._base.messages import plural
 from .._base.types import Floats
-from .._base.warnings import AccuracyWarning, warn
-from .._tables.labels import Labels
 
 _MOST_COPIES = 4  # More samples alike than this are a cluster.
 _CLOSE = 0.5  # Of the squared distance that is usual for such a pair.
 _CHANCE = 1e-3
 _ROUNDING = 1e-10
-
-
-def check_replicates(counted: str, gram: Floats, labels: Labels) -> None:
-    """Warn of a count, if the centred Gram matrix behind it shows copies of a sample."""
-    if pairs := sorted(replicates(gram)):
-        warn(
-            f"the number of {counted} may be wrong, since the samples in "
-            f"{plural(len(pairs), 'pair')} are far more alike than the rest: "
-            f"{labels.show_pairs(pairs)}. If they are duplicates, keep one; if replicates or "
-            "relatives, average them",
-            AccuracyWarning,
-        )
 
 
 def replicates(gram: Floats) -> set[tuple[int, int]]:

@@ -25,9 +25,9 @@ class Spectrum(NamedTuple):
     vectors: Floats  # One row for each sample; no columns unless they were asked for.
     rest: float = 0.0  # The sum of the eigenvalues that were not computed.
 
-    def noise_reduced(self) -> Floats:
+    def noise_reduced(self, degrees: int | None = None) -> Floats:
         """Take from each eigenvalue the mean of those after it (Yata and Aoshima 2012)."""
-        n = len(self.vectors)
+        n = len(self.vectors) if degrees is None else degrees + 1
         count = min(len(self.values), n - 2)
         after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count] + self.rest
         after = np.maximum(after, 0)  # Distances that are not Euclidean have negative ones.

@@ -12,6 +12,7 @@ from .._base.options import ReadOptions, check_size, choice, generator, integer,
 from .._base.results import Result, public
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._base.warnings import AccuracyWarning, warn
+from .._design.choose import Compare, check_compare, choose_design
 from .._forms.form import Form
 from .._forms.order import halves_differ, warn_sorted
 from .._forms.read import read_blocks
@@ -19,6 +20,7 @@ from .._forms.spectrum import Spectrum, directions, signs_of_largest
 from .._input.sources import Source, needs_covariance, negative_part
 from .._input.validate import as_blocks
 from .._tables.tables import Table
+from .residuals import residual_block
 
 # Single precision serves if every eigenvalue that is asked for is this far above its rounding.
 _SURE = 10
@@ -39,7 +41,8 @@ class PCAResult(Result):
     vectors : (p, r) ndarray or None
         Unit directions. CDM's are only nearly orthogonal. None if `pca` was given a `Gram`.
     scores : (n, r) ndarray
-        In the order of the data's rows. Each component's largest score is positive.
+        In the order of the data's rows. Each component's largest score is positive. Between
+        subjects, a sample has the scores of its subject's mean.
     sample_values : (r,) ndarray
         The ordinary sample eigenvalues, for comparison.
     total_variance : float
@@ -48,6 +51,8 @@ class PCAResult(Result):
     n_samples, n_features : int
     sample_labels, feature_labels : ndarray or None
         The labels of the rows of ``scores`` and ``vectors``, if the data had any.
+    design : str
+        How the samples were compared. It is None in a result that an earlier release stored.
     """
 
     values: Floats
@@ -60,6 +65,7 @@ class PCAResult(Result):
     n_features: int | None
     sample_labels: Array | None = field(default=None, repr=False)
     feature_labels: Array | None = field(default=None, repr=False)
+    design: str | None = None
 
 
 @documented
@@ -69,6 +75,9 @@ def pca(
     estimator: Literal["cdm", "nrm"] = "nrm",
     shuffle: bool = False,
     *,
+    covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
     rng: Seed = None,
     missing: Missing = "raise",
     scale: bool = False,
@@ -99,6 +108,7 @@ def pca(
         and needs the rows in random order.
     shuffle : bool, optional
         Whether CDM draws its halves at random, instead of taking the rows in order.
+    {covariates, subjects, compare}
     rng : int or numpy.random.Generator, optional
         The source of that draw. By default the seed is 0.
     {missing, scale, precision, axis, n_threads, progress}
@@ -147,11 +157,17 @@ def pca(
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
     options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
-    (source,) = as_blocks({"x": x}, options).blocks
+    check_compare(compare, subjects)
+    inputs = as_blocks({"x": x}, options, covariates=covariates, subjects=subjects)
+    plan = choose_design(inputs, options, compare)
+    design, source = plan.design, residual_block(plan)
+    if estimator == "cdm" and design.rank > 1:
+        problem = " needs independent halves, which residuals are not; use "
+        raise ValueError(Message(Option("estimator", "cdm"), problem, Option("estimator", "nrm")))
     if estimator == "cdm":
         needs_covariance(source, "variances for CDM; estimator='nrm' gives principal coordinates")
     n, p = source.n_samples, source.n_features or source.n_samples
-    most = min(n // 2 - 1 if estimator == "cdm" else n - 2, p)
+    most = min(n // 2 - 1 if estimator == "cdm" else design.degrees - 1, p)
     count = most if n_components is None else integer("n_components", n_components, 1, most)
     if isinstance(source, Table):
         advice = Message(
@@ -160,16 +176,18 @@ def pca(
         check_size("the vectors", p, count, advice)
 
     order = generator(rng).permutation(n) if shuffle and estimator == "cdm" else np.arange(n)
-    form, spectrum, found = _components(source, estimator, order, count, options)
+    form, spectrum, found = _components(source, estimator, order, count, design.degrees, options)
     if options.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
         options = options._replace(precision="double")
-        form, spectrum, found = _components(source, estimator, order, count, options)
+        form, spectrum, found = _components(
+            source, estimator, order, count, design.degrees, options
+        )
     if estimator == "cdm" and not shuffle and halves_differ(form):
         advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
         warn_sorted(form.name, advice)
 
     if estimator == "nrm":
-        _check_negative(source, math.ldexp(spectrum.values[0] * (n - 1), form.exponent))
+        _check_negative(source, math.ldexp(spectrum.values[0] * design.degrees, form.exponent))
 
     real = np.flatnonzero(found.values > form.noise_level)[:count]
     scores = found.scores[:, real]
@@ -180,14 +198,15 @@ def pca(
     return PCAResult(
         np.ldexp(found.values[real], form.exponent),
         vectors,
-        np.ldexp(scores * signs, form.exponent // 2),
+        design.for_each_sample(np.ldexp(scores * signs, form.exponent // 2)),
         np.ldexp(spectrum.values[real], form.exponent),
-        math.ldexp(form.trace, form.exponent),
+        math.ldexp(form.trace * ((n - 1) / design.degrees), form.exponent),
         estimator,
-        n,
+        design.n_units,
         source.n_features,
-        source.samples.array(),
+        plan.given[0].samples.array(),
         source.features.array(),
+        design.description,
     )
 
 
@@ -208,16 +227,21 @@ class _Components(NamedTuple):
 
 
 def _components(
-    source: Source, estimator: str, order: Positions, count: int, options: ReadOptions
+    source: Source, estimator: str, order: Positions, count: int, degrees: int, options: ReadOptions
 ) -> tuple[Form, Spectrum, _Components]:
     (form,) = read_blocks([source], options, estimator)
     spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
-    found = _noise_reduced(spectrum) if estimator == "nrm" else _cross_data(form, order, count)
+    # The spectrum is that of a covariance with n - 1 degrees of freedom, and residuals have fewer.
+    factor = (form.n - 1) / degrees
+    spectrum = spectrum._replace(values=spectrum.values * factor, rest=spectrum.rest * factor)
+    found = (
+        _noise_reduced(spectrum, degrees) if estimator == "nrm" else _cross_data(form, order, count)
+    )
     return form, spectrum, found
 
 
-def _noise_reduced(spectrum: Spectrum) -> _Components:
-    corrected, vectors = spectrum.noise_reduced(), spectrum.vectors
+def _noise_reduced(spectrum: Spectrum, degrees: int) -> _Components:
+    corrected, vectors = spectrum.noise_reduced(degrees), spectrum.vectors
     scores = vectors[:, : len(corrected)] * np.sqrt(len(vectors) * corrected)
     return _Components(corrected, scores, vectors)
 

@@ -9,15 +9,20 @@ from .._base.options import between, reading
 from .._base.threads import interruptibly
 from .._base.types import Data, Floats, Missing
 from .._base.warnings import AccuracyWarning, warn
-from .._design.trait import MOST_COLUMNS
+from .._design.choose import Compare
+from .._design.dependence import check_design, check_no_series, first_plan, revised_count
+from .._design.plan import Plan
 from .._distributions.tails import tracy_widom_sf
 from .._forms.form import no_variance
 from .._forms.gram import gram_of
-from .._forms.replicates import check_replicates
 from .._forms.spectrum import square_root
+from .._forms.wide import Wide
 from .._input.gram import Gram
 from .._input.sources import needs_covariance
 from .._input.validate import as_blocks
+from .._tables.prepared import prepared
+from .._tables.tables import Table
+from .residuals import residual_block
 
 # The most times that the samples are weighed again, and the first weights' ridge in median
 # eigenvalues. With a smaller one, noise is counted where p is near n.
@@ -35,6 +40,10 @@ def count_components(
     x: Data,
     alpha: float = 0.05,
     *,
+    covariates: Data = None,
+    subjects: Data = None,
+    compare: Compare = "auto",
+    serial: bool | None = None,
     missing: Missing = "raise",
     axis: int | None = None,
     n_threads: int | None = None,
@@ -57,6 +66,10 @@ def count_components(
         Samples in rows. A `Gram` is taken as it is, so make it with ``scale=True``.
     alpha : float, optional
         The level of each test.
+    {covariates, subjects, compare}
+    serial : bool, optional
+        A time series is refused, since its drifts would pass for components. False says that the
+        rows are none, however they look.
     {missing, axis, n_threads, progress}
 
     Returns
@@ -71,8 +84,9 @@ def count_components(
     Warns
     -----
     AccuracyWarning
-        With fewer than 10 samples, which have little power; or if a few samples are far more alike
-        than the rest, as duplicates are.
+        With fewer than 10 samples, which have little power.
+    ECDMWarning
+        If copies of a sample are counted as one.
 
     See Also
     --------
@@ -90,11 +104,19 @@ def count_components(
     3
     """
     alpha = between("alpha", alpha, 0, 1)
+    check_design(subjects, compare, serial)
     options = reading(n_threads, progress, axis).preparing(
         missing, not isinstance(x, Gram), "double"
     )
-    (source,) = as_blocks({"x": x}, options).blocks
-    needs_covariance(source, "components to count")
+    inputs = as_blocks({"x": x}, options, covariates=covariates, subjects=subjects)
+    needs_covariance(inputs.blocks[0], "components to count")
+    return _count(first_plan(inputs, options, compare, serial), alpha)
+
+
+def _count(plan: Plan, alpha: float) -> int:
+    design, options, source = plan.design, plan.options, residual_block(plan)
+    if isinstance(source, Table) and source is not plan.given[0]:
+        (source,) = prepared([source], options)  # It is what is left that must have one variance.
     whole = gram_of(source, options)
     gram, p = whole.matrix, whole._n_standardised or whole.n_features or math.inf
     if not (largest := gram.diagonal().max()) > 0:
@@ -105,11 +127,14 @@ def count_components(
     gram = gram / largest
     root = square_root(gram)
     # With no noise, the rank is the count.
-    if 2 * root.shape[1] <= min(len(gram) // 2, p):
+    if 2 * root.shape[1] <= min((design.degrees + 1) // 2, p):
         return int(root.shape[1])
-    if p > MOST_COLUMNS:
-        check_replicates("components", gram, source.samples)
-    samples = _Weighed(root, p)
+    if plan.finds_copies:
+        forms = [Wide(gram.copy(), source.name, options)]
+        check_no_series(plan, forms, "components")
+        if revised := revised_count(plan, forms, gram):
+            return _count(revised, alpha)
+    samples = _Weighed(root, p, design.spanning())
     most = (samples.degrees + 1) // 2
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
@@ -127,13 +152,13 @@ class _Weighed:
     regressed out of the data beforehand.
     """
 
-    def __init__(self, samples: Floats, n_features: float) -> None:
+    def __init__(self, samples: Floats, n_features: float, removed: Floats) -> None:
         self._samples, self._n_features, n = samples, n_features, len(samples)
-        self._removed = np.ones((n, 1))
+        self._removed, degrees = removed, n - removed.shape[1]
         self._decompose(np.ones(n))
         # With enough features, each dimension of the samples that is left has some variance.
-        rank = self._rank() if n_features >= n - 1 else n - 1
-        if rank < n - 1:
+        rank = min(self._rank(), degrees) if n_features >= degrees else degrees
+        if rank < degrees:
             scores = self._rows @ self._axes[:, :rank]
             self._removed = interruptibly(lambda m: np.linalg.qr(m, "complete")[0], scores)[
                 :, rank:

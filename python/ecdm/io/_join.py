@@ -176,7 +176,21 @@ def _complete(samples: Selection, uses: Uses) -> Selection:
 def join_tables(
     tables: Sequence[Contents], sheet: Sheet | None, id_column: str | None, uses: Uses
 ) -> list[Selection]:
-    """Select the samples that two tables share, in the order of the first."""
+    """Select the samples that all tables share, in the order of the first."""
+    pairs = [_join_two([tables[0], other], sheet, id_column, uses) for other in tables[1:]]
+    first = pairs[0][0]
+    for x, y in pairs[1:]:
+        if x.axis != first.axis:
+            problem = "it shares its rows with one table and its columns with another; "
+            raise tables[0].file.error(Message(problem, GIVE_AXIS))
+        first = first.keeping(np.isin(first.indices, x.indices), f"not in {y.table.file.name}")
+    others = [y.keeping(np.isin(x.indices, first.indices), "not in every table") for x, y in pairs]
+    return [first, *others]
+
+
+def _join_two(
+    tables: Sequence[Contents], sheet: Sheet | None, id_column: str | None, uses: Uses
+) -> list[Selection]:
     matches = [None if sheet is None else _match_sheet(t, sheet, id_column)[0] for t in tables]
     pairs = zip(tables, matches, strict=True)
     x, y, partners = _pair(*(_fixed(t, m.ours.axis, m.ours) if m else t for t, m in pairs))

@@ -162,7 +162,7 @@ class Reader:
     def studies(
         self, paths: Sequence[FilePath], samples: FilePath | None, sets: FilePath | None, uses: Uses
     ) -> list[Study]:
-        """Read one table, or two of the same samples. The sets go with the first."""
+        """Read one table, or several of the same samples. The sets go with the first."""
         # A file is opened once, since a pipe may be both the table and the sheet.
         opened = functools.cache(functools.partial(File, encoding=self.encoding))
         form = self.form._replace(sep=None, worksheet=self.samples_worksheet)
@@ -178,9 +178,10 @@ class Reader:
             sheet = next(own, None)
         if sheet is None and uses.titles:
             raise ValueError(Message("give the sample sheet with ", Option("samples")))
-        if len(tables) == 2:
-            x, y = join_tables(tables, sheet, self.id_column, uses)
-            return [_finish(x, found, found and self.feature_column), _finish(y, None, None)]
+        if len(tables) > 1:
+            x, *others = join_tables(tables, sheet, self.id_column, uses)
+            first = _finish(x, found, found and self.feature_column)
+            return [first, *(_finish(y, None, None) for y in others)]
         if sheet is None:
             return [_finish(select_alone(tables[0]), found, self.feature_column)]
         joined = join_sheet(tables[0], sheet, self.id_column, uses)

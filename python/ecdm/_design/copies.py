@@ -1,0 +1,123 @@
+"""Copies of a sample, which are counted as one.
+
+With many features, unrelated samples are nearly orthogonal. So two that are alike in both blocks
+can carry a whole statistic, or pass for a component.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._base.types import Floats, Positions
+from .._base.warnings import ECDMWarning, warn
+from .._forms.form import Form
+from .._forms.wide import Wide
+from .._tables.containers import MIN_SAMPLES
+from .._tables.labels import NO_LABELS, Labels
+from .choose import between_subjects
+from .design import FITTED
+from .plan import Plan
+from .subjects import Subjects
+
+# Squared distances, as shares of the mean squared norm: of exact copies, in double and in single
+# precision, and of copies that were rounded or measured again.
+EXACT, EXACT_IN_SINGLE, NEARLY_EXACT = 1e-10, 1e-6, 1e-4
+# So many rows are compared at a time.
+_WINDOW = 1024
+_NO_PAIRS = np.empty((0, 2), np.intp)
+
+
+class Copies(Subjects):
+    """Subjects that the data has shown."""
+
+    def __init__(self, codes: Positions, labels: Labels) -> None:
+        super().__init__(codes)
+        later = np.flatnonzero(self.firsts[codes] != np.arange(len(codes)))
+        self.names = labels.show_pairs(np.column_stack([self.firsts[codes[later]], later]).tolist())
+
+    def describe_means(self) -> str:
+        counted = f"{len(self.counts):,} independent samples of {len(self.codes):,}"
+        return f"{counted}, with copies counted as one ({self.names})"
+
+
+def coinciding(form: Form, tolerance: float) -> Positions:
+    """Return pairs that join each sample to its copies in one block."""
+    # Copies have equal norms, so they are neighbours in this order, wherever their rows are.
+    order, limit = np.argsort(form.excess), tolerance * form.excess.mean()
+    reach = 3 * tolerance**0.5 * form.excess.mean() if tolerance >= NEARLY_EXACT else limit
+    is_tied = np.diff(form.excess[order]) <= reach
+    order = order[np.append(is_tied, False) | np.append(False, is_tied)]
+    pairs = [_NO_PAIRS]
+    for start in range(0, len(order), _WINDOW):
+        rows = order[max(start - 64, 0) : start + _WINDOW]
+        u, excess = form.among(rows)
+        is_same = excess[:, None] + excess - 2 * u <= limit
+        np.fill_diagonal(is_same, True)
+        found = np.column_stack([rows[is_same.argmax(axis=1)], rows])
+        pairs.append(found[found[:, 0] != found[:, 1]])
+    return np.concatenate(pairs)
+
+
+def are_alike(form: Form, pairs: Positions) -> bool:
+    """Say whether some pairs of samples are closer in a block than others are."""
+    pairs = pairs[:: len(pairs) // (_WINDOW // 2) + 1]
+    rows, places = np.unique(pairs, return_inverse=True)
+    u, excess = form.among(rows)
+    first, second = places.reshape(pairs.shape).T
+    own = u[first, second]
+    if np.mean(excess[first] + excess[second] - 2 * own) < form.excess.mean() / 2:
+        return True
+    return bool(own.sum() > 3 * np.sqrt(len(own) * form.squares) / form.n)
+
+
+def close_pairs(x: Form, y: Form, threads: int) -> Positions:
+    """Return the few pairs of samples that carry the statistic of two blocks, if some do."""
+    rows = slice(None) if isinstance(x, Wide) else slice(_WINDOW // 4)
+    (a, of_a), (b, of_b) = x.among(rows), y.among(rows)
+    total = 2 * x.pair_sum(y, "u") * len(a) / x.n
+    return np.array(_core.close_pairs(a, of_a, b, of_b, total, threads), np.intp).reshape(-1, 2)
+
+
+def connected_sets(n: int, pairs: Positions) -> Positions:
+    """Return each row's set, numbered in the order of their first rows."""
+    from scipy.sparse import coo_matrix, csgraph
+
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), (n, n))
+    sets: Positions = csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
+    return sets
+
+
+def counted_once(plan: Plan, pairs: Positions, forms: Sequence[Form] = ()) -> Plan | None:
+    """Return the plan in which each connected set of rows is one subject, with a note.
+
+    There is none if too little would be left, as of a few classes or their indicators.
+    """
+    # Samples that the covariates fit exactly are all zero, and so only seem to be copies.
+    pairs = pairs[(plan.design.leverages()[pairs] < FITTED).all(axis=1)] if len(pairs) else pairs
+    if len(pairs) == 0:
+        return None
+    sets = connected_sets(plan.design.n, pairs)
+    firsts = np.unique(sets, return_index=True)[1]
+    if len(firsts) <= MIN_SAMPLES + plan.design.rank or not all(_varies(forms, firsts)):
+        return None
+    earlier = plan.design.subjects
+    labelled = (block.samples for block in plan.given if block.samples.values is not None)
+    copies = Copies(sets if earlier is None else sets[earlier.codes], next(labelled, NO_LABELS))
+    design, blocks = between_subjects(copies, plan.given, plan.covariates, plan.options)
+    warn(
+        f"copies of a sample were counted as one ({copies.names}), which leaves "
+        f"{len(firsts):,} of {len(copies.codes):,}. To keep them apart, give each its own subject",
+        ECDMWarning,
+    )
+    return replace(plan, design=design, blocks=blocks)
+
+
+def _varies(forms: Sequence[Form], rows: Positions) -> Iterator[bool]:
+    """Say for each block whether some rows have a structure beyond their own norms."""
+    for form in forms:
+        u, excess = form.among(rows[:_WINDOW])
+        gram: Floats = np.ascontiguousarray(u + np.diag(excess))
+        exponent, squares, *_ = _core.u_centre(gram)
+        yield bool(np.ldexp(squares**0.5, exponent) > 1e-9 * np.abs(excess).sum())
