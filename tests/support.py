@@ -15,7 +15,7 @@ import ecdm
 
 ignore_order = pytest.mark.filterwarnings("ignore::ecdm.RowOrderWarning")
 ignore_sizes = pytest.mark.filterwarnings("ignore:.*this design needs|a pilot of")
-ignore_dependence = pytest.mark.filterwarnings("ignore:the p-value may be far too small")
+ignore_dependence = pytest.mark.filterwarnings("ignore:copies of a sample")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 

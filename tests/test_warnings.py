@@ -110,7 +110,7 @@ def a_level_alone_in_its_batch():
     return [ecdm.group_test(groups, one, covariates=groups == 2).pvalue for one in (y, moved)]
 
 
-@shows("count.count_components", "can be too low")
+@shows("count._count", "can be too low")
 def too_few_samples_to_count():
     return ecdm.count_components(noise(8, 300)), 0
 

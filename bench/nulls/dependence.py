@@ -147,7 +147,7 @@ ROWS = [
     Row(
         _TEST, "an index against noisy series, n = 120", partial(_stimulus, 120, 0.9, "noisy"), _FEW
     ),
-    Row(_TEST, "series, given trend and month", _seasons, _FEW),
+    Row(_TEST, "series, given trend and month", _seasons, 500),
     Row(_TEST, "narrow series, `serial=True`", _narrow, _FEW),
     Row("correlation_screen", "any set, in a series", _screen, 500),
     Row("rv_interval", "between 20 subjects", partial(_interval, "between", 20), _FEW),

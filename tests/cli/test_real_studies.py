@@ -45,9 +45,9 @@ def test_plink(run, tmp_path, name):
     )
     table, options = data_file(f"plink/{name}"), {"missing": "mean"}
     out, err = run(f"test {table} {data_file('plink/chr2.raw')} --missing mean")
-    assert "relatives, give --subject" in err  # Unlinked chromosomes are related through kinship.
-    with pytest.warns(ecdm.AccuracyWarning, match="nearby rows"):
-        expected = ecdm.correlation_test(first, second, **options)
+    assert "neighbouring rows are alike" in err  # Relatives are listed together.
+    out, _ = run(f"test {table} {data_file('plink/chr2.raw')} --missing mean --subjects none")
+    expected = ecdm.correlation_test(first, second, subjects=range(199), **options)
     assert repr(expected) in out
     assert expected.rv == pytest.approx(0.07, abs=0.01)
 

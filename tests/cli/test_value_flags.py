@@ -188,4 +188,5 @@ def test_duplicated_samples_are_named(run, rng, tmp_path):
         values[21] = values[4]
         pd.DataFrame(values, [f"s{k}" for k in range(30)]).to_csv(tmp_path / f"{name}.csv")
     _, err = run("test x.csv y.csv")
-    assert all(words in err for words in ("'s4' and 's21'", "x.csv", "give --subject"))
+    assert all(words in err for words in ("'s4' and 's21'", "give --subjects none"))
+    assert "30 independent samples." in run("test x.csv y.csv --subjects none")[0]

@@ -167,7 +167,7 @@ def test_sorted_rows_give_one_warning_at_the_callers_line(rng, function, n, p):
 @ignore_dependence
 def test_orderless_estimators_do_not_warn(rng):
     x = np.cumsum(rng.normal(size=(40, 100)), axis=0)
-    assert ecdm.correlation_test(x, x).pvalue < 1e-6
+    assert ecdm.correlation_test(x, x, serial=False).pvalue < 1e-6
     assert ecdm.pca(x, 1).values > 0
     assert ecdm.pca(x, 1, "cdm", shuffle=True).values > 0
 

@@ -128,7 +128,7 @@ def test_the_corrected_values_and_the_pvalues_by_their_definition(rng, has_covar
     assert signs == {False, True}
 
 
-@pytest.mark.filterwarnings("ignore::ecdm.AccuracyWarning")
+@pytest.mark.filterwarnings("ignore::ecdm.ECDMWarning")
 def test_samples_that_are_noisier_in_both_blocks_make_no_later_axis(rng):
     def count():
         shared, quality = rng.normal(size=(40, 2)), rng.lognormal(0, 0.4, (40, 1))
@@ -272,10 +272,9 @@ def test_bad_input(rng):
 
 def test_dependent_samples(rng):
     x, y = rng.normal(size=(2, 30, 500))[:, np.r_[:29, 4]]
-    with pytest.warns(ecdm.AccuracyWarning, match="rows 4 and 29") as caught:
-        ecdm.shared_axes(x, y)
-    assert "p-value" in str(caught[0].message)
-    assert str(caught[0].message).endswith("average them")  # It has no ``subjects`` to advise.
+    with pytest.warns(ecdm.ECDMWarning, match="rows 4 and 29"):
+        found = ecdm.shared_axes(x, y)
+    assert_close(found.pvalue, ecdm.shared_axes(x[:29], y[:29]).pvalue)
 
 
 def test_no_matrix_of_features_by_features(rng):
@@ -318,7 +317,8 @@ def test_a_duplicate_that_only_whitening_shows(rng):
             warnings.simplefilter("always")
             found = ecdm.correlation_test(x, y, "moments", adaptive=True)
         is_named = any("rows 7 and 57" in str(w.message) for w in caught)
-        hidden += is_named and found.pvalue < 0.05 < found.pvalue_parts["total"]
+        plain = ecdm.correlation_test(x, y, "moments", adaptive=True, subjects=range(60))
+        hidden += is_named and plain.pvalue < 0.05 < min(plain.pvalue_parts["total"], found.pvalue)
     assert hidden > 3
 
 

@@ -19,7 +19,7 @@ CALLS = {
 def share_warned(call, draw, runs):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warnings.filterwarnings("ignore", "the p-value may be far too small")
+        warnings.filterwarnings("ignore", "copies of a sample")
         warnings.filterwarnings("ignore", ".*smallest possible p-value")
         for _ in range(runs):
             call(*draw())

@@ -6,6 +6,8 @@ import sys
 from argparse import Namespace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..io import Study
 from . import checks, hints, replicates
 from .library import (
@@ -113,6 +115,13 @@ def _is_levels(column: Any) -> bool:
     return column.dtype.kind not in "iuf" or are_codes(column.to_numpy(float))
 
 
+def _takes_own_subjects(arguments: Namespace) -> bool:
+    """Say whether the call looks for dependent samples, and allows ``subjects`` to stop that."""
+    given = vars(arguments)
+    is_published = given.get("estimator") in ("ecdm", "cdm") or given.get("method") == "normal"
+    return "serial" in given and not arguments.serial and not is_published
+
+
 def design_of(
     study: Study, arguments: Namespace, trait: Any = None, *, is_test: bool = True
 ) -> dict[str, Any]:
@@ -123,6 +132,8 @@ def design_of(
     design = covariates_of(study, arguments)
     if subjects:
         design["subjects"] = sheet[subjects]
+    elif arguments.subjects == "none" and _takes_own_subjects(arguments):
+        design["subjects"] = np.arange(study.data.shape[0])  # So no copies or series are sought.
     if is_test and sheet is not None and arguments.subjects != "none":
         batches = [name for name in arguments.covariates if _is_levels(sheet[name])]
         replicates.check_independent(sheet, trait, study.data, subjects, batches)

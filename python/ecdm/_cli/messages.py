@@ -23,6 +23,7 @@ _REMEDIES = {
     "categorical": "name it in --categorical",
     "covariates": "--covariates",
     "gram": "",
+    "independent": "--subjects none",
     "low": "; if they were too scarce to measure, give --missing low",
     "na": "give it to --na",
     "numeric": "give --na the words that are not numbers",

@@ -126,7 +126,7 @@ def jackknife(design: Design, a: Form, b: Form) -> tuple[float, Floats, int]:
     if design.is_within:
         # A subject's products with itself are zero already, and its others are in the sums twice.
         losses = np.array([2 * np.bincount(design.units(), row) for row in rows])
-        losses = losses[:, np.bincount(design.units()) > 1]
+        losses = losses[:, np.bincount(design.units(), design.leverages() < FITTED) > 0]
         m = losses.shape[1] - 1
     else:
         # Leaving out a sample takes a multiple of its row from each sum. This is that multiple

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
+from .._base.messages import Message, Remedy
 from .._base.types import Floats, Positions
 from .._base.warnings import ECDMWarning, warn
 from .._forms.form import Form
@@ -23,9 +24,11 @@ from .subjects import Subjects
 
 # Squared distances, as shares of the mean squared norm: of exact copies, in double and in single
 # precision, and of copies that were rounded or measured again.
-EXACT, EXACT_IN_SINGLE, NEARLY_EXACT = 1e-10, 1e-6, 1e-4
+EXACT, EXACT_IN_SINGLE, NEARLY_EXACT = 1e-12, 1e-6, 1e-4
+# With a lower effective dimension than this, samples nearly coincide by chance.
+_FEW_DIMENSIONS = 5
 # So many rows are compared at a time.
-_WINDOW = 1024
+_WINDOW = 256
 _NO_PAIRS = np.empty((0, 2), np.intp)
 
 
@@ -44,6 +47,8 @@ class Copies(Subjects):
 
 def coinciding(form: Form, tolerance: float) -> Positions:
     """Return pairs that join each sample to its copies in one block."""
+    if (form.n * form.excess.mean()) ** 2 < _FEW_DIMENSIONS * form.squares:
+        tolerance = min(tolerance, EXACT)
     # Copies have equal norms, so they are neighbours in this order, wherever their rows are.
     order, limit = np.argsort(form.excess), tolerance * form.excess.mean()
     reach = 3 * tolerance**0.5 * form.excess.mean() if tolerance >= NEARLY_EXACT else limit
@@ -74,7 +79,7 @@ def are_alike(form: Form, pairs: Positions) -> bool:
 
 def close_pairs(x: Form, y: Form, threads: int) -> Positions:
     """Return the few pairs of samples that carry the statistic of two blocks, if some do."""
-    rows = slice(None) if isinstance(x, Wide) else slice(_WINDOW // 4)
+    rows = slice(None) if isinstance(x, Wide) else slice(_WINDOW)
     (a, of_a), (b, of_b) = x.among(rows), y.among(rows)
     total = 2 * x.pair_sum(y, "u") * len(a) / x.n
     return np.array(_core.close_pairs(a, of_a, b, of_b, total, threads), np.intp).reshape(-1, 2)
@@ -106,11 +111,11 @@ def counted_once(plan: Plan, pairs: Positions, forms: Sequence[Form] = ()) -> Pl
     labelled = (block.samples for block in plan.given if block.samples.values is not None)
     copies = Copies(sets if earlier is None else sets[earlier.codes], next(labelled, NO_LABELS))
     design, blocks = between_subjects(copies, plan.given, plan.covariates, plan.options)
-    warn(
+    note = (
         f"copies of a sample were counted as one ({copies.names}), which leaves "
-        f"{len(firsts):,} of {len(copies.codes):,}. To keep them apart, give each its own subject",
-        ECDMWarning,
+        f"{len(firsts):,} of {len(copies.codes):,}; if they are independent, give "
     )
+    warn(Message(note, Remedy("independent", "subjects=range(n)")), ECDMWarning)
     return replace(plan, design=design, blocks=blocks)
 
 

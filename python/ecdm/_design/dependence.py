@@ -19,7 +19,7 @@ from .._input.validate import Inputs
 from . import copies
 from .choose import check_compare, choose_design
 from .plan import Plan
-from .serial import NOT_SERIAL, WINDOW, as_series, drift
+from .serial import NOT_SERIAL, SHORTEST_SERIES, WINDOW, as_series, drift
 from .trait import MOST_COLUMNS
 
 # Only a p-value up to this is looked into.
@@ -75,12 +75,12 @@ def revised_test(
     if merged := _without_copies(plan, forms, are_wide, copies.NEARLY_EXACT):
         return merged
     pairs = copies.close_pairs(forms[0], forms[1], plan.options.threads) if all(are_wide) else None
-    drifting = [
-        f for f, is_own in zip(forms, are_wide, strict=True) if is_own and drift(f) > _SERIES
-    ]
+    # A series that is too short to test is refused, which takes plainer evidence.
+    threshold = _SERIES if plan.design.n >= SHORTEST_SERIES else _PLAIN_SERIES
+    drifting = [form for form in itertools.compress(forms, are_wide) if drift(form) > threshold]
     is_series = plan.serial is None and bool(drifting)
     if pairs is not None and len(pairs):
-        are_replicates = not is_series or _explain_drift(pairs, drifting[0])
+        are_replicates = not drifting or _explain_drift(pairs, drifting[0])
         if are_replicates and (merged := copies.counted_once(plan, pairs, forms)):
             return merged
     return _found_series(plan, samples) if is_series else None
@@ -108,11 +108,7 @@ def revised_estimate(plan: Plan, forms: Sequence[Form]) -> Plan | None:
     if merged := _without_copies(plan, forms, are_wide, tolerance):
         return merged
     if plan.serial is None:
-        series = [
-            f
-            for f, is_own in zip(forms, are_wide, strict=True)
-            if is_own and _is_smooth(f, _SERIES)
-        ]
+        series = [form for form in itertools.compress(forms, are_wide) if _is_smooth(form, _SERIES)]
         for a, b in itertools.combinations(series, 2):
             z = 2 * a.pair_sum(b, "u") / (a.squares * b.squares / plan.design.dimension) ** 0.5
             if z > 1.645:

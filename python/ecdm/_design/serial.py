@@ -32,10 +32,13 @@ from .within import WithinSubjects
 
 NOT_SERIAL = Message("if the samples are independent, give ", Option("serial", False))
 _FEWEST_RUNS, _SHORTEST_RUN = 8, 3
+SHORTEST_SERIES = _FEWEST_RUNS * _SHORTEST_RUN + 1
+# With fewer rows, chance gives a drift too often.
+_FEWEST_TO_TELL = 16
 # A block must change in about this many runs, since their signs are all that the test flips.
 _FEWEST_CHANGING = 4
 # Tall data has no n x n matrix, so its first rows stand for all.
-WINDOW = 1024
+WINDOW = 256
 # An autocovariance is fitted in so many steps, for lags up to this share of the series.
 _STEPS, _LONGEST_MEMORY = 30, 0.4
 
@@ -52,7 +55,7 @@ def drift(form: Form, ignores_jumps: bool = False) -> float:
     if ignores_jumps:
         perimeters = two + one[1:] + one[:-1]
         gains = gains[perimeters <= np.median(perimeters)]
-    if len(gains) < 4 or not gains.mean() > 1e-6 * one.mean():
+    if len(u) < _FEWEST_TO_TELL or not gains.mean() > 1e-6 * one.mean():
         return 0.0
     return float(gains.mean() / max(gains.std(ddof=1), 1e-9 * gains.mean()) * len(gains) ** 0.5)
 
@@ -193,7 +196,7 @@ class Serial(WithinSubjects):
         if method.draws or method.name not in ("auto", "moments", "robust"):
             refused = ADAPTIVE if method.draws else method.option
             problem = " cannot allow for a time series; use plain "
-            raise ValueError(Message(refused, problem, AUTO, ", or ", NOT_SERIAL))
+            raise DegenerateDataError(Message(refused, problem, AUTO, ", or ", NOT_SERIAL))
         return super().method_for(method)._replace(estimator="u")
 
 
@@ -211,8 +214,8 @@ def as_series(plan: Plan, samples: Sequence[Source] | None = None) -> Plan:
     For a screen, ``samples`` has x and some columns of y, and y stays a table.
     """
     blocks, options, n = samples or plan.given, plan.options, plan.given[0].n_samples
-    if n <= _FEWEST_RUNS * _SHORTEST_RUN:
-        need = f"a time series needs {_FEWEST_RUNS * _SHORTEST_RUN + 1} samples; "
+    if n < SHORTEST_SERIES:
+        need = f"a time series needs {SHORTEST_SERIES} samples; "
         problem = f"the {n} rows are taken to be in order of time, but "
         raise DegenerateDataError(Message(problem, need, NOT_SERIAL))
     advice = Message("use a part of the series, or ", NOT_SERIAL)

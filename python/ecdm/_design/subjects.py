@@ -34,6 +34,8 @@ class Subjects:
 
     def describe_means(self) -> str:
         """Say how the samples are compared, if it is by their subjects' means."""
+        if len(self.counts) == len(self.codes):
+            return f"{len(self.codes):,} independent samples"
         return f"between {self}"
 
     def means(self, values: Array) -> Floats:

@@ -242,7 +242,7 @@ def _components(
 
 def _noise_reduced(spectrum: Spectrum, degrees: int) -> _Components:
     corrected, vectors = spectrum.noise_reduced(degrees), spectrum.vectors
-    scores = vectors[:, : len(corrected)] * np.sqrt(len(vectors) * corrected)
+    scores = vectors[:, : len(corrected)] * np.sqrt((degrees + 1) * corrected)
     return _Components(corrected, scores, vectors)
 
 
