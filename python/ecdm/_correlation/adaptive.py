@@ -79,11 +79,19 @@ class Adaptive:
         parts = {name: p.item() for name, p in parts.items()}
         return Tails(found[0].item(), found[1].item(), found[2].item(), parts)
 
-    def replanned(self, y: Source, gram: Floats) -> Plan | None:
-        """Look for dependent samples, which whitening can bring out where the total shows none."""
+    def replanned(self, y: Source, gram: Floats, was_checked: bool) -> Plan | None:
+        """Look for dependent samples, which whitening can bring out where the total shows none.
+
+        ``was_checked`` says that the total was a finding, whose plain rows have been looked at.
+        """
         checks = checks_for(self._plan)._replace(rank_tolerance=0.0)
-        for whitens in (False, True) if checks.x or checks.y else ():
-            method = self._method._replace(whitens_x=whitens and checks.x, whitens=whitens)
+        ways = []
+        if (checks.x or checks.y) and not was_checked:
+            ways.append(False)
+        if checks.x and checks.y:
+            ways.append(True)
+        for whitens in ways:
+            method = self._method._replace(whitens_x=whitens, whitens=whitens)
             correlator = Correlator(self.x, self._plan.design, method, self._plan.options)
             found = correlator.with_block(y, gram, checks)
             forms = [found.x(), found.y()]

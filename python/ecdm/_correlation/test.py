@@ -229,7 +229,8 @@ def carry_out(
     result = _result(found, sums, design, method, (x.n_features, y.n_features))
     if adaptive and gram is not None:
         result = replace(result, **adaptive.of_block(found, gram)._asdict())
-        if result.pvalue <= FINDING and (revised := adaptive.replanned(y, gram)):
+        was_checked = found.pvalue <= FINDING
+        if result.pvalue <= FINDING and (revised := adaptive.replanned(y, gram, was_checked)):
             return carry_out(revised, revised.method_for(method))
     return result, W_x
 
