@@ -21,7 +21,7 @@ SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))
 
 def method_of(null=_core.Null.MOMENTS, is_ecdm=True, whitens=False, n_resamples=3):
     fixed = {"seed": 0, "rank_tolerance": 1e-7, "weights_trace_of_cube": np.nan}
-    fixed |= {"checks_dependence": True, "whitens_x": whitens}
+    fixed |= {"checks_x": True, "checks_y": True, "whitens_x": whitens}
     return _core.Method(
         null=null, is_ecdm=is_ecdm, whitens=whitens, n_resamples=n_resamples, **fixed
     )
