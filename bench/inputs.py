@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import ecdm
-from common import best_times, header, milliseconds, row, run_sections
+from common import Contest, best_times, header, milliseconds, needs, row, run_sections, take_turns
 
 
 def types() -> None:
@@ -57,5 +57,51 @@ def many_groups() -> None:
         row(k, milliseconds(time))
 
 
+def _ratios(x: np.ndarray, calls: Contest) -> dict[str, str]:
+    times = best_times({"gram": partial(ecdm.gram, x), **calls}, rounds=2, seconds=0.1)
+    return {name: f"{times[name] / times['gram']:.1f}" for name in calls}
+
+
+@needs(gigabytes=2)
+def layouts() -> None:
+    import polars as pl
+
+    x = np.random.default_rng(0).random((100, 500_000))
+    by_sample = {f"s{i}": x[i].copy() for i in range(len(x))}
+    calls = {
+        "polars, features in rows": partial(ecdm.gram, pl.DataFrame(by_sample), axis=1),
+        "pandas, a block for each sample": partial(
+            ecdm.gram, pd.DataFrame(by_sample, copy=False), axis=1
+        ),
+        "one thread": partial(ecdm.gram, x, n_threads=1),
+    }
+    header("`gram`", "multiple")
+    for name, ratio in _ratios(x, calls).items():
+        row(name, ratio)
+    genotypes = np.random.default_rng(0).integers(3, size=(1000, 200_000), dtype=np.int8)
+    scaled = _ratios(genotypes, {"": partial(ecdm.gram, genotypes, scale=True)})[""]
+    row("int8, 1,000 x 200,000: scaled over unscaled", scaled)
+
+
+def single() -> None:
+    sizes = (8, 22, 53, 80, 102, 160, 500, 2000)
+    header("single / double, n =", *map(str, sizes))
+    for dtype, order, scale in [
+        ("f4", "C", False),
+        ("f4", "F", False),
+        ("f8", "C", False),
+        ("f8", "C", True),
+    ]:
+        cells = []
+        for n in sizes:
+            x = np.random.default_rng(0).random((n, max(10**7 // n, 8192))).astype(dtype, order)
+            calls = {
+                p: partial(ecdm.gram, x, scale=scale, precision=p) for p in ("single", "double")
+            }
+            times = take_turns(calls, rounds=6, seconds=0.1)
+            cells.append(f"{min(times['single']) / min(times['double']):.2f}")
+        row(f"{np.dtype(dtype)}, {order} order{', scaled' * scale}", *cells)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, types, sparse_features, many_groups)
+    run_sections(__doc__, types, sparse_features, many_groups, layouts, single)

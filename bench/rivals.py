@@ -179,3 +179,34 @@ def numpy_mean_test(x: np.ndarray, y: np.ndarray, width: int) -> float:
         square = (m - 1) * (m - 2) * np.square(own).sum() - m * (m - 1) * d @ d + d.sum() ** 2
         variance += 2 * square / math.perm(m, 4) / math.perm(m, 2)
     return float(distance / math.sqrt(variance))
+
+
+def small_side(x: np.ndarray) -> np.ndarray:
+    """Return the centred products of the samples, or of the features if those are fewer."""
+    centred = x - x.mean(axis=0)
+    return centred.T @ centred if len(x) > x.shape[1] else centred @ centred.T
+
+
+def numpy_rv(x: np.ndarray, y: np.ndarray) -> float:
+    """Return debiased linear CKA, on the cheaper side."""
+    a, b, n = x - x.mean(axis=0), y - y.mean(axis=0), len(x)
+    if n > a.shape[1] + b.shape[1]:
+        norms = [np.square(u.T @ v).sum() for u, v in ((a, b), (a, a), (b, b))]
+        d, e = np.einsum("ij,ij->i", a, a), np.einsum("ij,ij->i", b, b)
+    else:
+        g, h = a @ a.T, b @ b.T
+        norms, d, e = [np.vdot(g, h), np.vdot(g, g), np.vdot(h, h)], g.diagonal(), h.diagonal()
+    xy, xx, yy = (
+        norm - n / (n - 2) * u @ v + u.sum() * v.sum() / ((n - 1) * (n - 2))
+        for norm, (u, v) in zip(norms, ((d, e), (d, d), (e, e)), strict=True)
+    )
+    return xy / math.sqrt(xx * yy)
+
+
+def numpy_pca(x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first eigenvalues of the cheaper side, and the data times their vectors."""
+    centred = x - x.mean(axis=0)
+    if len(x) <= x.shape[1]:
+        centred = centred.T
+    values, vectors = np.linalg.eigh(centred.T @ centred)
+    return values[-count:], centred @ vectors[:, -count:]

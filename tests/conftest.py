@@ -12,8 +12,7 @@ from ecdm._cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
-# The tests run in several processes, whose idle threads must not spin. The workers inherit these.
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+# The tests run in several processes, so their own BLAS must not spin. The workers inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ecdm
 from conftest import data_file
-from ecdm._pca.outliers import _most_extreme
+from ecdm._pca.outliers import _grubbs_pvalue
 from ecdm.sklearn import DBDA, FSDQDA, GQDA, BiasCorrectedSVC
 from support import assert_close, ignore_order
 
@@ -47,7 +47,8 @@ def test_outliers(leukemia, family):
         rest, s = np.delete(x, case["outliers"], axis=0), case["last_statistic"]
         m = len(rest)
         tail = stats.t.sf(s * np.sqrt(m * (m - 2) / ((m - 1) ** 2 - m * s * s)), m - 2)
-        assert_close(_most_extreme(ecdm.gram(rest).matrix)[1], min(2 * m * tail, 1), 1e-9)
+        scores = ecdm.pca(rest, 1).scores[:, 0]
+        assert_close(_grubbs_pvalue(scores, np.abs(scores).argmax()), 2 * m * tail, 1e-9)
     assert any(case["outliers"] for case in family["outliers"])
 
 

@@ -69,7 +69,7 @@ def unknown_members():
     return screen.pvalue[0], ecdm.correlation_test(ARM, y[["G1", "G4"]]).pvalue
 
 
-@shows("_transform.transformed", "taken as 0")
+@shows("_transform._check_negative", "taken as 0")
 def intensities_below_the_background():
     return ecdm.transform([[-3, 255]], "log2"), [[0, 8]]
 

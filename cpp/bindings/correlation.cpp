@@ -186,10 +186,10 @@ auto u_centre_of(const py::array& gram, const DesignArguments& given, int thread
                     Flat<double>(excess.size(), excess.data()));
 }
 
-void inverse_of_square_of(const py::array& basis, py::array out) {
-  const auto rows = as_matrix(basis);
-  auto inverse = as_output(out, rows.cols(), rows.cols());
-  run(1, [&](Context&) { inverse = inverse_of_square(rows); });
+void residualise_of(const py::array& gram, const DesignArguments& given, int threads) {
+  auto matrix = as_gram(gram);
+  const Design design = as_design(given, matrix.rows());
+  run(threads, [&](Context& context) { residualise(context, matrix, design); });
 }
 
 Index redundant_constraints_of(const DesignArguments& given) {
@@ -244,7 +244,7 @@ auto close_pairs_of(const py::array& x, const Flat<double>& x_excess, const py::
 
 double log_least_pvalue_of(const py::array& features, const Maybe<Positions>& codes) {
   const auto matrix = as_matrix(features);
-  require((matrix.array().abs() < 1e100).all(), "expected finite, scaled features");
+  require(matrix.squaredNorm() < 1e200, "expected finite, scaled features");
   return run(1, [&, strata = as_strata(codes, matrix.cols())](Context&) {
     return Orders::log_least_share_of_samples(matrix, strata);
   });
@@ -282,7 +282,7 @@ void register_correlation(py::module_& module) {
   module.def("count_reaching", &count_reaching_of, "y"_a, "totals"_a, "draws"_a, "explaining"_a,
              "memberships"_a, "thresholds"_a, "out"_a.noconvert(), "threads"_a, "preparation"_a);
   module.def("u_centre", &u_centre_of, "gram"_a.noconvert(), design, "threads"_a = 1);
-  module.def("inverse_of_square", &inverse_of_square_of, "basis"_a, "out"_a.noconvert());
+  module.def("residualise", &residualise_of, "matrix"_a.noconvert(), "design"_a, "threads"_a);
   module.def("redundant_constraints", &redundant_constraints_of, "design"_a);
   module.def("solve_for_diagonal", &solve_for_diagonal_of, "diagonal"_a, "design"_a, "threads"_a);
   module.def("variance_inflation", &variance_inflation_of, "x_noise"_a, "x_slope"_a, "y_noise"_a,

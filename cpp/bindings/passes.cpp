@@ -1,9 +1,12 @@
 // The functions that read the caller's data.
 #include "bindings/arguments.hpp"
+#include "core/passes/centred.hpp"
+#include "core/passes/counts.hpp"
 #include "core/passes/features.hpp"
 #include "core/passes/gather.hpp"
 #include "core/passes/gram.hpp"
 #include "core/passes/missing.hpp"
+#include "core/passes/product.hpp"
 #include "core/passes/sparse.hpp"
 #include "core/passes/transposed.hpp"
 
@@ -54,7 +57,7 @@ void combine_rows_of(const py::object& x, const std::string& anchors, const py::
   const Stack stack = stack_of(group, anchors, options);
   const auto matrix = as_matrix(weights);
   require(matrix.rows() == stack.rows(), "expected one row of weights for each sample");
-  auto sums = as_output(out, stack.cols(), matrix.cols());
+  auto sums = as_output(out, matrix.cols(), stack.cols());
   run(threads, [&](Context& context) { combine_rows(context, stack, matrix, sums); });
 }
 
@@ -115,8 +118,8 @@ void project_of(const std::vector<py::object>& groups, const py::array& vectors,
   const Groups x(groups);
   const Stack stack = stack_of(x, "relative", options);
   const auto matrix = as_matrix(vectors);
-  require(matrix.rows() == stack.cols(), "expected one row of the vectors for each feature");
-  auto total = as_output(out, stack.rows(), matrix.cols());
+  require(matrix.cols() == stack.cols(), "expected one column of the vectors for each feature");
+  auto total = as_output(out, stack.rows(), matrix.rows());
   run(threads, [&](Context& context) { project(context, stack, matrix, total); });
 }
 
@@ -147,23 +150,105 @@ py::array gather_of(const py::array& x, const Positions& wanted, int threads) {
   return copy;
 }
 
-Flat<double> anchored_transpose_of(const std::vector<py::object>& groups,
-                                   const std::string& anchors, py::array out, int threads,
-                                   const PreparationOptions& options) {
+void anchored_transpose_of(const std::vector<py::object>& groups, const std::string& anchors,
+                           py::array out, int threads, const PreparationOptions& options) {
   const Groups x(groups);
   auto copy = as_output(out, x.cols(), x.rows());
   const Stack stack = stack_of(x, anchors, options);
-  const Row norms =
-      run(threads, [&](Context& context) { return anchored_transpose(context, stack, copy); });
-  return Flat<double>(norms.size(), norms.data());
+  run(threads, [&](Context& context) { anchored_transpose(context, stack, copy); });
 }
 
-Flat<double> centre_features_of(py::array features, double scale, int threads) {
-  const auto shape = as_matrix(features);
-  auto cells = as_output(features, shape.rows(), shape.cols());
-  const Row norms =
-      run(threads, [&](Context& context) { return centre_features(context, cells, scale); });
-  return Flat<double>(norms.size(), norms.data());
+void group_moments_of(const py::object& x, const Positions& codes, py::array means,
+                      py::array squares, int threads) {
+  const Groups group({x});
+  const Stack stack(default_kernel(), group.views(), Anchors::none);
+  const Strata groups = as_strata(codes, stack.rows());
+  auto of_means = as_output(means, Index(groups.size()), stack.cols());
+  auto of_squares = as_output(squares, Index(groups.size()), stack.cols());
+  run(threads,
+      [&](Context& context) { group_moments(context, stack, groups, of_means, of_squares); });
+}
+
+Eigen::Map<const Matrix> as_matrix_or_empty(const Maybe<py::array>& array) {
+  return array ? as_matrix(*array) : Eigen::Map<const Matrix>(nullptr, 0, 0);
+}
+
+void add_squared_distances_of(const py::object& x, const py::array& centres,
+                              const Maybe<py::array>& scales, py::array out, int threads) {
+  const Groups group({x});
+  const Stack stack(default_kernel(), group.views(), Anchors::none);
+  const auto points = as_matrix(centres), units = as_matrix_or_empty(scales);
+  require(points.cols() == stack.cols(), "expected a column of the centres for each feature");
+  require(!scales || (units.rows() == points.rows() && units.cols() == points.cols()),
+          "expected scales in the shape of the centres");
+  auto total = as_output(out, stack.rows(), points.rows());
+  run(threads,
+      [&](Context& context) { add_squared_distances(context, stack, points, units, total); });
+}
+
+void multiply_rows_of(const py::array& a, const py::array& b, py::array out, int threads) {
+  const View first = as_view(a), second = as_view(b);
+  require(first.cols == second.cols, "expected rows of one length");
+  auto products = as_output(out, first.rows, second.rows);
+  run(threads, [&](Context& context) { multiply_rows(context, first, second, products); });
+}
+
+// As _passes.centred.Centred.
+using CentredArguments = std::tuple<py::array, Flat<double>, Flat<double>, Flat<double>, double>;
+
+Centred as_centred(const CentredArguments& given) {
+  const auto& [cells, anchor, mean, squares, scale] = given;
+  const View x = as_view(cells);
+  return {x, as_row(anchor, x.cols), as_row(mean, x.cols), as_row(squares, x.cols), scale};
+}
+
+auto find_centres_of(const py::array& cells, int threads) {
+  const View x = as_view(cells);
+  Flat<double> norms(x.rows);
+  const Centred found = run(threads, [&, out = norms.mutable_data()](Context& context) {
+    return find_centres(context, x, out);
+  });
+  const auto flat = [](const Row& row) { return Flat<double>(row.size(), row.data()); };
+  return std::tuple(flat(found.anchor), flat(found.mean), flat(found.squares), norms);
+}
+
+void centred_transpose_of(const CentredArguments& given, py::array out, int threads) {
+  const Centred block = as_centred(given);
+  auto copy = as_output(out, block.x.cols, block.x.rows);
+  run(threads, [&](Context& context) { centred_transpose(context, block, copy); });
+}
+
+void scatter_of(const std::vector<CentredArguments>& given, py::array out, int threads) {
+  require(!given.empty(), "expected a block");
+  std::vector<Centred> blocks;
+  Index size = 1;
+  for (const CentredArguments& one : given) {
+    size += blocks.emplace_back(as_centred(one)).x.cols;
+    require(blocks.back().x.rows == blocks.front().x.rows, "expected the same samples");
+  }
+  auto products = as_output(out, size, size);
+  run(threads, [&](Context& context) { scatter(context, blocks, products); });
+}
+
+void sample_totals_of(const py::array& cells, const Positions& offsets, py::array out,
+                      int threads) {
+  const auto values = as_matrix(cells);
+  const auto starts = as_offsets(offsets, values.size());
+  auto totals = as_output(out, 2, Index(starts.size()) - 1);
+  run(threads, [&](Context& context) { sample_totals(context, values.data(), starts, totals); });
+}
+
+void scale_counts_of(const py::array& cells, const Positions& offsets, const Flat<double>& scales,
+                     const Maybe<py::array>& corrections, py::array out, int threads) {
+  const auto values = as_matrix(cells), table = as_matrix_or_empty(corrections);
+  const auto starts = as_offsets(offsets, values.size());
+  const Row factors = as_row(scales, Index(starts.size()) - 1);
+  require(!corrections || (table.rows() == factors.size() && table.cols() % kPieceTerms == 0),
+          "expected a row of whole pieces for each sample");
+  auto scaled = as_output(out, values.rows(), values.cols());
+  run(threads, [&](Context& context) {
+    scale_counts(context, values.data(), starts, factors, table, scaled.data());
+  });
 }
 
 }  // namespace
@@ -184,8 +269,19 @@ void register_passes(py::module_& module) {
   module.def("gather", &gather_of, "x"_a, "columns"_a, "threads"_a);
   module.def("anchored_transpose", &anchored_transpose_of, "groups"_a, "anchors"_a,
              "out"_a.noconvert(), "threads"_a, preparation);
-  module.def("centre_features", &centre_features_of, "features"_a.noconvert(), "scale"_a,
+  module.def("group_moments", &group_moments_of, "x"_a, "codes"_a, "means"_a.noconvert(),
+             "squares"_a.noconvert(), "threads"_a);
+  module.def("add_squared_distances", &add_squared_distances_of, "x"_a, "centres"_a, "scales"_a,
+             "out"_a.noconvert(), "threads"_a);
+  module.def("multiply_rows", &multiply_rows_of, "a"_a, "b"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("find_centres", &find_centres_of, "cells"_a, "threads"_a);
+  module.def("centred_transpose", &centred_transpose_of, "block"_a, "out"_a.noconvert(),
              "threads"_a);
+  module.def("scatter", &scatter_of, "blocks"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("sample_totals", &sample_totals_of, "cells"_a, "offsets"_a, "out"_a.noconvert(),
+             "threads"_a);
+  module.def("scale_counts", &scale_counts_of, "cells"_a, "offsets"_a, "scales"_a, "corrections"_a,
+             "out"_a.noconvert(), "threads"_a);
   module.def("add_gram", &add_gram_of, "groups"_a, "anchors"_a, "single"_a, "out"_a.noconvert(),
              "threads"_a, preparation);
   module.def("add_sparse_gram", &add_sparse_gram_of, "columns"_a, "sizes"_a, "anchors"_a,

@@ -3,8 +3,11 @@
 
 #include "bindings/arguments.hpp"
 #include "core/sums/dense.hpp"
+#include "core/sums/group_sums.hpp"
+#include "core/sums/low_rank.hpp"
 #include "core/sums/pairs.hpp"
 #include "core/sums/tall.hpp"
+#include "core/sums/third_moments.hpp"
 
 namespace ecdm::bindings {
 namespace {
@@ -19,15 +22,52 @@ double trace_of_cube_of(const py::array& u_centred, int threads) {
 bool is_negative_definite_of(py::array matrix, int threads) {
   const Index n = as_square(matrix).rows();
   auto m = as_output(matrix, n, n);
-  return run(threads, [&](Context&) { return is_negative_definite(m); });
+  return run(threads, [&](Context& context) { return is_negative_definite(context, m); });
 }
 
-Flat<double> eigenpairs_of(py::array matrix) {
-  const Index n = as_matrix(matrix).rows();
-  auto m = as_output(matrix, n, n);
-  require(n > 0 && m.allFinite(), "expected a finite matrix");
-  const Row values = run(1, [&](Context&) { return eigenpairs(m); });
-  return Flat<double>(values.size(), values.data());
+double low_rank_trace_of_cube_of(const py::array& core, double weighted_squares,
+                                 const Flat<double>& diagonal, int threads) {
+  Matrix copy = as_matrix(core);
+  require(copy.rows() == copy.cols(), "expected a square matrix");
+  return run(threads, [&, d = as_row(diagonal, diagonal.size())](Context& context) {
+    GramWorkspace workspace;
+    return low_rank_trace_of_cube(context, copy, 0, weighted_squares, d, workspace);
+  });
+}
+
+void third_moments_of(const py::array& rows, py::array out, int threads) {
+  const auto matrix = as_matrix(rows);
+  auto tensor = as_output(out, matrix.rows(), matrix.rows() * matrix.rows());
+  run(threads, [&](Context& context) { third_moments(context, matrix, tensor); });
+}
+
+Flat<double> as_array(const Matrix& m) { return Flat<double>({m.rows(), m.cols()}, m.data()); }
+
+auto centre_groups_of(py::array anchored, const std::vector<Index>& sizes, py::array out) {
+  const Index n = as_matrix(anchored).rows();
+  auto gram = as_output(anchored, n, n), centred = as_output(out, n, n);
+  check_sizes(sizes, 2, n);
+  const GroupSums sums =
+      run(1, [&](Context& context) { return centre_groups(context, gram, sizes, centred); });
+  const std::vector<double> traces(sums.traces.begin(), sums.traces.end());
+  return std::tuple(sums.exponent, as_array(sums.mean_products), traces, as_array(sums.products));
+}
+
+// Calls a sum that takes the groups' matrix and a contrast.
+template <auto kSum>
+auto sum_of_contrast(const py::array& gram, const std::vector<Index>& sizes,
+                     const py::array& contrast, int threads) {
+  const auto matrix = as_square(gram), weights = as_matrix(contrast);
+  const auto k = Index(sizes.size());
+  require(weights.rows() == k && weights.cols() == k, "expected a contrast of the groups");
+  check_sizes(sizes, 4, matrix.rows());
+  return run(threads, [&](Context& context) { return kSum(context, matrix, sizes, weights); });
+}
+
+auto flip_sums_of(const py::array& anchored, const std::vector<Index>& sizes,
+                  const py::array& contrast, int threads) {
+  const FlipSums sums = sum_of_contrast<flip_sums>(anchored, sizes, contrast, threads);
+  return std::tuple(sums.exponent, sums.squares, sums.trace_of_cube);
 }
 
 double squared_pairs_of(const py::array& gram) {
@@ -70,7 +110,14 @@ void register_sums(py::module_& module) {
   module.attr("LARGEST_GRAM") = kLargestGram;
   module.def("trace_of_cube", &trace_of_cube_of, "u_centred"_a, "threads"_a);
   module.def("is_negative_definite", &is_negative_definite_of, "matrix"_a.noconvert(), "threads"_a);
-  module.def("eigenpairs", &eigenpairs_of, "matrix"_a.noconvert());
+  module.def("low_rank_trace_of_cube", &low_rank_trace_of_cube_of, "core"_a, "weighted_squares"_a,
+             "diagonal"_a, "threads"_a);
+  module.def("third_moments", &third_moments_of, "rows"_a, "out"_a.noconvert(), "threads"_a);
+  module.def("centre_groups", &centre_groups_of, "anchored"_a.noconvert(), "sizes"_a,
+             "out"_a.noconvert());
+  module.def("mixed_cubes", &sum_of_contrast<mixed_cubes>, "centred"_a, "sizes"_a, "contrast"_a,
+             "threads"_a);
+  module.def("flip_sums", &flip_sums_of, "anchored"_a, "sizes"_a, "contrast"_a, "threads"_a);
   module.def("u_product", &sum_of_two<u_product>, "x"_a, "y"_a);
   module.def("squared_pairs", &squared_pairs_of, "gram"_a);
   module.def("pair_products", &sum_of_two<sum_of_pair_products>, "x"_a, "y"_a);

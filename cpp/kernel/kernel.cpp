@@ -19,6 +19,13 @@ void pack_prepared_doubles(const Panel& staged, const GroupTerms& terms, double*
   });
 }
 
+void centre_sliver(double* sliver, Index width, const double* anchor, const double* mean,
+                   const double* scale) {
+  const Vector a = load(anchor), m = load(mean), s = load(scale);
+  for (double* cells = sliver; cells < sliver + width * kLanes; cells += kLanes)
+    store(cells, simd::pmul(simd::psub(simd::psub(load(cells), a), m), s));
+}
+
 void shifted_dots(const double* a, const double* a_shift, const double* b, const double* b_shift,
                   Index stride, Index features, double* out) {
   static constexpr int kVectors = 8;
@@ -53,6 +60,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     &ECDM_DOTS_TABLE,
     nullptr,
     load_row,
+    centre_sliver,
     sum_observed,
     pool,
     combine_from<kCombineWeights, false>,
@@ -69,6 +77,7 @@ const Kernel ECDM_KERNEL_TABLE = {
     add_scaled,
     shift_row,
     add_difference,
+    subtract_ahead,
     add_entry_sums,
     dot_patches,
     add_patch,

@@ -13,7 +13,8 @@
 //   patch   the products of two slivers: one square of the output
 //
 // These gain under 5%: a tile in assembly, broadcasts folded into the multiply-add, other widths of
-// panel or band, packing between the tiles, prefetching the next rows to L1, and threads that spin.
+// panel or band, packing between the tiles, prefetching the next rows to L1, and threads that spin
+// for long.
 #pragma once
 
 #include <cstddef>
@@ -230,6 +231,10 @@ struct Kernel {
   // out[k] = x(row, cols.begin + k)
   void (*load_row)(const View& x, Index row, Range cols, Origin& out);
 
+  // Replaces each cell of a sliver's row l by ((cell - anchor[l]) - mean[l]) * scale[l].
+  void (*centre_sliver)(double* sliver, Index width, const double* anchor, const double* mean,
+                        const double* scale);
+
   // Sets `count`, `sum` and `squares` from one group's panel of doubles.
   void (*sum_observed)(const Panel& staged, GroupTerms& terms);
 
@@ -282,6 +287,9 @@ struct Kernel {
   void (*add_difference)(double* out, const double* row, const double* a, const double* b,
                          double weight, Index count);
 
+  // out[i] = a[i] - b[i], while it prefetches as many cells from `next`.
+  void (*subtract_ahead)(double* out, const double* a, const double* b, const double* next,
+                         Index count);
   // Adds the entries i < j that a run of patches holds: several slivers of i against one of j.
   void (*add_entry_sums)(const double* patches, const EntryTerms& terms, Range i, Range j,
                          EntrySums& sums);

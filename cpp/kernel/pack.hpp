@@ -57,11 +57,14 @@ template <class T>
 void pack_fortran_order(const View x, const T* first, Index height, Range cols,
                         const Origin& origin, double* out, Index stride) {
   const Index whole = height / kLanes, rest = height % kLanes;
+  const Index ahead = 3 + 64 / whole;
   if (rest > 0) store(out + whole * stride + (cols.end - cols.begin - 1) * kLanes, broadcast(0));
   for (Index k = cols.begin; k < cols.end; ++k, out += kLanes) {
     const T* from = first + column_offset(x, k);
-    // No prefetcher can guess a gathered column, so it is asked for a few columns early.
-    const T* later = x.columns ? first + column_offset(x, smaller(k + 3, cols.end - 1)) : nullptr;
+    // No prefetcher can guess a gathered column, or a part of a long one, so it is asked for early.
+    const bool is_apart = x.columns || x.col_stride > height;
+    const T* later =
+        is_apart ? first + column_offset(x, smaller(k + ahead, cols.end - 1)) : nullptr;
     const Vector high = broadcast(origin.high[k - cols.begin]);
     const Vector low = broadcast(origin.low[k - cols.begin]);
     for (Index s = 0; s < whole; ++s) {

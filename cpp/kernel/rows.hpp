@@ -80,6 +80,18 @@ void add_difference(double* out, const double* row, const double* a, const doubl
   for (Index i = 0; i < count; ++i) out[i] = row[i] + (a[i] - b[i]) * weight;
 }
 
+void subtract_ahead(double* out, const double* a, const double* b, const double* next,
+                    Index count) {
+  Index i = 0;
+  for (; i + kLineDoubles <= count; i += kLineDoubles) {
+    prefetch_to_l2(next + i);
+    ECDM_UNROLL
+    for (int l = 0; l < kLineDoubles; l += kLanes)
+      store(out + i + l, simd::psub(load(a + i + l), load(b + i + l)));
+  }
+  for (; i < count; ++i) out[i] = a[i] - b[i];
+}
+
 ECDM_FLATTEN void add_patch(const double* patch, double* lower, double* upper, Index stride) {
   Square square;
   ECDM_UNROLL

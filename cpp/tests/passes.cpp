@@ -61,15 +61,13 @@ void test_passes(Context& context, Dtype dtype, Index n, Index m, Index p, Index
   expect(single == gram.topLeftCorner(n, n), "single precision of " + shape);
 
   const Matrix weights = random_matrix(n, draw(1, 9));
-  Matrix sums(p, weights.cols());
+  Matrix sums(weights.cols(), p);
   combine_rows(context, Stack(context.kernel(), {x_view}, Anchors::absolute), weights, sums);
-  expect(sums == z.topRows(n).transpose().lazyProduct(weights), "combined rows of " + shape);
+  expect(sums == weights.transpose().lazyProduct(z.topRows(n)), "combined rows of " + shape);
 
   Matrix copy(p, n);
-  const Row norms =
-      anchored_transpose(context, Stack(context.kernel(), {x_view}, Anchors::relative), copy);
-  expect(copy == relative.topRows(n).transpose() && norms == single.diagonal().transpose(),
-         "anchored transpose of " + shape);
+  anchored_transpose(context, Stack(context.kernel(), {x_view}, Anchors::relative), copy);
+  expect(copy == relative.topRows(n).transpose(), "anchored transpose of " + shape);
 }
 
 // Each column less its first cell, after filling and scaling it by the definition.

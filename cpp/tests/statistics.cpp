@@ -161,7 +161,7 @@ void test_factorisations() {
   expect((eigenvalues(copy) - expected).norm() < 1e-12, "eigenvalues");
   for (const double factor : {0.999, 1.001}) {
     copy = factor * expected[0] * Matrix::Identity(n, n) - m;
-    expect(is_negative_definite(copy) == (factor < 1), "definiteness");
+    expect(is_negative_definite(context, copy) == (factor < 1), "definiteness");
   }
 }
 

@@ -11,6 +11,7 @@ from ._base.docstrings import documented
 from ._base.errors import DegenerateDataError
 from ._base.messages import Argument, Message, Option
 from ._base.options import ReadOptions, check_size, choice, reading
+from ._base.threads import holds_blas
 from ._base.types import Align, Array, Axis, Data, Floats, Missing, Positions, Precision, Seed
 from ._correlation.adaptive import Adaptive
 from ._correlation.tall import tall_blocks
@@ -41,6 +42,7 @@ MethodName: TypeAlias = Literal[means.MethodName, correlation.MethodName]
 
 
 @documented
+@holds_blas
 def group_test(
     groups: Data,
     y: Data,

@@ -1,14 +1,16 @@
 """The logarithms that counts and intensities need before they are compared."""
 
-import math
 from typing import Any, Literal
 
 import numpy as np
 
+from . import _core
 from ._base.messages import Argument, Message, Option, plural
 from ._base.options import check_size, choice
+from ._base.threads import default_threads, holds_blas
 from ._base.types import Data, Floats
 from ._base.warnings import ECDMWarning, warn
+from ._distributions.thinning import thinning_corrections
 from ._input.orientation import check_orientation
 from ._tables.chunks import dense
 from ._tables.containers import as_table, check_shape, is_a, is_one_dimensional
@@ -18,10 +20,10 @@ from ._tables.tables import ArrayTable, Table
 _LARGEST_LOGARITHM = 64
 KINDS = ("log2", "logcpm", "lograrefied")
 
-# The quadrature of a thinned count's logarithm: its step and upper end in log t, and the part of
-# the integral that it leaves out at the lower end.
-_STEP, _LARGEST_LOG, _NEGLIGIBLE = 0.45, 3.2, 1e-11
-_AT_ONCE = 512
+# Cells of "log2" that go together, as a sample's do for the other kinds.
+_RUN = 2**16
+# The samples whose tables are held at once.
+_AT_ONCE = 256
 
 
 def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
@@ -58,50 +60,55 @@ def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
     return transformed(x, kind, None)
 
 
+@holds_blas
 def transformed(x: Data, kind: str, axis: Literal[0] | None) -> Data:
     """Return `transform`. An axis of 0 says that the rows are known to be the samples."""
     choice("kind", kind, KINDS)
     table = as_table(x, "x", axis)
     check_shape(table, 1)
-    values = _copy_of(table, by_rows=kind != "log2")
-    cells = values.data if table.flags.is_sparse else values
-    if np.fmin.reduce(cells, axis=None, initial=0) < 0:
-        counted = plural(int(np.count_nonzero(cells < 0)), "negative value")
-        if kind != "log2":
-            raise ValueError(
-                Message(
-                    Option("kind", kind),
-                    " is for counts, but ",
-                    Argument("x"),
-                    f" has {counted}; use ",
-                    Option("kind", "log2"),
-                    ", or none if it is logged already",
-                )
-            )
-        if _look_logged(cells):
-            raise ValueError(
-                Message(
-                    Argument("x"),
-                    f" has {counted} and looks logged or centred already, so ",
-                    Option("kind", kind),
-                    " would erase them; leave it as it is",
-                )
-            )
-        warn(Message(Argument("x"), f" has {counted}, taken as 0 for the logarithm"), ECDMWarning)
-        np.maximum(cells, 0, out=cells)
+    values, is_own = _values_of(table, by_rows=kind != "log2")
+    cells = values.data if table.flags.is_sparse else values.ravel(order="K")
+    if kind == "log2":
+        offsets = np.append(np.arange(0, max(len(cells), 1), _RUN), len(cells))
+    elif table.flags.is_sparse:
+        offsets = values.indptr.astype(np.intp)
+    else:
+        offsets = np.arange(table.n_samples + 1) * table.n_features
+
+    totals, least = sums = np.zeros((2, len(offsets) - 1))
+    threads = default_threads()
+    if len(cells):
+        _core.sample_totals(cells[None], offsets, sums, threads)
+    if least.min() < 0:
+        _check_negative(cells, kind)
+    scales = np.ones(len(totals))
     if kind != "log2":
         check_orientation([table], "samples", "transpose it, since each row is scaled by its total")
-        rows = np.split(cells, values.indptr[1:-1]) if table.flags.is_sparse else list(cells)
-        totals = _totals(table, rows)
-        least = totals.min()
-        for row, total in zip(rows, totals, strict=True):
-            if kind == "logcpm":
-                row *= 1e6 / total
-            else:
-                _log_rarefied(row, least / total)
-    if kind != "lograrefied":
-        np.log2(np.add(cells, 1, out=cells), out=cells)
-    return _like(x, table, values)
+        _check_totals(table, totals)
+        scales = (1e6 if kind == "logcpm" else totals.min()) / totals
+
+    result = values if is_own else np.empty_like(values)
+    out = result.data if table.flags.is_sparse else result.ravel(order="K")
+    for first in range(0, len(scales) if len(cells) else 0, _AT_ONCE):
+        own = scales[first : first + _AT_ONCE]
+        corrections = thinning_corrections(own) if kind == "lograrefied" else None
+        starts = offsets[first : first + _AT_ONCE + 1]
+        _core.scale_counts(cells[None], starts, own, corrections, out[None], threads)
+    np.log2(out, out=out)
+    return _like(x, table, result)
+
+
+def _check_negative(cells: Floats, kind: str) -> None:
+    """Raise unless negative values are intensities below their background, which count as 0."""
+    counted = plural(int(np.count_nonzero(cells < 0)), "negative value")
+    x, chosen = Argument("x"), Option("kind", kind)
+    if kind != "log2":
+        advice = Message("; use ", Option("kind", "log2"), ", or none if it is logged already")
+        raise ValueError(Message(chosen, " is for counts, but ", x, f" has {counted}", advice))
+    if _look_logged(cells):
+        problem = f" has {counted} and looks logged or centred already, so "
+        raise ValueError(Message(x, problem, chosen, " would erase them; leave it as it is"))
+    warn(Message(x, f" has {counted}, taken as 0 for the logarithm"), ECDMWarning)
 
 
 def _look_logged(cells: Floats) -> bool:
@@ -110,53 +117,32 @@ def _look_logged(cells: Floats) -> bool:
     return bool(np.fmax.reduce(cells, axis=None) < _LARGEST_LOGARITHM or 2 * negative > positive)
 
 
-def _copy_of(table: Table, by_rows: bool) -> Any:
-    """Return the values as a float64 array of their own, or as a CSR matrix if they are sparse."""
+def _values_of(table: Table, by_rows: bool) -> tuple[Any, bool]:
+    """Return the values as a contiguous float64 array or a CSR matrix, and whether it is a copy."""
     if table.flags.is_sparse:
-        return table.read(slice(None)).astype(np.float64).tocsr()
+        return table.read(slice(None)).astype(np.float64).tocsr(), True
     n, p = table.n_samples, table.n_features
     check_size("the transformed data", n, p, "transform a part of it at a time")
-    if isinstance(table, ArrayTable):  # Changing the layout would cost more than the logarithms.
-        return table.array.real.astype(np.float64, order="C" if by_rows else "K")
+    if isinstance(table, ArrayTable):
+        # Changing the layout would cost more than the logarithms.
+        array = np.asarray(table.array).real
+        values = np.asarray(array, np.float64, "F" if np.isfortran(array) and not by_rows else "C")
+        return values, not np.may_share_memory(values, array)
     values = np.empty((n, p))
     for span in table.spans(table.read_width(p)):
         values[:, span] = dense(table.read(span)).real
-    return values
+    return values, True
 
 
-def _totals(table: Table, rows: list[Floats]) -> Floats:
-    totals = np.array([np.nansum(row) for row in rows])
-    if not (is_usable := np.isfinite(totals) & (totals > 0)).all():
+def _check_totals(table: Table, totals: Floats) -> None:
+    is_usable = np.isfinite(totals) & (totals > 0)
+    if not is_usable.all():
         sample = int(is_usable.argmin())
         name = sample if table.samples.values is None else table.samples.show(sample)
         problem = "an infinite count" if totals[sample] else "no counts"
         raise ValueError(
             Message(f"sample {name} of ", Argument("x"), f" has {problem}; leave it out")
         )
-    return totals
-
-
-def _mean_log_of_thinned(counts: Floats, share: float) -> Floats:
-    """Return the mean of log2(1 + K), where K keeps each of a count's reads with this chance.
-
-    log(1 + k) is the integral of exp(-t) (1 - exp(-k t)) / t over t > 0, and the mean of exp(-K t)
-    is (1 - share + share exp(-t))^count. That holds a fractional count between its neighbours. The
-    trapezoid rule in log t gives about nine digits.
-    """
-    least = _NEGLIGIBLE / max(share * counts.max(initial=0), 1)
-    t = np.exp(np.arange(_LARGEST_LOG, math.log(least), -_STEP))
-    terms = np.outer(counts, np.log1p(share * np.expm1(-t)))
-    return np.asarray(
-        np.einsum("kt,t->k", np.expm1(terms, out=terms), -_STEP * np.exp(-t) / math.log(2))
-    )
-
-
-def _log_rarefied(row: Floats, share: float) -> None:
-    """Replace a sample's counts. Most of them repeat, and each is worked out once."""
-    present = np.flatnonzero(row > 0)
-    counts, places = np.unique(row[present], return_inverse=True)
-    runs = np.array_split(counts, 1 + len(counts) // _AT_ONCE)
-    row[present] = np.concatenate([_mean_log_of_thinned(run, share) for run in runs])[places]
 
 
 def _like(x: Data, table: Table, values: Any) -> Data:

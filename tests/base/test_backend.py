@@ -54,7 +54,7 @@ def test_no_memory_for_a_thread(rng, monkeypatch):
         raise RuntimeError("can't start new thread")
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
-    monkeypatch.setattr("ecdm._base.threads._BRIEF_FLOPS", 0)
+    monkeypatch.setattr("ecdm._base.linalg._BRIEF_FLOPS", 0)
     assert_close(ecdm.pca(x, 2, "nrm").values, expected)
 
 

@@ -271,3 +271,44 @@ def test_threadpoolctl_limits_the_thread_that_asks():
             print(count(), pool.submit(count).result() > 1, pool.submit(limited).result())
     """
     assert python(code) == "1 True 1"
+
+
+@threaded
+def test_each_call_holds_the_blas_to_one_thread_and_then_lets_go():
+    code = """
+        import threadpoolctl, ecdm.sklearn, warnings
+        from ecdm import _core
+        warnings.simplefilter("ignore")
+        def counts():
+            libraries = threadpoolctl.threadpool_info()
+            return {one["num_threads"] for one in libraries if one["user_api"] == "blas"}
+        seen, add_gram = set(), _core.add_gram
+        _core.add_gram = lambda *arguments: (seen.update(counts()), add_gram(*arguments))
+        before, a, b, labels = counts(), x[:30, :3000], x[30:, :3000], np.arange(30) % 2
+        for function in (ecdm.pca, ecdm.count_components, ecdm.find_outliers, ecdm.structure_test):
+            function(a)
+        for function in (ecdm.correlation_test, ecdm.rv_coefficient, ecdm.rv_interval):
+            function(a, b)
+        for function in (ecdm.shared_axes, ecdm.mean_test, ecdm.covariance_test):
+            function(a, b)
+        ecdm.group_test(labels, a), ecdm.correlation_screen(labels, a, {"first": range(9)})
+        ecdm.sklearn.BiasCorrectedSVC().fit(a, labels), ecdm.RVStream().update([a, b])
+        try:
+            ecdm.pca(np.full((9, 9), np.nan), axis=0)
+        except ValueError:
+            print(before, seen, counts())
+    """
+    assert python(DATA + code, OPENBLAS_NUM_THREADS="2") == "{2} {1} {2}"
+
+
+@threaded
+def test_calls_from_several_threads_leave_the_blas_as_it_was():
+    code = """
+        import threadpoolctl
+        from concurrent.futures import ThreadPoolExecutor
+        before = threadpoolctl.threadpool_info()
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda k: ecdm.pca(x[:, : 100 + k], 2), range(400)))
+        print(threadpoolctl.threadpool_info() == before)
+    """
+    assert python(DATA + code, OPENBLAS_NUM_THREADS="2") == "True"

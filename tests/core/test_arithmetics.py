@@ -196,7 +196,7 @@ def test_sums_for_each_feature(rng, dtype, order, n, p, r):
     assert_close(means.T, [z[codes == k].mean(axis=0) for k in range(3)])
     vectors, found = rng.normal(size=(p, r + 1)), np.zeros((2, n, r + 1))
     for out, threads in zip(found, (1, 3), strict=True):
-        _core.project([x], vectors, out, threads)
+        _core.project([x], vectors.T.copy(), out, threads)
     assert_close(found[0], z @ vectors)
     assert np.array_equal(*found)
 

@@ -53,41 +53,76 @@ def test_gathered_columns_equal_indexing(x, data):
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", [(4, 1), (193, 128), (1003, 391)])
-def test_the_tall_copy_and_its_centring_equal_numpy_at_any_thread_count(shape, order):
-    x = np.asarray(1e6 + np.random.default_rng(0).normal(size=shape), order=order)
-    anchored = (x - x[0]).T
-    centred = (anchored - anchored.mean(axis=1, keepdims=True)) / 4
+def test_tall_data_is_centred_as_numpy_does_at_any_thread_count(shape, order):
+    rng = np.random.default_rng(0)
+    spreads = 10 ** rng.uniform(-3, 3, shape[1])
+    x = np.asarray(1e6 + spreads * rng.normal(size=shape), order=order)
+    x[:, -1] = x[:, -1] if shape[1] == 1 else 0.1
+    y = rng.exponential(size=(shape[0], 5)).astype(np.float32)
+    anchored = np.hstack([x - x[0], y.astype(float) - y[0]])
+    centred, p = anchored - anchored.mean(axis=0), shape[1]
     found = []
     for threads in (1, 3):
-        copy = np.full(anchored.shape, np.nan)
-        assert_close(
-            _core.anchored_transpose([x], "relative", copy, threads),
-            (anchored**2).sum(axis=0),
-            1e-14,
-        )
-        np.testing.assert_array_equal(copy, anchored)
-        found.append(_core.centre_features(copy, 0.25, threads))
-        assert_close(copy, centred, 1e-14)
-    assert_close(found[0], (centred**2).sum(axis=0), 1e-14)
+        *of_x, norms = _core.find_centres(x, threads)
+        *of_y, _ = _core.find_centres(y, threads)
+        assert_close(norms, (centred[:, :p] ** 2).sum(axis=1), 1e-13)
+        _core.centred_transpose((x, *of_x, 0.25), copy := np.full((p, len(x)), np.nan), threads)
+        assert_close(copy, centred[:, :p].T / 4, 1e-14)
+        products = np.zeros((p + 6, p + 6))
+        _core.scatter([(x, *of_x, 0.25), (y, *of_y, 2.0)], products, threads)
+        scaled = centred * np.repeat([0.25, 2], [p, 5])
+        lengths = np.linalg.norm(scaled, axis=0)
+        # Each entry is right beside its own two features, and those of a constant one are zero.
+        errors = np.abs(products[1:, 1:] - scaled.T @ scaled)
+        assert (errors <= 1e-13 * np.outer(lengths, lengths)).all()
+        found.append(products)
     np.testing.assert_array_equal(*found)
 
 
-def test_centring_a_long_row_far_from_zero_keeps_its_digits():
-    row = np.full((1, 1_000_000), 0.1)
-    _core.centre_features(row, 1.0, 1)
-    assert not row.any()
+def test_centring_a_long_column_far_from_zero_keeps_its_digits():
+    assert not _core.find_centres(np.full((1_000_000, 1), 0.1), 1)[3].any()
+
+
+@pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])
+@pytest.mark.parametrize(
+    ("rows", "others", "length"), [(1, 1, 1), (203, 3, 77), (401, 391, 301), (11, 21, 9001)]
+)
+def test_the_product_of_two_matrices_equals_numpy(rng, rows, others, length, orders):
+    a = np.asarray(rng.normal(size=(rows, length)), order=orders[0])
+    b = np.asarray(rng.normal(size=(others, length)), order=orders[1])
+    for second in (b, a, b[::-1]):
+        found = np.full((2, rows, len(second)), np.nan)
+        for out, threads in zip(found, (1, 3), strict=True):
+            _core.multiply_rows(a, second, out, threads)
+        assert_close(found[0], a @ second.T, 1e-13)
+        np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize(("r", "n"), [(1, 5), (7, 300), (19, 2503)])
+def test_third_moments_equal_their_definition(rng, r, n):
+    f = rng.exponential(size=(r, n))
+    _core.third_moments(f, found := np.full((r, r * r), np.nan), 3)
+    assert_close(found.reshape(r, r, r), np.einsum("an,bn,cn->abc", f, f, f), 1e-13)
+
+
+@pytest.mark.parametrize("n", [5, 64, 65, 203])
+def test_definiteness_is_told_at_the_least_eigenvalue(rng, n):
+    matrix = np.cov(rng.normal(size=(n, 2 * n)))
+    least = np.linalg.eigvalsh(matrix)[0]
+    assert _core.is_negative_definite(0.999 * least * np.eye(n) - matrix, 2)
+    assert not _core.is_negative_definite(1.001 * least * np.eye(n) - matrix, 2)
 
 
 @pytest.mark.parametrize("anchors", ["relative", "absolute"])
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("n", [5, 192, 195, 413])
-def test_combined_rows_equal_a_product(rng, n, order, anchors):
-    x, weights = np.asarray(rng.normal(size=(n, 263)), order=order), rng.normal(size=(n, 7))
+@pytest.mark.parametrize(("n", "p", "count"), [(5, 263, 7), (195, 2063, 3), (413, 263, 14)])
+def test_combined_rows_equal_a_product(rng, n, p, count, order, anchors):
+    x, weights = np.asarray(rng.normal(size=(n, p)), order=order), rng.normal(size=(n, count))
     anchored = x - x[0]
     anchored[0] = x[0] if anchors == "absolute" else 0
-    sums = np.full((263, 7), np.nan)
+    sums = np.full((count, p), np.nan)
     _core.combine_rows(x, anchors, weights, sums, 2)
-    assert_close(sums, anchored.T @ weights, 1e-12)
+    assert_close(sums, weights.T @ anchored, 1e-12)
 
 
 @ignore_order

@@ -72,7 +72,71 @@ def test_a_repeated_eigenvalue_is_never_missed(monkeypatch):
     assert_close(spectrum.leading(axes * plain @ axes.T, 5, 2)[0], plain[:5])
     values = np.r_[9.0, 9, 9, 9, 5, 4, 3, np.linspace(1, 0, 493)]
     found = spectrum.leading(np.diag(values), 5, 2)
-    assert found is None or np.allclose(found[0], values[:5])
+    assert_close(found[0], values[:5])
     overlooking = values[[6, 5, 4, 1, 0]], np.eye(500)[:, [6, 5, 4, 1, 0]]
     monkeypatch.setattr("scipy.sparse.linalg.eigsh", lambda *_, **__: overlooking)
-    assert spectrum.leading(np.diag(values), 5, 2) is None
+    assert_close(spectrum.leading(np.diag(values), 5, 2)[0], values[:5])
+
+
+def _sharing(rng, n, p, q):
+    factors = rng.normal(size=(n, 3)) * [1.0, 0.6, 0.4]
+    noise = rng.uniform(0.7, 1.4, (n, 1))
+    return [factors @ rng.normal(size=(3, m)) + noise * rng.normal(size=(n, m)) for m in (p, q)]
+
+
+def _assert_same_axes(found, expected):
+    assert found.n_axes == expected.n_axes >= 3
+    for field in ("values", "correlations", "x_scores", "y_scores", "x_vectors", "y_vectors"):
+        assert_close(getattr(found, field), getattr(expected, field), 1e-7)
+    assert_close(np.log(found.pvalues + 1e-300), np.log(expected.pvalues + 1e-300), 1e-6)
+
+
+@pytest.mark.parametrize("n_axes", [None, 5])
+@pytest.mark.parametrize("design", [{}, {"covariates": np.arange(310) % 3}])
+def test_axes_by_lanczos_equal_those_by_decomposition(rng, n_axes, design, monkeypatch):
+    x, y = _sharing(rng, 310, 420, 350)
+    found = ecdm.shared_axes(x, y, n_axes, **design)
+    monkeypatch.setattr("ecdm._correlation.coinertia._LEAST_FOR_LANCZOS", 10**9)
+    _assert_same_axes(found, ecdm.shared_axes(x, y, n_axes, **design))
+
+
+@pytest.mark.parametrize("design", [{}, {"covariates": np.cos(np.arange(420) ** 2)}])
+def test_tall_counts_equal_those_from_the_gram_matrix(rng, design, monkeypatch):
+    x, y = _sharing(rng, 420, 23, 9)
+    found, count = ecdm.shared_axes(x, y, 4, **design), ecdm.count_components(x, **design)
+    x[17] *= 30
+    outliers = ecdm.find_outliers(x)
+    monkeypatch.setattr("ecdm._forms.read._ALWAYS_WIDE", 10**9)
+    expected = ecdm.find_outliers(x)
+    assert outliers.indices.tolist() == expected.indices.tolist() == [17]
+    assert_close(np.log(outliers.pvalues), np.log(expected.pvalues), 1e-8)
+    x[17] /= 30
+    _assert_same_axes(found, ecdm.shared_axes(x, y, 4, **design))
+    assert count == ecdm.count_components(x, **design) >= 2
+
+
+@pytest.mark.parametrize("name", ["shared_axes", "count_components", "find_outliers"])
+def test_the_memory_for_tall_counts_follows_the_data(rng, name):
+    x, y = _sharing(rng, 6000, 5, 5)
+    blocks = (x, y) if name == "shared_axes" else (x,)
+    getattr(ecdm, name)(*(block[:600] for block in blocks), axis=0)  # Imports take memory too.
+    assert peak_bytes(lambda: getattr(ecdm, name)(*blocks, axis=0)) < 60 * x.nbytes
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("covariates", [None, np.arange(30) % 3])
+def test_a_screen_reads_a_dask_array_twice(rng, adaptive, covariates):
+    da = pytest.importorskip("dask.array")
+    trait, y, reads = rng.normal(size=30), rng.normal(size=(30, 400)), []
+    y[:, :40] += trait[:, None]
+    sets = {"related": range(60), "other": range(50, 330, 2)}
+
+    def read(chunk):
+        reads.append(chunk.size)
+        return chunk
+
+    lazy = da.from_array(y, (-1, 100)).map_blocks(read, meta=y[:0, :0])
+    options = {"adaptive": adaptive, "covariates": covariates, "n_resamples": 200}
+    found = ecdm.correlation_screen(trait, lazy, sets, **options)
+    assert sum(reads) == 2 * y.size
+    assert_close(found.pvalue, ecdm.correlation_screen(trait, y, sets, **options).pvalue)

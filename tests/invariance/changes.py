@@ -134,13 +134,16 @@ CHANGES |= {
 
 _CHUNKS = {
     **dict.fromkeys(["COPIED_CELLS", "STORED_CELLS", "VIEWED_CELLS"], 700),
-    **dict.fromkeys(["_WIDTH", "_AT_ONCE", "_TILE", "_FEATURES_AT_ONCE"], 13),
+    **dict.fromkeys(["_WIDTH", "_AT_ONCE", "_TILE", "_FEATURES_AT_ONCE", "_BAND"], 13),
     **dict.fromkeys(["_BATCH_CELLS", "_WORKING_CELLS", "_CELLS_IN_A_ROUND"], 1700),
-    **dict.fromkeys(["_FEW_SAMPLES", "_ONE_THREAD_CELLS", "_BRIEF_FLOPS"], 0),
+    **dict.fromkeys(["_SMALL_PRODUCT", "_ONE_THREAD_CELLS", "_BRIEF_FLOPS"], 0),
 }
 _COMBINED = {"_LEAST_CELLS": 0, "_LEAST_FEATURES": 0, "_COPY_COST": 10**9}
-_TALL = {"_ALWAYS_WIDE": 0, "_TALL": 0}
-_ITERATIVE = {"_ALWAYS_INVERTED": 0, "_STEPS": 0, "_LEAST_FOR_LANCZOS": 0, "_ROWS_PER_PAIR": 5}
+_TALL = {"_ALWAYS_WIDE": 0, "_TALL": 0, "_TALL_FOR_COUNTS": 0}
+_ITERATIVE = {
+    **dict.fromkeys(["_ALWAYS_INVERTED", "_STEPS", "_LEAST_FOR_FEW", "_LEAST_FOR_LANCZOS"], 0),
+    "_ROWS_PER_LANCZOS_PAIR": 5,
+}
 ROUTES = {
     "small chunks": ("route", _CHUNKS),
     "rows combined on the Gram matrix": ("route", _COMBINED),

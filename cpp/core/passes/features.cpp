@@ -1,9 +1,11 @@
 #include "core/passes/features.hpp"
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "core/passes/panels.hpp"
+#include "core/passes/row_reader.hpp"
 #include "core/passes/triangle.hpp"
 #include "core/support/halves.hpp"
 
@@ -48,36 +50,75 @@ Panel lower_triangle(const Stack& x, const ConstMatrixRef& m, Buffer& buffer) {
   return panel;
 }
 
+// With more weights or vectors than this, packing the rows pays.
+constexpr Index kFewWeights = 12;
+
+bool goes_by_rows(const Stack& x, Index weights) {
+  return RowReader::reads_in_place(x) && weights <= kFewWeights && x.cols() >= kPanelWidth;
+}
+
+// Calls body(cols, reader) for runs of features.
+template <class Body>
+void for_each_run_of_rows(Context& context, const Stack& x, Body body) {
+  using Reader = std::optional<RowReader>;
+  const double flops = 32.0 * double(x.rows());
+  for_each_run<Reader>(context, x.cols(), RowReader::width(x), flops, [&](Range cols, Reader& own) {
+    if (!own) own.emplace(context.kernel(), x);
+    own->start(cols);
+    body(cols, *own);
+  });
+}
+
+// Calls add(cols, reader, sums) for runs of features, and sets `total` to the sum.
+template <class Add>
+void sum_runs_of_rows(Context& context, const Stack& x, Matrix& total, Add add) {
+  const PanelSum sum(context, x.cols(), RowReader::width(x), 32.0 * double(x.rows()));
+  std::vector<std::optional<RowReader>> readers(sum.workers());
+  sum.run({total.data(), total.size()}, [&](Range cols, Range, double* sums, int worker) {
+    if (!readers[worker]) readers[worker].emplace(context.kernel(), x);
+    readers[worker]->start(cols);
+    add(cols, *readers[worker], Eigen::Map<Matrix>(sums, total.rows(), total.cols()));
+  });
+}
+
+// Calls visit(g, mean, squares) with each group's mean of some features, and their sums of squares
+// about it. Both are taken about the group's first row, so that equal rows give exactly that row.
+template <class Visit>
+void for_each_group(RowReader& reader, Index width, const std::vector<std::vector<Index>>& groups,
+                    Visit visit) {
+  Eigen::ArrayXd first, step, steps, squares;
+  for (std::size_t g = 0; g < groups.size(); ++g) {
+    const std::vector<Index>& rows = groups[g];
+    const auto row = [&](std::size_t k) {
+      return reader.row(rows[k], rows[std::min(k + 1, rows.size() - 1)]);
+    };
+    first = Eigen::ArrayXd::Map(row(0), width);
+    steps.setZero(width), squares.setZero(width);
+    for (std::size_t k = 1; k < rows.size(); ++k) {
+      step = Eigen::ArrayXd::Map(row(k), width) - first;
+      steps += step;
+      squares += step.square();
+    }
+    step = steps / double(rows.size());
+    first += step;
+    squares -= step * steps;
+    visit(Index(g), first, squares);
+  }
+}
+
 // Calls body(cols, means, within) for runs of features: each group's mean, and the sum of squares
 // about those.
 template <class Body>
 void for_group_means(Context& context, const Stack& x,
                      const std::vector<std::vector<Index>>& groups, Body body) {
-  const Index lanes = context.kernel().lanes;
-  const double flops = 32.0 * double(x.rows());
-  for_each_run<PackWorkspace>(context, x.cols(), kPreparedWidth, flops, [&](Range cols, auto& own) {
-    const Panel panel = x.make_panel(length(cols), own.panel);
-    x.pack_features(cols, cols.begin, panel, own.preparer);
-    const auto row = [&](Index i) {
-      using Cells = Eigen::Map<const Eigen::ArrayXd, 0, Eigen::InnerStride<>>;
-      return Cells(panel.data + i / lanes * panel.stride + i % lanes, length(cols),
-                   Eigen::InnerStride<>(lanes));
-    };
+  for_each_run_of_rows(context, x, [&](Range cols, RowReader& reader) {
     Eigen::ArrayXXd means(length(cols), Index(groups.size()));
-    Eigen::ArrayXd within = Eigen::ArrayXd::Zero(length(cols)), first, step, steps;
-    for (Index g = 0; g < means.cols(); ++g) {
-      const std::vector<Index>& rows = groups[g];
-      first = row(rows[0]);
-      steps.setZero(length(cols));
-      for (size_t k = 1; k < rows.size(); ++k) {
-        step = row(rows[k]) - first;
-        steps += step;
-        within += step.square();
-      }
-      step = steps / double(rows.size());
-      within -= step * steps;
-      means.col(g) = first + step;
-    }
+    Eigen::ArrayXd within = Eigen::ArrayXd::Zero(length(cols));
+    for_each_group(reader, length(cols), groups,
+                   [&](Index g, const auto& mean, const auto& squares) {
+                     means.col(g) = mean;
+                     within += squares;
+                   });
     body(cols, means, within);
   });
 }
@@ -90,15 +131,57 @@ struct FormScratch : PackWorkspace {
 
 void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weights, MatrixRef out) {
   const Kernel& kernel = context.kernel();
+  if (goes_by_rows(x, weights.cols())) {
+    return for_each_run_of_rows(context, x, [&](Range cols, RowReader& reader) {
+      out.middleCols(cols.begin, length(cols)).setZero();
+      for (Index i = 0; i < x.rows(); ++i) {
+        const double* row = reader.row(i);
+        for (Index c = 0; c < weights.cols(); ++c)
+          kernel.add_scaled(&out(c, cols.begin), row, weights(i, c), length(cols));
+      }
+    });
+  }
   const Matrix padded = padded_columns(weights, kernel.lanes);
   const double flops = double(x.rows()) * double(2 * weights.cols() + 32);
-  for_each_run<PackWorkspace>(context, x.cols(), kPanelWidth, flops, [&](Range cols, auto& own) {
-    out.middleRows(cols.begin, length(cols)).setZero();
+  for_each_run<FormScratch>(context, x.cols(), kPanelWidth, flops, [&](Range cols, auto& own) {
+    own.sums.setZero(length(cols), weights.cols());
     x.pack_pieces(context, cols, own, [&](const Panel& panel, Range slivers, Range part) {
       kernel.combine(panel, &padded(0, slivers.begin * kernel.lanes), padded.cols(), padded.rows(),
-                     &out(part.begin, 0), out.outerStride());
+                     &own.sums(part.begin - cols.begin, 0), weights.cols());
+    });
+    out.middleCols(cols.begin, length(cols)) = own.sums.transpose();
+  });
+}
+
+void group_moments(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
+                   MatrixRef means, MatrixRef squares) {
+  for_each_run_of_rows(context, x, [&](Range cols, RowReader& reader) {
+    for_each_group(reader, length(cols), groups, [&](Index g, const auto& mean, const auto& own) {
+      means.row(g).segment(cols.begin, length(cols)) = mean;
+      squares.row(g).segment(cols.begin, length(cols)) = own;
     });
   });
+}
+
+void add_squared_distances(Context& context, const Stack& x, const ConstMatrixRef& centres,
+                           const ConstMatrixRef& scales, MatrixRef out) {
+  const Kernel& kernel = context.kernel();
+  Matrix total(out.rows(), out.cols());
+  sum_runs_of_rows(context, x, total, [&](Range cols, RowReader& reader, auto sums) {
+    const Index width = length(cols);
+    const Row zeros = Row::Zero(width);
+    Row step(width);
+    for (Index i = 0; i < x.rows(); ++i) {
+      const double* row = reader.row(i);
+      for (Index g = 0; g < centres.rows(); ++g) {
+        kernel.add_difference(step.data(), zeros.data(), row, centres.row(g).data() + cols.begin, 1,
+                              width);
+        if (scales.size() > 0) step.array() *= scales.row(g).segment(cols.begin, width).array();
+        sums(i, g) += kernel.dot(step.data(), step.data(), width);
+      }
+    }
+  });
+  out += total;
 }
 
 void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
@@ -172,18 +255,30 @@ void feature_forms(Context& context, const Stack& x, const QuadraticForm& form, 
 
 void project(Context& context, const Stack& x, const ConstMatrixRef& vectors, MatrixRef out) {
   const Kernel& kernel = context.kernel();
-  const Index r = vectors.cols(), height = x.slivers() * kernel.lanes;
+  const Index r = vectors.rows(), height = x.slivers() * kernel.lanes;
+  if (goes_by_rows(x, r)) {
+    Matrix total(x.rows(), r);
+    sum_runs_of_rows(context, x, total, [&](Range cols, RowReader& reader, auto sums) {
+      for (Index i = 0; i < x.rows(); ++i) {
+        const double* row = reader.row(i);
+        for (Index c = 0; c < r; ++c)
+          sums(i, c) += kernel.dot(row, vectors.row(c).data() + cols.begin, length(cols));
+      }
+    });
+    out += total;
+    return;
+  }
   const PanelSum sum(context, x.cols(), kPanelWidth, double(x.rows()) * double(2 * r + 32));
   std::vector<PackWorkspace> workspaces(sum.workers());
   Matrix total(r, height);
   sum.run({total.data(), total.size()}, [&](Range cols, Range, double* sums, int worker) {
-    x.pack_pieces(
-        context, cols, workspaces[worker], [&](const Panel& panel, Range slivers, Range part) {
-          for (Index c = 0; c < r; ++c) {
-            kernel.project(panel, vectors.row(part.begin).data() + c, vectors.outerStride(),
-                           sums + c * height + slivers.begin * kernel.lanes);
-          }
-        });
+    x.pack_pieces(context, cols, workspaces[worker],
+                  [&](const Panel& panel, Range slivers, Range part) {
+                    for (Index c = 0; c < r; ++c) {
+                      kernel.project(panel, vectors.row(c).data() + part.begin, 1,
+                                     sums + c * height + slivers.begin * kernel.lanes);
+                    }
+                  });
   });
   for (Index s = 0; s < x.slivers(); ++s) {
     const Range rows = x.rows_in(s);

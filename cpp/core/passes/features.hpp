@@ -8,7 +8,7 @@
 
 namespace ecdm {
 
-// Sets `out` (p x r) to Z^T weights, for one group.
+// Sets `out` (r x p) to weights^T Z, for one group.
 void combine_rows(Context& context, const Stack& x, const ConstMatrixRef& weights, MatrixRef out);
 
 // Sets `out` (p x groups) to the mean of z over each group of one stack's rows. They are taken
@@ -21,6 +21,16 @@ void mean_rows(Context& context, const Stack& x, const std::vector<std::vector<I
 void sums_of_squares(Context& context, const Stack& x,
                      const std::vector<std::vector<Index>>& groups, MatrixRef out);
 
+// Sets a row of `means` and of `squares` for each group: its mean, and its sums of squares about
+// that.
+void group_moments(Context& context, const Stack& x, const std::vector<std::vector<Index>>& groups,
+                   MatrixRef means, MatrixRef squares);
+
+// Adds to out(i, g) the squared distance of row i from centre g. If there are `scales`, each
+// feature's difference is first multiplied by its scale for that centre.
+void add_squared_distances(Context& context, const Stack& x, const ConstMatrixRef& centres,
+                           const ConstMatrixRef& scales, MatrixRef out);
+
 // z' M z, where M = matrix + diag(diagonal) + weights diag(coefficients) weights'. Without the
 // symmetric `matrix`, which may be empty, that takes O(n r) a feature.
 struct QuadraticForm {
@@ -32,7 +42,7 @@ struct QuadraticForm {
 // weights. It takes one group.
 void feature_forms(Context& context, const Stack& x, const QuadraticForm& form, MatrixRef out);
 
-// Adds Z vectors to `out` (n x r).
+// Adds Z vectors^T to `out` (n x r).
 void project(Context& context, const Stack& x, const ConstMatrixRef& vectors, MatrixRef out);
 
 // For each column of `scale` times x, the rows of `out` get ECDM's sum over i < j of d^2 e^2, in

@@ -13,6 +13,8 @@ void copy_rows(const View x, Range rows, char* out) {
   static constexpr auto kStep = Index(kSize);
   for (Index k = 0; k < x.cols; ++k, out += x.rows * kStep) {
     const char* from = static_cast<const char*>(x.data) + x.columns[k] * x.col_stride * kStep;
+    Eigen::internal::prefetch(out +
+                              (std::min<Index>(8, x.cols - 1 - k) * x.rows + rows.begin) * kStep);
     for (Index i = rows.begin; i < rows.end; ++i)
       std::memcpy(out + i * kStep, from + i * x.row_stride * kStep, kSize);
   }

@@ -173,6 +173,15 @@ void add_gram(Context& context, const Stack& stack, MatrixRef out, GramWorkspace
   add_triangle(context, stack, sums, out);
 }
 
+bool try_winograd(Context& context, const Stack& stack, MatrixRef out, GramWorkspace& workspace) {
+  const Multiply winograd = winograd_for(context.kernel(), stack);
+  if (!winograd) return false;
+  const Triangle sums = multiply_all(context, stack, winograd, workspace);
+  if (!finish_winograd(context, stack, sums)) return false;
+  add_triangle(context, stack, sums, out);
+  return true;
+}
+
 void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors,
               Preparation preparation, Precision precision, MatrixRef out,
               GramWorkspace& workspace) {
@@ -188,10 +197,7 @@ void add_gram(Context& context, const std::vector<View>& groups, Anchors anchors
   const bool is_single = anchors == Anchors::relative && precision == Precision::single;
   const Stack stack(kernel, is_single ? kernel.narrow->single : kernel.doubles, groups, anchors,
                     preparation);
-  if (const Multiply winograd = winograd_for(kernel, stack)) {
-    const Triangle sums = multiply_all(context, stack, winograd, workspace);
-    if (finish_winograd(context, stack, sums)) return add_triangle(context, stack, sums, out);
-  }
+  if (anchors == Anchors::relative && try_winograd(context, stack, out, workspace)) return;
   if (anchors == Anchors::relative && !is_single && are_few_rows(kernel, groups, preparation))
     return add_gram_of_few_rows(context, groups, preparation, out);
   add_gram(context, stack, out, workspace);

@@ -31,4 +31,8 @@ void subtract_anchors(Context& context, const std::vector<Index>& sizes, Anchors
 // that is not finite leaves a diagonal entry that is not finite.
 void add_gram(Context& context, const Stack& stack, MatrixRef out, GramWorkspace& workspace);
 
+// The same by Winograd's inner product, for a stack whose first row is zero. It returns false, and
+// leaves `out` as it is, if that would gain nothing or lose digits.
+bool try_winograd(Context& context, const Stack& stack, MatrixRef out, GramWorkspace& workspace);
+
 }  // namespace ecdm

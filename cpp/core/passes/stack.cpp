@@ -92,6 +92,12 @@ void Stack::pack(Range cols, Range slivers, const Panel& panel, Index skipped) c
     }
     start += ceil_div(group.rows, lanes);
   }
+  for (Index s = slivers.begin; centres_ && s < slivers.end; ++s) {
+    const Index place = s * lanes;
+    kernel_.centre_sliver(panel.data + (s - skipped) * panel.stride, width,
+                          &centres_->anchor[place], &centres_->mean[place],
+                          &centres_->scale[place]);
+  }
 }
 
 void Stack::pack_features(Range part, Index first, const Panel& panel, Preparer& preparer) const {

@@ -22,6 +22,12 @@ enum class Anchors {
 // The row that each stacked row loses to its anchors: -1 for none.
 std::vector<Index> subtracted_rows(const std::vector<Index>& sizes, Anchors anchors);
 
+// What becomes of each row's cells as they are packed: ((cell - anchor) - mean) * scale. These
+// have an entry for each place in a panel, the padding too.
+struct RowCentres {
+  Row anchor, mean, scale;
+};
+
 // One thread's scratch for packing.
 struct PackWorkspace {
   Buffer panel;
@@ -38,6 +44,9 @@ class Stack {
   // anchors and no preparation, and lose `offset` instead.
   Stack(const Kernel& kernel, const Arithmetic& arithmetic, std::vector<View> groups,
         Anchors anchors, Preparation preparation = {}, double offset = 0);
+
+  // From now on, centres the rows of a stack of doubles that has no anchors.
+  void centre_rows(const RowCentres& centres) { centres_ = &centres; }
 
   // Whether a feature's rows must be packed all at once, by `pack_features`.
   bool is_staged() const { return is_staged_; }
@@ -85,6 +94,7 @@ class Stack {
   Preparation preparation_;
   double offset_;
   bool is_staged_;
+  const RowCentres* centres_ = nullptr;
   std::vector<Index> starts_;  // Each sliver's first row, and then the number of rows.
   Index padded_rows_ = 0;
 };

@@ -1,4 +1,4 @@
-// A working copy with the features in rows, as tall data has: making it, and centring it.
+// A working copy with the features in rows.
 #pragma once
 
 #include "core/passes/stack.hpp"
@@ -6,10 +6,7 @@
 
 namespace ecdm {
 
-// Sets the columns of `out` (p x n) to the stack's anchored rows. Returns their squared norms.
-Row anchored_transpose(Context& context, const Stack& x, MatrixRef out);
-
-// Takes each row's mean from it, and multiplies by `scale`. Returns the columns' squared norms.
-Row centre_features(Context& context, MatrixRef features, double scale);
+// Sets the columns of `out` (p x n) to the stack's anchored rows.
+void anchored_transpose(Context& context, const Stack& x, MatrixRef out);
 
 }  // namespace ecdm

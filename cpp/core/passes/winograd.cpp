@@ -21,7 +21,7 @@ bool is_single(const Kernel& kernel, const Stack& stack) {
 Multiply winograd_for(const Kernel& kernel, const Stack& stack) {
   const Index n = stack.rows(), p = stack.cols();
   const bool gains = n >= kWinogradRows && p >= kWinogradFeatures && n * p >= kWinogradCells;
-  if (!kernel.winograd || !gains || stack.anchors() != Anchors::relative) return nullptr;
+  if (!kernel.winograd || !gains) return nullptr;
   return is_single(kernel, stack) ? kernel.winograd->singles : kernel.winograd->doubles;
 }
 

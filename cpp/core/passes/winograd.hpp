@@ -6,7 +6,7 @@
 
 namespace ecdm {
 
-// The tile for this stack, or null if the plain ones are as fast.
+// The tile for this stack, whose first row must be zero, or null if the plain ones are as fast.
 Multiply winograd_for(const Kernel& kernel, const Stack& stack);
 
 // Takes xi_i + xi_j out of each sum. Returns false if they must be found again by a plain tile: a

@@ -314,10 +314,11 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   TestSums sums = test.of(uy, second, own);
   if (maxima) *maxima = own.own_maxima;
   const ConstMatrixRef a = ux, b = uy;
-  if ((method.checks_x || method.checks_y) &&
-      double(a.rows()) * sums.xy > std::sqrt(2 * sums.xx * sums.yy)) {
+  if (method.checks_x || method.checks_y) {
     const CentredBlock of_x{a, first.excess}, of_y{b, second.excess};
+    // Close pairs matter only if they carry a statistic that is at least one standard error.
     const auto has_close_pairs = [&] {
+      if (!(double(a.rows()) * sums.xy > std::sqrt(2 * sums.xx * sums.yy))) return false;
       const double total = method.is_ecdm ? u_product(context, a, b) : 2 * sums.xy;
       return !close_pairs(context, of_x, of_y, total).empty();
     };

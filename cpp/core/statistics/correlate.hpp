@@ -52,7 +52,7 @@ struct TestSums {
   // For the checks of the result.
   double x_squares = 0, x_serial_sum = 0, y_serial_sum = 0;
   double share_left = 1, rotation_gap = kNotComputed, may_be_rank_deficient = 0;
-  double may_be_dependent = 0;  // As in dependence.hpp, and only if z is above 1.
+  double may_be_dependent = 0;  // As in dependence.hpp.
 };
 
 // Tests x against y, or against each of its sets. Every set meets the same permutations.

@@ -197,13 +197,6 @@ Index redundant_constraints(Context& context, const Design& design) {
   }
 }
 
-Matrix inverse_of_square(const ConstMatrixRef& basis) {
-  const auto identity = Matrix::Identity(basis.cols(), basis.cols());
-  Matrix square = (identity - basis.transpose().lazyProduct(basis)).cwiseAbs2();
-  invert(square);
-  return square;
-}
-
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal) {
   if (design.inverse.size() == 0) return solve_for_own(context, design, diagonal, diagonal.norm());
   Row d(diagonal.size());
@@ -254,7 +247,7 @@ bool may_be_rank_deficient(Context& context,
   m.diagonal().array() += 1;  // This and its undoing leave the removed directions at -1.
   residualise(context, m, design);
   m.diagonal().array() += share / double(n - design.rank()) - 1;
-  return !is_negative_definite(m);
+  return !is_negative_definite(context, m);
 }
 
 }  // namespace ecdm

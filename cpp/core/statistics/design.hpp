@@ -31,9 +31,6 @@ void residualise(Context& context, MatrixRef m, const Design& design);
 // constraints that follow from the others, as where a covariate fits some samples exactly.
 Index redundant_constraints(Context& context, const Design& design);
 
-// The inverse of R o R, which must be positive definite.
-Matrix inverse_of_square(const ConstMatrixRef& basis);
-
 // Solves (R o R) d = diagonal, in O(n k^2) a step for k covariates.
 Row solve_for_diagonal(Context& context, const Design& design, const Row& diagonal);
 

@@ -8,6 +8,16 @@
 
 namespace ecdm {
 
+// tr(U^3) for U = L' R - diag(d), where d is the diagonal of L' R. It is
+//
+//     tr((R L')^3) - 3 sum_i d_i sum_j U_ij^2 - sum_i d_i^3,
+//
+// given the core R L', which it overwrites, and that double sum. It takes a sixth of the time for
+// any leading rows and columns of the core that are `symmetric`.
+double low_rank_trace_of_cube(Context& context, MatrixRef core, Index symmetric,
+                              double weighted_squares, const Row& diagonal,
+                              GramWorkspace& workspace);
+
 class LowRankSet {
  public:
   // Returns false if the set is constant, out of range, or ruled by a few stray samples, which
@@ -21,7 +31,7 @@ class LowRankSet {
   EntrySums entry_sums(Context& context, const ConstMatrixRef& weights, double* out,
                        GramWorkspace& workspace);
 
-  double trace_of_cube(Context& context, double weighted_squares, GramWorkspace& workspace);
+  double trace_of_cube(Context& context, double weighted_squares, GramWorkspace& workspace) const;
 
   // X', with the samples in its columns.
   Eigen::Map<const Matrix> features() const { return {columns_, m_, n_}; }

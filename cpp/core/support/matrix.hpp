@@ -31,4 +31,17 @@ inline View view_of(const ConstMatrixRef& m) {
   return {m.data(), Dtype::f64, sizeof(double), m.rows(), m.cols(), m.outerStride(), 1, nullptr};
 }
 
+// The next two are for views with no lists of columns or samples.
+inline View transposed(View x) {
+  std::swap(x.rows, x.cols);
+  std::swap(x.row_stride, x.col_stride);
+  return x;
+}
+
+inline View some_rows(View x, Range rows) {
+  x.data = static_cast<const char*>(x.data) + rows.begin * x.row_stride * x.item_size;
+  x.rows = length(rows);
+  return x;
+}
+
 }  // namespace ecdm

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
-#include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <list>
 #include <mutex>
 #include <thread>
+#include <vector>
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -21,14 +21,10 @@
 namespace ecdm {
 namespace {
 
-// A plain thread that sleeps between calls: starting one takes a fifth of a small call. It is never
-// joined, so it must never be destroyed.
+// A thread's place in the pool. It sleeps between calls, since starting a thread takes a fifth of a
+// small call. Its thread is never joined, so it must never be destroyed.
 class Helper {
  public:
-  Helper() {
-    std::thread([this] { serve(); }).detach();
-  }
-
   void offer(const std::function<void()>& work) {
     is_done_ = false;
     const std::lock_guard<std::mutex> lock(mutex_);
@@ -42,9 +38,13 @@ class Helper {
     while (!is_done_) std::this_thread::yield();
   }
 
- private:
   [[noreturn]] void serve() {
+    // The next loop of a call comes within microseconds, and waking takes longer than that.
+    constexpr auto kAwake = std::chrono::microseconds(100);
     while (true) {
+      const auto start = std::chrono::steady_clock::now();
+      while (!offered_ && std::chrono::steady_clock::now() - start < kAwake)
+        std::this_thread::yield();
       {
         std::unique_lock<std::mutex> lock(mutex_);
         wake_.wait(lock, [this] { return offered_ != nullptr; });
@@ -56,23 +56,48 @@ class Helper {
     }
   }
 
+ private:
   std::mutex mutex_;
   std::condition_variable wake_;
   std::atomic<const std::function<void()>*> offered_{nullptr};
   std::atomic<bool> is_done_{false};
 };
 
+// Gives each helper a thread.
+//
+// With OpenMP they are a team, so that its settings for places and stacks hold. The team's parallel
+// region is opened once and never ends. A region for each loop would be up to 20 times slower on
+// shared cores: its threads spin at the barrier, on the core that the last of them is waiting for.
+// A new thread opens it, because after a fork libgomp waits for the team that a thread had before.
+void start_threads(const std::vector<Helper*>& helpers) {
+#if defined(_OPENMP) && !defined(ECDM_THREAD_SANITIZER)  // It cannot see libgomp's barriers.
+  std::thread([helpers] {
+#pragma omp parallel num_threads(int(helpers.size()) + 1)
+    {
+      // Thread 0 has the caller's place, and so is left to sleep.
+      const int number = omp_get_thread_num();
+      if (number > 0) helpers[number - 1]->serve();
+    }
+  }).detach();
+#else
+  for (Helper* helper : helpers) std::thread([helper] { helper->serve(); }).detach();
+#endif
+}
+
 // The helpers that no call is using.
 class Pool {
  public:
   void run(int count, const std::function<void()>& work) {
     std::list<Helper> own;
-    try {
+    {
       const std::lock_guard<std::mutex> lock(mutex_);
-      while (int(own.size()) < count - 1) {
-        if (idle_.empty()) idle_.emplace_back();
+      while (int(own.size()) < count - 1 && !idle_.empty())
         own.splice(own.end(), idle_, idle_.begin());
-      }
+    }
+    try {
+      std::vector<Helper*> added;
+      while (int(own.size()) < count - 1) added.push_back(&own.emplace_back());
+      if (!added.empty()) start_threads(added);
     } catch (const std::exception&) {  // Those that did start will do it all.
     }
     for (Helper& helper : own) helper.offer(work);
@@ -87,43 +112,15 @@ class Pool {
   std::list<Helper> idle_;
 };
 
-// Whether this process is a fork that has not started another program. The library may have been
-// loaded only after the fork, so a fork hook alone cannot tell.
-bool started_as_a_fork() {
-  constexpr unsigned long kForkedWithoutExec = 0x40;  // Linux's PF_FORKNOEXEC.
-  std::FILE* file = std::fopen("/proc/self/stat", "r");
-  if (!file) return false;
-  char line[512] = {};
-  const char* after_name = std::fgets(line, sizeof line, file) ? std::strrchr(line, ')') : nullptr;
-  std::fclose(file);
-  unsigned long flags = 0;
-  return after_name && std::sscanf(after_name, ") %*c %*d %*d %*d %*d %*d %lu", &flags) == 1 &&
-         (flags & kForkedWithoutExec) != 0;
-}
-
-// No thread survives a fork, so a child starts a new pool. And it stays away from libgomp, which
-// would wait for the threads that it had, whoever started them.
+// No thread survives a fork, so a child starts a new pool.
 Pool* pool = new Pool;
-std::atomic<bool> avoid_openmp{started_as_a_fork()};
 #ifndef _WIN32
-[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] {
-  pool = new Pool;
-  avoid_openmp = true;
-});
+[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
 #endif
 
 }  // namespace
 
-void run_on_threads(int count, const std::function<void()>& work) {
-#if defined(_OPENMP) && !defined(ECDM_THREAD_SANITIZER)  // It cannot see libgomp's barriers.
-  if (!avoid_openmp) {
-#pragma omp parallel num_threads(count)
-    work();
-    return;
-  }
-#endif
-  pool->run(count, work);
-}
+void run_on_threads(int count, const std::function<void()>& work) { pool->run(count, work); }
 
 #ifdef _OPENMP
 bool has_openmp() { return true; }

@@ -1,26 +1,38 @@
-"""How many threads a call may use, and how a long call into LAPACK is interrupted."""
+"""How many threads a call may use, and how the BLAS is kept out of their way.
+
+The BLAS has a pool of its own, whose threads spin while they wait. Beside the core's threads, or on
+cores that other processes share, that makes a call several times slower. So each public call holds
+the BLAS to one thread, and sends its large products to the core.
+"""
 
 import functools
 import math
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
-
-import numpy as np
+from typing import Any, ParamSpec, TypeVar
 
 from .. import _core
-from .types import Floats
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
-# Decompositions of up to about this many flops end within a fraction of a second.
-_BRIEF_FLOPS = 500**3
+_changing_blas = threading.Lock()
+
+
+class _BeforeTheHold(threading.local):
+    """A BLAS that shares our OpenMP lowers our own allowance with its own, so that is kept here."""
+
+    threads: int | None = None
+
+
+_before = _BeforeTheHold()
 
 
 def default_threads() -> int:
     """Return what OpenMP's settings, the CPU affinity and the cgroup's quota allow."""
-    threads = _core.available_threads()
+    threads = _before.threads or _core.available_threads()
     return min(threads, cpu_quota() or threads)
 
 
@@ -55,39 +67,44 @@ def cpu_quota(root: str = "/") -> int | None:
     return min(quotas, default=None)
 
 
-def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:
-    """Call ``decompose(matrix)`` so that Ctrl-C returns at once.
+@functools.cache
+def _blas_libraries(has_scipy: bool) -> Any:
+    """Find the loaded libraries, which is slow. SciPy brings one more when it is first used."""
+    from threadpoolctl import ThreadpoolController
 
-    LAPACK cannot be stopped, so a long call runs on another thread while this one waits. After
-    an interruption that thread finishes unheeded.
-    """
-    is_brief = matrix.size * min(matrix.shape) <= _BRIEF_FLOPS
-    if (
-        is_brief or threading.current_thread() is not threading.main_thread()
-    ):  # Only it gets Ctrl-C.
-        return decompose(matrix)
-    from concurrent.futures import Future
+    return ThreadpoolController().select(user_api="blas")
 
-    future: Future[T] = Future()
 
-    def work() -> None:
+class BlasHeld:
+    """A context in which every loaded BLAS has one thread. It undoes only what it has changed."""
+
+    _limiter: Any = None
+
+    def __enter__(self) -> None:
+        # Two threads that both changed the limit could leave it at 1. None waits for the lock,
+        # which a forked child may have inherited.
+        if not _changing_blas.acquire(blocking=False):
+            return
         try:
-            future.set_result(decompose(matrix))
-        except Exception as error:
-            future.set_exception(error)
+            blas = _blas_libraries("scipy.linalg" in sys.modules)
+            if any((library.num_threads or 1) > 1 for library in blas.lib_controllers):
+                self._outer, _before.threads = _before.threads, default_threads()
+                self._limiter = blas.limit(limits=1)
+        finally:
+            _changing_blas.release()
 
-    # Not a daemon: OpenBLAS hangs if the process exits in the middle of a call.
-    thread = threading.Thread(target=work, name="ecdm-lapack")
-    try:
-        thread.start()
-    except RuntimeError:  # There is no memory for its stack.
-        return decompose(matrix)
-    while not future.done():
-        thread.join(0.1)  # An endless wait would not be interrupted on Windows.
-    return future.result()
+    def __exit__(self, *_: object) -> None:
+        if self._limiter is not None:
+            self._limiter.restore_original_limits()
+            _before.threads = self._outer
 
 
-def thin_svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return U, the singular values and V', with no more vectors than values, `interruptibly`."""
-    u, singular, vt = interruptibly(functools.partial(np.linalg.svd, full_matrices=False), matrix)
-    return u, singular, vt
+def holds_blas(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a public function with the BLAS held to one thread."""
+
+    @functools.wraps(function)
+    def held(*arguments: P.args, **options: P.kwargs) -> T:
+        with BlasHeld():
+            return function(*arguments, **options)
+
+    return held

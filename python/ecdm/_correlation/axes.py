@@ -7,27 +7,23 @@ from typing import Any
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
-from .._base.options import between, check_size, generator, integer, reading
+from .._base.options import ReadOptions, between, check_size, generator, integer, reading
 from .._base.results import Best, Result, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._design.choose import Compare
 from .._design.dependence import FINDING, check_design, first_plan
-from .._design.methods import method_named
-from .._forms.spectrum import signs_of_largest
-from .._input.sources import GramInput, Source, negative_part
+from .._input.sources import GramInput, Source
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
 from .._tables.tables import Table
-from .coinertia import Block, draw_folds, fit_axes, held_out_scores, most_axes
-from .deflation import first_test, shared_beyond, weighted_pvalues
+from .blocks import Block
+from .coinertia import draw_folds, held_out_scores, most_axes
+from .search import first_test, search_axes
 
 # Unless more are asked for.
 _MOST_AXES = 10
-# An axis is nearly tied with the one before if its ordinary value is above this share of that
-# one's.
-_TIED = 0.8
 # What the axes leave of a block has too few digits for another test below this share of its
 # variance, and below the second share is only rounding.
 _FEW_DIGITS, _ROUNDING = 1e-7, 1e-12
@@ -140,6 +136,7 @@ def _largest(loadings: Floats, labels: Array | None, count: int) -> list[tuple[A
 
 
 @documented
+@holds_blas
 def shared_axes(
     x: Data,
     y: Data,
@@ -166,7 +163,8 @@ def shared_axes(
     each axis is tested and sized by the U-statistic of what the axes before it leave, and each
     sample is scored by ten-fold cross-validation.
 
-    It reads each block twice, and holds a few n x n matrices. Its time grows with n^3.
+    It reads each block twice, and holds a few n x n matrices, and its time grows with n^3.
+    With 16 samples or more for each feature, it needs no such matrix, and its time grows with n.
 
     Parameters
     ----------
@@ -230,76 +228,39 @@ def shared_axes(
         keeps_feature_order=True,
     )
     n = inputs.blocks[0].n_samples
-    check_size("the Gram matrices", n, n, "use fewer samples", 8)
     widths = [block.n_features for block in inputs.blocks if isinstance(block, Table)]
     advice = Message("lower ", Option("n_axes"), ", or use fewer features")
     check_size("the loadings", sum(widths), min(n_axes or _MOST_AXES, n, *widths), advice)
-    method = method_named("auto", "u", False, 1, None)
-    pvalue, plan, grams = first_test(
-        first_plan(inputs, options, compare, serial), method, n_axes is not None or alpha > FINDING
-    )
-    design, method = plan.design, plan.method_for(method)
-    a, b = (Block.of(grams.pop(0), design, not negative_part(block)) for block in plan.blocks)
 
+    plan = first_plan(inputs, options, compare, serial)
+    test = first_test(plan, finds_axes_anyway=n_axes is not None or alpha > FINDING)
+    plan, design, a, b = test.plan, test.plan.design, test.x, test.y
     most = most_axes(a, b, design)
-    singular, u, v = fit_axes(
-        a.root, b.root, min(max(n_axes or 0, _MOST_AXES), most), options.threads
-    )
-    if n_axes is not None and n_axes > len(singular):
-        problem = f" is {n_axes}, but these blocks can show at most {len(singular)}"
-        raise (ValueError if len(singular) else DegenerateDataError)(
-            Message(Option("n_axes"), problem, "; if a few features dwarf the rest, give ", _SCALE)
-        )
-    signs = signs_of_largest(a.root @ u)
-    u, v = u * signs, v * signs
-    s, t = a.root @ u, b.root @ v
+    found = search_axes(test, n_axes, alpha, min(max(n_axes or 0, _MOST_AXES), most))
+    k = n_axes or len(found.axes.singular)
 
-    # Axes past those asked for are followed while they are significant: all of them by default, and
-    # otherwise those that are tied with the last, since the folds mix it with them.
-    is_tied = np.r_[False, singular[1:] > _TIED * singular[:-1], False]
-    may_follow = is_tied | (n_axes is None)
-    totals = [shared_beyond(a, b, s[:, :0], t[:, :0], design, method, options)[0]]
-    pvalues, weighted = [pvalue], weighted_pvalues(a, b, len(singular), design, method, options)
-
-    def is_wanted(k: int, own: float) -> bool:
-        return k < (n_axes or 0) or (may_follow[k] and own <= alpha)
-
-    count = 0
-    while count < len(singular) and is_wanted(count, pvalues[count]):
-        count += 1
-        total, own = shared_beyond(a, b, s[:, :count], t[:, :count], design, method, options)
-        if is_wanted(count, own):
-            own = max(own, next(weighted, 1.0))
-        totals.append(total)
-        pvalues.append(max(own, pvalues[-1]))
-    k = n_axes or count
-    runs = np.cumsum(~is_tied[:count] | (np.array(pvalues[:count]) > alpha))
     folds = draw_folds(a, b, design.units(), source)
-    scores = held_out_scores(a, b, u[:, :count], v[:, :count], runs, folds, design, options.threads)
-    scores = scores[:, :, :k]
-
-    def loadings(block: Any, own: Block, other_scores: Floats) -> Floats | None:
-        if isinstance(block, GramInput):
-            return None
-        weights = np.ldexp(other_scores[:, :k] / singular[:k], -own.exponent // 2)
-        return combine_rows(block, weights, options)
-
-    values, ordinary = (
-        np.sqrt(np.maximum(-np.diff(totals[: k + 1]), 0)),
-        singular[:k] / design.degrees,
-    )
-    values = np.minimum(values, ordinary)  # Taking out a weak axis is ill-conditioned.
+    scores = held_out_scores(a, b, found.axes, found.runs, folds, design)[:, :, :k]
+    singular, u, v = found.axes.first(k)
+    s, t = a.root @ u, b.root @ v
     first, second = plan.blocks
+    vectors = (
+        _loadings(first, a, t / singular, options),
+        _loadings(second, b, s / singular, options),
+    )
+    if k and n_axes is None:
+        _check_digits_are_left(first, a, s, vectors[0])
+        _check_digits_are_left(second, b, t, vectors[1])
+
+    ordinary = singular / design.degrees
+    values = np.sqrt(np.maximum(-np.diff(found.totals[: k + 1]), 0))
+    values = np.minimum(values, ordinary)  # Taking out a weak axis is ill-conditioned.
     unit = math.ldexp(1.0, (a.exponent + b.exponent) // 2)
     samples = max((block.samples for block in plan.given), key=lambda labels: labels.are_real)
-    vectors = loadings(first, a, t), loadings(second, b, s)
-    if k and n_axes is None:
-        _check_digits_are_left(first, a, s[:, :k], vectors[0])
-        _check_digits_are_left(second, b, t[:, :k], vectors[1])
     return SharedAxes(
         k,
-        pvalue,
-        np.array(pvalues[:k]),
+        test.pvalue,
+        np.array(found.pvalues[:k]),
         unit * values,
         unit * ordinary,
         _correlations(*scores),
@@ -312,8 +273,15 @@ def shared_axes(
         design.description,
         samples.array(),
         (first.features.array(), second.features.array()),
-        n_axes is None and k == _MOST_AXES < most and pvalues[-1] <= alpha,
+        n_axes is None and k == _MOST_AXES < most and found.pvalues[-1] <= alpha,
     )
+
+
+def _loadings(source: Source, block: Block, weights: Floats, options: ReadOptions) -> Floats | None:
+    """Return the features' products with the other block's scores. A `Gram` has none."""
+    if isinstance(source, GramInput):
+        return None
+    return combine_rows(source, np.ldexp(weights, -block.exponent // 2), options)
 
 
 def _check_digits_are_left(
@@ -321,7 +289,7 @@ def _check_digits_are_left(
 ) -> None:
     """Raise if the search may have ended only because a few features have drowned the others."""
     basis = np.linalg.qr(scores)[0]
-    left = 1 - np.trace(basis.T @ block.gram @ basis) / block.gram.trace()
+    left = 1 - np.vdot(basis, block.times(basis)) / block.norms.sum()
     if left > _FEW_DIGITS or scores.shape[1] == source.n_features:
         return
     if vectors is None:

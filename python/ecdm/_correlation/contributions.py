@@ -9,6 +9,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import integer, reading
 from .._base.results import Best, Result, as_frame, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.methods import Estimator, resolve_estimator
@@ -115,6 +116,7 @@ class FeatureContributions(Result):
 
 
 @documented
+@holds_blas
 def feature_contributions(
     x: Data,
     y: Data,

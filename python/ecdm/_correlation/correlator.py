@@ -12,7 +12,7 @@ from .._design.design import Design
 from .._design.methods import NO_CHECKS, Checks, Method
 from .._forms.form import Form, Projection
 from .._forms.read import SMALL_MATRIX
-from .._forms.tall import Tall
+from .._forms.tall import Tall, multiply_features
 from .._forms.wide import Wide
 from .._input.sources import Source
 from .._passes.batches import fits_a_batch, map_sets
@@ -114,6 +114,7 @@ class Correlator(NamedTuple):
 
     def _of_tall(self, x: Tall, y: Table) -> BlockSums:
         other = self.design.tall(y, self.options)
+        multiply_features([x, other])
         sums = self._check_x(tall_sums(x, other, self.method, self._projection))
         return BlockSums(sums, lambda: x, lambda: other)
 

@@ -7,79 +7,116 @@ So S is found from a Gram matrix without the noise on its diagonal, which in tur
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from .._base.errors import DegenerateDataError
-from .._base.options import ReadOptions
+from .._base.linalg import orthonormal_beside, product, thin_svd
 from .._base.results import unscale
-from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.adjusted import Adjusted
-from .._design.dependence import FINDING, check_no_series, revised_count
 from .._design.design import FITTED, Design
 from .._design.methods import Method
-from .._design.plan import Plan
+from .._forms.low_rank import LowRank, u_centred
+from .._forms.spectrum import RANK
 from .._input.covariates import Covariates, Term
 from .._input.span import REDUNDANT
-from .._passes.passes import multiply_together
-from .checks import checks_for, replanned
-from .coinertia import Block, fit_axes
-from .correlator import Correlator
+from .blocks import Block, GramBlock
+from .coinertia import AxisFinder
 from .finish import finish
-from .sums import correlate
+from .sums import Sums, correlate
+from .tall import low_rank_sums
 
-_SWEEPS = 10
+# The most sweeps between the blocks, and the change in L's diagonal at which they have settled.
+_SWEEPS, _SETTLED = 10, 1e-11
 # How often the samples are weighed, and the ridge of that fit, in mean eigenvalues.
 _WEIGHINGS, _RIDGE = 3, 0.3
 
 
-def first_test(
-    plan: Plan, method: Method, finds_axes_anyway: bool
-) -> tuple[float, Plan, list[Floats]]:
-    """Return `correlation_test`'s p-value, with the plan and Gram matrices that it took."""
-    (x, y), design = plan.blocks, plan.design
-    multiply_together(plan.blocks, plan.options)
-    gx, gy = (design.gram(block, plan.options) for block in plan.blocks)
-    method = plan.method_for(method)
-    correlator = Correlator(x, design, method, plan.options)
-    summed = correlator.with_grams(gx.copy(), y, gy.copy(), checks_for(plan))
-    if summed.sums.yy == 0:
-        raise design.no_variance(y, plan.options)
-    found = finish(summed.sums, design, method)
-    # One duplicate raises the skewness with the statistic, so the fitted tail can hide it.
-    pvalue = min(found.pvalue, found.pvalue_normal)
-    revised = None
-    if plan.serial or (plan.finds_copies and (pvalue <= FINDING or finds_axes_anyway)):
-        forms = [summed.x(), summed.y()]
-        check_no_series(plan, forms, "shared axes")
-        grams = (design.project(design.project(gram).T) for gram in (gx, gy))
-        revised = revised_count(plan, forms, np.sum([g / g.trace() for g in grams], axis=0))
-    revised = revised or replanned(replace(plan, serial=False), summed, pvalue)
-    if revised is not None:
-        return first_test(replace(revised, serial=plan.serial), method, finds_axes_anyway)
-    plan.check_trait()
-    plan.check_power(method, found.least_pvalue)
-    return float(found.pvalue), plan, [gx, gy]
+class _Part:
+    """A block's part along some axes: L = ``left`` times the transposed ``scores``."""
+
+    def __init__(self, block: Block, scores: Floats, design: Design) -> None:
+        self._block, self._design = block, design
+        self.left = self.scores = scores
+        self._diagonal = np.einsum("ik,ik->i", scores, scores)
+
+    def update(self, others: Floats) -> bool:
+        """Fit L to the other block's scores, and say whether it has settled."""
+        from scipy.linalg.lapack import dgeqrf, dorgqr, dsyev  # NumPy's take thrice the time.
+
+        basis = dorgqr(*dgeqrf(others)[:2])[0]
+        self.scores = self._block.times(basis) - self._design.project(self._noise_times(basis))
+        values, vectors, _ = dsyev(basis.T @ self.scores, lower=True)
+        sizes = np.abs(values)
+        values[sizes <= 1e-12 * sizes.max()] = np.inf  # That makes it a generalised inverse.
+        self.left = self.scores @ (vectors / values @ vectors.T)
+
+        before, self._diagonal = self._diagonal, np.einsum("ik,ik->i", self.left, self.scores)
+        left_over = self._block.norms - self._diagonal
+        return bool(np.abs(self._diagonal - before).max() < _SETTLED * left_over.max())
+
+    def _noise_times(self, columns: Floats) -> Floats:
+        """Multiply columns by what each unit's own noise adds to G - L."""
+        block, design = self._block, self._design
+        if design.is_within and isinstance(block, GramBlock):
+            units = design.units()
+            is_own = units[:, None] == units
+            return np.asarray((block.gram - self.left @ self.scores.T) * is_own @ columns)
+        return design.excess(block.norms - self._diagonal)[:, None] * columns
+
+    def _symmetric_factors(self) -> tuple[Floats, Floats]:
+        """Return A and B, where A B' is the mean of L and its transpose."""
+        return np.hstack([self.left, self.scores]), np.hstack([self.scores, self.left]) / 2
+
+    def rest_as_matrix(self, gram: Floats) -> Floats:
+        """Return G - L."""
+        a, b = self._symmetric_factors()
+        rest = product(-a, b.T, self._block.threads)
+        rest += gram
+        return rest
+
+    def rest_as_factors(self) -> tuple[LowRank, Floats]:
+        """Return the U-centred G - L, and its excess."""
+        block, design = self._block, self._design
+        a, b = self._symmetric_factors()
+        # Its own eigenvectors carry none of the cancellation between G and L.
+        beside, sizes, _ = thin_svd(self.scores - block.basis @ (block.basis.T @ self.scores))
+        beside = beside[:, sizes > 1e-12 * np.linalg.norm(self.scores)]
+        basis = np.hstack([block.basis, orthonormal_beside(block.basis, beside)])
+        root = basis.T @ block.root
+        values, vectors = np.linalg.eigh(root @ root.T - (basis.T @ a) @ (b.T @ basis))
+        values[np.abs(values) < RANK * block.norms.sum()] = 0
+        removed, signs = np.ascontiguousarray(design.spanning().T), np.sign(values)
+        factor = np.empty((len(values) + 2 * len(removed), design.n))
+        factor[: len(values)] = (vectors * np.sqrt(np.abs(values))).T @ basis.T
+        norms = signs @ np.square(factor[: len(values)])
+        excess = design.excess(norms)
+        return u_centred(factor, signs, norms, removed, excess, block.threads), excess
 
 
 def shared_beyond(
-    x: Block, y: Block, s: Floats, t: Floats, design: Design, method: Method, options: ReadOptions
+    x: Block, y: Block, s: Floats, t: Floats, design: Design, method: Method
 ) -> tuple[float, float]:
     """Return the squared cross-covariance beyond the axes with these scores, and its p-value."""
     if s.shape[1] == min(x.root.shape[1], y.root.shape[1]):
         return 0.0, 1.0
     # The sweeps may not have settled when they end, so the data decides which block starts.
-    if _concentration(x.gram) > _concentration(y.gram):
+    if x.concentration > y.concentration:
         x, y, s, t = y, x, t, s
-    left_x, left_y = s, t  # L is the product of these with the scores.
-    for _ in range(_SWEEPS if s.size else 0):
-        left_x, s = _part_along(x.gram, left_x, s, np.linalg.qr(t)[0], design)
-        left_y, t = _part_along(y.gram, left_y, t, np.linalg.qr(s)[0], design)
-    gx, gy = (_less(g, a @ b.T) for g, a, b in ((x.gram, left_x, s), (y.gram, left_y, t)))
+    of_x, of_y = _Part(x, s, design), _Part(y, t, design)
+    for _ in range(_SWEEPS):
+        x_has_settled, y_has_settled = of_x.update(of_y.scores), of_y.update(of_x.scores)
+        if x_has_settled and y_has_settled:
+            break
+
     projection = design.projection._replace(strata=design.strata(method))
-    sums = correlate(gx, gy, projection, method, options.threads)
+    sums: Sums
+    if isinstance(x, GramBlock) and isinstance(y, GramBlock):
+        rests = of_x.rest_as_matrix(x.gram), of_y.rest_as_matrix(y.gram)
+        sums = correlate(*rests, projection, method, x.threads)
+    else:
+        sums = low_rank_sums(*of_x.rest_as_factors(), *of_y.rest_as_factors(), projection)
     if sums.xx == 0 or sums.yy == 0:
         return 0.0, 1.0
     found = finish(sums, design, method)
@@ -87,7 +124,7 @@ def shared_beyond(
 
 
 def weighted_pvalues(
-    x: Block, y: Block, count: int, design: Design, method: Method, options: ReadOptions
+    x: Block, y: Block, most: int, design: Design, method: Method
 ) -> Iterator[float]:
     """Yield the p-value beyond the first axis, then beyond two, and so on, for weighted rows.
 
@@ -103,12 +140,14 @@ def weighted_pvalues(
     covariates = Covariates([Term("weights", columns, False)], np.zeros(design.n, np.intp))
     # If that leaves too few degrees of freedom, the samples cannot show a second axis.
     with contextlib.suppress(DegenerateDataError):
-        weighted, products = Adjusted(covariates), np.outer(weights, weights)
-        a, b = (Block.of(own.gram * products, weighted, own.is_definite) for own in (x, y))
-        _, u, v = fit_axes(a.root, b.root, count, options.threads)
-        s, t = a.root @ u, b.root @ v
-        for k in range(1, s.shape[1] + 1):
-            yield shared_beyond(a, b, s[:, :k], t[:, :k], weighted, method, options)[1]
+        weighted = Adjusted(covariates)
+        a, b = x.weighted(weights, weighted), y.weighted(weights, weighted)
+        finder = AxisFinder(a, b, most)
+        for count in range(1, most + 1):
+            axes = finder.first(count)
+            if len(axes.singular) < count:
+                return
+            yield shared_beyond(a, b, a.root @ axes.u, b.root @ axes.v, weighted, method)[1]
 
 
 def _noise_weights(block: Block, design: Design) -> Floats:
@@ -116,46 +155,13 @@ def _noise_weights(block: Block, design: Design) -> Floats:
 
     That variance is one over the sample's diagonal entry in the inverse of the Gram matrix.
     """
-    gram = block.gram if block.is_definite else block.root @ block.root.T
     weights, spanning = np.ones(design.n), design.spanning()
     is_free = design.leverages() < FITTED
     for _ in range(_WEIGHINGS):
         basis = np.linalg.qr(weights[:, None] * spanning)[0]
-        matrix = gram * weights * weights[:, None]
-        along = matrix @ basis
-        along -= basis @ (basis.T @ along) / 2
-        matrix -= np.hstack([basis, along]) @ np.hstack([along, basis]).T
-        ridge = _RIDGE * matrix.trace() / design.degrees
-        matrix[np.diag_indices(design.n)] += ridge
-        # The directions that were projected off have the ridge alone, and are no part of the fit.
+        # The directions that are projected off have the ridge alone, and are no part of the fit.
         leverages = np.square(basis).sum(axis=1)
-        precisions = ridge * interruptibly(_diagonal_of_inverse, matrix) - leverages
+        precisions = block.left_by_ridge(weights, basis, _RIDGE / design.degrees) - leverages
         weights[is_free] *= np.sqrt(precisions[is_free] / (1 - leverages[is_free]))
         weights[is_free] /= weights[is_free].mean()
     return weights
-
-
-def _diagonal_of_inverse(matrix: Floats) -> Floats:
-    """Overwrite a positive definite matrix. This is a third of the work of its inverse."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
-    factor = dpotrf(matrix.T, lower=True, overwrite_a=True)[0]
-    inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return np.asarray(np.einsum("ki,ki->i", inverse, inverse))
-
-
-def _concentration(gram: Floats) -> float:
-    return float(np.einsum("ij,ij->", gram, gram) / gram.trace() ** 2)
-
-
-def _part_along(
-    gram: Floats, left: Floats, right: Floats, other: Floats, design: Design
-) -> tuple[Floats, Floats]:
-    """Return new factors of L, given its last ones and the other block's scores."""
-    scores = gram @ other - design.noise_times(gram, left, right, other)
-    return scores @ np.linalg.pinv(other.T @ scores, 1e-12, hermitian=True), scores
-
-
-def _less(gram: Floats, part: Floats) -> Floats:
-    left: Floats = gram - (part + part.T) / 2
-    return left

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._base.docstrings import documented
 from .._base.options import between, reading
 from .._base.results import Result, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare
 from .._distributions.tails import f_tail, t_quantile
@@ -46,6 +47,7 @@ class RVDifference(Result):
 
 
 @documented
+@holds_blas
 def rv_difference(
     x: Data,
     y: Data,

@@ -9,6 +9,7 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import between, reading
 from .._base.results import Result, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare
 from .._design.design import FITTED, Design
@@ -50,6 +51,7 @@ class RVInterval(Result):
 
 
 @documented
+@holds_blas
 def rv_interval(
     x: Data,
     y: Data,

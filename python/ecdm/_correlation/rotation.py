@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 from .. import _core
+from .._base.linalg import interruptibly
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly
 from .._base.types import Floats
 from .._design.design import Design
 from .._input.sources import GramInput, Source

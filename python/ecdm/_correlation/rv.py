@@ -7,14 +7,18 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.options import check_not_one_array, named_items, reading
+from .._base.threads import BlasHeld, holds_blas
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare
-from .._design.methods import Estimator
+from .._design.dependence import check_design
+from .._design.methods import Estimator, Method, resolve_estimator
 from .._design.plan import Plan
+from .._distributions.null import Null
 from .._forms.form import Form
 from .._forms.order import check_order
 from .._statistic import rv
 from .forms import read_forms
+from .sums import small_array_sums
 
 
 @documented
@@ -86,11 +90,21 @@ def rv_coefficient(
     0.5
     """
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    read = read_forms({"x": x, "y": y}, options, estimator, covariates, subjects, compare, serial)
-    return float(_coefficients(*read)[0, 1])
+    check_design(subjects, compare, serial)
+    if covariates is None and subjects is None and not serial:
+        method = Method("normal", Null.NORMAL, resolve_estimator(estimator, is_plain=True))
+        sums = small_array_sums(x, y, method, options)
+        if sums and not sums.may_be_dependent:
+            return float(rv(sums.xy, sums.xx, sums.yy))
+    with BlasHeld():
+        read = read_forms(
+            {"x": x, "y": y}, options, estimator, covariates, subjects, compare, serial
+        )
+        return float(_coefficients(*read)[0, 1])
 
 
 @documented
+@holds_blas
 def rv_matrix(
     blocks: Data,
     estimator: Estimator = None,

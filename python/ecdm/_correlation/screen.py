@@ -1,7 +1,7 @@
 """Which of many sets of features are correlated with a block?"""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._base.docstrings import documented
 from .._base.messages import Message, Option, plural
 from .._base.options import ReadOptions, check_size, choice, integer, reading
 from .._base.results import Best, Result, as_frame, public
+from .._base.threads import holds_blas
 from .._base.types import (
     Align,
     Axis,
@@ -34,7 +35,7 @@ from .._input.gram import has_covariates
 from .._input.sets import find_sets
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
-from .._passes.batches import distinct
+from .._passes.batches import distinct, with_sets_held
 from .._passes.column_sets import ColumnSets
 from .._passes.diagnose import check_finite
 from .._passes.missing import dropped_features
@@ -161,6 +162,7 @@ class CorrelationScreenResult(Result):
 
 
 @documented
+@holds_blas
 def correlation_screen(
     x: Data,
     y: Data,
@@ -281,21 +283,16 @@ def correlation_screen(
 
     is_wanted = (every.sizes >= max(min_size, 1)) & (every.sizes <= limit)
     wanted = every.where(is_wanted)
-    if wanted.names:
+    if wanted.names and every is not known:  # No sums will show an infinite cell in those dropped.
         _check_used_cells(samples, distinct(known.where(is_wanted).columns), options)
-        rows = cast(Table, plan.blocks[1])
-        if serial:
-            some = samples.select(columns=some_features(wanted, samples.n_samples))
-            plan = as_series(plan, [plan.given[0], some])
-            chosen = plan.method_for(chosen)
-        elif replanned := with_covariates_removed_from(plan, rows, distinct(wanted.columns)):
-            plan, chosen = replanned, replanned.method_for(chosen._replace(estimator="u"))
-    while True:
-        tested, found, adjusted, parts = _screened(plan, chosen, wanted, correction)
-        revised = replanned_screen(plan, tested, found.statistic, adjusted)
-        if revised is None:
-            break
-        plan, chosen = revised, revised.method_for(chosen._replace(estimator="u"))
+    try:
+        plan, chosen, (tested, found, adjusted, parts) = _under_the_design_needed(
+            plan, chosen, wanted, correction
+        )
+    except ValueError:  # A bad cell shows in some set's sums, and is then named in the whole table.
+        if wanted.names:
+            _check_used_cells(samples, distinct(wanted.columns), options)
+        raise
     names, kept = tuple(tested.names), set(tested.names)
     if names:
         if not plan.design.is_serial:
@@ -328,6 +325,31 @@ def correlation_screen(
     )
 
 
+def _under_the_design_needed(
+    plan: Plan, method: Method, sets: ColumnSets, correction: str
+) -> tuple[Plan, Method, Any]:
+    samples, rows = cast(Table, plan.given[1]), cast(Table, plan.blocks[1])
+    whole = plan.blocks
+    if sets.names and plan.serial:
+        some = samples.select(columns=some_features(sets, samples.n_samples))
+        plan = as_series(plan, [plan.given[0], some])
+        method = plan.method_for(method)
+    elif sets.names:
+        rows = with_sets_held(rows, sets, plan.options)
+        plan = replace(plan, blocks=[plan.blocks[0], rows])
+        if replanned := with_covariates_removed_from(plan, rows, distinct(sets.columns)):
+            plan, method = replanned, replanned.method_for(method._replace(estimator="u"))
+    while True:
+        found = _screened(plan, method, sets, correction)
+        revised = replanned_screen(plan, found[0], found[1].statistic, found[2])
+        if revised is None:
+            break
+        plan, method = revised, revised.method_for(method._replace(estimator="u"))
+    if plan.blocks[1] is rows:
+        plan = replace(plan, blocks=whole)
+    return plan, method, found
+
+
 def _screened(
     plan: Plan, method: Method, sets: ColumnSets, correction: str
 ) -> tuple[ColumnSets, TestStatistics, Floats, dict[str, Floats] | None]:
@@ -349,7 +371,10 @@ def _test_series(plan: Plan, design: Serial, sets: ColumnSets) -> tuple[ColumnSe
     """Return the sets that change within the runs of a time series, and their findings."""
     x, y, quiet = plan.blocks[0], cast(Table, plan.blocks[1]), plan.options.without_progress()
     a, rows = design.changing(x, plan.options), []
-    left, is_tested = design.without_autocovariance(a.u), np.zeros(len(sets.names), dtype=bool)
+    left, is_tested = (
+        design.without_autocovariance(a.u, quiet.threads),
+        np.zeros(len(sets.names), dtype=bool),
+    )
     for s in counted(range(len(sets.names)), f"sets of {y.name}", plan.options):
         b = design.wide(y.select(columns=sets[s]), quiet)
         is_tested[s] = design.changes_enough(b)

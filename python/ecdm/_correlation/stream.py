@@ -13,6 +13,7 @@ from .._base.errors import DegenerateDataError
 from .._base.messages import plural
 from .._base.options import ReadOptions, between, check_not_one_array, check_size, named_items
 from .._base.results import public
+from .._base.threads import holds_blas
 from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
@@ -97,6 +98,7 @@ class RVStream:
         """The blocks, in the order of `matrix`: a mapping's keys, or a sequence's positions."""
         return tuple(self._features)
 
+    @holds_blas
     def update(self, blocks: Data, *, axis: Axis = None) -> None:
         """Add one batch of samples, from any thread. If that fails, the stream is as it was.
 

@@ -5,11 +5,13 @@ import math
 from .. import _core
 from .._base.messages import Message
 from .._base.options import check_size
+from .._base.types import Floats
 from .._design.design import Design
 from .._design.methods import AUTO, Method
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._forms.form import Projection
+from .._forms.low_rank import LowRank
 from .._forms.read import as_tall
 from .._forms.tall import Tall
 from .._input.sources import Source, width
@@ -48,22 +50,11 @@ def tall_sums(x: Tall, y: Tall, method: Method, projection: Projection) -> Sums:
     else:
         xx, xy, yy = x.squares / 2, x.pair_sum(y, "u"), y.squares / 2
         a, b = _invariants(x, method.null), _invariants(y, method.null)
-    log_least = max(_core.log_least_pvalue(form.features, projection.strata) for form in (x, y))
-    inflation, residual_inflation, residual_degrees = _core.variance_inflation(
-        x.excess, xy / yy, y.excess, xy / xx, projection
-    )
-    sums = Sums(
-        xx=xx,
-        xy=xy,
-        yy=yy,
+    sums = _from_invariants(xx, xy, yy, (a, b), (x.excess, y.excess), projection)._replace(
         x_exponent=x.exponent,
         y_exponent=y.exponent,
-        log_least=log_least,
-        inflation=inflation,
-        residual_inflation=residual_inflation,
-        residual_degrees=residual_degrees,
+        log_least=max(x.log_least_pvalue(projection.strata), y.log_least_pvalue(projection.strata)),
     )
-    sums = sums.with_invariants(weights=a.scaled(1 / 2), y=b)  # The weights are U / 2.
     if method.estimator == "ecdm":
         sums = sums._replace(
             x_squares=x.squares, x_serial_sum=x.serial_sum, y_serial_sum=y.serial_sum
@@ -74,6 +65,43 @@ def tall_sums(x: Tall, y: Tall, method: Method, projection: Projection) -> Sums:
     return sums._replace(
         sign_squares=terms.squares() / 4, sign_trace_of_cube=terms.trace_of_cube() / 8
     )
+
+
+def low_rank_sums(
+    x: LowRank, x_excess: Floats, y: LowRank, y_excess: Floats, projection: Projection
+) -> Sums:
+    """Return the sums that the permutation moments need, for two U-centred matrices."""
+    if not (x.diagonal.any() and y.diagonal.any()):
+        return Sums()
+    a, b = (Invariants(u.squares(), u.cubes(), u.trace_of_cube()) for u in (x, y))
+    xy = float(x.row_products(y, one_by_one=False).sum()) / 2
+    sums = _from_invariants(
+        a.squares / 2, xy, b.squares / 2, (a, b), (x_excess, y_excess), projection
+    )
+    return sums._replace(log_least=-math.inf)
+
+
+def _from_invariants(
+    xx: float,
+    xy: float,
+    yy: float,
+    invariants: tuple[Invariants, Invariants],
+    excesses: tuple[Floats, Floats],
+    projection: Projection,
+) -> Sums:
+    inflation, residual_inflation, residual_degrees = _core.variance_inflation(
+        excesses[0], xy / yy, excesses[1], xy / xx, projection
+    )
+    sums = Sums(
+        xx=xx,
+        xy=xy,
+        yy=yy,
+        inflation=inflation,
+        residual_inflation=residual_inflation,
+        residual_degrees=residual_degrees,
+    )
+    # The core's weights are x's U / 2.
+    return sums.with_invariants(weights=invariants[0].scaled(1 / 2), y=invariants[1])
 
 
 def _invariants(form: Tall, null: Null) -> Invariants:

@@ -7,6 +7,7 @@ from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public, unscale, with_null_error
+from .._base.threads import BlasHeld
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._base.warnings import is_unattainable
 from .._design.choose import Compare
@@ -188,17 +189,18 @@ def correlation_test(
         if not (is_suspect or is_unattainable(found.least_pvalue)):
             return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
 
-    blocks = {"x": x, "y": y}
-    inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
-    p, q = map(width, inputs.blocks)
-    sizes = inputs.blocks[0].n_features, inputs.blocks[1].n_features
-    # Rotation and adaptive tests resample the first block, so put the narrow one first.
-    if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
-        inputs.blocks.reverse()
-    plan = first_plan(inputs, options, compare, serial, chosen.null)
-    if serial:
-        plan = as_series(plan)
-    result, _ = carry_out(plan, plan.method_for(chosen))
+    with BlasHeld():
+        blocks = {"x": x, "y": y}
+        inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
+        p, q = map(width, inputs.blocks)
+        sizes = inputs.blocks[0].n_features, inputs.blocks[1].n_features
+        # Rotation and adaptive tests resample the first block, so put the narrow one first.
+        if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
+            inputs.blocks.reverse()
+        plan = first_plan(inputs, options, compare, serial, chosen.null)
+        if serial:
+            plan = as_series(plan)
+        result, _ = carry_out(plan, plan.method_for(chosen))
     return result if result.n_features == sizes else replace(result, n_features=sizes)
 
 
@@ -238,7 +240,8 @@ def carry_out(
 def _of_series(plan: Plan, design: Serial, method: Method) -> tuple[CorrelationTestResult, float]:
     x, y = plan.blocks
     a, b = (design.changing(block, plan.options) for block in plan.blocks)
-    found = serial_statistics(design, a, b, *map(design.without_autocovariance, (a.u, b.u)))
+    left = (design.without_autocovariance(form.u, plan.options.threads) for form in (a, b))
+    found = serial_statistics(design, a, b, *left)
     sums = Sums(x_exponent=a.exponent, y_exponent=b.exponent)
     W_x = unscale(design.estimate(a.squares / 2, "u"), 2 * a.exponent)
     return _result(found, sums, design, method, (x.n_features, y.n_features)), W_x

@@ -11,6 +11,7 @@ from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import finite_numbers, integer, reading, resampling
 from .._base.results import WithLogPvalue, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Seed
 from .._distributions.root_ratio import MAX_DF, MAX_ORDER
 from .._forms.component import Component, read_component
@@ -53,6 +54,7 @@ class EigenvalueTestResult(WithLogPvalue):
 
 
 @documented
+@holds_blas
 def eigenvalue_test(
     *samples: Data,
     component: int = 0,

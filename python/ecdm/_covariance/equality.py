@@ -7,6 +7,7 @@ from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import choice, reading, resampling
 from .._base.results import Result, public, unscale
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Seed
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
 from .._forms.form import no_variance
@@ -46,6 +47,7 @@ class CovarianceTestResult(Result):
 
 
 @documented
+@holds_blas
 def covariance_test(
     x: Data,
     y: Data,

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._base.options import ReadOptions, check_size
 from .._base.results import public
+from .._base.threads import holds_blas
 from .._base.types import Array, Floats
 from .._input.align import in_order_of
 from .._passes.features import Quadratic, combine_rows, feature_forms, joined, project
@@ -67,10 +68,11 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
 
     _rmatvec = _matvec
 
+    @holds_blas
     def _matmat(self, vectors: Array) -> Array:
         vectors = np.asarray(dense(vectors))
         if vectors.dtype.kind == "c":
-            return self._matmat(vectors.real) + 1j * self._matmat(vectors.imag)
+            return np.asarray(self._matmat(vectors.real) + 1j * self._matmat(vectors.imag))
         stacked = np.moveaxis(vectors, -2, 0)  # SciPy 1.18 may put batches in front.
         options = ReadOptions(self._n_threads)
         columns = stacked.reshape(len(stacked), -1).astype(np.float64, copy=False)
@@ -93,6 +95,7 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
         forms = feature_forms(self._table, Quadratic.of(self._middle), ReadOptions(self._n_threads))
         return joined(forms, self.shape[0])
 
+    @holds_blas
     def toarray(self) -> Floats:
         """Return the p x p matrix."""
         p = self._table.n_features

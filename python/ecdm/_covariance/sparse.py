@@ -10,6 +10,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import ReadOptions, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
+from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._design.methods import Estimator, resolve_estimator
 from .._distributions.trim import is_kept
@@ -17,8 +18,9 @@ from .._forms.estimates import unbiased_product
 from .._forms.read import read_blocks
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
+from .._passes.features import combine_chunk
 from .._passes.passes import centred
-from .._tables.chunks import copied_width
+from .._tables.chunks import copied_width, dense
 from .._tables.tables import Table
 from .._tables.walk import counted
 
@@ -56,6 +58,7 @@ class SparseCrossCovariance(Result):
 
 
 @documented
+@holds_blas
 def sparse_cross_covariance(
     x: Data,
     y: Data,
@@ -149,12 +152,15 @@ def _tiles(
     """Yield the scaled sample covariances, each tile with its first row and column."""
     n = x.n_samples
     for rows in counted(list(x.spans(x.read_width(copied_width(n)))), "covariances", options):
-        left = centred(x.read(rows)).T * (scales[0] / (n - 1))
+        left = centred(x.read(rows)) * (scales[0] / (n - 1)) * scales[1]
+        height = min(left.shape[1], _TILE)
         for columns in y.spans(y.read_width(copied_width(n))):
-            right = centred(y.read(columns)) * scales[1]
-            for i in range(0, len(left), _TILE):
-                for j in range(0, right.shape[1], _TILE):
-                    tile = left[i : i + _TILE] @ right[:, j : j + _TILE]
+            right, width = dense(y.read(columns)), _TILE * _TILE // height
+            for i in range(0, left.shape[1], height):
+                # These weights sum to zero, so y need not be centred.
+                weights = np.ascontiguousarray(left[:, i : i + height])
+                for j in range(0, right.shape[1], width):
+                    tile = combine_chunk(weights, right[:, j : j + width], options.threads).T
                     yield rows.start + i, columns.start + j, tile
 
 

@@ -7,6 +7,7 @@ import ecdm
 from .._base.docstrings import documented
 from .._base.options import optional_choice, reading
 from .._base.results import unscale_or_raise
+from .._base.threads import holds_blas
 from .._base.types import Data
 from .._design.methods import Estimator
 from .._forms.order import estimator_for
@@ -17,6 +18,7 @@ from .._statistic import T_n
 
 
 @documented
+@holds_blas
 def covariance_square(
     x: Data,
     *,

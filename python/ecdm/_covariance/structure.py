@@ -10,6 +10,7 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
+from .._base.threads import holds_blas
 from .._base.types import Data
 from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
 from .._forms.form import Form
@@ -50,6 +51,7 @@ class StructureTestResult(Result):
 
 
 @documented
+@holds_blas
 def structure_test(
     x: Data,
     structure: Literal["sphericity", "diagonal", "intraclass"] = "sphericity",

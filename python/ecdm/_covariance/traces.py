@@ -5,6 +5,7 @@ from typing import Literal
 from .._base.docstrings import documented
 from .._base.options import choice, optional_choice, reading
 from .._base.results import unscale_or_raise
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
 from .._design.methods import Estimator
 from .._forms.estimates import (
@@ -19,6 +20,7 @@ from .._input.validate import as_blocks
 
 
 @documented
+@holds_blas
 def trace_of_square(
     x: Data,
     estimator: Literal["ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"] | None = None,
@@ -86,6 +88,7 @@ def trace_of_square(
 
 
 @documented
+@holds_blas
 def square_of_trace(
     x: Data,
     *,
@@ -127,6 +130,7 @@ def square_of_trace(
 
 
 @documented
+@holds_blas
 def participation_ratio(
     x: Data,
     estimator: Literal["u", "ecdm"] = "u",
@@ -184,6 +188,7 @@ def participation_ratio(
 
 
 @documented
+@holds_blas
 def cross_covariance_norm_squared(
     x: Data,
     y: Data,
@@ -235,6 +240,7 @@ def cross_covariance_norm_squared(
 
 
 @documented
+@holds_blas
 def product_of_traces(
     x: Data,
     y: Data,

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import DegenerateDataError
+from .._base.linalg import interruptibly
 from .._base.messages import Argument, Message, Option, Remedy
 from .._base.options import ReadOptions, check_size
-from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._distributions.null import RESAMPLED
 from .._forms.form import Projection, no_variance
@@ -27,8 +27,6 @@ from .terms import describe_terms, describe_within
 _NULL = 1e-10
 # Conjugate gradients take about this many steps on such a matrix.
 _STEPS = 40
-# Up to here LAPACK gains less than its threads cost, which go on spinning in the passes' way.
-_FEW_SAMPLES = 256
 # Up to here R o R is inverted, however few the covariates are.
 _ALWAYS_INVERTED = 512
 # Half precision can move the values of a trait by this share of their range.
@@ -108,9 +106,6 @@ class Adjusted(Design):
     def _invert(self, is_definite: bool) -> tuple[Floats, int]:
         """Return a generalised inverse of R o R, and its rank."""
         check_size("the covariates' projection", self.n, self.n, "use fewer samples", 4)
-        if is_definite and self.n <= _FEW_SAMPLES:
-            _core.inverse_of_square(self._basis, inverse := np.empty((self.n, self.n)))
-            return inverse, self.n
         squared = np.square(np.eye(self.n) - self._basis.T @ self._basis)
         if is_definite:
             return np.ascontiguousarray(interruptibly(np.linalg.inv, squared)), self.n

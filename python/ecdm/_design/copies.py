@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._base.messages import Message, Remedy
-from .._base.types import Floats, Positions
+from .._base.types import Array, Floats, Positions
 from .._base.warnings import ECDMWarning, warn
 from .._forms.form import Form
 from .._forms.wide import Wide
@@ -27,8 +27,8 @@ from .subjects import Subjects
 EXACT, EXACT_IN_SINGLE, NEARLY_EXACT = 1e-12, 1e-6, 1e-4
 # With a lower effective dimension than this, samples nearly coincide by chance.
 _FEW_DIMENSIONS = 5
-# So many rows are compared at a time.
-_WINDOW = 256
+# So many rows are compared at a time, and each with at least so many on either side.
+_WINDOW, _NEIGHBOURS = 256, 64
 _NO_PAIRS = np.empty((0, 2), np.intp)
 
 
@@ -54,15 +54,33 @@ def coinciding(form: Form, tolerance: float) -> Positions:
     reach = 3 * tolerance**0.5 * form.excess.mean() if tolerance >= NEARLY_EXACT else limit
     is_tied = np.diff(form.excess[order]) <= reach
     order = order[np.append(is_tied, False) | np.append(False, is_tied)]
+    if len(order) > _WINDOW:
+        order = order[_may_have_a_copy(form.projections(_loudest(form))[:, order], limit**0.5)]
     pairs = [_NO_PAIRS]
     for start in range(0, len(order), _WINDOW):
-        rows = order[max(start - 64, 0) : start + _WINDOW]
+        rows = order[max(start - _NEIGHBOURS, 0) : start + _WINDOW]
         u, excess = form.among(rows)
         is_same = excess[:, None] + excess - 2 * u <= limit
         np.fill_diagonal(is_same, True)
         found = np.column_stack([rows[is_same.argmax(axis=1)], rows])
         pairs.append(found[found[:, 0] != found[:, 1]])
     return np.concatenate(pairs)
+
+
+def _loudest(form: Form) -> Positions:
+    return np.argpartition(form.excess, -3)[-3:]
+
+
+def _may_have_a_copy(coordinates: Floats, reach: float) -> Array:
+    """Return a mask of the columns that lie within reach of a neighbour, in every coordinate."""
+    mask = np.zeros(coordinates.shape[1], dtype=bool)
+    for step in range(1, _NEIGHBOURS + 1):
+        near = np.flatnonzero(np.abs(coordinates[0, step:] - coordinates[0, :-step]) <= reach)
+        near = near[
+            (np.abs(coordinates[:, near + step] - coordinates[:, near]) <= reach).all(axis=0)
+        ]
+        mask[near] = mask[near + step] = True
+    return mask
 
 
 def are_alike(form: Form, pairs: Positions) -> bool:

@@ -9,11 +9,12 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
 from .._base.options import ReadOptions, flag
-from .._base.types import Data, Floats, Positions
+from .._base.types import Data, Positions
 from .._base.warnings import ECDMWarning, warn
 from .._distributions.null import Null
 from .._forms.form import Form
 from .._forms.replicates import replicates
+from .._forms.wide import Wide
 from .._input.sources import GramInput, Source
 from .._input.validate import Inputs
 from . import copies
@@ -116,13 +117,21 @@ def revised_estimate(plan: Plan, forms: Sequence[Form]) -> Plan | None:
     return None
 
 
-def revised_count(plan: Plan, forms: Sequence[Form], gram: Floats) -> Plan | None:
-    """Return the same for a count of components or axes, given the samples' centred products."""
+def revised_count(plan: Plan, forms: Sequence[Form]) -> Plan | None:
+    """Return the same for a count of components or axes."""
     if not (plan.finds_copies and all(map(is_wide, plan.given))):
         return None
     merged = _without_copies(plan, forms, [True] * len(forms), copies.NEARLY_EXACT)
+    wide = [form for form in forms if isinstance(form, Wide)]
+    if merged or not wide:
+        return merged
+    gram = np.zeros_like(wide[0].u)
+    for form in wide:
+        gram += form.u / form.excess.sum()
+        gram[np.diag_indices(form.n)] += form.excess / form.excess.sum()
+    plan.design.project_both_sides(gram, plan.options.threads)
     pairs = np.array(sorted(replicates(gram)), np.intp).reshape(-1, 2)
-    return merged or copies.counted_once(plan, pairs, forms)
+    return copies.counted_once(plan, pairs, forms)
 
 
 def check_no_series(plan: Plan, forms: Sequence[Form], counted: str) -> None:

@@ -15,11 +15,10 @@ from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
 from .._forms.form import MEAN, Form, Projection
 from .._forms.read import as_tall, read_blocks
-from .._forms.tall import Tall
+from .._forms.tall import Tall, multiply_features
 from .._forms.wide import Wide
 from .._input.sources import Source, products, survives_cancellation
 from .._passes.centring import centred_trace
-from .._passes.features import transposed_times
 from .._passes.passes import centred, multiply_together
 from .._statistic import T_n, delta, u_statistic
 from .._tables.chunks import dense, shifted
@@ -84,6 +83,11 @@ class Design(ABC):
     def project(self, values: Floats) -> Floats:
         """Return R times some columns."""
 
+    def project_both_sides(self, matrix: Floats, threads: int) -> Floats:
+        """Replace a symmetric matrix M by R M R, and return it."""
+        _core.residualise(matrix, self.projection, threads)
+        return matrix
+
     @abstractmethod
     def method_for(self, method: Method) -> Method:
         """Return the method or a substitute. Raise if none would control the type I error rate."""
@@ -102,11 +106,6 @@ class Design(ABC):
         if self.projection.basis is None:
             return np.asarray((self.n * diagonal - diagonal.sum() / (self.n - 1)) / (self.n - 2))
         return _core.solve_for_diagonal(diagonal, self.projection, 1)
-
-    def noise_times(self, gram: Floats, left: Floats, right: Floats, columns: Floats) -> Floats:
-        """Multiply columns by what each unit's own noise adds to the matrix gram - left right'."""
-        noise = self.excess(gram.diagonal() - np.einsum("ik,ik->i", left, right))
-        return self.project(noise[:, None] * columns)
 
     def units(self) -> Positions:
         """Return each row's unit. Different units are independent."""
@@ -158,7 +157,7 @@ class Design(ABC):
         left, basis = float(gram.trace()), self.projection.basis
         if basis is None:
             return left
-        return left - float(np.einsum("nk,kn", transposed_times(gram, basis.T), basis))
+        return left - float(np.vdot(basis @ gram, basis))
 
     def wide(self, source: Source, options: ReadOptions) -> Wide:
         """Read a block as its U-centred Gram matrix."""
@@ -173,7 +172,7 @@ class Design(ABC):
     ) -> Sequence[Form]:
         """Read blocks, all in the form that suits their shape."""
         if not self.is_within and (tables := as_tall(blocks, estimator)):
-            return [self.tall(table, options) for table in tables]
+            return multiply_features([self.tall(table, options) for table in tables])
         multiply_together(blocks, options)
         return [self.wide(block, options) for block in blocks]
 
@@ -237,7 +236,8 @@ class Independent(Design):
         self.dimension = n * (n - 3) / 2
 
     def project(self, values: Floats) -> Floats:
-        return centred(values)
+        left: Floats = values - values.sum(axis=0) / self.n
+        return left
 
     def method_for(self, method: Method) -> Method:
         return method

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
+from .._base.linalg import interruptibly
 from .._base.messages import Argument, Message, plural
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._base.warnings import ECDMWarning, warn
 from .._forms.form import Form

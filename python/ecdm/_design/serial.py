@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base.cached import cached_property
 from .._base.errors import DegenerateDataError
@@ -133,38 +134,41 @@ class Serial(WithinSubjects):
         return mask
 
     @cached_property
-    def _lags(self) -> tuple[Positions, Floats]:
-        """How far apart the rows of each such pair are, or 0 if far; and each lag's count."""
-        times = np.arange(self.n)
-        lags = np.abs(times[:, None] - times) * self.are_apart
+    def _lagged_pairs(self) -> tuple[Positions, Positions]:
+        """The pairs of rows whose runs are apart, as places in a flat matrix, and their lags."""
+        first, second = np.nonzero(np.triu(self.are_apart))
         # What lasts longer is no autocovariance, but a rhythm such as an alternating stimulus has.
-        lags[lags > _LONGEST_MEMORY * self.n] = 0
-        return lags, np.maximum(np.bincount(lags.ravel()), 1).astype(np.float64)
+        is_near = second - first <= _LONGEST_MEMORY * self.n
+        return (first * self.n + second)[is_near], (second - first)[is_near]
 
-    def without_autocovariance(self, u: Floats) -> Floats:
+    def _lag_sums(self, matrix: Floats) -> Floats:
+        places, lags = self._lagged_pairs
+        return np.asarray(np.bincount(lags, matrix.take(places)), np.float64)
+
+    def without_autocovariance(self, u: Floats, threads: int) -> Floats:
         """Return a block's products less their least-squares fit by any function of the lag.
 
         The fit is by conjugate gradients, since a pattern of lags must be centred as u has been.
         """
         from scipy.sparse.linalg import LinearOperator, cg
 
-        lags, counts = self._lags
+        counts = np.maximum(np.bincount(self._lagged_pairs[1]), 1)
+        matrix, both_ways = np.empty((self.n, self.n)), np.zeros(2 * self.n - 1)
+        toeplitz = sliding_window_view(both_ways, self.n)[::-1]
 
         def pattern(by_lag: Floats) -> Floats:
-            centred: Floats = self.project(self.project(by_lag[lags] * (lags > 0)).T)
-            return centred * self.are_apart
+            both_ways[self.n - 1 :][: len(by_lag)] = both_ways[self.n - 1 :: -1][: len(by_lag)] = (
+                by_lag
+            )
+            np.multiply(toeplitz, self.are_apart, out=matrix)
+            return self.project_both_sides(matrix, threads)
 
-        def lag_sums(matrix: Floats) -> Floats:
-            sums = np.asarray(np.bincount(lags.ravel(), matrix.ravel()), np.float64)
-            sums[0] = 0
-            return sums
-
-        shape = len(counts), len(counts)
-        normal = LinearOperator(shape, lambda by_lag: lag_sums(pattern(by_lag)), dtype=float)
-        scaling = LinearOperator(shape, lambda sums: sums / counts, dtype=float)
-        sums = lag_sums(u)
+        shape, sums = (len(counts), len(counts)), self._lag_sums(u)
+        normal = LinearOperator(shape, lambda lags: self._lag_sums(pattern(lags)), dtype=float)
+        scaling = LinearOperator(shape, lambda own: own / counts, dtype=float)
         by_lag, _ = cg(normal, sums, M=scaling, maxiter=_STEPS, atol=1e-5 * np.linalg.norm(sums))
-        return u - pattern(by_lag)
+        left: Floats = u - pattern(by_lag) * self.are_apart
+        return left
 
     def by_runs(self, terms: Floats) -> Floats:
         """Return the sums of a matrix over each pair of runs."""

@@ -70,10 +70,6 @@ class WithinSubjects(Design):
         within = self.subjects.deviations(values)
         return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
 
-    def noise_times(self, gram: Floats, left: Floats, right: Floats, columns: Floats) -> Floats:
-        codes = self.subjects.codes
-        return self.project((gram - left @ right.T) * (codes[:, None] == codes) @ columns)
-
     def units(self) -> Positions:
         return self.subjects.codes
 

@@ -12,20 +12,19 @@ def is_kept(values: Floats, target: float) -> Array:
     """
     # Sorting the sizes alone is many times faster than sorting their positions.
     sizes = np.abs(values)
-    sizes.sort()
-    sizes, count, total = sizes[::-1], 0, 0.0
+    falling, count, total = np.sort(sizes)[::-1], 0, 0.0
     while count < len(sizes) and total < target:
-        sums = np.cumsum(np.append(total, np.square(sizes[count : count + 2**16])))
+        sums = np.cumsum(np.append(total, np.square(falling[count : count + 2**12])))
         taken = min(int(np.searchsorted(sums, target)), len(sums) - 1)
         count, total = count + taken, float(sums[taken])
-    least = sizes[count - 1] if count else np.inf
-    kept: Array = (values > least) | (values < -least)
+    least = falling[count - 1] if count else np.inf
+    kept: Array = sizes > least
     if least > 0:
-        ties = np.flatnonzero((values == least) | (values == -least))
-        kept[ties[: count - np.count_nonzero(kept)]] = True
+        kept[np.flatnonzero(sizes == least)[: count - np.count_nonzero(kept)]] = True
     return kept
 
 
 def trim(values: Floats, target: float) -> None:
     """Set to zero the entries that are not `is_kept`."""
-    np.copyto(values, 0.0, where=~is_kept(values, target))
+    values *= is_kept(values, target)
+    values += 0.0  # No -0.0 is left.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import DegenerateDataError
+from .._base.linalg import thin_svd
 from .._base.options import ReadOptions
-from .._base.threads import thin_svd
 from .._base.types import Floats
 from .._input.sources import products
 from .._tables.tables import Table

@@ -67,6 +67,10 @@ class Form(ABC):
         """Return U's entries between some samples, and their ``excess``."""
 
     @abstractmethod
+    def projections(self, rows: Positions) -> Floats:
+        """Return every sample's product with each of a few, over the largest norm of any."""
+
+    @abstractmethod
     def quadratic(self) -> Quadratic:
         """Return U, as the passes over features take it."""
 
@@ -87,6 +91,10 @@ class Form(ABC):
     @abstractmethod
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
         """Return the first ``count`` or more sample eigenvalues and, if asked, G's eigenvectors."""
+
+    @abstractmethod
+    def root(self) -> Floats:
+        """Return the samples, in as few coordinates as keep their inner products G."""
 
     @property
     def norms(self) -> Floats:

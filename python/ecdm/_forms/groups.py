@@ -13,11 +13,11 @@ import numpy as np
 
 from .. import _core
 from .._base.cached import cached_property
+from .._base.linalg import product
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._distributions.moments import estimate_trace_of_cubed_covariance, variance
 from .._input.sources import Source, stacked_products, width
-from .._passes.centring import centre, even_exponent
 from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
@@ -34,7 +34,7 @@ DIFFERENCE = np.array([[1.0, -1], [-1, 1]])
 def oneway_contrast(sizes: Sequence[int]) -> Floats:
     """Return the contrast for the sum of n_g |mu_g - mu|^2."""
     weights = np.array(sizes, dtype=np.float64)
-    contrast: Floats = np.diag(weights) - np.outer(weights, weights) / weights.sum()
+    contrast: Floats = np.diag(weights) - weights[:, None] * weights / sum(sizes)
     return contrast
 
 
@@ -43,6 +43,7 @@ class Groups(ABC):
 
     exponent: int
     forms: Sequence[Form]
+    products: Floats  # tr(Sigma_g Sigma_h) for two different groups, with zeros on the diagonal.
     _units: Sequence[float]  # What takes each form's entries to the common units.
     _traces: Sequence[float]
     _mean_products: Floats  # Of the groups' sample means, each less the first's.
@@ -54,14 +55,16 @@ class Groups(ABC):
 
     def estimate(self, contrast: Floats) -> float:
         """Return the estimate of a contrast."""
-        noise = [self.trace(g) / n for g, n in enumerate(self.sizes)]
-        return float(np.vdot(contrast, self._mean_products) - contrast.diagonal() @ noise)
+        noise = sum(contrast.item(g, g) * self.trace(g) / n for g, n in enumerate(self.sizes))
+        return float(np.vdot(contrast, self._mean_products)) - noise
 
     def r_squared(self) -> float:
         """Return the groups' share of the total sum of squares."""
-        sizes = np.array(self.sizes)
         between = float(np.vdot(oneway_contrast(self.sizes), self._mean_products))
-        return between and between / (between + float((sizes - 1) @ np.array(self._traces)))
+        if between == 0:
+            return 0.0
+        within = sum((n - 1) * self.trace(g) for g, n in enumerate(self.sizes))
+        return between / (between + within)
 
     def trace(self, g: int) -> float:
         """Return tr(Sigma_g)."""
@@ -78,11 +81,6 @@ class Groups(ABC):
             return math.sqrt(self.square(g)) ** 3
         cube = estimate_trace_of_cubed_covariance(self.sizes[g], self.forms[g].invariants())
         return cube * self._units[g] ** 3
-
-    @property
-    @abstractmethod
-    def products(self) -> Floats:
-        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
 
     @abstractmethod
     def mixed_cubes(self, contrast: Floats) -> float:
@@ -117,86 +115,26 @@ class Groups(ABC):
 class WideGroups(Groups):
     """Groups, from the Gram matrix of them all."""
 
-    forms: Sequence[Wide]
-
     def __init__(self, tables: Sequence[Source], options: ReadOptions) -> None:
         super().__init__(tables)
-        gram = self._gram = stacked_products(tables, options)
-        self._options = options
+        self._gram, self._options = stacked_products(tables, options), options
         edges = [0, *itertools.accumulate(self.sizes)]
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
-        # A group's first row stands for the step to its anchor from the first group's.
-        norms = gram.diagonal()
-        self.exponent = even_exponent(np.delete(norms, edges[:-1]).max() or norms.max())
-        gram *= math.ldexp(1.0, -self.exponent)
-
-        self._starts, sizes = edges[:-1], np.array(self.sizes)
-        weights = (1 / sizes).repeat(sizes)
-        weights[self._starts] = 1
-        with_means = self._steps(gram, weights)
-        self._mean_products = self._steps(with_means.T, weights)
-        every = range(len(tables))
-        self._traces = [float(centre(self._within(g)).trace()) / (self.sizes[g] - 1) for g in every]
+        self._centred = np.empty_like(self._gram)  # Each sample is less its own group's mean.
+        sums = _core.centre_groups(self._gram, self.sizes, self._centred)
+        self.exponent, self._mean_products, self._traces, self.products = sums
         # The smallest groups have no U-centred matrix, and permuting needs none.
-        self.forms = []
+        self.forms: Sequence[Wide] = []
         if min(self.sizes) >= MIN_SAMPLES:
-            self.forms = [Wide(self._within(g), self.names[g], options) for g in every]
+            named = zip(self._rows, self.names, strict=True)
+            self.forms = [
+                Wide(self._centred[own, own].copy(), name, options) for own, name in named
+            ]
         self._units = [math.ldexp(1.0, form.exponent) for form in self.forms]
 
-    def _steps(self, matrix: Floats, weights: Floats) -> Floats:
-        """Return each group's weighted sum of a matrix's rows, less the first group's."""
-        sums = np.array([np.einsum("i,ij->j", weights[rows], matrix[rows]) for rows in self._rows])
-        steps: Floats = sums - sums[0]
-        return steps
-
-    def _within(self, g: int) -> Floats:
-        """Return the products of a group's rows about its anchor."""
-        part = self._gram[self._rows[g], self._rows[g]].copy()
-        part[0] = part[:, 0] = 0
-        return part
-
-    def _cross_data(self, g: int) -> Floats:
-        """Return the products of a group's rows with all later rows, each about its own mean."""
-        rows, sizes = self._rows[g], np.array(self.sizes[g + 1 :])
-        part, starts = self._gram[rows, rows.stop :].copy(), np.cumsum(sizes) - sizes
-        part[0] = part[:, starts] = 0
-        part -= part.mean(axis=0)
-        part -= (np.add.reduceat(part, starts, axis=1) / sizes).repeat(sizes, axis=1)
-        return part
-
-    @cached_property
-    def _later(self) -> list[Floats]:
-        return [self._cross_data(g) for g in range(len(self.sizes) - 1)]
-
-    @cached_property
-    def products(self) -> Floats:
-        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
-        degrees, sums = np.array(self.sizes) - 1, np.zeros((len(self.sizes),) * 2)
-        for g, cross in enumerate(self._later):
-            starts = np.array(self._starts[g + 1 :]) - self._starts[g + 1]
-            sums[g, g + 1 :] = np.add.reduceat(np.einsum("ij,ij->j", cross, cross), starts)
-        products: Floats = (sums + sums.T) / np.outer(degrees, degrees)
-        return products
-
     def mixed_cubes(self, contrast: Floats) -> float:
-        """Return them from B, whose blocks are the cross-data matrices under symmetric weights."""
-        sizes, threads = np.array(self.sizes), self._options.threads
-        weights = contrast / np.sqrt(np.outer(*[sizes * (sizes - 1.0)] * 2))
-        b = np.zeros_like(self._gram)
-        for g, cross in enumerate(self._later):
-            rows = self._rows[g]
-            np.multiply(cross, weights[g, g + 1 :].repeat(sizes[g + 1 :]), out=b[rows, rows.stop :])
-            b[rows.stop :, rows] = b[rows, rows.stop :].T
-        # With two groups, no path of three blocks closes.
-        total = _core.trace_of_cube(b, threads) if len(sizes) > 2 else 0.0
-        for g, (rows, form, n) in enumerate(zip(self._rows, self.forms, self.sizes, strict=True)):
-            through = np.zeros_like(form.u)
-            others = [part for part in (b[rows, : rows.start], b[rows, rows.stop :]) if part.size]
-            for part in others:
-                _core.add_gram([part], "relative", False, through, threads)
-            unit = self._units[g] * contrast[g, g] * (n - 1) / (n * n * (n - 3))
-            total += 3 * unit * _core.u_product(form.u, through)
-        return float(total)
+        """Return them from the cross-data matrices."""
+        return _core.mixed_cubes(self._centred, self.sizes, contrast, self._options.threads)
 
     def pooled(self) -> Floats:
         """Return the Gram matrix of all the samples about one origin, as a new array."""
@@ -213,12 +151,7 @@ class WideGroups(Groups):
         return weights
 
     def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
-        pooled = Wide(self.pooled(), "the pooled samples", self._options)
-        terms, weights = pooled.u, self._block_weights(contrast).repeat(self.sizes, axis=1)
-        for rows, own in zip(self._rows, weights, strict=True):
-            terms[rows] *= own
-        cube = _core.trace_of_cube(terms, self._options.threads)
-        return pooled.exponent, _core.u_product(terms, terms), cube
+        return _core.flip_sums(self._gram, self.sizes, contrast, self._options.threads)
 
     def permutation_error(self, contrast: Floats) -> float:
         """Return the standard deviation of `estimate` over the regroupings."""
@@ -256,7 +189,8 @@ class WideGroups(Groups):
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
         first, second = (unit * x.u for x, unit in zip(self.forms, self._units, strict=True))
-        u = np.block([[first, self._later[0]], [self._later[0].T, second]])
+        cross = self._centred[self._rows[0], self._rows[1]]
+        u = np.block([[first, cross], [cross.T, second]])
         groups, order = self._in_own_order(np.einsum("ij,ij->i", u, u))
         options = self.sizes[groups[0]], n_resamples, seed, self._options.threads
         return _core.permute_covariances(u[np.ix_(order, order)], *options)[0]
@@ -277,6 +211,9 @@ class TallGroups(Groups):
         steps = [combine_means([table, tables[0]], [1, -1], options) for table in tables[1:]]
         means = np.ldexp([np.zeros(tables[0].n_features), *steps], -self.exponent // 2)
         self._means, self._mean_products = means, means @ means.T
+        self._covariances = np.array(self._scatters) / (np.array(self.sizes) - 1)[:, None, None]
+        self.products = np.einsum("gab,hab->gh", self._covariances, self._covariances)
+        np.fill_diagonal(self.products, 0)
 
     def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
         parts = zip(self.forms, self._units, self._means, strict=True)
@@ -285,26 +222,15 @@ class TallGroups(Groups):
         del samples
         return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
-    @cached_property
-    def _covariances(self) -> Floats:
-        return np.array([s / (n - 1) for s, n in zip(self._scatters, self.sizes, strict=True)])
-
-    @cached_property
-    def products(self) -> Floats:
-        """tr(Sigma_g Sigma_h) for each two different groups, with zeros on the diagonal."""
-        products: Floats = np.einsum("gab,hab->gh", self._covariances, self._covariances)
-        np.fill_diagonal(products, 0)
-        return products
-
     def mixed_cubes(self, contrast: Floats) -> float:
         """Return them from weighted sums of the other groups' covariances."""
         w, covariances, total = contrast / self.sizes, self._covariances, 0.0
-        apart = w - np.diag(w.diagonal())
+        apart, threads = w - np.diag(w.diagonal()), self.forms[0].options.threads
         for g, (form, own, n) in enumerate(
             zip(self.forms, self._scatters, self.sizes, strict=True)
         ):
             others = np.tensordot(apart[g] * apart[:, g], covariances, 1)
-            diagonal = np.einsum("kn,kn->n", form.features, others @ form.features)
+            diagonal = np.einsum("kn,kn->n", form.features, product(others, form.features, threads))
             twice = np.vdot(own @ own, others) - self._units[g] ** 2 * form.excess @ diagonal
             total += 3 * w[g, g] * twice / (n * (n - 3))
             if g >= 2:  # Each triple is taken at its last group, and its six orders are equal.

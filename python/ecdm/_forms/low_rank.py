@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .. import _core
 from .._base.cached import cached_property
+from .._base.linalg import product
 from .._base.types import Floats
 
 # Cells in a working array: 8 MiB.
@@ -12,22 +14,32 @@ _WORKING_CELLS = 2**20
 
 
 class LowRank:
-    """The matrix ``left.T @ right`` without its diagonal. Both factors are r x n."""
+    """The matrix F' J F without its diagonal, for an r x n factor F and a symmetric r x r J."""
 
-    def __init__(self, left: Floats, right: Floats) -> None:
-        self.left, self.right = left, right
-        self.diagonal: Floats = np.einsum("kn,kn->n", left, right)
+    def __init__(
+        self, factor: Floats, middle: Floats, threads: int, diagonal: Floats | None = None
+    ) -> None:
+        self.factor, self.middle, self._threads = factor, middle, threads
+        if diagonal is None:
+            diagonal = np.einsum("kn,kn->n", factor, product(middle, factor, threads))
+        self.diagonal: Floats = diagonal
 
     def times(self, other: "LowRank") -> "LowRank":
         """Return the entrywise product, whose rank is the product of the ranks."""
-        n = len(self.diagonal)
-        pairs = (self.left, other.left), (self.right, other.right)
-        left, right = ((a[:, None] * b).reshape(-1, n) for a, b in pairs)
-        return LowRank(left, right)
+        factor = (self.factor[:, None] * other.factor).reshape(-1, len(self.diagonal))
+        middle = np.kron(self.middle, other.middle).astype(np.float64, copy=False)
+        return LowRank(factor, middle, self._threads, self.diagonal * other.diagonal)
+
+    def _scatter(self, columns: slice, weights: Floats | None = None) -> Floats:
+        """Return J F W F' over some columns of F, for a diagonal matrix W of weights."""
+        part = self.factor[:, columns]
+        weighted = part if weights is None else part * weights
+        return product(self.middle, product(weighted, part.T, self._threads), self._threads)
 
     @cached_property
     def _core(self) -> Floats:
-        return long_product(self.right, self.left)
+        """J F F', whose powers have the traces of those of the whole matrix."""
+        return self._scatter(slice(None))
 
     @cached_property
     def _closed_squares(self) -> float | None:
@@ -40,77 +52,99 @@ class LowRank:
 
     def trace_of_cube(self) -> float:
         """Return the trace of the cube, in O(n r^2)."""
-        core, d = self._core, self.diagonal
+        d = self.diagonal
         if self._closed_squares is None:
-            squares = ((band @ self.left.T @ self.right - band * d, band) for band in self._bands())
-            return float(sum(np.vdot(*pair) for pair in squares))
-        with_square = (core * long_product(self.left * d, self.right)).sum()
-        return float((core @ core * core.T).sum() - 3 * with_square + 2 * d @ d**2)
+            total = 0.0
+            for band in self._bands():
+                of_square = band @ self.factor.T @ self.middle @ self.factor - band * d
+                total += float(np.vdot(of_square, band))
+            return total
+        weighted_squares = np.vdot(self._core.T, self._scatter(slice(None), d)) - d @ d**2
+        return _core.low_rank_trace_of_cube(self._core, float(weighted_squares), d, self._threads)
 
     def block_sums(self, weights: Floats, sizes: Sequence[int]) -> tuple[float, float]:
         """Return `squares` and `trace_of_cube`, with the blocks of runs of rows weighted."""
         codes = np.repeat(np.arange(len(sizes)), sizes)
-        d, cuts = self.diagonal * weights.diagonal()[codes], np.cumsum(sizes)[:-1]
-        runs = list(
-            zip(*(np.split(a, cuts, axis=-1) for a in (self.right, self.left, d)), strict=True)
-        )
-        cores = np.array([long_product(right, left) for right, left, _ in runs])
+        d = self.diagonal * weights.diagonal()[codes]
+        runs = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        cores = np.array([self._scatter(run) for run in runs])
         around = np.tensordot(weights**2, cores, 1)
         squares = without_diagonal(float(np.einsum("gab,gba", cores, around)), float(d @ d))
         if squares is None:
-            whole = self.times(LowRank(np.eye(len(sizes))[:, codes], weights[:, codes]))
+            whole = self.times(LowRank(np.eye(len(sizes))[:, codes], weights, self._threads))
             return whole.squares(), whole.trace_of_cube()
         total = 2 * d @ d**2
-        for g, (right, left, own) in enumerate(runs):
-            total -= 3 * np.vdot(long_product(left * own, right), around[g])
+        for g, run in enumerate(runs):
+            total -= 3 * np.vdot(self._scatter(run, d[run]).T, around[g])
             paths = np.tensordot(weights * np.outer(weights[g], weights[g]), cores, 1)
             total += np.vdot(cores[g].T, (cores @ paths).sum(axis=0))
         return squares, float(total)
 
     def cubes(self) -> float:
         """Return the sum of the cubed entries, in O(n r^3) or O(n^2 r), whichever is less."""
-        r, n = self.left.shape
-        total = 0.0
-        if self._closed_squares is None or 2 * r * r > n:
+        r, n = self.factor.shape
+        if self._closed_squares is None or r * r > n:
+            total = 0.0
             for band in self._bands(upper=True):
                 cubed = np.einsum("ij,ij,ij->j", band, band, band)
                 total += 2 * cubed.sum() - cubed[: len(band)].sum()
             return float(total)
-        # The product of the factors' third moments, whose tensors are symmetric.
-        for k in range(r):
-            a, b = (long_product(f[k:] * f[k], f[k:]) for f in (self.left, self.right))
-            terms = a * b
-            total += 3 * terms.sum() - 3 * terms[0].sum() + terms[0, 0]
-        return float(total - self.diagonal @ self.diagonal**2)
+        # It is the product of the third moments of F with those of J F.
+        moments = np.empty((r, r * r))
+        _core.third_moments(np.ascontiguousarray(self.factor), moments, self._threads)
+        others = moments
+        for _ in range(3):
+            others = product(others.T, self.middle, self._threads).reshape(r, r * r)
+        return float(np.vdot(moments, others) - self.diagonal @ self.diagonal**2)
 
-    def row_products(self, other: "LowRank", *, one_by_one: bool) -> Floats:
-        """Return the row sums of the entrywise product: in O(n r^2), or entry by entry."""
+    def row_products(
+        self, other: "LowRank", weights: Floats | None = None, *, one_by_one: bool
+    ) -> Floats:
+        """Return the entrywise product times some weights: in O(n r^2), or entry by entry."""
+        w = np.ones(len(self.diagonal)) if weights is None else weights
         if one_by_one:
             bands = zip(self._bands(), other._bands(), strict=True)
-            return np.concatenate([np.einsum("ij,ij->i", *pair) for pair in bands])
-        through = long_product(self.right, other.right) @ other.left
-        sums: Floats = np.einsum("kn,kn->n", self.left, through) - self.diagonal * other.diagonal
-        return sums
+            return np.concatenate([np.einsum("ij,ij,j->i", a, b, w) for a, b in bands])
+        threads = self._threads
+        weighted = self.factor if weights is None else self.factor * weights
+        cross = product(weighted, other.factor.T, threads)
+        cross = product(product(self.middle, cross, threads), other.middle, threads)
+        sums: Floats = np.einsum("kn,kn->n", self.factor, product(cross, other.factor, threads))
+        return sums - w * self.diagonal * other.diagonal
 
     def _bands(self, upper: bool = False) -> Iterator[Floats]:
         """Yield the rows, a few at a time: whole, or from the band's first diagonal entry on."""
         n = len(self.diagonal)
         step = max(_WORKING_CELLS // n, 16)
         for start in range(0, n, step):
-            band = self.left[:, start : start + step].T @ self.right[:, start * upper :]
-            np.fill_diagonal(band[:, start * (not upper) :], 0)
+            first = start if upper else 0
+            rows = self.factor[:, start : start + step].T @ self.middle
+            band = product(rows, self.factor[:, first:], self._threads)
+            np.fill_diagonal(band[:, start - first :], 0)
             yield band
+
+
+def u_centred(
+    factor: Floats, signs: Floats, norms: Floats, basis: Floats, excess: Floats, threads: int
+) -> LowRank:
+    """Return U for the residual products X' diag(signs) X, whose diagonal is ``norms``.
+
+    With Q the basis of what is projected off and D the excess, U = X' diag(signs) X + Q'S + S'Q -
+    D, for S = Q D - Q D Q'Q / 2. ``factor`` holds X, over spare rows that are filled with Q and S.
+    """
+    p, k = len(signs), len(basis)
+    weighted = basis * excess
+    factor[p : p + k] = basis
+    factor[p + k :] = weighted - weighted @ basis.T @ basis / 2
+    middle = np.zeros((p + 2 * k, p + 2 * k))
+    middle[:p, :p] = np.diag(signs)
+    middle[p : p + k, p + k :] = middle[p + k :, p : p + k] = np.eye(k)
+    diagonal = norms + 2 * np.einsum("kn,kn->n", basis, factor[p + k :])
+    return LowRank(factor, middle, threads, diagonal)
 
 
 def without_diagonal(total: float, diagonal: float) -> float | None:
     """Return a sum of squares less its diagonal's, or None if a stray sample leaves few digits."""
-    return total - diagonal if total - diagonal > 1e-5 * total else None
-
-
-def long_product(a: Floats, b: Floats) -> Floats:
-    """Return ``a @ b.T``, in steps short enough for Ctrl-C to get in between."""
-    step = max(2**33 // (len(a) * len(b)), 1)
-    total: Floats = a[:, :step] @ b[:, :step].T
-    for start in range(step, a.shape[1], step):
-        total += a[:, start : start + step] @ b[:, start : start + step].T
-    return total
+    if total - diagonal > 1e-5 * total:
+        return total - diagonal
+    return None

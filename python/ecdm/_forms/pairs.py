@@ -11,11 +11,12 @@ from .._base.types import Floats
 from .._distributions.moments import sign_flip_variance
 from .._distributions.null import RESAMPLED, Null
 from .._input.sources import Source, stacked_products
+from .._passes.centred import read_centred
 from .._passes.centring import even_exponent
 from .._passes.combinations import Combination, about_one_origin
 from .._passes.diagnose import check_finite
 from .._passes.features import combine_means, total_variance
-from .._passes.passes import anchored_copy, anchored_grams
+from .._passes.passes import anchored_grams
 from .._tables.tables import Difference, Table
 from .low_rank import LowRank
 from .read import is_tall
@@ -111,11 +112,12 @@ def _share(between: float, within: float, exponent: int) -> float:
 
 
 def _from_samples(table: Table, within: float, options: ReadOptions) -> PairedSums:
-    rows, _ = anchored_copy(table, options)
-    rows += (combine_means([table], [1], options) - rows.mean(axis=1))[:, None]
+    centred, _, _ = read_centred(table, options)
+    rows = centred._replace(scale=1.0).transposed(options.threads)
+    rows += combine_means([table], [1], options)[:, None]
     exponent = 2 * math.frexp(np.abs(rows).max())[1]
     rows = np.ldexp(rows, -exponent // 2)
-    terms = LowRank(rows, rows)
+    terms = LowRank(rows, np.eye(len(rows)), options.threads)
     squared_sum = float(np.square(rows.sum(axis=1)).sum())
     total = squared_sum - float(terms.diagonal.sum())
     share = _share(squared_sum / (2 * table.n_samples), within, exponent)

@@ -7,7 +7,7 @@ from .._input.sources import Source, products, width
 from .._passes.passes import multiply_together
 from .._tables.tables import Table
 from .form import Form
-from .tall import Tall
+from .tall import Tall, multiply_features
 from .wide import Wide
 
 # Up to this many samples, an n x n matrix takes at most 32 MiB.
@@ -16,6 +16,9 @@ SMALL_MATRIX = 2048
 _ALWAYS_WIDE = 256
 # Samples for each feature from which the tall form wins, and the same if it loops over the pairs.
 _TALL, _TALL_FOR_PAIRS = 3, 8
+# The same for a count of components. With fewer, four near copies of a sample could pass for one,
+# and it takes the n x n matrix to find those.
+_TALL_FOR_COUNTS = 16
 
 
 def is_tall(n: int, p: float, sources: Sequence[Source], *, loops_over_pairs: bool = False) -> bool:
@@ -44,12 +47,18 @@ def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None)
     return [block for block in blocks if isinstance(block, Table)] if tall else []
 
 
+def is_tall_for_counts(blocks: Sequence[Source]) -> bool:
+    """Say whether components or axes are counted with no n x n matrix."""
+    n, p = blocks[0].n_samples, max(map(width, blocks))
+    return _TALL_FOR_COUNTS * p <= n and bool(as_tall(blocks, "u"))
+
+
 def read_blocks(
     blocks: Sequence[Source], options: ReadOptions, estimator: str | None
 ) -> Sequence[Form]:
     """Read blocks that share their samples, all in one form. None may turn out to be ECDM."""
     if tables := as_tall(blocks, estimator or "ecdm"):
-        return [Tall(table, options) for table in tables]
+        return multiply_features([Tall(table, options) for table in tables])
     multiply_together(blocks, options)
     return [Wide(products(block, options), block.name, options) for block in blocks]
 

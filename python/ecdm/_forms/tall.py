@@ -1,24 +1,23 @@
 """A block held as its samples, for data whose n x n matrix would be slow or would not fit."""
 
-import math
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._base.cached import cached_property
+from .._base.linalg import interruptibly, product, thin_svd
 from .._base.options import ReadOptions, check_size
-from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
-from .._passes.centring import even_exponent
+from .._passes.centred import read_centred, scatter
 from .._passes.features import Quadratic
-from .._passes.passes import anchored_copy
 from .._tables.tables import Table
 from .form import MEAN, Form, Projection, Term
-from .low_rank import LowRank, long_product, without_diagonal
-from .spectrum import Spectrum
+from .low_rank import LowRank, u_centred, without_diagonal
+from .spectrum import RANK, STEEP, Spectrum
 
 
 class TermSums(NamedTuple):
@@ -32,33 +31,36 @@ class TermSums(NamedTuple):
 
 
 class Tall(Form):
-    """The form for few features: the centred samples, as columns of a p x n array."""
+    """The form for few features: the samples themselves, read in place if they can be."""
 
     def __init__(self, table: Table, options: ReadOptions, projection: Projection = MEAN) -> None:
         """Read a table, which must hold residuals if there are covariates."""
         n, p, name = table.n_samples, table.n_features, table.name
         self.n, self.name, self.options = n, name, options
         check_size(f"the covariance matrix of {name}", p, p, "use fewer samples or fewer features")
-        self.features, largest = anchored_copy(table, options)
-        self.exponent = even_exponent(largest)
-        scale = math.ldexp(1.0, -self.exponent // 2)
-        self._norms = _core.centre_features(self.features, scale, options.threads)
+        self._centred, self._norms, self.exponent = read_centred(table, options)
+        self._threads = options.threads
+        # A scatter matrix that has this block's features, and their rows in it.
+        self._scatter: tuple[Floats, slice] | None = None
+        self._log_least: float | None = None
         if projection.basis is None:
             self._basis = np.full((1, n), n**-0.5)
             self.excess = (n * self._norms - self._norms.sum() / (n - 1)) / (n - 2)
         else:
             self._basis = projection.basis
-            self.excess = _core.solve_for_diagonal(self._norms, projection, options.threads)
+            self.excess = _core.solve_for_diagonal(self._norms, projection, self._threads)
 
     @cached_property
     def u(self) -> LowRank:
-        """U. With Q the basis and D the excess, it is X'X + Q'S + S'Q - D."""
-        return LowRank(*self._factors(slice(None)))
+        """U, whose factor is the only copy of the data."""
+        factor = self._centred.transposed(self._threads, spare=2 * len(self._basis))
+        signs = np.ones(len(self._centred.mean))
+        return u_centred(factor, signs, self._norms, self._basis, self.excess, self._threads)
 
-    def _factors(self, rows: slice | Positions) -> tuple[Floats, Floats]:
-        weighted, basis, x = self._basis * self.excess, self._basis[:, rows], self.features[:, rows]
-        s = weighted[:, rows] - weighted @ self._basis.T @ basis / 2
-        return np.vstack([x, basis, s]), np.vstack([x, s, basis])
+    @property
+    def features(self) -> Floats:
+        """The centred samples, as columns."""
+        return self.u.factor[: len(self._centred.mean)]
 
     def _u_product(self, other: "Tall") -> float:
         """Return <U, other's U>, in O(n p q)."""
@@ -91,12 +93,18 @@ class Tall(Form):
     def invariants(self) -> Invariants:
         return self._invariants
 
+    def log_least_pvalue(self, strata: Positions | None) -> float:
+        """Return the log of the share of permutations that leave the block as it is."""
+        if self._log_least is None:  # A screen asks for x's with every set, and the same strata.
+            self._log_least = _core.log_least_pvalue(self.features, strata)
+        return self._log_least
+
     def fourth_powers(self) -> float:
         """Return the sum of G_ij^2 G_ii G_jj over i != j, which stands for that of U_ij^4.
 
         It is a bound, and is close where that sum is large: where a few pairs make it up.
         """
-        weighted = long_product(self.features * self._norms, self.features)
+        weighted = product(self.features * self._norms, self.features.T, self._threads)
         return float(np.square(weighted).sum() - np.power(self._norms, 4).sum())
 
     def term_sums(self, other: "Tall", term: Term) -> TermSums:
@@ -117,27 +125,36 @@ class Tall(Form):
         return (self.squares if other is self else self._u_product(other)) / 2
 
     def frobenius(self, other: "Tall") -> float:
-        return float(np.square(self.scatter(other)).sum())
+        scatter = self.scatter(other)
+        return float(np.einsum("ab,ab", scatter, scatter))
 
     def row_products(self, other: "Tall", weights: Floats | None = None) -> Floats:
         is_stable = self._closed_squares is not None and other._closed_squares is not None
-        weighted = other.u if weights is None else LowRank(other.u.left, other.u.right * weights)
-        return self.u.row_products(weighted, one_by_one=not is_stable)
+        return self.u.row_products(other.u, weights, one_by_one=not is_stable)
 
     def scatter(self, other: "Tall") -> Floats:
         """Return the sums over the samples of this block's features times the other's."""
-        return long_product(self.features, other.features)
+        if not (self._scatter and other._scatter and self._scatter[0] is other._scatter[0]):
+            multiply_features([self] if other is self else [self, other])
+        assert self._scatter is not None
+        assert other._scatter is not None
+        return self._scatter[0][self._scatter[1], other._scatter[1]]
 
     def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
-        left, right = self._factors(rows)
-        entries = left.T @ right
+        x, q = self._centred.transposed(1, rows), self._basis[:, rows]
+        weighted = self._basis * self.excess
+        half = q.T @ (weighted[:, rows] - weighted @ self._basis.T @ q / 2)
+        entries = x.T @ x + half + half.T
         np.fill_diagonal(entries, 0)
         return entries, self.excess[rows]
+
+    def projections(self, rows: Positions) -> Floats:
+        return np.asarray(self.features[:, rows].T @ self.features / np.sqrt(self._norms.max()))
 
     def quadratic(self) -> Quadratic:
         # 2 Q'S is the difference of the squares of Q + S and Q - S, over 2.
         p, k = len(self.features), len(self._basis)
-        q, s = self.u.left[p : p + k], self.u.left[p + k :]
+        q, s = self.u.factor[p : p + k], self.u.factor[p + k :]
         weights = np.vstack([self.features, q + s, q - s]).T
         return Quadratic(-self.excess, weights, np.repeat([1, 0.5, -0.5], [p, k, k]))
 
@@ -148,15 +165,41 @@ class Tall(Form):
 
     def cross_data_norm(self, first: slice, second: slice) -> float:
         a, b = self._half(first), self._half(second)
-        return float((long_product(a, a) * long_product(b, b)).sum())
+        return float(np.vdot(product(a, a.T, self._threads), product(b, b.T, self._threads)))
 
     def cross_data_svd(
         self, first: Positions, second: Positions, count: int
     ) -> tuple[Floats, Floats, Floats]:
-        (q1, r1), (q2, r2) = (interruptibly(np.linalg.qr, self._half(h).T) for h in (first, second))
-        left, singular, right = thin_svd(r1 @ r2.T)
-        return q1 @ left, singular, right @ q2.T
+        (q1, s1, v1), (q2, s2, v2) = (self._svd(self._half(rows)) for rows in (first, second))
+        left, singular, right = thin_svd((s1[:, None] * v1) @ (s2[:, None] * v2).T)
+        return q1 @ left[:, :count], singular[:count], right[:count] @ q2.T
 
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
-        vectors, singular, _ = thin_svd(self.features.T)
+        vectors, singular, _ = self._svd(self.features, count if with_vectors else 0)
         return Spectrum(singular**2 / (self.n - 1), vectors)
+
+    def _svd(self, features: Floats, count: int | None = None) -> tuple[Floats, Floats, Floats]:
+        """Return the samples' singular values, with the first left vectors and all the right ones.
+
+        They come from the scatter matrix, unless squaring would cost the smallest its digits.
+        """
+        values, axes = interruptibly(np.linalg.eigh, product(features, features.T, self._threads))
+        if not values[0] > STEEP * values[-1]:
+            return thin_svd(features.T)
+        singular, axes = np.sqrt(values[::-1]), axes[:, ::-1]
+        vectors = product((axes / singular)[:, :count].T, features, self._threads).T
+        return vectors, singular, axes.T
+
+    def root(self) -> Floats:
+        vectors, singular, _ = self._svd(self.features)
+        is_kept = singular**2 > RANK * (singular @ singular)
+        root: Floats = vectors[:, is_kept] * singular[is_kept]
+        return root
+
+
+def multiply_features(forms: Sequence[Tall]) -> Sequence[Tall]:
+    """Find the products of all the blocks' features in one pass, for `Tall.scatter`."""
+    products, rows = scatter([form._centred for form in forms], forms[0]._threads)
+    for form, own in zip(forms, rows, strict=True):
+        form._scatter = products, own
+    return forms

@@ -6,14 +6,14 @@ import numpy as np
 
 from .. import _core
 from .._base.cached import cached_property
+from .._base.linalg import interruptibly, product, thin_svd
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly, thin_svd
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
 from .._passes.centring import centre, centre_both_ways
 from .._passes.features import Quadratic
 from .form import MEAN, Form, Projection, Term
-from .spectrum import Spectrum, is_few, leading
+from .spectrum import Spectrum, is_few, leading, square_root
 
 
 class Wide(Form):
@@ -55,7 +55,13 @@ class Wide(Form):
         return sums
 
     def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
-        return np.ascontiguousarray(self.u[rows][:, rows]), self.excess[rows]
+        entries = self.u[rows, rows] if isinstance(rows, slice) else self.u[np.ix_(rows, rows)]
+        return np.ascontiguousarray(entries), self.excess[rows]
+
+    def projections(self, rows: Positions) -> Floats:
+        products = self.u[rows]
+        products[np.arange(len(rows)), rows] = self.excess[rows]
+        return np.asarray(products / np.sqrt(self.excess.max()))
 
     def quadratic(self) -> Quadratic:
         return Quadratic.of(self.u)
@@ -79,7 +85,10 @@ class Wide(Form):
     ) -> tuple[Floats, Floats, Floats]:
         cross = self._cross_data(first, second)
         threads = self.options.threads
-        if is_few(count, len(second)) and (found := leading(cross.T @ cross, count, threads)):
+        found = None
+        if is_few(count, len(second)):
+            found = leading(product(cross.T, cross, threads), count, threads)
+        if found:
             singular, right = np.sqrt(found[0]), found[1]
             return cross @ right / singular, singular, right.T
         return thin_svd(cross)
@@ -95,3 +104,6 @@ class Wide(Form):
             values = np.asarray(interruptibly(np.linalg.eigvalsh, matrix))
             vectors = np.empty((self.n, 0))
         return Spectrum(values[::-1] / (self.n - 1), vectors[:, ::-1])
+
+    def root(self) -> Floats:
+        return square_root(self.centred())

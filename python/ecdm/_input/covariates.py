@@ -73,26 +73,28 @@ class CovariateTables:
 
     def encoded(self, matched: Sequence[Table], n: int) -> Covariates:
         """Return the covariates, given `tables` with their samples matched to the other inputs'."""
-        terms, codes, width = [], [np.zeros(n, dtype=np.intp)], 0
+        terms, strata, width = [], np.zeros(n, dtype=np.intp), 0
         for table, kinds in zip(matched, self._kinds, strict=True):
             check_finite(table, ReadOptions())
             for values, (name, kind, title) in zip(table.read(slice(None)).T, kinds, strict=True):
                 is_categorical = kind == "levels" or (kind == "numbers" and are_codes(values))
                 if is_categorical:
-                    codes.append(np.unique(values, return_inverse=True)[1])
-                width += int(codes[-1].max()) if is_categorical else 1
-                check_size("the covariates' design", n, width, "merge rare levels", 4)
-                columns = indicators(codes[-1]) if is_categorical else shifted(values, values[:1])
-                terms.append(
-                    Term(
-                        name,
-                        np.column_stack([columns]),
-                        is_categorical,
-                        title,
-                        is_days=kind == "days",
-                    )
-                )
-        return Covariates(terms, np.unique(codes, axis=1, return_inverse=True)[1].ravel())
+                    codes = numbered(values)
+                    width += int(codes.max())
+                    check_size("the covariates' design", n, width, "merge rare levels", 4)
+                    columns = indicators(codes)
+                    strata = numbered(strata * n + codes)
+                else:
+                    width += 1
+                    check_size("the covariates' design", n, width, "merge rare levels", 4)
+                    columns = shifted(values, values[:1])[:, None]
+                terms.append(Term(name, columns, is_categorical, title, is_days=kind == "days"))
+        return Covariates(terms, strata)
+
+
+def numbered(values: Array) -> Positions:
+    """Return each value's place among the distinct ones, in rising order."""
+    return np.searchsorted(np.unique(values), values)
 
 
 def are_codes(values: Array) -> bool:
@@ -100,10 +102,10 @@ def are_codes(values: Array) -> bool:
 
     They may be doses or scores too, but levels allow for all that a slope would.
     """
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) > _MOST_CODES or (distinct.real % 1 != 0).any():
+    if (values.real % 1 != 0).any():
         return False
-    return bool(2 * counts[counts > 1].sum() > len(values))
+    counts = np.bincount(numbered(values))
+    return len(counts) <= _MOST_CODES and bool(2 * counts[counts > 1].sum() > len(values))
 
 
 def covariates_spanning(columns: Floats, name: str) -> Covariates:
@@ -147,8 +149,11 @@ class LabelTable:
     def grouping(self, matched: Table) -> Grouping:
         """Return the labels, given `table` with its samples matched to the other inputs'."""
         check_finite(matched, ReadOptions())
-        used, codes = np.unique(matched.read(slice(None))[:, 0], return_inverse=True)
-        return Grouping(codes, [_whole(self._levels[int(k)]) for k in used])
+        codes = matched.read(slice(None))[:, 0].astype(np.intp)
+        used = np.flatnonzero(np.bincount(codes))
+        return Grouping(
+            np.searchsorted(used, codes), [_whole(self._levels[k]) for k in used.tolist()]
+        )
 
 
 def _whole(level: Any) -> Any:
@@ -178,7 +183,8 @@ def _columns(
     """Return the columns, whether each is declared categorical, and the two axes' labels."""
     if is_a(data, "dask.dataframe", "DataFrame", "Series"):
         data = data.compute()
-    if (frame := as_frame(data)) is not None:
+    frame = as_frame(data)
+    if frame is not None:
         every = range(frame.shape[1])
         cells = np.empty(frame.shape, dtype=object)
         for k in every:

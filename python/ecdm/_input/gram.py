@@ -10,6 +10,7 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.options import between, check_size, choice, integer
 from .._base.results import public
+from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats
 from .._core import LARGEST_GRAM
 from .._passes.centring import centre
@@ -111,6 +112,7 @@ class Gram:
         distances, labels = square_matrix(d, "d", are_distances=True)
         return trusted_gram(centre(gower(distances)), None, labels, is_definite=False)
 
+    @holds_blas
     def kernel(
         self,
         kind: Literal["distance", "gaussian"] = "distance",

@@ -28,16 +28,24 @@ class _Finder:
         labels = [] if table.features.values is None else table.features.as_list()
         if labels and labels == list(range(self.p)):
             labels = []
-        self.by_label: dict[Hashable, list[int]] = {}
-        for position, label in enumerate(labels):
-            if label is not None:
-                self.by_label.setdefault(label, []).append(position)
+        # Tuples, since the garbage collector would go through a list for each label many times.
+        self.by_label: dict[Hashable, Sequence[int]] = dict(
+            zip(labels, zip(range(self.p)), strict=False)
+        )
+        if len(self.by_label) < len(labels):
+            repeated: dict[Hashable, list[int]] = {}
+            for position, label in enumerate(labels):
+                repeated.setdefault(label, []).append(position)
+            self.by_label.update(repeated)
+        self.by_label.pop(None, None)
         # With numeric labels, such as Entrez IDs, an unknown one must not pass for a position. One
         # missing ID is enough to turn them all into floats.
         are_whole = bool(self.by_label) and all(map(is_whole, self.by_label))
         self.by_position = not (are_whole or any(type(label) is int for label in self.by_label))
         # AnnData and files hold such labels as text, and the sets may well have them as integers.
-        digits = [k for k in self.by_label if isinstance(k, str) and _INTEGER.fullmatch(k)]
+        digits = [
+            k for k in self.by_label if isinstance(k, str) and k.isdigit() and _INTEGER.fullmatch(k)
+        ]
         if table.features.are_real and 2 * len(digits) > len(self.by_label):
             self.by_label = self.by_label | {int(k): self.by_label[k] for k in digits}
             self.by_position = False

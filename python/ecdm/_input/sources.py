@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 import numpy as np
 
 from .._base.cached import cached_property
+from .._base.linalg import interruptibly
 from .._base.options import ReadOptions
-from .._base.threads import interruptibly
 from .._base.types import Floats, Positions
 from .._passes.combinations import about_own_anchors
 from .._passes.passes import anchored_gram

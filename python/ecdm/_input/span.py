@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.threads import thin_svd
+from .._base.linalg import thin_svd
 from .._base.types import Floats
 
 # A singular value of the design's unit columns below this marks a redundant column.

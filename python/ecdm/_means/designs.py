@@ -10,6 +10,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import between, choice, finite_numbers, integer, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
 from .._forms.form import no_variance
 from .._forms.groups import DIFFERENCE, read_groups
@@ -105,6 +106,7 @@ class RegionDesign(TwoStageDesign):
         return self.weights, self.delta / upper_quantile(self.alpha / 2, shape.cube)
 
     @documented
+    @holds_blas
     def region(
         self,
         samples: Data,
@@ -238,6 +240,7 @@ class PowerDesign(TwoStageDesign):
         return 1 + 3 * shape.largest / m
 
     @documented
+    @holds_blas
     def power(
         self,
         pilots: Data,
@@ -303,6 +306,7 @@ class PowerDesign(TwoStageDesign):
         return simulated_power(forms, n, self.min_squared_distance, self.alpha)
 
     @documented
+    @holds_blas
     def decide(
         self,
         x: Data,

@@ -18,8 +18,8 @@ _MAX_DEGREES = 1e6
 def standard_error(groups: Groups, contrast: Floats) -> float:
     """Return the standard error of the contrast's estimate, if the means are equal."""
     own, between = _second_order(groups, contrast)
-    sizes = np.array(groups.sizes)
-    return math.sqrt(2 * (own @ (sizes / (sizes - 1)) + between))
+    within = sum(term * n / (n - 1) for term, n in zip(own, groups.sizes, strict=True))
+    return math.sqrt(2 * (within + between))
 
 
 def check_variance(groups: Groups, estimate: float, error: float, *, is_permuted: bool) -> None:
@@ -50,9 +50,9 @@ def matched_tail(groups: Groups, contrast: Floats) -> Tail:
     the ratio of the two is F.
     """
     own, between = _second_order(groups, contrast)
-    second = float(own.sum()) + between
+    second = sum(own) + between
     d = 1 / skewness(groups, contrast) ** 2
-    welch = second / float((own / (np.array(groups.sizes) - 1)).sum())
+    welch = second / sum(term / (n - 1) for term, n in zip(own, groups.sizes, strict=True))
     scaled = groups.estimate(contrast) / math.sqrt(second)
     tail = f_tail(1 + scaled / math.sqrt(d), d, d * welch)
     return below_one(tail, scaled / math.sqrt(2), sum(groups.sizes))
@@ -71,19 +71,18 @@ def flipped_tail(groups: Groups, contrast: Floats) -> Tail:
 def skewness(groups: Groups, contrast: Floats) -> float:
     """Return tr(Omega^3) / tr(Omega^2)^1.5, which is the estimate's skewness over sqrt(8)."""
     own, between = _second_order(groups, contrast)
-    ratio: float = _third_order(groups, contrast) / (float(own.sum()) + between) ** 1.5
+    ratio: float = _third_order(groups, contrast) / (sum(own) + between) ** 1.5
     return min(max(ratio, math.sqrt(1 / _MAX_DEGREES)), 1)
 
 
-def _second_order(groups: Groups, contrast: Floats) -> tuple[Floats, float]:
+def _second_order(groups: Groups, contrast: Floats) -> tuple[list[float], float]:
     """Return the terms of tr(Omega^2): each group's own, and the sum of the rest."""
-    w, every = contrast / groups.sizes, range(len(groups.sizes))
-    own = np.array([w[g, g] ** 2 * groups.square(g) for g in every])
-    return own, float((w * w.T * groups.products).sum())
+    w = contrast / groups.sizes
+    own = [weight**2 * groups.square(g) for g, weight in enumerate(w.diagonal().tolist())]
+    return own, float(np.vdot(w * w.T, groups.products))
 
 
 def _third_order(groups: Groups, contrast: Floats) -> float:
     """Return tr(Omega^3)."""
-    w, every = contrast / groups.sizes, range(len(groups.sizes))
-    own = sum(w[g, g] ** 3 * groups.cube(g) for g in every)
-    return float(own) + groups.mixed_cubes(contrast)
+    own = sum((contrast.item(g, g) / n) ** 3 * groups.cube(g) for g, n in enumerate(groups.sizes))
+    return own + groups.mixed_cubes(contrast)

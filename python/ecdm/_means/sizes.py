@@ -11,6 +11,7 @@ from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.messages import Message, Option
 from .._base.options import choice, finite_numbers, named_items, reading
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.moments import estimate_trace_of_cubed_covariance
@@ -189,6 +190,7 @@ class TwoStageDesign:
         return size
 
     @documented
+    @holds_blas
     def sample_sizes(
         self,
         pilots: Data,

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import reading
 from .._base.results import Result, public
+from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._distributions.trim import trim
 from .._input.validate import as_groups, with_means
@@ -40,6 +41,7 @@ class SparseMean(Result):
 
 
 @documented
+@holds_blas
 def sparse_mean(
     x: Data,
     y: Data = None,

@@ -3,6 +3,7 @@
 from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
 from .._base.options import flag, reading
+from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
 from .._forms.groups import DIFFERENCE, oneway_contrast
 from .._input.validate import as_groups, with_means
@@ -13,6 +14,7 @@ from .result import MeanTestResult
 
 
 @documented
+@holds_blas
 def mean_test(
     x: Data,
     y: Data,
@@ -108,6 +110,7 @@ def mean_test(
 
 
 @documented
+@holds_blas
 def oneway_test(
     *samples: Data,
     method: MethodName = "auto",

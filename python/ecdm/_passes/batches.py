@@ -9,14 +9,14 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Array, Positions
-from .._tables.tables import Table
+from .._tables.tables import Table, WithColumnsHeld
 from .._tables.walk import map_selections
 from .column_sets import ColumnSets
 
 T = TypeVar("T")
 
-# A batch's copy takes at most 64 MiB.
-_BATCH_CELLS = 2**23
+# A batch's copy takes at most 128 MiB.
+_BATCH_CELLS = 2**24
 # Sets for each thread in one step of a progress bar, or in one task on a cluster.
 _SETS_PER_STEP = 64
 # Up to this many features for each member of a set, a table of them all beats sorting.
@@ -26,6 +26,16 @@ _SPARSEST = 32
 def fits_a_batch(sizes: Positions, n_samples: int) -> Array:
     """Say of each set whether `map_sets` can take it."""
     return sizes * n_samples <= _BATCH_CELLS
+
+
+def with_sets_held(table: Table, sets: ColumnSets, options: ReadOptions) -> Table:
+    """Return a table that reads the sets' columns from a file only once, if they fit in a batch."""
+    if not (table.flags.is_stored and sets.names):
+        return table
+    used = distinct(sets.columns)
+    if len(used) * table.n_samples > _BATCH_CELLS:
+        return table
+    return WithColumnsHeld(table, used, options.threads)
 
 
 def map_sets(

@@ -19,7 +19,7 @@ from .._base.types import Array, Floats
 from .._core import LARGEST_GRAM, SMALLEST_GRAM
 from .._tables.chunks import COPIED_CELLS, Chunk, dense
 from .._tables.prepared import Prepared
-from .._tables.tables import Table
+from .._tables.tables import ArrayTable, Table
 from .._tables.walk import map_chunks
 from .missing import dropped_features
 
@@ -109,6 +109,8 @@ def check_digits(table: Table, products: Floats, largest: float, options: ReadOp
 
 def check_finite(table: Table, options: ReadOptions) -> None:
     """Raise if any cell is infinite, or is missing and neither filled nor dropped."""
+    if table.flags.is_trait and isinstance(table, ArrayTable) and np.isfinite(table.array).all():
+        return None
     if not isinstance(table, Prepared):
         return _check_cells(table, _is_not_finite, "NaN, infinite, masked or missing cell", options)
     for raw in table.pool.tables:  # A bad cell in any group spoils its feature in all of them.

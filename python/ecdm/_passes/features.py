@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base.linalg import product
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._tables.chunks import (
@@ -48,7 +49,7 @@ class Quadratic(NamedTuple):
 
     def dense(self) -> Floats:
         """Return the matrix."""
-        whole: Floats = np.einsum("ir,jr->ij", self.weights * self.coefficients, self.weights)
+        whole: Floats = self.weights * self.coefficients @ self.weights.T
         whole += np.diag(self.diagonal)
         return whole if self.matrix is None else whole + self.matrix
 
@@ -65,8 +66,9 @@ def feature_forms(
     if combination.saves_time() and combination.sizes == [sum(combination.sizes)]:
         rows = combination.rows(np.eye(combination.sizes[0]))
         if rows.any(axis=0).all():  # A row that is left out may have any cells.
-            read, weights = combination.bases[0], transposed_times(rows, weights)
-            form = Quadratic.of(transposed_times(rows, transposed_times(rows, form.dense()).T))
+            read, weights = combination.bases[0], rows.T @ weights
+            half = product(form.dense(), rows, options.threads)
+            form = Quadratic.of(product(rows.T, half, options.threads))
     count = 2 + weights.shape[1]
     form = form._replace(
         weights=np.hstack([weights, form.weights]),
@@ -78,14 +80,6 @@ def feature_forms(
         norms.append(part[1].max())
         yield span, part
     check_norms([table], np.array(norms), options)
-
-
-def transposed_times(a: Floats, b: Floats) -> Floats:
-    """Return ``a.T @ b``. BLAS would leave its threads spinning in the way of the pass."""
-    product = np.empty((a.shape[1], b.shape[1]))
-    if product.size:
-        _core.combine_rows(a, "none", np.ascontiguousarray(b), product, 1)
-    return product
 
 
 def run_width(table: Table, *, keeps_sparse: bool = False) -> int:
@@ -133,6 +127,40 @@ def count_varying(table: Table, options: ReadOptions) -> int:
     return sum(
         int(np.count_nonzero(part[0])) for _, part in _variances(table, options, _WIDTH // 8)
     )
+
+
+def group_moments(table: Table, codes: Positions, options: ReadOptions) -> tuple[Floats, Floats]:
+    """Return the mean and the sample variance of each feature, with a row for each group."""
+    sizes = np.bincount(codes)
+    means, variances = np.empty((2, len(sizes), table.n_features))
+    step = functools.partial(_group_moments, codes, len(sizes))
+    for span, part in map_chunks(table.for_kernel(), step, options, run_width(table)):
+        means[:, span], variances[:, span] = part[0], part[1] / (sizes[:, None] - 1)
+    check_norms([table], variances.max(axis=1), options)
+    return means, variances
+
+
+def _group_moments(codes: Positions, count: int, chunk: Chunk, threads: int) -> Floats:
+    moments = np.empty((2, count, chunk.shape[1]))
+    _core.group_moments(dense(chunk), readable(codes), moments[0], moments[1], threads)
+    return moments
+
+
+def squared_distances(
+    table: Table, centres: Floats, scales: Floats | None, options: ReadOptions
+) -> Floats:
+    """Return each row's squared distance from each centre, with any ``scales`` on the features."""
+    tables = [table.for_kernel(), ArrayTable(centres)]
+    if scales is not None:
+        tables.append(ArrayTable(scales))
+    shape = table.n_samples, len(centres)
+    return sum_chunks(tables, _add_squared_distances, shape, options, run_width(table))
+
+
+def _add_squared_distances(total: Floats, chunks: list[Chunk], threads: int) -> None:
+    centres = readable(np.ascontiguousarray(chunks[1]))
+    scales = readable(np.ascontiguousarray(chunks[2])) if len(chunks) > 2 else None
+    _core.add_squared_distances(dense(chunks[0]), centres, scales, total, threads)
 
 
 def feature_variances(table: Table, options: ReadOptions) -> Floats:
@@ -191,10 +219,10 @@ def _squared_pairs(scale: float, chunk: Chunk, threads: int) -> Floats:
 def combine_rows(table: Table, weights: Floats, options: ReadOptions) -> Floats:
     """Return the p x r sums of the anchored rows under n x r weights."""
     weights = np.ascontiguousarray(weights)
-    sums = np.empty((table.n_features, weights.shape[1]))
+    sums = np.empty((table.n_features, weights.shape[1]), order="F")
     if sums.size:
         (raw,), preparation = unprepared([table])
-        combine = functools.partial(_combine_rows, weights, preparation=preparation)
+        combine = functools.partial(combine_chunk, weights, preparation=preparation)
         width = max(COPIED_CELLS // 4 // weights.shape[1], 1)
         cells = raw.for_kernel()
         if isinstance(cells, ArrayTable) and not options.progress:  # It needs no copy of the sums.
@@ -238,7 +266,7 @@ def _add_projection(total: Floats, chunks: list[Chunk], threads: int) -> None:
     if not is_sparse(chunk):
         # After an origin, the first row holds its step from that, and the others theirs from it.
         sums = np.zeros((len(origin) + len(total), total.shape[1]))
-        _core.project([*origin, chunk], readable(np.ascontiguousarray(vectors.T)), sums, threads)
+        _core.project([*origin, chunk], readable(np.ascontiguousarray(vectors)), sums, threads)
         with np.errstate(all="ignore"):
             sums[len(origin) + 1 :] += sums[len(origin)]
             total += sums[len(origin) :]
@@ -257,21 +285,22 @@ def _anchor_and_rest(chunk: Chunk, threads: int) -> Floats:
     """Return two rows that sum to the mean: the anchor as a float, and the rest."""
     n = chunk.shape[0]
     high, low = split(dense(chunk[:1])[0])
-    return np.array([high, low + _combine_rows(np.full((n, 1), 1 / n), chunk, threads)[:, 0]])
+    return np.array([high, low + combine_chunk(np.full((n, 1), 1 / n), chunk, threads)[:, 0]])
 
 
-def _combine_rows(
+def combine_chunk(
     weights: Floats, chunk: Chunk, threads: int, preparation: Preparation = AS_THEY_ARE
 ) -> Floats:
-    sums = np.empty((chunk.shape[1], weights.shape[1]))
+    """Return `combine_rows` of one chunk."""
+    sums = np.empty((chunk.shape[1], weights.shape[1]), order="F")
     if not is_sparse(chunk):
         # Weights that Dask has sent to a worker may be unaligned.
-        _core.combine_rows(chunk, "relative", readable(weights), sums, threads, preparation)
+        _core.combine_rows(chunk, "relative", readable(weights), sums.T, threads, preparation)
         return sums
     (chunk,) = prepare([chunk], preparation, threads)
     light, heavy = split_by_density([chunk])
     for columns in heavy:
-        sums[columns] = _combine_rows(weights, chunk[:, columns].toarray(), threads)
+        sums[columns] = combine_chunk(weights, chunk[:, columns].toarray(), threads)
     on_raw_rows = weights.copy()
     on_raw_rows[0] = -weights[1:].sum(axis=0)
     sums[light] = chunk[:, light].astype(np.float64).T @ on_raw_rows

@@ -90,7 +90,7 @@ def anchored_grams(
             break
     norms = gram.diagonal()
     for table, rows in zip(tables, _rows_after_anchors(tables), strict=True):
-        largest, some = check_norms([table], norms[rows], options), _sample(rows.start, rows.stop)
+        largest, some = check_norms([table], norms[rows], options), some_rows(rows.start, rows.stop)
         check_digits(table, gram[some, some], largest, options)
     if len(tables) > 1:
         check_norms(tables, norms, options)
@@ -130,7 +130,7 @@ def _rows_after_anchors(tables: Sequence[Table]) -> Iterator[slice]:
         yield slice(end + 1, end := end + table.n_samples)
 
 
-def _sample(start: int, end: int) -> slice:
+def some_rows(start: int, end: int) -> slice:
     """Return a few of these rows, evenly spread, since neighbours are often alike."""
     return slice(start, end, max((end - start) // _SAMPLED, 1))
 
@@ -162,7 +162,7 @@ def _suits_single(products: Floats, largest: float) -> bool:
     from_anchor = np.median(some.diagonal())
     if from_anchor > _FARTHEST_ANCHOR * np.median(centre(some).diagonal()):
         return False
-    eigenvalues = _core.eigenpairs(some)
+    eigenvalues = np.linalg.eigvalsh(some)
     return bool(eigenvalues[len(some) // 4] > _LEAST_EIGENVALUE * largest)
 
 
@@ -174,32 +174,21 @@ def centred(chunk: Chunk) -> Floats:
     return values
 
 
-def anchored_copy(table: Table, options: ReadOptions) -> tuple[Floats, float]:
-    """Return tall data, anchored and with features in rows, and its largest squared norm."""
+def anchored_copy(table: Table, options: ReadOptions) -> Floats:
+    """Return tall data, anchored and with features in rows."""
     n, p = table.n_samples, table.n_features
-    # The pair sums make three more.
-    check_size(f"four copies of {table.name}", n, p, "use fewer samples or fewer features", 4)
     if isinstance(cells := table.for_kernel(), ArrayTable):
-        copy, norms = _transposed(cells.array, options.threads)
-    else:
-        copy, norms = np.empty((p, n)), np.zeros(n)
-        for span, (part, more) in map_chunks(
-            table, _transposed, options, max(COPIED_CELLS // n, 1)
-        ):
-            copy[span] = part
-            with np.errstate(over="ignore"):
-                norms += more
-    largest = check_norms([table], norms, options)
-    some = copy.T[_sample(0, n)]
-    products = np.zeros((len(some),) * 2)  # BLAS would leave its threads spinning in our way.
-    _core.add_gram([some], "relative", False, products, 1)
-    check_digits(table, products[1:, 1:], largest, options)
-    return copy, largest
+        return _transposed(cells.array, options.threads)
+    copy = np.empty((p, n))
+    for span, part in map_chunks(table, _transposed, options, max(COPIED_CELLS // n, 1)):
+        copy[span] = part
+    return copy
 
 
-def _transposed(chunk: Chunk, threads: int) -> tuple[Floats, Floats]:
+def _transposed(chunk: Chunk, threads: int) -> Floats:
     copy = np.empty(chunk.shape[::-1])
-    return copy, _core.anchored_transpose([dense(chunk)], "relative", copy, threads)
+    _core.anchored_transpose([dense(chunk)], "relative", copy, threads)
+    return copy
 
 
 def _add_gram(

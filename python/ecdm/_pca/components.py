@@ -10,6 +10,7 @@ from .._base.docstrings import documented
 from .._base.messages import Message, Option, Remedy
 from .._base.options import ReadOptions, check_size, choice, generator, integer, reading
 from .._base.results import Result, public
+from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import Compare, check_compare, choose_design
@@ -69,6 +70,7 @@ class PCAResult(Result):
 
 
 @documented
+@holds_blas
 def pca(
     x: Data,
     n_components: int | None = None,
@@ -241,7 +243,8 @@ def _components(
 
 
 def _noise_reduced(spectrum: Spectrum, degrees: int) -> _Components:
-    corrected, vectors = spectrum.noise_reduced(degrees), spectrum.vectors
+    vectors = spectrum.vectors
+    corrected = spectrum.noise_reduced(degrees)[: vectors.shape[1]]
     scores = vectors[:, : len(corrected)] * np.sqrt((degrees + 1) * corrected)
     return _Components(corrected, scores, vectors)
 

@@ -1,25 +1,29 @@
 """How many components stand above the noise?"""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.options import between, reading
-from .._base.threads import interruptibly
-from .._base.types import Data, Floats, Missing
+from .._base.linalg import interruptibly, product, ridge_leverages
+from .._base.options import ReadOptions, between, reading
+from .._base.threads import holds_blas
+from .._base.types import Data, Floats, Missing, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import Compare
 from .._design.dependence import check_design, check_no_series, first_plan, revised_count
 from .._design.plan import Plan
 from .._distributions.tails import tracy_widom_sf
-from .._forms.form import no_variance
+from .._forms.form import Form, no_variance
 from .._forms.gram import gram_of
-from .._forms.spectrum import square_root
+from .._forms.read import is_tall_for_counts, read_blocks
+from .._forms.spectrum import leading
 from .._forms.wide import Wide
 from .._input.gram import Gram
-from .._input.sources import needs_covariance
+from .._input.sources import Source, needs_covariance
 from .._input.validate import as_blocks
+from .._passes.features import count_varying
 from .._tables.prepared import prepared
 from .._tables.tables import Table
 from .residuals import residual_block
@@ -32,10 +36,13 @@ _ROUNDS, _RIDGE = 2, 3
 FEWEST_TO_COUNT = 10
 # An eigenvalue below this share of the one before is rounding error; noise has no such gap.
 _GAP = 1e-4
+# Eigenvalues that sum to less than this share of the first are rounding error too.
+_SPENT = 1e-10
 _FEWEST_LEFT, _TAIL_SCALE = 4, 3.5
 
 
 @documented
+@holds_blas
 def count_components(
     x: Data,
     alpha: float = 0.05,
@@ -117,24 +124,19 @@ def _count(plan: Plan, alpha: float) -> int:
     design, options, source = plan.design, plan.options, residual_block(plan)
     if isinstance(source, Table) and source is not plan.given[0]:
         (source,) = prepared([source], options)  # It is what is left that must have one variance.
-    whole = gram_of(source, options)
-    gram, p = whole.matrix, whole._n_standardised or whole.n_features or math.inf
-    if not (largest := gram.diagonal().max()) > 0:
-        raise no_variance(source.name)
-    if len(gram) < FEWEST_TO_COUNT:
-        problem = f"with {len(gram)} samples, even a strong component may not stand above the noise"
+    form, root, p = _standardised_samples(source, options)
+    if design.n < FEWEST_TO_COUNT:
+        problem = f"with {design.n} samples, even a strong component may not stand above the noise"
         warn(f"{problem}, so the count can be too low", AccuracyWarning)
-    gram = gram / largest
-    root = square_root(gram)
     # With no noise, the rank is the count.
     if 2 * root.shape[1] <= min((design.degrees + 1) // 2, p):
         return int(root.shape[1])
     if plan.finds_copies:
-        forms = [Wide(gram.copy(), source.name, options)]
-        check_no_series(plan, forms, "components")
-        if revised := revised_count(plan, forms, gram):
+        check_no_series(plan, [form], "components")
+        revised = revised_count(plan, [form])
+        if revised:
             return _count(revised, alpha)
-    samples = _Weighed(root, p, design.spanning())
+    samples = _Weighed(root, p, design.spanning(), options.threads)
     most = (samples.degrees + 1) // 2
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
@@ -145,6 +147,20 @@ def _count(plan: Plan, alpha: float) -> int:
     return count
 
 
+def _standardised_samples(source: Source, options: ReadOptions) -> tuple[Form, Floats, float]:
+    """Return a block's form, its samples in few coordinates, and how many of its features vary."""
+    if is_tall_for_counts([source]):
+        (form,) = read_blocks([source], options, "u")
+        p = float(count_varying(cast(Table, source), options.without_progress()))
+    else:
+        whole = gram_of(source, options)
+        form = Wide(whole.matrix.copy(), source.name, options)
+        p = whole._n_standardised or whole.n_features or math.inf
+    if not form.excess.any():
+        raise no_variance(source.name)
+    return form, form.root(), p
+
+
 class _Weighed:
     """Samples with weights, and their components, the largest first.
 
@@ -152,24 +168,24 @@ class _Weighed:
     regressed out of the data beforehand.
     """
 
-    def __init__(self, samples: Floats, n_features: float, removed: Floats) -> None:
+    def __init__(self, samples: Floats, n_features: float, removed: Floats, threads: int) -> None:
         self._samples, self._n_features, n = samples, n_features, len(samples)
+        self._threads = threads
         self._removed, degrees = removed, n - removed.shape[1]
         self._decompose(np.ones(n))
         # With enough features, each dimension of the samples that is left has some variance.
         rank = min(self._rank(), degrees) if n_features >= degrees else degrees
         if rank < degrees:
-            scores = self._rows @ self._axes[:, :rank]
-            self._removed = interruptibly(lambda m: np.linalg.qr(m, "complete")[0], scores)[
-                :, rank:
-            ]
+            scores = self._scores(rank)
+            complete = interruptibly(lambda m: np.linalg.qr(m, "complete")[0], scores)
+            self._removed = complete[:, rank:]
             self._samples = scores
             self._decompose(np.ones(n))
         self.degrees = rank
         # The first weights must need no count, or a noisy sample would be counted and stay so.
         # They come from what a ridge regression on the other samples leaves of each.
-        ridge = _RIDGE * np.median(self._values)
-        leverages = np.square(self._rows @ self._axes) @ (1 / (self._values + ridge))
+        ridge = _RIDGE * float(np.median(self._values))
+        leverages = ridge_leverages(self._rows, self._scatter, ridge)
         self._weigh(leverages, self._left - leverages)
 
     def _rank(self) -> int:
@@ -192,55 +208,71 @@ class _Weighed:
         self._left = 1 - np.square(basis).sum(axis=1)
         rows = self._samples * self._weights[:, None]
         self._rows = rows - basis @ (basis.T @ rows)
-        values, axes = interruptibly(np.linalg.eigh, self._rows.T @ self._rows)
-        self._values, self._axes = np.maximum(values[::-1], 0), axes[:, ::-1]
+        self._scatter = product(self._rows.T, self._rows, self._threads)
+        self._values = np.maximum(interruptibly(np.linalg.eigvalsh, self._scatter)[::-1], 0)
+
+    def _scores(self, k: int) -> Floats:
+        """Return the weighted samples' scores on the first k components."""
+        if k == 0:
+            return np.empty((len(self._rows), 0))
+        found = None
+        if 4 * k <= len(self._scatter):
+            found = leading(self._scatter, k, self._threads)
+        axes = found[1] if found else interruptibly(np.linalg.eigh, self._scatter)[1][:, ::-1]
+        return product(self._rows, axes[:, :k], self._threads)
 
     def _is_spent(self, k: int) -> bool:
-        return not self._values[k:].sum() > 1e-10 * self._values[0]
+        return not self._values[k:].sum() > _SPENT * self._values[0]
 
     def reweigh(self, k: int) -> None:
         """Move the weights towards giving every sample one variance, beyond k components."""
         if self._is_spent(k):
             return
-        squares = np.square(self._rows @ self._axes[:, :k])
+        squares = np.square(self._scores(k))
         left = np.einsum("ij,ij->i", self._rows, self._rows) - squares.sum(axis=1)
         self._weigh(left, self._left - (squares / self._values[:k]).sum(axis=1))
 
     def count(self, most: int, alpha: float) -> int:
         """Return the count up to the last real component. Strong peers may hide each other."""
         count = 0
-        for k in range(most):
-            if self.pvalue(k) <= (alpha if k == count else alpha / (self.degrees + 1)):
+        for k, pvalue in enumerate(self._pvalues(most)):
+            if pvalue <= (alpha if k == count else alpha / (self.degrees + 1)):
                 count = k + 1
         return count
 
-    def pvalue(self, k: int) -> float:
-        """Return that of the next eigenvalue, if what lies beyond k components is noise."""
-        if self._is_spent(k):
-            return 1.0
-        values, m = self._values[k:], self.degrees - k
-        values = values / (self._values.sum() / self.degrees)
-        pvalue = tracy_widom_sf(_standardised(values[0], values, m, m, self._n_features))
-        if m < _FEWEST_LEFT or self._is_spent(k + 1):
-            return pvalue
+    def _pvalues(self, most: int) -> list[float]:
+        """Return that of each eigenvalue, if what lies beyond those before it is noise."""
+        values = self._values / (self._values.sum() / self.degrees)
+        # The sums of the eigenvalues from each one on, and of their squares.
+        totals = np.append(np.cumsum(values[::-1])[::-1], 0)
+        squares = np.append(np.cumsum(values[::-1] ** 2)[::-1], 0)
+        is_left = totals > _SPENT * values[0]
+        k = np.flatnonzero(is_left[:most])
+        m, p = self.degrees - k, self._n_features
+        with np.errstate(all="ignore"):  # Where little is left, the second is not used.
+            with_rest = _standardised(values[k], totals[k], squares[k], m, m, p)
+            alone = _standardised(values[k], totals[k + 1], squares[k + 1], m - 1, m, p)
         # An eigenvalue that dominates passes for noise of few features, so it also meets the noise
         # of the rest alone. That statistic's tail is far heavier, and this bound is by simulation.
-        alone = _standardised(values[0], values[1:], m - 1, m, self._n_features)
-        return min(pvalue, (_TAIL_SCALE / max(alone, _TAIL_SCALE)) ** 4)
+        bounds = (_TAIL_SCALE / np.maximum(alone, _TAIL_SCALE)) ** 4
+        bounds[(m < _FEWEST_LEFT) | ~is_left[k + 1]] = 1
+        pairs = zip(with_rest.tolist(), bounds.tolist(), strict=True)
+        return [min(tracy_widom_sf(statistic), bound) for statistic, bound in pairs]
 
 
-def _standardised(value: float, noise: Floats, count: int, m: int, p: float) -> float:
-    """Return the largest of m eigenvalues on Tracy and Widom's scale, given some of noise.
+def _standardised(
+    value: Floats, total: Floats, squares: Floats, count: Positions, m: Positions, p: float
+) -> Floats:
+    """Return the largest of m eigenvalues on Tracy and Widom's scale.
 
-    The mean of all the eigenvalues, those of the components too, is 1.
+    ``total`` and ``squares`` are sums over ``count`` eigenvalues of noise. The mean of all the
+    eigenvalues, those of the components too, is 1.
     """
-    total = float(noise.sum())
-    if not (spread := count * float(noise @ noise) / total**2 - 1) > 0:
-        return -math.inf
+    spread = count * squares / total**2 - 1
     # The noise's effective number of features. Standardising leaves more noise in those that the
     # components spare; at worst it fills as few features as it can. The bound is raised by four of
     # the estimate's standard errors, each about 2 / count, so that chance seldom meets it.
-    d = min((count + 1) / spread, p * total / count * (1 + 8 / count))
-    a, b = math.sqrt(m - 0.5), math.sqrt(max(d, 1) - 0.5)
+    d = np.minimum((count + 1) / spread, p * total / count * (1 + 8 / count))
+    a, b = np.sqrt(m - 0.5), np.sqrt(np.maximum(d, 1) - 0.5)
     scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
-    return float((d * count * value / total - (a + b) ** 2) / scale)
+    return np.where(spread > 0, (d * count * value / total - (a + b) ** 2) / scale, -math.inf)

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.docstrings import documented
+from .._base.linalg import interruptibly
 from .._base.options import ReadOptions, between, reading
 from .._base.results import Result, public
-from .._base.threads import interruptibly
+from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
+from .._forms.read import as_tall, read_blocks
 from .._forms.spectrum import is_few, leading
 from .._input.sources import Source, products
 from .._input.validate import as_blocks
@@ -46,6 +48,7 @@ class Outliers(Result):
 
 
 @documented
+@holds_blas
 def find_outliers(
     x: Data,
     alpha: float = 0.05,
@@ -94,21 +97,23 @@ def find_outliers(
     alpha = between("alpha", alpha, 0, 0.5)
     options = reading(n_threads, progress, axis)._replace(allows_huge_cells=True)
     (source,) = as_blocks({"x": x}, options).blocks
-    rows, gram = np.arange(source.n_samples), centre(products(source, options))
     # Each suspect's row, its p-value by the scores, and the larger of that and the distance's.
     suspects: list[tuple[int, float, float]] = []
-    spread = gram.trace()
-    while len(rows) >= 3 and gram.any():
-        place, pvalue = _most_extreme(gram, options.threads)
+    rows, remaining = np.arange(source.n_samples), _Remaining(source, options)
+    while len(rows) >= 3:
+        scores, squared_distances = remaining.measure(rows)
+        if not squared_distances.any():
+            break
+        place = int(np.abs(scores).argmax())
+        pvalue = min(_grubbs_pvalue(scores, place), 1.0)
         if pvalue >= alpha:
             break
         # The component turns towards whichever sample is a little noisier than the rest, so its
         # scores have heavy tails. A gross outlier is also far out in all directions together.
-        suspects.append((int(rows[place]), pvalue, max(pvalue, _distance_pvalue(gram, place))))
-        rows, gram = np.delete(rows, place), np.delete(np.delete(gram, place, 0), place, 1)
-        if centre(gram).trace() < _LEAST_SPREAD * spread:
-            gram = _read_again(source, rows, options)
-            spread = gram.trace()
+        by_both = max(pvalue, _distance_pvalue(squared_distances, place))
+        suspects.append((int(rows[place]), pvalue, by_both))
+        rows = np.delete(rows, place)
+
     # Several outliers hide one another's distances. So, as in Rosner's test, a suspect also counts
     # if a later one does.
     found, later = {}, 1.0
@@ -122,18 +127,41 @@ def find_outliers(
     return Outliers(indices, pvalues, alpha, source.n_samples, source.n_features, labels)
 
 
-def _most_extreme(gram: Floats, threads: int = 1) -> tuple[int, float]:
-    """Return the sample with the largest score, and Grubbs's p-value."""
-    m, scaled = len(gram), gram / gram.diagonal().max()
-    top = leading(scaled, 1, threads) if is_few(1, m) else None
-    scores = (top or interruptibly(np.linalg.eigh, scaled))[1][:, -1]
-    place = int(np.abs(scores).argmax())
-    return place, min(_grubbs_pvalue(scores, place), 1.0)
+class _Remaining:
+    """The samples that have not been removed, which are read again only where that is needed."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self._source, self._options = source, options
+        self._is_tall = bool(as_tall([source], "u"))
+        if not self._is_tall:
+            self._rows, self._gram = np.arange(source.n_samples), centre(products(source, options))
+
+    def measure(self, rows: Positions) -> tuple[Floats, Floats]:
+        """Return some samples' scores on their first component, and their squared distances."""
+        if self._is_tall:
+            part = (
+                self._source if len(rows) == self._source.n_samples else self._source.select(rows)
+            )
+            (form,) = read_blocks([part], self._options, "u")
+            return form.spectrum(1, with_vectors=True).vectors[:, 0], form.norms
+
+        gram = self._gram
+        if len(rows) < len(gram):
+            places = np.searchsorted(self._rows, rows)
+            gram = centre(gram[np.ix_(places, places)])
+        if gram.trace() < _LEAST_SPREAD * self._gram.trace():
+            gram = _read_again(self._source, rows, self._options)
+            self._rows, self._gram = rows, gram
+        squares = gram.diagonal()
+        if not squares.any():
+            return squares, squares
+        scaled = gram / squares.max()
+        found = leading(scaled, 1, self._options.threads) if is_few(1, len(rows)) else None
+        return (found or interruptibly(np.linalg.eigh, scaled))[1][:, -1], squares
 
 
-def _distance_pvalue(gram: Floats, place: int) -> float:
+def _distance_pvalue(squares: Floats, place: int) -> float:
     """Return Grubbs's one-sided p-value for a sample's log distance from the mean."""
-    squares = gram.diagonal()
     logs = np.log(np.maximum(squares / squares.max(), _LEAST_SPREAD))
     logs -= logs.mean()
     return _grubbs_pvalue(logs, place) / 2 if logs[place] > 0 else 1.0

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
+from .._base.threads import holds_blas
 from .._base.types import Data, Positions
 from .._distributions.trim import trim
 from .._forms.read import read_blocks
@@ -37,6 +38,7 @@ class SparsePCAResult(PCAResult):
 
 
 @documented
+@holds_blas
 def sparse_pca(
     x: Data,
     n_components: int,

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.errors import DegenerateDataError
 from .._base.options import generator, reading
+from .._base.threads import holds_blas
 from .._base.types import Data, Floats
 from .._forms.order import halves_differ
 from .._forms.read import read_blocks
@@ -18,6 +19,7 @@ _ROUNDING = 1e-13
 
 
 @documented
+@holds_blas
 def count_spikes(
     x: Data, *, axis: int | None = None, n_threads: int | None = None, progress: bool = False
 ) -> int:

@@ -20,7 +20,7 @@ _FAN_IN = 8
 class DaskTable(Table):
     """A Dask array."""
 
-    flags = Flags(is_remote=True)
+    flags = Flags(is_remote=True, is_stored=True)
 
     def __init__(self, array: Any) -> None:
         super().__init__(array.shape, lambda span: array[:, span].compute(), array.chunksize[1])

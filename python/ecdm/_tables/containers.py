@@ -95,11 +95,15 @@ def _may_mirror(square: Any) -> bool:
 def is_a(data: Data, module: str, *classes: str) -> bool:
     """Say whether ``data`` is of one of a module's classes. If so, the module is loaded."""
     loaded = sys.modules.get(module)
-    return bool(loaded) and any(isinstance(data, getattr(loaded, name, ())) for name in classes)
+    if not loaded or type(data) is np.ndarray:
+        return False
+    return any(isinstance(data, getattr(loaded, name, ())) for name in classes)
 
 
 def as_frame(data: Data) -> frames.Frame | None:
     """Return the columns of any data frame or series, or None if ``data`` is neither."""
+    if type(data) is np.ndarray:
+        return None
     if is_a(data, "pandas", "DataFrame"):
         return frames.PandasFrame(data)
     if is_a(data, "pandas", "Series"):

@@ -13,6 +13,8 @@ BFLOAT16 = np.dtype([("bfloat16", np.uint16)])
 def is_half(array: Array) -> bool:
     """Say whether an array is of float16 or bfloat16, and the kernel can read it."""
     dtype = array.dtype
+    if dtype.itemsize != 2:
+        return False
     is_bfloat16 = dtype == BFLOAT16 or (dtype.name == "bfloat16" and dtype.isnative)
     is_plain = type(array) is np.ndarray or type(array) is np.memmap
     return (dtype == np.float16 or is_bfloat16) and is_plain and array.flags.aligned

@@ -75,6 +75,8 @@ NO_LABELS = Labels()
 
 def plain(label: Any) -> Any:
     """Return a label as a Python object, or None if it is missing or blank."""
+    if type(label) is str:  # The usual case comes first, since there may be millions.
+        return label if label.strip() else None
     if isinstance(label, _TIMES):
         return _exact_time(label)
     if getattr(label, "ndim", None) == 0:  # A scalar of NumPy's, or an array or tensor of rank 0.

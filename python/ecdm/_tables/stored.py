@@ -33,7 +33,9 @@ def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:
         skipped = steps.start * inner
         return np.moveaxis(part, axis, 0).reshape(n, -1)[:, start - skipped : stop - skipped]
 
-    return Table((n, shape[along] * inner), read, max(_chunk_length(stored, along) * inner, 1))
+    table = Table((n, shape[along] * inner), read, max(_chunk_length(stored, along) * inner, 1))
+    table.flags = Flags(is_stored=True)
+    return table
 
 
 def _chunk_length(stored: Any, axis: int) -> int:
@@ -58,7 +60,7 @@ def netcdf_labels(variable: Any) -> list[Labels]:
 class StoredSparseTable(Table):
     """A compressed sparse matrix in an AnnData file."""
 
-    flags = Flags(is_sparse=True)
+    flags = Flags(is_sparse=True, is_stored=True)
 
     def __init__(self, stored: Any, transpose: bool) -> None:
         self._values, self._indices = stored.group["data"], stored.group["indices"]

@@ -27,6 +27,7 @@ class Flags(NamedTuple):
 
     is_sparse: bool = False
     is_remote: bool = False  # It lives on a cluster, so only small results should be asked for.
+    is_stored: bool = False  # Each read goes to a file, or runs a graph of tasks.
     is_transposed: bool = False  # The caller's container has the samples in its columns.
     is_oriented: bool = False  # Its axes are sure, by the container's convention or the caller's.
     takes_axis: bool = True  # The caller's ``axis`` applies to it.
@@ -210,6 +211,34 @@ class Combined(Mapped):
     def combined(self, rows_of: Callable[[Table], Floats]) -> Floats:
         """Combine the rows of some matrix as this table does those of its `bases`."""
         return self._function(self.whole.combined(rows_of))
+
+
+class WithColumnsHeld(Table):
+    """Another table, some of whose columns are read once and then served from memory."""
+
+    def __init__(self, whole: Table, columns: Positions, threads: int) -> None:
+        self._whole, self._columns = whole, columns
+        self.n_samples, self.n_features = whole.n_samples, whole.n_features
+        self._held = ArrayTable(dense(whole.gather(columns, threads)))
+        self.standing_for(whole, is_sparse=False, is_remote=False)
+
+    def read(self, features: slice) -> Chunk:
+        """Return some consecutive features."""
+        if len(self._columns) == self.n_features:
+            return self._held.read(features)
+        return dense(self._whole.read(features))
+
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
+        """Copy some of the features that are held, in any order."""
+        return self._held.gather(np.searchsorted(self._columns, columns), threads)
+
+    def rounding(self, columns: Positions) -> Floats:
+        """Return that of the cells that these are computed from."""
+        return self._whole.rounding(columns)
+
+    def read_width(self, wish: int) -> int:
+        """Return how many features to read at once."""
+        return self._whole.read_width(min(wish, copied_width(self.n_samples)))
 
 
 class ArrayTable(Table):

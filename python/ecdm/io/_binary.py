@@ -76,7 +76,8 @@ def _read_parquet(path: Any) -> Any:
         table = opened.read()
     frame = table.to_pandas()
     decimals = [field.name for field in table.schema if pa.types.is_decimal(field.type)]
-    return frame.astype({name: float for name in decimals if name in frame})
+    types = {name: float for name in decimals if name in frame}
+    return frame.astype(types) if types else frame
 
 
 def has_own_index(frame: Any) -> bool:
@@ -128,8 +129,11 @@ def from_frame(file: File, frame: Any, form: Format) -> Contents:
             )
     if len(texts) == len(kinds):
         raise file.error("no column holds numbers")
-    numbers = frame.iloc[:, [k for k in range(len(kinds)) if k not in texts]]
-    values = numbers.to_numpy(np.float64, na_value=np.nan)
+    numbers = frame.iloc[:, [k for k in range(len(kinds)) if k not in texts]] if texts else frame
+    if all(dtype == np.float64 for dtype in numbers.dtypes):  # Asking for NaN would copy it twice.
+        values = np.require(numbers.to_numpy(), requirements="W")
+    else:
+        values = numbers.to_numpy(np.float64, na_value=np.nan)
     # Digits that were saved as text are IDs.
     ids = [k for k, read in texts.items() if all(is_number(cell) for cell in read() if cell)]
     return Contents(Cells(file, values, titles, texts, na=form.na, known_text=ids), tuple(names))

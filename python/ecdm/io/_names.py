@@ -86,7 +86,10 @@ def texts_of(values: Any) -> list[str]:
     if isinstance(values, pd.MultiIndex):
         levels = (texts_of(values.get_level_values(k)) for k in range(values.nlevels))
         return list(map("_".join, zip(*levels, strict=True)))
-    pairs = zip(pd.Series(values).tolist(), pd.isna(np.asarray(values)), strict=True)
+    items = pd.Series(values).tolist()
+    if set(map(type, items)) == {str}:
+        return list(items)
+    pairs = zip(items, pd.isna(np.asarray(values)), strict=True)
     return ["" if is_absent else as_text(value) for value, is_absent in pairs]
 
 

@@ -1,7 +1,6 @@
 """Classifiers that score each class by its means and variances."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,11 @@ import numpy as np
 from .._base.docstrings import documented
 from .._base.options import ReadOptions, between
 from .._base.types import Array, Data, Floats
-from .._passes.features import combine_means, feature_variances
-from .._tables.chunks import COPIED_CELLS, Chunk, dense
-from .._tables.containers import as_table
+from .._passes.diagnose import check_finite
+from .._passes.features import group_moments, squared_distances
 from .._tables.tables import Table
-from .._tables.walk import sum_chunks
 from ._classifier import Classifier
-from ._estimator import public
+from ._estimator import finite, public
 
 _FEATURES_AT_ONCE = 2**15
 
@@ -40,25 +37,19 @@ class _Discriminant(Classifier):
         self
         """
         (table, codes), options = self._fit_input(X, y), ReadOptions(self.n_threads)
-        classes = [table.select(np.flatnonzero(codes == g)) for g in range(len(self.classes_))]
-        self.means_ = np.empty((len(classes), table.n_features))
-        for mean, rows in zip(self.means_, classes, strict=True):
-            mean[:] = combine_means([rows], [1], options)
-        self._finish_fit(feature_variances(rows, options) for rows in classes)
+        self.means_, variances = group_moments(table, codes, options)
+        self._finish_fit(variances)
         return self
 
-    def _finish_fit(self, variances: Iterator[Floats]) -> None:
-        self.traces_ = np.array(list(map(np.sum, variances)))
+    def _finish_fit(self, variances: Floats) -> None:
+        self.traces_ = variances.sum(axis=1)
 
     def _scores(self, table: Table) -> Floats:
         raise NotImplementedError
 
     def _distances(self, table: Table, means: Floats, scales: Floats | None = None) -> Floats:
         """Return each row's squared distance from each mean, in some units for each feature."""
-        tables = [table, as_table(means, "means", 0)]
-        tables += [] if scales is None else [as_table(scales, "scales", 0)]
-        shape, width = (table.n_samples, len(means)), max(COPIED_CELLS // 8 // table.n_samples, 1)
-        return sum_chunks(tables, _add_distances, shape, ReadOptions(self.n_threads), width)
+        return finite(squared_distances(table, means, scales, ReadOptions(self.n_threads)), table)
 
     def class_scores(self, X: Data) -> Floats:
         """Return the published score of each row for each class. The least wins.
@@ -86,13 +77,6 @@ class _Discriminant(Classifier):
         """
         scores = self.class_scores(X)
         return scores[:, 0] - scores[:, 1] if scores.shape[1] == 2 else -scores
-
-
-def _add_distances(total: Floats, chunks: list[Chunk], _threads: int) -> None:
-    rows, means, *scales = map(dense, chunks)
-    for g, mean in enumerate(means):
-        steps = (rows - mean) / scales[0][g] if scales else rows - mean
-        total[:, g] += np.einsum("nk,nk->n", steps, steps)
 
 
 @public
@@ -178,7 +162,7 @@ class GQDA(_Discriminant):
     def __init__(self, *, n_threads: int | None = None) -> None:
         self.n_threads = n_threads
 
-    def _finish_fit(self, variances: Iterator[Floats]) -> None:
+    def _finish_fit(self, variances: Floats) -> None:
         super()._finish_fit(variances)
         if not self.traces_.all():
             constant = self.classes_.tolist()[self.traces_.argmin()]
@@ -240,14 +224,12 @@ class FSDQDA(_Discriminant):
         self.gamma = gamma
         self.n_threads = n_threads
 
-    def _finish_fit(self, variances: Iterator[Floats]) -> None:
+    def _finish_fit(self, variances: Floats) -> None:
         gamma, (k, p) = between("gamma", self.gamma, 0, 1), self.means_.shape
-        every, divergence = np.empty((k, p)), np.empty(p)
-        for row in every:
-            row[:] = next(variances)
+        divergence = np.empty(p)
         for start in range(0, p, _FEATURES_AT_ONCE):
             span = slice(start, start + _FEATURES_AT_ONCE)
-            means, own = self.means_[:, span], every[:, span]
+            means, own = self.means_[:, span], variances[:, span]
             with np.errstate(divide="ignore", invalid="ignore"):
                 total = sum(((means - means[h]) ** 2 + own).sum(0) / own[h] - 1 for h in range(k))
             divergence[span] = np.where(own.all(axis=0), total / (k * (k - 1)) - 1, -np.inf)
@@ -255,11 +237,12 @@ class FSDQDA(_Discriminant):
             raise ValueError("no feature varies in every class; use DBDA")
         passes = divergence > (math.log(p) / self.class_sizes_.min()) ** (gamma / 2)
         passes[divergence.argmax()] = True
-        self.variances_, self.support_ = every, passes
+        self.variances_, self.support_ = variances, passes
 
     def _scores(self, table: Table) -> Floats:
+        check_finite(table, ReadOptions(self.n_threads))  # The other features are not read below.
         chosen = np.flatnonzero(self.support_)
         means, variances = self.means_[:, chosen], self.variances_[:, chosen]
-        distances = self._distances(table.select(columns=chosen), means, np.sqrt(variances))
+        distances = self._distances(table.select(columns=chosen), means, variances**-0.5)
         scores: Floats = distances + np.log(variances).sum(axis=1) - len(chosen) / self.class_sizes_
         return scores

@@ -6,11 +6,14 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_X_y, validate_data
 
-from .._base.types import Array, Data
+from .._base.options import ReadOptions
+from .._base.types import Array, Data, Floats
 from .._input.align import order_of
+from .._passes.diagnose import check_finite
 from .._tables.containers import as_frame, as_table, is_a, is_one_dimensional, row_labels
 from .._tables.frames import is_one_array
 from .._tables.labels import Labels
+from .._tables.tables import Table
 
 C = TypeVar("C", bound=type)
 
@@ -30,6 +33,13 @@ def public(cls: C) -> C:
     return cls
 
 
+def finite(results: Floats, table: Table) -> Floats:
+    """Return what a pass over a table gave, or raise if that shows a cell that is not finite."""
+    if not np.isfinite(results).all():
+        check_finite(table, ReadOptions())
+    return results
+
+
 class Estimator(BaseEstimator):  # type: ignore[misc]
     """An estimator that takes dense, sparse and labelled data."""
 
@@ -38,6 +48,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         return Labels(X.obs_names) if is_a(X, "anndata", "AnnData") else row_labels(X)
 
     def _validated(self, X: Data, **options: Any) -> Data:
+        options["ensure_all_finite"] = False  # That takes a pass, and ours show bad cells anyway.
         if options["reset"]:
             self._feature_labels: Array | None = None
         if any(is_a(X, *kind) for kind in _LABELLED):

@@ -9,11 +9,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.defaults import default_of
 from .._base.docstrings import documented
 from .._base.options import ReadOptions
+from .._base.threads import holds_blas
 from .._base.types import Data, Floats
 from .._passes.features import combine_means, project
 from .._pca.components import pca
 from .._tables.containers import MIN_SAMPLES, as_table
-from ._estimator import Estimator, public
+from ._estimator import Estimator, finite, public
 
 
 @public
@@ -118,6 +119,7 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         self.n_components_ = self._n_features_out = len(result.values)
         return self
 
+    @holds_blas
     def transform(self, X: Data) -> Floats:
         """Return ``(X - mean_) @ components_.T``.
 
@@ -131,4 +133,5 @@ class HDPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):  # ty
         """
         check_is_fitted(self)
         table = as_table(self._validated(X, reset=False), "X", 0)
-        return project(table, self.components_.T, ReadOptions(self.n_threads), self.mean_)
+        options = ReadOptions(self.n_threads)
+        return finite(project(table, self.components_.T, options, self.mean_), table)

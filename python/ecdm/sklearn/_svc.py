@@ -10,12 +10,13 @@ from sklearn.svm import SVC
 from .. import _core
 from .._base.docstrings import documented
 from .._base.options import ReadOptions
+from .._base.threads import holds_blas
 from .._base.types import Data, Floats, Positions
 from .._input.sources import products
 from .._passes.centring import centre
 from .._passes.features import combine_means, combine_rows, project
 from ._classifier import Classifier
-from ._estimator import public
+from ._estimator import finite, public
 
 
 @public
@@ -67,6 +68,7 @@ class BiasCorrectedSVC(Classifier):
     def __init__(self, *, n_threads: int | None = None) -> None:
         self.n_threads = n_threads
 
+    @holds_blas
     def fit(self, X: Data, y: Any) -> "BiasCorrectedSVC":
         """Fit the machine to the Gram matrix, and estimate its bias.
 
@@ -88,7 +90,7 @@ class BiasCorrectedSVC(Classifier):
             )
         kernel = centre(products(table, options))
         scale = kernel.diagonal().mean() or 1.0
-        machine, self.hard_margin_ = _fit_machine(kernel / scale, codes)
+        machine, self.hard_margin_ = _fit_machine(kernel / scale, codes, options.threads)
         weights = np.zeros((len(codes), 1))
         weights[machine.support_, 0] = machine.dual_coef_[0] / scale
         self.coef_ = combine_rows(table, weights - weights.mean(), options).T
@@ -117,10 +119,8 @@ class BiasCorrectedSVC(Classifier):
         (n_samples,) ndarray
         """
         table = self._new_rows(X)
-        values: Floats = (
-            project(table, self.coef_.T, ReadOptions(self.n_threads), self._origin)[:, 0]
-            + self._offset
-        )
+        products = project(table, self.coef_.T, ReadOptions(self.n_threads), self._origin)
+        values: Floats = finite(products, table)[:, 0] + self._offset
         return values
 
     def __sklearn_tags__(self) -> Any:
@@ -129,10 +129,10 @@ class BiasCorrectedSVC(Classifier):
         return tags
 
 
-def _fit_machine(kernel: Floats, codes: Positions) -> tuple[Any, bool]:
+def _fit_machine(kernel: Floats, codes: Positions, threads: int) -> tuple[Any, bool]:
     """Return the machine for a kernel of unit scale, and whether its margin is hard."""
     # Samples that span as many directions as they can are always parted, given time.
-    spans_all = _core.is_negative_definite(1e-8 * np.eye(len(codes)) - kernel - 1, 1)
+    spans_all = _core.is_negative_definite(1e-8 * np.eye(len(codes)) - kernel - 1, threads)
     steps = -1 if spans_all else 20 * len(codes) + 2000
     with warnings.catch_warnings():  # Where the classes overlap, the hard margin never settles.
         warnings.simplefilter("ignore", ConvergenceWarning)
