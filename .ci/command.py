@@ -27,7 +27,7 @@ def rows(name: str) -> list[dict[str, str]]:
 
 
 def check() -> None:
-    """Screen the example's sets, and find the axes that two parts of its table share."""
+    """Screen the example's sets, then test two parts of its table and find the axes they share."""
     suggested = run('ecdm example "my études"').splitlines()[-1]
     run(f"{suggested} --out found.csv --plot found.png")
     found = {row["name"] for row in rows("found.csv") if float(row["pvalue_adjusted"]) < 0.05}
@@ -36,6 +36,10 @@ def check() -> None:
     header, *genes = Path("my études/counts.csv").read_text().splitlines(keepends=True)
     Path("odd.csv").write_text("".join([header, *genes[:200:2]]))
     Path("even.csv.gz").write_bytes(gzip.compress("".join([header, *genes[1:200:2]]).encode()))
+    run("ecdm test odd.csv even.csv.gz --transform lograrefied --out test.csv")
+    (result,) = rows("test.csv")
+    assert float(result["pvalue"]) < 0.001, result
+
     sheet = '--samples "my études/samples.csv" --color group'
     outputs = "--out axes.csv --plot axes.png"
     run(f"ecdm axes odd.csv even.csv.gz {sheet} --transform lograrefied {outputs}")
@@ -50,4 +54,4 @@ with tempfile.TemporaryDirectory() as folder:
         check()
     finally:
         os.chdir(Path(folder).parent)
-print("ecdm screen and ecdm axes work")
+print("ecdm screen, ecdm test and ecdm axes work")

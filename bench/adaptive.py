@@ -10,10 +10,10 @@ from numpy.random import Generator
 
 import ecdm
 from common import (
-    best_times,
     data_path,
     header,
     leukemia,
+    median_times,
     needs,
     row,
     run_sections,
@@ -38,8 +38,8 @@ class Case(NamedTuple):
 
 CASES = {
     "10 + 10": Case((10, 10), (1.6, 0.31, 1.04)),
-    "10 + 10, one group twice as spread": Case((10, 10), (2.5, 0.37, 1.63), spread=2),
-    "10 + 30, the 10 twice as spread, covariates": Case(
+    "10 + 10, one group with twice the SD": Case((10, 10), (2.5, 0.37, 1.63), spread=2),
+    "10 + 30, the 10 with twice the SD, covariates": Case(
         (10, 30), (2.5, 0.5, 1.79), "auto", 2, True
     ),
     "a lognormal trait, covariates, n = 40": Case((40,), (0.7, 0.13, 0.44), has_covariates=True),
@@ -162,7 +162,7 @@ def _null_table() -> tuple[np.ndarray, np.ndarray]:
 @needs(gigabytes=1.2)
 def speed() -> None:
     screen = partial(ecdm.correlation_screen, *_go_study())
-    times = best_times(
+    times = median_times(
         {"ours": partial(screen, adaptive=True), "other": partial(screen, method="permutation")}, 3
     )
     header("adaptive", "seconds", "as a multiple of", "multiple", "extra MB")
@@ -178,7 +178,7 @@ def speed() -> None:
     for _ in range(21):
         test = partial(ecdm.correlation_test, rng.permutation(x), y)
         runs.append(
-            list(best_times({"": partial(test, adaptive=True), "plain": test}, 1, 0.01).values())
+            list(median_times({"": partial(test, adaptive=True), "plain": test}, 1, 0.01).values())
         )
     seconds, plain = np.median(runs, axis=0)
     memory = measure(partial(ecdm.correlation_test, adaptive=True), _null_table)[1]

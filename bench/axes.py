@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.cross_decomposition import PLSSVD
 
 import ecdm
-from common import best_times, header, needs, row, run_sections
+from common import header, median_times, needs, row, run_sections
 from memory import measure
 from populations import breast
 
@@ -44,7 +44,7 @@ def speed() -> None:
         contest = {"ours": partial(ecdm.shared_axes, x, y, k), "grams": partial(_grams, x, y)}
         if p <= _MOST_FOR_PLSSVD:
             contest["peer"] = partial(PLSSVD(k, scale=False).fit, x, y)
-        times = best_times(contest)
+        times = median_times(contest)
         peer = f"{times['peer'] / times['ours']:.1f}" if "peer" in times else "no room"
         row(
             f"{n:,} x {p:,}",
@@ -66,7 +66,7 @@ def count() -> None:
     for k in (5, 100):
         x = _blocks(1000, 5000, k)[0]
         matrix = x @ x.T
-        times = best_times(
+        times = median_times(
             {"ours": partial(ecdm.count_components, x), "one": partial(np.linalg.eigh, matrix)}, 3
         )
         row("1,000 x 5,000", k, ecdm.count_components(x), f"{times['ours'] / times['one']:.1f}")

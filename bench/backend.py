@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 import ecdm
-from common import best_times, header, row, run_sections
+from common import header, median_times, row, run_sections
 from memory import measure
 
 
@@ -51,12 +51,12 @@ def speed() -> None:
     y += x
     np.testing.assert_allclose(our_dcor(x, y), numpy_dcor(x, y), rtol=1e-8)
     header("call", "seconds", "rival", "rival / ecdm", "extra MB")
-    t = best_times({"ours": partial(our_dcor, x, y), "rival": partial(numpy_dcor, x, y)}, 3)
+    t = median_times({"ours": partial(our_dcor, x, y), "rival": partial(numpy_dcor, x, y)}, 3)
     cells = f"{t['ours']:.3f}", "`pdist`, and U-centring in NumPy", f"{t['rival'] / t['ours']:.1f}"
     row("distance correlation, 200 x 50,000 twice", *cells, "")
     for size in (64, 512):
         given = _batches(size)
-        t = best_times({"ours": partial(_stream, *given), "rival": partial(_grams, *given)}, 2)
+        t = median_times({"ours": partial(_stream, *given), "rival": partial(_grams, *given)}, 2)
         cells = f"{t['ours']:.1f}", "`gram` of each batch", f"{t['rival'] / t['ours']:.2f}"
         memory = measure(_stream, partial(_batches, size))[1]
         row(f"`RVStream`, 400,000 x 768 twice, in batches of {size}", *cells, memory)

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median
 from typing import TypeVar
 
 import numpy as np
@@ -100,8 +101,8 @@ def take_turns(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[
     return times
 
 
-def best_times(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, float]:
-    return {name: min(times) for name, times in take_turns(contest, rounds, seconds).items()}
+def median_times(contest: Contest, rounds: int = 5, seconds: float = 0.2) -> dict[str, float]:
+    return {name: median(times) for name, times in take_turns(contest, rounds, seconds).items()}
 
 
 def simulate(job: Callable[..., T], settings: Iterable[tuple[object, ...]]) -> Iterator[T]:

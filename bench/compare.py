@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import contests
 import ecdm
-from common import announce_memory, best_times, header, machine, milliseconds, row
+from common import announce_memory, header, machine, median_times, milliseconds, row
 
 RIVALS = {"numpy": "best NumPy", "c++ loop": "C++ loop", "python loop": "Python loop"}
 
@@ -23,10 +23,10 @@ def gigabytes(n: int, p: int) -> float:
 
 def race(n: int, p: int) -> None:
     contest = dict(contests.against_loops(n, p))
-    threaded = best_times({"ecdm": contest["ecdm"]}, 3)["ecdm"]
+    threaded = median_times({"ecdm": contest["ecdm"]}, 3)["ecdm"]
     contest["ecdm"] = partial(contest["ecdm"], n_threads=1)
     with threadpool_limits(1):
-        times = best_times(contest, 3)
+        times = median_times(contest, 3)
     ratios = [
         [time / times["ecdm"] for name, time in times.items() if name.startswith(rival)]
         for rival in RIVALS

@@ -13,7 +13,7 @@ import polars
 import pyarrow.csv
 
 import ecdm
-from common import best_times, data_path, header, needs, row, run_sections
+from common import data_path, header, median_times, needs, row, run_sections
 from memory import measure
 
 KINDS = {"CSV": ",", "gzipped": ",", "GCT": "\t", "R's quotes and NA": ",", "decimal commas": ";"}
@@ -70,7 +70,7 @@ def long_tables() -> None:
             path = _write_methylation(folder, kind)
             rivals = {f.__name__: partial(f, path, kind) for f in (_by_pyarrow, _by_polars)}
             np.testing.assert_array_equal(_read(path), _by_pyarrow(path, kind))
-            ours, *others = best_times({"ours": partial(_read, path), **rivals}, 4).values()
+            ours, *others = median_times({"ours": partial(_read, path), **rivals}, 4).values()
             row(kind, *(f"{t:.2f}" for t in (ours, *others, ours / min(others))))
 
 
@@ -84,7 +84,7 @@ def wide_table() -> None:
                 print(f"S{i}", *(f"{cell:.6f}" for cell in cells), sep=",", file=file)
         loadtxt = partial(np.loadtxt, path, delimiter=",", skiprows=1, usecols=range(1, 100_001))
         np.testing.assert_array_equal(_read(path), loadtxt())
-        ours, numpy = best_times({"ours": partial(_read, path), "numpy": loadtxt}).values()
+        ours, numpy = median_times({"ours": partial(_read, path), "numpy": loadtxt}).values()
         row("CSV", *(f"{t:.2f}" for t in (ours, numpy, ours / numpy)))
 
 
@@ -119,7 +119,7 @@ def command() -> None:
         rows = "".join(f"S{i},{'ab'[i % 2]}\n" for i in range(60))
         Path(folder, "sheet.csv").write_text(f"sample,group\n{rows}")
         run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
-        times = best_times(
+        times = median_times(
             {name: partial(run, [sys.executable, *c]) for name, c in commands.items()}, 3
         )
     header("process", "seconds")

@@ -3,10 +3,11 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 import ecdm
-from common import Contest, best_times, header, milliseconds, needs, row, run_sections, take_turns
+from common import Contest, header, median_times, milliseconds, needs, row, run_sections, take_turns
 
 
 def types() -> None:
@@ -16,7 +17,7 @@ def types() -> None:
     for n in sizes:
         x = np.random.default_rng(0).uniform(0, 1000, (n, 10**7 // n))
         kinds = map(np.dtype, ("f8", "f2", ml_dtypes.bfloat16, "f4", "i4", "i8"))
-        times = best_times({k.name: partial(ecdm.gram, x.astype(k)) for k in kinds}, 4, 0.1)
+        times = median_times({k.name: partial(ecdm.gram, x.astype(k)) for k in kinds}, 4, 0.1)
         for name, time in times.items():
             cells.setdefault(name, []).append(f"{time / times['float64']:.2f}")
     header("`gram` over that of float64, n =", *map(str, sizes))
@@ -39,7 +40,7 @@ def sparse_features() -> None:
                 ecdm.correlation_screen, x[subjects], y, sets, subjects=subjects
             ),
         }
-    times = best_times(contest, 3, 0.1)
+    times = median_times(contest, 3, 0.1)
     header("300 rows, 300,000 non-zeros", "p = 50,000, ms", "p = 500,000, ms", "ratio")
     for name in dict.fromkeys(name for name, _ in times):
         few, many = times[name, 50_000], times[name, 500_000]
@@ -53,12 +54,12 @@ def many_groups() -> None:
         k: partial(ecdm.group_test, rng.permutation(2000) % k, y) for k in (2, 3, 50, 100, 200)
     }
     header("`group_test` of 2,000 x 1,000: levels", "ms")
-    for k, time in best_times(contest, 3).items():
+    for k, time in median_times(contest, 3).items():
         row(k, milliseconds(time))
 
 
 def _ratios(x: np.ndarray, calls: Contest) -> dict[str, str]:
-    times = best_times({"gram": partial(ecdm.gram, x), **calls}, rounds=2, seconds=0.1)
+    times = median_times({"gram": partial(ecdm.gram, x), **calls}, rounds=2, seconds=0.1)
     return {name: f"{times[name] / times['gram']:.1f}" for name in calls}
 
 

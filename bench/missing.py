@@ -1,4 +1,4 @@
-"""Missing cells, scaling, single precision and PLINK's files: speed, memory and p-values."""
+"""Missing values, scaling, single precision and PLINK's files: speed, memory and p-values."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from common import best_times, header, leukemia, needs, row, run_sections, simulate
+from common import header, leukemia, median_times, needs, row, run_sections, simulate
 from memory import measure
 
 FILLED: dict[str, Any] = {"missing": "mean", "scale": True}
@@ -64,7 +64,7 @@ def speed() -> None:
             "plain": partial(ecdm.gram, np.nan_to_num(x)),
             "filled": partial(_filled_gram, x),
         }
-        times = best_times(contest | {"numpy": partial(numpy_gram, x)})
+        times = median_times(contest | {"numpy": partial(numpy_gram, x)})
         ratios = times["filled"] / times["plain"], times["numpy"] / times["filled"]
         memory = measure("filled gram", partial(_one_array, n, p, order))[1]
         row(
@@ -104,7 +104,7 @@ def plink() -> None:
             files = ["--bfile", stem, "--out", stem, "--threads", str(os.cpu_count())]
             commands["plink2"] = ["plink2", *files, "--pca", "10", "meanimpute"]
         run = partial(subprocess.run, check=True, capture_output=True)
-        best = best_times({name: partial(run, words) for name, words in commands.items()}, 3)
+        best = median_times({name: partial(run, words) for name, words in commands.items()}, 3)
         header("1,000 x 200,000, whole processes", "seconds", "plink2's time / this")
         for name, seconds in best.items():
             row(name, f"{seconds:.2f}", f"{best.get('plink2', np.nan) / seconds:.2f}")

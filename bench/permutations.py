@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 import ecdm
-from common import best_times, header, leukemia, row, run_sections
+from common import header, leukemia, median_times, row, run_sections
 from populations import b_cells
 
 DRAWS = 9999
@@ -74,7 +74,7 @@ def speed() -> None:
         contests[f"`mean_test`, n = {n}"] = means, partial(numpy_test, x, y)
     header("9,999 permutations of two groups", "ecdm, ms", "NumPy's products, ms", "ratio")
     for name, (ours, theirs) in contests.items():
-        times = best_times({"ours": ours, "theirs": theirs}, 2)
+        times = median_times({"ours": ours, "theirs": theirs}, 2)
         ratio = times["theirs"] / times["ours"]
         row(name, *(f"{1e3 * seconds:,.0f}" for seconds in times.values()), f"{ratio:.1f}")
 

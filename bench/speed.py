@@ -1,10 +1,8 @@
 """Print the tables of speed ratios."""
 
-from statistics import median
-
 import contests
 import workloads as workload_contests
-from common import best_times, header, milliseconds, needs, row, run_sections, take_turns
+from common import header, median_times, milliseconds, needs, row, run_sections
 
 
 def _best(times: dict[str, float], prefix: str) -> float:
@@ -13,14 +11,12 @@ def _best(times: dict[str, float], prefix: str) -> float:
 
 def rivals() -> None:
     names = ("AOCL", "MKL", "OpenBLAS")
-    header("n x p", "ecdm, ms", *names, "the fastest", "the same, medians")
+    header("n x p", "ecdm, ms", *names)
     for n, p in contests.SHAPES:
-        runs = take_turns(contests.against_blas(n, p), rounds=9, seconds=0.1)
-        ours = runs.pop("ecdm")
-        best = {name: min(times) / min(ours) for name, times in runs.items()}
-        ratios = [f"{best[name]:.2f}" if name in best else "absent" for name in names]
-        fastest = min(best.values()), min(map(median, runs.values())) / median(ours)
-        row(f"{n:,} x {p:,}", milliseconds(min(ours)), *ratios, *(f"{r:.2f}" for r in fastest))
+        times = median_times(contests.against_blas(n, p), rounds=9, seconds=0.1)
+        ours = times["ecdm"]
+        ratios = [f"{times[name] / ours:.2f}" if name in times else "absent" for name in names]
+        row(f"{n:,} x {p:,}", milliseconds(ours), *ratios)
 
 
 def limit() -> None:
@@ -28,7 +24,7 @@ def limit() -> None:
     names = ("peak", "tile", "read", "ecdm")
     header("n x p", *(f"{name}, ms" for name in names), "ecdm / the longer of tile and read")
     for n, p in contests.SHAPES:
-        t = best_times(contests.against_the_ceiling(n, p), rounds=11, seconds=0.05)
+        t = median_times(contests.against_the_ceiling(n, p), rounds=11, seconds=0.05)
         ratio = t["ecdm"] / max(t["tile"], t["read"])
         row(f"{n:,} x {p:,}", *(milliseconds(t[name]) for name in names), f"{ratio:.2f}")
 
@@ -37,7 +33,7 @@ def limit() -> None:
 def methods() -> None:
     header("call", "ecdm, ms", "rival, ms", "ratio")
     for name, contest in contests.METHODS.items():
-        t = best_times(contest())
+        t = median_times(contest())
         row(
             name,
             milliseconds(t["ecdm"]),
@@ -50,7 +46,7 @@ def methods() -> None:
 def workloads() -> None:
     header("workload", "rival", "ecdm, ms", "rival, ms", "rival / ecdm")
     for (name, rival), contest in workload_contests.ALL.items():
-        t = best_times(contest(), rounds=4)
+        t = median_times(contest(), rounds=4)
         row(
             name,
             rival,

@@ -81,7 +81,7 @@ def residuals():
     return ecdm.rv_coefficient(*centred), ecdm.rv_coefficient(*blocks, covariates=ARM)
 
 
-@shows("copies.counted_once", "rows 0 and 20")
+@shows("copies.report_copies", "rows 0 and 20")
 def a_duplicate():
     x, y, rows = noise(20, 300), noise(20, 400), np.r_[:20, 0]
     return ecdm.rv_coefficient(x[rows], y[rows]), ecdm.rv_coefficient(x, y)

@@ -23,6 +23,11 @@ def _copies(n: int, kind: Any, rng: Generator, p: int = 300, **options: Any) -> 
     return ecdm.correlation_test(patients(rng, n, p)[rows], patients(rng, n, 300)[rows], **options)
 
 
+def _copies_in_groups(rng: Generator) -> Any:
+    rows = np.r_[:20, rng.integers(20, size=6)]
+    return ecdm.group_test(labels(8, 12)[rows], patients(rng, 20, 300)[rows], rng=rng)
+
+
 def series(rng: Generator, n: int, kind: Any, p: int = 300) -> np.ndarray:
     """Return normal or real noise with one autocorrelation, or a series of some other kind."""
     if kind == "smoothed":
@@ -149,6 +154,7 @@ ROWS = [
     ),
     Row(_TEST, "series, given trend and month", _seasons, 500),
     Row(_TEST, "narrow series, `serial=True`", _narrow, _FEW),
+    Row("group_test", "8 + 12, and 6 duplicates", _copies_in_groups, 2000),
     Row("correlation_screen", "any set, in a series", _screen, 500),
     Row("rv_interval", "between 20 subjects", partial(_interval, "between", 20), _FEW),
     Row("rv_interval", "within 10 subjects", partial(_interval, "within", 10), _FEW),

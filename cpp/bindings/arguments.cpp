@@ -177,7 +177,7 @@ Anchors as_anchors(const std::string& name) {
 
 Preparation as_preparation(const PreparationOptions& options, Anchors anchors) {
   const auto& [name, scale] = options;
-  require(name == "raise" || name == "mean" || name == "drop", "unknown way with missing cells");
+  require(name == "raise" || name == "mean" || name == "drop", "unknown way with missing values");
   const Missing missing = name == "mean"   ? Missing::mean
                           : name == "drop" ? Missing::drop
                                            : Missing::propagate;

@@ -14,7 +14,7 @@
 namespace ecdm::bindings {
 namespace {
 
-// As _forms.form.Projection.
+// As _matrices.centred_gram.Projection.
 using DesignArguments =
     std::tuple<Maybe<py::array>, Maybe<py::array>, Maybe<Positions>, Maybe<Positions>>;
 

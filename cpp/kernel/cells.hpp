@@ -73,7 +73,7 @@ ECDM_INLINE double low_part(T cell) {
     return cell.low;
   } else {
     const auto low = static_cast<double>(cell - static_cast<double>(cell));
-    return low - low == 0 ? low : 0;  // An infinite cell must not pass for a missing one.
+    return low - low == 0 ? low : 0;  // An infinite value must not pass for a missing one.
   }
 }
 

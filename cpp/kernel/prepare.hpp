@@ -112,7 +112,7 @@ ECDM_INLINE Vector find_offsets(GroupTerms* groups, Index size, Index k) {
     }
     const Vector noise = pmul(pabs(padd(origin, mean)), broadcast(preparation.rounding));
     Vector scale = preparation.scale ? scale_for(count, sum, squares, noise) : broadcast(1);
-    // An infinite cell still shows in a feature that is dropped, as infinity times zero.
+    // An infinite value still shows in a feature that is dropped, as infinity times zero.
     if (preparation.missing == Missing::drop) {
       scale = pand(scale, pcmp_eq(count, broadcast(double(rows))));
     }

@@ -126,7 +126,7 @@ void test_preparation(Context& context, Index n, Index m, Index p) {
     const MissingCounts counts = count_missing(context, groups[0]);
     expect(counts.by_sample.back() == x.row(n - 1).array().isNaN().count() &&
                counts.by_feature.back() == x.col(p - 1).head(n).array().isNaN().count(),
-           "missing cells of " + shape);
+           "missing values of " + shape);
   }
 }
 

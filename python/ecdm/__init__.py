@@ -22,7 +22,8 @@ from ._correlation.contributions import FeatureContributions, feature_contributi
 from ._correlation.difference import RVDifference, rv_difference
 from ._correlation.interval import RVInterval, rv_interval
 from ._correlation.rv import rv_coefficient, rv_matrix
-from ._correlation.screen import CorrelationScreenResult, correlation_screen
+from ._correlation.screen import correlation_screen
+from ._correlation.screen_result import CorrelationScreenResult
 from ._correlation.stream import RVStream
 from ._correlation.test import CorrelationTestResult, correlation_test
 from ._covariance.eigenvalue_test import EigenvalueTestResult, eigenvalue_test
@@ -38,9 +39,9 @@ from ._covariance.traces import (
     trace_of_square,
 )
 from ._distributions.root_ratio import LargestRootRatio, largest_root_ratio
-from ._forms.gram import gram
 from ._group_test import group_test
 from ._input.gram import Gram
+from ._matrices.gram import gram
 from ._means.designs import Decision, PowerDesign, RegionDesign
 from ._means.region import MeanRegion
 from ._means.result import MeanTestResult

@@ -24,7 +24,8 @@ V = TypeVar("V", float, Floats)
 
 def u_n(n: int) -> float:
     """Return n_1 n_2 / ((n_1 - 1)(n_2 - 1)), which undoes the shrinking by the halves' means."""
-    n_1, n_2 = (n + 1) // 2, n // 2
+    n_1 = (n + 1) // 2
+    n_2 = n // 2
     return n_1 * n_2 / ((n_1 - 1) * (n_2 - 1))
 
 

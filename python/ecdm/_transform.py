@@ -20,7 +20,7 @@ from ._tables.tables import ArrayTable, Table
 _LARGEST_LOGARITHM = 64
 KINDS = ("log2", "logcpm", "lograrefied")
 
-# Cells of "log2" that go together, as a sample's do for the other kinds.
+# Values of "log2" that go together, as a sample's do for the other kinds.
 _RUN = 2**16
 # The samples whose tables are held at once.
 _AT_ONCE = 256
@@ -29,7 +29,7 @@ _AT_ONCE = 256
 def transform(x: Data, kind: Literal["log2", "logcpm", "lograrefied"]) -> Data:
     """Put counts or intensities on a log scale, where the largest do not outweigh the rest.
 
-    Zeros stay zeros, and missing cells stay missing.
+    Zeros stay zeros, and missing values stay missing.
 
     Parameters
     ----------
@@ -67,7 +67,10 @@ def transformed(x: Data, kind: str, axis: Literal[0] | None) -> Data:
     table = as_table(x, "x", axis)
     check_shape(table, 1)
     values, is_own = _values_of(table, by_rows=kind != "log2")
-    cells = values.data if table.flags.is_sparse else values.ravel(order="K")
+    if table.flags.is_sparse:
+        cells = values.data
+    else:
+        cells = values.ravel(order="K")
     if kind == "log2":
         offsets = np.append(np.arange(0, max(len(cells), 1), _RUN), len(cells))
     elif table.flags.is_sparse:
@@ -87,11 +90,20 @@ def transformed(x: Data, kind: str, axis: Literal[0] | None) -> Data:
         _check_totals(table, totals)
         scales = (1e6 if kind == "logcpm" else totals.min()) / totals
 
-    result = values if is_own else np.empty_like(values)
-    out = result.data if table.flags.is_sparse else result.ravel(order="K")
+    if is_own:
+        result = values
+    else:
+        result = np.empty_like(values)
+    if table.flags.is_sparse:
+        out = result.data
+    else:
+        out = result.ravel(order="K")
     for first in range(0, len(scales) if len(cells) else 0, _AT_ONCE):
         own = scales[first : first + _AT_ONCE]
-        corrections = thinning_corrections(own) if kind == "lograrefied" else None
+        if kind == "lograrefied":
+            corrections = thinning_corrections(own)
+        else:
+            corrections = None
         starts = offsets[first : first + _AT_ONCE + 1]
         _core.scale_counts(cells[None], starts, own, corrections, out[None], threads)
     np.log2(out, out=out)
@@ -101,7 +113,8 @@ def transformed(x: Data, kind: str, axis: Literal[0] | None) -> Data:
 def _check_negative(cells: Floats, kind: str) -> None:
     """Raise unless negative values are intensities below their background, which count as 0."""
     counted = plural(int(np.count_nonzero(cells < 0)), "negative value")
-    x, chosen = Argument("x"), Option("kind", kind)
+    x = Argument("x")
+    chosen = Option("kind", kind)
     if kind != "log2":
         advice = Message("; use ", Option("kind", "log2"), ", or none if it is logged already")
         raise ValueError(Message(chosen, " is for counts, but ", x, f" has {counted}", advice))
@@ -113,7 +126,8 @@ def _check_negative(cells: Floats, kind: str) -> None:
 
 def _look_logged(cells: Floats) -> bool:
     """Tell logarithms and centred values from raw intensities less their background."""
-    negative, positive = -cells.sum(where=cells < 0), cells.sum(where=cells > 0)
+    negative = -cells.sum(where=cells < 0)
+    positive = cells.sum(where=cells > 0)
     return bool(np.fmax.reduce(cells, axis=None) < _LARGEST_LOGARITHM or 2 * negative > positive)
 
 
@@ -138,7 +152,10 @@ def _check_totals(table: Table, totals: Floats) -> None:
     is_usable = np.isfinite(totals) & (totals > 0)
     if not is_usable.all():
         sample = int(is_usable.argmin())
-        name = sample if table.samples.values is None else table.samples.show(sample)
+        if table.samples.values is None:
+            name = str(sample)
+        else:
+            name = table.samples.show(sample)
         problem = "an infinite count" if totals[sample] else "no counts"
         raise ValueError(
             Message(f"sample {name} of ", Argument("x"), f" has {problem}; leave it out")
@@ -167,7 +184,9 @@ def _like(x: Data, table: Table, values: Any) -> Data:
     if values.ndim == 1:
         return pd.Series(values, samples, name=getattr(x, "name", None))
     frame = pd.DataFrame(dense(values), samples, features, copy=False)
-    return frame.astype(pd.SparseDtype(np.float64, 0)) if table.flags.is_sparse else frame
+    if table.flags.is_sparse:
+        return frame.astype(pd.SparseDtype(np.float64, 0))
+    return frame
 
 
 def _without_pandas(x: Data, values: Floats, features: Any) -> Data:

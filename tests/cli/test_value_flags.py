@@ -1,4 +1,4 @@
-"""The flags for missing cells, scaling and precision, and the hints about a table's values."""
+"""The flags for missing values, scaling and precision, and the hints about a table's values."""
 
 import io
 import sys

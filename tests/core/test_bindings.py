@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import ecdm
 from ecdm import _core
 from ecdm._correlation.sums import Sums
-from ecdm._forms.form import MEAN, Projection
+from ecdm._matrices.centred_gram import MEAN, Projection
 from ecdm._tables.genotypes import Calls
 
 SQUARE, DATA = np.ones((5, 5)), np.ones((5, 3))

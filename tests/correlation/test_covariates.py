@@ -15,7 +15,7 @@ from scipy import sparse, stats
 import containers
 import definitions
 import ecdm
-from ecdm._forms import read
+from ecdm._matrices import read
 from support import assert_close, ignore_dependence, ignore_order
 
 FIELDS = ("statistic", "pvalue", "estimate", "standard_error", "rv")
@@ -236,16 +236,16 @@ def test_refusals_and_their_advice(rng):
 
 @pytest.mark.parametrize("form", [pd.Series, np.asarray, list, lambda dates: list(map(str, dates))])
 @pytest.mark.parametrize("unit", ["D", "s"])
-def test_dates_are_a_slope_unless_most_are_shared(rng, form, unit):
+def test_dates_are_continuous_unless_most_are_shared(rng, form, unit):
     x, y = blocks(rng, 20)
     for steps, how in (
-        (np.arange(20) ** 2 // 3, "a slope in days"),
+        (np.arange(20) ** 2 // 3, "continuous, in days"),
         (np.arange(20) // 4, "5 levels"),
     ):
         dates = pd.Timestamp("2020-02-20") + pd.to_timedelta(steps, unit)
         found = ecdm.correlation_test(x, y, covariates={"drawn": form(dates)})
         expected = ecdm.correlation_test(
-            x, y, covariates=steps.astype(float if "slope" in how else str)
+            x, y, covariates=steps.astype(float if "continuous" in how else str)
         )
         assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
         assert found.design.endswith(f"drawn ({how})")

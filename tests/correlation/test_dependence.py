@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 import ecdm
 from ecdm import _core
 from ecdm._base.options import ReadOptions
-from ecdm._forms.wide import Wide
+from ecdm._matrices.wide import Wide
 from support import assert_close, ignore_order
 
 
@@ -235,3 +235,43 @@ def test_a_single_duplicate_in_tall_data(rng, is_related):
     with pytest.warns(ecdm.ECDMWarning, match="rows 17 and 333"):
         found = ecdm.correlation_test(x, y)
     assert_close(found.rv, ecdm.rv_coefficient(np.delete(x, 17, 0), np.delete(y, 17, 0)), 1e-8)
+
+
+def _three_groups_with_copies(rng):
+    """Return labels, data in which the groups differ, and rows that repeat some samples."""
+    labels = rng.permutation(np.repeat(["a", "b", "c"], [6, 9, 13]))
+    y = rng.normal(size=(28, 300)) + 0.5 * (labels == "a")[:, None]
+    return labels, y, rng.permutation(np.r_[:28, 3, 3, 11, 20])
+
+
+@pytest.mark.parametrize("levels", ["ab", "abc"])
+def test_tests_of_means_count_copies_as_one(rng, levels):
+    labels, y, rows = _three_groups_with_copies(rng)
+    rows = np.r_[rows, np.flatnonzero(labels == "a")[0]]
+    test = ecdm.mean_test if len(levels) == 2 else ecdm.oneway_test
+    expected = test(*(y[labels == level] for level in levels), method="moments")
+    with pytest.warns(ecdm.ECDMWarning, match="counted as one"):
+        found = test(*(y[rows][labels[rows] == level] for level in levels), method="moments")
+    assert found.n_samples == expected.n_samples
+    assert_close([found.statistic, found.pvalue], [expected.statistic, expected.pvalue], 1e-7)
+
+
+@pytest.mark.parametrize("has_batch", [False, True])
+def test_group_test_counts_copies_as_one(rng, has_batch):
+    labels, y, rows = _three_groups_with_copies(rng)
+    batch = rng.permutation(np.arange(28) % 2)
+
+    def statistic(rows):
+        covariates = batch[rows] if has_batch else None
+        return ecdm.group_test(labels[rows], y[rows], covariates=covariates).statistic
+
+    with pytest.warns(ecdm.ECDMWarning, match="counted as one.*leaves 28 of 32"):
+        found = statistic(rows)
+    assert_close(found, statistic(np.arange(28)), 1e-7)
+
+
+def test_pca_counts_copies_as_one(rng):
+    _, y, rows = _three_groups_with_copies(rng)
+    with pytest.warns(ecdm.ECDMWarning, match="counted as one.*leaves 28 of 32"):
+        found = ecdm.pca(y[rows], 3)
+    assert_close(found.explained_variance, ecdm.pca(y, 3).explained_variance, 1e-7)

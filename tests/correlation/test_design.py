@@ -37,26 +37,26 @@ def test_each_covariate_is_named_with_how_it_entered(rng):
         (
             arm,
             {"covariates": sheet[["batch", "age"]].to_dict("list")},
-            f"{start} and age (a slope)",
+            f"{start} and age (continuous)",
         ),
-        (arm, {"covariates": y[:, 0]}, "60 independent samples, given a covariate (a slope)"),
+        (arm, {"covariates": y[:, 0]}, "60 independent samples, given a covariate (continuous)"),
         (
             arm,
             {"covariates": more},
-            f"{start}, age (a slope), sex (2 levels), months (redundant), site (constant) and "
+            f"{start}, age (continuous), sex (2 levels), months (redundant), site (constant) and "
             "run (4 levels, 2 redundant)",
         ),
         (
             arm,
             {"covariates": sheet, "subjects": MOUSE},
-            "within 20 subjects (60 samples), given batch (3 levels), age (a slope) and "
+            "within 20 subjects (60 samples), given batch (3 levels), age (continuous) and "
             "sex (absorbed by the subjects)",
         ),
         (
             MOUSE % 2,
             {"covariates": sheet, "subjects": MOUSE},
             "between 20 subjects (60 samples), given batch (equal between subjects), "
-            "age (a slope, averaged) and sex (2 levels)",
+            "age (continuous, averaged) and sex (2 levels)",
         ),
     ]:
         for call in (*CALLS.values(), ecdm.group_test):
@@ -209,7 +209,7 @@ def test_filled_cells_are_refused_only_if_they_would_confound_the_trait(rng, p):
     for call in (CALLS["swapped"], CALLS["screen"], ecdm.group_test, ecdm.shared_axes):
         for data, covariates in ((at_random, age), (by_case, batch), (by_case, None)):
             assert call(case, data, covariates=covariates, missing="mean").pvalue > 1e-3
-        with pytest.raises(ValueError, match=r"share of missing cells in .*missing='drop'"):
+        with pytest.raises(ValueError, match=r"share of missing values in .*missing='drop'"):
             call(case, by_case, covariates=age, missing="mean")
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import ecdm
 from ecdm import _core
-from ecdm._forms import read
+from ecdm._matrices import read
 from support import assert_close
 
 N = 257

@@ -119,7 +119,7 @@ def test_pca_of_residuals(study, rng, hold, p, is_within):
     )
     assert_close(found.total_variance, values.sum(), 1e-7)
     assert_close(abs(np.corrcoef(found.scores[:, 0], basis @ left[:, 0])[0, 1]), 1, 1e-7)
-    assert "given batch (3 levels) and age (a slope)" in found.design
+    assert "given batch (3 levels) and age (continuous)" in found.design
     if p > 5 and hold is np.array:
         assert ecdm.count_components(x, 0.01, **options) == 1
         assert ecdm.count_components(x, 0.01, subjects=range(49)) > 1

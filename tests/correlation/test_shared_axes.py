@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 import definitions
 import ecdm
 from conftest import data_file
-from ecdm._forms import spectrum
+from ecdm._matrices import spectrum
 from support import assert_close, peak_bytes
 
 

@@ -75,7 +75,7 @@ def test_structures(rng, n, p):
 def test_structures_in_either_form(rng, name, monkeypatch):
     x = rng.exponential(size=(2060, 3))
     tall = ecdm.structure_test(x, name)
-    monkeypatch.setattr(ecdm._forms.read, "is_tall", lambda *_, **__: False)
+    monkeypatch.setattr(ecdm._matrices.read, "is_tall", lambda *_, **__: False)
     assert_close(ecdm.structure_test(x, name).statistic, tall.statistic, 1e-8)
 
 

@@ -7,8 +7,8 @@ import pytest
 
 import ecdm
 from ecdm._base.options import ReadOptions
-from ecdm._forms.groups import read_groups
 from ecdm._input.validate import as_groups
+from ecdm._matrices.groups import read_groups
 from support import assert_close, ignore_order
 
 pytestmark = ignore_order

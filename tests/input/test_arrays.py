@@ -135,7 +135,7 @@ def test_bad_cells_are_counted_and_located(function, clean, bad, row):
 def test_a_bad_cell_in_the_second_block(function, rng, n):
     x, y = rng.normal(size=(2, n, 7))
     y[0, 5] = -np.inf
-    with pytest.raises(ValueError, match=r"y has 1 NaN.*cell, the first at row 0, column 5"):
+    with pytest.raises(ValueError, match=r"y has 1 NaN.*value, the first at row 0, column 5"):
         function(x, y, axis=0)
 
 

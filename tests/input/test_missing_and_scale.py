@@ -17,7 +17,7 @@ import ecdm
 from definitions import prepared
 from support import assert_close, ignore_order, peak_bytes
 
-pytestmark = [ignore_order, pytest.mark.filterwarnings("ignore:the share of missing cells")]
+pytestmark = [ignore_order, pytest.mark.filterwarnings("ignore:the share of missing values")]
 SETS = {"a": range(0, 9), "b": range(3, 12, 2)}
 OPTIONS = [
     {"missing": "mean"},
@@ -72,7 +72,7 @@ GROUPS = {
 
 
 def untidy(rng, n, p=12):
-    """Counts with missing cells, whose first features are each a special case."""
+    """Counts with missing values, whose first features are each a special case."""
     x = (rng.integers(1, 9, (n, p)) * (rng.random((n, p)) < np.linspace(1, 0.2, p))).astype(float)
     x[:, 5::2][rng.random(x[:, 5::2].shape) < 0.2] = np.nan
     x[:, 0] = np.nan  # Never seen.
@@ -115,11 +115,11 @@ def test_long_rows_in_either_order(rng, n, order, options):
     assert_all_close(
         GROUPS["mean_test"](*np.split(shifted, 2), **options), GROUPS["mean_test"](*groups), 1e-7
     )
-    for column in (0, 1, 2, 2099):  # Alone among missing cells, first, and in the last block.
+    for column in (0, 1, 2, 2099):  # Alone among missing values, first, and in the last block.
         for row in (0, n - 1):
             spoilt = shifted.copy(order)
             spoilt[row, column] = np.inf
-            with pytest.raises(ValueError, match="1 infinite cell"):
+            with pytest.raises(ValueError, match="1 infinite value"):
                 ecdm.mean_test(*np.split(spoilt, 2), **options)
 
 
@@ -237,7 +237,7 @@ def test_a_dropped_feature_leaves_its_sets(rng):
     y = untidy(rng, 22)
     found = ecdm.correlation_screen(trait(22), y, {"a": range(7), "gone": [0, 3]}, missing="drop")
     assert found.sizes.tolist() == [np.isfinite(y[:, :7]).all(axis=0).sum()]
-    assert found.skipped == {"gone": "every column has a missing cell"}
+    assert found.skipped == {"gone": "every column has a missing value"}
 
 
 @pytest.mark.parametrize("container", [np.array, sparse.csc_matrix, lambda x: x.astype("g")])
@@ -248,11 +248,11 @@ def test_infinity_is_still_an_error(rng, container, options, cell):
     y[cell] = np.inf
     for call in BLOCKS.values():
         with pytest.raises(
-            ValueError, match=f"1 infinite cell, the first at row {cell[0]}, column {cell[1]}"
+            ValueError, match=f"1 infinite value, the first at row {cell[0]}, column {cell[1]}"
         ):
             call(container(y), 22, **options)
     for call in GROUPS.values():
-        with pytest.raises(ValueError, match=f"1 infinite cell, the first at row {cell[0] % 11}"):
+        with pytest.raises(ValueError, match=f"1 infinite value, the first at row {cell[0] % 11}"):
             call(container(y[:11]), container(y[11:]), **options)
 
 
@@ -268,7 +268,7 @@ def test_errors_say_what_to_do(rng):
         (lambda: ecdm.rv_coefficient(y, gap, **fill), "y has 1 NaN.*drop those samples"),
         (lambda: ecdm.correlation_test([*"abc" * 7, None], y, **fill), "drop those samples"),
         (lambda: ecdm.correlation_test(t, y, covariates=gap, **fill), "drop those samples"),
-        (lambda: ecdm.gram(y[:, :4], missing="drop"), "every feature of x has a missing cell"),
+        (lambda: ecdm.gram(y[:, :4], missing="drop"), "every feature of x has a missing value"),
         (lambda: ecdm.gram(clean * [1, 1e-170, 1], scale=True), "varies too little or too much"),
         (lambda: ecdm.gram(clean * [1, 1e170, 1], scale=True), "varies too little or too much"),
         (lambda: ecdm.pca(ecdm.gram(clean), scale=True), "can no longer be scaled"),

@@ -76,7 +76,7 @@ def test_codes_are_levels_and_ages_are_not(blocks, rng, dtype):
     assert found == ecdm.correlation_test(x, y, covariates={"batch": batch.astype(str)})
     assert "batch (3 levels)" in found.design
     for numbers in (np.arange(30) % 13, batch + 0.5):
-        assert "a slope" in ecdm.correlation_test(x, y, covariates=numbers).design
+        assert "continuous" in ecdm.correlation_test(x, y, covariates=numbers).design
 
 
 def test_a_kernel_brings_its_covariates_to_every_method(blocks, rng):

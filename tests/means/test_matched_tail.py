@@ -9,8 +9,8 @@ from scipy import stats
 import definitions
 import ecdm
 from ecdm._base.options import ReadOptions
-from ecdm._forms.groups import TallGroups, WideGroups, oneway_contrast
 from ecdm._input.validate import as_groups
+from ecdm._matrices.groups import TallGroups, WideGroups, oneway_contrast
 from ecdm._means.finish import flipped_tail, matched_tail
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import ecdm
-from ecdm._forms.replicates import replicates
+from ecdm._matrices.replicates import replicates
 
 
 def blocks(rng, n=24, p=800):

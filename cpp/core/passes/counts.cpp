@@ -38,7 +38,7 @@ void scale_counts(Context& context, const double* cells, const std::vector<Index
   const Index pieces = corrections.cols() / kPieceTerms;
   for_each_sample(context, offsets, [&](Index i, Index first, Index count) {
     const double scale = scales[i];
-    // A missing cell fails the comparison, and so stays missing.
+    // A missing value fails the comparison, and so stays missing.
     for (Index k = first; k < first + count; ++k)
       out[k] = 1 + scale * (cells[k] < 0 ? 0 : cells[k]);
     if (pieces == 0) return;

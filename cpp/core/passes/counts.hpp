@@ -11,7 +11,7 @@
 namespace ecdm {
 
 // Sets the two rows of `out` to each sample's total and its least cell, or zero if that is less.
-// Missing cells are left out.
+// Missing values are left out.
 void sample_totals(Context& context, const double* cells, const std::vector<Index>& offsets,
                    MatrixRef out);
 

@@ -1,4 +1,4 @@
-// Where the missing cells are.
+// Where the missing values are.
 #pragma once
 
 #include <vector>

@@ -1,4 +1,4 @@
-// Fills missing cells and scales features on their way into a panel. Means and standard deviations
+// Fills missing values and scales features on their way into a panel. Means and standard deviations
 // are pooled over the groups, so that no label enters them and permutation stays exact.
 #pragma once
 

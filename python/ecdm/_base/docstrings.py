@@ -39,9 +39,10 @@ n_resamples : int, optional
 covariates : array_like, Series, data frame or mapping, optional
     Numbers, text or categories to allow for, such as batch or age, with a row for each
     sample whatever ``axis`` is. Text, categories and up to 12 whole numbers that mostly
-    repeat enter as levels, and other numbers as a slope. Dates are a slope in days if most of
-    them occur only once. The intercept is implied, and redundant columns are harmless.
-    Permutations stay within the levels, and a slope allows none. A kernel brings its own.
+    repeat are categorical, and other numbers are continuous. Dates are continuous, in days, if
+    most of them occur only once. The intercept is implied, and redundant columns are harmless.
+    Permutations stay within the levels of categorical covariates, and a continuous covariate
+    allows no permutation. A kernel brings its own covariates.
 
 subjects : array_like or Series, optional
     A label for each sample, if some are replicates or repeated measures of one subject. The subject
@@ -56,7 +57,7 @@ compare : {"auto", "between", "within"}, optional
 serial : bool, optional
     Whether the rows are a time series, in order and evenly spaced. They are then prewhitened, and
     only stretches that lie apart are compared, which takes 25 samples. By default that is done if
-    there is a finding and the rows drift in a block of over 20 features: for RV, in both.
+    the result is significant and the rows drift in a block of over 20 features: for RV, in both.
 
 adaptive : bool, optional
     Whether to combine three tests by the Cauchy combination test: this one, with ``estimator="u"``;
@@ -70,7 +71,7 @@ rng : int or numpy.random.Generator, optional
     The source of any random draws. By default the seed is 0.
 
 missing : {"raise", "mean", "drop"}, optional
-    NaN, masked and null cells are an error; or are filled with their feature's mean over all
+    NaN, masked and null values are an error; or are filled with their feature's mean over all
     samples; or their features are left out. A one-column trait is never filled, and a sample
     with no value at all is left out.
 
@@ -116,7 +117,7 @@ the extended cross-data-matrix methodology. Journal of Multivariate Analysis 151
 n_2, of which one holds i and the other j. With m_1 and m_2 their means,
 a_ij = (x_i - m_1)'(x_j - m_2), and u_n = n_1 n_2 / ((n_1 - 1)(n_2 - 1)).""",
     "bad_data": """ValueError
-    If a cell is infinite or missing, the shapes or labels do not match, or an option is out of
+    If a value is infinite or missing, the shapes or labels do not match, or an option is out of
     range. The message names the cause and the remedy.
 DegenerateDataError
     A ValueError, if the data has too few samples, or no variance where some is needed.

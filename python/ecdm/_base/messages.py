@@ -15,7 +15,9 @@ class Option(NamedTuple):
     value: object = None
 
     def __str__(self) -> str:
-        return self.name if self.value is None else f"{self.name}={self.value!r}"
+        if self.value is None:
+            return self.name
+        return f"{self.name}={self.value!r}"
 
 
 class Argument(NamedTuple):
@@ -35,18 +37,23 @@ class Place(NamedTuple):
     unit: str = "line"
 
     def __str__(self) -> str:
-        return self.file if self.number is None else f"{self.file}, {self.unit} {self.number}"
+        if self.number is None:
+            return self.file
+        return f"{self.file}, {self.unit} {self.number}"
 
 
 class Cell(NamedTuple):
-    """A cell of an input, by the labels of its sample and its feature."""
+    """A value of an input, by the labels of its sample and its feature."""
 
     sample: str
     feature: str
     is_transposed: bool
 
     def __str__(self) -> str:
-        row, column = (self.feature, self.sample) if self.is_transposed else self[:2]
+        if self.is_transposed:
+            row, column = (self.feature, self.sample)
+        else:
+            row, column = self[:2]
         return f"row {row}, column {column}"
 
 
@@ -81,11 +88,16 @@ class Message(str):
 
 def worded(message: object, word: Callable[[Part], str]) -> str:
     """Return a message, or that of an exception or a warning, with each part put by ``word``."""
-    if isinstance(message, Exception) and len(message.args) == 1:
-        message = message.args[0] if isinstance(message.args[0], Message) else message
-    return "".join(map(word, message.parts)) if isinstance(message, Message) else str(message)
+    arguments = message.args if isinstance(message, Exception) else ()
+    if len(arguments) == 1 and isinstance(arguments[0], Message):
+        message = arguments[0]
+    if isinstance(message, Message):
+        return "".join(map(word, message.parts))
+    return str(message)
 
 
 def plural(count: int, noun: str) -> str:
     """Return a count with its noun, as in "1 set" and "1,200 sets"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+    if count == 1:
+        return f"{count:,} {noun}"
+    return f"{count:,} {noun}s"

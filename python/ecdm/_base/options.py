@@ -17,7 +17,8 @@ from .types import Align, Axis, Floats, Missing, Precision, Scale, Seed
 MAX_CELLS = 2**30
 MAX_RESAMPLES = 10**12
 MAX_THREADS = 1024
-# Rows for each byte of a cell, from which float32 wins: with fewer, reading the cells is the work.
+# Rows for each byte of a value, from which float32 wins: with fewer, reading the values is the
+# work.
 _LEAST_FOR_SINGLE = 20
 
 
@@ -34,9 +35,12 @@ class ReadOptions(NamedTuple):
     allows_huge_cells: bool = False  # For a search for outliers, which reads again without them.
 
     def preparing(self, missing: Missing, scale: Scale, precision: Precision) -> "ReadOptions":
-        """Validate and add the options that change the cells, or their arithmetic."""
+        """Validate and add the options that change the values, or their arithmetic."""
         if missing is _PLAIN.missing and scale is False and precision is _PLAIN.precision:
-            return _PLAIN if self is _DEFAULT else self._replace(missing="raise")
+            # These are the defaults, which need no check.
+            if self is _DEFAULT:
+                return _PLAIN
+            return self._replace(missing="raise")
         choice("missing", missing, ("raise", "mean", "drop"))
         choice("precision", precision, ("double", "single"))
         if isinstance(scale, tuple):
@@ -94,9 +98,13 @@ def reading(
 
 def _shown(value: object) -> str:
     """Return an option's value for an error. Data lands in one if too many inputs are given."""
-    if len(shape := getattr(value, "shape", ())) == 0 and not hasattr(value, "n_samples"):
+    shape = getattr(value, "shape", ())
+    if len(shape) == 0 and not hasattr(value, "n_samples"):
         return reprlib.repr(value)
-    found = f"an array of shape {tuple(shape)}" if shape else type(value).__name__
+    if shape:
+        found = f"an array of shape {tuple(shape)}"
+    else:
+        found = type(value).__name__
     return (
         f"{found}. If that is more data, this function takes no more at once: call it for each pair"
     )
@@ -104,7 +112,10 @@ def _shown(value: object) -> str:
 
 def one_or_each(name: str, count: int) -> ValueError:
     """Return the error for a tuple of the wrong length."""
-    each = f", or one for each of {count} inputs" if count > 1 else " here"
+    if count > 1:
+        each = f", or one for each of {count} inputs"
+    else:
+        each = " here"
     return ValueError(f"{name} must be one value{each}")
 
 
@@ -130,18 +141,24 @@ def optional_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """Return ``value`` if it is an integer from ``low`` to ``high``."""
-    is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if is_integer and low <= (number := int(value)) <= high:  # type: ignore[call-overload]
-        return int(number)
-    need = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
-    raise (ValueError if is_integer else TypeError)(
-        Message(Option(name), f" must be an integer {need}; got {_shown(value)}")
-    )
+    error: type[Exception] = TypeError
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        if low <= value <= high:
+            return int(value)
+        error = ValueError
+    if high == math.inf:
+        need = f"of at least {low}"
+    else:
+        need = f"from {low} to {high:,}"
+    raise error(Message(Option(name), f" must be an integer {need}; got {_shown(value)}"))
 
 
 def between(name: str, value: object, low: float, high: float = math.inf) -> float:
     """Return ``value`` if it is a number strictly between ``low`` and ``high``."""
-    need = f"finite and above {low}" if high == math.inf else f"between {low} and {high}, exclusive"
+    if high == math.inf:
+        need = f"finite and above {low}"
+    else:
+        need = f"between {low} and {high}, exclusive"
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, {need}; got {_shown(value)}")
     if not low < float(value) < high:

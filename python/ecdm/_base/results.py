@@ -60,7 +60,8 @@ class Result:
         caption = f"<caption>{html.escape(title)}</caption>"
         parts = [f"<table>{caption}{_html_rows(fields)}</table>"]
         if table:
-            head, body = _html_rows(table[:1], "th"), _html_rows(table[1:])
+            head = _html_rows(table[:1], "th")
+            body = _html_rows(table[1:])
             parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
         # The classes keep notebooks from typesetting what lies between dollar signs in a name.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
@@ -71,7 +72,10 @@ class WithLogPvalue(Result):
 
     def __post_init__(self: Any) -> None:
         if math.isnan(self.log_pvalue):
-            vars(self)["log_pvalue"] = math.log(self.pvalue) if self.pvalue else -math.inf
+            if self.pvalue:
+                vars(self)["log_pvalue"] = math.log(self.pvalue)
+            else:
+                vars(self)["log_pvalue"] = -math.inf
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -96,7 +100,9 @@ def _html_rows(rows: list[list[str]], tag: str = "td") -> str:
 def printable(name: object) -> str:
     """Return a name as one line, with nothing in it that a terminal would act on."""
     text = str(name)
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def with_null_error(fields: dict[str, str]) -> dict[str, str]:
@@ -123,7 +129,10 @@ def _show(value: object) -> str:
     if isinstance(value, np.ndarray) and value.ndim > 1:
         return f"array of shape {value.shape}"
     if isinstance(value, np.ndarray | tuple):
-        items = value if len(value) <= 6 else [*value[:3], "...", *value[-2:]]
+        if len(value) <= 6:
+            items = list(value)
+        else:
+            items = [*value[:3], "...", *value[-2:]]
         return f"[{', '.join(map(_show, items))}]"
     return printable(value)
 

@@ -48,11 +48,13 @@ def cpu_quota(root: str = "/") -> int | None:
     for line in memberships:
         _, controllers, path = line.split(":", 2)
         if not controllers:
-            mount, files = mounts, ["cpu.max"]
+            mount = mounts
+            files = ["cpu.max"]
         elif "cpu" in controllers.split(","):
             # The folder may list the controllers in another order.
             folders = (path for path in mounts.glob("*cpu*") if "cpu" in path.name.split(","))
-            mount, files = next(folders, mounts), ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            mount = next(folders, mounts)
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
         else:
             continue
         group = Path(path.lstrip("/"))
@@ -88,7 +90,8 @@ class BlasHeld:
         try:
             blas = _blas_libraries("scipy.linalg" in sys.modules)
             if any((library.num_threads or 1) > 1 for library in blas.lib_controllers):
-                self._outer, _before.threads = _before.threads, default_threads()
+                self._outer = _before.threads
+                _before.threads = default_threads()
                 self._limiter = blas.limit(limits=1)
         finally:
             _changing_blas.release()

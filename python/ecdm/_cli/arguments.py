@@ -46,7 +46,8 @@ def _names(text: str) -> list[str]:
 
 
 def _transforms(text: str) -> list[str | None]:
-    if not (names := _names(text)) or not set(names) <= {*KINDS, "none"}:
+    names = _names(text)
+    if not (names) or not set(names) <= {*KINDS, "none"}:
         choices = ", ".join([*KINDS, "none"])
         raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
     return [None if name == "none" else name for name in names]
@@ -194,13 +195,15 @@ def _add_values(to: list[Any]) -> None:
     )
     _add(to, "--transform", transforms, type=_transforms, metavar="KIND[,KIND]")
     missing = (
-        "mean: fill each missing cell with its feature's mean; low: with the table's first "
+        "mean: fill each missing value with its feature's mean; low: with the table's first "
         "percentile, for values that were too low to measure; drop: leave out those features"
     )
     _add(to, "--missing", missing, choices=("raise", "mean", "low", "drop"))
     words = "more words or numbers that mean missing, in the table and the sheet"
     _add(to, "--na", words, type=_names, action="extend", default=[], metavar="WORD,...")
-    _add(to, "--zero-is-missing", "take zeros as cells that were not measured", action="store_true")
+    _add(
+        to, "--zero-is-missing", "take zeros as values that were not measured", action="store_true"
+    )
     _add(to, "--scale", "give each feature a standard deviation of 1", action="store_true")
     precision = "single is up to twice as fast with many samples, and keeps about five digits of p"
     _add(to, "--precision", precision, choices=("double", "single"))

@@ -51,7 +51,9 @@ def _some_measurements(data: Data) -> Floats | None:
     if p <= _FEW_FEATURES or n < 2 or isinstance(data, Genotypes):
         return None
     some = some_of(data)
-    return some if np.nan_to_num(some).any() else None
+    if np.nan_to_num(some).any():
+        return some
+    return None
 
 
 def _are_counts(seen: Floats) -> bool:
@@ -66,7 +68,10 @@ def _check_not_raw(some: Floats, seen: Floats, path: str) -> None:
     is_centred = np.mean(seen < 0) > 0.4 or -2 * seen[seen < 0].sum() > seen[seen > 0].sum()
     if is_skewed and not is_centred and variances.any():
         top = max(len(variances) // 100, 1)
-        kind, transform = ("counts", "lograrefied") if are_counts else ("intensities", "log2")
+        if are_counts:
+            kind, transform = ("counts", "lograrefied")
+        else:
+            kind, transform = ("intensities", "log2")
         raise ValueError(
             f"{path} looks like raw {kind}: {top / len(variances):.0%} of its features hold "
             f"{variances[-top:].sum() / variances.sum():.0%} of the variance; give --transform "
@@ -84,14 +89,15 @@ def check_depth(data: Data, path: str, trait: Any, other: Data | None) -> None:
         is_number = trait.dtype.kind in "iuf"
         columns = (trait.to_frame() if is_number else pd.get_dummies(trait)).to_numpy(float)
     elif other is not None and (theirs := _depths(other, np.inf)) is not None:
-        name, columns = "the other table's", np.log(theirs)[:, None]
+        name = "the other table's"
+        columns = np.log(theirs)[:, None]
     else:
         return
     logs = np.log(depths) - np.log(depths).mean()
     if regression_test(logs, columns - columns.mean(axis=0), len(logs) - 1)[0] < 0.05:
         raise ValueError(
             f"the samples of {path} have about {np.median(depths):,.0f} reads, and their depth is "
-            f"associated with {name}, which logcpm would leave as a false finding; give "
+            f"associated with {name}, which logcpm would leave as a false positive; give "
             "--transform lograrefied"
         )
 
@@ -105,4 +111,6 @@ def _depths(data: Data, low: float) -> Floats | None:
     depths: Floats = np.nansum(some, axis=1) * data.shape[1] / some.shape[1]
     if not _are_counts(seen) or np.mean(seen < low) <= 0.2:
         return None
-    return depths if 0 < 1.2 * depths.min() <= depths.max() else None
+    if 0 < 1.2 * depths.min() <= depths.max():
+        return depths
+    return None

@@ -1,7 +1,6 @@
 """``ecdm screen`` and ``ecdm means``. Each takes its parsed arguments, and raises for bad input."""
 
 import dataclasses
-import functools
 import sys
 import warnings
 from argparse import Namespace
@@ -30,8 +29,8 @@ from .library import (
     integer,
     is_unattainable,
     levels_in,
-    plan_of_groups,
     plural,
+    test_groups,
 )
 from .messages import name_inputs, say, show
 from .values import report_missing
@@ -43,8 +42,12 @@ def screen(arguments: Namespace) -> None:
     output.check_targets(arguments.out, arguments.plot, inputs)
     integer("drivers", arguments.drivers, 0)
     study, x, trait = _screened(arguments)
-    contrast = None if trait is None else contrast_of(trait, arguments.reference)
-    data, sets = study.data, study.sets or {}
+    if trait is None:
+        contrast = None
+    else:
+        contrast = contrast_of(trait, arguments.reference)
+    data = study.data
+    sets = study.sets or {}
     if arguments.missing in ("mean", "drop"):  # Picking the columns copies them.
         report_missing(_columns_of(data, sets), arguments.table, arguments, trait)
     options = correlation_options(study, arguments, trait)
@@ -73,11 +76,10 @@ def screen(arguments: Namespace) -> None:
 
     def draw(figure: Any) -> None:
         figure.set_size_inches(10, 5.5)
-        up = (
-            "with the trait"
-            if contrast is None
-            else f"from {contrast.reference} to {contrast.other}"
-        )
+        if contrast is None:
+            up = "with the trait"
+        else:
+            up = f"from {contrast.reference} to {contrast.other}"
         draw_sets(described, arguments.rank, up, figure.add_subplot())
 
     output.save({arguments.out: rows}, draw, arguments.plot)
@@ -89,7 +91,8 @@ def screen(arguments: Namespace) -> None:
     show(described.summary(arguments.rank))
     if contrast is not None:
         show(f"\nIn directions, {contrast}.")
-    if words := verdicts.unattainable(result.least_pvalue.min()):
+    words = verdicts.unattainable(result.least_pvalue.min())
+    if words:
         show(f"\n{words}")
     show(f"\n{verdicts.methods(arguments, result.design, method)}")
     if arguments.out is None:
@@ -121,7 +124,8 @@ def _table_of(
     options: dict[str, Any],
     arguments: Namespace,
 ) -> list[list[Any]]:
-    found, tested = None, {name: (study.sets or {})[str(name)] for name in result.names}
+    found = None
+    tested = {name: (study.sets or {})[str(name)] for name in result.names}
     if arguments.drivers:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The screen has given the same warnings.
@@ -132,19 +136,30 @@ def _table_of(
         elif found.covariance is not None:
             name = found.trait or arguments.against or x.name
             say("note", f"a driver that goes up is higher with {name}")
-    drivers = {} if found is None else found.drivers(tested, arguments.drivers)
-    reference = None if contrast is None else contrast.reference
+    if found is None:
+        drivers = {}
+    else:
+        drivers = found.drivers(tested, arguments.drivers)
+    if contrast is None:
+        reference = None
+    else:
+        reference = contrast.reference
     return screen_table.rows_of(
         result, found, drivers, study.descriptions, reference, arguments.rank
     )
 
 
 def _columns_of(data: Data, sets: dict[Any, list[Any]]) -> Data:
-    """Return the features that some set has, since the others may have any cells."""
+    """Return the features that some set has, since the others may have any values."""
     is_frame = hasattr(type(data), "iloc")
-    labels = data.columns if is_frame or not hasattr(data, "var_names") else data.var_names
+    if is_frame or not hasattr(data, "var_names"):
+        labels = data.columns
+    else:
+        labels = data.var_names
     is_used = labels.isin(set().union(*sets.values()))
-    return data.loc[:, is_used] if is_frame else data[:, is_used]
+    if is_frame:
+        return data.loc[:, is_used]
+    return data[:, is_used]
 
 
 def _report_skipped(result: ecdm.CorrelationScreenResult) -> None:
@@ -165,28 +180,18 @@ def means(arguments: Namespace) -> None:
     """Test whether groups have the same mean."""
     output.check_targets(arguments.out, None, [arguments.table, arguments.samples])
     (study,), group = load(arguments, [arguments.table], "group")
-    reference = None if arguments.reference is None else levels_of(group, arguments.reference)[0]
-    data, design = study.data, design_of(study, arguments, group)
+    if arguments.reference is None:
+        reference = None
+    else:
+        reference = levels_of(group, arguments.reference)[0]
+    data = study.data
+    design = design_of(study, arguments, group)
     report_missing(data, arguments.table, arguments, group)
-    compare = arguments.compare
     name_inputs(groups=str(group.name), y=arguments.table)
-    result = ecdm.group_test(
-        group,
-        data,
-        arguments.method,
-        compare=compare,
-        adaptive=arguments.adaptive,
-        n_resamples=arguments.resamples,
-        rng=arguments.seed,
-        **design,
-        **options_of(arguments),
-    )
-    levels, plan = (
-        levels_in(group),
-        functools.cache(lambda: plan_of_groups(group, data, compare, design)),
-    )
-    parts = (plan().compared_levels() if design and len(levels) > 2 else None) or [levels]
-    can_rotate = is_unattainable(result.least_pvalue) and plan().can_rotate()
+    result, plan = test_groups(group, data, design, options_of(arguments), arguments)
+    levels = levels_in(group)
+    parts = plan.compared_levels() or [levels]
+    can_rotate = is_unattainable(result.least_pvalue) and plan.can_rotate()
     tested = {"table": arguments.table, "group": str(group.name), "levels": levels}
     output.save({arguments.out: output.rows_of_result(result, **tested, reference=reference)})
     methods = verdicts.methods(arguments, result.design, verdicts.test_of(result, arguments))

@@ -19,7 +19,8 @@ _PLANTED = [
 def _files() -> dict[str, str]:
     rng = np.random.RandomState(0)  # Its stream is the same in every version of NumPy.
     p = _SETS * _GENES_IN_A_SET
-    is_treated, is_late = np.arange(_SAMPLES) >= _SAMPLES // 2, np.arange(_SAMPLES) % 2 == 1
+    is_treated = np.arange(_SAMPLES) >= _SAMPLES // 2
+    is_late = np.arange(_SAMPLES) % 2 == 1
     changes = np.zeros((_SETS, _GENES_IN_A_SET))
     for row, (_, sizes) in zip(changes, _PLANTED, strict=False):
         row[:12] = np.resize(sizes, 12)

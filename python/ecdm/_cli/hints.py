@@ -11,7 +11,7 @@ import pandas as pd
 from .library import Data, Floats, Genotypes, dense, examples
 from .messages import quoted
 
-# So many cells are looked at.
+# So many values are looked at.
 _SMALL = 2**19
 
 
@@ -29,11 +29,14 @@ def about_absence(data: Data, path: str, trait: Any) -> Iterator[str]:
     """Yield a hint if features are absent from one group, more often than chance would have it."""
     if trait is None or isinstance(data, Genotypes) or not 2 <= trait.nunique() <= len(trait) / 2:
         return
-    is_missing, codes = np.isnan(some_of(data)), pd.factorize(trait)[0]
+    is_missing = np.isnan(some_of(data))
+    codes = pd.factorize(trait)[0]
     shares = np.array([is_missing[codes == k].mean(axis=0) for k in range(codes.max() + 1)])
     count = np.count_nonzero((shares.max(axis=0) == 1) & (shares.min(axis=0) == 0))
     # If each feature's gaps fell at random, they would fill the smallest group this often.
-    n, least, gaps = len(codes), np.bincount(codes).min(), is_missing.sum(axis=0)
+    n = len(codes)
+    least = np.bincount(codes).min()
+    gaps = is_missing.sum(axis=0)
     by_chance = (
         len(shares)
         * np.count_nonzero((gaps >= least) & (gaps <= n - least))

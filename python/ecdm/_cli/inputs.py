@@ -30,10 +30,17 @@ def load(
     given = vars(arguments)
     kinds = arguments.transform or [None]
     if len(kinds) not in (1, len(paths)):
-        tables = "is one table" if len(paths) == 1 else f"are {len(paths)} tables"
+        if len(paths) == 1:
+            tables = "is one table"
+        else:
+            tables = f"are {len(paths)} tables"
         raise ValueError(f"--transform names {len(kinds)} transforms, but there {tables}")
     # With no name, the sheet's only column is meant.
-    trait, subjects = [given[flag]] if flag else [], list(filter(None, [subjects_of(arguments)]))
+    if flag:
+        trait = [given[flag]]
+    else:
+        trait = []
+    subjects = list(filter(None, [subjects_of(arguments)]))
     categorical = given.get("categorical", [])
     labels = [*subjects, *categorical, *(trait if flag == "group" or given.get("levels") else [])]
     name_inputs(traits=flag or "")
@@ -44,7 +51,10 @@ def load(
     sheet, column = studies[0].samples, None
     if sheet is not None:
         sheet = sheet.astype(dict.fromkeys(categorical, "category"))
-        column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]] if trait else None
+        if trait:
+            column = sheet[trait[0] or sheet.columns.drop("FID", errors="ignore")[0]]
+        else:
+            column = None
     kinds = (kinds * len(paths))[: len(paths)]
     for k, study in enumerate(studies):
         others = [one.data for one in studies if one is not study]
@@ -63,7 +73,9 @@ def load(
 def subjects_of(arguments: Namespace) -> str | None:
     """Return the column of ``--subjects``, unless the samples were said to be independent."""
     name: str | None = vars(arguments).get("subjects")
-    return None if name == "none" else name
+    if name == "none":
+        return None
+    return name
 
 
 class Contrast(NamedTuple):
@@ -89,7 +101,8 @@ def levels_of(trait: Any, reference: str | None) -> list[Any]:
 
 def contrast_of(trait: Any, reference: str | None) -> Contrast | None:
     """Return what up and down mean, if the trait has two levels."""
-    if len(levels := levels_of(trait, reference)) == 2:
+    levels = levels_of(trait, reference)
+    if len(levels) == 2:
         return Contrast(levels[0], levels[1], 1 if levels == levels_of(trait, None) else -1)
     if reference is not None:
         say(
@@ -103,7 +116,8 @@ def contrast_of(trait: Any, reference: str | None) -> Contrast | None:
 def covariates_of(study: Study, arguments: Namespace) -> dict[str, Any]:
     """Return the library's option for the covariates, if there are any."""
     sheet: Any = study.samples
-    if not (names := list(dict.fromkeys(arguments.covariates))):
+    names = list(dict.fromkeys(arguments.covariates))
+    if not (names):
         return {}
     for note in hints.about_codes(sheet[[name for name in names if not _is_levels(sheet[name])]]):
         say("note", note)
@@ -151,7 +165,10 @@ def _shows_progress() -> bool:
 
 
 def _missing(arguments: Namespace) -> Any:
-    return "raise" if arguments.missing == "low" else arguments.missing  # Those cells are filled.
+    # Those values are filled.
+    if arguments.missing == "low":
+        return "raise"
+    return arguments.missing
 
 
 def options_of(arguments: Namespace) -> dict[str, Any]:

@@ -15,16 +15,17 @@ from .._base.defaults import SEED, default_of
 from .._base.messages import Argument, Cell, Message, Option, Part, Remedy, plural, worded
 from .._base.options import ReadOptions, check_size, integer, reading
 from .._base.results import aligned, printable
+from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats, Positions
 from .._base.warnings import is_unattainable
-from .._correlation.screen import RANKINGS
+from .._correlation.screen_result import RANKINGS
 from .._design.choose import COMPARE, check_compare, choose_design
 from .._design.methods import METHODS
 from .._design.plan import Plan
 from .._distributions.multiple import CORRECTIONS, adjust
 from .._distributions.tails import regression_test
 from .._group_test import METHODS as GROUP_METHODS
-from .._group_test import GroupStudy
+from .._group_test import GroupMethod, compare_labelled_groups, design_of_groups
 from .._input.covariates import are_codes
 from .._input.validate import as_blocks, levels_in
 from .._input.vocabulary import is_called
@@ -84,12 +85,16 @@ def read_studies(
     from ..io._sheet import Uses
     from ..io._study import Reader
 
-    given, sep = vars(arguments), "\t" if arguments.sep == "\\t" else arguments.sep
+    given = vars(arguments)
+    if arguments.sep == "\\t":
+        sep = "\t"
+    else:
+        sep = arguments.sep
     na = frozenset(word.lower() for word in arguments.na)
-    form = Format(sep, arguments.decimal, arguments.worksheet, na)
+    centred = Format(sep, arguments.decimal, arguments.worksheet, na)
     names = "encoding", "samples_worksheet", "id_column", "feature_column", "columns"
     options = reading(arguments.threads, progress, arguments.axis)
-    reader = Reader(form, **{name: given[name] for name in names}, options=options)
+    reader = Reader(centred, **{name: given[name] for name in names}, options=options)
     return reader.studies(
         paths,
         arguments.samples,
@@ -109,7 +114,7 @@ def transform_samples(data: Data, kind: Any) -> Data:
 
 
 def missing_counts(data: Data, threads: int | None) -> MissingCounts:
-    """Return how many cells each sample and each feature lacks."""
+    """Return how many values each sample and each feature lacks."""
     return count_missing(as_table(data, "x", 0), ReadOptions(threads))
 
 
@@ -123,14 +128,18 @@ def rows_left(data: Data, design: dict[str, Any], missing: Any) -> int:
     return choose_design(inputs, options, design["compare"]).design.degrees + 1
 
 
-def plan_of_groups(groups: Any, data: Data, compare: str, design: dict[str, Any]) -> Plan:
-    """Return the design that `group_test` has chosen, to ask what it could and could not show."""
-    options = ReadOptions(axis=0, align="position")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ecdm.ECDMWarning)  # The test has given the same ones.
-        return GroupStudy(
-            as_blocks({"y": data}, options, groups=groups, **design), "auto", compare, options
-        ).plan
+@holds_blas
+def test_groups(
+    groups: Any, data: Data, design: dict[str, Any], options: dict[str, Any], arguments: Namespace
+) -> tuple[ecdm.MeanTestResult, Plan]:
+    """Take the steps of `group_test`, and keep its design, for the report."""
+    given = reading(*(options[name] for name in ("n_threads", "progress", "axis", "align")))
+    given = given.preparing(options["missing"], options["scale"], options["precision"])
+    check_compare(arguments.compare, design.get("subjects"))
+    inputs = as_blocks({"y": data}, given, groups=groups, **design)
+    chosen = design_of_groups(inputs, arguments.method, arguments.compare, given)
+    method = GroupMethod(arguments.method, arguments.adaptive, arguments.resamples, arguments.seed)
+    return compare_labelled_groups(chosen, method), chosen.plan
 
 
 def draw_sets(result: ecdm.CorrelationScreenResult, rank: Any, up: str, ax: "Axes") -> None:

@@ -44,7 +44,9 @@ def quoted(word: str) -> str:
     """Return one argument as this system's shell takes it. Windows's has no single quotes."""
     if sys.platform == "win32":
         escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word)  # Only these backslashes escape.
-        return word if re.fullmatch(r"[\w+:./\\-]+", word) else f'"{escaped}"'
+        if re.fullmatch(r"[\w+:./\\-]+", word):
+            return word
+        return f'"{escaped}"'
     return shlex.quote(word)
 
 
@@ -54,7 +56,9 @@ def _word(part: Part) -> str:
             return "--no-serial"
         case Option(name, value):
             flag = f"--{_inputs.get(name, FLAGS.get(name, name)).replace('_', '-')}"
-            return flag if value is None or value is True else f"{flag} {quoted(str(value))}"
+            if value is None or value is True:
+                return flag
+            return f"{flag} {quoted(str(value))}"
         case Argument(name):
             part_of, of, whole = name.rpartition(" of ")  # As in "group 'a' of y".
             return part_of + of + _inputs.get(whole, whole)

@@ -97,7 +97,8 @@ def pca(arguments: Namespace) -> None:
     options = reading = {k: value for k, value in options_of(arguments).items() if k != "align"}
     if n < p and arguments.precision == "double" and not arguments.loadings:
         # That spares the vectors' pass over the data.
-        data, options = ecdm.gram(data, **options), {"n_threads": arguments.threads}
+        data = ecdm.gram(data, **options)
+        options = {"n_threads": arguments.threads}
     result = ecdm.pca(
         data, count, arguments.estimator, True, rng=arguments.seed, **design, **options
     )
@@ -114,7 +115,10 @@ def pca(arguments: Namespace) -> None:
         scree = ecdm.plot.scree(result, ax=figure.add_subplot(1, 2, 1))
         if real is not None:
             is_shown = real <= len(result.values)
-            edge = real + 0.5 if is_shown else np.nan
+            if is_shown:
+                edge = real + 0.5
+            else:
+                edge = np.nan
             scree.axvline(edge, color="C3", linestyle=":" if is_shown else "", label=counted)
             scree.legend()
         ecdm.plot.scores(result, groups, ax=figure.add_subplot(1, 2, 2))

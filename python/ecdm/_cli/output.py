@@ -44,11 +44,13 @@ def check_targets(
             os.path.exists(i) and path.samefile(i) for i in filter(None, inputs)
         ):
             raise ValueError(f"{option} {name} is one of the inputs; choose another name")
-        if path.suffix.lower() == ".xlsx" and len(sheets := _worksheets(path)) > 1:
-            raise ValueError(
-                f"{option} {name} would replace a workbook, whose worksheets {examples(sheets)} "
-                "would be lost; choose another name"
-            )
+        if path.suffix.lower() == ".xlsx":
+            sheets = _worksheets(path)
+            if len(sheets) > 1:
+                raise ValueError(
+                    f"{option} {name} would replace a workbook, whose worksheets "
+                    f"{examples(sheets)} would be lost; choose another name"
+                )
     if plot is not None:
         from .. import plot as _  # noqa: F401  It says if Matplotlib is missing.
 
@@ -68,7 +70,9 @@ def _worksheets(path: Path) -> list[str]:
 def as_spreadsheet_text(name: object) -> str:
     """Return a name that no spreadsheet would run as a formula."""
     text = printable(name)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{text}"
+    return text
 
 
 def print_table(rows: Rows) -> None:
@@ -96,7 +100,8 @@ def save(
         from matplotlib.figure import Figure
 
         assert draw is not None
-        draw(figure := Figure(layout="constrained"))
+        figure = Figure(layout="constrained")
+        draw(figure)
         figure.savefig(path, dpi=dpi)
 
     writers: dict[Any, Callable[[Path], None]] = {
@@ -159,7 +164,8 @@ def _write_table(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     table = _frame(rows, printable)
     if len(table) > _WORKSHEET_ROWS:
         raise ValueError(f"a worksheet holds only {_WORKSHEET_ROWS:,} rows; write .csv or .tsv")
-    with pd.ExcelWriter(content := io.BytesIO(), engine="openpyxl") as writer:
+    content = io.BytesIO()
+    with pd.ExcelWriter(content, engine="openpyxl") as writer:
         table.to_excel(writer, sheet_name="Sheet", header=False, index=False)
         for cell in itertools.chain.from_iterable(writer.sheets["Sheet"].iter_rows()):
             if isinstance(cell.value, str):
@@ -179,7 +185,9 @@ def _frame(rows: Iterable[Sequence[Any]], as_text: Callable[[object], str]) -> p
     def cell(value: Any) -> Any:
         if isinstance(value, list):
             return " ".join(_as_one_word(as_text(name)) for name in value)
-        return as_text(value) if isinstance(value, str) else value
+        if isinstance(value, str):
+            return as_text(value)
+        return value
 
     return pd.DataFrame([list(map(cell, row)) for row in rows], dtype=object)
 

@@ -40,7 +40,8 @@ def test(arguments: Namespace) -> None:
     studies, _ = load(arguments, paths)
     for study, path in zip(studies, paths, strict=True):
         report_missing(study.data, path, arguments)
-    options, pairs = correlation_options(studies[0], arguments), []
+    options = correlation_options(studies[0], arguments)
+    pairs = []
     for i, j in itertools.combinations(range(len(paths)), 2):
         name_inputs(x=paths[i], y=paths[j])
         pairs.append(Pair(i, j, *_tested(studies[i].data, studies[j].data, arguments, options)))
@@ -52,12 +53,14 @@ def test(arguments: Namespace) -> None:
         figure.set_size_inches(6, 5)
         ecdm.plot.rv_heatmap(matrix, table_names(paths), ax=figure.add_subplot())
 
-    first, method = pairs[0], verdicts.test_of(pairs[0].result, arguments)
+    first = pairs[0]
+    method = verdicts.test_of(pairs[0].result, arguments)
     if len(pairs) == 1:
         rows = output.rows_of_result(first.result, x=paths[0], y=paths[1])
         report = [repr(first.result), verdicts.of_correlation(first.result, first.interval)]
     else:
-        rows, method = _rows(pairs, paths), f"{method}, correction {_CORRECTION}"
+        rows = _rows(pairs, paths)
+        method = f"{method}, correction {_CORRECTION}"
         report = [verdicts.of_pairs(rows)]
     output.save({arguments.out: rows}, draw, arguments.plot)
     designs = " or ".join(dict.fromkeys(str(pair.result.design) for pair in pairs))
@@ -67,7 +70,9 @@ def test(arguments: Namespace) -> None:
 def table_names(paths: list[str]) -> list[str]:
     """Return the files' names without folders and suffixes, unless that makes two of them one."""
     names = [Path(path).name.split(".")[0] for path in paths]
-    return names if all(names) and len(set(names)) == len(names) else paths
+    if all(names) and len(set(names)) == len(names):
+        return names
+    return paths
 
 
 def _tested(
@@ -98,7 +103,10 @@ def _rows(pairs: list[Pair], paths: list[str]) -> list[list[Any]]:
     rows: list[list[Any]] = [[*header, "n_samples", "design"]]
     adjusted = adjust(np.array([pair.result.pvalue for pair in pairs]), _CORRECTION).tolist()
     for (i, j, result, interval), pvalue in zip(pairs, adjusted, strict=True):
-        ends = (None, None) if interval is None else (interval.low, interval.high)
+        if interval is None:
+            ends: tuple[float | None, float | None] = (None, None)
+        else:
+            ends = (interval.low, interval.high)
         tested = result.statistic, result.pvalue, pvalue
         rows.append(
             [paths[i], paths[j], result.rv, *ends, *tested, result.n_samples, result.design]

@@ -29,7 +29,10 @@ def check_independent(
     The data shows it for a column that is nested in the trait. It cannot for one that is crossed
     with the trait, so such a one goes by its name.
     """
-    levels = np.zeros(len(sheet), np.intp) if trait is None else pd.factorize(trait)[0]
+    if trait is None:
+        levels = np.zeros(len(sheet), np.intp)
+    else:
+        levels = pd.factorize(trait)[0]
     coded = {name: _codes(column) for name, column in sheet.items()}
     # Without a trait, a column of few levels is a group or a batch.
     least = 2 if trait is not None else 4
@@ -45,10 +48,15 @@ def check_independent(
         for name, codes in repeated.items()
         if _is_within(codes, levels) and not _are_classes(codes)
     }
-    units = np.arange(len(sheet)) if subjects is None else coded[subjects]
+    if subjects is None:
+        units = np.arange(len(sheet))
+    else:
+        units = coded[subjects]
     design = np.hstack([_design(trait, levels), *(_design(None, coded[name]) for name in batches)])
-    if nested and (name := _coarsest_alike(nested, units, some_of(data), design)) is not None:
-        raise _error(f"samples that share their {name} are alike", name, coded[name], subjects)
+    if nested:
+        name = _coarsest_alike(nested, units, some_of(data), design)
+        if (name) is not None:
+            raise _error(f"samples that share their {name} are alike", name, coded[name], subjects)
     for name, codes in repeated.items() if subjects is None else ():
         if is_called(str(name), "subject"):
             raise _error(f"samples share their {name}", name, codes, subjects)
@@ -66,7 +74,8 @@ def _coarsest_alike(
 
     Each step takes the strongest evidence, since an age that a few siblings share has some too.
     """
-    found, needed = None, -special.ndtri(0.005 / len(columns))
+    found = None
+    needed = -special.ndtri(0.005 / len(columns))
     while True:
         evidence = {
             name: _likeness(values, design, units, codes)
@@ -81,7 +90,7 @@ def _coarsest_alike(
 
 def _codes(column: Any) -> Positions:
     """Return each sample's level, from 0. One with no value is alone."""
-    if column.dtype.kind == "O":  # A cell may be a list, which has no hash.
+    if column.dtype.kind == "O":  # A value may be a list, which has no hash.
         column = column.astype(str).where(column.notna())
     codes: Positions = pd.factorize(column)[0]
     codes[codes < 0] = codes.max() + 1 + np.arange(np.count_nonzero(codes < 0))
@@ -120,11 +129,16 @@ def _likeness(values: Floats, design: Floats, units: Positions, codes: Positions
     is_varied = spreads > 1e-8 * np.linalg.norm(values, axis=0)
     residuals = residuals[:, is_varied] / spreads[is_varied]
     within = residuals - _means(residuals, codes)[codes]
-    df_between, df_within = codes.max() + 1 - rank, len(codes) - codes.max() - 1
+    df_between = codes.max() + 1 - rank
+    df_within = len(codes) - codes.max() - 1
     if min(df_between, df_within - 1) < 1 or not is_varied.any():
         return 0
-    products = within @ within.T if len(within) < within.shape[1] else within.T @ within
-    total, d = np.trace(products), df_within
+    if len(within) < within.shape[1]:
+        products = within @ within.T
+    else:
+        products = within.T @ within
+    total = np.trace(products)
+    d = df_within
     if total < 1e-12:
         return float(_CERTAIN * d)
     # tr(Σ)² / tr(Σ²), with the usual correction of the second trace for its bias.
@@ -132,7 +146,9 @@ def _likeness(values: Floats, design: Floats, units: Positions, codes: Positions
     dimension = np.clip(total**2 / max(square, 1e-300), 1, within.shape[1])
     ratio = (within.shape[1] - total) / df_between / (total / d)
     # Paulson's (1942) normal approximation, which does not underflow as a p-value would.
-    a, b, root = 2 / (9 * dimension * df_between), 2 / (9 * dimension * d), max(ratio, 0) ** (1 / 3)
+    a = 2 / (9 * dimension * df_between)
+    b = 2 / (9 * dimension * d)
+    root = max(ratio, 0) ** (1 / 3)
     return float(((1 - b) * root - (1 - a)) / np.sqrt(a + b * root**2))
 
 
@@ -141,7 +157,7 @@ def _error(sign: str, name: Any, codes: Positions, subjects: str | None) -> Valu
     if subjects is not None:
         otherwise = f"if its {subjects} are independent, remove that column"
     return ValueError(
-        f"{sign}, and taking them as independent can give false findings. If they are the same "
+        f"{sign}, and taking them as independent can give false positives. If they are the same "
         f"individual or litter, give --subjects {quoted(str(name))}, for {codes.max() + 1:,} "
         f"subjects; if it is a batch, name it in --covariates and --categorical; and {otherwise}"
     )

@@ -32,7 +32,10 @@ def rows_of(
         columns["found_by"] = best_parts(result.pvalue_parts)
     for field in ("enrichment", "direction"):
         scores = getattr(result, field)
-        columns[field] = [""] * len(names) if scores is None else scores.tolist()
+        if scores is None:
+            columns[field] = [""] * len(names)
+        else:
+            columns[field] = scores.tolist()
     if reference is not None:
         columns["reference"] = [reference] * len(names)
     rows = list(map(list, zip(*columns.values(), strict=True)))
@@ -44,7 +47,8 @@ def _directions(found: FeatureContributions | None) -> Callable[[list[Any]], lis
     if found is None or found.covariance is None or found.feature_labels is None:
         return lambda _: []
     # Features that share a label are listed, as here, in the order of their contributions.
-    order, ways = np.argsort(-found.contribution, kind="stable"), defaultdict(list)
+    order = np.argsort(-found.contribution, kind="stable")
+    ways = defaultdict(list)
     for label, is_up in zip(found.feature_labels[order], found.covariance[order] > 0, strict=True):
         ways[label].append("up" if is_up else "down")
 

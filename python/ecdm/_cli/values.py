@@ -1,4 +1,4 @@
-"""A study's values, as the flags ask for them, and what is to be said of its missing cells."""
+"""A study's values, as the flags ask for them, and what is to be said of its missing values."""
 
 from argparse import Namespace
 from typing import Any
@@ -36,7 +36,9 @@ def values_of(data: Data, path: str, kind: Any, arguments: Namespace, trait: Any
     if arguments.missing in ("mean", "drop"):
         for hint in hints.about_absence(values, path, trait):
             say("hint", hint)
-    return _filled_low(values, path, arguments.threads) if arguments.missing == "low" else values
+    if arguments.missing == "low":
+        return _filled_low(values, path, arguments.threads)
+    return values
 
 
 def _as_frame(data: Data, path: str, flag: str) -> pd.DataFrame:
@@ -60,14 +62,18 @@ def _filled_low(data: Data, path: str, threads: int | None) -> Data:
     if not by_sample.any():
         return data
     frame = _as_frame(data, path, "--missing low")
-    if (is_empty := by_sample == data.shape[1]).any():
+    is_empty = by_sample == data.shape[1]
+    if (is_empty).any():
         raise ValueError(
             f"{path} has no value for {examples(frame.index[is_empty])}, which --missing low would "
             "make up; remove those samples"
         )
-    is_missing = np.isnan(values := frame.to_numpy())
+    values = frame.to_numpy()
+    is_missing = np.isnan(values)
     low = float(np.quantile(values[~is_missing], 0.01, overwrite_input=True))
-    counted = f"{plural(int(is_missing.sum()), 'missing cell')} of {path} ({is_missing.mean():.1%})"
+    counted = (
+        f"{plural(int(is_missing.sum()), 'missing value')} of {path} ({is_missing.mean():.1%})"
+    )
     say("note", f"filled {counted} with its first percentile, {low:.4g}")
     return _replaced(frame, is_missing, low)
 
@@ -81,9 +87,9 @@ def report_missing(data: Data, path: str, arguments: Namespace, groups: Any = No
     cells = int(by_sample[by_sample < p].sum())  # An empty sample is left out.
     if arguments.missing == "drop":
         dropped = np.count_nonzero(by_feature)
-        say("note", f"dropped {dropped:,} of the {p:,} features of {path}, for a missing cell")
+        say("note", f"dropped {dropped:,} of the {p:,} features of {path}, for a missing value")
     else:
-        counted = f"{plural(cells, 'missing cell')} of {path} ({cells / (n * p):.1%})"
+        counted = f"{plural(cells, 'missing value')} of {path} ({cells / (n * p):.1%})"
         say("note", f"filled {counted} with their features' means")
     if groups is None or not 2 <= groups.nunique() <= min(12, n / 2):
         return

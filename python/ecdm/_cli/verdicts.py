@@ -59,9 +59,15 @@ def unattainable(least_pvalue: float, can_rotate: bool = False) -> str | None:
 def of_correlation(result: CorrelationTestResult, interval: RVInterval | None = None) -> str:
     """Say whether two blocks are related."""
     digits = result.log_pvalue / math.log(10)
-    pvalue = f"{result.pvalue:.2g}" if digits > -300 else f"1e{digits:.0f}"
+    if digits > -300:
+        pvalue = f"{result.pvalue:.2g}"
+    else:
+        pvalue = f"1e{digits:.0f}"
     verdict = "are related" if result.pvalue <= 0.05 else "show no clear relation"
-    reach = "show as much" if result.pvalue_parts else f"reach z = {result.statistic:.3g}"
+    if result.pvalue_parts:
+        reach = "show as much"
+    else:
+        reach = f"reach z = {result.statistic:.3g}"
     remark = "; estimates of a value near 0 are often negative" if result.rv < 0 else ""
     words = unattainable(result.least_pvalue) or (
         f"At the 5% level the blocks {verdict}: unrelated blocks would {reach}\nwith probability "
@@ -79,7 +85,10 @@ def of_means(
     """Say whether groups differ. Only the levels within each of the ``parts`` were compared."""
     ordered = (sorted(part, key=lambda level: level != reference) for part in parts)
     compared = [examples(part, 8) for part in ordered if len(part) > 1]
-    subject = f"the means of {', or of '.join(compared)}" if compared else "the adjusted means"
+    if compared:
+        subject = f"the means of {', or of '.join(compared)}"
+    else:
+        subject = "the adjusted means"
     verdict = "differ" if result.pvalue <= 0.05 else "show no clear difference"
     words = unattainable(result.least_pvalue, can_rotate) or f"At the 5% level {subject} {verdict}."
     if result.pvalue_parts is not None and result.pvalue <= 0.05:
@@ -114,7 +123,8 @@ def of_pairs(rows: list[list[Any]]) -> str:
 def test_of(result: Any, arguments: Namespace) -> str:
     """Name how a test's p-value was found."""
     words = [f"method {result.method}"]
-    if estimator := getattr(result, "estimator", None):
+    estimator = getattr(result, "estimator", None)
+    if estimator:
         words.append(f"estimator {estimator}")
     if arguments.adaptive:
         words.append("adaptive")

@@ -16,8 +16,8 @@ from .._design.plan import Plan
 from .._design.trait import MOST_COLUMNS
 from .._distributions.multiple import cauchy_combination
 from .._distributions.null import Null
-from .._input.gram import trusted_gram
-from .._input.sources import GramInput, Source, negative_part, width
+from .._input.gram import GramInput, trusted_gram
+from .._input.sources import Source, negative_part, width
 from .._passes.batches import distinct, indices_among
 from .._passes.centring import centre
 from .._passes.column_sets import ColumnSets
@@ -57,11 +57,9 @@ class Adaptive:
     """The adaptive test of a plan's x."""
 
     def __init__(self, plan: Plan, method: Method) -> None:
-        self._plan, self._method, self._trait = (
-            plan,
-            method,
-            trait_basis(plan.blocks[0], plan.design),
-        )
+        self._plan = plan
+        self._method = method
+        self._trait = trait_basis(plan.blocks[0], plan.design)
         self.x = x = plan.blocks[0]  # A wide one is read once, as its Gram matrix.
         if self._trait is None:
             is_narrow = width(x) <= min(MOST_COLUMNS, plan.design.degrees - 1)
@@ -82,7 +80,7 @@ class Adaptive:
     def replanned(self, y: Source, gram: Floats, was_checked: bool) -> Plan | None:
         """Look for dependent samples, which whitening can bring out where the total shows none.
 
-        ``was_checked`` says that the total was a finding, whose plain rows have been looked at.
+        ``was_checked`` says that the total was significant, so its rows have been looked at.
         """
         checks = checks_for(self._plan)._replace(rank_tolerance=0.0)
         ways = []
@@ -94,16 +92,22 @@ class Adaptive:
             method = self._method._replace(whitens_x=whitens, whitens=whitens)
             correlator = Correlator(self.x, self._plan.design, method, self._plan.options)
             found = correlator.with_block(y, gram, checks)
-            forms = [found.x(), found.y()]
+            centred_grams = [found.x(), found.y()]
             # Whitened rows are no guide to a series, whose drift the plain ones show.
-            plan = replace(self._plan, serial=False) if whitens else self._plan
-            if all(form.squares for form in forms) and (revised := revised_test(plan, forms)):
-                return revised
+            if whitens:
+                plan = replace(self._plan, serial=False)
+            else:
+                plan = self._plan
+            if all(centred.squares for centred in centred_grams):
+                revised = revised_test(plan, centred_grams)
+                if revised:
+                    return revised
         return None
 
     def of_sets(self, total: Any, sets: ColumnSets) -> Tails:
         """Combine each set's parts. The weights and the prior are from all the features in use."""
-        plan, used = self._plan, distinct(sets.columns)
+        plan = self._plan
+        used = distinct(sets.columns)
         y = cast(Table, plan.blocks[1])
         if len(used) < y.n_features:
             y = y.select(columns=used)
@@ -111,12 +115,17 @@ class Adaptive:
         return self._combined(total, y, sets, plan.design.gram(y, plan.options))
 
     def _combined(self, total: Any, y: Any, sets: ColumnSets | None, gram: Floats) -> Tails:
-        design, rotates = self._plan.design, self._method.null is Null.ROTATION
-        names = ("total", *_WHITENED) if self._trait is None else _PARTS
+        design = self._plan.design
+        rotates = self._method.null is Null.ROTATION
+        if self._trait is None:
+            names = ("total", *_WHITENED)
+        else:
+            names = _PARTS
         # For each part, the logarithms of the p-value and of the least possible one.
         logs = np.full((2, len(names), np.size(total.log_pvalue)), np.nan)
         with np.errstate(divide="ignore"):
-            logs[0, 0], logs[1, 0] = total.log_pvalue, np.log(total.least_pvalue)
+            logs[0, 0] = total.log_pvalue
+            logs[1, 0] = np.log(total.least_pvalue)
         if self._trait is None:
             for k, (of_x, of_y) in enumerate(_WHITENED.values(), start=1):
                 method = self._method._replace(whitens_x=of_x, whitens=of_y)
@@ -147,7 +156,8 @@ class Adaptive:
             sums = Sums._make(np.array([correlator.with_block(y, gram).sums]).T)
         else:
             sums = correlator.with_sets(y, sets).sums
-        logs, has = np.full((2, len(sums.yy)), np.nan), sums.yy > 0
+        logs = np.full((2, len(sums.yy)), np.nan)
+        has = sums.yy > 0
         found = finish(sums.where(has), design, method)
         with np.errstate(divide="ignore"):
             logs[:, has] = found.log_pvalue, np.log(found.least_pvalue)

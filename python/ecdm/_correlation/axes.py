@@ -13,8 +13,9 @@ from .._base.results import Best, Result, public
 from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._design.choose import Compare
-from .._design.dependence import FINDING, check_design, first_plan
-from .._input.sources import GramInput, Source
+from .._design.dependence import SIGNIFICANT, check_design, first_plan
+from .._input.gram import GramInput
+from .._input.sources import Source
 from .._input.validate import as_blocks
 from .._passes.features import combine_rows
 from .._tables.tables import Table
@@ -98,7 +99,8 @@ class SharedAxes(Result):
             "correlation": self.correlations,
             "pvalue": self.pvalues,
         }
-        if (is_doubtful := self.pvalues > self.alpha).any():
+        is_doubtful = self.pvalues > self.alpha
+        if (is_doubtful).any():
             columns[""] = np.where(is_doubtful, "not significant", "")
         return "axis", list(range(1, self.n_axes + 1)), columns
 
@@ -128,10 +130,16 @@ class SharedAxes(Result):
 
 def _largest(loadings: Floats, labels: Array | None, count: int) -> list[tuple[Any, float]]:
     sizes = np.abs(loadings)
-    least = np.partition(sizes, -count)[-count] if 0 < count < len(sizes) else 0
+    if 0 < count < len(sizes):
+        least = np.partition(sizes, -count)[-count]
+    else:
+        least = 0
     rows = np.flatnonzero((sizes >= least) & (sizes > 0))
     rows = rows[np.argsort(-sizes[rows], kind="stable")[:count]]
-    names = rows if labels is None else labels[rows]
+    if labels is None:
+        names = rows
+    else:
+        names = labels[rows]
     return list(zip(names.tolist(), loadings[rows].tolist(), strict=True))
 
 
@@ -214,7 +222,8 @@ def shared_axes(
     (1, True)
     """
     check_design(subjects, compare, serial)
-    alpha, source = between("alpha", alpha, 0, 1), generator(rng)
+    alpha = between("alpha", alpha, 0, 1)
+    source = generator(rng)
     if n_axes is not None:
         integer("n_axes", n_axes, 1)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
@@ -233,7 +242,7 @@ def shared_axes(
     check_size("the loadings", sum(widths), min(n_axes or _MOST_AXES, n, *widths), advice)
 
     plan = first_plan(inputs, options, compare, serial)
-    test = first_test(plan, finds_axes_anyway=n_axes is not None or alpha > FINDING)
+    test = first_test(plan, finds_axes_anyway=n_axes is not None or alpha > SIGNIFICANT)
     plan, design, a, b = test.plan, test.plan.design, test.x, test.y
     most = most_axes(a, b, design)
     found = search_axes(test, n_axes, alpha, min(max(n_axes or 0, _MOST_AXES), most))

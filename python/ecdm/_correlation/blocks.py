@@ -9,7 +9,7 @@ from .._base.linalg import interruptibly, product, ridge_leverages
 from .._base.threads import BlasHeld
 from .._base.types import Floats, Positions
 from .._design.design import Design
-from .._forms.spectrum import square_root
+from .._matrices.spectrum import square_root
 from .._passes.centring import even_exponent
 
 

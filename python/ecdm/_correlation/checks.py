@@ -7,15 +7,15 @@ import numpy as np
 
 from .._base.options import MAX_CELLS
 from .._base.types import Floats, Positions
-from .._design.dependence import FINDING, is_wide, revised_test
+from .._design.dependence import SIGNIFICANT, is_wide, revised_test
 from .._design.methods import Checks, Method
 from .._design.plan import Plan
 from .._design.residualised import rank_tolerance, with_removed_covariates
 from .._design.trait import MOST_COLUMNS
 from .._distributions.row_order import is_sorted
-from .._forms.form import Form
-from .._forms.order import warn_sorted
 from .._input.sources import Source, width
+from .._matrices.centred_gram import CentredGram
+from .._matrices.order import warn_sorted
 from .._passes.batches import distinct
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
@@ -31,10 +31,12 @@ def checks_for(plan: Plan) -> Checks:
 
 def replanned(plan: Plan, found: BlockSums, pvalue: float) -> Plan | None:
     """Return the plan that a test must be run again with, if its samples prove to be dependent."""
-    is_suspect = plan.finds_copies and pvalue <= FINDING and found.sums.may_be_dependent
+    is_suspect = plan.finds_copies and pvalue <= SIGNIFICANT and found.sums.may_be_dependent
     can_show = any(map(is_wide, plan.given))
-    if is_suspect and can_show and (revised := revised_test(plan, [found.x(), found.y()])):
-        return revised
+    if is_suspect and can_show:
+        revised = revised_test(plan, [found.x(), found.y()])
+        if revised:
+            return revised
     if found.sums.may_be_rank_deficient:
         return with_removed_covariates(plan, [found.x(), found.y()])
     return None
@@ -47,14 +49,15 @@ def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
 
 
 def check_sets(
-    plan: Plan, method: Method, y: Table, sets: ColumnSets, sums: Sums, x: Callable[[], Form]
+    plan: Plan, method: Method, y: Table, sets: ColumnSets, sums: Sums, x: Callable[[], CentredGram]
 ) -> None:
     """Give the warnings of a screen, whose sets all have variance."""
-    design, options = plan.design, plan.options.without_progress()
+    design = plan.design
+    options = plan.options.without_progress()
     if method.estimator == "ecdm":
         worst = int(np.argmax(sums.y_serial_sum / np.sqrt(sums.y_squares)))
 
-        def of_worst() -> Form:
+        def of_worst() -> CentredGram:
             return design.read([y.select(columns=sets[worst])], options)[0]
 
         _check_order(
@@ -63,19 +66,23 @@ def check_sets(
 
 
 def replanned_screen(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) -> Plan | None:
-    """Return `replanned` for a screen with a finding: by all its features, or by its best set."""
-    is_found = adjusted <= FINDING
+    """Return `replanned` for a significant screen: by all its features, or by its best set."""
+    is_found = adjusted <= SIGNIFICANT
     if not (plan.finds_copies and is_found.any()):
         return None
-    n, candidates = plan.design.n, [some_features(sets, plan.design.n)]
-    if is_wide(plan.given[0]) and (is_found := is_found & (sets.sizes > MOST_COLUMNS)).any():
-        candidates.append(sets[int(np.argmax(np.where(is_found, z, -np.inf)))])
+    n = plan.design.n
+    candidates = [some_features(sets, plan.design.n)]
+    if is_wide(plan.given[0]):
+        is_found = is_found & (sets.sizes > MOST_COLUMNS)
+        if (is_found).any():
+            candidates.append(sets[int(np.argmax(np.where(is_found, z, -np.inf)))])
     for columns in candidates:
         samples = [plan.given[0], _columns(plan.given[1], columns)]
         if any(map(is_wide, samples)) and n * n <= MAX_CELLS // 8:
             blocks = [plan.blocks[0], _columns(plan.blocks[1], columns)]
-            forms = plan.design.read(blocks, plan.options.without_progress())
-            if revised := revised_test(plan, forms, samples):
+            centred_grams = plan.design.read(blocks, plan.options.without_progress())
+            revised = revised_test(plan, centred_grams, samples)
+            if revised:
                 return revised
     return None
 

@@ -10,7 +10,7 @@ from .._base.cached import cached_property
 from .._base.linalg import product, thin_svd
 from .._base.types import Floats, Positions
 from .._design.design import FITTED, Design
-from .._forms.spectrum import leading
+from .._matrices.spectrum import leading
 from .blocks import Block
 from .krylov import RitzPairs, block_lanczos
 
@@ -74,7 +74,8 @@ class AxisFinder:
             self._pairs = next(self._steps, None)
         if self._pairs is None:
             return self._all.first(count)
-        singular, v = np.sqrt(self._pairs.values[0, :count]), self._pairs.vectors[:, :, :count]
+        singular = np.sqrt(self._pairs.values[0, :count])
+        v = self._pairs.vectors[:, :, :count]
         return Axes(singular, self._times_cross(v)[0] / singular, v[0])
 
 
@@ -99,7 +100,10 @@ def _times_each(matrix: Floats, stack: Floats, threads: int) -> Floats:
 
 def _decomposed(cross: Floats, count: int, threads: int) -> Axes:
     """Return the first terms of a matrix's singular value decomposition."""
-    found = leading(product(cross.T, cross, threads), count, threads) if count > 0 else None
+    if count > 0:
+        found = leading(product(cross.T, cross, threads), count, threads)
+    else:
+        found = None
     if found:
         singular = np.sqrt(found[0])
         return Axes(singular, cross @ found[1] / singular, found[1])
@@ -134,7 +138,9 @@ class _Folds:
     """
 
     def __init__(self, x: Block, y: Block, folds: Positions, design: Design) -> None:
-        self._x, self._y, z = x, y, design.spanning()
+        self._x = x
+        self._y = y
+        z = design.spanning()
         self.rows = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
         self._z = [z[rows] for rows in self.rows]
         others = np.eye(z.shape[1]) - np.array([own.T @ own for own in self._z])
@@ -153,7 +159,9 @@ class _Folds:
 
     def axes(self, whole: Axes) -> list[Axes]:
         """Return as many axes for each fold, starting from the whole fit's."""
-        x, y, count = self._x, self._y, len(whole.singular)
+        x = self._x
+        y = self._y
+        count = len(whole.singular)
 
         def times_square(v: Floats) -> Floats:
             return self._times_cross(y, x, self._times_cross(x, y, v))
@@ -165,7 +173,8 @@ class _Folds:
                 u = self._times_cross(x, y, pairs.vectors) / singular[:, None]
                 return [Axes(*own) for own in zip(singular, u, pairs.vectors, strict=True)]
 
-        cross, found = product(x.root.T, y.root, x.threads), []
+        cross = product(x.root.T, y.root, x.threads)
+        found = []
         for fold, rows in enumerate(self.rows):
             lost = product(self.residuals(fold, x.root[rows]).T, y.root[rows], x.threads)
             found.append(_decomposed(cross - lost, count, x.threads))

@@ -67,10 +67,14 @@ class FeatureContributions(Result):
                 "contribution": self.contribution,
                 "share": self.contribution / self.estimate,
             }
-        return columns if self.covariance is None else columns | {"covariance": self.covariance}
+        if self.covariance is None:
+            return columns
+        return columns | {"covariance": self.covariance}
 
     def _names(self) -> Any:
-        return range(self.n_features[1]) if self.feature_labels is None else self.feature_labels
+        if self.feature_labels is None:
+            return range(self.n_features[1])
+        return self.feature_labels
 
     def _best(self, count: int) -> Best:
         rows = np.argsort(-self.contribution, kind="stable")[:count]
@@ -94,9 +98,11 @@ class FeatureContributions(Result):
         dict
             From each set's name to its drivers' labels, or their positions if y had no labels.
         """
-        count, p = integer("count", count, 0), len(self.contribution)
+        count = integer("count", count, 0)
+        p = len(self.contribution)
         table = ArrayTable(self.contribution[None, :])
-        table.name, table.features = "y", Labels(self.feature_labels)
+        table.name = "y"
+        table.features = Labels(self.feature_labels)
         found = find_sets(sets, table, reports_unknown=False)
 
         # One sort serves all sets: a key is the set's number, then its member's rank.
@@ -107,7 +113,10 @@ class FeatureContributions(Result):
         ends = np.searchsorted(keys, starts + np.count_nonzero(self.contribution > 0))
         spans = zip(firsts.tolist(), np.minimum(ends, firsts + min(count, p)).tolist(), strict=True)
         ranked = order[keys % p]
-        labels = ranked if self.feature_labels is None else self.feature_labels[ranked]
+        if self.feature_labels is None:
+            labels = ranked
+        else:
+            labels = self.feature_labels[ranked]
         return {name: labels[a:b].tolist() for name, (a, b) in zip(found.names, spans, strict=True)}
 
     def to_frame(self) -> Any:
@@ -184,7 +193,8 @@ def feature_contributions(
         {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
     plan = choose_design(inputs, options, compare)
-    source, table = plan.blocks[0], needs_data(plan.blocks[1], "its features are wanted")
+    source = plan.blocks[0]
+    table = needs_data(plan.blocks[1], "its features are wanted")
     if width(source) > 1:
         adjusted = with_covariates_removed_from(plan, table, np.arange(table.n_features))
         if adjusted:
@@ -193,7 +203,10 @@ def feature_contributions(
     weights = trait = None
     if isinstance(source, Table) and source.n_features == 1:
         weights = design.residuals(dense(source.read(slice(None)))) / design.degrees
-        trait = source.features.as_list()[0] if source.features.are_real else None
+        if source.features.are_real:
+            trait = source.features.as_list()[0]
+        else:
+            trait = None
     contribution, covariance = by_feature(source, table, weights, design, resolved, options)
     return FeatureContributions(
         contribution,

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.options import ReadOptions
-from .._base.types import Floats
+from .._base.types import Array, Floats
 from .._design.design import Design
 from .._design.methods import NO_CHECKS, Checks, Method
-from .._forms.form import Form, Projection
-from .._forms.read import SMALL_MATRIX
-from .._forms.tall import Tall, multiply_features
-from .._forms.wide import Wide
 from .._input.sources import Source
+from .._matrices.centred_gram import CentredGram, Projection
+from .._matrices.read import SMALL_MATRIX
+from .._matrices.tall import Tall, multiply_features
+from .._matrices.wide import Wide
 from .._passes.batches import fits_a_batch, map_sets
 from .._passes.column_sets import ColumnSets
 from .._tables.tables import Table
@@ -27,18 +27,18 @@ _CLOSE_FIT_IN_SINGLE = 0.05
 
 
 class BlockSums(NamedTuple):
-    """The sums with one block, and the ways to both forms, which the checks seldom need."""
+    """The sums with one block, and functions that make both centred Gram matrices if needed."""
 
     sums: Sums
-    x: Callable[[], Form]
-    y: Callable[[], Form]
+    x: Callable[[], CentredGram]
+    y: Callable[[], CentredGram]
 
 
 class SetSums(NamedTuple):
     """The sums with each set, as arrays. A set with no variance has ``yy`` of zero."""
 
     sums: Sums
-    x: Callable[[], Form]
+    x: Callable[[], CentredGram]
     maxima: Floats | None  # For each draw, the largest `Sums.cosine` of any set.
 
 
@@ -51,59 +51,89 @@ class Correlator(NamedTuple):
     options: ReadOptions
 
     def with_block(
-        self, y: Source, gram: Floats | None = None, checks: Checks = NO_CHECKS
+        self, y: Source, y_gram: Floats | None = None, checks: Checks = NO_CHECKS
     ) -> BlockSums:
         """Return the sums with a block, whose `Design.gram` may be at hand."""
-        x, design, options = self.x, self.design, self.options
-        if gram is None and (tables := tall_blocks(x, y, design, self.method)):
+        design, options = self.design, self.options
+        if y_gram is not None:
+            return self.with_grams(design.gram(self.x, options), y, y_gram.copy(), checks)
+        tables = tall_blocks(self.x, y, design, self.method)
+        if tables:
             return self._of_tall(design.tall(tables[0], options), tables[1])
-        gx = design.gram(x, options)
-        return self.with_grams(
-            gx, y, design.gram(y, options) if gram is None else gram.copy(), checks
+        return self.with_grams(design.gram(self.x, options), y, design.gram(y, options), checks)
+
+    def with_grams(
+        self,
+        x_gram: Floats,
+        y: Source,
+        y_gram: Floats,
+        checks: Checks,
+        maxima: Floats | None = None,
+    ) -> BlockSums:
+        """Return the sums of two Gram matrices, which it overwrites. Any ``maxima`` are raised."""
+        x, design, options = self.x, self.design, self.options
+        sums = correlate(
+            x_gram, y_gram, self._projection, self.method, options.threads, checks, maxima
         )
+        self._check_x(sums)
+        close = _CLOSE_FIT_IN_SINGLE if options.is_single(design.n) else CLOSE_FIT
+        if sums.rotation_gap < close and isinstance(y, Table):
+            log_pvalue = log_pvalue_of_close_fit(x, y, int(sums.y_exponent), design, options)
+            sums = sums._replace(log_pvalue=log_pvalue)
+        return BlockSums(sums, lambda: self._wide(x_gram, x), lambda: self._wide(y_gram, y))
 
     def with_sets(self, y: Table, sets: ColumnSets, with_maxima: bool = False) -> SetSums:
-        """Return the sums with each set: in batches, or alone if it is large or its sums cancel."""
+        """Return the sums with each set.
+
+        The core takes most sets in batches. One that is too large for a batch, or whose sums have
+        lost their digits there, is then read alone, as a block of its own.
+        """
         x, design, options = self.x, self.design, self.options
         x_gram = functools.cache(lambda: design.gram(x, options))
         x_tall = functools.cache(lambda table: design.tall(table, options))
-        maxima = np.full((1, 2 * self.method.n_resamples + 2), -np.inf) if with_maxima else None
         records = np.tile(Sums(), (len(sets.names), 1))
+        maxima = None
+        if with_maxima:
+            maxima = np.full((1, 2 * self.method.n_resamples + 2), -np.inf)
 
-        def x_form() -> Form:
+        is_batched = fits_a_batch(sets.sizes, design.n) & (design.n <= SMALL_MATRIX)
+        if is_batched.any():
+            batch = SetCorrelator(x_gram(), self._projection, self.method, maxima)
+            is_batched, maxima = self._in_batches(batch, y, sets, is_batched, records)
+
+        def x_wide() -> CentredGram:
             return self._wide(x_gram(), x)
 
-        is_alone = ~(fits_a_batch(sets.sizes, design.n) & (design.n <= SMALL_MATRIX))
-        if not is_alone.all():
-            batch = SetCorrelator(x_gram(), self._projection, self.method, maxima)
-            parts, largest = zip(*map_sets(y, sets.where(~is_alone), batch, options), strict=True)
-            records[~is_alone] = np.concatenate(parts)
-            self._check_x(Sums._make(parts[0][0]))
-            is_unsure = Sums._make(records.T).are_unsure(design.n) & ~is_alone
-            is_alone |= is_unsure
-            if maxima is not None:
-                if (
-                    is_unsure & (Sums._make(records.T).yy > 0)
-                ).any():  # Their draws are spoilt too.
-                    largest = tuple(
-                        own for _, own in map_sets(y, sets.where(~is_alone), batch, options)
-                    )
-                maxima = np.max([maxima, *largest], axis=0)
-
-        quiet, rest = (
-            self._replace(options=options.without_progress()),
-            np.flatnonzero(is_alone).tolist(),
-        )
-        own_x: Callable[[], Form] = x_form
-        for s in counted(rest, f"sets of {y.name}", options) if rest else ():
+        x_form: Callable[[], CentredGram] = x_wide
+        quiet = self._replace(options=options.without_progress())
+        alone = np.flatnonzero(~is_batched).tolist()
+        for s in counted(alone, f"sets of {y.name}", options) if alone else ():
             table = y.select(columns=sets[s])
             table.name = f"{y.name} in set {sets.names[s]!r}"
-            if tables := tall_blocks(x, table, design, self.method):
-                records[s], own_x, _ = quiet._of_tall(x_tall(tables[0]), table)
+            tables = tall_blocks(x, table, design, self.method)
+            if tables:
+                records[s], x_form, _ = quiet._of_tall(x_tall(tables[0]), table)
             else:
                 gram = design.gram(table, quiet.options)
                 records[s] = quiet.with_grams(x_gram().copy(), table, gram, NO_CHECKS, maxima).sums
-        return SetSums(Sums._make(records.T), own_x, maxima)
+        return SetSums(Sums._make(records.T), x_form, maxima)
+
+    def _in_batches(
+        self, batch: SetCorrelator, y: Table, sets: ColumnSets, is_batched: Array, records: Floats
+    ) -> tuple[Array, Floats | None]:
+        """Fill the records of some sets. Return a mask of those that can be trusted, and maxima."""
+        results = map_sets(y, sets.where(is_batched), batch, self.options)
+        records[is_batched] = np.concatenate([own for own, _ in results])
+        self._check_x(Sums._make(results[0][0][0]))
+        sums = Sums._make(records.T)
+        is_unsure = is_batched & sums.are_unsure(self.design.n)
+        is_sure = is_batched & ~is_unsure
+        if batch.maxima is None:
+            return is_sure, None
+        if (is_unsure & (sums.yy > 0)).any():  # Those sets have spoilt the maxima too.
+            results = map_sets(y, sets.where(is_sure), batch, self.options)
+        maxima = [own for _, own in results if own is not None]
+        return is_sure, np.max([batch.maxima, *maxima], axis=0)
 
     @property
     def _projection(self) -> Projection:
@@ -115,23 +145,11 @@ class Correlator(NamedTuple):
     def _of_tall(self, x: Tall, y: Table) -> BlockSums:
         other = self.design.tall(y, self.options)
         multiply_features([x, other])
-        sums = self._check_x(tall_sums(x, other, self.method, self._projection))
+        sums = tall_sums(x, other, self.method, self._projection)
+        self._check_x(sums)
         return BlockSums(sums, lambda: x, lambda: other)
 
-    def with_grams(
-        self, gx: Floats, y: Source, gy: Floats, checks: Checks, maxima: Floats | None = None
-    ) -> BlockSums:
-        """Take over both Gram matrices, and raise any ``maxima`` in place."""
-        x, design, options = self.x, self.design, self.options
-        sums = correlate(gx, gy, self._projection, self.method, options.threads, checks, maxima)
-        self._check_x(sums)
-        close = _CLOSE_FIT_IN_SINGLE if options.is_single(design.n) else CLOSE_FIT
-        if sums.rotation_gap < close and isinstance(y, Table):
-            log_pvalue = log_pvalue_of_close_fit(x, y, int(sums.y_exponent), design, options)
-            sums = sums._replace(log_pvalue=log_pvalue)
-        return BlockSums(sums, lambda: self._wide(gx, x), lambda: self._wide(gy, y))
-
-    def _check_x(self, sums: Sums) -> Sums:
-        if sums.xx == 0 and not self.method.whitens_x:  # That leaves nothing of a spherical x.
+    def _check_x(self, sums: Sums) -> None:
+        # Whitening leaves nothing of an x whose components are equally strong, which is no error.
+        if sums.xx == 0 and not self.method.whitens_x:
             raise self.design.no_variance(self.x, self.options)
-        return sums

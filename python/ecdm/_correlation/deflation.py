@@ -17,10 +17,10 @@ from .._base.types import Floats
 from .._design.adjusted import Adjusted
 from .._design.design import FITTED, Design
 from .._design.methods import Method
-from .._forms.low_rank import LowRank, u_centred
-from .._forms.spectrum import RANK
 from .._input.covariates import Covariates, Term
 from .._input.span import REDUNDANT
+from .._matrices.low_rank import LowRank, u_centred
+from .._matrices.spectrum import RANK
 from .blocks import Block, GramBlock
 from .coinertia import AxisFinder
 from .finish import finish
@@ -52,7 +52,8 @@ class _Part:
         values[sizes <= 1e-12 * sizes.max()] = np.inf  # That makes it a generalised inverse.
         self.left = self.scores @ (vectors / values @ vectors.T)
 
-        before, self._diagonal = self._diagonal, np.einsum("ik,ik->i", self.left, self.scores)
+        before = self._diagonal
+        self._diagonal = np.einsum("ik,ik->i", self.left, self.scores)
         left_over = self._block.norms - self._diagonal
         return bool(np.abs(self._diagonal - before).max() < _SETTLED * left_over.max())
 
@@ -87,7 +88,8 @@ class _Part:
         root = basis.T @ block.root
         values, vectors = np.linalg.eigh(root @ root.T - (basis.T @ a) @ (b.T @ basis))
         values[np.abs(values) < RANK * block.norms.sum()] = 0
-        removed, signs = np.ascontiguousarray(design.spanning().T), np.sign(values)
+        removed = np.ascontiguousarray(design.spanning().T)
+        signs = np.sign(values)
         factor = np.empty((len(values) + 2 * len(removed), design.n))
         factor[: len(values)] = (vectors * np.sqrt(np.abs(values))).T @ basis.T
         norms = signs @ np.square(factor[: len(values)])
@@ -155,7 +157,8 @@ def _noise_weights(block: Block, design: Design) -> Floats:
 
     That variance is one over the sample's diagonal entry in the inverse of the Gram matrix.
     """
-    weights, spanning = np.ones(design.n), design.spanning()
+    weights = np.ones(design.n)
+    spanning = design.spanning()
     is_free = design.leverages() < FITTED
     for _ in range(_WEIGHINGS):
         basis = np.linalg.qr(weights[:, None] * spanning)[0]

@@ -9,9 +9,10 @@ from .._base.results import Result, public
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare
+from .._design.dependence import check_design
 from .._distributions.tails import f_tail, t_quantile
-from .forms import read_forms
 from .interval import jackknife
+from .rv import read_for_rv
 
 
 @public
@@ -101,9 +102,10 @@ def rv_difference(
     (0.2, True)
     """
     level = between("confidence_level", confidence_level, 0, 1)
+    check_design(subjects, compare, serial)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     blocks = {"x": x, "y": y, "z": z}
-    plan, (a, b, c), _ = read_forms(blocks, options, "u", covariates, subjects, compare, serial)
+    plan, (a, b, c), _ = read_for_rv(blocks, options, "u", covariates, subjects, compare, serial)
     design = plan.design
     with_y, left_out_y, degrees = jackknife(design, a, b)
     with_z, left_out_z, _ = jackknife(design, a, c)

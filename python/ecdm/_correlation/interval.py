@@ -12,11 +12,12 @@ from .._base.results import Result, public
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare
+from .._design.dependence import check_design
 from .._design.design import FITTED, Design
 from .._distributions.tails import t_quantile
-from .._forms.form import Form
+from .._matrices.centred_gram import CentredGram
 from .._statistic import rv
-from .forms import read_forms
+from .rv import read_for_rv
 
 # The largest size of a cosine whose inverse hyperbolic tangent is taken.
 _NEARLY_ONE = 1 - 1e-15
@@ -111,9 +112,10 @@ def rv_interval(
     True
     """
     level = between("confidence_level", confidence_level, 0, 1)
+    check_design(subjects, compare, serial)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     blocks = {"x": x, "y": y}
-    plan, (a, b), _ = read_forms(blocks, options, "u", covariates, subjects, compare, serial)
+    plan, (a, b), _ = read_for_rv(blocks, options, "u", covariates, subjects, compare, serial)
     design, (first, second) = plan.design, plan.blocks
     estimate, left_out, degrees = jackknife(design, a, b)
     low, high = jackknife_interval(estimate, left_out, degrees, level, 1 / design.dimension)
@@ -121,7 +123,7 @@ def rv_interval(
     return RVInterval(estimate, low, high, level, design.n_units, features, design.description)
 
 
-def jackknife(design: Design, a: Form, b: Form) -> tuple[float, Floats, int]:
+def jackknife(design: Design, a: CentredGram, b: CentredGram) -> tuple[float, Floats, int]:
     """Return RV, the same without each unit in turn, and their degrees of freedom."""
     rows = np.array([one.row_products(other) for one, other in ((a, b), (a, a), (b, b))])
     totals = rows.sum(axis=1)
@@ -134,7 +136,9 @@ def jackknife(design: Design, a: Form, b: Form) -> tuple[float, Floats, int]:
         # Leaving out a sample takes a multiple of its row from each sum. This is that multiple
         # exactly for the mean alone, and to O(1 / m^2) with covariates, which leave m degrees of
         # freedom.
-        m, is_free = design.degrees, design.leverages() < FITTED  # The others have no rows.
+        # The others have no rows.
+        m = design.degrees
+        is_free = design.leverages() < FITTED
         multiple = 2 / (1 - design.leverages()[is_free]) * m * (m - 1) / ((m + 1) * (m - 2))
         losses = multiple * rows[:, is_free]
     if losses.shape[1] < _FEWEST_UNITS:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.linalg import orthonormal_beside
 from .._base.types import Array, Floats
-from .._forms.spectrum import STEEP
+from .._matrices.spectrum import STEEP
 
 _MOST_STEPS = 30
 # A pair is found when its residual is this share of its value.
@@ -33,7 +33,8 @@ def block_lanczos(times: Callable[[Floats], Floats], start: Floats) -> Iterator[
     images = times(basis)
     for _ in range(min(_MOST_STEPS, size // (4 * k))):
         values, rotation = np.linalg.eigh(basis.transpose(0, 2, 1) @ images)
-        values, rotation = values[:, : -k - 1 : -1], rotation[:, :, : -k - 1 : -1].copy()
+        values = values[:, : -k - 1 : -1]
+        rotation = rotation[:, :, : -k - 1 : -1].copy()
         vectors = basis @ rotation
         residuals = images @ rotation - vectors * values[:, None]
         is_found = np.linalg.norm(residuals, axis=1) < _TOLERANCE * values

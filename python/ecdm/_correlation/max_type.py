@@ -37,7 +37,7 @@ _ENOUGH = 50
 # Each round of draws reads the data once. The first is enough for most tests that find nothing.
 _FIRST_ROUND, _CELLS_IN_A_ROUND = 120, 2**21
 _TIE = 1e-9
-# A permutation p-value above this is no finding, and is spared the test by sign flips.
+# A permutation p-value above this is not significant, and is spared the test by sign flips.
 _WORTH_CONFIRMING = 0.2
 # A sparse chunk that is fuller than this is faster in the kernel.
 _FULLEST = 1 / 8
@@ -109,7 +109,8 @@ class MaxType:
         # The samples take their draws in an order of the data's own, not in that of the rows.
         norms = design.project(design.project(gram).T).diagonal()
         order = np.argsort(np.round(norms / norms.max(), 9), kind="stable")
-        ranks, plain = np.argsort(order), Regression(design)
+        ranks = np.argsort(order)
+        plain = Regression(design)
 
         def rotated(count: int) -> Floats:
             return plain.directions(rng.standard_normal((count, 1, n))[:, :, ranks])
@@ -173,22 +174,25 @@ class MaxType:
 
         # These two arrays start as |e|^2 and its length along the trait, and are overwritten.
         totals, fits = plain.fit(trait, self._y, options)
-        prior, bounds = fit_prior(totals, design.degrees).squares, np.empty(len(totals))
+        prior = fit_prior(totals, design.degrees).squares
+        bounds = np.empty(len(totals))
         parts = forms_given(design, self._y, of_residuals, design.project(vectors), 1.0, options)
         for own, part in parts:
             squares = totals[own]
             # The floor keeps the variance of a perfect fit above its rounding error.
             floor = np.where(squares > 0, np.maximum(prior, 1e-9 * squares), np.inf)
-            bounds[own], totals[own] = squares / floor, part[0] + floor
+            bounds[own] = squares / floor
+            totals[own] = part[0] + floor
             fits[own] = fits[own] ** 2 / (totals[own] - coefficients @ np.square(part[2:]))
         thresholds = self._thresholds(fits)
         return _Statistic(thresholds, totals, bounds >= thresholds.min(), vectors.T, coefficients)
 
     def _thresholds(self, fits: Floats) -> Floats:
         """Return what a draw must reach: the best fit in the table, or in each set."""
-        best = (
-            fits.max(keepdims=True) if self._sets is None else self._sets.reduce(np.maximum, fits)
-        )
+        if self._sets is None:
+            best = fits.max(keepdims=True)
+        else:
+            best = self._sets.reduce(np.maximum, fits)
         return np.asarray(best * (1 - _TIE))
 
     def _drawn_pvalues(self, statistic: _Statistic, draw: _Draw, most: int) -> Floats:
@@ -198,10 +202,14 @@ class MaxType:
             members = _Memberships.of(self._sets, y.n_features)
         elif 4 * np.count_nonzero(statistic.can_reach) < y.n_features:
             kept = np.flatnonzero(statistic.can_reach)
-            y, totals = y.select(columns=kept), totals[kept]
+            y = y.select(columns=kept)
+            totals = totals[kept]
 
-        pvalues, hits = np.empty(len(thresholds)), np.zeros(len(thresholds), np.intp)
-        going, done, count = np.arange(len(thresholds)), 0, _FIRST_ROUND
+        pvalues = np.empty(len(thresholds))
+        hits = np.zeros(len(thresholds), np.intp)
+        going = np.arange(len(thresholds))
+        done = 0
+        count = _FIRST_ROUND
         cells = self._trait.size + statistic.explaining.size
         while len(going) and done < most:
             count = min(count, most - done, max(_CELLS_IN_A_ROUND // max(len(going), cells), 24))
@@ -214,11 +222,13 @@ class MaxType:
                 thresholds[going],
                 self._options,
             )
-            before, hits[going] = hits[going], hits[going] + np.count_nonzero(reached, axis=1)
+            before = hits[going]
+            hits[going] = hits[going] + np.count_nonzero(reached, axis=1)
             stops = hits[going] >= _ENOUGH
             last = (before[stops, None] + np.cumsum(reached[stops], axis=1) < _ENOUGH).sum(axis=1)
             pvalues[going[stops]] = _ENOUGH / (done + last + 1)
-            going, done = going[~stops], done + count
+            going = going[~stops]
+            done = done + count
             if members and stops.any():
                 members = members.among(~stops)
             expected = 1.2 * done * (_ENOUGH / (hits[going].min(initial=_ENOUGH) + 1) - 1)
@@ -252,10 +262,14 @@ def _reached(
     """Say, for each set and draw, whether some feature's fit reaches the set's threshold."""
     (raw,), preparation = unprepared([y])
     # With the totals go the features' places, by which a chunk finds its memberships.
-    beside = np.array([totals, np.arange(len(totals))]) if members else totals[None]
+    if members:
+        beside = np.array([totals, np.arange(len(totals))])
+    else:
+        beside = totals[None]
     rows = np.ascontiguousarray(directions).reshape(-1, y.n_samples)
     add = functools.partial(_add_reaching, rows, coefficients, members, thresholds, preparation)
-    tables, shape = [raw.for_kernel(), ArrayTable(beside)], (len(thresholds), len(directions))
+    tables = [raw.for_kernel(), ArrayTable(beside)]
+    shape = (len(thresholds), len(directions))
     width = run_width(raw, keeps_sparse=True)
     return sum_chunks(tables, add, shape, options, width, keeps_sparse=True) > 0
 
@@ -273,7 +287,8 @@ def _add_reaching(
     chunk, (totals, *indices) = chunks
     n, p = chunk.shape
     if is_sparse(chunk) and chunk.nnz > _FULLEST * n * p:
-        for start in range(0, p, width := copied_width(n)):
+        width = copied_width(n)
+        for start in range(0, p, width):
             some, beside = (part[:, start : start + width] for part in chunks)
             _add_reaching(
                 rows,
@@ -287,7 +302,8 @@ def _add_reaching(
             )
         return
     if is_sparse(chunk):
-        chunk, preparation = compressed(*prepare([chunk], preparation, threads)), AS_THEY_ARE
+        chunk = compressed(*prepare([chunk], preparation, threads))
+        preparation = AS_THEY_ARE
     if members:
         offsets = members.offsets[int(indices[0][0]) :][: len(totals) + 1]
         members = _Memberships(members.sets[offsets[0] : offsets[-1]], offsets - offsets[0])

@@ -6,7 +6,8 @@ from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
 from .._design.trait import MOST_COLUMNS
-from .._input.sources import GramInput, Source, width
+from .._input.gram import GramInput
+from .._input.sources import Source, width
 from .._input.span import span
 from .._passes.features import Quadratic
 from .._tables.chunks import dense
@@ -26,15 +27,23 @@ def trait_basis(x: Source, design: Design) -> Floats | None:
         basis = basis[:, basis.any(axis=0)]
         basis /= np.abs(basis).max(axis=0)
         basis /= np.linalg.norm(basis, axis=0)
-        basis = span(basis) if basis.shape[1] > 1 else basis  # One column keeps its sign.
-    return basis if 0 < basis.shape[1] < design.degrees else None
+        # One column keeps its sign.
+        if basis.shape[1] > 1:
+            basis = span(basis)
+    if 0 < basis.shape[1] < design.degrees:
+        return basis
+    return None
 
 
 class Regression:
     """Weighted least squares: R_w projects off diag(w) Z, where Z is what the design allows for."""
 
     def __init__(self, design: Design, weights: Floats | None = None) -> None:
-        self.design, self.weights = design, np.ones(design.n) if weights is None else weights
+        self.design = design
+        if weights is None:
+            self.weights = np.ones(design.n)
+        else:
+            self.weights = weights
         self.basis = design.spanning()  # Of diag(w) Z.
         if weights is not None:
             self.basis = np.linalg.qr(weights[:, None] * self.basis)[0]
@@ -56,12 +65,16 @@ class Regression:
 
         For one column, that length has the sign of the slope.
         """
-        w, count = self.weights, self.basis.shape[1]
+        w = self.weights
+        count = self.basis.shape[1]
         residual_squares = Quadratic(w * w, w[:, None] * self.basis, np.full(count, -1.0))
         directions = self.directions(trait.T[None])[0].T
         squares, lengths = np.empty(y.n_features), np.empty(y.n_features)
         for own, part in forms_given(self.design, y, residual_squares, directions, 1.0, options):
             squares[own] = np.maximum(part[0], 0)
-            with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-                lengths[own] = part[2] if len(part) == 3 else np.linalg.norm(part[2:], axis=0)
+            with np.errstate(all="ignore"):  # Values that are not finite are reported later.
+                if len(part) == 3:
+                    lengths[own] = part[2]
+                else:
+                    lengths[own] = np.linalg.norm(part[2:], axis=0)
         return squares, lengths

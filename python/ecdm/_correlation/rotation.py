@@ -10,7 +10,8 @@ from .._base.linalg import interruptibly
 from .._base.options import ReadOptions
 from .._base.types import Floats
 from .._design.design import Design
-from .._input.sources import GramInput, Source
+from .._input.gram import GramInput
+from .._input.sources import Source
 from .._passes.passes import centred
 from .._tables.chunks import Chunk, copied_width
 from .._tables.tables import Table
@@ -25,7 +26,10 @@ def log_pvalue_of_close_fit(
         trait = x.matrix[x.matrix.diagonal().argmax()]
     else:
         trait = centred(x.read(slice(None)))[:, 0]
-    basis = np.ones((1, design.n)) if design.projection.basis is None else design.projection.basis
+    if design.projection.basis is None:
+        basis = np.ones((1, design.n))
+    else:
+        basis = design.projection.basis
     spanning = np.column_stack([basis.T, trait])
     whole = interruptibly(lambda columns: np.linalg.qr(columns, "complete")[0], spanning)
     # Orthonormal rows that span what the covariates leave. The first is the trait.

@@ -28,7 +28,8 @@ _AT_ONCE = 2**15
 
 def set_scores(plan: Plan, sets: ColumnSets) -> tuple[Floats | None, Floats | None]:
     """Return the enrichment, for a trait of few columns, and the direction, for one column."""
-    x, design = plan.blocks[0], plan.design
+    x = plan.blocks[0]
+    design = plan.design
     if not sets.names or (trait := trait_basis(x, design)) is None:
         return None, None
     squares, lengths = _fit(plan, trait, plan.options.without_progress())
@@ -48,19 +49,22 @@ def set_scores(plan: Plan, sets: ColumnSets) -> tuple[Floats | None, Floats | No
         for own in runs:
             left, along = squares[own], lengths[own]
             t = along / np.sqrt((left + prior.squares) / (degrees + prior.degrees))
-            squares[own], lengths[own] = along**2 / (left + along**2), t_as_z(t, pooled)
+            squares[own] = along**2 / (left + along**2)
+            lengths[own] = t_as_z(t, pooled)
     return _against_the_rest(squares, has_score, sets), _against_the_rest(lengths, has_score, sets)
 
 
 def _fit(plan: Plan, trait: Floats, options: ReadOptions) -> tuple[Floats, Floats]:
-    """Fit every feature. One with a bad cell, which no set has, is taken to be constant."""
-    regression, given = Regression(plan.design), cast(Table, plan.given[1])
+    """Fit every feature. One with a bad value, which no set has, is taken to be constant."""
+    regression = Regression(plan.design)
+    given = cast(Table, plan.given[1])
     try:
         return regression.fit(trait, cast(Table, plan.blocks[1]), options)
     except ValueError:
         width = min(run_width(given), copied_width(given.n_samples))
         is_good = np.concatenate([part for _, part in map_chunks(given, _is_good, options, width)])
-    y, subjects = given.select(columns=np.flatnonzero(is_good)), plan.design.subjects
+    y = given.select(columns=np.flatnonzero(is_good))
+    subjects = plan.design.subjects
     if subjects is not None and plan.blocks[1] is not given:
         y = cast(Table, subjects.averaged(y, options))
     squares, lengths = np.zeros((2, given.n_features))
@@ -74,7 +78,8 @@ def _is_good(chunk: Chunk, _threads: int) -> Array:
 
 def _against_the_rest(scores: Floats, has_score: Array, sets: ColumnSets) -> Floats:
     """Return the sets' scores, and overwrite the features'. A set of all of them has 0."""
-    p, k = np.count_nonzero(has_score), sets.reduce(np.add, has_score).astype(np.float64)
+    p = np.count_nonzero(has_score)
+    k = sets.reduce(np.add, has_score).astype(np.float64)
     np.putmask(scores, ~has_score, 0)
     scores -= scores.sum() / max(p, 1)
     scores *= has_score

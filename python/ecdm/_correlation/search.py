@@ -10,12 +10,12 @@ from .._base.messages import Message, Option
 from .._base.options import check_size
 from .._base.results import unscale
 from .._base.types import Positions
-from .._design.dependence import FINDING, check_no_series, revised_count
+from .._design.dependence import SIGNIFICANT, check_no_series, revised_count
 from .._design.methods import Method, method_named
 from .._design.plan import Plan
-from .._forms.read import is_tall_for_counts
-from .._forms.spectrum import signs_of_largest
 from .._input.sources import negative_part
+from .._matrices.read import is_tall_for_counts
+from .._matrices.spectrum import signs_of_largest
 from .._passes.passes import multiply_together
 from .blocks import Block, GramBlock
 from .checks import checks_for, replanned
@@ -44,7 +44,8 @@ def first_test(plan: Plan, finds_axes_anyway: bool) -> FirstTest:
     """Test for any relation, under the design that the samples prove to need."""
     (x, y), design, options = plan.blocks, plan.design, plan.options
     method = plan.method_for(method_named("auto", "u", False, 1, None))
-    correlator, grams = Correlator(x, design, method, options), []
+    correlator = Correlator(x, design, method, options)
+    grams = []
     if is_tall_for_counts(plan.blocks) and not design.is_within:
         summed = correlator.with_block(y)
     else:
@@ -59,10 +60,10 @@ def first_test(plan: Plan, finds_axes_anyway: bool) -> FirstTest:
     # One duplicate raises the skewness with the statistic, so the fitted tail can hide it.
     pvalue = min(found.pvalue, found.pvalue_normal)
     revised = None
-    if plan.serial or (plan.finds_copies and (pvalue <= FINDING or finds_axes_anyway)):
-        forms = [summed.x(), summed.y()]
-        check_no_series(plan, forms, "shared axes")
-        revised = revised_count(plan, forms)
+    if plan.serial or (plan.finds_copies and (pvalue <= SIGNIFICANT or finds_axes_anyway)):
+        centred_grams = [summed.x(), summed.y()]
+        check_no_series(plan, centred_grams, "shared axes")
+        revised = revised_count(plan, centred_grams)
     revised = revised or replanned(replace(plan, serial=False), summed, pvalue)
     if revised is not None:
         return first_test(replace(revised, serial=plan.serial), finds_axes_anyway)
@@ -74,7 +75,8 @@ def first_test(plan: Plan, finds_axes_anyway: bool) -> FirstTest:
         blocks.append(GramBlock.of(gram, design, not negative_part(source), options.threads))
     if not grams:
         blocks = [
-            Block(form.root(), form.exponent, options.threads) for form in (summed.x(), summed.y())
+            Block(centred.root(), centred.exponent, options.threads)
+            for centred in (summed.x(), summed.y())
         ]
     exponent = summed.sums.x_exponent + summed.sums.y_exponent - sum(b.exponent for b in blocks)
     estimate = unscale(found.estimate, int(exponent))
@@ -97,7 +99,8 @@ def search_axes(test: FirstTest, n_axes: int | None, alpha: float, most: int) ->
     otherwise those that are tied with the last, since the folds mix it with them.
     """
     x, y, design, method = test.x, test.y, test.plan.design, test.method
-    finder, asked = AxisFinder(x, y, most), n_axes or 0
+    finder = AxisFinder(x, y, most)
+    asked = n_axes or 0
     if asked:
         _check_enough(asked, len(finder.first(asked).singular))
 
@@ -110,7 +113,8 @@ def search_axes(test: FirstTest, n_axes: int | None, alpha: float, most: int) ->
         return len(singular) > index and bool(singular[index] > _TIED * singular[index - 1])
 
     totals, pvalues = [test.estimate], [test.pvalue]
-    weighted, count = weighted_pvalues(x, y, most, design, method), 0
+    weighted = weighted_pvalues(x, y, most, design, method)
+    count = 0
     while count < most and is_wanted(count, pvalues[count]):
         axes = finder.first(count + 1)
         if len(axes.singular) == count:

@@ -17,7 +17,7 @@ def serial_statistics(
     """Return z, RV and the p-value.
 
     An autocovariance that outlasts both the filter and a run would pass for a relation. So a
-    finding must also stand in ``x_left`` and ``y_left``, of which at least one is a block's
+    significant result must stand in ``x_left`` and ``y_left``, of which at least one is a block's
     `Serial.without_autocovariance`.
     """
     terms = design.by_runs(x.u * y.u)
@@ -31,7 +31,9 @@ def serial_statistics(
     tail = max(tail, _flipped(design.by_runs(x_left * y_left), inflation)[2])
     log_least = (1 - count) * math.log(2)
     pvalue, log_pvalue = tails.at_least(tail, log_least)
-    total, weight = float(terms.sum()), design.estimate(1.0, "u") / 2  # Each pair is there twice.
+    # Each pair is there twice.
+    total = float(terms.sum())
+    weight = design.estimate(1.0, "u") / 2
     return TestStatistics(
         z,
         _statistic.rv(total, x.squares, y.squares),
@@ -54,5 +56,6 @@ def _flipped(w: Floats, inflation: float) -> tuple[float, float, tails.Tail]:
     if deviation == 0:
         return 0.0, 0.0, (1.0, 0.0)
     w = w / deviation
-    z, skewness = float(w.sum()) / inflation, 8 * float((w @ w * w).sum())
+    z = float(w.sum()) / inflation
+    skewness = 8 * float((w @ w * w).sum())
     return z, deviation * inflation, tails.pearson_tail(z, max(skewness, 0.0))

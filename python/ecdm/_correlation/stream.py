@@ -18,10 +18,10 @@ from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
 from .._distributions.tails import chi2_tail
-from .._forms.read import as_tall
-from .._forms.wide import Wide
 from .._input.sources import products
 from .._input.validate import Inputs, as_blocks
+from .._matrices.read import as_tall
+from .._matrices.wide import Wide
 from .._passes.passes import multiply_together
 from .._statistic import rv
 from .._tables.arrays import PADDED
@@ -85,7 +85,10 @@ class RVStream:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            rows = None if self._rows is None else list(self._rows)
+            if self._rows is None:
+                rows = None
+            else:
+                rows = list(self._rows)
             return {"_features": self._features, "_batches": list(self._batches), "_rows": rows}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -112,7 +115,8 @@ class RVStream:
         Raises
         ------
         ValueError
-            If a cell is not finite, or the blocks or their widths are not those of earlier batches.
+            If a value is not finite, or the blocks or their widths are not those of earlier
+            batches.
 
         Warns
         -----
@@ -129,10 +133,14 @@ class RVStream:
         options = ReadOptions(axis=0 if axis is None else axis)  # A batch may well be tall.
         inputs = as_blocks(arguments, options, flatten=arguments, min_samples=0)
         sources = inputs.blocks
-        names = blocks if isinstance(blocks, Mapping) else range(len(sources))
+        if isinstance(blocks, Mapping):
+            names = list(blocks)
+        else:
+            names = list(range(len(sources)))
         features = dict(zip(names, (source.n_features for source in sources), strict=True))
         self._indices(features)
-        if (n := sources[0].n_samples) < MIN_SAMPLES:
+        n = sources[0].n_samples
+        if (n) < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
         rows, exponents = _row_products(inputs, options, self._rooms)
@@ -191,7 +199,8 @@ class RVStream:
         self._check_has_batches()
         with self._lock:
             totals = self._sums(list(range(len(self._features)))).sum(axis=0)
-        if constant := [name for k, name in enumerate(self.names) if totals[k, k] == 0]:
+        constant = [name for k, name in enumerate(self.names) if totals[k, k] == 0]
+        if constant:
             warn(f"no batch has variance in {examples(constant)}, whose RV is NaN", AccuracyWarning)
         return _cosines(totals)
 
@@ -238,7 +247,9 @@ class RVStream:
 
         def estimates(by_sample: bool) -> Floats:
             rvs = self._jackknife(pair, by_sample)
-            return rvs if minus is None else rvs - self._jackknife(minus, by_sample)
+            if minus is None:
+                return rvs
+            return rvs - self._jackknife(minus, by_sample)
 
         if self._rows is None:
             return estimates(by_sample=False)
@@ -248,9 +259,15 @@ class RVStream:
         except DegenerateDataError:
             return of_samples
         # If the batches differ more than their samples explain, those are not independent.
-        variance, degrees = (len(of_samples) - 2) * of_samples[1:].var(), len(of_batches) - 2
-        chi2 = degrees * degrees * of_batches[1:].var() / variance if variance else 0.0
-        return of_batches if chi2_tail(float(chi2), degrees)[0] < _CLUSTERED else of_samples
+        variance = (len(of_samples) - 2) * of_samples[1:].var()
+        degrees = len(of_batches) - 2
+        if variance:
+            chi2 = degrees * degrees * of_batches[1:].var() / variance
+        else:
+            chi2 = 0.0
+        if chi2_tail(float(chi2), degrees)[0] < _CLUSTERED:
+            return of_batches
+        return of_samples
 
     def _jackknife(self, pair: _Pair, by_sample: bool) -> Floats:
         """Return a pair's RV, and then the same without each sample, or each batch."""
@@ -258,7 +275,8 @@ class RVStream:
         if not is_pair or any(name not in self.names for name in pair):
             raise ValueError(f"a pair is two of the blocks {examples(self.names)}; got {pair!r}")
         indices = [self.names.index(name) for name in pair]
-        totals, losses = self._sums(indices).sum(axis=0), self._sums(indices, by_sample)
+        totals = self._sums(indices).sum(axis=0)
+        losses = self._sums(indices, by_sample)
         if len(losses) < _FEWEST_UNITS:
             raise DegenerateDataError("the stream is too short for an interval; add more batches")
         unit = "sample" if by_sample else "batch"
@@ -278,13 +296,16 @@ class RVStream:
                 continue
             order = joined._indices(state["_features"])
             joined._features = joined._features or state["_features"]
-            pairs, rows = np.ix_(order, order), state["_rows"]
+            pairs = np.ix_(order, order)
+            rows = state["_rows"]
             batches = [(n, sums[pairs], scales[order]) for n, sums, scales in state["_batches"]]
             joined._keep(batches, rows and [own[:, pairs[0], pairs[1]] for own in rows])
         return joined
 
     def __radd__(self, other: int) -> "RVStream":
-        return self + RVStream() if isinstance(other, int) and other == 0 else NotImplemented
+        if isinstance(other, int) and other == 0:
+            return self + RVStream()
+        return NotImplemented
 
     def __copy__(self) -> "RVStream":
         return self + RVStream()
@@ -299,22 +320,24 @@ def _row_products(
 ) -> tuple[Floats, Positions]:
     """Return each sample's k x k sums of its row of U_a times U_b, and the blocks' exponents."""
     sources = inputs.blocks
-    k, n = len(sources), sources[0].n_samples
-    rows, exponents = np.zeros((n, k, k)), np.empty(k, np.int64)
+    k = len(sources)
+    n = sources[0].n_samples
+    rows = np.zeros((n, k, k))
+    exponents = np.empty(k, np.int64)
     if inputs.covariates is not None or as_tall(sources, "u"):
-        forms = choose_design(inputs, options).design.read(sources, options)
+        centred_grams = choose_design(inputs, options).design.read(sources, options)
         for a, b in itertools.combinations_with_replacement(range(k), 2):
-            if forms[a].squares and forms[b].squares:
-                rows[:, a, b] = rows[:, b, a] = forms[a].row_products(forms[b])
-        exponents[:] = [form.exponent for form in forms]
+            if centred_grams[a].squares and centred_grams[b].squares:
+                rows[:, a, b] = rows[:, b, a] = centred_grams[a].row_products(centred_grams[b])
+        exponents[:] = [centred.exponent for centred in centred_grams]
     else:
         check_size(f"the Gram matrices of {plural(k, 'block')}", n, n, "use smaller batches", k)
         multiply_together(sources, options)
         stack = _take_room(rooms, (n, k, n))
         for a, source in enumerate(sources):
-            form = Wide(products(source, options), source.name, options)
-            stack[:, a], exponents[a] = form.u, form.exponent
-            del form
+            centred = Wide(products(source, options), source.name, options)
+            stack[:, a], exponents[a] = centred.u, centred.exponent
+            del centred
         np.matmul(stack, stack.transpose(0, 2, 1), out=rows)
         rooms.append(stack)
     return rows, np.where(np.einsum("iaa->a", rows) > 0, exponents, _NO_SCALE)
@@ -323,7 +346,8 @@ def _row_products(
 def _take_room(rooms: list[Floats], shape: tuple[int, ...]) -> Floats:
     """Return an array that no other thread has: a spare one, if that has this shape."""
     with contextlib.suppress(IndexError):
-        if (room := rooms.pop()).shape == shape:
+        room = rooms.pop()
+        if (room).shape == shape:
             return room
     return np.empty(shape)
 

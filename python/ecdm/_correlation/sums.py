@@ -17,17 +17,18 @@ from .._design.trait import MOST_COLUMNS
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
 from .._distributions.row_order import may_be_sorted
-from .._forms.form import MEAN, Projection
+from .._matrices.centred_gram import MEAN, Projection
 from .._passes.diagnose import FEW_DIGITS
 from .._tables.chunks import readable
 from .._tables.containers import is_small_array
 
-# For so few cells, even counting the CPUs would cost more than threads could save.
+# For so few values, even counting the CPUs would cost more than threads could save.
 _ONE_THREAD_CELLS = 2**14
 # If no eigenvalue is this much above the trait's sum of squares, rotation's gap suffers
 # cancellation.
 CLOSE_FIT = 1e-4
-# Makes a named tuple in a third of the time of its own constructor, which a tiny test would notice.
+# This makes a named tuple in a third of the time that its constructor takes. It matters in a
+# simulation of many tiny tests.
 _new = tuple.__new__
 _OF_SMALL_ARRAYS = Null.NORMAL, Null.MOMENTS
 
@@ -131,7 +132,10 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
         return None
     if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
         return None
-    threads = options.threads if x.size + y.size > _ONE_THREAD_CELLS else 1
+    if x.size + y.size > _ONE_THREAD_CELLS:
+        threads = options.threads
+    else:
+        threads = 1
     p, q = x.shape[1], y.shape[1]
     checks = _new(Checks, (rank_tolerance(n, p + q, options), p > MOST_COLUMNS, q > MOST_COLUMNS))
     sums = correlate((x,), (y,), MEAN, method, threads, checks)
@@ -165,7 +169,10 @@ class SetCorrelator:
         # Arrays that were sent to a worker may be unaligned.
         design: Any = tuple(None if part is None else readable(part) for part in self.projection)
         method = for_core(self.method, NO_CHECKS, self.trace_of_cube)
-        maxima = None if self.maxima is None else np.array(self.maxima)
+        if self.maxima is None:
+            maxima = None
+        else:
+            maxima = np.array(self.maxima)
         records = _core.correlate(
             np.array(self.gram), (y, columns, offsets), design, method, threads, maxima
         )[:, _COLUMNS]

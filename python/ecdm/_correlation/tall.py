@@ -10,11 +10,11 @@ from .._design.design import Design
 from .._design.methods import AUTO, Method
 from .._distributions.moments import Invariants
 from .._distributions.null import Null
-from .._forms.form import Projection
-from .._forms.low_rank import LowRank
-from .._forms.read import as_tall
-from .._forms.tall import Tall
 from .._input.sources import Source, width
+from .._matrices.centred_gram import Projection
+from .._matrices.low_rank import LowRank
+from .._matrices.read import as_tall
+from .._matrices.tall import Tall
 from .._tables.tables import Table
 from .sums import Sums
 
@@ -48,7 +48,9 @@ def tall_sums(x: Tall, y: Tall, method: Method, projection: Projection) -> Sums:
         traces = (f.u.trace_of_cube() if method.null is Null.MOMENTS else math.nan for f in (x, y))
         a, b = map(Invariants, (2 * xx, 2 * yy), (2 * xxx, 2 * yyy), traces)
     else:
-        xx, xy, yy = x.squares / 2, x.pair_sum(y, "u"), y.squares / 2
+        xx = x.squares / 2
+        xy = x.pair_sum(y, "u")
+        yy = y.squares / 2
         a, b = _invariants(x, method.null), _invariants(y, method.null)
     sums = _from_invariants(xx, xy, yy, (a, b), (x.excess, y.excess), projection)._replace(
         x_exponent=x.exponent,
@@ -104,12 +106,12 @@ def _from_invariants(
     return sums.with_invariants(weights=invariants[0].scaled(1 / 2), y=invariants[1])
 
 
-def _invariants(form: Tall, null: Null) -> Invariants:
+def _invariants(centred: Tall, null: Null) -> Invariants:
     if null is Null.NORMAL:
-        return Invariants(form.squares, math.nan, math.nan)
+        return Invariants(centred.squares, math.nan, math.nan)
     if null is Null.MOMENTS:
-        return form.invariants()
-    rows = form.row_products(form)
-    return form.invariants()._replace(
-        fourth_powers=form.fourth_powers(), row_squares=float(rows @ rows)
+        return centred.invariants()
+    rows = centred.row_products(centred)
+    return centred.invariants()._replace(
+        fourth_powers=centred.fourth_powers(), row_squares=float(rows @ rows)
     )

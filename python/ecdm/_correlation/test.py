@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
-from .._base.options import reading
+from .._base.options import ReadOptions, reading
 from .._base.results import Result, public, unscale, with_null_error
 from .._base.threads import BlasHeld
 from .._base.types import Align, Axis, Data, Floats, Missing, Precision, Scale, Seed
 from .._base.warnings import is_unattainable
 from .._design.choose import Compare
-from .._design.dependence import FINDING, check_design, first_plan
+from .._design.dependence import SIGNIFICANT, check_design, first_plan
 from .._design.design import Design, Independent
 from .._design.methods import Estimator, Method, MethodName, method_named
 from .._design.plan import Plan
@@ -49,7 +49,7 @@ class CorrelationTestResult(Result):
         The sum of the squared covariances between the blocks, and its standard error if they
         are uncorrelated. Past the range of float64 these two are infinite or zero.
     rv : float
-        The RV coefficient, from 0 to 1. It is not a share of variance.
+        The RV coefficient. Its true value is from 0 to 1, but the estimate can be negative.
     method, estimator : str
         Those that were used.
     n_samples : int
@@ -125,9 +125,9 @@ def correlation_test(
     The default estimator, ``"u"``, is the mean of each estimate over all orders of the rows. Its
     a_ij and b_ij are the entries of the U-centred Gram matrices.
 
-    If a finding rests on copies of a sample, they are counted as one, and if on a time series, it
-    is tested as such. A warning and ``design`` say so. That takes a block of over 20 features: for
-    narrower ones, give ``subjects`` or ``serial``.
+    If a significant result rests on copies of a sample, they are counted as one. If it rests on a
+    time series, it is tested as such. A warning and ``design`` say so. That takes a block of over
+    20 features: for narrower ones, give ``subjects`` or ``serial``.
 
     Parameters
     ----------
@@ -178,72 +178,116 @@ def correlation_test(
     >>> ecdm.correlation_test(x, y).pvalue < 1e-4
     True
     """
+    # Validate the options. Two small arrays need nothing else, and go to the core as they are.
     check_design(subjects, compare, serial)
     is_plain = subjects is None and not has_covariates(covariates, (x, y))
     chosen = method_named(method, estimator, is_plain, n_resamples, rng, adaptive)
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
-    if is_plain and not serial and (sums := small_array_sums(x, y, chosen, options)):
-        design = _independent(len(x))
-        found = finish(sums, design, chosen)
-        is_suspect = sums.may_be_dependent and found.pvalue <= FINDING
-        if not (is_suspect or is_unattainable(found.least_pvalue)):
-            return _result(found, sums, design, chosen, (x.shape[1], y.shape[1]))
+    if is_plain and not serial:
+        result = _of_small_arrays(x, y, chosen, options)
+        if result is not None:
+            return result
 
     with BlasHeld():
+        # Validate the data, and match the samples.
         blocks = {"x": x, "y": y}
         inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
-        p, q = map(width, inputs.blocks)
-        sizes = inputs.blocks[0].n_features, inputs.blocks[1].n_features
-        # Rotation and adaptive tests resample the first block, so put the narrow one first.
-        if (chosen.null is Null.ROTATION and p > q == 1) or (adaptive and p > MOST_COLUMNS >= q):
-            inputs.blocks.reverse()
+        first, second = inputs.blocks
+        if _resamples_second_block(chosen, width(first), width(second)):
+            inputs = inputs._replace(blocks=[second, first])
+
+        # Choose the design.
         plan = first_plan(inputs, options, compare, serial, chosen.null)
         if serial:
             plan = as_series(plan)
-        result, _ = carry_out(plan, plan.method_for(chosen))
-    return result if result.n_features == sizes else replace(result, n_features=sizes)
+
+        # Take the sums, and finish.
+        result, _ = correlate_blocks(plan, plan.method_for(chosen))
+    return replace(result, n_features=(first.n_features, second.n_features))
 
 
-def carry_out(
-    plan: Plan, method: Method, gram: Floats | None = None
+def _of_small_arrays(
+    x: Data, y: Data, method: Method, options: ReadOptions
+) -> CorrelationTestResult | None:
+    """Return the test of two small arrays, or None if there is anything to look into or warn of."""
+    sums = small_array_sums(x, y, method, options)
+    if sums is None:
+        return None
+    design = _independent(len(x))
+    found = finish(sums, design, method)
+    if (sums.may_be_dependent and found.pvalue <= SIGNIFICANT) or is_unattainable(
+        found.least_pvalue
+    ):
+        return None
+    return _result(found, sums, design, method, (x.shape[1], y.shape[1]))
+
+
+def _resamples_second_block(method: Method, p: float, q: float) -> bool:
+    """Say whether to swap the blocks.
+
+    Rotation and adaptive tests resample the first block, so the narrow one must come first.
+    """
+    if method.null is Null.ROTATION and q == 1 and p > 1:
+        return True
+    return method.draws is not None and q <= MOST_COLUMNS < p
+
+
+def correlate_blocks(
+    plan: Plan, method: Method, y_gram: Floats | None = None
 ) -> tuple[CorrelationTestResult, float]:
-    """Return the test's result, and W_n of x. `Design.gram` of y may be at hand."""
+    """Return the test under a plan, and x's estimate of tr(Sigma^2). y may have been read."""
     (x, y), design, options = plan.blocks, plan.design, plan.options
     if isinstance(design, Serial):
         return _of_series(plan, design, method)
-    if gram is None:
+
+    # The sums over all pairs of samples. The adaptive test's other parts need y's Gram matrix too.
+    if y_gram is None:
         multiply_together(plan.blocks, options)
-    adaptive = Adaptive(plan, method) if method.draws else None
-    gram = design.gram(y, options) if adaptive and gram is None else gram
-    x = adaptive.x if adaptive else x
-    summed = Correlator(x, design, method, options).with_block(y, gram, checks_for(plan))
-    if (sums := summed.sums).yy == 0:
+    adaptive = None
+    if method.draws:
+        adaptive = Adaptive(plan, method)
+        x = adaptive.x
+        if y_gram is None:
+            y_gram = design.gram(y, options)
+    summed = Correlator(x, design, method, options).with_block(y, y_gram, checks_for(plan))
+    sums = summed.sums
+    if sums.yy == 0:
         raise design.no_variance(y, options)
+
+    # From the sums to z, RV and the p-value.
     found = finish(sums, design, method)
-    if revised := replanned(plan, summed, found.pvalue):
-        del summed
-        return carry_out(revised, revised.method_for(method._replace(estimator="u")))
+
+    # Copies of a sample, a time series, or covariates that were regressed out of both blocks make
+    # unrelated blocks look related. If the data shows one, start again with a design for it.
+    revised = replanned(plan, summed, found.pvalue)
+    if revised is not None:
+        del summed  # It holds both Gram matrices.
+        return correlate_blocks(revised, revised.method_for(method._replace(estimator="u")))
     check_block(plan, method, summed)
-    del summed  # It holds both Gram matrices.
+    del summed
     plan.check_trait()
     plan.check_power(method, found.least_pvalue)
-    W_x = unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
     result = _result(found, sums, design, method, (x.n_features, y.n_features))
-    if adaptive and gram is not None:
-        result = replace(result, **adaptive.of_block(found, gram)._asdict())
-        was_checked = found.pvalue <= FINDING
-        if result.pvalue <= FINDING and (revised := adaptive.replanned(y, gram, was_checked)):
-            return carry_out(revised, revised.method_for(method))
-    return result, W_x
+
+    # An adaptive test combines that p-value with those of its other parts.
+    if adaptive is not None and y_gram is not None:
+        result = replace(result, **adaptive.of_block(found, y_gram)._asdict())
+        if result.pvalue <= SIGNIFICANT:
+            revised = adaptive.replanned(y, y_gram, was_checked=found.pvalue <= SIGNIFICANT)
+        if revised is not None:
+            return correlate_blocks(revised, revised.method_for(method))
+    return result, unscale(design.estimate(sums.xx, method.estimator), 2 * int(sums.x_exponent))
 
 
 def _of_series(plan: Plan, design: Serial, method: Method) -> tuple[CorrelationTestResult, float]:
-    x, y = plan.blocks
-    a, b = (design.changing(block, plan.options) for block in plan.blocks)
-    left = (design.without_autocovariance(form.u, plan.options.threads) for form in (a, b))
-    found = serial_statistics(design, a, b, *left)
-    sums = Sums(x_exponent=a.exponent, y_exponent=b.exponent)
-    W_x = unscale(design.estimate(a.squares / 2, "u"), 2 * a.exponent)
+    """Return the same for a time series, whose sums are over pairs of runs."""
+    (x, y), options = plan.blocks, plan.options
+    x_runs, y_runs = design.changing(x, options), design.changing(y, options)
+    x_left = design.without_autocovariance(x_runs.u, options.threads)
+    y_left = design.without_autocovariance(y_runs.u, options.threads)
+    found = serial_statistics(design, x_runs, y_runs, x_left, y_left)
+    sums = Sums(x_exponent=x_runs.exponent, y_exponent=y_runs.exponent)
+    W_x = unscale(design.estimate(x_runs.squares / 2, "u"), 2 * x_runs.exponent)
     return _result(found, sums, design, method, (x.n_features, y.n_features)), W_x
 
 
@@ -255,7 +299,8 @@ def _result(
     n_features: tuple[int | None, int | None],
 ) -> CorrelationTestResult:
     exponent = int(sums.x_exponent + sums.y_exponent)
-    # A frozen class's own constructor would be a tenth of a tiny test.
+    # The fields are set directly, since a frozen dataclass's constructor would take a tenth of the
+    # time of a tiny test.
     result = object.__new__(CorrelationTestResult)
     vars(result).update(
         statistic=found.statistic,

@@ -11,7 +11,7 @@ from .._base.options import choice
 from .._base.types import Floats
 from .._distributions.root_ratio import ACCURACY, largest_root_ratio
 from .._distributions.tails import Tail, chi2_tail, exact_tail
-from .._forms.component import Component
+from .._matrices.component import Component
 from .spread import log_ratio_tail, variance_inflation
 
 RANKS = ("mood", "ansari-bradley", "fligner")
@@ -64,7 +64,10 @@ class EigenvalueMethod(NamedTuple):
 def _resampled(with_replacement: bool, found: Evidence) -> Tail:
     statistic = found.statistic
     is_ratio = statistic.endswith("ratio")
-    measure = "log-ratio" if is_ratio else statistic if statistic.endswith("log") else "between"
+    if is_ratio:
+        measure = "log-ratio"
+    else:
+        measure = statistic if statistic.endswith("log") else "between"
     # In an order of the data's own, a seed draws the same resamples however they were listed. No
     # measure changes if every sign does, and the ratio's tails are taken alike.
     groups = [sorted(group.tolist(), key=abs) for group in found.scores]
@@ -92,7 +95,8 @@ def _sandwich(found: Evidence) -> Tail:
 
 
 def _exact(found: Evidence) -> Tail:
-    df, eigenvalues = [len(group) - 1 for group in found.scores], found.eigenvalues
+    df = [len(group) - 1 for group in found.scores]
+    eigenvalues = found.eigenvalues
     if eigenvalues is None:
         pooled = np.average(found.spectra, axis=0, weights=df)
         eigenvalues = pooled[pooled > 0]

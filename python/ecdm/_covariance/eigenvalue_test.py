@@ -14,9 +14,9 @@ from .._base.results import WithLogPvalue, public
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats, Seed
 from .._distributions.root_ratio import MAX_DF, MAX_ORDER
-from .._forms.component import Component, read_component
 from .._input.sources import needs_data
 from .._input.validate import as_groups
+from .._matrices.component import Component, read_component
 from .._tables.chunks import dense
 from .._tables.tables import Table
 from . import spread
@@ -144,7 +144,8 @@ def eigenvalue_test(
     options = reading(n_threads, progress, axis, align)
     groups = as_groups({f"samples[{g}]": data for g, data in enumerate(samples)}, options)
     tables = [needs_data(group, "the groups' components are oriented alike") for group in groups]
-    counts, p = tuple(table.n_samples for table in tables), tables[0].n_features
+    counts = tuple(table.n_samples for table in tables)
+    p = tables[0].n_features
     component = integer("component", component, 0, min(p, min(counts) - 1) - 1)
     if chosen.uses_eigenvalues:
         eigenvalues = _check_exact(component, counts, p, eigenvalues)
@@ -162,10 +163,14 @@ def eigenvalue_test(
     scores = _oriented_scores(found, math.sqrt(roots.max()))
     values: Sequence[Floats] = scores
     if statistic in RANKS + DEVIATIONS:
-        test = spread.rank_test if statistic in RANKS else spread.deviation_test
+        if statistic in RANKS:
+            test = spread.rank_test
+        else:
+            test = spread.deviation_test
         value, tail, values = test(statistic, scores)
     else:
-        value, tail = spread.log_statistic(statistic, np.array(counts, np.float64), roots), None
+        value = spread.log_statistic(statistic, np.array(counts, np.float64), roots)
+        tail = None
     pvalue, log_pvalue = chosen.tail(
         Evidence(
             statistic,

@@ -10,10 +10,10 @@ from .._base.results import Result, public, unscale
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Seed
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
-from .._forms.form import no_variance
-from .._forms.groups import WideGroups, read_groups
 from .._input.sources import needs_data
 from .._input.validate import as_groups
+from .._matrices.centred_gram import no_variance
+from .._matrices.groups import WideGroups, read_groups
 
 
 @public
@@ -107,16 +107,24 @@ def covariance_test(
     tables = [
         needs_data(source, "the products between the groups are needed") for source in sources
     ]
-    permuted = WideGroups(tables, options) if permutes else None
+    if permutes:
+        permuted = WideGroups(tables, options)
+    else:
+        permuted = None
     groups = permuted or read_groups(tables, options)
-    (n1, n2), first, second = groups.sizes, groups.square(0), groups.square(1)
+    (n1, n2) = groups.sizes
+    first = groups.square(0)
+    second = groups.square(1)
     if groups.constant() or first + second == 0:
         raise no_variance(
             (groups.constant() or ["each of x and y"])[0], is_constant=bool(groups.constant())
         )
     estimate = first + second - 2 * float(groups.products[0, 1])
     z = estimate / (2 * first / n2 + 2 * second / n1)
-    tail = exact_tail(permuted.covariance_pvalue(*resamples)) if permuted else normal_tail(z)
+    if permuted:
+        tail = exact_tail(permuted.covariance_pvalue(*resamples))
+    else:
+        tail = normal_tail(z)
     estimate = unscale(estimate, 2 * groups.exponent)
     return CovarianceTestResult(
         z, *tail, normal_sf(z), estimate, method, (n1, n2), tables[0].n_features

@@ -57,9 +57,9 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
         return super().dot(in_order_of("v", x, "the features", self.feature_labels))
 
     def __matmul__(self, other: Any) -> Any:
-        return (
-            self.dot(other) if row_labels(other).values is not None else super().__matmul__(other)
-        )
+        if row_labels(other).values is not None:
+            return self.dot(other)
+        return super().__matmul__(other)
 
     def _matvec(self, vectors: Array) -> Array:
         if vectors.shape[-1] != self.shape[1]:  # A column, from SciPy before 1.18.
@@ -92,8 +92,10 @@ class CovarianceSquare(LinearOperator):  # type: ignore[misc]
 
     def diagonal(self) -> Floats:
         """Return the diagonal, in one pass over the data."""
-        forms = feature_forms(self._table, Quadratic.of(self._middle), ReadOptions(self._n_threads))
-        return joined(forms, self.shape[0])
+        centred_grams = feature_forms(
+            self._table, Quadratic.of(self._middle), ReadOptions(self._n_threads)
+        )
+        return joined(centred_grams, self.shape[0])
 
     @holds_blas
     def toarray(self) -> Floats:

@@ -14,10 +14,10 @@ from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats
 from .._design.methods import Estimator, resolve_estimator
 from .._distributions.trim import is_kept
-from .._forms.estimates import unbiased_product
-from .._forms.read import read_blocks
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
+from .._matrices.estimates import unbiased_product
+from .._matrices.read import read_blocks
 from .._passes.features import combine_chunk
 from .._passes.passes import centred
 from .._tables.chunks import copied_width, dense
@@ -114,12 +114,13 @@ def sparse_cross_covariance(
     options = reading(n_threads, progress, axis, align)
     sources = as_blocks({"x": x, "y": y}, options).blocks
     a, b = (needs_data(source, "the covariances are between its features") for source in sources)
-    forms = read_blocks(sources, options, chosen)
-    target, exponent = unbiased_product(forms, chosen)
-    scales = [math.ldexp(1.0, -form.exponent // 2) for form in forms]
-    del forms
+    centred_grams = read_blocks(sources, options, chosen)
+    target, exponent = unbiased_product(centred_grams, chosen)
+    scales = [math.ldexp(1.0, -block.exponent // 2) for block in centred_grams]
+    del centred_grams
 
-    indices, values = [np.empty(0, dtype=np.intp)], [np.empty(0)]
+    indices = [np.empty(0, dtype=np.intp)]
+    values = [np.empty(0)]
     if target > 0:
         least = _least_square(_tiles(a, b, scales, options), target)
         count = 0
@@ -131,7 +132,8 @@ def sparse_cross_covariance(
             rows, columns = np.divmod(kept, tile.shape[1])
             indices.append((row + rows) * b.n_features + column + columns)
             values.append(tile.ravel()[kept])
-    order = np.argsort(every := np.concatenate(indices))
+    every = np.concatenate(indices)
+    order = np.argsort(every)
     candidates = np.concatenate(values)[order]
     kept = np.flatnonzero(is_kept(candidates, target))
     shape = a.n_features, b.n_features
@@ -155,7 +157,8 @@ def _tiles(
         left = centred(x.read(rows)) * (scales[0] / (n - 1)) * scales[1]
         height = min(left.shape[1], _TILE)
         for columns in y.spans(y.read_width(copied_width(n))):
-            right, width = dense(y.read(columns)), _TILE * _TILE // height
+            right = dense(y.read(columns))
+            width = _TILE * _TILE // height
             for i in range(0, left.shape[1], height):
                 # These weights sum to zero, so y need not be centred.
                 weights = np.ascontiguousarray(left[:, i : i + height])

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import DegenerateDataError
 from .._base.types import Floats
 from .._distributions.tails import Tail, chi2_tail, f_tail, normal_tail
-from .._forms.component import Component
+from .._matrices.component import Component
 
 # Scores this close, relative to the largest, were equal before rounding.
 _TIE = 1e-11
@@ -35,7 +35,10 @@ def rank_test(name: str, scores: Sequence[Floats]) -> Spread:
         pooled = special.ndtri((1 + ranks / (n + 1)) / 2)
     else:
         distance = np.abs(ranks - (n + 1) / 2)
-        pooled = distance**2 if name == "mood" else -distance
+        if name == "mood":
+            pooled = distance**2
+        else:
+            pooled = -distance
     values = _standardised(name, pooled, scores)
     chi2 = float(sum(len(group) * group.mean() ** 2 for group in values))
     tail = chi2_tail(chi2, len(values) - 1)
@@ -59,14 +62,17 @@ def variance_inflation(name: str, scores: Sequence[Floats], groups: Sequence[Com
     tie = _TIE * np.abs(t).max()
 
     def score(at: Floats) -> Floats:
-        at = np.abs(at) if is_folded else at
-        below, within = np.searchsorted(ordered, at - tie), np.searchsorted(ordered, at + tie)
+        if is_folded:
+            at = np.abs(at)
+        below = np.searchsorted(ordered, at - tie)
+        within = np.searchsorted(ordered, at + tie)
         u = (below + within + 1) / (2 * len(t) + 2)
         if is_folded:
             return np.asarray(special.ndtri((1 + u) / 2))
         return np.asarray((u - 0.5) ** 2 if name == "mood" else np.abs(u - 0.5))
 
-    own, slopes = score(t), (score(t + step) - score(t - step)) / (2 * step)
+    own = score(t)
+    slopes = (score(t + step) - score(t - step)) / (2 * step)
     centre = t  # A sample's influence on its group's mean, or on its median.
     if is_folded:
         near = np.quantile(ordered, 0.25)
@@ -86,13 +92,16 @@ def deviation_test(name: str, scores: Sequence[Floats]) -> Spread:
         middle = np.mean if name == "levene" else np.median
         deviations = [np.abs(group - middle(group)) for group in scores]
     values = _standardised(name, np.concatenate(deviations).astype(np.float64), scores)
-    f, k, n = float(stats.f_oneway(*values).statistic), len(values), sum(map(len, values))
+    f = float(stats.f_oneway(*values).statistic)
+    k = len(values)
+    n = sum(map(len, values))
     return Spread(f, f_tail(f, k - 1, n - k) if f < math.inf else (0.0, -math.inf), values)
 
 
 def log_statistic(name: str, sizes: Floats, eigenvalues: Floats) -> float:
     """Return one of the statistics that are functions of the groups' eigenvalues."""
-    n, logs = sizes.sum(), np.log(eigenvalues / eigenvalues[0])
+    n = sizes.sum()
+    logs = np.log(eigenvalues / eigenvalues[0])
     if name == "weighted-log":  # The sum over pairs of groups is a weighted variance.
         return float(sizes @ (logs - sizes @ logs / n) ** 2 / 2)
     if name == "pairwise-log":
@@ -114,7 +123,8 @@ def log_ratio_tail(
         return _doubled(normal_tail(abs(z))[1])
     biases = []
     for values, degrees in zip(spectra, df, strict=True):
-        own, others = values[component], np.delete(values, component)
+        own = values[component]
+        others = np.delete(values, component)
         if np.isclose(others, own, rtol=1e-9, atol=0).any():
             raise ValueError(
                 f"method='edgeworth' needs eigenvalue {component} to differ from the others; use "

@@ -10,10 +10,10 @@ from .._base.results import unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Data
 from .._design.methods import Estimator
-from .._forms.order import estimator_for
-from .._forms.wide import Wide
 from .._input.sources import needs_data, products
 from .._input.validate import as_blocks
+from .._matrices.order import estimator_for
+from .._matrices.wide import Wide
 from .._statistic import T_n
 
 
@@ -63,9 +63,13 @@ def covariance_square(
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
     table = needs_data(source, "Sigma^2 is a matrix over the features")
-    form = Wide(products(table, options), table.name, options)
-    chosen, n = estimator_for([form], estimator), form.n
-    trace = unscale_or_raise(form.estimate(form, chosen), 2 * form.exponent)
-    weights = T_n(form.ecdm_weights(), n) if chosen == "ecdm" else form.u / (n * (n - 3))
-    middle = np.ldexp(weights, form.exponent)
+    centred = Wide(products(table, options), table.name, options)
+    chosen = estimator_for([centred], estimator)
+    n = centred.n
+    trace = unscale_or_raise(centred.estimate(centred, chosen), 2 * centred.exponent)
+    if chosen == "ecdm":
+        weights = T_n(centred.ecdm_weights(), n)
+    else:
+        weights = centred.u / (n * (n - 3))
+    middle = np.ldexp(weights, centred.exponent)
     return CovarianceSquare(table, middle, trace, table.features.array(), n_threads)

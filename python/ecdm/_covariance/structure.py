@@ -13,11 +13,11 @@ from .._base.results import Result, public, unscale
 from .._base.threads import holds_blas
 from .._base.types import Data
 from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
-from .._forms.form import Form
-from .._forms.order import check_order
-from .._forms.read import read_blocks, read_like
 from .._input.sources import counted_features, needs_data
 from .._input.validate import as_blocks
+from .._matrices.centred_gram import CentredGram
+from .._matrices.order import check_order
+from .._matrices.read import read_blocks, read_like
 from .._passes.features import project, squared_pairs_by_feature
 from .._statistic import W_n
 from .._tables.tables import ArrayTable, Table
@@ -108,33 +108,40 @@ def structure_test(
     choice("method", method, ("moments", "normal"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
-    table = None if structure == "sphericity" else needs_data(source, "its features are needed")
-    n, p = source.n_samples, counted_features(source, "covariance structure")
+    if structure == "sphericity":
+        table = None
+    else:
+        table = needs_data(source, "its features are needed")
+    n = source.n_samples
+    p = counted_features(source, "covariance structure")
     if p < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     estimator = "ecdm" if method == "normal" else "u"
-    (form,) = read_blocks([source], options, estimator)
+    (centred,) = read_blocks([source], options, estimator)
 
     if table is None:
-        each = form.trace_product(form, estimator) / p
+        each = centred.trace_product(centred, estimator) / p
         null = _Null(each, each**2, p)
     elif structure == "diagonal":
-        null = _diagonal(form, table, estimator, options)
+        null = _diagonal(centred, table, estimator, options)
     else:
-        null = _intraclass(form, table, estimator, options)
-    if form.squares == 0:
-        raise form.no_variance()
+        null = _intraclass(centred, table, estimator, options)
+    if centred.squares == 0:
+        raise centred.no_variance()
     if null.is_degenerate:
         raise DegenerateDataError(
             f"x varies in one direction only, so it has no {structure} structure to test"
         )
     if estimator == "ecdm":
-        check_order([form], "shuffle the samples")
-    estimate = form.estimate(form, estimator) - null.mean
+        check_order([centred], "shuffle the samples")
+    estimate = centred.estimate(centred, estimator) - null.mean
     z = n * estimate / (2 * math.sqrt(null.variance))
-    tail = normal_tail(z) if method == "normal" else _fitted_tail(form, estimate, null)
+    if method == "normal":
+        tail = normal_tail(z)
+    else:
+        tail = _fitted_tail(centred, estimate, null)
     return StructureTestResult(
-        z, *tail, unscale(estimate, 2 * form.exponent), structure, n, p, method
+        z, *tail, unscale(estimate, 2 * centred.exponent), structure, n, p, method
     )
 
 
@@ -150,31 +157,40 @@ class _Null(NamedTuple):
         return self.variance <= 1e-12 * self.mean**2
 
 
-def _diagonal(form: Form, table: Table, estimator: str, options: ReadOptions) -> _Null:
-    mean, squares, scale = 0.0, 0.0, math.ldexp(1.0, -form.exponent // 2)
+def _diagonal(centred: CentredGram, table: Table, estimator: str, options: ReadOptions) -> _Null:
+    mean = 0.0
+    squares = 0.0
+    scale = math.ldexp(1.0, -centred.exponent // 2)
     for pair_sums, by_u in squared_pairs_by_feature(table, scale, options):
-        squared_variances = W_n(pair_sums, form.n) if estimator == "ecdm" else by_u
+        if estimator == "ecdm":
+            squared_variances = W_n(pair_sums, centred.n)
+        else:
+            squared_variances = by_u
         mean += float(squared_variances.sum())
         squares += float(np.square(squared_variances).sum())
     return _Null(mean, mean**2 - squares, squares and mean**2 / squares)
 
 
-def _intraclass(form: Form, table: Table, estimator: str, options: ReadOptions) -> _Null:
+def _intraclass(centred: CentredGram, table: Table, estimator: str, options: ReadOptions) -> _Null:
     """Split the squared total variance: along the constant direction, and off it."""
     p = table.n_features
-    sums = read_like(form, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), options)))
-    unit = math.ldexp(1.0, sums.exponent - form.exponent) if sums.excess.any() else 0.0
+    sums = read_like(centred, ArrayTable(project(table, np.broadcast_to(p**-0.5, (p, 1)), options)))
+    if sums.excess.any():
+        unit = math.ldexp(1.0, sums.exponent - centred.exponent)
+    else:
+        unit = 0.0
     # For one feature, the squared variance is tr(Sigma^2) too.
     along = unit**2 * sums.trace_product(sums, estimator)
-    mixed = unit * form.trace_product(sums, estimator)
-    across = form.trace_product(form, estimator) - 2 * mixed + along
+    mixed = unit * centred.trace_product(sums, estimator)
+    across = centred.trace_product(centred, estimator) - 2 * mixed + along
     mean = along + across / (p - 1)
     return _Null(mean, mean**2 - along**2, p)
 
 
-def _fitted_tail(form: Form, estimate: float, null: _Null) -> Tail:
+def _fitted_tail(centred: CentredGram, estimate: float, null: _Null) -> Tail:
     """Return the tail of the U-statistic, a sum over pairs that weigh as their norms' product."""
-    n, norms = form.n, np.maximum(form.excess / form.excess.max(), 1e-30)
+    n = centred.n
+    norms = np.maximum(centred.excess / centred.excess.max(), 1e-30)
     first, second, third = (float(e[1:] @ np.cumsum(e)[:-1]) for e in (norms, norms**2, norms**3))
     degrees = first**2 / second * (n - 3) / (n - 1)
     t = estimate / math.sqrt(2 * null.variance / degrees)

@@ -8,15 +8,15 @@ from .._base.results import unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
 from .._design.methods import Estimator
-from .._forms.estimates import (
+from .._input.sources import needs_covariance
+from .._input.validate import as_blocks
+from .._matrices.estimates import (
     normal_theory_product,
     product_of_variances,
     scaled_trace_of_square,
     unbiased_product,
 )
-from .._forms.read import read_blocks
-from .._input.sources import needs_covariance
-from .._input.validate import as_blocks
+from .._matrices.read import read_blocks
 
 
 @documented
@@ -125,8 +125,10 @@ def square_of_trace(
     """
     optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis)
-    forms = read_blocks(as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator)
-    return unscale_or_raise(*product_of_variances(forms, estimator))
+    centred_grams = read_blocks(
+        as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator
+    )
+    return unscale_or_raise(*product_of_variances(centred_grams, estimator))
 
 
 @documented
@@ -181,10 +183,11 @@ def participation_ratio(
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     needs_covariance(source, "number of dimensions")
-    (form,) = read_blocks([source], options, estimator)
-    if (square := form.estimate(form, estimator)) == 0:
-        raise form.no_variance()
-    return product_of_variances([form], estimator)[0] / square
+    (centred,) = read_blocks([source], options, estimator)
+    square = centred.estimate(centred, estimator)
+    if (square) == 0:
+        raise centred.no_variance()
+    return product_of_variances([centred], estimator)[0] / square
 
 
 @documented
@@ -279,5 +282,5 @@ def product_of_traces(
     """
     optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis, align)
-    forms = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, estimator)
-    return unscale_or_raise(*product_of_variances(forms, estimator))
+    centred_grams = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, estimator)
+    return unscale_or_raise(*product_of_variances(centred_grams, estimator))

@@ -12,10 +12,10 @@ from .._base.messages import Argument, Message, Option, Remedy
 from .._base.options import ReadOptions, check_size
 from .._base.types import Floats, Positions
 from .._distributions.null import RESAMPLED
-from .._forms.form import Projection, no_variance
 from .._input.covariates import Covariates, Term
 from .._input.sources import Source
 from .._input.span import span, unit_columns
+from .._matrices.centred_gram import Projection, no_variance
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table
 from .design import HIGH_LEVERAGE, Design
@@ -37,7 +37,8 @@ class Adjusted(Design):
     """Independent samples, or subjects' means, given covariates."""
 
     def __init__(self, covariates: Covariates, subjects: Subjects | None = None) -> None:
-        super().__init__(n := len(covariates.strata), subjects)
+        n = len(covariates.strata)
+        super().__init__(n, subjects)
         self.covariates, columns = covariates, covariates.columns
         # Orthonormal rows. A second pass restores what nearly redundant columns have cost.
         spanning = np.column_stack([np.ones(n), span(unit_columns(columns))])
@@ -49,7 +50,9 @@ class Adjusted(Design):
             inverse, constraints = self._invert(is_definite=n_high == 0)
             self.projection = Projection(self._basis, inverse)
         else:
-            constraints = n - (n_high and _core.redundant_constraints(self.projection))
+            constraints = n
+            if n_high > 0:
+                constraints -= _core.redundant_constraints(self.projection)
         self.pairs = self.n_free * (self.n_free - 1) / 2
         self.dimension = self.degrees * (self.degrees + 1) // 2 - constraints
         if self.degrees < 3 or self.dimension < 2:
@@ -70,15 +73,19 @@ class Adjusted(Design):
         return values - self._basis.T @ (self._basis @ values)
 
     def method_for(self, method: Method) -> Method:
-        if method.null in RESAMPLED and (moved := self.covariates.within_strata()):
-            raise ValueError(_not_exchangeable(method, moved[0]))
+        if method.null in RESAMPLED:
+            moved = self.covariates.within_strata()
+            if moved:
+                raise ValueError(_not_exchangeable(method, moved[0]))
         return method
 
     def strata(self, method: Method) -> Positions | None:
         # A fit to the moments keeps to them only if the design is a level for each stratum.
         strata = self.covariates.strata
         are_all = self.rank == strata.max() + 1 and not self.covariates.within_strata()
-        return strata if method.null in RESAMPLED or are_all else None
+        if method.null in RESAMPLED or are_all:
+            return strata
+        return None
 
     def rounded_copy_of(self, trait: Source) -> Term | None:
         """Return a covariate that is a trait of one column, but for its last digits."""

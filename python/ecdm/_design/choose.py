@@ -1,7 +1,7 @@
 """The one place where a study's design is chosen."""
 
 import functools
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, choice
 from .._distributions.null import Null
 from .._distributions.tails import f_tail
-from .._input.covariates import Covariates
+from .._input.covariates import Covariates, Grouping
 from .._input.sources import Source, width
 from .._input.validate import Inputs
 from .._tables.containers import MIN_SAMPLES
@@ -48,17 +48,18 @@ def choose_design(
     """Return the design, and the blocks with the rows that it compares."""
     check_kernels(inputs, null)
     blocks, covariates = inputs.blocks, inputs.covariates
-    index = 0 if x_is_trait else _index_of_trait(blocks)
+    if x_is_trait:
+        index = 0
+    else:
+        index = _index_of_trait(blocks)
     plan = functools.partial(Plan, given=blocks, options=options, covariates=covariates)
     n = blocks[0].n_samples
-    if inputs.subjects is None:
-        return plan(
-            Independent(n) if covariates is None else Adjusted(covariates),
-            blocks,
-            trait_index=index,
-        )
+    if inputs.subjects is None and covariates is None:
+        return plan(Independent(n), blocks, trait_index=index)
+    if inputs.subjects is None and covariates is not None:
+        return plan(Adjusted(covariates), blocks, trait_index=index)
 
-    subjects = Subjects(inputs.subjects.codes)
+    subjects = Subjects(cast(Grouping, inputs.subjects).codes)
     if compare == "auto" and len(subjects.counts) == n:
         compare = "between"
     elif compare == "auto":
@@ -68,10 +69,13 @@ def choose_design(
         advice = "the labels start again in each group, give each subject a label of its own"
         raise ValueError(Message(Argument(blocks[index].name), problem, advice))
     if compare == "between":
-        return plan(*between_subjects(subjects, blocks, covariates, options), trait_index=index)
+        design, means = between_subjects(subjects, blocks, covariates, options)
+        return plan(design, means, trait_index=index)
 
-    covariates = covariates or Covariates([], np.zeros(n, np.intp))
-    # The two samples of a pair are independent, given their subject. Three need not be.
+    if covariates is None:
+        covariates = Covariates([], np.zeros(n, np.intp))
+    # Rotation needs independent rows. The two samples of a pair are that, given their subject, but
+    # three or more samples need not be.
     if null is Null.ROTATION and subjects.counts.max() == 2:
         return plan(Matched(subjects, covariates), blocks, trait_index=index)
     return plan(WithinSubjects(subjects, covariates), blocks, trait_index=index)
@@ -99,7 +103,9 @@ def _index_of_trait(blocks: list[Source]) -> int:
 
 def _rank_as_trait(block: Source) -> float:
     """Return a key by which levels come before numbers, and narrow blocks before wide ones."""
-    return 0 if level_sizes(block) else width(block)
+    if level_sizes(block):
+        return 0
+    return width(block)
 
 
 def _between_or_within(
@@ -107,7 +113,8 @@ def _between_or_within(
 ) -> tuple[str, int]:
     """Return the comparison, and its trait: a block that belongs to the subject, if one does."""
     is_table = width(blocks[index]) > MOST_COLUMNS
-    # Tables are alike in this, as are traits of one kind, and any of them may be the one.
+    # If the blocks are all tables, or traits of one kind, any of them may be the trait. The one
+    # that varies least within subjects decides.
     ranks = [_rank_as_trait(block) for block in blocks]
     alike = [k for k, rank in enumerate(ranks) if is_table or rank == ranks[index]]
     share, least = min((subjects.share_within(blocks[k], options), k) for k in alike)
@@ -115,7 +122,9 @@ def _between_or_within(
         return "between", least
     # The other block belongs to the subject only if none of its features varies within one, since
     # subjects may differ hugely in it. A trait that has one mean in all subjects leaves no choice.
-    for k in range(len(blocks)) if share < 1 - _ROUNDING else ():
+    if share >= 1 - _ROUNDING:
+        return "within", index
+    for k in range(len(blocks)):
         if k not in alike and not subjects.has_variance_within(blocks[k], options):
             return "between", k
     return "within", index
@@ -128,7 +137,8 @@ def is_mostly_between(share: float, subjects: Subjects, is_table: bool) -> bool:
     """
     if share < _SUBJECT_LEVEL:
         return True
-    between, within = len(subjects.counts) - 1, len(subjects.codes) - len(subjects.counts)
+    between = len(subjects.counts) - 1
+    within = len(subjects.codes) - len(subjects.counts)
     if share >= 0.5 - _ROUNDING or is_table:
         return share < 0.5 - _ROUNDING
     return f_tail((1 - share) / between / (share / within), between, within)[0] < 0.01

@@ -13,8 +13,8 @@ from .. import _core
 from .._base.messages import Message, Remedy
 from .._base.types import Array, Floats, Positions
 from .._base.warnings import ECDMWarning, warn
-from .._forms.form import Form
-from .._forms.wide import Wide
+from .._matrices.centred_gram import CentredGram
+from .._matrices.wide import Wide
 from .._tables.containers import MIN_SAMPLES
 from .._tables.labels import NO_LABELS, Labels
 from .choose import between_subjects
@@ -25,8 +25,12 @@ from .subjects import Subjects
 # Squared distances, as shares of the mean squared norm: of exact copies, in double and in single
 # precision, and of copies that were rounded or measured again.
 EXACT, EXACT_IN_SINGLE, NEARLY_EXACT = 1e-12, 1e-6, 1e-4
+# A squared distance is sure to be more than rounding error at this many times the tolerance.
+_RESOLVED = 1e3
 # With a lower effective dimension than this, samples nearly coincide by chance.
 _FEW_DIMENSIONS = 5
+# A sample is near the mean if its squared norm is below this share of the mean one.
+_NEAR_THE_MEAN = 0.3
 # So many rows are compared at a time, and each with at least so many on either side.
 _WINDOW, _NEIGHBOURS = 256, 64
 _NO_PAIRS = np.empty((0, 2), np.intp)
@@ -45,21 +49,27 @@ class Copies(Subjects):
         return f"{counted}, with copies counted as one ({self.names})"
 
 
-def coinciding(form: Form, tolerance: float) -> Positions:
+def coinciding(centred: CentredGram, tolerance: float) -> Positions:
     """Return pairs that join each sample to its copies in one block."""
-    if (form.n * form.excess.mean()) ** 2 < _FEW_DIMENSIONS * form.squares:
+    if (centred.n * centred.excess.mean()) ** 2 < _FEW_DIMENSIONS * centred.squares:
         tolerance = min(tolerance, EXACT)
     # Copies have equal norms, so they are neighbours in this order, wherever their rows are.
-    order, limit = np.argsort(form.excess), tolerance * form.excess.mean()
-    reach = 3 * tolerance**0.5 * form.excess.mean() if tolerance >= NEARLY_EXACT else limit
-    is_tied = np.diff(form.excess[order]) <= reach
+    order = np.argsort(centred.excess)
+    limit = tolerance * centred.excess.mean()
+    if tolerance >= NEARLY_EXACT:
+        reach = 3 * tolerance**0.5 * centred.excess.mean()
+    else:
+        reach = limit
+    is_tied = np.diff(centred.excess[order]) <= reach
     order = order[np.append(is_tied, False) | np.append(False, is_tied)]
     if len(order) > _WINDOW:
-        order = order[_may_have_a_copy(form.projections(_loudest(form))[:, order], limit**0.5)]
+        order = order[
+            _may_have_a_copy(centred.projections(_loudest(centred))[:, order], limit**0.5)
+        ]
     pairs = [_NO_PAIRS]
     for start in range(0, len(order), _WINDOW):
         rows = order[max(start - _NEIGHBOURS, 0) : start + _WINDOW]
-        u, excess = form.among(rows)
+        u, excess = centred.among(rows)
         is_same = excess[:, None] + excess - 2 * u <= limit
         np.fill_diagonal(is_same, True)
         found = np.column_stack([rows[is_same.argmax(axis=1)], rows])
@@ -67,8 +77,43 @@ def coinciding(form: Form, tolerance: float) -> Positions:
     return np.concatenate(pairs)
 
 
-def _loudest(form: Form) -> Positions:
-    return np.argpartition(form.excess, -3)[-3:]
+def _exact_tolerance(centred: CentredGram) -> float:
+    if centred.options.is_single(centred.n):
+        return EXACT_IN_SINGLE
+    return EXACT
+
+
+def exact_copies(centred: CentredGram) -> Positions:
+    """Return `coinciding` pairs for a block that has no other to confirm them.
+
+    Samples that lie near the mean are left out. They coincide by chance, as the rows of zeros in a
+    sparse table do, and they weigh little.
+    """
+    pairs = coinciding(centred, _exact_tolerance(centred))
+    is_far = centred.excess[pairs[:, 0]] > _NEAR_THE_MEAN * centred.excess.mean()
+    return np.compress(is_far, pairs, axis=0)
+
+
+def copies_within_groups(centred: CentredGram, groups: Positions) -> Positions:
+    """Return `exact_copies`, if each lies within its group, and each group keeps two samples."""
+    pairs = exact_copies(centred)
+    if len(pairs) == 0 or (groups[pairs[:, 0]] != groups[pairs[:, 1]]).any():
+        return _NO_PAIRS
+    # If the groups are very far apart, all of a group's samples coincide up to rounding error.
+    unresolved = _RESOLVED * _exact_tolerance(centred) * centred.excess.mean()
+    for group in np.unique(groups[pairs[:, 0]]):
+        u, excess = centred.among(np.flatnonzero(groups == group)[:_WINDOW])
+        squared_distances = np.triu(excess[:, None] + excess - 2 * u, 1)
+        if squared_distances.max() < unresolved:
+            return _NO_PAIRS
+    firsts = np.unique(connected_sets(centred.n, pairs), return_index=True)[1]
+    if np.bincount(groups[firsts]).min() < 2 or not all(_varies([centred], firsts)):
+        return _NO_PAIRS
+    return pairs
+
+
+def _loudest(centred: CentredGram) -> Positions:
+    return np.argpartition(centred.excess, -3)[-3:]
 
 
 def _may_have_a_copy(coordinates: Floats, reach: float) -> Array:
@@ -83,21 +128,24 @@ def _may_have_a_copy(coordinates: Floats, reach: float) -> Array:
     return mask
 
 
-def are_alike(form: Form, pairs: Positions) -> bool:
+def are_alike(centred: CentredGram, pairs: Positions) -> bool:
     """Say whether some pairs of samples are closer in a block than others are."""
     pairs = pairs[:: len(pairs) // (_WINDOW // 2) + 1]
     rows, places = np.unique(pairs, return_inverse=True)
-    u, excess = form.among(rows)
+    u, excess = centred.among(rows)
     first, second = places.reshape(pairs.shape).T
     own = u[first, second]
-    if np.mean(excess[first] + excess[second] - 2 * own) < form.excess.mean() / 2:
+    if np.mean(excess[first] + excess[second] - 2 * own) < centred.excess.mean() / 2:
         return True
-    return bool(own.sum() > 3 * np.sqrt(len(own) * form.squares) / form.n)
+    return bool(own.sum() > 3 * np.sqrt(len(own) * centred.squares) / centred.n)
 
 
-def close_pairs(x: Form, y: Form, threads: int) -> Positions:
+def close_pairs(x: CentredGram, y: CentredGram, threads: int) -> Positions:
     """Return the few pairs of samples that carry the statistic of two blocks, if some do."""
-    rows = slice(None) if isinstance(x, Wide) else slice(_WINDOW)
+    if isinstance(x, Wide):
+        rows = slice(None)
+    else:
+        rows = slice(_WINDOW)
     (a, of_a), (b, of_b) = x.among(rows), y.among(rows)
     total = 2 * x.pair_sum(y, "u") * len(a) / x.n
     return np.array(_core.close_pairs(a, of_a, b, of_b, total, threads), np.intp).reshape(-1, 2)
@@ -112,35 +160,43 @@ def connected_sets(n: int, pairs: Positions) -> Positions:
     return sets
 
 
-def counted_once(plan: Plan, pairs: Positions, forms: Sequence[Form] = ()) -> Plan | None:
+def counted_once(
+    plan: Plan, pairs: Positions, centred_grams: Sequence[CentredGram] = ()
+) -> Plan | None:
     """Return the plan in which each connected set of rows is one subject, with a note.
 
     There is none if too little would be left, as of a few classes or their indicators.
     """
     # Samples that the covariates fit exactly are all zero, and so only seem to be copies.
-    pairs = pairs[(plan.design.leverages()[pairs] < FITTED).all(axis=1)] if len(pairs) else pairs
+    if len(pairs):
+        pairs = pairs[(plan.design.leverages()[pairs] < FITTED).all(axis=1)]
     if len(pairs) == 0:
         return None
     sets = connected_sets(plan.design.n, pairs)
     firsts = np.unique(sets, return_index=True)[1]
-    if len(firsts) <= MIN_SAMPLES + plan.design.rank or not all(_varies(forms, firsts)):
+    if len(firsts) <= MIN_SAMPLES + plan.design.rank or not all(_varies(centred_grams, firsts)):
         return None
     earlier = plan.design.subjects
     labelled = (block.samples for block in plan.given if block.samples.values is not None)
     copies = Copies(sets if earlier is None else sets[earlier.codes], next(labelled, NO_LABELS))
     design, blocks = between_subjects(copies, plan.given, plan.covariates, plan.options)
-    note = (
-        f"copies of a sample were counted as one ({copies.names}), which leaves "
-        f"{len(firsts):,} of {len(copies.codes):,}; if they are independent, give "
-    )
-    warn(Message(note, Remedy("independent", "subjects=range(n)")), ECDMWarning)
+    report_copies(copies, Remedy("independent", "subjects=range(n)"))
     return replace(plan, design=design, blocks=blocks)
 
 
-def _varies(forms: Sequence[Form], rows: Positions) -> Iterator[bool]:
+def report_copies(copies: Copies, remedy: Remedy) -> None:
+    """Name the samples that were counted as one."""
+    note = (
+        f"copies of a sample were counted as one ({copies.names}), which leaves "
+        f"{len(copies.counts):,} of {len(copies.codes):,}; if they are independent, give "
+    )
+    warn(Message(note, remedy), ECDMWarning)
+
+
+def _varies(centred_grams: Sequence[CentredGram], rows: Positions) -> Iterator[bool]:
     """Say for each block whether some rows have a structure beyond their own norms."""
-    for form in forms:
-        u, excess = form.among(rows[:_WINDOW])
+    for centred in centred_grams:
+        u, excess = centred.among(rows[:_WINDOW])
         gram: Floats = np.ascontiguousarray(u + np.diag(excess))
         exponent, squares, *_ = _core.u_centre(gram)
         yield bool(np.ldexp(squares**0.5, exponent) > 1e-9 * np.abs(excess).sum())

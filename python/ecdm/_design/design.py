@@ -1,4 +1,4 @@
-"""What every design answers, and the simplest one."""
+"""The interface of a study's design, and the design of independent samples."""
 
 import sys
 from abc import ABC, abstractmethod
@@ -13,11 +13,12 @@ from .._base.errors import DegenerateDataError
 from .._base.options import ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._distributions.moments import sign_flip_variance
-from .._forms.form import MEAN, Form, Projection
-from .._forms.read import as_tall, read_blocks
-from .._forms.tall import Tall, multiply_features
-from .._forms.wide import Wide
-from .._input.sources import Source, products, survives_cancellation
+from .._input.gram import survives_cancellation
+from .._input.sources import Source, products
+from .._matrices.centred_gram import MEAN, CentredGram, Projection
+from .._matrices.read import as_tall, read_blocks
+from .._matrices.tall import Tall, multiply_features
+from .._matrices.wide import Wide
 from .._passes.centring import centred_trace
 from .._passes.passes import centred, multiply_together
 from .._statistic import T_n, delta, u_statistic
@@ -52,7 +53,9 @@ class Design(ABC):
     allows_for_removed = False  # Whether its covariates include what was regressed out before.
 
     def __init__(self, n: int, subjects: Subjects | None = None) -> None:
-        self.n, self.subjects, self.pairs = n, subjects, n * (n - 1) / 2
+        self.n = n
+        self.subjects = subjects
+        self.pairs = n * (n - 1) / 2
 
     @property
     def degrees(self) -> int:
@@ -62,12 +65,16 @@ class Design(ABC):
     @property
     def n_units(self) -> int:
         """The number of subjects, or of samples if there are none."""
-        return self.n if self.subjects is None else len(self.subjects.counts)
+        if self.subjects is None:
+            return self.n
+        return len(self.subjects.counts)
 
     @cached_property
     def description(self) -> str:
         """The design in one line, as a result states it."""
-        return f"{self._comparison()}, given {self.given}" if self.given else self._comparison()
+        if self.given:
+            return f"{self._comparison()}, given {self.given}"
+        return self._comparison()
 
     def _comparison(self) -> str:
         if self.subjects is None:
@@ -99,7 +106,10 @@ class Design(ABC):
     def leverages(self) -> Floats:
         """Return the diagonal of I - R."""
         basis = self.projection.basis
-        return np.full(self.n, 1 / self.n) if basis is None else np.square(basis).sum(axis=0)
+        if basis is None:
+            return np.full(self.n, 1 / self.n)
+        leverages: Floats = np.square(basis).sum(axis=0)
+        return leverages
 
     def excess(self, diagonal: Floats) -> Floats:
         """Return the d for which R diag(d) R has this diagonal. It is not kept within subjects."""
@@ -120,14 +130,19 @@ class Design(ABC):
     def spanning(self) -> Floats:
         """Return orthonormal columns that span what R removes."""
         basis = self.projection.basis
-        return np.full((self.n, 1), self.n**-0.5) if basis is None else basis.T
+        if basis is None:
+            return np.full((self.n, 1), self.n**-0.5)
+        return basis.T
 
     def residuals(self, values: Array) -> Floats:
         """Return what R leaves of some features: exactly zero, if that is only rounding."""
         anchored = shifted(values, values[:1])
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        with np.errstate(all="ignore"):  # Values that are not finite are reported later.
             left = self.project(anchored)
-        rounding = np.finfo(values.dtype).eps if values.dtype.kind == "f" else 0
+        if values.dtype.kind == "f":
+            rounding = np.finfo(values.dtype).eps
+        else:
+            rounding = 0
         noise = 2 * rounding * np.abs(values[0].real.astype(np.float64))
         noise += max(4 * rounding, 256 * sys.float_info.epsilon) * np.abs(anchored).max(axis=0)
         left[:, np.abs(left).max(axis=0) <= noise] = 0
@@ -143,18 +158,22 @@ class Design(ABC):
 
     def with_digits(self, gram: Floats, source: Source, options: ReadOptions) -> Floats:
         """Return a block's `products`, or a better Gram matrix if R would leave few digits."""
-        total, left = centred_trace(gram), self._trace_left(gram)
+        total = centred_trace(gram)
+        left = self._trace_left(gram)
         if options.is_single(self.n) and left < total * _FEW_LEFT_IN_SINGLE:
             return self.gram(source, options._replace(precision="double"))
         if left >= total * FEW_LEFT:
             return gram
         if isinstance(source, Table):
             return products(self.residual_table(source), options)
-        return gram if survives_cancellation(source, left, total) else np.zeros_like(gram)
+        if survives_cancellation(source, left, total):
+            return gram
+        return np.zeros_like(gram)
 
     def _trace_left(self, gram: Floats) -> float:
         """Return tr(R G R)."""
-        left, basis = float(gram.trace()), self.projection.basis
+        left = float(gram.trace())
+        basis = self.projection.basis
         if basis is None:
             return left
         return left - float(np.vdot(basis @ gram, basis))
@@ -169,10 +188,12 @@ class Design(ABC):
 
     def read(
         self, blocks: Sequence[Source], options: ReadOptions, estimator: str = "u"
-    ) -> Sequence[Form]:
+    ) -> Sequence[CentredGram]:
         """Read blocks, all in the form that suits their shape."""
-        if not self.is_within and (tables := as_tall(blocks, estimator)):
-            return multiply_features([self.tall(table, options) for table in tables])
+        if not self.is_within:
+            tables = as_tall(blocks, estimator)
+            if tables:
+                return multiply_features([self.tall(table, options) for table in tables])
         multiply_together(blocks, options)
         return [self.wide(block, options) for block in blocks]
 
@@ -194,7 +215,9 @@ class Design(ABC):
     def no_variance(self, source: Source, options: ReadOptions) -> ValueError:
         """Return the error for a block that a test cannot use, with the cause."""
         (alone,) = read_blocks([source], options.without_progress(), "u")
-        return self._nothing_left(source, options) if alone.squares else alone.no_variance()
+        if alone.squares:
+            return self._nothing_left(source, options)
+        return alone.no_variance()
 
     @abstractmethod
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
@@ -202,7 +225,7 @@ class Design(ABC):
 
 
 class _Residuals(Mapped):
-    """What a design leaves of a table: nothing of a feature, if that is its cells' own rounding."""
+    """What a design leaves of a table: zero for a feature, if only rounding error is left."""
 
     def __init__(self, table: Table, design: Design) -> None:
         super().__init__(table, design.residuals, design.n)
@@ -217,11 +240,9 @@ class _Residuals(Mapped):
 
     def _of(self, values: Array, columns: Positions) -> Floats:
         left = self._function(values)
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
-            size, spread = (
-                np.abs(left).max(axis=0),
-                np.ptp(values.real.astype(np.float64, copy=False), axis=0),
-            )
+        with np.errstate(all="ignore"):  # Values that are not finite are reported later.
+            size = np.abs(left).max(axis=0)
+            spread = np.ptp(values.real.astype(np.float64, copy=False), axis=0)
             small = np.flatnonzero((size > 0) & (size < FEW_LEFT**0.5 * spread))
         if len(small):
             left[:, small[size[small] <= 2 * self.whole.rounding(columns[small])]] = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.messages import Argument, Message, Option
 from .._distributions.null import RESAMPLED, Null
-from .._input.sources import GramInput
+from .._input.gram import GramInput
 from .._input.span import span_the_same
 from .._input.validate import Inputs
 
@@ -18,8 +18,12 @@ def check_kernels(inputs: Inputs, null: Null | None) -> None:
     grams = [block for block in inputs.blocks if isinstance(block, GramInput)]
     if not grams:
         return
-    covariates, none = inputs.covariates, np.empty((grams[0].n_samples, 0))
-    own = none if covariates is None else covariates.columns
+    covariates = inputs.covariates
+    none = np.empty((grams[0].n_samples, 0))
+    if covariates is None:
+        own = none
+    else:
+        own = covariates.columns
     is_stratified = null in RESAMPLED and covariates is not None and not covariates.within_strata()
     # Distances may be Euclidean, and beside a linear block they do little harm.
     are_all_distances = all(block.n_features is None for block in inputs.blocks)

@@ -71,7 +71,7 @@ class Checks(NamedTuple):
 NO_CHECKS = Checks()
 
 
-@functools.lru_cache  # Making one would be a tenth of a tiny test.
+@functools.lru_cache  # Making a new one would take a tenth of the time of a tiny test.
 def for_core(
     method: Method, checks: Checks = NO_CHECKS, trace_of_cube: float = math.nan
 ) -> _core.Method:
@@ -101,13 +101,17 @@ def method_named(
     """Validate a test's options. ``is_plain`` says that there are no covariates or subjects."""
     choice("method", name, METHODS)
     null = METHODS[name].null
-    cause = Option("method", name) if null is Null.SIGNS or null is Null.ROTATION else None
+    if null is Null.SIGNS or null is Null.ROTATION:
+        cause = Option("method", name)
+    else:
+        cause = None
     draws = None
     if adaptive is not False and check_adaptive(adaptive, name):
-        cause, draws = ADAPTIVE, resampling(True, n_resamples, rng)
+        cause = ADAPTIVE
+        draws = resampling(True, n_resamples, rng)
     count, seed = resampling(null in RESAMPLED, n_resamples, rng)
     if estimator is None and null is Null.NORMAL and is_plain:
-        estimator = "ecdm"  # With it, this is the published test whole.
+        estimator = "ecdm"  # The published z-test is of the published estimator.
     return Method(name, null, resolve_estimator(estimator, is_plain, cause), count, seed, draws)
 
 

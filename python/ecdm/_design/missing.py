@@ -1,6 +1,6 @@
-"""The refusal of filled cells that would pass a covariate's effect off as the trait's.
+"""The refusal of filled values that would pass a covariate's effect off as the trait's.
 
-A filled cell has none of the covariates' effects. If one group has more such cells, those effects
+A filled value has none of the covariates' effects. If one group has more such values, those effects
 are weaker there, and a common fit leaves a difference wherever the groups' covariates differ.
 Without that, filling only makes the variances unequal, which the default tests allow.
 """
@@ -24,7 +24,7 @@ _LEVEL, _SPREAD = 0.01, 0.025
 
 
 def filled_shares(block: Source, options: ReadOptions) -> Floats | None:
-    """Return the share of each sample's cells that ``missing="mean"`` fills, as a column."""
+    """Return the share of each sample's values that ``missing="mean"`` fills, as a column."""
     if not (isinstance(block, Prepared) and block.pool.preparation.missing == "mean"):
         return None
     table, p = block.raw, block.n_features
@@ -42,12 +42,12 @@ def check_filled(name: str, trait: str, shares: Floats, columns: Floats, degrees
     if pvalue < _LEVEL and np.square(fit).mean() >= _SPREAD**2:
         raise DegenerateDataError(
             Message(
-                "the share of missing cells in ",
+                "the share of missing values in ",
                 Argument(name),
                 " is associated with ",
                 Argument(trait),
                 f" (p = {pvalue:.1g}), as the covariates are. Filling them with means would leave "
-                "the covariates' effects as false findings; give ",
+                "the covariates' effects as false positives; give ",
                 Option("missing", "drop"),
                 ", or fill them from a model that has the covariates",
             )

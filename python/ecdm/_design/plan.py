@@ -59,11 +59,10 @@ class Plan:
     def with_trait(self, trait: Source) -> "Plan":
         """Return the plan with another first block, for which the design would be the same."""
         subjects = self.design.subjects
-        rows = (
-            trait
-            if subjects is None or self.blocks[0] is self.given[0]
-            else subjects.averaged(trait, self.options)
-        )
+        if subjects is None or self.blocks[0] is self.given[0]:
+            rows = trait
+        else:
+            rows = subjects.averaged(trait, self.options)
         return replace(self, blocks=[rows, *self.blocks[1:]], given=[trait, *self.given[1:]])
 
     def method_for(self, method: Method) -> Method:
@@ -74,7 +73,8 @@ class Plan:
             return method._replace(name="robust", null=Null.SIGNS)
         method = self.design.method_for(method)
         if method.null is Null.ROTATION:
-            if width(x := self.blocks[0]) > 1:
+            x = self.blocks[0]
+            if width(x) > 1:
                 raise ValueError(
                     Message(
                         ROTATION,
@@ -94,7 +94,8 @@ class Plan:
         if subjects is None or design.n != design.n_units or np.ptp(subjects.counts) == 0:
             return False
         # At worst all noise is within subjects, so that a mean of m samples has variance 1 / m.
-        noise, n = 1 / subjects.counts, design.n
+        noise = 1 / subjects.counts
+        n = design.n
         (x,) = design.read([self.trait], self.options.without_progress())
         permuted = (noise.sum() ** 2 - noise @ noise) / (n * (n - 1)) * x.squares
         return bool(
@@ -111,7 +112,8 @@ class Plan:
 
     def compared_levels(self) -> list[list[Any]]:
         """Return a trait's three or more levels, in parts that cannot be compared."""
-        trait, design = self.given[self.trait_index], self.design
+        trait = self.given[self.trait_index]
+        design = self.design
         if design.rank == 1 or width(trait) < 3 or not trait.flags.is_trait:
             return []
         indicators = values_of(trait)
@@ -120,22 +122,25 @@ class Plan:
         residuals = design.residuals(
             self._rows(indicators / np.ptp(indicators, axis=0).clip(1e-99))
         )
-        return comparable_levels(residuals, trait.features.as_list()) if residuals.any() else []
+        if residuals.any():
+            return comparable_levels(residuals, trait.features.as_list())
+        return []
 
     def _rows(self, values: Floats) -> Floats:
         subjects = self.design.subjects
-        return (
-            values if subjects is None or len(values) == self.design.n else subjects.means(values)
-        )
+        if subjects is None or len(values) == self.design.n:
+            return values
+        return subjects.means(values)
 
     def _small_effective_size(self) -> float | None:
         """Return the effective sample size, if it is too small for sign flips."""
         design, values = self.design, self._values
         if values is None:
             return None
-        units = (
-            design.subjects.codes if design.subjects and design.is_within else np.arange(design.n)
-        )
+        if design.subjects and design.is_within:
+            units = design.subjects.codes
+        else:
+            units = np.arange(design.n)
         least = min(_FEWEST_FOR_SIGNS, (units.max() + 1) / (2.5 if design.is_within else 3))
         residuals = design.residuals(values)
         if not residuals.any():
@@ -143,28 +148,35 @@ class Plan:
         count, largest_z = effective_size(residuals, units)
         # A trait that was measured, not assigned, is uneven by chance, which does no harm.
         is_few = count < least and max(tie_sizes(values)) >= max(design.n / 5, 3)
-        return count if is_few or largest_z < 2 else None
+        if is_few or largest_z < 2:
+            return count
+        return None
 
     def check_estimable(self) -> None:
         """Warn if the design leaves some of the trait's contrasts untested, and raise if all."""
-        name, design = Argument(self.trait.name), self.design
+        name = Argument(self.trait.name)
+        design = self.design
         # If no two levels are compared, a contrast such as an interaction is meant.
-        if len(parts := self.compared_levels()) > 1 and len(parts[0]) > 1:
+        parts = self.compared_levels()
+        if len(parts) > 1 and len(parts[0]) > 1:
             first, *rest = parts
             apart = examples([level for part in rest for level in part], 8)
             cause = "the subjects or covariates" if design.subjects else "the covariates"
             problem = f" with {examples(first, 8)} are not estimable, being confounded with {cause}"
             warn(Message(f"the contrasts of {apart} of ", name, problem), AccuracyWarning)
-        if isinstance(design, Adjusted) and (term := design.rounded_copy_of(self.trait)):
-            problem = (
-                f" and {term.title} differ only by rounding, which is all that would be tested"
-            )
-            raise DegenerateDataError(Message(name, problem, "; leave out that covariate"))
+        if isinstance(design, Adjusted):
+            term = design.rounded_copy_of(self.trait)
+            if term:
+                problem = (
+                    f" and {term.title} differ only by rounding, which is all that would be tested"
+                )
+                raise DegenerateDataError(Message(name, problem, "; leave out that covariate"))
 
     def check_trait(self) -> None:
-        """Warn of what is not estimable, and refuse filled cells that would confound the trait."""
+        """Warn of what is not estimable, and refuse filled values that would confound the trait."""
         self.check_estimable()
-        design, other = self.design, self.given[1 - self.trait_index]
+        design = self.design
+        other = self.given[1 - self.trait_index]
         if not design.given or self._values is None:
             return
         residuals = design.residuals(self._values)
@@ -191,7 +203,10 @@ class Plan:
             return False
         if method.null is not Null.SIGNS:
             return True
-        sizes = [] if self.design.is_within else level_sizes(self.trait)
+        if self.design.is_within:
+            sizes = []
+        else:
+            sizes = level_sizes(self.trait)
         if min(sizes, default=_FEWEST_FOR_SIGNS) < _FEWEST_FOR_SIGNS:
             problem = f" has a level of only {plural(min(sizes), 'sample')}"
         elif (count := self._small_effective_size()) is not None:

@@ -16,11 +16,11 @@ from .._base.messages import Argument, Message, plural
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._base.warnings import ECDMWarning, warn
-from .._forms.form import Form
-from .._forms.read import SMALL_MATRIX
-from .._forms.wide import Wide
 from .._input.covariates import Covariates, covariates_spanning
 from .._input.sources import Source, width
+from .._matrices.centred_gram import CentredGram
+from .._matrices.read import SMALL_MATRIX
+from .._matrices.wide import Wide
 from .._tables.chunks import dense, shifted
 from .._tables.tables import Table
 from .adjusted import Adjusted
@@ -38,11 +38,15 @@ def rank_tolerance(n: int, n_features: float, options: ReadOptions) -> float:
 
     It allows for data that was then rounded, and is zero if there are too few features to tell.
     """
-    return 0.0 if n_features < n else 1e-5 if options.is_single(n) else 1e-7
+    if n_features < n:
+        return 0.0
+    if options.is_single(n):
+        return 1e-5
+    return 1e-7
 
 
 def with_removed_covariates(
-    plan: Plan, blocks: Sequence[Form], sources: Sequence[Source] | None = None
+    plan: Plan, blocks: Sequence[CentredGram], sources: Sequence[Source] | None = None
 ) -> Plan | None:
     """Return the plan that allows for what was regressed out of its blocks, if anything was."""
     design = plan.design
@@ -73,22 +77,25 @@ def with_removed_covariates(
 
 def with_covariates_removed_from(plan: Plan, y: Table, columns: Positions) -> Plan | None:
     """Return the same for a method that needs no Gram matrix of y, from some of its columns."""
-    design, options, x = plan.design, plan.options.without_progress(), plan.blocks[0]
+    design = plan.design
+    options = plan.options.without_progress()
+    x = plan.blocks[0]
     if design.is_within or design.n > SMALL_MATRIX:
         return None
     # Twice as many features as samples are enough to tell.
     some = y.select(columns=columns[:: max(len(columns) // (2 * design.n + 32), 1)])
     if not rank_tolerance(design.n, width(x) + some.n_features, options):
         return None
-    forms = [design.wide(block, options) for block in (x, some)]
-    return with_removed_covariates(plan, forms, [x, some])
+    centred_grams = [design.wide(block, options) for block in (x, some)]
+    return with_removed_covariates(plan, centred_grams, [x, some])
 
 
 def _removed_directions(
-    blocks: Sequence[Form], sources: Sequence[Source], design: Design
+    blocks: Sequence[CentredGram], sources: Sequence[Source], design: Design
 ) -> Floats | None:
     """Return the blocks' shared null space, unless repeats or few features explain it."""
-    wide, options = [block for block in blocks if isinstance(block, Wide)], blocks[0].options
+    wide = [block for block in blocks if isinstance(block, Wide)]
+    options = blocks[0].options
     share = rank_tolerance(design.n, sum(map(width, sources)), options)
     if len(wide) < 2 or share == 0 or design.is_within or not all(block.squares for block in wide):
         return None
@@ -99,7 +106,8 @@ def _removed_directions(
         return None
 
     grams = [_unit_gram(block, design) for block in wide]
-    total, least = np.sum(grams, axis=0), share * len(wide) / design.degrees
+    total = np.sum(grams, axis=0)
+    least = share * len(wide) / design.degrees
     values = interruptibly(np.linalg.eigvalsh, total)
     if values[0] < -least:  # Such a kernel has no features that anything was regressed out of.
         return None

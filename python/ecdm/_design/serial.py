@@ -17,11 +17,11 @@ from .._base.errors import DegenerateDataError
 from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
-from .._forms.form import Form
-from .._forms.wide import Wide
 from .._input.covariates import Covariates
-from .._input.gram import trusted_gram
-from .._input.sources import GramInput, Source, products
+from .._input.gram import GramInput, trusted_gram
+from .._input.sources import Source, products
+from .._matrices.centred_gram import CentredGram
+from .._matrices.wide import Wide
 from .._passes.centring import centre
 from .._tables.chunks import shifted
 from .._tables.labels import NO_LABELS
@@ -44,13 +44,16 @@ WINDOW = 256
 _STEPS, _LONGEST_MEMORY = 30, 0.4
 
 
-def drift(form: Form, ignores_jumps: bool = False) -> float:
+def drift(centred: CentredGram, ignores_jumps: bool = False) -> float:
     """Return the t statistic by which rows lie closer to the next than to the one after it.
 
     Rows that are sorted into a few groups do not. Many groups do, at their borders, so
     ``ignores_jumps`` keeps to the half of the triples of rows that lie closest together.
     """
-    u, excess = (form.u, form.excess) if isinstance(form, Wide) else form.among(slice(WINDOW))
+    if isinstance(centred, Wide):
+        u, excess = (centred.u, centred.excess)
+    else:
+        u, excess = centred.among(slice(WINDOW))
     one, two = (np.sqrt(_lagged_squares(u, excess, lag)) for lag in (1, 2))
     gains = two - (one[1:] + one[:-1]) / 2
     if ignores_jumps:
@@ -88,9 +91,15 @@ class Serial(WithinSubjects):
     def __init__(self, n: int, rho: float, covariates: Covariates | None) -> None:
         self.rho = rho
         # More runs allow smaller p-values, and longer ones outlast more dependence.
-        count = _FEWEST_RUNS if n < 72 else round(12 * (n / 72) ** (1 / 3))
+        if n < 72:
+            count = _FEWEST_RUNS
+        else:
+            count = round(12 * (n / 72) ** (1 / 3))
         codes = np.arange(n - 1) * count // (n - 1)
-        terms = [] if covariates is None else covariates.terms
+        if covariates is None:
+            terms = []
+        else:
+            terms = covariates.terms
         terms = [term._replace(columns=self._filtered_covariate(term.columns)) for term in terms]
         super().__init__(Subjects(codes), Covariates(terms, np.zeros(n - 1, np.intp)))
         self.given = self.given.replace("the subjects", "the runs")
@@ -109,7 +118,7 @@ class Serial(WithinSubjects):
     def filtered(self, values: Array) -> Floats:
         """Return the prewhitened rows of some columns."""
         anchored = shifted(values, values[:1])
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        with np.errstate(all="ignore"):  # Values that are not finite are reported later.
             filtered: Floats = anchored[1:] - self.rho * anchored[:-1]
         return filtered
 
@@ -153,7 +162,8 @@ class Serial(WithinSubjects):
         from scipy.sparse.linalg import LinearOperator, cg
 
         counts = np.maximum(np.bincount(self._lagged_pairs[1]), 1)
-        matrix, both_ways = np.empty((self.n, self.n)), np.zeros(2 * self.n - 1)
+        matrix = np.empty((self.n, self.n))
+        both_ways = np.zeros(2 * self.n - 1)
         toeplitz = sliding_window_view(both_ways, self.n)[::-1]
 
         def pattern(by_lag: Floats) -> Floats:
@@ -163,7 +173,8 @@ class Serial(WithinSubjects):
             np.multiply(toeplitz, self.are_apart, out=matrix)
             return self.project_both_sides(matrix, threads)
 
-        shape, sums = (len(counts), len(counts)), self._lag_sums(u)
+        shape = (len(counts), len(counts))
+        sums = self._lag_sums(u)
         normal = LinearOperator(shape, lambda lags: self._lag_sums(pattern(lags)), dtype=float)
         scaling = LinearOperator(shape, lambda own: own / counts, dtype=float)
         by_lag, _ = cg(normal, sums, M=scaling, maxiter=_STEPS, atol=1e-5 * np.linalg.norm(sums))
@@ -181,24 +192,27 @@ class Serial(WithinSubjects):
 
     def changing(self, source: Source, options: ReadOptions) -> Runs:
         """Return `wide`, or raise if the block hardly changes within the runs."""
-        form = self.wide(source, options)
-        if not self.changes_enough(form):
+        centred = self.wide(source, options)
+        if not self.changes_enough(centred):
             raise _hardly_changes(source)
-        return form
+        return centred
 
     def read(
         self, blocks: Sequence[Source], options: ReadOptions, estimator: str = "u"
-    ) -> Sequence[Form]:
+    ) -> Sequence[CentredGram]:
         return [self.changing(block, options) for block in blocks]
 
-    def changes_enough(self, form: Wide) -> bool:
+    def changes_enough(self, centred: Wide) -> bool:
         """Say whether a block varies in enough of the runs."""
-        sizes = np.sqrt(self.by_runs(np.square(form.u)).sum(axis=1))
+        sizes = np.sqrt(self.by_runs(np.square(centred.u)).sum(axis=1))
         return bool(sizes.sum() ** 2 > (_FEWEST_CHANGING - 1) * (sizes @ sizes))
 
     def method_for(self, method: Method) -> Method:
         if method.draws or method.name not in ("auto", "moments", "robust"):
-            refused = ADAPTIVE if method.draws else method.option
+            if method.draws:
+                refused = ADAPTIVE
+            else:
+                refused = method.option
             problem = " cannot allow for a time series; use plain "
             raise DegenerateDataError(Message(refused, problem, AUTO, ", or ", NOT_SERIAL))
         return super().method_for(method)._replace(estimator="u")
@@ -217,7 +231,9 @@ def as_series(plan: Plan, samples: Sequence[Source] | None = None) -> Plan:
 
     For a screen, ``samples`` has x and some columns of y, and y stays a table.
     """
-    blocks, options, n = samples or plan.given, plan.options, plan.given[0].n_samples
+    blocks = samples or plan.given
+    options = plan.options
+    n = plan.given[0].n_samples
     if n < SHORTEST_SERIES:
         need = f"a time series needs {SHORTEST_SERIES} samples; "
         problem = f"the {n} rows are taken to be in order of time, but "
@@ -241,7 +257,9 @@ def _autocorrelation(gram: Floats, plan: Plan) -> float:
     if plan.covariates is not None and plan.design.subjects is None:
         gram = plan.design.project(plan.design.project(gram).T)
     one, two = (_lagged_squares(gram, gram.diagonal(), lag).mean() for lag in (1, 2))
-    return float(np.clip(two / one - 1, 0, 1)) if one > 0 else 0.0
+    if one > 0:
+        return float(np.clip(two / one - 1, 0, 1))
+    return 0.0
 
 
 def _filtered_gram(gram: Floats, block: Source, design: Serial) -> GramInput:

@@ -8,8 +8,8 @@ from .. import _core
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
-from .._input.gram import trusted_gram
-from .._input.sources import ONLY_ROUNDING, GramInput, Source, survives_cancellation
+from .._input.gram import ONLY_ROUNDING, GramInput, survives_cancellation, trusted_gram
+from .._input.sources import Source
 from .._passes.centring import centre
 from .._passes.diagnose import check_finite
 from .._passes.features import sums_of_squares
@@ -26,7 +26,8 @@ class Subjects:
     """Which samples belong together."""
 
     def __init__(self, codes: Positions) -> None:
-        self.codes, self.counts = codes, np.bincount(codes)
+        self.codes = codes
+        self.counts = np.bincount(codes)
         self.firsts = np.unique(codes, return_index=True)[1]
 
     def __str__(self) -> str:
@@ -48,7 +49,7 @@ class Subjects:
     def deviations(self, values: Array) -> Floats:
         """Return each row less its subject's mean."""
         steps = shifted(values, values[self.firsts[self.codes]])
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        with np.errstate(all="ignore"):  # Values that are not finite are reported later.
             steps -= self.means(steps)[self.codes]
         return steps
 
@@ -60,12 +61,15 @@ class Subjects:
     def share_within(self, block: Source, options: ReadOptions) -> float:
         """Return the share of a block's sum of squares that lies within subjects."""
         if isinstance(block, GramInput):
-            within, total = self.deviations(block.matrix).trace(), block.matrix.trace()
+            within = self.deviations(block.matrix).trace()
+            total = block.matrix.trace()
         else:
             parts = sums_of_squares(block, self.codes, options.without_progress())
             within, between = np.sum([part.sum(axis=1) for part in parts], axis=0)
             total = within + between
-        return float(within / total) if total else 0.0
+        if total:
+            return float(within / total)
+        return 0.0
 
     def has_variance_within(self, block: Source, options: ReadOptions) -> bool:
         """Say whether any feature varies within a subject, beyond rounding."""

@@ -16,26 +16,46 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
     ``units`` has each one's unit columns, less any subjects' means. It may be None if every
     column counts.
     """
-    words, before = [], np.empty((len(units[0]) if units else 0, 0))
+    words = []
+    spanned = None  # An orthonormal basis of the earlier covariates.
     for k, term in enumerate(terms):
-        width = gained = term.columns.shape[1]
-        slope = "a slope in days" if term.is_days else "a slope"
-        if width > 1:
-            slope = f"{width} slopes"
-        how = plural(width + 1, "level") if term.is_categorical else slope
+        gained = term.columns.shape[1]
+        is_absorbed = False
         if units is not None:
-            new = span(units[k] - before @ (before.T @ units[k]))
-            before, gained = np.hstack([before, new]), new.shape[1]
-        if not term.columns.any():
-            how = "equal between subjects" if term.is_averaged else "constant"
-        elif units is not None and gained == 0:
-            how = "redundant" if np.abs(units[k]).max() > REDUNDANT else "absorbed by the subjects"
-        else:
-            how += (
-                f", {width - gained} redundant" * (gained < width) + ", averaged" * term.is_averaged
-            )
-        words.append(f"{printable(term.name)} ({how})")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+            if spanned is None:
+                spanned = np.empty((len(units[k]), 0))
+            new = span(units[k] - spanned @ (spanned.T @ units[k]))
+            spanned = np.hstack([spanned, new])
+            gained = new.shape[1]
+            is_absorbed = not np.abs(units[k]).max(initial=0) > REDUNDANT
+        words.append(f"{printable(term.name)} ({_how_it_entered(term, gained, is_absorbed)})")
+    if len(words) <= 1:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _how_it_entered(term: Term, gained: int, is_absorbed: bool) -> str:
+    """Describe a covariate that added ``gained`` columns to those before it."""
+    width = term.columns.shape[1]
+    if not term.columns.any():
+        if term.is_averaged:
+            return "equal between subjects"
+        return "constant"
+    if gained == 0:
+        if is_absorbed:
+            return "absorbed by the subjects"
+        return "redundant"
+    if term.is_categorical:
+        how = plural(width + 1, "level")
+    elif width > 1:
+        how = f"{width} continuous columns"
+    else:
+        how = "continuous, in days" if term.is_days else "continuous"
+    if gained < width:
+        how += f", {width - gained} redundant"
+    if term.is_averaged:
+        how += ", averaged"
+    return how
 
 
 def describe_within(terms: list[Term], subjects: Subjects) -> str:

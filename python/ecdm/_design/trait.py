@@ -21,14 +21,19 @@ def values_of(trait: Source) -> Floats | None:
     ):
         return None
     cells = dense(trait.read(slice(None)))
-    values = shifted(cells, cells[:1])
-    largest = np.abs(values).max()
-    return values / largest if 0 < largest < math.inf else None
+    values: Floats = shifted(cells, cells[:1])
+    largest = float(np.abs(values).max())
+    if 0 < largest < math.inf:
+        return values / largest
+    return None
 
 
 def level_sizes(trait: Source) -> list[int]:
     """Return the sizes of a trait's levels, or none if it is not made of indicators."""
-    values = values_of(trait) if trait.flags.is_trait else None
+    if trait.flags.is_trait:
+        values = values_of(trait)
+    else:
+        values = None
     if values is None or ((values != values.min(axis=0)) & (values != values.max(axis=0))).any():
         return []
     return tie_sizes(values)
@@ -53,7 +58,8 @@ def effective_size(residuals: Floats, units: Positions) -> EffectiveSize:
     """Return the effective sample size of a trait's residuals."""
     e = np.bincount(units, np.square(residuals).sum(axis=1))
     e = e / e.sum()
-    second, fourth = float(e @ e), float(np.power(e, 4).sum())
+    second = float(e @ e)
+    fourth = float(np.power(e, 4).sum())
     return EffectiveSize(1 / second, (1 - second) / math.sqrt(max(2 * (second**2 - fourth), 1e-30)))
 
 

@@ -15,10 +15,10 @@ from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._distributions.null import Null
-from .._forms.form import Projection
 from .._input.covariates import Covariates
 from .._input.sources import Source
 from .._input.span import span, unit_columns
+from .._matrices.centred_gram import Projection
 from .._statistic import u_statistic
 from .design import FITTED, HIGH_LEVERAGE, Design
 from .methods import AUTO, Method
@@ -37,7 +37,8 @@ class WithinSubjects(Design):
         columns = unit_columns(covariates.columns)
         if columns.size:  # The second pass restores what nearly redundant columns have cost.
             columns = span(subjects.deviations(span(subjects.deviations(columns))))
-        self._basis, counts = np.ascontiguousarray(columns.T), subjects.counts
+        self._basis = np.ascontiguousarray(columns.T)
+        counts = subjects.counts
         self.projection = Projection(self._basis if columns.size else None, subjects=subjects.codes)
         self.rank = len(counts) + len(self._basis)
         high = np.flatnonzero(
@@ -50,7 +51,8 @@ class WithinSubjects(Design):
             )
         self.pairs = (int(free.sum()) ** 2 - int(free @ free)) // 2
         constraints = int(counts @ (counts - 1)) // 2
-        constraints -= len(high) and _core.redundant_constraints(self.projection)
+        if len(high) > 0:
+            constraints -= _core.redundant_constraints(self.projection)
         self.dimension = self.degrees * (self.degrees + 1) // 2 - constraints
         if self.dimension < 1:
             raise DegenerateDataError(
@@ -64,11 +66,15 @@ class WithinSubjects(Design):
 
     def leverages(self) -> Floats:
         own: Floats = 1 / self.subjects.counts[self.subjects.codes]
-        return own + np.square(self._basis).sum(axis=0) if len(self._basis) else own
+        if len(self._basis):
+            own += np.square(self._basis).sum(axis=0)
+        return own
 
     def project(self, values: Floats) -> Floats:
         within = self.subjects.deviations(values)
-        return within - self._basis.T @ (self._basis @ within) if len(self._basis) else within
+        if len(self._basis):
+            return within - self._basis.T @ (self._basis @ within)
+        return within
 
     def units(self) -> Positions:
         return self.subjects.codes

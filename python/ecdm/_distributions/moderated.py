@@ -31,7 +31,8 @@ def fit_prior(squares: Floats, degrees: int) -> Prior:
         some = squares[start : start + 2**17]
         return np.log(some[some > 0])
 
-    starts, count = range(0, len(squares), 2**17), int(np.count_nonzero(squares > 0))
+    starts = range(0, len(squares), 2**17)
+    count = int(np.count_nonzero(squares > 0))
     if count < 2:
         return Prior(0.0, 0.0)
     origin = float(np.log(squares.max()))
@@ -45,7 +46,8 @@ def fit_prior(squares: Floats, degrees: int) -> Prior:
         half = 0.5 + 1 / excess
         for _ in range(30):
             trigamma = polygamma(1, half)
-            half += (step := trigamma * (1 - trigamma / excess) / polygamma(2, half))
+            step = trigamma * (1 - trigamma / excess) / polygamma(2, half)
+            half += step
             if -step < 1e-10 * half:
                 break
     centre = origin + mean - digamma(degrees / 2) - math.log(2)
@@ -55,7 +57,8 @@ def fit_prior(squares: Floats, degrees: int) -> Prior:
 def t_as_z(t: Floats, degrees: float) -> Floats:
     """Return the normal deviates that have these tails of Student's t (Hill 1970)."""
     a = degrees - 0.5
-    b, y = 48 * a * a, a * np.log1p(t * t / degrees)
+    b = 48 * a * a
+    y = a * np.log1p(t * t / degrees)
     series = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3
     z: Floats = np.copysign((series / b + 1) * np.sqrt(y), t)
     return z

@@ -11,7 +11,8 @@ _TIE = 2e-10
 
 def adjust(pvalues: Floats, correction: str) -> Floats:
     """Return Benjamini and Hochberg's, Benjamini and Yekutieli's or Holm's p-values."""
-    order, ranks = np.argsort(pvalues), np.arange(1, len(pvalues) + 1)
+    order = np.argsort(pvalues)
+    ranks = np.arange(1, len(pvalues) + 1)
     adjusted = np.empty_like(pvalues)
     if correction == "holm":
         adjusted[order] = np.maximum.accumulate(pvalues[order] * ranks[::-1])

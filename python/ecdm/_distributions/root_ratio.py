@@ -47,7 +47,9 @@ class LargestRootRatio:
 
         def at(t: float) -> float:
             density = self._overlap(self._roots()[1].pdf, self._log(t))
-            return density / t if density > 0 else 0.0
+            if density > 0:
+                return density / t
+            return 0.0
 
         return _apply(at, t)
 
@@ -92,7 +94,10 @@ class LargestRootRatio:
         certain = second.high - shift  # Beyond this, the second root is surely small enough.
         if certain <= first.low:
             return 1.0
-        beyond = 1 - float(first.cdf(certain)) if certain < first.high else 0.0
+        if certain < first.high:
+            beyond = 1 - float(first.cdf(certain))
+        else:
+            beyond = 0.0
         return min(max(self._overlap(second.cdf, shift) + beyond, 0.0), 1.0)
 
 

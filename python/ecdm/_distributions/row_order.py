@@ -22,7 +22,9 @@ MOST_FOR_HALVES = 24
 
 def halves_level(n: int) -> float:
     """Return the level for a test of the halves: with the serial sum's, under 3% or 0.2% in all."""
-    return 0.02 if n < _FEW else 3 * LEVEL
+    if n < _FEW:
+        return 0.02
+    return 3 * LEVEL
 
 
 @functools.lru_cache

@@ -65,7 +65,9 @@ def pearson_tail(t: float, skew: float) -> Tail:
     x = max(shape + 2 * t / skew, 0.0)
     if skew < 0:
         pvalue = float(_scalar().gammainc(shape, x))
-        return exact_tail(pvalue) if pvalue > normal_sf(t) else normal_tail(t)
+        if pvalue > normal_sf(t):
+            return exact_tail(pvalue)
+        return normal_tail(t)
     pvalue = float(_scalar().gammaincc(shape, x))
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
@@ -112,13 +114,17 @@ def inflated_tail(
 
 def at_least(tail: Tail, log_least: float) -> Tail:
     """Raise a p-value to the smallest that a design allows. Rounding does not count."""
-    return tail if tail[1] >= log_least - 1e-12 else (math.exp(log_least), float(log_least))
+    if tail[1] >= log_least - 1e-12:
+        return tail
+    return (math.exp(log_least), float(log_least))
 
 
 def log_least_counted(log_least: float, n_resamples: int) -> float:
     """Return the smallest possible p-value, if few orders are enumerated and many are drawn."""
     drawn = -math.log(n_resamples + 1)
-    return log_least if log_least >= drawn - math.log(2) else drawn
+    if log_least >= drawn - math.log(2):
+        return log_least
+    return drawn
 
 
 def below_one(tail: Tail, t: float, n: int) -> Tail:
@@ -129,7 +135,9 @@ def below_one(tail: Tail, t: float, n: int) -> Tail:
     if tail[0] <= 1 - 1 / n:
         return tail
     most = 1 - normal_sf(-t) / n
-    return tail if tail[0] <= most else exact_tail(most)
+    if tail[0] <= most:
+        return tail
+    return exact_tail(most)
 
 
 def f_tail(f: float, df1: float, df2: float) -> Tail:
@@ -137,7 +145,9 @@ def f_tail(f: float, df1: float, df2: float) -> Tail:
     pvalue = float(_special().fdtrc(df1, df2, max(f, 0.0)))
     if pvalue > _FAR:
         return pvalue, math.log(pvalue)
-    a, b, odds = df1 / 2, df2 / 2, f * df1 / df2
+    a = df1 / 2
+    b = df2 / 2
+    odds = f * df1 / df2
     share = odds / (1 + odds)
     at_f = a * math.log(share) - b * math.log1p(odds) - float(_special().betaln(a, b))
     return _far_tail(
@@ -177,7 +187,8 @@ def regression_test(values: Floats, columns: Floats, degrees: int) -> tuple[floa
     """Return the F test's p-value and the fit, for residuals with so many degrees of freedom."""
     slopes, _, rank, _ = np.linalg.lstsq(columns, values, rcond=1e-9)
     fit: Floats = columns @ slopes
-    explained, left = float(fit @ fit), float(np.square(values - fit).sum())
+    explained = float(fit @ fit)
+    left = float(np.square(values - fit).sum())
     if explained == 0 or degrees <= rank:
         return 1.0, fit
     f = explained / rank / (max(left, 1e-15 * explained) / (degrees - rank))

@@ -12,12 +12,18 @@ def is_kept(values: Floats, target: float) -> Array:
     """
     # Sorting the sizes alone is many times faster than sorting their positions.
     sizes = np.abs(values)
-    falling, count, total = np.sort(sizes)[::-1], 0, 0.0
+    falling = np.sort(sizes)[::-1]
+    count = 0
+    total = 0.0
     while count < len(sizes) and total < target:
         sums = np.cumsum(np.append(total, np.square(falling[count : count + 2**12])))
         taken = min(int(np.searchsorted(sums, target)), len(sums) - 1)
-        count, total = count + taken, float(sums[taken])
-    least = falling[count - 1] if count else np.inf
+        count = count + taken
+        total = float(sums[taken])
+    if count:
+        least = falling[count - 1]
+    else:
+        least = np.inf
     kept: Array = sizes > least
     if least > 0:
         kept[np.flatnonzero(sizes == least)[: count - np.count_nonzero(kept)]] = True

@@ -124,7 +124,8 @@ def order_of(name: str, labels: Labels, owner: str, wanted: Labels) -> Positions
         return None
     if _is_only_a_count(labels, wanted) or _is_only_a_count(wanted, labels):
         return None
-    indices, keys = _indices(name, labels), _keys(wanted)
+    indices = _indices(name, labels)
+    keys = _keys(wanted)
     if not all(key in indices for key in keys):
         raise ValueError(
             f"the labels of {owner} and {name} differ: {_difference(owner, wanted, name, labels)}. "
@@ -136,7 +137,9 @@ def order_of(name: str, labels: Labels, owner: str, wanted: Labels) -> Positions
 def in_order_of(name: str, data: Data, owner: str, labels: Array | None) -> Data:
     """Return a vector or a small table with its rows in the order of some labels."""
     order = order_of(name, row_labels(data), owner, Labels(labels))
-    return data if order is None else rows_of(data, order)
+    if order is None:
+        return data
+    return rows_of(data, order)
 
 
 def check_sizes(inputs: Sequence[Shaped], shared: Shared, can_join: bool = True) -> None:
@@ -245,7 +248,10 @@ def _join(inputs: Sequence[S], shared: Shared) -> list[S]:
 def _why_disjoint(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str:
     a = inputs[0]
     for one, two in ((b, a), (a, b)):
-        other_axis = one.features if shared == "samples" else one.samples
+        if shared == "samples":
+            other_axis = one.features
+        else:
+            other_axis = one.samples
         if other_axis.are_real and _share_labels(other_axis, getattr(two, shared)):
             return f"those of {one.name} are on its other axis; {_turn(inputs, [one])}"
     return _difference(a.name, getattr(a, shared), b.name, getattr(b, shared))
@@ -272,11 +278,15 @@ def _select(one: S, shared: Shared, indices: list[int]) -> S:
     if indices == list(range(_size(one, shared))):
         return one
     chosen = np.array(indices, dtype=np.intp)
-    return one.select(rows=chosen) if shared == "samples" else one.select(columns=chosen)
+    if shared == "samples":
+        return one.select(rows=chosen)
+    return one.select(columns=chosen)
 
 
 def _size(one: Shaped, axis: Shared) -> int:
-    return one.n_samples if axis == "samples" else one.n_features or 0
+    if axis == "samples":
+        return one.n_samples
+    return one.n_features or 0
 
 
 def _share_labels(a: Labels, b: Labels) -> bool:
@@ -300,7 +310,8 @@ def _transposing(inputs: Sequence[Shaped], b: Shaped, shared: Shared) -> str | N
 
 def _turn(inputs: Sequence[Shaped], turned: Sequence[Shaped]) -> str:
     """Give the ``axis`` that transposes some of the inputs."""
-    if fixed := [one.name for one in turned if not one.flags.takes_axis]:
+    fixed = [one.name for one in turned if not one.flags.takes_axis]
+    if fixed:
         return f"give {fixed[0]} a row for each sample"
     inputs = [one for one in inputs if one.flags.takes_axis]
     axes = tuple(int(one.flags.is_transposed != (one in turned)) for one in inputs)

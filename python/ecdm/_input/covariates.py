@@ -59,7 +59,10 @@ class CovariateTables:
         self._kinds: list[list[tuple[str, _Kind, str]]] = []  # With the name and title of `Term`.
         is_mapping = isinstance(covariates, Mapping)
         for key, data in covariates.items() if is_mapping else [(None, covariates)]:
-            name = f"covariates[{key!r}]" if is_mapping else "covariates"
+            if is_mapping:
+                name = f"covariates[{key!r}]"
+            else:
+                name = "covariates"
             columns, declared, rows, names = _columns(data, name, n_samples, transpose)
             values, kinds = [], []
             for k, (cells, is_declared) in enumerate(zip(columns, declared, strict=True)):
@@ -73,7 +76,9 @@ class CovariateTables:
 
     def encoded(self, matched: Sequence[Table], n: int) -> Covariates:
         """Return the covariates, given `tables` with their samples matched to the other inputs'."""
-        terms, strata, width = [], np.zeros(n, dtype=np.intp), 0
+        terms = []
+        strata = np.zeros(n, dtype=np.intp)
+        width = 0
         for table, kinds in zip(matched, self._kinds, strict=True):
             check_finite(table, ReadOptions())
             for values, (name, kind, title) in zip(table.read(slice(None)).T, kinds, strict=True):
@@ -100,7 +105,7 @@ def numbered(values: Array) -> Positions:
 def are_codes(values: Array) -> bool:
     """Say whether numbers are few and whole, and mostly repeat, as the codes of batches do.
 
-    They may be doses or scores too, but levels allow for all that a slope would.
+    They may be doses or scores too, but levels allow for all that a continuous covariate would.
     """
     if (values.real % 1 != 0).any():
         return False
@@ -157,17 +162,23 @@ class LabelTable:
 
 
 def _whole(level: Any) -> Any:
-    """Return 1.0 as 1, since a missing cell or a file turns a column of codes into floats."""
-    return int(level) if type(level) is float and level.is_integer() else level
+    """Return 1.0 as 1, since a missing value or a file turns a column of codes into floats."""
+    if type(level) is float and level.is_integer():
+        return int(level)
+    return level
 
 
 def _term_name(key: object, names: Labels, k: int, count: int) -> str:
     """Return what a result calls column k of the ``count`` that were given under one key."""
     if key is not None and count == 1:
         return str(key)
-    if names.are_real and (label := str(names.values[k])):
-        return label
-    return "a covariate" if count == 1 else f"{key or 'covariate'} {k}"
+    if names.are_real:
+        label = str(names.values[k])
+        if label:
+            return label
+    if count == 1:
+        return "a covariate"
+    return f"{key or 'covariate'} {k}"
 
 
 def _sheet(values: Array, name: str, rows: Labels, columns: Labels) -> Table:
@@ -189,14 +200,20 @@ def _columns(
         cells = np.empty(frame.shape, dtype=object)
         for k in every:
             cells[:, k] = frame.cells(k)
-        declared, rows, names = [frame.is_categorical(k) for k in every], frame.rows, frame.columns
+        declared = [frame.is_categorical(k) for k in every]
+        rows = frame.rows
+        names = frame.columns
     else:
-        rows, names = row_labels(data), NO_LABELS
+        rows = row_labels(data)
+        names = NO_LABELS
         if is_a(data, "torch", "Tensor"):
             data = tensor_values(data, name)
         elif isinstance(data, list | tuple):
             data = [_without_tensors(item, name) for item in data]
-        cells = data.toarray() if hasattr(data, "toarray") else data
+        if hasattr(data, "toarray"):
+            cells = data.toarray()
+        else:
+            cells = data
         cells = np.asanyarray(cells, dtype=object if isinstance(cells, list | tuple) else None)
         if cells.ndim not in (1, 2):
             raise TypeError(
@@ -218,9 +235,12 @@ def _columns(
 
 def _without_tensors(item: Any, name: str) -> Any:
     """Return a list's item as NumPy would take it, and one of rank 0 as its value."""
-    item = tensor_values(item, name) if is_a(item, "torch", "Tensor") else item
+    if is_a(item, "torch", "Tensor"):
+        item = tensor_values(item, name)
     is_wrapped = getattr(item, "ndim", None) == 0 or hasattr(item, "as_py")
-    return plain(item) if is_wrapped and not isinstance(item, np.generic) else item
+    if is_wrapped and not isinstance(item, np.generic):
+        return plain(item)
+    return item
 
 
 def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:
@@ -230,11 +250,17 @@ def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:
     items: list[Any] = list(cells) if cells.dtype.kind == "M" else cells.tolist()
     is_flags = all(isinstance(item, bool | np.bool_) or item is None for item in items)
     is_words = any(isinstance(item, str | bytes | datetime.date | np.datetime64) for item in items)
-    if is_words and not is_declared and (days := as_days(items, name)) is not None:
-        return days, "days"
+    if is_words and not is_declared:
+        days = as_days(items, name)
+        if (days) is not None:
+            return days, "days"
     if is_declared or is_flags or is_words:
         codes, _ = encode(items, name, is_declared)
         return np.where(codes < 0, np.nan, codes), "levels"
-    if kind := "durations" if cells.dtype.kind == "m" else first_non_number(items):
+    if cells.dtype.kind == "m":
+        kind: str | None = "durations"
+    else:
+        kind = first_non_number(items)
+    if kind:
         raise TypeError(f"{name} holds {kind}; convert it to numbers, or to text for batches")
     return cells, "numbers"

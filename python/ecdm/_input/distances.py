@@ -26,7 +26,9 @@ _STRAY_ZEROS = 0.1
 def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tuple[Floats, Labels]:
     """Return a copy of a symmetric matrix, and its samples' labels. Distances may be condensed."""
     if is_a(data, "skbio", "DistanceMatrix"):
-        matrix, labels, is_sparse = _read(data.data, name, True)[0], Labels(data.ids), False
+        matrix = _read(data.data, name, True)[0]
+        labels = Labels(data.ids)
+        is_sparse = False
     else:
         matrix, labels, is_sparse = _read(data, name, are_distances)
     largest = np.abs(matrix).max()
@@ -42,10 +44,14 @@ def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tupl
         )
     if not (largest == 0 or SMALLEST_GRAM <= largest <= LARGEST_GRAM):
         raise ValueError(f"{name} must be finite and well within float64's range: {largest}")
-    tolerance = _check_distances(matrix, labels) if are_distances else 1e-6 * largest
+    if are_distances:
+        tolerance = _check_distances(matrix, labels)
+    else:
+        tolerance = 1e-6 * largest
     if are_distances and is_sparse:
         _check_no_absent_pairs(matrix, 0)
-    if (gaps := np.abs(matrix - matrix.T)).max() > tolerance:
+    gaps = np.abs(matrix - matrix.T)
+    if (gaps).max() > tolerance:
         raise ValueError(
             f"{name} must be symmetric, but has {_entry(matrix, gaps == gaps.max(), labels)}, and "
             "another value the other way round"
@@ -57,7 +63,10 @@ def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tupl
 
 def _read(data: Data, name: str, may_be_condensed: bool) -> tuple[Floats, Labels, bool]:
     """Return a square matrix as it is given, its labels, and whether it was sparse."""
-    rank = len(data.shape) if hasattr(data, "shape") else np.ndim(data)
+    if hasattr(data, "shape"):
+        rank = len(data.shape)
+    else:
+        rank = np.ndim(data)
     need = f"{name} must be real and square, with at least {MIN_SAMPLES} samples"
     advice = "" if may_be_condensed else ". To start from data, call ecdm.gram"
     try:
@@ -67,7 +76,8 @@ def _read(data: Data, name: str, may_be_condensed: bool) -> tuple[Floats, Labels
     n, p = table.n_samples, table.n_features
     size = (1 + math.isqrt(1 + 8 * n)) // 2
     is_condensed = may_be_condensed and rank == 1 and size * (size - 1) == 2 * n
-    size, is_square = size if is_condensed else n, is_condensed or n == p
+    size = size if is_condensed else n
+    is_square = is_condensed or n == p
     if size < MIN_SAMPLES or not is_square:
         condensed = ", or hold the n (n - 1) / 2 pairs as pdist does" * may_be_condensed
         kind = DegenerateDataError if is_square else ValueError
@@ -76,7 +86,9 @@ def _read(data: Data, name: str, may_be_condensed: bool) -> tuple[Floats, Labels
     matrix = dense(table.read(slice(None))).real.astype(np.float64, order="C")
     labels = table.samples
     if is_condensed:
-        pairs, matrix, labels = matrix[:, 0], np.zeros((size, size)), NO_LABELS
+        pairs = matrix[:, 0]
+        matrix = np.zeros((size, size))
+        labels = NO_LABELS
         matrix[np.triu(np.ones((size, size), bool), 1)] = pairs
         matrix += matrix.T
     elif labels.are_real and table.features.are_real and not are_equal(labels, table.features):
@@ -84,7 +96,10 @@ def _read(data: Data, name: str, may_be_condensed: bool) -> tuple[Floats, Labels
             indices = {label: k for k, label in enumerate(table.features.as_list())}
             matrix = np.ascontiguousarray(matrix[:, [indices[label] for label in labels.as_list()]])
     elif not labels.are_real:
-        labels = table.features if table.features.are_real else NO_LABELS
+        if table.features.are_real:
+            labels = table.features
+        else:
+            labels = NO_LABELS
     return matrix, labels, table.flags.is_sparse
 
 
@@ -100,7 +115,8 @@ def _entry(matrix: Floats, is_bad: Array, labels: Labels) -> str:
 
 def _check_distances(d: Floats, labels: Labels) -> float:
     """Raise unless these may be distances, and return their rounding."""
-    largest, own = np.abs(d).max(), np.abs(d.diagonal())
+    largest = np.abs(d).max()
+    own = np.abs(d.diagonal())
     if own.max() > _OWN_DISTANCE * largest:
         is_kernel = d.diagonal().mean() >= d.mean() and d.diagonal().min() >= 0
         advice = (
@@ -124,11 +140,13 @@ def _check_distances(d: Floats, labels: Labels) -> float:
 
 def _check_no_absent_pairs(d: Floats, allowed: float) -> None:
     """Refuse zeros that stand for absent pairs. Samples at distance 0 would have equal rows."""
-    n, is_zero = len(d), d == 0
+    n = len(d)
+    is_zero = d == 0
     np.fill_diagonal(is_zero, True)
     if np.count_nonzero(is_zero) - n <= allowed:
         return
-    firsts, lasts = is_zero.argmax(axis=1), n - 1 - is_zero[:, ::-1].argmax(axis=1)
+    firsts = is_zero.argmax(axis=1)
+    lasts = n - 1 - is_zero[:, ::-1].argmax(axis=1)
     differ = np.abs(d[firsts] - d[lasts]).max(axis=1) > _OWN_DISTANCE * d.max()
     if (count := np.count_nonzero(is_zero[differ]) - np.count_nonzero(differ)) <= allowed:
         return
@@ -167,7 +185,7 @@ def _is_graph(table: Table, columns: Array) -> bool:
 
 
 def looks_like_distances(corner: Array) -> bool:
-    """Say whether a square table's first cells are symmetric, or fill one triangle."""
+    """Say whether a square table's first values are symmetric, or fill one triangle."""
     values = corner.real.astype(np.float64)
     lower, upper = (side[np.tril_indices(len(values), -1)] for side in (values, values.T))
     if len(values) < MIN_SAMPLES or not (np.nan_to_num(lower).any() or np.nan_to_num(upper).any()):
@@ -211,14 +229,18 @@ def distances_in(gram: Floats, labels: Labels) -> Floats:
 def _check_cancellation(gram: Floats, squares: Floats, labels: Labels) -> None:
     """Raise if many samples that differ, as their products with the farthest show, seem not to."""
     farthest = int(gram.diagonal().argmax())
-    products, largest = gram[farthest], gram[farthest, farthest]
+    products = gram[farthest]
+    largest = gram[farthest, farthest]
     some = slice(None, None, len(gram) // 256 + 1)
     differ = np.abs(products[some, None] - products) > 64 * _ROUNDING * largest
     if (differ & (squares[some] < _FEW_DIGITS * largest)).mean() > 1 / 4:
-        name = farthest if labels.values is None else labels.show(farthest)
+        if labels.values is None:
+            name = str(farthest)
+        else:
+            name = labels.show(farthest)
         raise ValueError(
             f"sample {name} lies so far from most others that cancellation has left few digits of "
-            "the distances between them; correct its huge cell, or compute the distances from "
+            "the distances between them; correct its huge value, or compute the distances from "
             "the data"
         )
 

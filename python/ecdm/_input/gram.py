@@ -7,24 +7,27 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from .._base.cached import cached_property
 from .._base.errors import DegenerateDataError
 from .._base.options import between, check_size, choice, integer
 from .._base.results import public
 from .._base.threads import holds_blas
-from .._base.types import Array, Data, Floats
+from .._base.types import Array, Data, Floats, Positions
 from .._core import LARGEST_GRAM
 from .._passes.centring import centre
 from .._tables.containers import MIN_SAMPLES
-from .._tables.labels import Labels
+from .._tables.labels import NO_LABELS, Labels
+from .._tables.tables import Flags, Table
 from .align import check_sizes, order_of
-from .covariates import Covariates, CovariateTables, covariates_spanning
+from .covariates import CovariateTables
 from .distances import distances_in, gaussian, gower, square_matrix
-from .sources import GramInput, Source, survives_cancellation
 from .span import span, unit_columns
 
 # `take` refuses rows whose spread is below this share of their distance from the overall mean, in
 # squares: fewer than half of float64's digits would be right.
 _LEAST_SPREAD = 1e-8
+# Shares of a Gram matrix's trace: what is only its rounding, and what has about six digits.
+ONLY_ROUNDING, _LITTLE_LEFT = 1e-14, 1e-11
 
 
 @public
@@ -67,7 +70,8 @@ class Gram:
 
     def __post_init__(self) -> None:
         matrix, own = square_matrix(self.matrix, "matrix")
-        n, largest = len(matrix), np.abs(matrix).max()
+        n = len(matrix)
+        largest = np.abs(matrix).max()
         if matrix.diagonal().min() < 0:
             raise ValueError("matrix must be symmetric, with no negative entry on its diagonal")
         labels = (own if self.sample_labels is None else Labels(self.sample_labels)).array()
@@ -83,7 +87,10 @@ class Gram:
                 "matrix gives samples a negative variance, so it does not hold inner products; "
                 + advice
             )
-        p = None if self.n_features is None else integer("n_features", self.n_features, 1)
+        if self.n_features is None:
+            p = None
+        else:
+            p = integer("n_features", self.n_features, 1)
         self._fill(matrix, p, labels)
 
     @classmethod
@@ -160,12 +167,13 @@ class Gram:
 
     def _spanning(self, covariates: Data) -> Floats:
         """Return orthonormal columns that span the centred covariates."""
-        sheet, own = CovariateTables(covariates, self.n_samples, False), GramInput(self, "the Gram")
+        sheet = CovariateTables(covariates, self.n_samples, False)
+        own = GramInput(self, "the Gram")
         tables = [
             table.select(rows=order_of(table.name, table.samples, own.name, own.samples))
             for table in sheet.tables
         ]
-        every: list[Source] = [own, *tables]
+        every: list[Table | GramInput] = [own, *tables]
         check_sizes(every, "samples", can_join=False)
         return span(unit_columns(sheet.encoded(tables, self.n_samples).columns))
 
@@ -283,10 +291,56 @@ class Gram:
         return result._of_kernels(self._regressed + other._regressed, a and b and a + b)
 
     def __radd__(self, other: int) -> "Gram":
-        return self if isinstance(other, int) and other == 0 else NotImplemented
+        if isinstance(other, int) and other == 0:
+            return self
+        return NotImplemented
 
     def __repr__(self) -> str:
         return f"Gram (n = {self.n_samples}, p = {self.n_features})"
+
+
+class GramInput:
+    """A `Gram` that was passed as an argument, or some of its samples."""
+
+    features = NO_LABELS
+    flags = Flags(is_oriented=True)
+
+    def __init__(self, gram: Gram, name: str, rows: Positions | None = None) -> None:
+        self.whole, self.name, self.rows = gram, name, rows
+        if rows is None:
+            self.n_samples = gram.n_samples
+        else:
+            self.n_samples = len(rows)
+        self.n_features = gram.n_features
+        self.samples = Labels(gram.sample_labels).take(rows)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The inner products of its samples, centred."""
+        return (self.whole if self.rows is None else self.whole.take(self.rows)).matrix
+
+    @property
+    def regressed(self) -> list[Floats]:
+        """For each kernel in it, columns that span the covariates of `Gram.kernel`."""
+        return [c if self.rows is None else c[self.rows] for c in self.whole._regressed]
+
+    def select(
+        self, rows: Positions | None = None, columns: Positions | None = None
+    ) -> "GramInput":
+        """Return some of the samples. A `Gram` has no features to choose from."""
+        if rows is None:
+            return self
+        return GramInput(self.whole, self.name, rows if self.rows is None else self.rows[rows])
+
+
+def survives_cancellation(source: GramInput, left: float, total: float) -> bool:
+    """Say whether a design leaves more than rounding of a `Gram`'s trace. Raise if barely."""
+    if ONLY_ROUNDING * total < left < _LITTLE_LEFT * total:
+        raise ValueError(
+            f"the design leaves only {left / total:.0e} of the variance of {source.name}, of which "
+            "cancellation spares few digits in a Gram; pass the data itself"
+        )
+    return bool(left > ONLY_ROUNDING * total)
 
 
 def has_covariates(covariates: Data, blocks: Iterable[Data]) -> bool:
@@ -294,15 +348,6 @@ def has_covariates(covariates: Data, blocks: Iterable[Data]) -> bool:
     if covariates is not None:
         return True
     return any(c.size for block in blocks if isinstance(block, Gram) for c in block._regressed)
-
-
-def covariates_of_kernels(blocks: Iterable[Source]) -> Covariates | None:
-    """Return the covariates that were given to `Gram.kernel` for one of some blocks."""
-    for block in blocks:
-        for columns in block.regressed if isinstance(block, GramInput) else ():
-            if columns.size:
-                return covariates_spanning(columns, "the kernel's covariates")
-    return None
 
 
 def trusted_gram(

@@ -15,12 +15,16 @@ class Indexed:
     """A set that gives a value for each of some labels, as a Series does."""
 
     def __init__(self, index: Labels, values: Iterable[Any]) -> None:
-        self.index, self.values = index, [plain(value) for value in values]
+        self.index = index
+        self.values = [plain(value) for value in values]
 
 
 def named_sets(sets: Data, known: Mapping[Hashable, object]) -> dict[Hashable, Any]:
     """Return each set's members by its name. ``known`` has the labels of the data's columns."""
-    frame = None if isinstance(sets, Mapping) else as_frame(sets)
+    if isinstance(sets, Mapping):
+        frame = None
+    else:
+        frame = as_frame(sets)
     if frame is not None and not is_one_dimensional(sets):
         named = _from_table(frame, known)
     elif not hasattr(sets, "items"):
@@ -48,8 +52,10 @@ def _members(members: Any) -> Any:
         return Indexed(row_labels(members), members.values)
     if isinstance(members, Mapping) and all(value in (0, 1) for value in members.values()):
         return [label for label, is_member in members.items() if is_member]
-    if is_one_dimensional(members) and (frame := as_frame(members)) is not None:
-        return Indexed(frame.rows, frame.cells(0))
+    if is_one_dimensional(members):
+        frame = as_frame(members)
+        if (frame) is not None:
+            return Indexed(frame.rows, frame.cells(0))
     return members
 
 
@@ -67,9 +73,13 @@ def _from_table(frame: Frame, known: Mapping[Hashable, object]) -> dict[Hashable
         return len(known.keys() & set(map(plain, labels)))
 
     columns = [frame.cells(k) for k in range(frame.shape[1])]
-    names, rows = list(frame.columns.values), frame.rows
+    names = list(frame.columns.values)
+    rows = frame.rows
     if len(columns) > 1 and not _is_binary(columns[0]) and all(map(_is_binary, columns[1:])):
-        rows, columns, names = Labels(columns[0]), columns[1:], names[1:]  # It has no index.
+        # It has no index.
+        rows = Labels(columns[0])
+        columns = columns[1:]
+        names = names[1:]
     if all(map(_is_binary, columns)):
         flags = np.array([[bool(plain(cell)) for cell in column] for column in columns])
         if rows.values is not None and hits(names) > hits(rows.values):

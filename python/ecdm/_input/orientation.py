@@ -42,7 +42,9 @@ def sample_axis(rows: Labels, columns: Labels) -> int | None:
         _names(one, "sample") or _names(other, "feature")
         for one, other in ((rows, columns), (columns, rows))
     ]
-    return signs.index(True) if sum(signs) == 1 else None
+    if sum(signs) == 1:
+        return signs.index(True)
+    return None
 
 
 def _names(labels: Labels, kind: str) -> bool:

@@ -25,7 +25,10 @@ class _Finder:
 
     def __init__(self, table: Table) -> None:
         self.p, self.name = table.n_features, table.name
-        labels = [] if table.features.values is None else table.features.as_list()
+        if table.features.values is None:
+            labels = []
+        else:
+            labels = table.features.as_list()
         if labels and labels == list(range(self.p)):
             labels = []
         # Tuples, since the garbage collector would go through a list for each label many times.
@@ -59,7 +62,10 @@ class _Finder:
             return np.arange(self.p)[members]
         if isinstance(members, str | bytes) or not isinstance(members, Iterable):
             members = [members]
-        members = members.ravel() if isinstance(members, np.ndarray) else list(members)
+        if isinstance(members, np.ndarray):
+            members = members.ravel()
+        else:
+            members = list(members)
         if len(members) and isinstance(members[0], numbers.Real | np.bool_):
             array = np.asarray(members)
             if array.dtype.kind == "b":
@@ -89,10 +95,8 @@ class _Finder:
             return mask  # The data has no labels to follow.
         if index.are_real and present and all(isinstance(v, numbers.Real) for v in present):
             keys = index.as_list()
-            found, as_members = (
-                len(self.by_label.keys() & keys),
-                len(present & self.by_label.keys()),
-            )
+            found = len(self.by_label.keys() & keys)
+            as_members = len(present & self.by_label.keys())
             is_named = any(isinstance(key, str) for key in keys)
             is_weighted = (present <= {0, 1} and len(values) > 2) or not all(map(is_whole, present))
             if (found > as_members and (is_named or 2 * found > len(keys))) or is_weighted:
@@ -126,7 +130,8 @@ class _Finder:
 
 def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> ColumnSets:
     """Match each set to the table's columns. Unknown members get one warning in all."""
-    finder, p = _Finder(table), table.n_features
+    finder = _Finder(table)
+    p = table.n_features
     named = named_sets(sets, finder.by_label)
     found = [finder.find(name, members) for name, members in named.items()]
 
@@ -144,7 +149,8 @@ def find_sets(sets: Any, table: Table, *, reports_unknown: bool = True) -> Colum
         raise ValueError(_no_match(finder, table))
     keys.sort()
     repeated = np.flatnonzero(keys[1:] == keys[:-1])
-    keys = np.delete(keys, repeated) if len(repeated) else keys
+    if len(repeated):
+        keys = np.delete(keys, repeated)
     starts = np.arange(len(found) + 1, dtype=np.int64) * p
     offsets = np.searchsorted(keys, starts)
     keys -= np.repeat(starts[:-1], np.diff(offsets))

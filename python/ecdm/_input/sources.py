@@ -1,59 +1,22 @@
 """An argument that is a table or a `Gram`, and what a method may ask of either."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias, cast
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from .._base.cached import cached_property
 from .._base.linalg import interruptibly
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
 from .._passes.combinations import about_own_anchors
 from .._passes.passes import anchored_gram
-from .._tables.labels import NO_LABELS, Labels
-from .._tables.tables import Flags, Table
+from .._tables.tables import Table
+from .covariates import Covariates, covariates_spanning
+from .gram import GramInput
 
-if TYPE_CHECKING:
-    from .gram import Gram
-
-# Shares of a Gram matrix's trace: what is only its rounding, and what has about six digits.
-ONLY_ROUNDING, _LITTLE_LEFT = 1e-14, 1e-11
 # A negative eigenvalue of less than this share of the trace may be float32's rounding.
 _ROUNDING = 1e-6
-
-
-class GramInput:
-    """A `Gram` that was passed as an argument, or some of its samples."""
-
-    features, flags = NO_LABELS, Flags(is_oriented=True)
-
-    def __init__(self, gram: "Gram", name: str, rows: Positions | None = None) -> None:
-        self.whole, self.name, self.rows = gram, name, rows
-        self.n_samples, self.n_features = (
-            gram.n_samples if rows is None else len(rows),
-            gram.n_features,
-        )
-        self.samples = Labels(gram.sample_labels).take(rows)
-
-    @cached_property
-    def matrix(self) -> Floats:
-        """The inner products of its samples, centred."""
-        return (self.whole if self.rows is None else self.whole.take(self.rows)).matrix
-
-    @property
-    def regressed(self) -> list[Floats]:
-        """For each kernel in it, columns that span the covariates of `Gram.kernel`."""
-        return [c if self.rows is None else c[self.rows] for c in self.whole._regressed]
-
-    def select(
-        self, rows: Positions | None = None, columns: Positions | None = None
-    ) -> "GramInput":
-        """Return some of the samples. A `Gram` has no features to choose from."""
-        if rows is None:
-            return self
-        return GramInput(self.whole, self.name, rows if self.rows is None else self.rows[rows])
 
 
 Source: TypeAlias = Table | GramInput
@@ -61,7 +24,9 @@ Source: TypeAlias = Table | GramInput
 
 def width(source: Source) -> float:
     """Return the number of features, for a rule that goes by it. A kernel's have no end."""
-    return math.inf if source.n_features is None else source.n_features
+    if source.n_features is None:
+        return math.inf
+    return source.n_features
 
 
 def stacked_products(groups: Sequence[Source], options: ReadOptions) -> Floats:
@@ -75,22 +40,14 @@ def stacked_products(groups: Sequence[Source], options: ReadOptions) -> Floats:
     )
 
 
-def survives_cancellation(source: Source, left: float, total: float) -> bool:
-    """Say whether a design leaves more than rounding of a `Gram`'s trace. Raise if barely."""
-    if ONLY_ROUNDING * total < left < _LITTLE_LEFT * total:
-        raise ValueError(
-            f"the design leaves only {left / total:.0e} of the variance of {source.name}, of which "
-            "cancellation spares few digits in a Gram; pass the data itself"
-        )
-    return bool(left > ONLY_ROUNDING * total)
-
-
 def negative_part(source: Source) -> float:
     """Return how far the least eigenvalue of a block's Gram matrix lies below zero."""
     if isinstance(source, Table) or source.whole._is_definite:
         return 0.0
     least = float(interruptibly(np.linalg.eigvalsh, source.matrix)[0])
-    return -least if -least > _ROUNDING * source.matrix.trace() else 0.0
+    if -least > _ROUNDING * source.matrix.trace():
+        return -least
+    return 0.0
 
 
 def needs_covariance(source: Source, purpose: str) -> None:
@@ -119,6 +76,15 @@ def needs_data(source: Source, purpose: str) -> Table:
 
 def products(source: Source, options: ReadOptions) -> Floats:
     """Return a new array of the samples' inner products, about an origin near them."""
-    return (
-        source.matrix.copy() if isinstance(source, GramInput) else anchored_gram([source], options)
-    )
+    if isinstance(source, GramInput):
+        return source.matrix.copy()
+    return anchored_gram([source], options)
+
+
+def covariates_of_kernels(blocks: Iterable[Source]) -> Covariates | None:
+    """Return the covariates that were given to `Gram.kernel` for one of some blocks."""
+    grams = (block for block in blocks if isinstance(block, GramInput))
+    for columns in (own for gram in grams for own in gram.regressed):
+        if columns.size:
+            return covariates_spanning(columns, "the kernel's covariates")
+    return None

@@ -33,7 +33,7 @@ def as_trait(data: Data, name: str) -> Table | None:
 
 
 def _one_column(data: Data) -> tuple[Sequence[Any], Labels, bool] | None:
-    """Return the cells of a single column of levels, its labels, and whether its type says so."""
+    """Return the values of a single column of levels, its labels, and whether its type says so."""
     if is_a(data, "dask.dataframe", "Series") and data.dtype.kind == "O":
         data = data.compute()
     shape = getattr(data, "shape", (0,))
@@ -41,20 +41,27 @@ def _one_column(data: Data) -> tuple[Sequence[Any], Labels, bool] | None:
         return None
     labels = NO_LABELS
     if is_a(data, "xarray", "DataArray") and data.ndim == 1:
-        labels, data = row_labels(data), data.values
+        labels = row_labels(data)
+        data = data.values
     if isinstance(data, np.ndarray):
-        cells = data.ravel().tolist() if data.dtype.kind in "OSUT" else []
+        if data.dtype.kind in "OSUT":
+            cells = data.ravel().tolist()
+        else:
+            cells = []
     elif isinstance(data, list | tuple):
         cells = list(data)
     elif (frame := as_frame(data)) is not None and frame.shape[1] == 1:
         if not any(frame.non_numbers()):
             return None
-        cells, labels = frame.cells(0), frame.rows
+        cells = frame.cells(0)
+        labels = frame.rows
         if frame.is_categorical(0):
             return cells, labels, True
     else:
         return None
-    return (cells, labels, False) if any(isinstance(c, str | bytes) for c in cells) else None
+    if any(isinstance(c, str | bytes) for c in cells):
+        return (cells, labels, False)
+    return None
 
 
 def declared_order(data: Data) -> Sequence[Any]:
@@ -65,18 +72,22 @@ def declared_order(data: Data) -> Sequence[Any]:
         data = data.variable._data
         data = getattr(data, "array", data)  # It wraps pandas's arrays.
     frame = as_frame(data)
-    return () if frame is None else frame.ordered_levels(0)
+    if frame is None:
+        return ()
+    return frame.ordered_levels(0)
 
 
 def codes_of(cells: Sequence[Any], order: Sequence[Any] = ()) -> tuple[Positions, list[Any]]:
-    """Return each cell's level, or -1 if it is missing, and the levels: in ``order``, or sorted.
+    """Return each value's level, or -1 if it is missing, and the levels: in ``order``, or sorted.
 
     7 and "7" are one level, as they are one label.
     """
     keys = [cell if type(cell) is int else plain(cell) for cell in cells]
     found = set(keys) - {None}
-    if twins := {key: text for key in found if (text := as_text(key)) != key and text in found}:
-        keys, found = [twins.get(key, key) for key in keys], found - twins.keys()
+    twins = {key: text for key in found if (text := as_text(key)) != key and text in found}
+    if twins:
+        keys = [twins.get(key, key) for key in keys]
+        found = found - twins.keys()
     ranks = {plain(level): k for k, level in enumerate(order)}
     levels = sorted(found, key=lambda one: (ranks.get(one, 0), isinstance(one, str), one))
     indices = {level: k for k, level in enumerate(levels)}

@@ -19,9 +19,9 @@ from .._tables.tables import Table
 from .align import Shared, check_sizes, check_unpaired, match
 from .covariates import Covariates, CovariateTables, Grouping, LabelTable
 from .distances import check_not_distances
-from .gram import Gram, covariates_of_kernels
+from .gram import Gram, GramInput
 from .orientation import check_orientation
-from .sources import GramInput, Source, needs_data
+from .sources import Source, covariates_of_kernels, needs_data
 from .traits import as_trait
 
 
@@ -52,15 +52,22 @@ def as_blocks(
     the order of memory, which spares a copy, unless ``keeps_feature_order``. A trait is never
     filled if it has one column.
     """
-    in_any_order = () if keeps_feature_order else {*flatten, *traits}
+    if keeps_feature_order:
+        in_any_order = set()
+    else:
+        in_any_order = {*flatten, *traits}
     blocks = _sources(arguments, options.axis, in_any_order, takes_labels=True)
     for name, block in zip(arguments, blocks, strict=True):
         if name in traits and isinstance(block, Table) and block.n_features == 1:
             block.flags = block.flags._replace(is_trait=True)
-    n, count = blocks[0].n_samples, len(blocks)
+    n = blocks[0].n_samples
+    count = len(blocks)
     given = {"groups": groups, "subjects": subjects}
     labels = {name: LabelTable(c, name, n) for name, c in given.items() if c is not None}
-    sheet = None if covariates is None else CovariateTables(covariates, n, options.axis in (1, -1))
+    if covariates is None:
+        sheet = None
+    else:
+        sheet = CovariateTables(covariates, n, options.axis in (1, -1))
     blocks += [*(column.table for column in labels.values()), *(sheet.tables if sheet else ())]
     every = _matched(blocks, "samples", options.align, min_samples)
     every = _without_empty_samples(every, options, min_samples)
@@ -87,14 +94,16 @@ def as_groups(
     """
     if isinstance(options.scale, tuple):
         raise TypeError("scale must be True or False here, since groups are scaled together")
-    groups, align = _sources(arguments, options.axis), options.align
+    groups = _sources(arguments, options.axis)
+    align = options.align
     _check_same_layout(arguments, options.axis)
     if paired:
         has_samples = any(group.samples.values is not None for group in groups)
         has_features = any(group.features.values is not None for group in groups)
         is_half_labelled = align == "labels" and has_samples != has_features  # Enough for a join.
         of_samples = None if is_half_labelled and has_features else align
-        align = None if is_half_labelled and has_samples else align
+        if is_half_labelled and has_samples:
+            align = None
         groups = _matched(groups, "samples", of_samples, min_samples)
         groups = match(groups, "features", align)
         groups = _without_empty_samples(groups, options, min_samples)
@@ -104,7 +113,9 @@ def as_groups(
     if if_paired and align != "position":
         check_unpaired(groups, if_paired)
     tables = [group for group in groups if isinstance(group, Table)]
-    return [*prepared(tables, options)] if len(tables) == len(groups) else groups
+    if len(tables) == len(groups):
+        return [*prepared(tables, options)]
+    return groups
 
 
 def levels_in(labels: Data) -> list[Any]:
@@ -117,7 +128,8 @@ def _check_same_layout(arguments: dict[str, Data], axis: Axis) -> None:
     """Raise if groups of higher rank would be flattened to different features."""
     layouts = {}
     for k, (name, data) in enumerate(arguments.items()):
-        if len(shape := list(getattr(data, "shape", ()))) > 2:
+        shape = list(getattr(data, "shape", ()))
+        if len(shape) > 2:
             del shape[(axis[k] if isinstance(axis, tuple) else axis) or 0]
             layouts[tuple(shape)] = name
     if len(layouts) > 1:
@@ -136,7 +148,10 @@ def _sources(
     flatten: Collection[str] = (),
     takes_labels: bool = False,
 ) -> list[Source]:
-    axes = axis if isinstance(axis, tuple) else (axis,) * len(arguments)
+    if isinstance(axis, tuple):
+        axes: tuple[int | None, ...] = axis
+    else:
+        axes = (axis,) * len(arguments)
     if len(axes) != len(arguments):
         raise one_or_each("axis", len(arguments))
     sources: list[Source] = []
@@ -145,7 +160,10 @@ def _sources(
             sources.append(GramInput(data, name))
             continue
         order: Order = "K" if name in flatten else "C"
-        trait = as_trait(data, name) if takes_labels else None
+        if takes_labels:
+            trait = as_trait(data, name)
+        else:
+            trait = None
         table = trait or as_table(data, name, own_axis, flatten=order)
         if takes_labels and table.flags.is_transposed and table.n_samples == 1:  # It is a trait.
             table = as_table(data, name, 0, flatten=order)
@@ -189,11 +207,10 @@ def _without_empty_samples(
             problem = f" has values for too few samples: at least {min_samples} need some"
             raise DegenerateDataError(Message(Argument(table.name), problem))
         if len(empty):
-            names = (
-                empty.tolist()
-                if table.samples.values is None
-                else table.samples.take(empty).as_list()
-            )
+            if table.samples.values is None:
+                names = empty.tolist()
+            else:
+                names = table.samples.take(empty).as_list()
             words = f"left out {plural(len(empty), 'sample')} with no value in "
             warn(Message(words, Argument(table.name), f": {examples(names)}"), ECDMWarning)
     if is_kept.all():

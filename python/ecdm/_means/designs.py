@@ -12,11 +12,11 @@ from .._base.options import between, choice, finite_numbers, integer, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
-from .._forms.form import no_variance
-from .._forms.groups import DIFFERENCE, read_groups
-from .._forms.read import read_blocks
 from .._input.align import order_of
 from .._input.validate import as_groups, with_means
+from .._matrices.centred_gram import no_variance
+from .._matrices.groups import DIFFERENCE, read_groups
+from .._matrices.read import read_blocks
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES, row_labels
 from .._tables.labels import Labels
@@ -132,7 +132,8 @@ class RegionDesign(TwoStageDesign):
         """
         options = reading(n_threads, progress, axis, align)
         tables = with_means(as_groups(self._named("samples", samples), options))
-        groups, weights = read_groups(tables, options), np.array(self.weights)
+        groups = read_groups(tables, options)
+        weights = np.array(self.weights)
         # The expected squared distance from the centre to mu.
         traces = np.array([groups.trace(g) for g in range(len(tables))])
         expected = unscale_or_raise(float(weights**2 @ (traces / groups.sizes)), groups.exponent)
@@ -227,7 +228,8 @@ class PowerDesign(TwoStageDesign):
         )
 
     def _rule(self, shape: Shape = FLAT) -> tuple[Sequence[float], float]:
-        a, b = upper_quantile(self.alpha, shape.cube), upper_quantile(self.beta)
+        a = upper_quantile(self.alpha, shape.cube)
+        b = upper_quantile(self.beta)
         # With s the standard error over the least distance, the worst difference raises the
         # variance to s^2 + 2 c s. So the aim is met where 1 = a s + b sqrt(s^2 + 2 c s).
         c = math.sqrt(2) * shape.largest
@@ -285,25 +287,28 @@ class PowerDesign(TwoStageDesign):
         True
         """
         if isinstance(sizes, Mapping):
-            labels, counts = Labels(list(sizes)), list(sizes.values())
+            labels = Labels(list(sizes))
+            counts = list(sizes.values())
         else:
-            labels, counts = (
-                row_labels(sizes),
-                list(np.asarray(sizes)) if np.ndim(sizes) else [sizes] * 2,
-            )
+            labels = row_labels(sizes)
+            if np.ndim(sizes):
+                counts = list(np.asarray(sizes))
+            else:
+                counts = [sizes] * 2
         names = Labels(list(pilots) if isinstance(pilots, Mapping) else None)
-        if (order := order_of("sizes", labels, "pilots", names)) is not None:
+        order = order_of("sizes", labels, "pilots", names)
+        if (order) is not None:
             counts = [counts[k] for k in order]
         self._check_count("sizes", len(counts))
         n = [integer("sizes", count, MIN_SAMPLES) for count in counts]
         options = reading(n_threads, progress, axis, align)
         groups = as_groups(self._named("pilots", pilots), options)
-        forms = [read_blocks([group], options, "u")[0] for group in groups]
-        for form in forms:
-            if form.squares == 0:
-                raise form.no_variance()
-        check_pilot(min(form.n for form in forms))
-        return simulated_power(forms, n, self.min_squared_distance, self.alpha)
+        centred_grams = [read_blocks([group], options, "u")[0] for group in groups]
+        for centred in centred_grams:
+            if centred.squares == 0:
+                raise centred.no_variance()
+        check_pilot(min(centred.n for centred in centred_grams))
+        return simulated_power(centred_grams, n, self.min_squared_distance, self.alpha)
 
     @documented
     @holds_blas

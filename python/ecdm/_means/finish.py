@@ -9,7 +9,7 @@ from .._base.messages import Argument, Message, Option
 from .._base.types import Floats
 from .._distributions.moments import sign_flip_skewness, sign_flip_variance
 from .._distributions.tails import Tail, below_one, f_tail, pearson_tail
-from .._forms.groups import Groups
+from .._matrices.groups import Groups
 
 # More degrees of freedom than this change no p-value that matters, and strain the F function.
 _MAX_DEGREES = 1e6

@@ -2,23 +2,74 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from .._base.errors import DegenerateDataError
-from .._base.messages import Argument, Message, Option
+from .._base.messages import Argument, Message, Option, Remedy
 from .._base.options import ReadOptions, resampling
 from .._base.types import Floats, Seed
+from .._design.copies import Copies, connected_sets, copies_within_groups, report_copies
+from .._design.dependence import SIGNIFICANT, is_wide
+from .._design.subjects import Subjects
 from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
-from .._forms.groups import WideGroups, read_groups
 from .._input.sources import Source
+from .._matrices.groups import Groups, WideGroups, read_groups
 from .._tables.containers import MIN_SAMPLES
+from .._tables.labels import Labels
 from .finish import check_variance, standard_error
 from .methods import MOMENTS, STUDENTIZED, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
 
 # "auto" permutes only while the samples' n x n matrices take a few GiB at most.
 _MOST_TO_PERMUTE = 8192
+
+
+class Comparison(NamedTuple):
+    """A test's result, with the groups as they were read."""
+
+    result: MeanTestResult
+    groups: Groups
+
+
+def compare_distinct_samples(
+    tables: Sequence[Source],
+    contrast_of: Callable[[Sequence[int]], Floats],
+    method: MeanMethod | None,
+    n_resamples: int,
+    rng: Seed,
+    options: ReadOptions,
+) -> MeanTestResult:
+    """Return `compare_groups`, with copies counted as one if the result is significant."""
+    sizes = [table.n_samples for table in tables]
+    result, groups = compare_groups(tables, contrast_of(sizes), method, n_resamples, rng, options)
+    if result.pvalue > SIGNIFICANT or not is_wide(tables[0]):
+        return result
+    codes = np.repeat(np.arange(len(sizes)), sizes)
+    pairs = copies_within_groups(groups.pooled, codes)
+    if len(pairs) == 0:
+        return result
+
+    names = [name for table in tables for name in _sample_names(table)]
+    copies = Copies(connected_sets(len(codes), pairs), Labels(names))
+    report_copies(copies, Remedy("independent", "group_test with subjects=range(n)"))
+    distinct = []
+    for g, table in enumerate(tables):
+        own = copies.codes[codes == g]
+        distinct.append(Subjects(own - own.min()).averaged(table, options))
+    contrast = contrast_of([table.n_samples for table in distinct])
+    result = compare_groups(distinct, contrast, method, n_resamples, rng, options).result
+    return replace(result, design=copies.describe_means())
+
+
+def _sample_names(table: Source) -> list[object]:
+    if table.samples.are_real:
+        return table.samples.as_list()
+    return [f"{table.name}[{row}]" for row in range(table.n_samples)]
 
 
 def compare_groups(
@@ -28,13 +79,16 @@ def compare_groups(
     n_resamples: int,
     rng: Seed,
     options: ReadOptions,
-) -> MeanTestResult:
+) -> Comparison:
     """Test that a contrast of the groups' means is zero."""
     sizes = tuple(table.n_samples for table in tables)
     method = _resolve(method, tables)
     permutes = method.null in RESAMPLED
     resamples = resampling(permutes, n_resamples, rng)
-    groups = WideGroups(tables, options) if permutes else read_groups(tables, options)
+    if permutes:
+        groups: Groups = WideGroups(tables, options)
+    else:
+        groups = read_groups(tables, options)
     if isinstance(groups, WideGroups) and min(sizes) < MIN_SAMPLES:
         error = groups.permutation_error(contrast)
     else:
@@ -45,9 +99,10 @@ def compare_groups(
     least = 0.0
     if permutes:
         ties = least_pvalue(sizes)
-        tail, least = exact_tail(max(tail[0], ties)), least_counted(ties, n_resamples)
+        tail = exact_tail(max(tail[0], ties))
+        least = least_counted(ties, n_resamples)
     check_attainable(f"groups of {sizes} samples", least, n_resamples, len(sizes) == 2)
-    return make_result(
+    result = make_result(
         estimate,
         error,
         groups.exponent,
@@ -58,11 +113,13 @@ def compare_groups(
         least,
         groups.r_squared(),
     )
+    return Comparison(result, groups)
 
 
 def _resolve(method: MeanMethod | None, tables: Sequence[Source]) -> MeanMethod:
     smallest = min(tables, key=lambda table: table.n_samples)
-    name, size = Argument(smallest.name), smallest.n_samples
+    name = Argument(smallest.name)
+    size = smallest.n_samples
     if size < MIN_SAMPLES:
         if method is not None and method.null not in RESAMPLED:
             raise DegenerateDataError(

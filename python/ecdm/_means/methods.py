@@ -9,8 +9,8 @@ from .._base.types import Floats
 from .._distributions.moments import sign_flip_skewness
 from .._distributions.null import Null
 from .._distributions.tails import Tail, exact_tail, fitted_tail, normal_tail
-from .._forms.groups import Groups, WideGroups
-from .._forms.pairs import PairedSums
+from .._matrices.groups import Groups, WideGroups
+from .._matrices.pairs import PairedSums
 from .finish import flipped_tail, matched_tail, standard_error
 
 MethodName: TypeAlias = Literal["auto", "moments", "normal", "permutation", "studentized"]

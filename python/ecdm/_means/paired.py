@@ -5,8 +5,8 @@ from .._base.messages import Message, Option
 from .._base.options import ReadOptions, resampling
 from .._base.types import Seed
 from .._distributions.null import RESAMPLED
-from .._forms.pairs import read_pairs
 from .._input.sources import Source
+from .._matrices.pairs import read_pairs
 from .._tables.containers import MIN_SAMPLES
 from .methods import MOMENTS, PERMUTATION, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
@@ -24,7 +24,8 @@ def compare_pairs(
     n = x.n_samples
     if method is None:
         method = PERMUTATION if n < FEW_SAMPLES else MOMENTS
-    if permutes := method.null in RESAMPLED:
+    permutes = method.null in RESAMPLED
+    if permutes:
         method = PERMUTATION
     elif n < MIN_SAMPLES:
         need = f" needs at least {MIN_SAMPLES} pairs; for {n}, use "
@@ -37,8 +38,12 @@ def compare_pairs(
             "no two pairs differ in the same feature, so there is nothing to test"
         )
     tail = method.pairs_tail(n, sums)
-    least = 2.0 ** (1 - n) if permutes or method is MOMENTS else 0.0
-    least = least_counted(least, n_resamples) if permutes else least
+    if permutes or method is MOMENTS:
+        least = 2.0 ** (1 - n)
+    else:
+        least = 0.0
+    if permutes:
+        least = least_counted(least, n_resamples)
     check_attainable(f"{n} pairs", least, n_resamples, n > 2)
     estimate, error = sums.total / (n * (n - 1)), sums.deviation / (n * (n - 1))
     return make_result(

@@ -13,8 +13,8 @@ from .._base.defaults import N_RESAMPLES
 from .._base.options import ReadOptions, generator
 from .._base.results import unscale
 from .._base.types import Floats
-from .._forms.form import Form
-from .._forms.groups import DIFFERENCE
+from .._matrices.centred_gram import CentredGram
+from .._matrices.groups import DIFFERENCE
 from .._tables.tables import ArrayTable
 from .independent import compare_groups, least_pvalue
 from .sizes import Shape
@@ -30,7 +30,7 @@ _CERTAIN = 1e6
 
 
 def simulated_power(
-    pilots: Sequence[Form], sizes: Sequence[int], distance: float, alpha: float
+    pilots: Sequence[CentredGram], sizes: Sequence[int], distance: float, alpha: float
 ) -> tuple[float, float]:
     """Return the power for a difference along the first component, and off them all."""
     if least_pvalue(sizes) > alpha:
@@ -48,9 +48,11 @@ def simulated_power(
     deviations = [np.sqrt(count * values / unit) for count, values in groups]
     shift = math.sqrt(min(unscale(distance, -exponent) / unit, _CERTAIN))
     # Twenty permutations in the tail are enough, since their error averages out over the runs.
-    n_resamples, options = min(math.ceil(20 / alpha) - 1, N_RESAMPLES), ReadOptions(n_threads=1)
+    n_resamples = min(math.ceil(20 / alpha) - 1, N_RESAMPLES)
+    options = ReadOptions(n_threads=1)
 
-    rng, found = generator(None), np.zeros(2)
+    rng = generator(None)
+    found = np.zeros(2)
     for run in range(_RUNS):
         x, y = (
             own * rng.standard_normal((count, len(own)))
@@ -60,23 +62,24 @@ def simulated_power(
             shifted = x.copy()
             shifted[:, feature] += shift
             tables = [ArrayTable(shifted), ArrayTable(y)]
-            found[k] += (
-                compare_groups(tables, DIFFERENCE, None, n_resamples, run, options).pvalue <= alpha
-            )
+            result, _ = compare_groups(tables, DIFFERENCE, None, n_resamples, run, options)
+            found[k] += result.pvalue <= alpha
     along, spread = (found / _RUNS).tolist()
     return along, spread
 
 
-def _spectrum(pilot: Form) -> Floats:
+def _spectrum(pilot: CentredGram) -> Floats:
     """Return eigenvalues that have a pilot's largest one, tr(Sigma^2) and tr(Sigma^3).
 
     All but the first are equal or zero. The last is always zero, and stands for the weak ones.
     """
     shape = Shape.of(pilot)
-    squares, cubes = 1 - shape.largest**2, shape.cube - shape.largest**3
+    squares = 1 - shape.largest**2
+    cubes = shape.cube - shape.largest**3
     count = _MOST_COMPONENTS
     if cubes > 0:
         count = min(max(round(squares**3 / cubes**2), 1), _MOST_COMPONENTS)
     values = np.zeros(_MOST_COMPONENTS + 2)
-    values[0], values[1 : count + 1] = shape.largest, math.sqrt(max(squares, 0) / count)
+    values[0] = shape.largest
+    values[1 : count + 1] = math.sqrt(max(squares, 0) / count)
     return values * math.sqrt(pilot.squares / (pilot.n * (pilot.n - 3)))

@@ -10,8 +10,8 @@ from .._base.options import ReadOptions, between
 from .._base.results import Result, public, unscale
 from .._base.types import Array, Data, Floats
 from .._distributions.tails import t_quantile
-from .._forms.groups import Groups
 from .._input.align import in_order_of
+from .._matrices.groups import Groups
 from .._passes.diagnose import check_finite
 from .._passes.features import combine_rows, project
 from .._tables.chunks import dense, shifted
@@ -88,7 +88,10 @@ class MeanRegion(Result):
         -------
         (p,) ndarray
         """
-        gamma = 0.0 if np.isscalar(gamma) and gamma == 0 else between("gamma", gamma, 0)
+        if np.isscalar(gamma) and gamma == 0:
+            gamma = 0.0
+        else:
+            gamma = between("gamma", gamma, 0)
         return np.where(np.abs(self.center) >= gamma, self.center, 0.0)
 
 
@@ -108,8 +111,11 @@ def squared_norm_arms(
     """
     # Omega is the sum of the outer products of the centred samples, each times its group's factor.
     # All is in units in which the samples have a norm near 1.
-    half, quiet = -groups.exponent // 2, options.without_progress()
-    along, image = 0.0, np.zeros(len(center))  # c' Omega c, and Omega c.
+    half = -groups.exponent // 2
+    quiet = options.without_progress()
+    # c' Omega c, and Omega c.
+    along = 0.0
+    image = np.zeros(len(center))
     for table, weight, n in zip(tables, weights, groups.sizes, strict=True):
         products = np.ldexp(project(table, np.ldexp(center, half)[:, None], quiet), half)
         products -= products.mean()
@@ -120,6 +126,9 @@ def squared_norm_arms(
     null_variance = standard_error(groups, np.outer(weights, weights)) ** 2
     variance = null_variance + 4 * max(along - null_variance / 2, 0)
     t = t_quantile(alpha / 2, min(groups.sizes) - 1)
-    shift = 2 * t**2 * float(np.einsum("k,k", image, image)) / along if along else 0.0
+    if along:
+        shift = 2 * t**2 * float(np.einsum("k,k", image, image)) / along
+    else:
+        shift = 0.0
     arms = t * math.sqrt(variance), shift + math.sqrt(t**2 * variance + shift**2)
     return unscale(arms[0], groups.exponent), unscale(arms[1], groups.exponent)

@@ -76,7 +76,12 @@ def make_result(
     r_squared: float,
 ) -> MeanTestResult:
     """Return the result in the data's units. Constant groups that differ have an infinite z."""
-    z = estimate / error if error else math.copysign(math.inf, estimate) if estimate else 0.0
+    if error != 0:
+        z = estimate / error
+    elif estimate != 0:
+        z = math.copysign(math.inf, estimate)
+    else:
+        z = 0.0
     scaled = unscale(estimate, exponent), unscale(error, exponent)
     return MeanTestResult(
         z,

@@ -16,11 +16,11 @@ from .._base.types import Align, Axis, Data, Floats
 from .._base.warnings import AccuracyWarning, warn
 from .._distributions.moments import estimate_trace_of_cubed_covariance
 from .._distributions.tails import pearson_quantile
-from .._forms.estimates import scaled_trace_from
-from .._forms.form import Form
-from .._forms.groups import Groups
-from .._forms.read import read_blocks
 from .._input.validate import as_groups
+from .._matrices.centred_gram import CentredGram
+from .._matrices.estimates import scaled_trace_from
+from .._matrices.groups import Groups
+from .._matrices.read import read_blocks
 from .._tables.containers import MIN_SAMPLES
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
     largest: float = 0.0  # The largest eigenvalue / tr(Sigma^2)^0.5
 
     @classmethod
-    def of(cls, x: Form) -> "Shape":
+    def of(cls, x: CentredGram) -> "Shape":
         """Estimate it. Fewer than 6 samples cannot, and get the worst case."""
         square = x.squares / (x.n * (x.n - 3))
         if x.n < 6 or square <= 0:
@@ -64,8 +64,8 @@ class Shape(NamedTuple):
 FLAT = Shape()
 
 
-def _first_eigenvalue(x: Form) -> float:
-    """Estimate it by noise reduction, in the form's units."""
+def _first_eigenvalue(x: CentredGram) -> float:
+    """Estimate it by noise reduction, in the centred Gram matrix's units."""
     first = float(x.spectrum(1, with_vectors=False).values[0])
     return max(first - (x.trace - first) / (x.n - 2), 0.0)
 
@@ -90,7 +90,9 @@ def _refuse_unless_published(problem: str, method: str) -> None:
 def upper_quantile(level: float, cube: float = 0) -> float:
     """Return the upper quantile of a standardised squared distance: at least the normal's."""
     normal = -NormalDist().inv_cdf(level)
-    return max(pearson_quantile(level, math.sqrt(8) * cube), normal) if cube > 1e-5 else normal
+    if cube > 1e-5:
+        return max(pearson_quantile(level, math.sqrt(8) * cube), normal)
+    return normal
 
 
 def fourth_root(value: float, exponent: int) -> float:
@@ -129,7 +131,7 @@ class TwoStageDesign:
         )
         shape = FLAT
         if METHODS[self.method] and roots.any():
-            shapes = [Shape.of(form) for form in groups.forms]
+            shapes = [Shape.of(centred) for centred in groups.centred_grams]
             shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
         weights, error = self._rule(shape)
         shares = np.abs(weights) * roots
@@ -155,7 +157,8 @@ class TwoStageDesign:
         return numbers
 
     def _check_count(self, name: str, count: int) -> None:
-        if count != (groups := len(self._rule()[0])):
+        groups = len(self._rule()[0])
+        if count != (groups):
             raise ValueError(f"{name} needs one entry for each of the {groups} groups; got {count}")
 
     def _named(self, name: str, groups: Data) -> dict[str, Data]:
@@ -241,12 +244,12 @@ class TwoStageDesign:
             )
         roots, shapes = [], []
         for group in groups:
-            (form,) = read_blocks([group], options, estimator)
-            value, exponent = scaled_trace_from(form, estimator)
+            (centred,) = read_blocks([group], options, estimator)
+            value, exponent = scaled_trace_from(centred, estimator)
             if value == 0:
-                raise form.no_variance()
+                raise centred.no_variance()
             roots.append(fourth_root(value, exponent))
-            shapes.append(Shape.of(form))
+            shapes.append(Shape.of(centred))
         check_pilot(counts[0], self.method)
         shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
         if not METHODS[self.method]:
@@ -283,5 +286,8 @@ class TwoStageDesign:
         tuple of float
             Not rounded. With ``method="moments"`` they are for the worst case, a lone component.
         """
-        shape = Shape(1, 1) if METHODS[self.method] else FLAT
+        if METHODS[self.method]:
+            shape = Shape(1, 1)
+        else:
+            shape = FLAT
         return tuple(self._sizes(self._for_each_group("traces", traces) ** 0.25, shape).tolist())

@@ -5,9 +5,9 @@ from .._base.docstrings import documented
 from .._base.options import flag, reading
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Missing, Precision, Seed
-from .._forms.groups import DIFFERENCE, oneway_contrast
 from .._input.validate import as_groups, with_means
-from .independent import compare_groups
+from .._matrices.groups import DIFFERENCE, oneway_contrast
+from .independent import compare_distinct_samples
 from .methods import MethodName, method_named
 from .paired import compare_pairs
 from .result import MeanTestResult
@@ -79,6 +79,8 @@ def mean_test(
         If the design cannot reach a p-value of 0.05.
     LabelWarning
         If features that a group lacks are dropped.
+    ECDMWarning
+        If copies of a sample are counted as one.
 
     See Also
     --------
@@ -106,7 +108,7 @@ def mean_test(
         first, second = with_means(as_groups({"x": x, "y": y}, options, 2, paired=True))
         return compare_pairs(first, second, chosen, n_resamples, rng, options)
     tables = with_means(as_groups({"x": x, "y": y}, options, 2, if_paired="pass paired=True"))
-    return compare_groups(tables, DIFFERENCE, chosen, n_resamples, rng, options)
+    return compare_distinct_samples(tables, lambda _: DIFFERENCE, chosen, n_resamples, rng, options)
 
 
 @documented
@@ -172,5 +174,4 @@ def oneway_test(
     options = reading(n_threads, progress, axis, align).preparing(missing, scale, precision)
     named = {f"samples[{g}]": data for g, data in enumerate(samples)}
     tables = with_means(as_groups(named, options, 2, if_paired="use group_test with subjects="))
-    contrast = oneway_contrast([table.n_samples for table in tables])
-    return compare_groups(tables, contrast, chosen, n_resamples, rng, options)
+    return compare_distinct_samples(tables, oneway_contrast, chosen, n_resamples, rng, options)

@@ -48,11 +48,10 @@ def map_sets(
 
     ``columns`` and ``offsets`` are as in `ColumnSets`, but count the columns of the copy.
     """
-    step = (
-        _SETS_PER_STEP * options.threads
-        if options.progress or table.flags.is_remote
-        else len(sets.names)
-    )
+    if options.progress or table.flags.is_remote:
+        step = _SETS_PER_STEP * options.threads
+    else:
+        step = len(sets.names)
     jobs: list[tuple[Positions, Callable[[Array, int], T]]] = []
     for start, stop in itertools.pairwise(_batch_edges(sets, table)):
         used = distinct(sets.columns[sets.offsets[start] : sets.offsets[stop]])
@@ -65,9 +64,13 @@ def map_sets(
 
 def _batch_edges(sets: ColumnSets, table: Table) -> list[int]:
     """Return the first set of each batch, and then the number of sets."""
-    edges, budget, count = [0], _BATCH_CELLS // table.n_samples, len(sets.names)
+    edges = [0]
+    budget = _BATCH_CELLS // table.n_samples
+    count = len(sets.names)
     if min(table.n_features, len(sets.columns)) > budget:
-        batch_of, used = np.zeros(table.n_features, np.int32), 0  # The last to use each column.
+        # The last to use each column.
+        batch_of = np.zeros(table.n_features, np.int32)
+        used = 0
         for place in range(count):
             columns = sets[place]
             used += int(np.count_nonzero(batch_of[columns] != len(edges)))
@@ -75,7 +78,9 @@ def _batch_edges(sets: ColumnSets, table: Table) -> list[int]:
                 edges.append(place)
                 used = len(columns)
             batch_of[columns] = len(edges)
-    return [*edges, count] if count else edges
+    if count:
+        return [*edges, count]
+    return edges
 
 
 def distinct(columns: Positions) -> Positions:

@@ -29,7 +29,10 @@ class Centred(NamedTuple):
         self, threads: int, rows: slice | Positions | None = None, spare: int = 0
     ) -> Floats:
         """Return the centred samples, or some of them, as columns, over ``spare`` empty rows."""
-        block = self if rows is None else self._replace(cells=self.cells[rows])
+        if rows is None:
+            block = self
+        else:
+            block = self._replace(cells=self.cells[rows])
         n, p = block.cells.shape
         copy = np.empty((p + spare, n))
         if n > 0:

@@ -11,9 +11,9 @@ import numpy as np
 from .._base.types import Floats
 from .._tables.tables import Table
 
-# Copying a cell takes about as long as this many of the kernel's multiply-adds.
+# Copying a value takes about as long as this many of the kernel's multiply-adds.
 _COPY_COST = 600
-# With fewer cells than this, or fewer features for each row, the copy costs little.
+# With fewer values than this, or fewer features for each row, the copy costs little.
 _LEAST_CELLS, _LEAST_FEATURES = 2**17, 8
 
 
@@ -29,11 +29,9 @@ class Combination:
         """Say whether to read the bases in place of the tables."""
         if self.bases == list(self._tables):
             return False
-        n, own, p = (
-            sum(self.sizes),
-            sum(t.n_samples for t in self._tables),
-            self.bases[0].n_features,
-        )
+        n = sum(self.sizes)
+        own = sum(t.n_samples for t in self._tables)
+        p = self.bases[0].n_features
         is_large = n * p >= _LEAST_CELLS and p >= _LEAST_FEATURES * n
         is_large |= self.bases[0].flags.is_remote  # A copy would bring it from the cluster.
         return is_large and n * n - own * own <= _COPY_COST * n and n <= 4096
@@ -42,12 +40,15 @@ class Combination:
         """Combine a matrix's rows, and anchor each table's as the passes do."""
         parts = dict(zip(self.bases, np.split(matrix, np.cumsum(self.sizes)[:-1]), strict=True))
         groups = [table.combined(parts.__getitem__) for table in self._tables]
-        origin = 0 if keeps_origin else groups[0][0]
+        if keeps_origin:
+            origin = 0
+        else:
+            origin = groups[0][0]
         return np.vstack([part for g in groups for part in (g[:1] - origin, g[1:] - g[0])])
 
     def gram(self, anchored: Floats, keeps_origin: bool) -> Floats:
         """Return the tables' anchored Gram matrix, from that of the bases."""
-        with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+        with np.errstate(all="ignore"):  # Values that are not finite are reported later.
             half = self.rows(about_one_origin(anchored, self.sizes), keeps_origin)
             gram = self.rows(np.ascontiguousarray(half.T), keeps_origin)
             return (gram + gram.T) / 2

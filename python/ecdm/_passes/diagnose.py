@@ -1,6 +1,6 @@
-"""What is wrong with the cells of a table.
+"""What is wrong with the values of a table.
 
-Bad cells show in the diagonal of the Gram matrix at no cost, so these slower passes, which find
+Bad values show in the diagonal of the Gram matrix at no cost, so these slower passes, which find
 the cause, run only once something is known to be amiss.
 """
 
@@ -50,7 +50,10 @@ def check_norms(tables: Sequence[Table], squared_norms: Floats, options: ReadOpt
         )
     is_small = largest < SMALLEST_GRAM
     # Groups may be near constant and far apart.
-    power = min(round(abs(np.log10(spread))), 300) if spread and is_small == (spread < 1) else 160
+    if spread and is_small == (spread < 1):
+        power = min(round(abs(np.log10(spread))), 300)
+    else:
+        power = 160
     raise ValueError(
         f"the values of {' and '.join(table.name for table in tables)} vary too "
         f"{'little' if is_small else 'much'} for the range of float64 to hold their squares; "
@@ -64,7 +67,7 @@ def _check_a_feature_is_left(table: Table, options: ReadOptions) -> None:
             Message(
                 "every feature of ",
                 Argument(table.name),
-                " has a missing cell, so ",
+                " has a missing value, so ",
                 Option("missing", "drop"),
                 " leaves none; use ",
                 Option("missing", "mean"),
@@ -82,7 +85,7 @@ def u_share(products: Floats, largest: float) -> float:
 
 
 def check_digits(table: Table, products: Floats, largest: float, options: ReadOptions) -> None:
-    """Raise if a few huge cells leave the other cells no digits in the Gram matrix.
+    """Raise if a few huge values leave the other values no digits in the Gram matrix.
 
     ``products`` are those of some shifted rows, and ``largest`` is the largest squared norm.
     """
@@ -96,28 +99,30 @@ def check_digits(table: Table, products: Floats, largest: float, options: ReadOp
     if 0 < 1e3 * shared < size:
         raise ValueError(
             Message(
-                "the cell of ",
+                "the value of ",
                 Argument(table.name),
                 " at ",
                 _cell(table, row, column),
                 f" lies {size / shared:.0e} "
                 "times as far out as any that two samples share, so rounding would erase most of "
-                "what the other cells show; correct it, or drop that feature",
+                "what the other values show; correct it, or drop that feature",
             )
         )
 
 
 def check_finite(table: Table, options: ReadOptions) -> None:
-    """Raise if any cell is infinite, or is missing and neither filled nor dropped."""
+    """Raise if any value is infinite, or is missing and neither filled nor dropped."""
     if table.flags.is_trait and isinstance(table, ArrayTable) and np.isfinite(table.array).all():
         return None
     if not isinstance(table, Prepared):
-        return _check_cells(table, _is_not_finite, "NaN, infinite, masked or missing cell", options)
-    for raw in table.pool.tables:  # A bad cell in any group spoils its feature in all of them.
+        return _check_cells(
+            table, _is_not_finite, "NaN, infinite, masked or missing value", options
+        )
+    for raw in table.pool.tables:  # A bad value in any group spoils its feature in all of them.
         if table.pool.preparation.missing == "raise":
             check_finite(raw, options)
         else:
-            _check_cells(raw, np.isinf, "infinite cell", options._replace(missing=None))
+            _check_cells(raw, np.isinf, "infinite value", options._replace(missing=None))
     return None
 
 
@@ -142,7 +147,7 @@ def _check_cells(
             advice,
             ": ",
             Option("missing", "mean"),
-            " fills each missing cell with its feature's mean, and ",
+            " fills each missing value with its feature's mean, and ",
             Option("missing", "drop"),
             " leaves out those features",
             Remedy("low", ""),
@@ -157,7 +162,10 @@ def _check_cells(
 
 def _scan(table: Table, look: Any, options: ReadOptions) -> list[tuple[slice, Any]]:
     """Return what ``look`` finds in each chunk where it finds something."""
-    width = None if table.flags.is_sparse else max(COPIED_CELLS // table.n_samples, 1)
+    if table.flags.is_sparse:
+        width = None
+    else:
+        width = max(COPIED_CELLS // table.n_samples, 1)
     looks = map_chunks(table, look, options.without_progress(), width)
     return [(span, found) for span, found in looks if found]
 
@@ -189,11 +197,13 @@ def _spread(chunk: Chunk, _threads: int) -> Any:
 
 
 def _loudest_cell(chunk: Chunk, _threads: int) -> tuple[float, float, int, int] | None:
-    """Return the furthest distance from a median, the most that two cells reach, and its place."""
+    """Return the furthest distance from a median, the most that two values reach, and its place."""
     columns = np.arange(chunk.shape[1])
     if not isinstance(chunk, np.ndarray):
         columns = columns[np.diff(chunk.indptr) > 0]
-    best, shared, width = (0.0, 0, 0), 0.0, max(COPIED_CELLS // 4 // chunk.shape[0], 1)
+    best = (0.0, 0, 0)
+    shared = 0.0
+    width = max(COPIED_CELLS // 4 // chunk.shape[0], 1)
     for start in range(0, len(columns), width):
         part = columns[start : start + width]
         values = dense(chunk[:, part]).real.astype(np.float64)
@@ -201,11 +211,13 @@ def _loudest_cell(chunk: Chunk, _threads: int) -> tuple[float, float, int, int] 
         row, k = np.unravel_index(distances.argmax(), distances.shape)
         best = max(best, (float(distances[row, k]), int(row), int(part[k])))
         shared = max(shared, float(np.partition(distances, -2, axis=0)[-2].max()))
-    return (best[0], shared, *best[1:]) if best[0] else None
+    if best[0]:
+        return (best[0], shared, *best[1:])
+    return None
 
 
 def _cell(table: Table, sample: int, feature: int) -> Cell:
-    """Name a cell as the caller's container has it."""
+    """Name a value as the caller's container has it."""
     labels = [
         str(k if origin is None else origin[k]) if axis.values is None else axis.show(k)
         for axis, origin, k in zip(

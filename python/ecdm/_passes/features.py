@@ -51,31 +51,37 @@ class Quadratic(NamedTuple):
         """Return the matrix."""
         whole: Floats = self.weights * self.coefficients @ self.weights.T
         whole += np.diag(self.diagonal)
-        return whole if self.matrix is None else whole + self.matrix
+        if self.matrix is None:
+            return whole
+        return whole + self.matrix
 
 
 def feature_forms(
-    table: Table, form: Quadratic, options: ReadOptions, weights: Floats | None = None
+    table: Table, centred: Quadratic, options: ReadOptions, weights: Floats | None = None
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield, for runs of features z, rows of z' M z, of z' z about an anchor, and of z' weights.
 
-    Raise at the end if a cell is bad.
+    Raise at the end if a value is bad.
     """
-    weights = np.empty((table.n_samples, 0)) if weights is None else weights
-    read, combination = table, Combination([table])
+    if weights is None:
+        weights = np.empty((table.n_samples, 0))
+    read = table
+    combination = Combination([table])
     if combination.saves_time() and combination.sizes == [sum(combination.sizes)]:
         rows = combination.rows(np.eye(combination.sizes[0]))
-        if rows.any(axis=0).all():  # A row that is left out may have any cells.
-            read, weights = combination.bases[0], rows.T @ weights
-            half = product(form.dense(), rows, options.threads)
-            form = Quadratic.of(product(rows.T, half, options.threads))
+        if rows.any(axis=0).all():  # A row that is left out may have any values.
+            read = combination.bases[0]
+            weights = rows.T @ weights
+            half = product(centred.dense(), rows, options.threads)
+            centred = Quadratic.of(product(rows.T, half, options.threads))
     count = 2 + weights.shape[1]
-    form = form._replace(
-        weights=np.hstack([weights, form.weights]),
-        coefficients=np.append(np.zeros(count - 2), form.coefficients),
+    centred = centred._replace(
+        weights=np.hstack([weights, centred.weights]),
+        coefficients=np.append(np.zeros(count - 2), centred.coefficients),
     )
     (raw,), preparation = unprepared([read])
-    step, norms = functools.partial(_feature_forms, form, count, preparation), []
+    step = functools.partial(_feature_forms, centred, count, preparation)
+    norms = []
     for span, part in map_chunks(raw.for_kernel(), step, options, _WIDTH):
         norms.append(part[1].max())
         yield span, part
@@ -85,19 +91,21 @@ def feature_forms(
 def run_width(table: Table, *, keeps_sparse: bool = False) -> int:
     """Return the features to read at once: fewer, for a step that makes sparse ones dense."""
     is_copied = table.flags.is_sparse and not keeps_sparse
-    return max(COPIED_CELLS // table.n_samples, 1) if is_copied else _WIDTH
+    if is_copied:
+        return max(COPIED_CELLS // table.n_samples, 1)
+    return _WIDTH
 
 
 def _feature_forms(
-    form: Quadratic, count: int, preparation: Preparation, chunk: Chunk, threads: int
+    centred: Quadratic, count: int, preparation: Preparation, chunk: Chunk, threads: int
 ) -> Floats:
     # Arrays that Dask has sent to a worker may be unaligned.
     matrix, weights = (
         readable(np.ascontiguousarray(a)) if a is not None and a.size else None
-        for a in (form.matrix, form.weights)
+        for a in (centred.matrix, centred.weights)
     )
     sums = np.empty((count, chunk.shape[1]))
-    parts = matrix, form.diagonal, weights, form.coefficients
+    parts = matrix, centred.diagonal, weights, centred.coefficients
     if not is_sparse(chunk):
         _core.feature_forms(chunk, *parts, sums, threads, preparation)
         return sums
@@ -105,7 +113,9 @@ def _feature_forms(
     left = _core.sparse_feature_forms(compressed(chunk), *parts, sums, threads)
     for start in range(0, len(left), width):
         some = np.array(left[start : start + width])
-        sums[:, some] = _feature_forms(form, count, AS_THEY_ARE, chunk[:, some].toarray(), threads)
+        sums[:, some] = _feature_forms(
+            centred, count, AS_THEY_ARE, chunk[:, some].toarray(), threads
+        )
     return sums
 
 
@@ -135,7 +145,8 @@ def group_moments(table: Table, codes: Positions, options: ReadOptions) -> tuple
     means, variances = np.empty((2, len(sizes), table.n_features))
     step = functools.partial(_group_moments, codes, len(sizes))
     for span, part in map_chunks(table.for_kernel(), step, options, run_width(table)):
-        means[:, span], variances[:, span] = part[0], part[1] / (sizes[:, None] - 1)
+        means[:, span] = part[0]
+        variances[:, span] = part[1] / (sizes[:, None] - 1)
     check_norms([table], variances.max(axis=1), options)
     return means, variances
 
@@ -159,7 +170,10 @@ def squared_distances(
 
 def _add_squared_distances(total: Floats, chunks: list[Chunk], threads: int) -> None:
     centres = readable(np.ascontiguousarray(chunks[1]))
-    scales = readable(np.ascontiguousarray(chunks[2])) if len(chunks) > 2 else None
+    if len(chunks) > 2:
+        scales = readable(np.ascontiguousarray(chunks[2]))
+    else:
+        scales = None
     _core.add_squared_distances(dense(chunks[0]), centres, scales, total, threads)
 
 
@@ -174,17 +188,17 @@ def _variances(
     table: Table, options: ReadOptions, width: int | None = None
 ) -> Iterator[tuple[slice, Floats]]:
     n = table.n_samples
-    form = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
+    centred = Quadratic(np.full(n, 1 / (n - 1)), np.ones((n, 1)), np.array([-1 / (n * (n - 1))]))
     # Rows are copied, not combined, so that a feature that is constant in them gives exactly 0.
     (raw,), preparation = unprepared([table])
-    step = functools.partial(_feature_forms, form, 1, preparation)
+    step = functools.partial(_feature_forms, centred, 1, preparation)
     return map_chunks(raw.for_kernel(), step, options, width or _WIDTH)
 
 
 def sums_of_squares(table: Table, codes: Positions, options: ReadOptions) -> Iterator[Floats]:
     """Yield, for runs of features, their sums of squares within groups of rows and between them.
 
-    A feature with a bad cell has zeros. It is reported later, if it is used.
+    A feature with a bad value has zeros. It is reported later, if it is used.
     """
     (raw,), preparation = unprepared([table])
     step = functools.partial(_sums_of_squares, codes, preparation)
@@ -238,12 +252,17 @@ def combine_means(
     """Return a weighted sum of the tables' mean rows."""
     # The anchors are summed apart from the rest, so that a common offset cancels exactly.
     total = np.zeros(tables[0].n_features)
-    rest = total if len(tables) == 1 else np.zeros_like(total)
+    if len(tables) == 1:
+        rest = total
+    else:
+        rest = np.zeros_like(total)
     for table, weight in zip(tables, weights, strict=True):
         for span, part in map_chunks(table, _anchor_and_rest, options, _WIDTH):
             total[span] += weight * part[0]
             rest[span] += weight * part[1]
-    return total if rest is total else np.add(total, rest, out=total)
+    if rest is total:
+        return total
+    return np.add(total, rest, out=total)
 
 
 def project(

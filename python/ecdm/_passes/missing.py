@@ -1,4 +1,4 @@
-"""Where a table's missing cells are."""
+"""Where a table's missing values are."""
 
 from typing import NamedTuple
 
@@ -14,15 +14,18 @@ from .._tables.walk import map_chunks
 
 
 class MissingCounts(NamedTuple):
-    """How many cells each sample and each feature lacks."""
+    """How many values each sample and each feature lacks."""
 
     by_sample: Positions
     by_feature: Positions
 
 
 def count_missing(table: Table, options: ReadOptions) -> MissingCounts:
-    """Count the missing cells, as they were before any preparation. It takes one pass."""
-    raw = table.raw if isinstance(table, Prepared) else table
+    """Count the missing values, as they were before any preparation. It takes one pass."""
+    if isinstance(table, Prepared):
+        raw = table.raw
+    else:
+        raw = table
     counts = MissingCounts(np.zeros(raw.n_samples, np.intp), np.empty(raw.n_features, np.intp))
     for span, (by_sample, by_feature) in map_chunks(
         raw.for_kernel(), _count, options.without_progress()
@@ -33,8 +36,10 @@ def count_missing(table: Table, options: ReadOptions) -> MissingCounts:
 
 
 def empty_samples(table: Table) -> Positions:
-    """Return the samples that lack every cell. Most tables show in a few columns that none does."""
-    rows, start, width = np.arange(table.n_samples), 0, 16
+    """Return the samples that lack every value. A few columns mostly show that none does."""
+    rows = np.arange(table.n_samples)
+    start = 0
+    width = 16
     while len(rows) and start < table.n_features:
         cells = dense(table.read(slice(start, min(start + width, table.n_features))))
         rows = rows[np.isnan(cells[rows]).all(axis=1)]
@@ -46,7 +51,8 @@ def empty_samples(table: Table) -> Positions:
 def _count(chunk: Chunk, threads: int) -> tuple[Positions, Positions]:
     if not is_sparse(chunk):
         return _core.count_missing(chunk, threads)
-    cells, (n, p) = chunk.tocoo(), chunk.shape
+    cells = chunk.tocoo()
+    (n, p) = chunk.shape
     is_missing = np.isnan(cells.data)
     rows, columns = cells.row[is_missing], cells.col[is_missing]
     return np.bincount(rows, minlength=n), np.bincount(columns, minlength=p)

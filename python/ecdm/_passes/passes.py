@@ -5,7 +5,6 @@ it can cancel digits, and makes a constant column exactly zero.
 """
 
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
@@ -37,7 +36,7 @@ Anchors = Literal["relative", "absolute"]
 # A sparse column that fills more of any group than this is treated as dense. The kernel is faster
 # there, and only such a column can have a mean that is large beside its spread.
 _DENSE_SHARE = 1 / 4
-# Rows enough to tell whether one huge cell has drowned the products of the rest.
+# Rows enough to tell whether one huge value has drowned the products of the rest.
 _SAMPLED = 24
 # Rows that are combined on a Gram matrix keep 12 digits if they have this share of its norms.
 _LEAST_OF_BASES = 1e-3
@@ -71,37 +70,50 @@ def anchored_grams(
     n = sum(table.n_samples for table in tables)
     names = " and ".join([table.name for table in tables])
     check_size(f"the Gram matrix of {names}", n, n, _FEWER_SAMPLES[tables[0].flags.is_transposed])
-    combination, of_bases = Combination(tables), None
-    routes = [combination, None] if combination.saves_time() else [None]
-    itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
-    precisions = (
-        [True, False] if anchors == "relative" and options.is_single(n, itemsize) else [False]
-    )
-    for route, is_single in itertools.product(routes, precisions):
-        if route:
-            of_bases = _multiplied(route.bases, "relative", is_single, options)
-            gram, largest = (
-                route.gram(of_bases.copy(), anchors == "absolute"),
-                float(of_bases.diagonal().max()),
-            )
-        else:
-            gram, largest = _multiplied(tables, anchors, is_single, options), 0.0
-        if not (route or is_single) or _has_digits(gram, tables, largest, is_single):
-            break
+    gram, of_bases = _by_the_fastest_route(tables, options, anchors)
     norms = gram.diagonal()
     for table, rows in zip(tables, _rows_after_anchors(tables), strict=True):
-        largest, some = check_norms([table], norms[rows], options), some_rows(rows.start, rows.stop)
+        largest = check_norms([table], norms[rows], options)
+        some = some_rows(rows.start, rows.stop)
         check_digits(table, gram[some, some], largest, options)
     if len(tables) > 1:
         check_norms(tables, norms, options)
     return gram, of_bases
 
 
+def _by_the_fastest_route(
+    tables: Sequence[Table], options: ReadOptions, anchors: Anchors
+) -> tuple[Floats, Floats | None]:
+    """Return `anchored_grams`, unchecked.
+
+    There are two shortcuts: to combine the rows of the bases' Gram matrix instead of copying the
+    tables' own rows, and single precision. Each is given up if the result shows too few digits.
+    """
+    n = sum(table.n_samples for table in tables)
+    combination = Combination(tables)
+    itemsize = max(t.array.itemsize if isinstance(t, ArrayTable) else 8 for t in combination.bases)
+    allows_single = anchors == "relative" and options.is_single(n, itemsize)
+
+    of_bases = None
+    if combination.saves_time():
+        for is_single in (True, False) if allows_single else (False,):
+            of_bases = _multiplied(combination.bases, "relative", is_single, options)
+            gram = combination.gram(of_bases.copy(), keeps_origin=anchors == "absolute")
+            if _has_digits(gram, tables, float(of_bases.diagonal().max()), is_single):
+                return gram, of_bases
+    if allows_single:
+        gram = _multiplied(tables, anchors, True, options)
+        if _has_digits(gram, tables, 0.0, is_single=True):
+            return gram, of_bases
+    return _multiplied(tables, anchors, False, options), of_bases
+
+
 def _multiplied(
     tables: Sequence[Table], anchors: Anchors, is_single: bool, options: ReadOptions
 ) -> Floats:
     raw, preparation = unprepared(tables)
-    if (found := summed_ahead(raw, (anchors, preparation, is_single))) is not None:
+    found = summed_ahead(raw, (anchors, preparation, is_single))
+    if (found) is not None:
         return found
     add = functools.partial(_add_gram, anchors, preparation, is_single)
     n = sum(table.n_samples for table in tables)
@@ -112,12 +124,11 @@ def multiply_together(blocks: Sequence[object], options: ReadOptions) -> None:
     """Find ahead the Gram matrices of any Dask arrays among blocks, which may share their tasks."""
     jobs = []
     for block in blocks:
-        bases = block.bases() if isinstance(block, Table) else []
-        if (
-            len(bases) == 1
-            and bases[0].flags.is_remote
-            and (n := bases[0].n_samples) ** 2 <= MAX_CELLS
-        ):
+        if not isinstance(block, Table):
+            continue
+        bases = block.bases()
+        n = bases[0].n_samples
+        if len(bases) == 1 and bases[0].flags.is_remote and n * n <= MAX_CELLS:
             (raw,), preparation = unprepared(bases)
             add = functools.partial(_add_gram, "relative", preparation, options.is_single(n))
             jobs.append((raw, add.args, add))
@@ -127,7 +138,8 @@ def multiply_together(blocks: Sequence[object], options: ReadOptions) -> None:
 def _rows_after_anchors(tables: Sequence[Table]) -> Iterator[slice]:
     end = 0
     for table in tables:
-        yield slice(end + 1, end := end + table.n_samples)
+        yield slice(end + 1, end + table.n_samples)
+        end += table.n_samples
 
 
 def some_rows(start: int, end: int) -> slice:
@@ -168,8 +180,9 @@ def _suits_single(products: Floats, largest: float) -> bool:
 
 def centred(chunk: Chunk) -> Floats:
     """Return a dense copy of some features, less their means."""
-    values = shifted(cells := dense(chunk), cells[:1])
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+    cells = dense(chunk)
+    values = shifted(cells, cells[:1])
+    with np.errstate(all="ignore"):  # Values that are not finite are reported later.
         values -= values.mean(axis=0)
     return values
 
@@ -177,7 +190,8 @@ def centred(chunk: Chunk) -> Floats:
 def anchored_copy(table: Table, options: ReadOptions) -> Floats:
     """Return tall data, anchored and with features in rows."""
     n, p = table.n_samples, table.n_features
-    if isinstance(cells := table.for_kernel(), ArrayTable):
+    cells = table.for_kernel()
+    if isinstance(cells, ArrayTable):
         return _transposed(cells.array, options.threads)
     copy = np.empty((p, n))
     for span, part in map_chunks(table, _transposed, options, max(COPIED_CELLS // n, 1)):
@@ -209,8 +223,14 @@ def _add_gram(
     for columns in heavy:
         parts = [chunk[:, columns].toarray() for chunk in chunks]
         _core.add_gram(parts, anchors, single, total, threads)
-    parts = chunks if light.all() else [chunk[:, light] for chunk in chunks]
-    rest = parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csc")
+    if light.all():
+        parts = chunks
+    else:
+        parts = [chunk[:, light] for chunk in chunks]
+    if len(parts) == 1:
+        rest = parts[0]
+    else:
+        rest = sparse.vstack(parts, format="csc")
     sizes = [chunk.shape[0] for chunk in chunks]
     _core.add_sparse_gram(compressed(rest), sizes, anchors, total, threads)
 

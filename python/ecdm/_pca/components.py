@@ -8,18 +8,22 @@ import numpy as np
 
 from .._base.docstrings import documented
 from .._base.messages import Message, Option, Remedy
-from .._base.options import ReadOptions, check_size, choice, generator, integer, reading
+from .._base.options import check_size, choice, generator, integer, reading
 from .._base.results import Result, public
 from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Seed
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import Compare, check_compare, choose_design
-from .._forms.form import Form
-from .._forms.order import halves_differ, warn_sorted
-from .._forms.read import read_blocks
-from .._forms.spectrum import Spectrum, directions, signs_of_largest
-from .._input.sources import Source, needs_covariance, negative_part
+from .._design.copies import counted_once, exact_copies
+from .._design.dependence import is_wide
+from .._design.design import Design
+from .._design.plan import Plan
+from .._input.sources import Source, needs_covariance, negative_part, width
 from .._input.validate import as_blocks
+from .._matrices.centred_gram import CentredGram
+from .._matrices.order import halves_differ, warn_sorted
+from .._matrices.read import read_blocks
+from .._matrices.spectrum import Spectrum, directions, signs_of_largest
 from .._tables.tables import Table
 from .residuals import residual_block
 
@@ -99,7 +103,7 @@ def pca(
     ----------
     x : (n, p) array_like or Gram
         Samples in rows. A `Gram` gives values and scores, but no vectors. With ``"nrm"``, one from
-        any distances gives their principal coordinates, each axis shrunk by its correction.
+        any distances gives principal coordinates whose values are noise-reduced.
     n_components : int, optional
         At most p, and at most ``n - 2`` for NRM or ``n // 2 - 1`` for CDM; by default, that many.
         Data of lower rank gives fewer.
@@ -129,6 +133,8 @@ def pca(
         If the rows look sorted, with CDM and no shuffle.
     AccuracyWarning
         If distances give a negative eigenvalue of over a tenth of the first.
+    ECDMWarning
+        If copies of a sample are counted as one.
 
     See Also
     --------
@@ -155,65 +161,78 @@ def pca(
     >>> result.values.round(-2), result.sample_values.round(-2)
     (array([400.]), array([800.]))
     """
+    # Validate the options and the data.
     choice("estimator", estimator, ("cdm", "nrm"))
     if not isinstance(shuffle, bool | np.bool_):
         raise TypeError(f"shuffle must be True or False, with any seed in rng; got {shuffle!r}")
-    options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
     check_compare(compare, subjects)
+    options = reading(n_threads, progress, axis).preparing(missing, scale, precision)
     inputs = as_blocks({"x": x}, options, covariates=covariates, subjects=subjects)
+
+    # Choose the design, and take what it leaves of the data.
     plan = choose_design(inputs, options, compare)
-    design, source = plan.design, residual_block(plan)
-    if estimator == "cdm" and design.rank > 1:
+    source = residual_block(plan)
+    if estimator == "cdm":
+        _check_suits_cdm(plan.design, source)
+    count = _most_components(plan.design, source, estimator)
+    if n_components is not None:
+        count = integer("n_components", n_components, 1, count)
+    _check_vectors_fit(source, count)
+
+    # Read the samples' inner products. With more features than samples, a sample and its copy
+    # would make a component of their own, so they are counted as one.
+    (centred,) = read_blocks([source], options, estimator)
+    if subjects is None and is_wide(source) and width(source) >= centred.n:
+        merged = counted_once(plan, exact_copies(centred), [centred])
+        if merged is not None:
+            plan = merged
+            source = residual_block(merged)
+            count = min(count, _most_components(plan.design, source, estimator))
+            (centred,) = read_blocks([source], options, estimator)
+
+    # Decompose them: again in double precision, if single has too few digits for some component.
+    order = np.arange(centred.n)
+    if shuffle and estimator == "cdm":
+        order = generator(rng).permutation(centred.n)
+    found = _decompose(centred, estimator, order, count, plan.design.degrees)
+    if options.is_single(centred.n) and found.values[:count].min() < _SURE * centred.noise_level:
+        (centred,) = read_blocks([source], options._replace(precision="double"), estimator)
+        found = _decompose(centred, estimator, order, count, plan.design.degrees)
+
+    # Finish.
+    if estimator == "nrm":
+        _check_negative(
+            source, math.ldexp(found.sample_values[0] * plan.design.degrees, centred.exponent)
+        )
+    elif not shuffle and halves_differ(centred):
+        advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
+        warn_sorted(centred.name, advice)
+    return _result(found, count, centred, source, plan, estimator)
+
+
+def _check_suits_cdm(design: Design, source: Source) -> None:
+    if design.rank > 1:
         problem = " needs independent halves, which residuals are not; use "
         raise ValueError(Message(Option("estimator", "cdm"), problem, Option("estimator", "nrm")))
+    needs_covariance(source, "variances for CDM; estimator='nrm' gives principal coordinates")
+
+
+def _most_components(design: Design, source: Source, estimator: str) -> int:
     if estimator == "cdm":
-        needs_covariance(source, "variances for CDM; estimator='nrm' gives principal coordinates")
-    n, p = source.n_samples, source.n_features or source.n_samples
-    most = min(n // 2 - 1 if estimator == "cdm" else design.degrees - 1, p)
-    count = most if n_components is None else integer("n_components", n_components, 1, most)
+        return int(min(source.n_samples // 2 - 1, width(source)))
+    return int(min(design.degrees - 1, width(source)))
+
+
+def _check_vectors_fit(source: Source, count: int) -> None:
     if isinstance(source, Table):
-        advice = Message(
-            "ask for fewer ", Option("n_components"), Remedy("gram", ", or pass ecdm.gram(x)")
-        )
-        check_size("the vectors", p, count, advice)
-
-    order = generator(rng).permutation(n) if shuffle and estimator == "cdm" else np.arange(n)
-    form, spectrum, found = _components(source, estimator, order, count, design.degrees, options)
-    if options.is_single(n) and found.values[:count].min() < _SURE * form.noise_level:
-        options = options._replace(precision="double")
-        form, spectrum, found = _components(
-            source, estimator, order, count, design.degrees, options
-        )
-    if estimator == "cdm" and not shuffle and halves_differ(form):
-        advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
-        warn_sorted(form.name, advice)
-
-    if estimator == "nrm":
-        _check_negative(source, math.ldexp(spectrum.values[0] * design.degrees, form.exponent))
-
-    real = np.flatnonzero(found.values > form.noise_level)[:count]
-    scores = found.scores[:, real]
-    signs = signs_of_largest(scores)
-    vectors = None
-    if isinstance(source, Table):
-        vectors = directions(source, found.weights[:, real] * signs, form.exponent, options)
-    return PCAResult(
-        np.ldexp(found.values[real], form.exponent),
-        vectors,
-        design.for_each_sample(np.ldexp(scores * signs, form.exponent // 2)),
-        np.ldexp(spectrum.values[real], form.exponent),
-        math.ldexp(form.trace * ((n - 1) / design.degrees), form.exponent),
-        estimator,
-        design.n_units,
-        source.n_features,
-        plan.given[0].samples.array(),
-        source.features.array(),
-        design.description,
-    )
+        instead = Remedy("gram", ", or pass ecdm.gram(x)")
+        advice = Message("ask for fewer ", Option("n_components"), instead)
+        check_size("the vectors", source.n_features, count, advice)
 
 
 def _check_negative(source: Source, first: float) -> None:
-    if (least := negative_part(source)) > _LARGE_NEGATIVE * first:
+    least = negative_part(source)
+    if (least) > _LARGE_NEGATIVE * first:
         warn(
             f"{source.name} is far from Euclidean: it has a negative eigenvalue of "
             f"{least / first:.0%} the size of its first, so axes smaller than that mean little; "
@@ -223,39 +242,69 @@ def _check_negative(source: Source, first: float) -> None:
 
 
 class _Components(NamedTuple):
+    """Components, in the units of the Gram matrix that they come from."""
+
     values: Floats
+    sample_values: Floats
     scores: Floats
     weights: Floats  # Each direction is this combination of the centred rows.
 
 
-def _components(
-    source: Source, estimator: str, order: Positions, count: int, degrees: int, options: ReadOptions
-) -> tuple[Form, Spectrum, _Components]:
-    (form,) = read_blocks([source], options, estimator)
-    spectrum = form.spectrum(count, with_vectors=estimator == "nrm")
+def _decompose(
+    centred: CentredGram, estimator: str, order: Positions, count: int, degrees: int
+) -> _Components:
+    """Return the first ``count`` components or more."""
+    spectrum = centred.spectrum(count, with_vectors=estimator == "nrm")
     # The spectrum is that of a covariance with n - 1 degrees of freedom, and residuals have fewer.
-    factor = (form.n - 1) / degrees
+    factor = (centred.n - 1) / degrees
     spectrum = spectrum._replace(values=spectrum.values * factor, rest=spectrum.rest * factor)
-    found = (
-        _noise_reduced(spectrum, degrees) if estimator == "nrm" else _cross_data(form, order, count)
-    )
-    return form, spectrum, found
+    if estimator == "nrm":
+        return _by_noise_reduction(spectrum, degrees)
+    return _by_cross_data_matrix(centred, spectrum, order, count)
 
 
-def _noise_reduced(spectrum: Spectrum, degrees: int) -> _Components:
+def _by_noise_reduction(spectrum: Spectrum, degrees: int) -> _Components:
+    """Take from each sample eigenvalue the mean of the later ones, and keep its direction."""
     vectors = spectrum.vectors
-    corrected = spectrum.noise_reduced(degrees)[: vectors.shape[1]]
-    scores = vectors[:, : len(corrected)] * np.sqrt((degrees + 1) * corrected)
-    return _Components(corrected, scores, vectors)
+    values = spectrum.noise_reduced(degrees)[: vectors.shape[1]]
+    scores = vectors[:, : len(values)] * np.sqrt((degrees + 1) * values)
+    return _Components(values, spectrum.values, scores, vectors)
 
 
-def _cross_data(form: Form, order: Positions, count: int) -> _Components:
+def _by_cross_data_matrix(
+    centred: CentredGram, spectrum: Spectrum, order: Positions, count: int
+) -> _Components:
     """Take the singular value decomposition of the products between the two halves."""
     first, second = np.array_split(order, 2)
-    left, singular, right = form.cross_data_svd(first, second, count)
+    left, singular, right = centred.cross_data_svd(first, second, count)
     values = singular / math.sqrt((len(first) - 1) * (len(second) - 1))
-    scores, weights = np.empty((2, form.n, len(values)))
+    scores, weights = np.empty((2, centred.n, len(values)))
     for rows, vectors in ((first, left), (second, right.T)):
         scores[rows] = vectors * np.sqrt((len(rows) - 1) * values)
         weights[rows] = (vectors - vectors.mean(axis=0)) / math.sqrt(len(rows) - 1)
-    return _Components(values, scores, weights)
+    return _Components(values, spectrum.values, scores, weights)
+
+
+def _result(
+    found: _Components, count: int, centred: CentredGram, source: Source, plan: Plan, estimator: str
+) -> PCAResult:
+    """Return the components that are above rounding error, in the data's units."""
+    design, exponent = plan.design, centred.exponent
+    kept = np.flatnonzero(found.values > centred.noise_level)[:count]
+    signs = signs_of_largest(found.scores[:, kept])
+    vectors = None
+    if isinstance(source, Table):  # The directions take a second pass over the data.
+        vectors = directions(source, found.weights[:, kept] * signs, exponent, centred.options)
+    return PCAResult(
+        values=np.ldexp(found.values[kept], exponent),
+        vectors=vectors,
+        scores=design.for_each_sample(np.ldexp(found.scores[:, kept] * signs, exponent // 2)),
+        sample_values=np.ldexp(found.sample_values[kept], exponent),
+        total_variance=math.ldexp(centred.trace * ((centred.n - 1) / design.degrees), exponent),
+        estimator=estimator,
+        n_samples=design.n_units,
+        n_features=source.n_features,
+        sample_labels=plan.given[0].samples.array(),
+        feature_labels=source.features.array(),
+        design=design.description,
+    )

@@ -15,14 +15,14 @@ from .._design.choose import Compare
 from .._design.dependence import check_design, check_no_series, first_plan, revised_count
 from .._design.plan import Plan
 from .._distributions.tails import tracy_widom_sf
-from .._forms.form import Form, no_variance
-from .._forms.gram import gram_of
-from .._forms.read import is_tall_for_counts, read_blocks
-from .._forms.spectrum import leading
-from .._forms.wide import Wide
 from .._input.gram import Gram
 from .._input.sources import Source, needs_covariance
 from .._input.validate import as_blocks
+from .._matrices.centred_gram import CentredGram, no_variance
+from .._matrices.gram import gram_of
+from .._matrices.read import is_tall_for_counts, read_blocks
+from .._matrices.spectrum import leading
+from .._matrices.wide import Wide
 from .._passes.features import count_varying
 from .._tables.prepared import prepared
 from .._tables.tables import Table
@@ -121,10 +121,12 @@ def count_components(
 
 
 def _count(plan: Plan, alpha: float) -> int:
-    design, options, source = plan.design, plan.options, residual_block(plan)
+    design = plan.design
+    options = plan.options
+    source = residual_block(plan)
     if isinstance(source, Table) and source is not plan.given[0]:
         (source,) = prepared([source], options)  # It is what is left that must have one variance.
-    form, root, p = _standardised_samples(source, options)
+    centred, root, p = _standardised_samples(source, options)
     if design.n < FEWEST_TO_COUNT:
         problem = f"with {design.n} samples, even a strong component may not stand above the noise"
         warn(f"{problem}, so the count can be too low", AccuracyWarning)
@@ -132,8 +134,8 @@ def _count(plan: Plan, alpha: float) -> int:
     if 2 * root.shape[1] <= min((design.degrees + 1) // 2, p):
         return int(root.shape[1])
     if plan.finds_copies:
-        check_no_series(plan, [form], "components")
-        revised = revised_count(plan, [form])
+        check_no_series(plan, [centred], "components")
+        revised = revised_count(plan, [centred])
         if revised:
             return _count(revised, alpha)
     samples = _Weighed(root, p, design.spanning(), options.threads)
@@ -141,24 +143,27 @@ def _count(plan: Plan, alpha: float) -> int:
     count = samples.count(most, alpha)
     for _ in range(_ROUNDS):
         samples.reweigh(count)
-        last, count = count, samples.count(most, alpha)
+        last = count
+        count = samples.count(most, alpha)
         if count == last:
             break
     return count
 
 
-def _standardised_samples(source: Source, options: ReadOptions) -> tuple[Form, Floats, float]:
-    """Return a block's form, its samples in few coordinates, and how many of its features vary."""
+def _standardised_samples(
+    source: Source, options: ReadOptions
+) -> tuple[CentredGram, Floats, float]:
+    """Return the centred Gram matrix, samples in few coordinates, and how many features vary."""
     if is_tall_for_counts([source]):
-        (form,) = read_blocks([source], options, "u")
+        (centred,) = read_blocks([source], options, "u")
         p = float(count_varying(cast(Table, source), options.without_progress()))
     else:
         whole = gram_of(source, options)
-        form = Wide(whole.matrix.copy(), source.name, options)
+        centred = Wide(whole.matrix.copy(), source.name, options)
         p = whole._n_standardised or whole.n_features or math.inf
-    if not form.excess.any():
+    if not centred.excess.any():
         raise no_variance(source.name)
-    return form, form.root(), p
+    return centred, centred.root(), p
 
 
 class _Weighed:
@@ -169,12 +174,18 @@ class _Weighed:
     """
 
     def __init__(self, samples: Floats, n_features: float, removed: Floats, threads: int) -> None:
-        self._samples, self._n_features, n = samples, n_features, len(samples)
+        self._samples = samples
+        self._n_features = n_features
+        n = len(samples)
         self._threads = threads
-        self._removed, degrees = removed, n - removed.shape[1]
+        self._removed = removed
+        degrees = n - removed.shape[1]
         self._decompose(np.ones(n))
         # With enough features, each dimension of the samples that is left has some variance.
-        rank = min(self._rank(), degrees) if n_features >= degrees else degrees
+        if n_features >= degrees:
+            rank = min(self._rank(), degrees)
+        else:
+            rank = degrees
         if rank < degrees:
             scores = self._scores(rank)
             complete = interruptibly(lambda m: np.linalg.qr(m, "complete")[0], scores)
@@ -193,7 +204,9 @@ class _Weighed:
         values = self._values
         # A gap in the upper half would be that between strong components and little noise.
         is_gap = (values[1:] < _GAP * values[:-1]) & (np.arange(1, len(values)) >= len(values) / 2)
-        return int(is_gap.argmax()) + 1 if is_gap.any() else len(values)
+        if is_gap.any():
+            return int(is_gap.argmax()) + 1
+        return len(values)
 
     def _weigh(self, squares: Floats, degrees: Floats) -> None:
         """Divide the weights by each sample's standard deviation, which these two estimate."""
@@ -218,7 +231,10 @@ class _Weighed:
         found = None
         if 4 * k <= len(self._scatter):
             found = leading(self._scatter, k, self._threads)
-        axes = found[1] if found else interruptibly(np.linalg.eigh, self._scatter)[1][:, ::-1]
+        if found:
+            axes = found[1]
+        else:
+            axes = interruptibly(np.linalg.eigh, self._scatter)[1][:, ::-1]
         return product(self._rows, axes[:, :k], self._threads)
 
     def _is_spent(self, k: int) -> bool:
@@ -248,7 +264,8 @@ class _Weighed:
         squares = np.append(np.cumsum(values[::-1] ** 2)[::-1], 0)
         is_left = totals > _SPENT * values[0]
         k = np.flatnonzero(is_left[:most])
-        m, p = self.degrees - k, self._n_features
+        m = self.degrees - k
+        p = self._n_features
         with np.errstate(all="ignore"):  # Where little is left, the second is not used.
             with_rest = _standardised(values[k], totals[k], squares[k], m, m, p)
             alone = _standardised(values[k], totals[k + 1], squares[k + 1], m - 1, m, p)
@@ -273,6 +290,7 @@ def _standardised(
     # components spare; at worst it fills as few features as it can. The bound is raised by four of
     # the estimate's standard errors, each about 2 / count, so that chance seldom meets it.
     d = np.minimum((count + 1) / spread, p * total / count * (1 + 8 / count))
-    a, b = np.sqrt(m - 0.5), np.sqrt(np.maximum(d, 1) - 0.5)
+    a = np.sqrt(m - 0.5)
+    b = np.sqrt(np.maximum(d, 1) - 0.5)
     scale = (a + b) * (1 / a + 1 / b) ** (1 / 3)
     return np.where(spread > 0, (d * count * value / total - (a + b) ** 2) / scale, -math.inf)

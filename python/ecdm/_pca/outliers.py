@@ -11,10 +11,10 @@ from .._base.results import Result, public
 from .._base.threads import holds_blas
 from .._base.types import Array, Data, Floats, Positions
 from .._distributions.tails import f_tail
-from .._forms.read import as_tall, read_blocks
-from .._forms.spectrum import is_few, leading
 from .._input.sources import Source, products
 from .._input.validate import as_blocks
+from .._matrices.read import as_tall, read_blocks
+from .._matrices.spectrum import is_few, leading
 from .._passes.centring import centre
 from .._tables.tables import Table
 
@@ -99,7 +99,8 @@ def find_outliers(
     (source,) = as_blocks({"x": x}, options).blocks
     # Each suspect's row, its p-value by the scores, and the larger of that and the distance's.
     suspects: list[tuple[int, float, float]] = []
-    rows, remaining = np.arange(source.n_samples), _Remaining(source, options)
+    rows = np.arange(source.n_samples)
+    remaining = _Remaining(source, options)
     while len(rows) >= 3:
         scores, squared_distances = remaining.measure(rows)
         if not squared_distances.any():
@@ -116,7 +117,8 @@ def find_outliers(
 
     # Several outliers hide one another's distances. So, as in Rosner's test, a suspect also counts
     # if a later one does.
-    found, later = {}, 1.0
+    found = {}
+    later = 1.0
     for row, by_scores, by_both in reversed(suspects):
         later = min(by_both, max(by_scores, later))
         if later < alpha:
@@ -134,16 +136,18 @@ class _Remaining:
         self._source, self._options = source, options
         self._is_tall = bool(as_tall([source], "u"))
         if not self._is_tall:
-            self._rows, self._gram = np.arange(source.n_samples), centre(products(source, options))
+            self._rows = np.arange(source.n_samples)
+            self._gram = centre(products(source, options))
 
     def measure(self, rows: Positions) -> tuple[Floats, Floats]:
         """Return some samples' scores on their first component, and their squared distances."""
         if self._is_tall:
-            part = (
-                self._source if len(rows) == self._source.n_samples else self._source.select(rows)
-            )
-            (form,) = read_blocks([part], self._options, "u")
-            return form.spectrum(1, with_vectors=True).vectors[:, 0], form.norms
+            if len(rows) == self._source.n_samples:
+                part = self._source
+            else:
+                part = self._source.select(rows)
+            (centred,) = read_blocks([part], self._options, "u")
+            return centred.spectrum(1, with_vectors=True).vectors[:, 0], centred.norms
 
         gram = self._gram
         if len(rows) < len(gram):
@@ -156,7 +160,10 @@ class _Remaining:
         if not squares.any():
             return squares, squares
         scaled = gram / squares.max()
-        found = leading(scaled, 1, self._options.threads) if is_few(1, len(rows)) else None
+        if is_few(1, len(rows)):
+            found = leading(scaled, 1, self._options.threads)
+        else:
+            found = None
         return (found or interruptibly(np.linalg.eigh, scaled))[1][:, -1], squares
 
 
@@ -164,7 +171,9 @@ def _distance_pvalue(squares: Floats, place: int) -> float:
     """Return Grubbs's one-sided p-value for a sample's log distance from the mean."""
     logs = np.log(np.maximum(squares / squares.max(), _LEAST_SPREAD))
     logs -= logs.mean()
-    return _grubbs_pvalue(logs, place) / 2 if logs[place] > 0 else 1.0
+    if logs[place] > 0:
+        return _grubbs_pvalue(logs, place) / 2
+    return 1.0
 
 
 def _grubbs_pvalue(centred: Floats, place: int) -> float:

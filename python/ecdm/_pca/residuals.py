@@ -1,14 +1,15 @@
 """What a design leaves of one block, for its principal components."""
 
 from .._design.plan import Plan
-from .._input.gram import trusted_gram
-from .._input.sources import GramInput, Source
+from .._input.gram import GramInput, trusted_gram
+from .._input.sources import Source
 from .._tables.tables import Table
 
 
 def residual_block(plan: Plan) -> Source:
     """Return the block's rows, or its subjects' means, less all that the design allows for."""
-    design, block = plan.design, plan.blocks[0]
+    design = plan.design
+    block = plan.blocks[0]
     if design.rank == 1:
         return block
     if isinstance(block, Table):

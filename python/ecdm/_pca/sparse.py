@@ -12,10 +12,10 @@ from .._base.results import public
 from .._base.threads import holds_blas
 from .._base.types import Data, Positions
 from .._distributions.trim import trim
-from .._forms.read import read_blocks
-from .._forms.spectrum import signs_of_largest
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
+from .._matrices.read import read_blocks
+from .._matrices.spectrum import signs_of_largest
 from .._passes.features import combine_rows, project
 from .components import PCAResult
 
@@ -97,24 +97,24 @@ def sparse_pca(
     count = min(wanted, n - 2, p)
     check_size("the vectors", p, count, "ask for fewer n_components")
 
-    (form,) = read_blocks([table], options, "nrm")
-    spectrum = form.spectrum(count, with_vectors=True)
+    (centred,) = read_blocks([table], options, "nrm")
+    spectrum = centred.spectrum(count, with_vectors=True)
     reduced = spectrum.noise_reduced()[:count]
-    real = np.flatnonzero(reduced > form.noise_level)
+    real = np.flatnonzero(reduced > centred.noise_level)
     weights = spectrum.vectors[:, real] / np.sqrt((n - 1) * reduced[real])
     vectors = combine_rows(
-        table, np.ldexp(weights - weights.mean(axis=0), -form.exponent // 2), options
+        table, np.ldexp(weights - weights.mean(axis=0), -centred.exponent // 2), options
     )
     for column, own in zip(vectors.T, np.resize(shares, count)[real], strict=True):
         column *= signs_of_largest(column[:, None])
         trim(column, own)
     scores = project(table, vectors, options)
     return SparsePCAResult(
-        np.ldexp(reduced[real], form.exponent),
+        np.ldexp(reduced[real], centred.exponent),
         vectors,
         scores - scores.mean(axis=0),
-        np.ldexp(spectrum.values[real], form.exponent),
-        math.ldexp(form.trace, form.exponent),
+        np.ldexp(spectrum.values[real], centred.exponent),
+        math.ldexp(centred.trace, centred.exponent),
         "nrm",
         n,
         p,

@@ -9,10 +9,10 @@ from .._base.errors import DegenerateDataError
 from .._base.options import generator, reading
 from .._base.threads import holds_blas
 from .._base.types import Data, Floats
-from .._forms.order import halves_differ
-from .._forms.read import read_blocks
 from .._input.sources import counted_features
 from .._input.validate import as_blocks
+from .._matrices.order import halves_differ
+from .._matrices.read import read_blocks
 
 # A sum of CDM's squared eigenvalues below this share of them all is rounding error.
 _ROUNDING = 1e-13
@@ -63,11 +63,14 @@ def count_spikes(
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
     p = counted_features(source, "spikes")
-    (form,) = read_blocks([source], options, "cdm")
-    n = form.n
-    order = generator(None).permutation(n) if halves_differ(form) else np.arange(n)
+    (centred,) = read_blocks([source], options, "cdm")
+    n = centred.n
+    if halves_differ(centred):
+        order = generator(None).permutation(n)
+    else:
+        order = np.arange(n)
     first, second = np.array_split(order, 2)
-    count = _first_slow_fall(form.cross_data_svd(first, second, n)[1] ** 2, n, p)
+    count = _first_slow_fall(centred.cross_data_svd(first, second, n)[1] ** 2, n, p)
     if count >= n // 2 - 2:
         raise DegenerateDataError(
             f"the count reaches {n // 2 - 2}, the most spikes that {n} samples can show, as pure "
@@ -78,7 +81,8 @@ def count_spikes(
 
 def _first_slow_fall(squares: Floats, n: int, p: int) -> int:
     """Return after how many of CDM's squared eigenvalues the sum of the rest stops falling fast."""
-    tails, step = np.cumsum(squares[::-1])[::-1], math.sqrt(math.log(n) / n)
+    tails = np.cumsum(squares[::-1])[::-1]
+    step = math.sqrt(math.log(n) / n)
     last = min(n // 2 - 1, p, len(squares))
     for k in range(last):
         if not tails[k] > _ROUNDING * tails[0]:  # The data has no more directions.

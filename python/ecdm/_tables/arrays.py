@@ -52,7 +52,9 @@ def about_batches(data: Data, name: str) -> str:
     outputs = f"If they are a layer's outputs, pass the one that is meant, such as {name}[0]"
     if len({shape[1:] for shape in shapes}) == 1:
         batches = "If they are batches of samples, concatenate them, or give each to ecdm.RVStream"
-        return f"{outputs}. {batches}" if isinstance(data, tuple) else batches
+        if isinstance(data, tuple):
+            return f"{outputs}. {batches}"
+        return batches
     found = f"Its items have the shapes {examples(shapes, 3)}"
     if len({(len(shape), shape[-1:]) for shape in shapes}) == 1:
         return f"{found}. If they are batches {PADDED}" + f". {outputs}" * isinstance(data, tuple)
@@ -72,21 +74,27 @@ def from_sequence(data: Data, name: str) -> Array:
     try:
         array = np.asanyarray(data)
     except ValueError as error:
-        advice = f". {about_batches(data, name)}" if are_batches(data) else ""
+        if are_batches(data):
+            advice = f". {about_batches(data, name)}"
+        else:
+            advice = ""
         problem = f"{name} must be a rectangular array of numbers: {str(error).rstrip('.')}"
         raise ValueError(problem + advice) from error
     if array.ndim == 0 and array.dtype.kind in "OSU":
         raise TypeError(f"{name} must be an array of numbers; got {type(data).__name__}")
     if array.dtype.kind in "SU" and isinstance(data, list | tuple):
-        return np.array(data, dtype=object)  # One cell of text has made text of them all.
-    return array if isinstance(array, np.ma.MaskedArray | np.memmap) else np.asarray(array)
+        return np.array(data, dtype=object)  # One value of text has made text of them all.
+    if isinstance(array, np.ma.MaskedArray | np.memmap):
+        return array
+    return np.asarray(array)
 
 
 def tensor_values(tensor: Any, name: str, *, for_table: bool = False) -> Array:
     """Return a PyTorch tensor's values, as a view if NumPy has its type or a table reads it."""
     if tensor.device.type != "cpu":
         raise TypeError(f"{name} is on the device {tensor.device}; move it with .cpu()")
-    tensor, torch = tensor.detach().resolve_conj().resolve_neg(), sys.modules["torch"]
+    tensor = tensor.detach().resolve_conj().resolve_neg()
+    torch = sys.modules["torch"]
     if for_table and tensor.dtype == torch.bfloat16:
         return np.asarray(tensor.view(torch.int16)).view(BFLOAT16)
     is_small = tensor.is_floating_point() and tensor.element_size() < 4
@@ -150,7 +158,7 @@ def first_non_number(cells: Iterable[Any]) -> str | None:
 
 
 def is_missing(cell: object) -> bool:
-    """Say whether a Python object is one of the markers for a missing cell."""
+    """Say whether a Python object is one of the markers for a missing value."""
     return (
         cell is None
         or cell is np.ma.masked
@@ -166,9 +174,15 @@ def object_values(cells: Array) -> Array:
 
 def _from_objects(array: Array, name: str) -> Array:
     for k, column in enumerate(oriented(array, False).T):
-        if kind := first_non_number(column):
-            index = f"pandas.DataFrame({name}).set_index(0)" if k == 0 else None
+        kind = first_non_number(column)
+        if kind:
+            if k == 0:
+                index = f"pandas.DataFrame({name}).set_index(0)"
+            else:
+                index = None
             refuse_column(
                 name, k, kind, f"numpy.delete(numpy.array({name}, object), {k}, 1)", index
             )
-    return object_values(array) if array.size else np.empty(array.shape)
+    if array.size:
+        return object_values(array)
+    return np.empty(array.shape)

@@ -1,4 +1,4 @@
-"""Chunks of features: how large they are, and how cells reach the kernel with no digit lost."""
+"""Chunks of features: how large they are, and how values reach the kernel with no digit lost."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ from .mapped import check_unchanged
 # A NumPy array that the kernel reads in place, or a SciPy CSC matrix.
 Chunk: TypeAlias = Any
 
-# Cells in a chunk that has to be copied: 32 MiB of float64.
+# Values in a chunk that has to be copied: 32 MiB of float64.
 COPIED_CELLS = 2**22
 # A chunk may grow to 128 MiB, if that lets it end where a file's own chunks do.
 STORED_CELLS = 2**24
@@ -19,8 +19,8 @@ STORED_CELLS = 2**24
 VIEWED_CELLS = 2**27
 
 _KERNEL_DTYPES = frozenset(map(np.dtype, "?bBhHiIlLqQfdg"))
-# 64-bit integers beside floats or NaN fit no portable real type, so each cell is held as the sum of
-# two doubles. A complex array is only their storage: read it with `split` or `shifted`.
+# 64-bit integers beside floats or NaN fit no portable real type, so each value is held as the sum
+# of two doubles. A complex array is only their storage: read it with `split` or `shifted`.
 TWO_PARTS = np.dtype(np.complex128)
 
 
@@ -30,7 +30,7 @@ def is_readable(array: Array) -> bool:
 
 
 def readable(array: Array) -> Array:
-    """Return the array, or a copy that has lost no digit, with NaN in its masked cells."""
+    """Return the array, or a copy that has lost no digit, with NaN in its masked values."""
     check_unchanged(array)
     if type(array) is not np.ndarray and np.ma.isMaskedArray(array):
         mask, array = np.ma.getmask(array), np.ma.getdata(array)
@@ -56,7 +56,9 @@ def without_rounding(convert: Callable[[Any], Array]) -> Array:
     pairs = zip(convert(object)[large].tolist(), values[large].tolist(), strict=True)
     parts = values.astype(TWO_PARTS)
     parts.imag[large] = [int(exact) - int(rounded) for exact, rounded in pairs]
-    return parts if parts.imag.any() else values
+    if parts.imag.any():
+        return parts
+    return values
 
 
 def _in_two_parts(values: Array) -> Array:
@@ -69,7 +71,7 @@ def split(values: Array) -> tuple[Floats, Floats]:
     """Return two arrays of float64 whose sum is exactly the values."""
     if values.dtype == TWO_PARTS:
         return values.real, values.imag
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+    with np.errstate(all="ignore"):  # Values that are not finite are reported later.
         high = values.astype(np.float64)
         if values.dtype.kind in "iu" and values.itemsize == 8:
             low = values & 0x7FF
@@ -91,7 +93,7 @@ def as_chunk(values: Any) -> Chunk:
     """Return dense or sparse numbers as a chunk."""
     if not is_sparse(values):
         return readable(np.asanyarray(values))
-    columns = values.tocsc()  # Repeated cells are summed in their own type, as toarray does.
+    columns = values.tocsc()  # Repeated values are summed in their own type, as toarray does.
     if not columns.has_canonical_format:
         columns = columns.copy()  # The caller's matrix is never changed.
         columns.sum_duplicates()
@@ -112,7 +114,8 @@ def dense(chunk: Chunk) -> Array:
 def compressed(chunk: Chunk) -> tuple[Array, Array, Floats]:
     """Return a sparse chunk as the core reads it."""
     chunk = chunk if chunk.has_sorted_indices else chunk.sorted_indices()
-    rows, values = chunk.indices.astype(np.int32, copy=False), chunk.data
+    rows = chunk.indices.astype(np.int32, copy=False)
+    values = chunk.data
     return chunk.indptr, rows, values.astype(np.float64, copy=False)
 
 

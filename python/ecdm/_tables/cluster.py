@@ -24,11 +24,15 @@ class DaskTable(Table):
 
     def __init__(self, array: Any) -> None:
         super().__init__(array.shape, lambda span: array[:, span].compute(), array.chunksize[1])
-        self.array, self.portable = array, (array, 0)
+        self.array = array
+        self.portable = (array, 0)
         self.summed: dict[object, Floats] = {}  # What was found for it beside another table's sum.
 
     def _part(self, rows: Positions | None, columns: Positions | None) -> "DaskTable":
-        array = self.array if columns is None else self.array[:, columns]
+        if columns is None:
+            array = self.array
+        else:
+            array = self.array[:, columns]
         return DaskTable(array if rows is None else array[rows])
 
 
@@ -95,7 +99,10 @@ def _delayed_chunks(tables: Sequence[Table]) -> Iterator[tuple[slice, list[Any]]
     n = sum(table.n_samples for table in tables)
     # A chunk that already has all rows is in memory whole, so cutting it would save nothing.
     is_whole = len(tables) == 1 and lead.array.numblocks[0] == 1
-    limit = lead.n_features if is_whole else max(STORED_CELLS // n, copied_width(n))
+    if is_whole:
+        limit = lead.n_features
+    else:
+        limit = max(STORED_CELLS // n, copied_width(n))
     widths = [min(limit, w - done) for w in lead.array.chunks[1] for done in range(0, w, limit)]
     stops = np.cumsum(widths).tolist()
     spans = [slice(stop - width, stop) for stop, width in zip(stops, widths, strict=True)]
@@ -119,7 +126,7 @@ def _sum_one(
 
 
 def _add_all(*parts: Floats) -> Floats:
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+    with np.errstate(all="ignore"):  # Values that are not finite are reported later.
         return functools.reduce(np.add, parts)
 
 

@@ -122,13 +122,15 @@ def as_frame(data: Data) -> frames.Frame | None:
 
 
 def row_labels(data: Data) -> Labels:
-    """Return the labels along the first axis of a vector or a small table, of any type of cell."""
+    """Return the labels along the first axis of a vector or a small table, of any type of value."""
     if is_a(data, "xarray", "DataArray") and data.ndim:
         return Labels(data.indexes.get(data.dims[0]), data.dims[0])
     if is_a(data, "dask.dataframe", "DataFrame", "Series"):
         return _dask_rows(data)
     frame = as_frame(data)
-    return NO_LABELS if frame is None else frame.rows
+    if frame is None:
+        return NO_LABELS
+    return frame.rows
 
 
 def is_one_dimensional(data: Data) -> bool:
@@ -144,7 +146,8 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
         return GenotypeTable.of(data, name, transpose)
     if is_a(data, "dask.dataframe", "DataFrame", "Series"):
         return _from_dask_frame(data, name, transpose)
-    if (frame := as_frame(data)) is not None:
+    frame = as_frame(data)
+    if (frame) is not None:
         return frame.as_table(name, transpose and not is_one_dimensional(data))
     if is_a(data, "anndata", "AnnData"):
         return _from_anndata(data, name, axis)
@@ -163,9 +166,13 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
     is_dask = is_a(data, "dask.array", "Array")
     if is_dask and np.isnan(data.shape).any():
         raise ValueError(f"{name} has chunks of unknown size; call compute_chunk_sizes() first")
-    array = data if is_dask else _as_array(data, name)
+    if is_dask:
+        array = data
+    else:
+        array = _as_array(data, name)
     if flatten and array.ndim > 2:
-        array, transpose = flattened(array, axis, flatten), False
+        array = flattened(array, axis, flatten)
+        transpose = False
     if not is_dask:
         return from_array(array, name, transpose)
     check_layout(array, name)
@@ -181,17 +188,25 @@ def _as_array(data: Data, name: str) -> Any:
         raise TypeError(f"{name} is a Dataset; pass one variable of it, such as {name}[name]")
     if isinstance(data, list | tuple) and data and is_a(data[0], "torch", "Tensor"):
         items = [tensor_values(r, name) if is_a(r, "torch", "Tensor") else r for r in data]
-        data = tuple(items) if isinstance(data, tuple) else items
+        if isinstance(data, tuple):
+            data = tuple(items)
+        else:
+            data = items
     return from_sequence(data, name)
 
 
 def _from_dask_frame(data: Any, name: str, transpose: bool) -> Table:
-    frame, transpose = (data, transpose) if data.ndim == 2 else (data.to_frame(), False)
+    if data.ndim == 2:
+        frame, transpose = (data, transpose)
+    else:
+        frame = data.to_frame()
+        transpose = False
     empty = frames.PandasFrame(frame._meta)
     empty.check_numbers(name)
     values = frame.map_partitions(frames.pandas_values, meta=np.empty((0, 0)))
     values = values.compute_chunk_sizes()
-    rows, columns = _dask_rows(frame), Labels(frame.columns, frame.columns.name)
+    rows = _dask_rows(frame)
+    columns = Labels(frame.columns, frame.columns.name)
     return labelled(DaskTable(oriented(values, transpose)), rows, columns, transpose)
 
 
@@ -199,16 +214,22 @@ def _dask_rows(frame: Any) -> Labels:
     # Partitions count their rows from 0 each, unless the frame was given an index.
     index = frame.index.compute()
     is_restarted = index.dtype.kind == "i" and index.name is None and not index.is_unique
-    return NO_LABELS if is_restarted else Labels(index, index.name)
+    if is_restarted:
+        return NO_LABELS
+    return Labels(index, index.name)
 
 
 def _from_anndata(data: Any, name: str, axis: int) -> Table:
     # A view's X is a copy, so the view's positions are applied to its parent instead.
-    parent = getattr(data, "_adata_ref", None) if data.is_view else None
+    if data.is_view:
+        parent = getattr(data, "_adata_ref", None)
+    else:
+        parent = None
     values = (data if parent is None else parent).X
     if values is None:
         raise ValueError(f"{name} has no X; pass one of its layers, as in {name}.to_df(layer)")
-    table, transpose = _convert(values, name, axis, None), axis in (1, -1)
+    table = _convert(values, name, axis, None)
+    transpose = axis in (1, -1)
     if parent is not None:
         picks = [_picked(i, n) for i, n in zip((data._oidx, data._vidx), parent.shape, strict=True)]
         table = table.select(*(picks[::-1] if transpose else picks))
@@ -219,7 +240,9 @@ def _from_anndata(data: Any, name: str, axis: int) -> Table:
 def _picked(index: Any, size: int) -> Any:
     every = np.arange(size)
     chosen = every[index].ravel()
-    return None if np.array_equal(chosen, every) else chosen
+    if np.array_equal(chosen, every):
+        return None
+    return chosen
 
 
 def _from_xarray(data: Any, name: str, axis: int, flatten: Order) -> Table:
@@ -233,7 +256,10 @@ def _from_xarray(data: Any, name: str, axis: int, flatten: Order) -> Table:
 def _with_dimensions(table: Table, dimensions: list[Labels], axis: int) -> Table:
     """Label a table from the coordinates of its container's dimensions."""
     table.samples = dimensions.pop(axis if len(dimensions) > 1 else 0)
-    table.features = dimensions[0] if len(dimensions) == 1 else NO_LABELS
+    if len(dimensions) == 1:
+        table.features = dimensions[0]
+    else:
+        table.features = NO_LABELS
     return table
 
 

@@ -39,7 +39,7 @@ class Frame(ABC):
 
     @abstractmethod
     def _values(self, rows: slice, columns: slice) -> Array:
-        """Return numbers, with NaN for missing cells."""
+        """Return numbers, with NaN for missing values."""
 
     @abstractmethod
     def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
@@ -83,7 +83,9 @@ class PandasFrame(Frame):
         dtype = self._frame.dtypes.iloc[column]
         if hasattr(dtype, "pyarrow_dtype"):
             return _ordered_dictionary(self._frame.iloc[:, column].array.__arrow_array__())
-        return list(dtype.categories) if getattr(dtype, "ordered", False) else []
+        if getattr(dtype, "ordered", False):
+            return list(dtype.categories)
+        return []
 
     def non_numbers(self) -> Iterator[tuple[int, str]]:
         if all(dtype.kind in "biuf" for dtype in _dtypes(self._frame)):
@@ -92,10 +94,14 @@ class PandasFrame(Frame):
             if dtype.kind in "biuf":
                 continue
             if dtype.name == "object" or dtype.name.startswith("decimal"):
-                if kind := first_non_number(self._frame.iloc[:, k]):
+                kind = first_non_number(self._frame.iloc[:, k])
+                if kind:
                     yield k, kind
             else:
-                kind = "text" if "str" in dtype.name else KINDS.get(dtype.kind, "values")
+                if "str" in dtype.name:
+                    kind = "text"
+                else:
+                    kind = KINDS.get(dtype.kind, "values")
                 yield k, f"{kind} of type {dtype}"
 
     def _values(self, rows: slice, columns: slice) -> Array:
@@ -104,7 +110,10 @@ class PandasFrame(Frame):
     def _remedy_code(self, name: str, first: object, every: list[object]) -> tuple[str, str]:
         if len(every) > 8:
             return f"{name}.select_dtypes('number')", f"{name}.set_index({first!r})"
-        rest = f".drop(columns={every[1:]!r})" if len(every) > 1 else ""
+        if len(every) > 1:
+            rest = f".drop(columns={every[1:]!r})"
+        else:
+            rest = ""
         return f"{name}.drop(columns={every!r})", f"{name}.set_index({first!r}){rest}"
 
     def _table(self, transpose: bool) -> Table:
@@ -140,17 +149,19 @@ def _is_zero(fill_value: Any) -> bool:
 def _dtypes(frame: Any) -> set[Any]:
     """Return a pandas frame's types. It keeps columns of one type in blocks, if it can."""
     blocks = getattr(getattr(frame, "_mgr", None), "blocks", None)
-    return set(frame.dtypes) if blocks is None else {block.dtype for block in blocks}
+    if blocks is None:
+        return set(frame.dtypes)
+    return {block.dtype for block in blocks}
 
 
 def is_one_array(frame: Any) -> bool:
-    """Say whether this is a pandas frame that keeps all its cells in one array of numbers."""
+    """Say whether this is a pandas frame that keeps all its values in one array of numbers."""
     dtypes = [block.dtype for block in getattr(getattr(frame, "_mgr", None), "blocks", ())]
     return len(dtypes) == 1 and isinstance(dtypes[0], np.dtype) and dtypes[0].kind in "biuf"
 
 
 def pandas_values(frame: Any) -> Array:
-    """Return a pandas frame's numbers, with NaN for missing cells."""
+    """Return a pandas frame's numbers, with NaN for missing values."""
     dtypes = _dtypes(frame)
     if any(isinstance(dtype, sys.modules["pandas"].SparseDtype) for dtype in dtypes):
         return stacked([_dense_column(column.array) for _, column in frame.items()])
@@ -167,7 +178,10 @@ def _dense_column(array: Any) -> Array:
         return pandas_values(sys.modules["pandas"].DataFrame({0: array}))[:, 0]
     fill, values = array.fill_value, array.sp_values
     is_gap = is_missing(fill) or fill != fill
-    dtype = object if is_gap and values.dtype.kind != "f" else values.dtype
+    if is_gap and values.dtype.kind != "f":
+        dtype = object
+    else:
+        dtype = values.dtype
     column: Array = np.full(len(array), np.nan if is_gap else fill, dtype)
     column[array.sp_index.to_int_index().indices] = values
     return column
@@ -194,7 +208,9 @@ class PolarsFrame(Frame):
     """A polars DataFrame."""
 
     def __init__(self, frame: Any) -> None:
-        self._frame, self.shape, self._polars = frame, frame.shape, sys.modules["polars"]
+        self._frame = frame
+        self.shape = frame.shape
+        self._polars = sys.modules["polars"]
         self.columns = Labels(frame.columns)
 
     def cells(self, column: int) -> list[Any]:
@@ -205,7 +221,9 @@ class PolarsFrame(Frame):
 
     def ordered_levels(self, column: int) -> list[Any]:
         dtype = self._frame.dtypes[column]
-        return list(dtype.categories) if dtype == self._polars.Enum else []
+        if dtype == self._polars.Enum:
+            return list(dtype.categories)
+        return []
 
     def non_numbers(self) -> Iterator[tuple[int, str]]:
         for k, dtype in enumerate(self._frame.dtypes):
@@ -232,7 +250,10 @@ class PolarsFrame(Frame):
 def _ordered_dictionary(array: Any) -> list[Any]:
     if not getattr(array.type, "ordered", False):
         return []
-    whole = array.unify_dictionaries().combine_chunks() if hasattr(array, "chunks") else array
+    if hasattr(array, "chunks"):
+        whole = array.unify_dictionaries().combine_chunks()
+    else:
+        whole = array
     return list(whole.dictionary.to_pylist())
 
 
@@ -246,7 +267,10 @@ class ArrowFrame(Frame):
         stored = [level for level in index if isinstance(level, str) and level in names]
         if stored:
             levels = [table.column(level).to_pylist() for level in stored]
-            labels = levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))
+            if len(levels) == 1:
+                labels = levels[0]
+            else:
+                labels = list(zip(*levels, strict=True))
             self.rows = Labels(labels, stored[0])
         elif index and isinstance(index[0], dict):
             span = np.arange(index[0]["start"], index[0]["stop"], index[0]["step"])
@@ -254,7 +278,8 @@ class ArrowFrame(Frame):
                 self.rows = Labels(span, index[0]["name"])
         kept = [k for k, name in enumerate(names) if name not in stored]
         self._arrays = [table.column(k) for k in kept]
-        self.shape, self.columns = (table.num_rows, len(kept)), Labels([names[k] for k in kept])
+        self.shape = (table.num_rows, len(kept))
+        self.columns = Labels([names[k] for k in kept])
 
     def cells(self, column: int) -> list[Any]:
         return list(self._arrays[column].to_pylist())

@@ -73,7 +73,10 @@ class Genotypes:
         return self.shape[0]
 
     def __getitem__(self, key: Any) -> "Genotypes":
-        parts = key if isinstance(key, tuple) else (key, slice(None))
+        if isinstance(key, tuple):
+            parts = key
+        else:
+            parts = (key, slice(None))
         rows, columns = (k if isinstance(k, slice) else np.atleast_1d(k) for k in parts)
         return Genotypes(self._calls.take(rows, columns), self.index[rows], self.columns[columns])
 

@@ -36,7 +36,7 @@ class HalfTable(Table):
         self.portable = array, 0
 
     def for_kernel(self) -> Table:
-        """Return the cells as they are stored."""
+        """Return the values as they are stored."""
         return self._cells.standing_for(self)
 
     def gather(self, columns: Positions, threads: int = 1) -> Chunk:

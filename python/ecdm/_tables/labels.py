@@ -39,7 +39,10 @@ class Labels(NamedTuple):
     def as_list(self) -> list[Any]:
         """Return the labels as Python objects that can be compared, with None for missing ones."""
         values = self.values
-        items = values.tolist() if hasattr(values, "tolist") and not _are_times(values) else values
+        if hasattr(values, "tolist") and not _are_times(values):
+            items = values.tolist()
+        else:
+            items = values
         return [item if type(item) is int else plain(item) for item in items]
 
     def array(self) -> Array | None:
@@ -76,20 +79,28 @@ NO_LABELS = Labels()
 def plain(label: Any) -> Any:
     """Return a label as a Python object, or None if it is missing or blank."""
     if type(label) is str:  # The usual case comes first, since there may be millions.
-        return label if label.strip() else None
+        if label.strip():
+            return label
+        return None
     if isinstance(label, _TIMES):
         return _exact_time(label)
     if getattr(label, "ndim", None) == 0:  # A scalar of NumPy's, or an array or tensor of rank 0.
-        return None if label is np.ma.masked else _item(label)
+        if label is np.ma.masked:
+            return None
+        return _item(label)
     if hasattr(label, "as_py"):  # A scalar of Arrow's.
         return plain(label.as_py())
     if isinstance(label, bytes):
         label = label.decode(errors="replace")
     if isinstance(label, str):
-        return label if label.strip() else None
+        if label.strip():
+            return label
+        return None
     if isinstance(label, np.ndarray | list):  # A row of a MultiIndex.
         return tuple(label)
-    return None if str(label) in ("nan", "<NA>", "NaT") else label
+    if str(label) in ("nan", "<NA>", "NaT"):
+        return None
+    return label
 
 
 def _item(scalar: Any) -> Any:
@@ -110,9 +121,13 @@ def _exact_time(label: Any) -> Any:
         return None
     if isinstance(label, np.generic):
         rounded = label.astype(f"{label.dtype.kind}8[us]")
-        return rounded.item() if rounded == label else str(label.astype(f"{label.dtype.kind}8[ns]"))
+        if rounded == label:
+            return rounded.item()
+        return str(label.astype(f"{label.dtype.kind}8[ns]"))
     if getattr(label, "nanosecond", 0) or getattr(label, "nanoseconds", 0):  # pandas's types.
-        return f"{label.to_numpy()}Z" if getattr(label, "tzinfo", None) else str(label.to_numpy())
+        if getattr(label, "tzinfo", None):
+            return f"{label.to_numpy()}Z"
+        return str(label.to_numpy())
     return label
 
 
@@ -125,7 +140,9 @@ def as_text(label: Any) -> str:
     """Return a label as text, with a whole number written as an integer."""
     if type(label) is str:  # The usual case, and far faster to check than is_whole.
         return label
-    return str(int(label)) if is_whole(label) else str(label)
+    if is_whole(label):
+        return str(int(label))
+    return str(label)
 
 
 def are_equal(a: Labels, b: Labels) -> bool:
@@ -149,17 +166,23 @@ def examples(items: Iterable[object], count: int = 5) -> str:
         if len(shown) > count:
             break
     listed = ", ".join(itertools.islice(shown, count)) or "nothing"
-    return f"{listed}, ..." if len(shown) > count else listed
+    if len(shown) > count:
+        return f"{listed}, ..."
+    return listed
 
 
 def _without_zeros(label: Any) -> str:
     text = as_text(label)
-    return re.sub(r"^0+(?=\d)", "", text) if text.startswith("0") else text
+    if text.startswith("0"):
+        return re.sub(r"^0+(?=\d)", "", text)
+    return text
 
 
 def _without_punctuation(label: Any) -> str:
     text = as_text(label)
-    return text if text.isalnum() else re.sub(r"[\W_]", "", text)
+    if text.isalnum():
+        return text
+    return re.sub(r"[\W_]", "", text)
 
 
 # Ways in which one ID comes to be spelled twice, each with what undoes it.
@@ -190,20 +213,25 @@ def respelling(a: Sequence[Any], b: Sequence[Any]) -> str | None:
 def spelling_cause(a: Sequence[Any], b: Sequence[Any]) -> str | None:
     """Say why many of the labels ``a`` are not in ``b``, if it is how they are written."""
     a, b = ([label for label in side if label is not None] for side in (a, b))
-    if cause := respelling(a, b):
+    cause = respelling(a, b)
+    if cause:
         return cause
     for short, long in ((a, b), (b, a)):
-        if affix := _affix(list(map(as_text, short)), list(map(as_text, long))):
+        affix = _affix(list(map(as_text, short)), list(map(as_text, long)))
+        if affix:
             return f"one side has a {affix}, so remove it"
     return None
 
 
 def _affix(short: Sequence[str], long: Sequence[str]) -> str | None:
     """Describe what most of the ``long`` labels add to a ``short`` one."""
-    known, added = set(short), Counter[str]()
+    known = set(short)
+    added = Counter[str]()
     for label in long[:200]:
         cuts = range(len(label) - 1, 0, -1)
         found = [f"suffix such as {label[k:]!r}" for k in cuts if label[:k] in known]
         found += [f"prefix such as {label[:-k]!r}" for k in cuts if label[-k:] in known]
         added.update(found[:1])
-    return added.most_common(1)[0][0] if 2 * added.total() > len(long[:200]) else None
+    if 2 * added.total() > len(long[:200]):
+        return added.most_common(1)[0][0]
+    return None

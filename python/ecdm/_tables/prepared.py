@@ -1,6 +1,6 @@
-"""``missing`` and ``scale``: tables whose cells are filled and scaled as they are read.
+"""``missing`` and ``scale``: tables whose values are filled and scaled as they are read.
 
-`Prepared.read` gives prepared cells, so a route that knows nothing of these options is right too.
+`Prepared.read` gives prepared values, so a route that knows nothing of these options is right too.
 The long passes take the raw tables from `unprepared`, and the kernel prepares each panel in cache.
 """
 
@@ -42,7 +42,9 @@ class _Pool:
     """Groups that are prepared together. Their last chunks are kept, since each asks in turn."""
 
     def __init__(self, tables: Sequence[Table], preparation: Preparation, threads: int) -> None:
-        self.tables, self.preparation, self.threads = list(tables), preparation, threads
+        self.tables = list(tables)
+        self.preparation = preparation
+        self.threads = threads
         self._last: tuple[slice, list[Chunk]] | None = None
 
     def read(self, features: slice) -> list[Chunk]:
@@ -60,7 +62,9 @@ class Prepared(Table):
     """One group of a pool. Its features have an origin of their own, which all groups share."""
 
     def __init__(self, pool: _Pool, index: int) -> None:
-        self.pool, self._index, self.raw = pool, index, pool.tables[index]
+        self.pool = pool
+        self._index = index
+        self.raw = pool.tables[index]
         self.n_samples, self.n_features = self.raw.n_samples, self.raw.n_features
         self.standing_for(self.raw, is_sparse=all(table.flags.is_sparse for table in pool.tables))
 
@@ -74,7 +78,7 @@ class Prepared(Table):
         return prepare(raw, self.pool.preparation, threads)[self._index]
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the raw cells, on the scale of the prepared ones."""
+        """Return that of the raw values, on the scale of the prepared ones."""
         raw, own = (
             dense(table.gather(columns)).real.astype(np.float64) for table in (self.raw, self)
         )
@@ -96,8 +100,11 @@ class Prepared(Table):
 
 
 def unprepared(tables: Sequence[Table]) -> tuple[list[Table], Preparation]:
-    """Return the tables for a pass to read, and what it must do to their cells."""
-    pool = tables[0].pool if isinstance(tables[0], Prepared) else None
+    """Return the tables for a pass to read, and what it must do to their values."""
+    if isinstance(tables[0], Prepared):
+        pool = tables[0].pool
+    else:
+        pool = None
     if pool is not None and [getattr(table, "raw", None) for table in tables] == pool.tables:
         return pool.tables, pool.preparation
     return list(tables), AS_THEY_ARE
@@ -126,10 +133,12 @@ def prepare(chunks: Sequence[Chunk], preparation: Preparation, threads: int) -> 
     groups = list(map(slice, edges, edges[1:]))
     if all(map(is_sparse, chunks)):
         joined = _prepare_sparse(chunks, preparation, threads)
-        return [joined] if len(groups) == 1 else [joined[rows] for rows in groups]
+        if len(groups) == 1:
+            return [joined]
+        return [joined[rows] for rows in groups]
     copy = np.empty((chunks[0].shape[1], edges[-1]))
     _core.anchored_transpose(list(map(dense, chunks)), "relative", copy, threads, preparation)
-    with np.errstate(all="ignore"):  # Cells that are not finite are reported later.
+    with np.errstate(all="ignore"):  # Values that are not finite are reported later.
         for rows in groups[1:]:
             copy[:, rows.start + 1 : rows.stop] += copy[:, [rows.start]]
     return [copy.T[rows] for rows in groups]
@@ -138,9 +147,17 @@ def prepare(chunks: Sequence[Chunk], preparation: Preparation, threads: int) -> 
 def _prepare_sparse(chunks: Sequence[Chunk], preparation: Preparation, threads: int) -> Chunk:
     from scipy import sparse
 
-    joined = chunks[0] if len(chunks) == 1 else sparse.vstack(chunks, format="csc")
-    n, counts, values = joined.shape[0], np.diff(joined.indptr), joined.data
-    epsilon = float(np.finfo(values.dtype).eps) if values.dtype.kind == "f" else 0.0
+    if len(chunks) == 1:
+        joined = chunks[0]
+    else:
+        joined = sparse.vstack(chunks, format="csc")
+    n = joined.shape[0]
+    counts = np.diff(joined.indptr)
+    values = joined.data
+    if values.dtype.kind == "f":
+        epsilon = float(np.finfo(values.dtype).eps)
+    else:
+        epsilon = 0.0
     if values.dtype.kind in "iu" and len(values):  # They are shifted before they are rounded.
         firsts = values[np.minimum(joined.indptr[:-1], len(values) - 1)]
         values = shifted(

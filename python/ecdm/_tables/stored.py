@@ -23,7 +23,8 @@ def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:
 
     # A span of features is read as whole steps along the first axis that is not the samples'.
     axis %= len(shape)
-    along, n = int(axis == 0), shape[axis]
+    along = int(axis == 0)
+    n = shape[axis]
     inner = math.prod(size for k, size in enumerate(shape) if k not in (axis, along))
 
     def read(span: slice) -> Any:
@@ -40,11 +41,19 @@ def from_stored(stored: Any, name: str, axis: int, flatten: Order) -> Table:
 
 def _chunk_length(stored: Any, axis: int) -> int:
     try:
-        chunks = stored.chunking() if hasattr(stored, "chunking") else stored.chunks
+        if hasattr(stored, "chunking"):
+            chunks = stored.chunking()
+        else:
+            chunks = stored.chunks
     except NotImplementedError:  # zarr's chunks may differ in size.
         return 1
-    length = chunks[axis] if isinstance(chunks, tuple | list) else 1
-    return length if isinstance(length, int) else 1
+    if isinstance(chunks, tuple | list):
+        length = chunks[axis]
+    else:
+        length = 1
+    if isinstance(length, int):
+        return length
+    return 1
 
 
 def netcdf_labels(variable: Any) -> list[Labels]:
@@ -81,7 +90,8 @@ class StoredSparseTable(Table):
             return sparse.csc_matrix(parts, shape)
         # The features of every sample lie together, so the whole file is scanned for each span.
         found = [(np.empty(0, self._values.dtype), np.empty(0, np.int32), np.empty(0, np.int64))]
-        for start in range(0, self._non_zeros, step := COPIED_CELLS // 4):
+        step = COPIED_CELLS // 4
+        for start in range(0, self._non_zeros, step):
             indices = self._indices[start : start + step]
             kept = np.flatnonzero((indices >= first) & (indices < last))
             found.append(

@@ -23,7 +23,7 @@ from .mapped import check_unchanged
 
 
 class Flags(NamedTuple):
-    """What is known of a table besides its cells and labels."""
+    """What is known of a table besides its values and labels."""
 
     is_sparse: bool = False
     is_remote: bool = False  # It lives on a cluster, so only small results should be asked for.
@@ -31,13 +31,13 @@ class Flags(NamedTuple):
     is_transposed: bool = False  # The caller's container has the samples in its columns.
     is_oriented: bool = False  # Its axes are sure, by the container's convention or the caller's.
     takes_axis: bool = True  # The caller's ``axis`` applies to it.
-    is_trait: bool = False  # It is a trait or a covariate, so a missing cell is always an error.
+    is_trait: bool = False  # It is a trait or a covariate, so a missing value is always an error.
 
 
 class Table:
     """Data that is read through a function of a slice of its features.
 
-    Its cells are not checked until they are read: see `diagnose`.
+    Its values are not checked until they are read: see `diagnose`.
     """
 
     n_samples: int
@@ -68,7 +68,8 @@ class Table:
 
     def read_width(self, wish: int) -> int:
         """Return how many features to read at once: at most ``wish``, or one stored chunk's."""
-        width, stored = min(copied_width(self.n_samples), wish), self._stored_width
+        width = min(copied_width(self.n_samples), wish)
+        stored = self._stored_width
         if stored * self.n_samples > STORED_CELLS:  # Such a file is read more than once.
             return max(width, STORED_CELLS // self.n_samples)
         return max(width // stored, 1) * stored
@@ -81,7 +82,8 @@ class Table:
     def gather(self, columns: Positions, threads: int = 1) -> Chunk:
         """Copy some features, in any order."""
         order = np.argsort(columns, kind="stable")
-        rising, parts = columns[order], []
+        rising = columns[order]
+        parts = []
         for span in self.spans(self.read_width(self.n_features)):
             wanted = rising[slice(*np.searchsorted(rising, (span.start, span.stop)))]
             if len(wanted):
@@ -96,7 +98,7 @@ class Table:
         return joined[:, np.argsort(order)]
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return how far some features' cells may be off, if they were ever held in float32.
+        """Return how far some features' values may be off, if they were ever held in float32.
 
         The values tell that, since a container or a conversion may have widened their type.
         """
@@ -118,7 +120,8 @@ class Table:
     def standing_for(self, other: "Table", **changes: bool) -> "Table":
         """Take the name, labels and flags of the table that this one is derived from."""
         self.name, self.samples, self.features = other.name, other.samples, other.features
-        self.origins, self.flags = other.origins, other.flags._replace(**changes)
+        self.origins = other.origins
+        self.flags = other.flags._replace(**changes)
         return self
 
     def bases(self) -> list["Table"]:
@@ -138,8 +141,14 @@ class _Part(Table):
 
     def __init__(self, whole: Table, rows: Positions | None, columns: Positions | None) -> None:
         self._whole, self._rows, self._columns = whole, rows, columns
-        self.n_samples = whole.n_samples if rows is None else len(rows)
-        self.n_features = whole.n_features if columns is None else len(columns)
+        if rows is None:
+            self.n_samples = whole.n_samples
+        else:
+            self.n_samples = len(rows)
+        if columns is None:
+            self.n_features = whole.n_features
+        else:
+            self.n_features = len(columns)
 
     def read(self, features: slice) -> Chunk:
         if self._columns is None:
@@ -154,7 +163,9 @@ class _Part(Table):
         return self._whole.rounding(columns if self._columns is None else self._columns[columns])
 
     def bases(self) -> list[Table]:
-        return self._whole.bases() if self._columns is None else [self]
+        if self._columns is None:
+            return self._whole.bases()
+        return [self]
 
     def combined(self, rows_of: Callable[[Table], Floats]) -> Floats:
         if self._columns is not None:
@@ -182,7 +193,8 @@ class Mapped(Table):
         self.n_samples, self.n_features = n_samples, whole.n_features
         self.standing_for(whole, is_sparse=False, is_remote=False)
         if n_samples != whole.n_samples:
-            self.samples, self.origins = NO_LABELS, (None, whole.origins[1])
+            self.samples = NO_LABELS
+            self.origins = (None, whole.origins[1])
 
     def read(self, features: slice) -> Floats:
         """Return some consecutive features."""
@@ -193,7 +205,7 @@ class Mapped(Table):
         return self._function(dense(self.whole.gather(columns, threads)))
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the cells that these are computed from."""
+        """Return that of the values that these are computed from."""
         return self.whole.rounding(columns)
 
     def read_width(self, wish: int) -> int:
@@ -233,7 +245,7 @@ class WithColumnsHeld(Table):
         return self._held.gather(np.searchsorted(self._columns, columns), threads)
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the cells that these are computed from."""
+        """Return that of the values that these are computed from."""
         return self._whole.rounding(columns)
 
     def read_width(self, wish: int) -> int:
@@ -247,7 +259,8 @@ class ArrayTable(Table):
     def __init__(self, array: Array) -> None:
         check_unchanged(array)
         self.n_samples, self.n_features = array.shape
-        self.array, self.portable = array, (array, 0)
+        self.array = array
+        self.portable = (array, 0)
 
     def read(self, features: slice) -> Chunk:
         """Return a view of some consecutive features."""
@@ -277,8 +290,9 @@ class SparseTable(Table):
         super().__init__(matrix.shape, self._view)
 
     def _view(self, features: slice) -> Chunk:
-        """Return some columns that share their cells with the whole. SciPy would copy them."""
-        whole, (start, stop, _) = self._columns, features.indices(self.n_features)
+        """Return some columns that share their values with the whole. SciPy would copy them."""
+        whole = self._columns
+        (start, stop, _) = features.indices(self.n_features)
         offsets = whole.indptr[start : stop + 1]
         cells = slice(offsets[0], offsets[-1])
         parts = whole.data[cells], whole.indices[cells], offsets - offsets[0]
@@ -300,7 +314,8 @@ class Difference(Table):
     """The table x - y, which is computed as it is read."""
 
     def __init__(self, x: Table, y: Table) -> None:
-        shape, width = (x.n_samples, x.n_features), x.read_width(copied_width(x.n_samples))
+        shape = (x.n_samples, x.n_features)
+        width = x.read_width(copied_width(x.n_samples))
         super().__init__(
             shape, lambda span: shifted(dense(x.read(span)), dense(y.read(span))), width
         )
@@ -318,7 +333,10 @@ class Difference(Table):
 
 def labelled(table: Table, rows: Labels, columns: Labels, transpose: bool) -> Table:
     """Give a table the labels of its container's rows and columns."""
-    table.samples, table.features = (columns, rows) if transpose else (rows, columns)
+    if transpose:
+        table.samples, table.features = (columns, rows)
+    else:
+        table.samples, table.features = (rows, columns)
     return table
 
 
@@ -326,4 +344,6 @@ def oriented(array: Any, transpose: bool) -> Any:
     """Return an array of one or two dimensions as samples by features."""
     if array.ndim == 1:
         return array.reshape((array.shape[0], 1))
-    return array.T if transpose else array
+    if transpose:
+        return array.T
+    return array

@@ -49,10 +49,14 @@ def sum_ahead(
 ) -> None:
     """Find several Dask arrays' n x n sums in one graph, and keep each under its key."""
     remote = [(table, key, add) for table, key, add in jobs if isinstance(table, DaskTable)]
-    if len(remote) > 1 and len(sizes := {table.n_samples for table, _, _ in remote}) == 1:
-        sums = cluster.sum_chunks([([t], add) for t, _, add in remote], (sizes.pop(),) * 2, options)
-        for (table, key, _), total in zip(remote, sums, strict=True):
-            table.summed[key] = total
+    if len(remote) > 1:
+        sizes = {table.n_samples for table, _, _ in remote}
+        if len(sizes) == 1:
+            sums = cluster.sum_chunks(
+                [([t], add) for t, _, add in remote], (sizes.pop(),) * 2, options
+            )
+            for (table, key, _), total in zip(remote, sums, strict=True):
+                table.summed[key] = total
 
 
 def summed_ahead(tables: Sequence[Table], key: object) -> Floats | None:
@@ -91,11 +95,13 @@ def map_selections(
         jobs = [(columns, after_preparing(preparation, function)) for columns, function in jobs]
         return cluster.map_selections(raw, jobs, options)
     results: list[T] = []
-    held, chunk = None, np.empty(0)
+    held = None
+    chunk = np.empty(0)
     for columns, function in counted(jobs, f"sets of {table.name}", options):
         if columns is not held:
             del chunk
-            held, chunk = columns, np.asfortranarray(dense(table.gather(columns, options.threads)))
+            held = columns
+            chunk = np.asfortranarray(dense(table.gather(columns, options.threads)))
         results.append(function(chunk, options.threads))
     return results
 

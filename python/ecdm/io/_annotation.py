@@ -50,12 +50,16 @@ class Lines:
     def names(self) -> list[str]:
         """All the names of the axis."""
         default = self.table.default(self.axis)
-        return [""] * self.table.cells.shape[self.axis] if default is None else default.labels
+        if default is None:
+            return [""] * self.table.cells.shape[self.axis]
+        return default.labels
 
     def values(self, indices: Any, most: int = 2**31) -> Floats:
         """Return a row for each place, with at most so many of its cells, evenly spaced."""
         keys = np.asarray(indices), self.across[:: (len(self.across) - 1) // most + 1]
-        return self.table.cells.peek(*keys[::-1]).T if self.axis else self.table.cells.peek(*keys)
+        if self.axis:
+            return self.table.cells.peek(*keys[::-1]).T
+        return self.table.cells.peek(*keys)
 
     def present(self, place: int) -> Floats:
         """Return the numbers of one."""
@@ -114,13 +118,12 @@ class Lines:
     @cached_property
     def ends(self) -> list[list[int]]:
         """The run of unusual rows or columns at each end, from the outside in."""
-        sides = (
-            (self.indices[: thresholds.END], self.indices[::-1][: thresholds.END])
-            if len(self.across)
-            else ((), ())
-        )
+        ends = (self.indices[: thresholds.END], self.indices[::-1][: thresholds.END])
+        sides = ends if len(self.across) else ((), ())
         runs = [list(itertools.takewhile(self._is_suspect, map(int, side))) for side in sides]
-        return runs if len(runs[0]) < len(self.indices) else [[], []]
+        if len(runs[0]) < len(self.indices):
+            return runs
+        return [[], []]
 
     @cached_property
     def inner(self) -> Positions:
@@ -137,7 +140,8 @@ class Lines:
         """Say whether it holds row numbers, with no title or a usual one for them."""
         if not are_whole(self.values([k], thresholds.CELLS_FOR_A_KIND)):
             return False
-        name, values = self.names[k], self.present(k)
+        name = self.names[k]
+        values = self.present(k)
         if self.table.default(self.axis) and is_untitled(name):
             return self.axis == 1 and len(np.unique(values)) == len(values) > 1
         if name and not (is_called(name, "counter") or is_id_title(name) or _is_codes(name)):
@@ -186,7 +190,8 @@ def annotated(table: Contents) -> Contents:
     for k, name in named.items():
         if is_called(name, "id") or (is_placed and is_called(name, "chromosome", "position")):
             columns |= {k: "usual"} if are_whole(every.present(k)) else {}
-    if (ids := table.default(0)) and ids.place is not None:
+    ids = table.default(0)
+    if (ids) and ids.place is not None:
         columns[ids.place] = "text"
     rows = _at_the_ends(Lines(table, 0, table.without(0, ()), table.without(1, columns)))
     columns |= _at_the_ends(Lines(table, 1, table.without(1, columns), table.without(0, rows)))
@@ -197,7 +202,8 @@ def annotated(table: Contents) -> Contents:
 
 def _at_the_ends(lines: Lines) -> dict[int, str]:
     """Find tallies of unassigned reads, rows of labels, counters and totals."""
-    names, found = lines.names, {}
+    names = lines.names
+    found = {}
     if not TALLIES.isdisjoint(names):
         found = {k: "summaries" for k, name in enumerate(names) if name in TALLIES}
     suspects = [k for k in itertools.chain(*lines.ends) if k not in found]
@@ -207,7 +213,8 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
         elif lines.is_counter(k):
             found[k] = "counters"
     # With no names, only its values can show a last total.
-    is_named = (default := lines.table.default(lines.axis)) and default.first_number is None
+    default = lines.table.default(lines.axis)
+    is_named = (default) and default.first_number is None
     for k in suspects if is_named else lines.indices[-1:].tolist():
         if k not in found and len(lines.across) and _is_total(lines, k, suspects):
             found[k] = "summaries"
@@ -217,7 +224,10 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
 def _is_total(lines: Lines, k: int, suspects: list[int]) -> bool:
     """Say whether it sums the inner ones, or the other suspects too, which may be data."""
     own = lines.values([k], thresholds.CELLS_FOR_A_TOTAL)[0]
-    choices = [lines.inner, np.append(lines.inner, suspects)] if suspects else [lines.inner]
+    if suspects:
+        choices = [lines.inner, np.append(lines.inner, suspects)]
+    else:
+        choices = [lines.inner]
     return any(
         is_sum_or_mean(
             lines.names[k], own, lines.values(others[others != k], thresholds.CELLS_FOR_A_TOTAL)
@@ -235,7 +245,9 @@ def scales(lines: Lines) -> list[int]:
     first = list(itertools.takewhile(is_scale, lines.indices[: thresholds.FEW_SAMPLES].tolist()))
     rest = lines.indices[len(first) :]
     some = rest[:: len(rest) // thresholds.SAMPLED_SAMPLES + 1].tolist()
-    return [] if not first or any(map(is_scale, some)) else first
+    if not first or any(map(is_scale, some)):
+        return []
+    return first
 
 
 def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
@@ -255,7 +267,8 @@ def unlike_samples(lines: Lines, is_listed: bool) -> list[int]:
             thresholds.CELLS_FOR_A_PROFILE,
         )
         is_unlike, is_far, is_alike = compare(values[0], values[1:])
-        is_annotation, is_apart = is_called(names[k], "annotation"), is_far and not is_alike
+        is_annotation = is_called(names[k], "annotation")
+        is_apart = is_far and not is_alike
         # A table may be sorted by one sample, but hardly by two.
         is_scale = k in monotonic and len(monotonic) > 1 and not is_alike
         if is_unlike or is_scale or (is_far and is_annotation) or (is_apart and k in named):
@@ -289,19 +302,21 @@ def _check_one_kind(lines: Lines, indices: Positions) -> None:
 def copies(lines: Lines) -> list[int]:
     """Return the would-be features that are columns of the sheet, by both title and values."""
     names, sheet = lines.names, lines.sheet
-    titled = (
-        ()
-        if not sheet or sheet.keys().isdisjoint(names)
-        else (k for k in lines.indices if names[k] in sheet)
-    )
+    if not sheet or sheet.keys().isdisjoint(names):
+        return []
+    titled = (k for k in lines.indices if names[k] in sheet)
     return [k for k in titled if agree(lines.values([k])[0], sheet[names[k]])]
 
 
 def unlike_features(lines: Lines) -> list[int]:
     """Return the would-be features at either end that describe the samples."""
-    names, inner, found, doubtful = lines.names, lines.inner, [], []
+    names = lines.names
+    inner = lines.inner
+    found = []
+    doubtful = []
     for k in itertools.chain(*lines.ends):
-        every, own = lines.values([k])[0], lines.present(k)
+        every = lines.values([k])[0]
+        own = lines.present(k)
         is_constant = (
             len(own) >= thresholds.CELLS_OF_A_CONSTANT and own[0] != 0 and (own == own[0]).all()
         )
@@ -338,13 +353,15 @@ def _stands_out(lines: Lines, k: int, others: Positions) -> bool:
 
 def _of_another_kind(lines: Lines) -> list[int]:
     """Return the first features, up to the last that is an ID, or has fractions beside counts."""
-    names, (first, rest) = lines.names, np.split(lines.inner, [thresholds.LEADING_FEATURES])
+    names = lines.names
+    (first, rest) = np.split(lines.inner, [thresholds.LEADING_FEATURES])
     if len(rest) < thresholds.FEW_FEATURES or lines.are_named_alike or not lines.is_free:
         return []
     some = lines.values(
         rest[:: len(rest) // thresholds.SAMPLED_FEATURES + 1], thresholds.CELLS_FOR_A_KIND
     )
-    are_counts, own = are_whole(some), lines.values(first, thresholds.CELLS_FOR_A_KIND)
+    are_counts = are_whole(some)
+    own = lines.values(first, thresholds.CELLS_FOR_A_KIND)
     is_other = [
         "id" in words_of(names[k]) or (are_counts and not are_whole(row))
         for k, row in zip(first, own, strict=True)

@@ -77,7 +77,9 @@ def _read_parquet(path: Any) -> Any:
     frame = table.to_pandas()
     decimals = [field.name for field in table.schema if pa.types.is_decimal(field.type)]
     types = {name: float for name in decimals if name in frame}
-    return frame.astype(types) if types else frame
+    if types:
+        return frame.astype(types)
+    return frame
 
 
 def has_own_index(frame: Any) -> bool:
@@ -88,7 +90,8 @@ def has_own_index(frame: Any) -> bool:
 def with_ids(frame: Any) -> Any:
     """Make a table's first column its index, if that holds IDs and the index does not."""
     if frame.index.dtype.kind == "i" and frame.index.name is None and len(frame.columns):
-        first, kind = frame.columns[0], frame.dtypes.iloc[0].kind
+        first = frame.columns[0]
+        kind = frame.dtypes.iloc[0].kind
         if kind not in "biuf" or (is_id_title(str(first)) and kind != "f"):
             return frame.set_index(first)
     return frame
@@ -115,7 +118,8 @@ def from_anndata(file: File, table: Any, form: Format) -> Contents:
 
 def from_frame(file: File, frame: Any, form: Format) -> Contents:
     """Return the contents of a Parquet file, as those of the same table in text would be."""
-    kinds, titles = [dtype.kind for dtype in frame.dtypes], texts_of(frame.columns)
+    kinds = [dtype.kind for dtype in frame.dtypes]
+    titles = texts_of(frame.columns)
     names = names_of_index(frame.columns, None, 1)
     if has_own_index(frame):
         names += names_of_index(frame.index, frame.index.name, 0)
@@ -129,7 +133,10 @@ def from_frame(file: File, frame: Any, form: Format) -> Contents:
             )
     if len(texts) == len(kinds):
         raise file.error("no column holds numbers")
-    numbers = frame.iloc[:, [k for k in range(len(kinds)) if k not in texts]] if texts else frame
+    if texts:
+        numbers = frame.iloc[:, [k for k in range(len(kinds)) if k not in texts]]
+    else:
+        numbers = frame
     if all(dtype == np.float64 for dtype in numbers.dtypes):  # Asking for NaN would copy it twice.
         values = np.require(numbers.to_numpy(), requirements="W")
     else:

@@ -55,7 +55,8 @@ class _Batch(NamedTuple):
 
 def read_body(layout: Layout, options: ReadOptions) -> Body:
     """Read the rows into one array, which grows in place so that no second copy is held."""
-    grid, width = layout.grid, layout.kinds.count("n")
+    grid = layout.grid
+    width = layout.kinds.count("n")
     values = np.empty((0, width))
     lines: list[int] = []
     texts: list[list[str]] = []
@@ -95,7 +96,8 @@ def _batches(layout: Layout, options: ReadOptions, prose: list[Row]) -> Iterator
     record = _record_type(layout.kinds)
     while some := list(itertools.islice(numbered, max(_BATCH_CELLS // grid.width, 4))):
         numbers, lines = zip(*some, strict=True)
-        if (loaded := _loaded(layout, record, lines)) is not None:
+        loaded = _loaded(layout, record, lines)
+        if (loaded) is not None:
             yield _Batch(numbers, *loaded, {})
         else:
             rows = grid.source.of(lines, numbers[0], (line for _, line in numbered))
@@ -113,8 +115,11 @@ def _loaded(
     layout: Layout, record: "np.dtype[Any]", lines: Sequence[str]
 ) -> tuple[Floats, list[str]] | None:
     """Return the numbers and text of some lines by `numpy.loadtxt`, if all are ordinary rows."""
-    sep, corner = layout.grid.source.sep, layout.grid.first.cells[0]
-    unusual = (*COMMENT, corner + sep, f'"{corner}"') if layout.has_header else COMMENT
+    sep = layout.grid.source.sep
+    corner = layout.grid.first.cells[0]
+    unusual: tuple[str, ...] = COMMENT
+    if layout.has_header:
+        unusual += (corner + sep, f'"{corner}"')
     if any(not line.strip() or line.startswith(unusual) for line in lines):
         return None
     text = "\n".join(lines)
@@ -166,7 +171,8 @@ def _by_cell(layout: Layout, rows: Iterable[Row], prose: list[Row]) -> _Batch:
     kept = list(layout.grid.padded(rows, layout.has_header, prose))
     is_number = [kind == "n" for kind in layout.kinds]
     cells = (cell for row in kept for cell in itertools.compress(row.cells, is_number))
-    numbers, words = [], {}
+    numbers = []
+    words = {}
     for k, cell in enumerate(cells):
         try:
             numbers.append(parse(cell, layout.decimal, layout.na))

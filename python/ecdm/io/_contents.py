@@ -58,7 +58,10 @@ class Cells:
         found = {
             k for k, read in self.texts.items() if k in self.known_text or self._is_text(read())
         }
-        slots = self.indices % self.values.shape[1] if len(self.indices) else _NOTHING
+        if len(self.indices):
+            slots = self.indices % self.values.shape[1]
+        else:
+            slots = _NOTHING
         order = np.argsort(slots, kind="stable")
         for part in np.split(order, np.flatnonzero(np.diff(slots[order])) + 1)[: len(slots)]:
             if are_labels(self.words[part], self.values[:, slots[part[0]]]):
@@ -96,14 +99,16 @@ class Cells:
 
     def take(self, rows: Positions, columns: Positions) -> Any:
         """Return some cells as numbers, by rising positions. The rest may be overwritten."""
-        if (again := self.reread(columns)) is not None:
+        again = self.reread(columns)
+        if (again) is not None:
             return again.take(rows, columns)
         is_slot = ~np.isin(columns, list(self.texts))
         slots = np.searchsorted(self.slots, columns[is_slot])
         self._check_words(rows, slots)
         values = _subset(self.values, rows, slots)
         if not is_slot.all():
-            numbers, values = values, np.empty((len(rows), len(columns)))
+            numbers = values
+            values = np.empty((len(rows), len(columns)))
             values[:, is_slot] = numbers
             for k in np.flatnonzero(~is_slot):
                 cells = self.texts[columns[k]]()
@@ -129,7 +134,10 @@ class Cells:
         try:
             return parse(cell, self.decimal, self.na)
         except ValueError as error:
-            line = int(self.lines[row]) if len(self.lines) else None
+            if len(self.lines):
+                line = int(self.lines[row])
+            else:
+                line = None
             problem = Message(f"in column {self.titles[column]!r}, ", error.args[0])
             raise self.file.error(problem, line) from None
 
@@ -147,14 +155,18 @@ def are_labels(words: Collection[str], numbers: Floats) -> bool:
 def _subset(values: Any, rows: Positions, columns: Positions) -> Any:
     def as_slice(indices: Positions) -> Any:
         is_run = len(indices) and indices[-1] - indices[0] == len(indices) - 1
-        return slice(int(indices[0]), int(indices[-1]) + 1) if is_run else indices
+        if is_run:
+            return slice(int(indices[0]), int(indices[-1]) + 1)
+        return indices
 
     keys = as_slice(rows), as_slice(columns)
     is_own = isinstance(values, np.ndarray) and values.flags.owndata and values.flags.c_contiguous
     if not is_own or all(isinstance(key, slice) for key in keys):
         return values[keys[0]][:, keys[1]]
     # The cells move to the front of their own memory, so that no copy is held.
-    width, step, flat = len(columns), max(2**18 // values.shape[1], 1), values.reshape(-1)
+    width = len(columns)
+    step = max(2**18 // values.shape[1], 1)
+    flat = values.reshape(-1)
     for start in range(0, len(rows), step):
         part = values[rows[start : start + step]].take(columns, axis=1)
         flat[start * width : start * width + part.size] = part.ravel()
@@ -195,7 +207,9 @@ class Contents:
     def likely_axis(self) -> int | None:
         """Return the samples' axis, if it is given, or the format or the names show it."""
         if self.given_axis is not None or self.axis is not None:
-            return self.axis if self.given_axis is None else self.given_axis
+            if self.given_axis is None:
+                return self.axis
+            return self.given_axis
         rows, columns = (
             Labels() if one is None else Labels(one.labels, one.title or None)
             for one in map(self.default, (0, 1))

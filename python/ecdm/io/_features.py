@@ -29,12 +29,15 @@ class Naming(NamedTuple):
 
 
 def _default(samples: Selection) -> Names | None:
-    return samples.header if samples.axis == 0 else samples.table.default(0)
+    if samples.axis == 0:
+        return samples.header
+    return samples.table.default(0)
 
 
 def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) -> Naming:
     """Return the names that the user has chosen, or that match most of the sets' members."""
-    file, taken = samples.table.file, set(samples.indices.tolist())
+    file = samples.table.file
+    taken = set(samples.indices.tolist())
     found = [
         one
         for one in samples.table.names
@@ -43,7 +46,8 @@ def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) ->
     ]
     if title is not None:
         titles = examples([one.title for one in found], 20)
-        if not (found := [one for one in found if one.title == title]):
+        found = [one for one in found if one.title == title]
+        if not (found):
             problem = f" is none of the columns that could name the features: {titles}"
             raise file.error(Message(Option("feature_column", title), problem))
     if sets is None or not found:
@@ -61,7 +65,10 @@ def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) ->
         labels.setdefault(match.theirs.labels[b], {})[match.ours.labels[a]] = None
     case = ", without regard to letter case" * (match.spelling is in_any_case)
     note = f"the sets match its {repr(match.ours.title) if match.ours.title else 'names'}{case}"
-    notes = (note,) if case or not match.ours.is_default else ()
+    if case or not match.ours.is_default:
+        notes: tuple[str, ...] = (note,)
+    else:
+        notes = ()
     read = sets.read(match.theirs, labels.__contains__)
     return Naming(
         match.ours, read, {member: list(names) for member, names in labels.items()}, notes
@@ -109,25 +116,34 @@ def sets_among(
 
 def _features_of(samples: Selection) -> Positions:
     """Return the would-be features, less those that describe the samples."""
-    table, names, features = samples.table, _default(samples), samples.features
+    table = samples.table
+    names = _default(samples)
+    features = samples.features
     if not (names and len(samples.indices) and isinstance(table.cells.values, np.ndarray)):
         return features
     # A small table, such as one of clinical measurements, may well be part of the sheet.
     is_large = len({names.labels[k] for k in features[:1000]}.difference(samples.described)) > 4
     sheet = {}
     for title in (*samples.used, *samples.described * is_large):
-        if (column := samples.frame[title]).dtype.kind not in "biuf":
+        column = samples.frame[title]
+        if (column).dtype.kind not in "biuf":
             column = pd.Series(pd.factorize(column)[0])
         sheet[title] = column.to_numpy(float, na_value=np.nan)
     lines = Lines(table, 1 - samples.axis, features, samples.indices, sheet)
-    unlike = unlike_features(lines) if table.may_have_annotation else []
+    if table.may_have_annotation:
+        unlike = unlike_features(lines)
+    else:
+        unlike = []
     return np.setdiff1d(features, [*copies(lines), *unlike], assume_unique=True)
 
 
 def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
     """Return the samples in rows, with their labels, and say what else the file held."""
-    table, ids, default = samples.table, samples.ids, _default(samples)
-    naming, features = naming or default, _features_of(samples)
+    table = samples.table
+    ids = samples.ids
+    default = _default(samples)
+    naming = naming or default
+    features = _features_of(samples)
     if len(samples.indices) == 0 or len(features) == 0:
         kind = "feature" if len(samples.indices) else "sample"
         raise table.file.error("; left out ".join([f"no {kind} is left", *samples.left_out]))
@@ -142,11 +158,10 @@ def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
     elif ids is not None:
         index = pd.Index([ids.labels[k] for k in samples.indices], name=ids.title or None)
     indices = np.sort(samples.indices)
-    values = (
-        table.cells.take(features, indices).T
-        if samples.axis
-        else table.cells.take(indices, features)
-    )
+    if samples.axis:
+        values = table.cells.take(features, indices).T
+    else:
+        values = table.cells.take(indices, features)
     if (indices != samples.indices).any():  # The order of another table.
         values = values[np.searchsorted(indices, samples.indices)]
     return _labelled(values, index, columns), _unused(samples, features, naming)
@@ -154,14 +169,16 @@ def data_of(samples: Selection, naming: Names | None) -> tuple[Any, list[str]]:
 
 def _unused(samples: Selection, features: Positions, naming: Names | None) -> list[str]:
     """Name the rows, and the columns, that are neither data nor its labels."""
-    table, said = samples.table, []
+    table = samples.table
+    said = []
     for axis, header in enumerate((table.default(0), samples.header)):
         used = (one for one in (samples.ids, naming, samples.header) if one and one.axis != axis)
         is_unused = np.ones(table.cells.shape[axis], dtype=bool)
         is_unused[samples.found if axis == samples.axis else features] = False
         is_unused[[one.place for one in used if one.place is not None]] = False
         indices = np.flatnonzero(is_unused)[:20].tolist()
-        if names := [n for k in indices if (n := header.labels[k] if header else k + 1) != ""]:
+        names = [n for k in indices if (n := header.labels[k] if header else k + 1) != ""]
+        if names:
             said.append(f"the {AXES[axis]} {examples(names, 8)}")
     return said
 

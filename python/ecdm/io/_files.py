@@ -57,7 +57,8 @@ class File:
     """A file, perhaps compressed, whose kind is told by its content. It can be read many times."""
 
     def __init__(self, path: FilePath, encoding: str | None = None) -> None:
-        self.name, self.path = os.fspath(path), Path(path)
+        self.name = os.fspath(path)
+        self.path = Path(path)
         self.suffixes = [suffix.lower() for suffix in self.path.suffixes]
         self.kind, self._encoding = "text", encoding
         self.is_pipe = self.path.exists() and not (self.path.is_file() or self.path.is_dir())
@@ -95,7 +96,8 @@ class File:
         """Refuse two names that differ only in letter case or a last full stop."""
         spellings: dict[str, str] = {}
         for name, line in names:
-            if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            first = spellings.setdefault(name.casefold().rstrip("."), name)
+            if (first) != name:
                 raise self.error(
                     f"{what} has both {first!r} and {name!r}; if they are one, spell them alike, "
                     "and if not, rename one",
@@ -105,7 +107,10 @@ class File:
     def check_size(self, sizes: Iterable[int] | None = None) -> None:
         """Refuse a file that is to be held whole, if it is past the limit. None of it is kept."""
         if sizes is None:
-            sizes = map(len, self.chunks(2**22)) if self.is_packed else [self.size]
+            if self.is_packed:
+                sizes = map(len, self.chunks(2**22))
+            else:
+                sizes = [self.size]
         if any(total > MAX_BYTES for total in itertools.accumulate(sizes)):
             raise self.error(
                 f"it holds more than the limit of {MAX_BYTES / 2**30:g} GiB; only a table may be "
@@ -134,11 +139,14 @@ class File:
 
     def unpacked(self) -> Path:
         """Return a path to the unpacked bytes, for a library that must seek in them."""
-        return self._copy(self.chunks(2**22)) if self.is_packed else self.path
+        if self.is_packed:
+            return self._copy(self.chunks(2**22))
+        return self.path
 
     def _copy(self, chunks: Iterable[bytes]) -> Path:
         descriptor, name = tempfile.mkstemp(prefix="ecdm-")
-        weakref.finalize(self, _remove, path := Path(name))
+        path = Path(name)
+        weakref.finalize(self, _remove, path)
         with open(descriptor, "wb") as copy:
             for chunk in chunks:
                 copy.write(chunk)

@@ -44,7 +44,9 @@ def label(cell: str) -> str:
     # A spreadsheet is told that digits are text by ="007", and a formula's start by an apostrophe.
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+    if cell.startswith(("'=", "'+", "'-", "'@")):
+        return cell[1:]
+    return cell
 
 
 def labels_in(text: str) -> list[str]:
@@ -54,7 +56,9 @@ def labels_in(text: str) -> list[str]:
     is_tidy = text.isascii() and not any(
         mark in END + text for mark in (*starts, f" {END}", *"\t\n")
     )
-    return cells if is_tidy else list(map(label, cells))
+    if is_tidy:
+        return cells
+    return list(map(label, cells))
 
 
 def form_of(name: str) -> str:
@@ -76,8 +80,11 @@ class Rows:
             raise file.error(f"a .{file.kind} file cannot be read here; give a text or Excel file")
         lines = file.lines()
         head = _first_lines(file, lines)
-        if head and (declared := re.fullmatch(r'"?sep=(.)"?', head[0].rstrip(" "))):
-            sep, head[0] = sep or declared[1], ""
+        if head:
+            declared = re.fullmatch(r'"?sep=(.)"?', head[0].rstrip(" "))
+            if declared:
+                sep = sep or declared[1]
+                head[0] = ""
         if sep is not None and len(sep) != 1:
             raise file.error(f"the separator must be one character; got {sep!r}")
         self.sep = sep or _find_separator(head)
@@ -99,7 +106,8 @@ class Rows:
             if '"' in line and self.has_multiline_cells:
                 cells, count = self._quoted_record(line, itertools.chain(lines, following), number)
             else:
-                cells, count = _split_line(line, self.sep), 1
+                cells = _split_line(line, self.sep)
+                count = 1
             yield number, cells
             number += count
 
@@ -137,7 +145,9 @@ def _is_like(parts: list[str], cells: list[str]) -> bool:
     if len(parts) < len(cells):
         return False
     numbers = sum(map(is_number, cells))
-    return sum(map(is_number, parts)) >= numbers if numbers else len(parts) == len(cells)
+    if numbers:
+        return sum(map(is_number, parts)) >= numbers
+    return len(parts) == len(cells)
 
 
 def _csv_record(lines: Iterable[str], sep: str, strict: bool) -> list[str]:
@@ -152,12 +162,16 @@ def _split_line(line: str, sep: str) -> list[str]:
     if '"' in line:
         with contextlib.suppress(csv.Error):
             return _csv_record([line], sep, strict=True)
-    return line.split(sep) if sep != " " else line.split()
+    if sep != " ":
+        return line.split(sep)
+    return line.split()
 
 
 def _first_lines(file: File, lines: Iterator[str]) -> list[str]:
     """Return the lines up to the fiftieth that is not blank or a comment, or fewer long ones."""
-    head, count, size = [], 0, 0
+    head = []
+    count = 0
+    size = 0
     for line in lines:
         head.append(line)
         count += bool(line.strip()) and not line.startswith(COMMENT)
@@ -193,13 +207,16 @@ def _find_separator(lines: list[str]) -> str:
         if 2 * cut.total() < len(rows) or not cut:
             return False, 0
         cells = [cell for row in rows for cell in row[:50]]
-        alike, numbers = max(cut.values()) / len(rows), sum(map(is_number, cells)) / len(cells)
+        alike = max(cut.values()) / len(rows)
+        numbers = sum(map(is_number, cells)) / len(cells)
         # Commas and spaces also occur within cells, so the others win unless they fit far worse.
         return True, alike + numbers + {"\t": 1.5, ";": 0.6, "|": 0.3, ",": 0.2, " ": -0.6}[sep]
 
     merits = {sep: merit(sep) for sep in _SEPARATORS}
     best = max(merits, key=merits.__getitem__)
-    return best if merits[best][0] else "\t"
+    if merits[best][0]:
+        return best
+    return "\t"
 
 
 class Grid:
@@ -224,7 +241,8 @@ class Grid:
         self.width = _usual_width([row for row in sample if not _is_comment(row)])
         while len(sample) > 1 and self._is_title(sample[0], sample[1]):
             self.preamble.append(sample.pop(0))
-        self.first, self._sampled = sample[0], sample[1:]
+        self.first = sample[0]
+        self._sampled = sample[1:]
         self.width = max(self.width, len(self.first.cells))
         self.width += self._has_short_header_and_empty_column()
 
@@ -269,7 +287,8 @@ class Grid:
         ):
             return False
         rows = [*self.preamble[place:], self.first, *self._sampled]
-        self.first, self._sampled = rows[0], rows[1:]
+        self.first = rows[0]
+        self._sampled = rows[1:]
         del self.preamble[place:]
         self.first.cells[0], self.width = self.first.cells[0].lstrip("# "), len(self.first.cells)
         return True
@@ -330,10 +349,14 @@ class Grid:
 
     def before_footnotes(self, prose: list[Row], lines: Any) -> int:
         """Count the rows, given by their lines, that precede the footnotes."""
-        worded, last = {row.line for row in prose}, len(lines) - 1
+        worded = {row.line for row in prose}
+        last = len(lines) - 1
         while last >= 0 and lines[last] in worded:
             last -= 1
-        previous = lines[last] if last >= 0 else 0
+        if last >= 0:
+            previous = lines[last]
+        else:
+            previous = 0
         for row in prose:
             if row.line < previous:
                 if self._is_short(row):
@@ -381,6 +404,6 @@ def _is_comment(row: Row) -> bool:
 
 
 def _usual_width(rows: list[Row]) -> int:
-    """Return the most cells that a fair share of the rows have. Others end in missing cells."""
+    """Return the most cells that a fair share of the rows have. Others end in missing values."""
     counts = Counter(len(row.cells) for row in rows)
     return max((w for w, count in counts.items() if 5 * count > len(rows)), default=max(counts))

@@ -33,8 +33,10 @@ from ._sheet import Sheet, Uses
 
 def _match_sheet(table: Contents, sheet: Sheet, title: str | None) -> tuple[Match | None, Sheet]:
     """Return a table's match with a sheet, and the sheet as the table shows it to be."""
-    ours, theirs = candidates(table, table.given_axis), with_own_ids(sheet.names)
-    if named := [one for one in theirs if one.title == title]:
+    ours = candidates(table, table.given_axis)
+    theirs = with_own_ids(sheet.names)
+    named = [one for one in theirs if one.title == title]
+    if named:
         theirs = with_default(theirs, named[0])
     elif title is not None and all(one.title != title for one in ours):
         titles = examples([one.title for one in theirs], 20)
@@ -42,11 +44,14 @@ def _match_sheet(table: Contents, sheet: Sheet, title: str | None) -> tuple[Matc
             Message(Option("id_column", title), f" is none of its columns {titles}")
         )
     elif table.sheet is not None and sheet.file is table.file:
-        ours, theirs, named = candidates(table, 0)[:1], sheet.names, [sheet.names[0]]
+        ours = candidates(table, 0)[:1]
+        theirs = sheet.names
+        named = [sheet.names[0]]
     sheet = dataclasses.replace(sheet, names=theirs)
     theirs = tuple(one for one in theirs if sheet.has_ids and (one.is_default or not named))
     match = match_samples(table, ours, theirs)
-    grid, first = sheet.grid, _first_titles(table, sheet, match)
+    grid = sheet.grid
+    first = _first_titles(table, sheet, match)
     if grid is not None and first is not None and sheet.rows[0].line != grid.first.line:
         return _match_sheet(table, without_header(grid, sheet.form, first), None)
     return match, sheet
@@ -63,7 +68,9 @@ def _first_titles(table: Contents, sheet: Sheet, match: Match | None) -> list[st
     place = match.ours.labels.index(title)
     # In the first cell of a table whose own header is in doubt, it is more likely a title.
     is_sample = place not in dict(match.pairs) and (place > 0 or table.default(1) is not None)
-    return [] if is_sample else None
+    if is_sample:
+        return []
+    return None
 
 
 def join_sheet(
@@ -75,12 +82,14 @@ def join_sheet(
 ) -> Selection:
     """Keep the samples that the sheet has, with a value in each column that is used."""
     match, sheet = _match_sheet(table, sheet, id_column)
-    name, is_own = sheet.file.name, sheet.file is table.file
+    name = sheet.file.name
+    is_own = sheet.file is table.file
     is_table_again = _is_table_again(table, sheet, match)
     if not (is_table_again or is_own):
         _check_not_transposed(table, sheet, match)
     if is_table_again:
-        match, table = None, _fixed(table, 0, None)
+        match = None
+        table = _fixed(table, 0, None)
         sheet = dataclasses.replace(
             sheet, names=tuple(one.but(is_default=False) for one in sheet.names)
         )
@@ -89,7 +98,8 @@ def join_sheet(
         samples = select_by_position(table, len(sheet), ids, name)
         rows = {place: k for k, place in enumerate(samples.indices.tolist())}
     else:
-        ids, rows = match.theirs, dict(match.pairs)
+        ids = match.theirs
+        rows = dict(match.pairs)
         samples = paired or select(table, match.ours.axis, match.ours, rows, not is_own)
     is_plink = match is not None and any(one.title == FAMILY_IDS for one in table.names)
     frame, uses = sheet.frame(ids, uses, is_plink)
@@ -99,10 +109,11 @@ def join_sheet(
         samples = sharing(samples, match, sheet.file).lacking(others, f"only in {name}")
     elif paired is not None:
         samples = paired.saying(samples.matched[-1])
-    used, described = (
-        tuple(map(str, uses.titles)),
-        () if is_own else tuple(title for title in frame if isinstance(title, str)),
-    )
+    used = tuple(map(str, uses.titles))
+    if is_own:
+        described: tuple[str, ...] = ()
+    else:
+        described = tuple(title for title in frame if isinstance(title, str))
     frame = frame.iloc[[rows[k] for k in samples.indices.tolist()]]
     return _complete(
         dataclasses.replace(samples, frame=frame, used=used, described=described), uses
@@ -125,10 +136,8 @@ def _check_not_transposed(table: Contents, sheet: Sheet, match: Match | None) ->
 
 def _is_table_again(table: Contents, sheet: Sheet, match: Match | None) -> bool:
     """Say whether the sheet has the table's own measurements row for row, and neither has IDs."""
-    theirs, ours = (
-        {one.title: one for one in sheet.names},
-        [one for one in table.names if one.may_be_measured],
-    )
+    theirs = {one.title: one for one in sheet.names}
+    ours = [one for one in table.names if one.may_be_measured]
     if not ours or any(
         one.title not in theirs or one.labels != theirs[one.title].labels for one in ours
     ):
@@ -157,7 +166,8 @@ def _complete(samples: Selection, uses: Uses) -> Selection:
         samples = samples.keeping(samples.frame[name].notna().to_numpy(), f"with no {name}")
         if name in uses.trait and uses.levels is not None:
             found = samples.frame[name].astype(object).map(as_text)
-            if unknown := [level for level in map(as_text, uses.levels) if level not in set(found)]:
+            unknown = [level for level in map(as_text, uses.levels) if level not in set(found)]
+            if unknown:
                 problem = f": {name!r} has no level {unknown[0]!r}; it has {examples(found, 20)}"
                 raise ValueError(Message(Option("levels"), problem))
             is_kept = found.isin(list(map(as_text, uses.levels))).to_numpy()
@@ -197,7 +207,8 @@ def _join_two(
     if sheet is not None and (uses.titles or matches[0]):
         listed = join_sheet(_fixed(x.table, x.axis, x.ids), sheet, id_column, uses, x)
         # A sheet in which no column is used leaves out no sample.
-        x = listed if uses.titles or len(listed.indices) == len(x.indices) else x
+        if uses.titles or len(listed.indices) == len(x.indices):
+            x = listed
     indices = np.array([partners[k] for k in x.indices.tolist()], dtype=np.intp)
     shared: dict[str, Any] = {"frame": x.frame, "used": x.used, "described": x.described}
     return [x, dataclasses.replace(y, indices=indices, **shared)]
@@ -209,7 +220,8 @@ def _fixed(table: Contents, axis: int, ids: Names | None) -> Contents:
 
 def _pair(x: Contents, y: Contents) -> tuple[Selection, Selection, dict[int, int]]:
     """Select both tables' samples, and return the place in y of each sample of x."""
-    match, likely = None, (x.likely_axis(), y.likely_axis())
+    match = None
+    likely = (x.likely_axis(), y.likely_axis())
     with contextlib.suppress(AmbiguousError):  # They may share their features too.
         match = match_samples(x, candidates(x, likely[0]), candidates(y, likely[1]))
     if match is None or len(match.pairs) < 4:
@@ -245,7 +257,8 @@ def _check_shared_features(x: Contents, y: Contents, match: Match) -> None:
     ours, theirs = (
         () if one is None else one.present.values() for one in (x.default(a), y.default(b))
     )
-    if len(shared := [name for name in {*ours} & {*theirs} if not is_number(name)]) >= 4:
+    shared = [name for name in {*ours} & {*theirs} if not is_number(name)]
+    if len(shared) >= 4:
         problem = (
             f"its {match.ours.size:,} {AXES[1 - a]} may be the samples, but {y.file.name} "
             f"also has {len(shared):,} of its {AXES[a]} ({examples(sorted(shared), 3)}); "

@@ -93,10 +93,14 @@ def best_match(
             best = max((score for score, _ in found), default=0)
             if False not in done and _could_reach(a, b, _RIVAL * best):
                 match = Match(a, b, spelling(a, b), spelling)
-                if match.pairs and match.is_numeric not in done and (weight := rules.weight(match)):
-                    found.append((weight * match.overlap * _NUMERIC**match.is_numeric, match))
+                if match.pairs and match.is_numeric not in done:
+                    weight = rules.weight(match)
+                    if weight:
+                        found.append((weight * match.overlap * _NUMERIC**match.is_numeric, match))
     found.sort(key=lambda scored: -scored[0])
-    return _settled([m for s, m in found if s >= _RIVAL * found[0][0]], rules) if found else None
+    if found:
+        return _settled([m for s, m in found if s >= _RIVAL * found[0][0]], rules)
+    return None
 
 
 def _size_ratio(a: Names, b: Names) -> float:
@@ -152,8 +156,13 @@ def _one_to_one(keys: Callable[[Names], dict[int, Hashable]]) -> Spelling:
         if not _may_be_respelled(ours, theirs):
             return []
         sides = keys(ours), keys(theirs)
-        pairs = _paired(*sides) if all(len(set(s.values())) == len(s) for s in sides) else []
-        return pairs if len(pairs) >= _RIVAL * min(map(len, sides)) else []
+        if all(len(set(s.values())) == len(s) for s in sides):
+            pairs = _paired(*sides)
+        else:
+            pairs = []
+        if len(pairs) >= _RIVAL * min(map(len, sides)):
+            return pairs
+        return []
 
     return spelling
 
@@ -180,18 +189,22 @@ def within_longer(ours: Names, theirs: Names) -> Pairs:
     is_weak = match.is_numeric or all(is_number(ours.labels[a]) for a, _ in pairs)
     if is_weak and not (match.overlap >= _SURE and theirs.is_default):
         return []
-    return pairs if len(pairs) >= _RIVAL * min(len(ours.present), len(theirs.present)) else []
+    if len(pairs) >= _RIVAL * min(len(ours.present), len(theirs.present)):
+        return pairs
+    return []
 
 
 def _contained(long: Names, short: Names) -> Pairs:
-    indices, pairs = {words: k for k, words in short.words.items()}, []
+    indices = {words: k for k, words in short.words.items()}
+    pairs = []
     if len(indices) < len(short.words):
         return []
     lengths = sorted({len(words) for words in indices} - {0}, reverse=True)
     for k, words in long.words.items():
         for length in (size for size in lengths if size < len(words)):
             runs = (words[start : start + length] for start in range(len(words) - length + 1))
-            if found := {indices[options] for options in runs if options in indices}:
+            found = {indices[options] for options in runs if options in indices}
+            if found:
                 if len(found) > 1:
                     return []
                 pairs.append((k, found.pop()))
@@ -209,8 +222,11 @@ def _contained(long: Names, short: Names) -> Pairs:
 
 def _are_samples(match: Match, has_given_axis: bool) -> bool:
     """Say whether a match is more than chance. ``has_given_axis`` says that the axis is known."""
-    ours, theirs, count = match.ours, match.theirs, len(match.pairs)
-    are_default, least = ours.is_default and theirs.is_default, min(ours.size, theirs.size)
+    ours = match.ours
+    theirs = match.theirs
+    count = len(match.pairs)
+    are_default = ours.is_default and theirs.is_default
+    least = min(ours.size, theirs.size)
     for names, indices in zip((ours, theirs), zip(*match.pairs, strict=True), strict=True):
         uses = Counter(() if names.is_default else names.labels)
         if uses and (count < 2 or any(uses[names.labels[k]] > 1 for k in indices)):
@@ -221,7 +237,8 @@ def _are_samples(match: Match, has_given_axis: bool) -> bool:
         return False
     is_sure = match.overlap >= _SURE or (has_given_axis and are_default)
     # Row numbers are IDs only to a file that has no others, and 0 to n - 1 is not 1 to n.
-    if counts := [one for one in (ours, theirs) if one.first_number in (0, 1 - one.axis)]:
+    counts = [one for one in (ours, theirs) if one.first_number in (0, 1 - one.axis)]
+    if counts:
         is_meant = all(one.is_default for one in (ours, theirs) if one not in counts)
         is_whole = match.has(1) or all(one.first_number == 1 for one in counts)
         return is_sure and is_whole and is_meant and (ours.is_default or theirs.is_default)
@@ -256,7 +273,9 @@ _VERSION = re.compile(r"(?i)^(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+$")
 
 
 def _bare(name: str) -> str:
-    return _VERSION.sub(r"\1", name) if "." in name else name
+    if "." in name:
+        return _VERSION.sub(r"\1", name)
+    return name
 
 
 def _as_members(features: Names, members: Names, fold: Callable[[str], str] = str) -> Pairs:
@@ -284,7 +303,9 @@ def _feature_weight(match: Match) -> float:
         numbers = list(map(int, names.labels))
         if numbers == sorted(numbers):
             return 1e-6
-    return 0.6 if match.spelling is in_any_case else 1
+    if match.spelling is in_any_case:
+        return 0.6
+    return 1
 
 
 FEATURES = Rules(

@@ -54,16 +54,21 @@ class Names:
     @cached_property
     def n_numbers(self) -> int:
         """The most of the names that can be numbers."""
-        return self.size if self.may_be_data else sum(n[:1].isdigit() for n in self.labels)
+        if self.may_be_data:
+            return self.size
+        return sum(n[:1].isdigit() for n in self.labels)
 
     @cached_property
     def first_number(self) -> int | None:
         """0 or 1 if the names just count from there with no title, as pandas and R write them."""
         labels = filter(None, self.labels if is_untitled(self.title) else ())
-        if (first := next(labels, "")) not in ("0", "1"):
+        first = next(labels, "")
+        if (first) not in ("0", "1"):
             return None
         is_count = all(name == str(k) for k, name in enumerate(labels, int(first) + 1))
-        return int(first) if is_count else None
+        if is_count:
+            return int(first)
+        return None
 
     @property
     def may_be_measured(self) -> bool:
@@ -128,7 +133,9 @@ def with_family_ids(names: Sequence[Names]) -> tuple[Names, ...]:
     families, ids = titled["FID"], titled["IID"]
     both = Names(FAMILY_IDS, 0, ids.size, lambda: with_families(families.labels, ids.labels))
     is_needed = not ids.is_distinct and both.is_distinct
-    return with_default([*names, both], both) if is_needed else (*names, both)
+    if is_needed:
+        return with_default([*names, both], both)
+    return (*names, both)
 
 
 def with_own_ids(names: Sequence[Names]) -> tuple[Names, ...]:

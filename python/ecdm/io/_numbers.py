@@ -68,13 +68,22 @@ def kinds_of(cells: list[str], width: int) -> Array:
     for start in range(0, min(len(cells), width), step):
         part = cells[start : min(start + step, width)]
         joined = "\0".join(part) + "\0"
-        kind = -1 if _NUMBERS.fullmatch(joined) else 1 if _NAMES.fullmatch(joined) else None
+        if _NUMBERS.fullmatch(joined):
+            kind: int | None = -1
+        elif _NAMES.fullmatch(joined):
+            kind = 1
+        else:
+            kind = None
         kinds[start : start + len(part)] = kind or list(map(_kind, part))
     return kinds
 
 
 def _kind(cell: str) -> int:
-    return 0 if is_missing(cell) else -1 if is_number(cell) else 1
+    if is_missing(cell):
+        return 0
+    if is_number(cell):
+        return -1
+    return 1
 
 
 def has_leading_zero(cell: str) -> bool:
@@ -91,7 +100,9 @@ def find_decimal(cells: Iterable[str]) -> str | None:
             votes[fits[0]] += 1
             if votes[fits[0]] == _ENOUGH_VOTES:
                 break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    return None
 
 
 def parse(cell: str, decimal: str | None, na: frozenset[str] = MISSING) -> float:
@@ -105,7 +116,8 @@ def parse(cell: str, decimal: str | None, na: frozenset[str] = MISSING) -> float
         remedy = Remedy("na", "leave it empty, or give it to the command as --na")
         raise ValueError(Message(f"{cell!r} is not a number; if it means missing, ", remedy))
     if decimal is None:
-        if (decimal := find_decimal([tidy])) is None and ("," in tidy or "." in tidy):
+        decimal = find_decimal([tidy])
+        if (decimal) is None and ("," in tidy or "." in tidy):
             raise ValueError(
                 Message(
                     f"the mark in {cell!r} may be for decimals or for thousands; give ",

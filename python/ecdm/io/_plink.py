@@ -36,8 +36,11 @@ def read_bed(file: File) -> Contents:
     if file.is_packed or file.is_pipe:
         raise file.error("a .bed file is read in place, so unpack it beside its .bim and .fam")
     fam, bim = file.path.with_suffix(".fam"), file.path.with_suffix(".bim")
-    samples, variants = _fields(file, fam, [6]), _fields(file, bim, [5, 6])
-    n, p, size = len(samples), len(variants), file.path.stat().st_size
+    samples = _fields(file, fam, [6])
+    variants = _fields(file, bim, [5, 6])
+    n = len(samples)
+    p = len(variants)
+    size = file.path.stat().st_size
     width = -(-n // 4)
     if size != 3 + p * width:
         raise file.error(
@@ -45,13 +48,15 @@ def read_bed(file: File) -> Contents:
             f"{bim.name} take {3 + p * width:,}; one file is cut short, or is another study's"
         )
     packed = np.asarray(watched(np.memmap(file.path, np.uint8, "r", 3, (p, width)), file.path))
-    if problem := _miscount(packed[:: max(p // _LOOKED_AT, 1), [0, -1]], n):
+    problem = _miscount(packed[:: max(p // _LOOKED_AT, 1), [0, -1]], n)
+    if problem:
         raise file.error(
             f"it holds {problem} samples than the {n:,} of {fam.name}; check that file"
         )
     # PLINK skips a variant whose position is negative.
     is_kept = (variants.iloc[:, 2] >= 0).to_numpy()
-    if skipped := p - int(is_kept.sum()):
+    skipped = p - int(is_kept.sum())
+    if skipped:
         file.warn(f"left out {plural(skipped, 'variant')} with a negative position, as PLINK does")
         variants = variants[is_kept]
     names = with_family_ids(
@@ -84,11 +89,10 @@ def _fields(bed: File, path: Path, widths: list[int]) -> pd.DataFrame:
     options |= {"usecols": [0, 1, width - 3, width - 1], "encoding_errors": "replace"}
     options["dtype"] = {0: "category", 1: object, width - 3: float, width - 1: "category"}
     with contextlib.suppress(ValueError):
-        if (
-            width in widths
-            and (fields := pd.read_csv(path, sep=r"\s+", **options)).iloc[:, 3].ne("").all()
-        ):
-            return fields
+        if width in widths:
+            fields = pd.read_csv(path, sep=r"\s+", **options)
+            if (fields).iloc[:, 3].ne("").all():
+                return fields
     raise bed.error(f"each line of {path.name} needs six fields; it may be cut short")
 
 
@@ -99,7 +103,9 @@ def _about_sex(chromosomes: pd.Series) -> tuple[str, ...]:
     is_human = all(int(code) <= 26 for code in codes if code.isdecimal())
     count = counts[[code in ("X", "Y", *("23", "24") * is_human) for code in codes]].sum()
     words = f"{count:,} of its variants are on X or Y, so sex may need to be a covariate"
-    return (words,) if count else ()
+    if count:
+        return (words,)
+    return ()
 
 
 def _miscount(ends: Array, n: int) -> str | None:

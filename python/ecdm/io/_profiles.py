@@ -1,4 +1,4 @@
-"""What the numbers of a row or column show, beside those of others. NaN is a missing cell."""
+"""What the numbers of a row or column show, beside those of others. NaN is a missing value."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def are_whole(values: Floats) -> bool:
 
 
 def agree(a: Floats, b: Floats) -> bool:
-    """Say whether two columns are one, but for rounding and missing cells."""
+    """Say whether two columns are one, but for rounding and missing values."""
     both = np.isfinite(a) & np.isfinite(b)
     is_telling = 2 * both.sum() > len(a) and np.ptp(a[both]) > 0
     return bool(is_telling and np.allclose(a[both], b[both], thresholds.COPY_ERROR, 0))
@@ -55,14 +55,17 @@ def stands_out(own: Floats, features: Floats) -> bool:
 
 def is_sum_or_mean(name: str, own: Floats, parts: Floats) -> bool:
     """Say whether it is that of some rows. One that is called a total may cover more than those."""
-    is_named, is_present = is_called(name, "summary"), ~np.isnan(own)
+    is_named = is_called(name, "summary")
+    is_present = ~np.isnan(own)
     is_total = is_named and ("total" in name.lower() or "sum" in name.lower())
-    own, parts = own[is_present], parts[:, is_present]
+    own = own[is_present]
+    parts = parts[:, is_present]
     if len(own) == 0 or not (
         is_named or min(len(parts), int((own != 0).sum())) >= thresholds.CELLS_OF_A_TOTAL
     ):
         return is_total
-    sums, counts = np.nansum(parts, axis=0), np.maximum((~np.isnan(parts)).sum(axis=0), 1)
+    sums = np.nansum(parts, axis=0)
+    counts = np.maximum((~np.isnan(parts)).sum(axis=0), 1)
     fits = [
         np.isclose(own, sums, thresholds.TOTAL_ERROR),
         np.isclose(own, sums / counts, thresholds.TOTAL_ERROR) & (own != parts[:1]).any(),
@@ -85,7 +88,8 @@ def scales_of(rows: Floats) -> Floats:
 
 def split_by_scale(rows: Floats) -> Array | None:
     """Mark the lower rows, if a wide gap parts them from as many others, or a multiple."""
-    scales = np.sort(own := scales_of(rows))
+    own = scales_of(rows)
+    scales = np.sort(own)
     cut = int(np.diff(np.log(scales + 1e-300)).argmax()) + 1
     fewer = min(cut, len(rows) - cut)
     is_split = (
@@ -93,7 +97,9 @@ def split_by_scale(rows: Floats) -> Array | None:
         and fewer > 1
         and len(rows) % fewer == 0
     )
-    return own < scales[cut] if is_split else None
+    if is_split:
+        return np.asarray(own < scales[cut])
+    return None
 
 
 def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
@@ -127,7 +133,8 @@ def compare(own: Floats, samples: Floats) -> tuple[bool, bool, bool]:
     ranks -= ranks.mean(axis=1, keepdims=True)
     ranks /= np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-300)
     correlations = ranks @ ranks[1:].T
-    best, usual = correlations[0].max(), np.sort(correlations[1:], axis=1)[:, -2].min()
+    best = correlations[0].max()
+    usual = np.sort(correlations[1:], axis=1)[:, -2].min()
     is_telling = len(own) >= thresholds.CELLS_OF_A_TREND and usual > thresholds.TELLING_CORRELATION
     return (
         is_unlike or (is_telling and best < thresholds.UNLIKE_SHARE * usual),

@@ -50,8 +50,15 @@ class Selection:
     def keeping(self, is_kept: Array, reason: str) -> "Selection":
         """Drop some of the samples, and record why."""
         lost = self.indices[~is_kept].tolist()
-        names = lost if self.ids is None else [self.ids.labels[k] for k in lost]
-        indices, frame = self.indices[is_kept], None if self.frame is None else self.frame[is_kept]
+        if self.ids is None:
+            names = lost
+        else:
+            names = [self.ids.labels[k] for k in lost]
+        indices = self.indices[is_kept]
+        if self.frame is None:
+            frame = None
+        else:
+            frame = self.frame[is_kept]
         return dataclasses.replace(self.lacking(names, reason), indices=indices, frame=frame)
 
     def lacking(self, names: Sequence[object], reason: str) -> "Selection":
@@ -66,13 +73,18 @@ def choose_columns(table: Contents, pattern: str) -> Contents:
     is_chosen = [fnmatch.fnmatchcase(name, pattern) for name in header]
     with contextlib.suppress(re.error):
         is_chosen = is_chosen if any(is_chosen) else [bool(re.search(pattern, n)) for n in header]
-    return dataclasses.replace(table, chosen=np.array(is_chosen)) if any(is_chosen) else table
+    if any(is_chosen):
+        return dataclasses.replace(table, chosen=np.array(is_chosen))
+    return table
 
 
 def with_ids(table: Contents, axis: int, ids: Names | None) -> Contents:
     """Return a table in which one row or column alone may name an axis."""
     others = [one for one in table.names if one.axis != axis or one.title == FAMILY_IDS]
-    own = [ids.but(is_default=True, may_be_data=ids.may_be_data and axis == 1)] if ids else []
+    if ids:
+        own = [ids.but(is_default=True, may_be_data=ids.may_be_data and axis == 1)]
+    else:
+        own = []
     return dataclasses.replace(table, axis=axis, names=(*own, *others))
 
 
@@ -82,9 +94,11 @@ def candidates(table: Contents, axis: int | None) -> list[Names]:
     if table.given_axis == 0 and any(one.title == FAMILY_IDS for one in found):
         return [one for one in found if one.is_default or one.title in ("IID", FAMILY_IDS)]
     # A column that may be annotation is a sample all the same, if a sheet lists it.
-    ids, others = table.default(0), {*table.cells.text_columns}
+    ids = table.default(0)
+    others = {*table.cells.text_columns}
     others.update([ids.place] if ids and ids.place is not None and is_id_title(ids.title) else [])
-    indices, size = table.without(1, others), len(table.usable(1))
+    indices = table.without(1, others)
+    size = len(table.usable(1))
 
     def masked(one: Names) -> list[str]:
         labels = np.full(one.size, "", dtype=object)
@@ -117,7 +131,8 @@ def select(
     is_listed: bool = False,
 ) -> Selection:
     """Fix the samples' axis and names. Another file has the ``shared``, and may be their sheet."""
-    header, kept = table.default(1), [table.usable(0), table.usable(1)]
+    header = table.default(1)
+    kept = [table.usable(0), table.usable(1)]
     # A first row of numbers is the header if it has the IDs, or if it alone is no sample.
     is_alone = len(shared) == table.cells.shape[0] - 1 and 0 not in shared
     if header is None and (ids.place == 0 if ids and axis else is_alone):
@@ -142,7 +157,8 @@ def sharing(samples: Selection, match: Match, other: File) -> Selection:
         (file, other), match[:2], zip(*spelled, strict=True), strict=True
     ):
         counts = Counter(names.labels)
-        if repeated := [name for name in shared if counts[name] > 1]:
+        repeated = [name for name in shared if counts[name] > 1]
+        if repeated:
             raise own.error(
                 f"it repeats the sample {examples(repeated)}; rename or drop the repeats"
             )
@@ -151,7 +167,10 @@ def sharing(samples: Selection, match: Match, other: File) -> Selection:
             f"{spelled[0][0]!r} may or may not be {spelled[0][1]!r}, since a sequencer numbers its "
             f"samples so too; give the samples the same names here and in {other.name}"
         )
-    title = repr(theirs.title) if theirs.title else "the IDs"
+    if theirs.title:
+        title = repr(theirs.title)
+    else:
+        title = "the IDs"
     words = f"its {AXES[ids.axis]} are matched to {title} of {other.name}"
     words += next((f" ({a!r} is {b!r})" for a, b in spelled if a != b), "")
     is_shared = np.isin(samples.indices, [a for a, _ in match.pairs])
@@ -169,7 +188,8 @@ def _are_sequencer_numbers(spelled: list[tuple[str, str]]) -> bool:
 
 def select_alone(table: Contents, axis: int | None = None) -> Selection:
     """Select the samples by this file alone."""
-    axis = table.likely_axis() if axis is None else axis
+    if axis is None:
+        axis = table.likely_axis()
     if axis is not None:
         return select(table, axis, default_of(candidates(table, axis), axis))
     if table.doubt:
@@ -207,7 +227,9 @@ def _may_be_an_assay(table: Contents) -> bool:
 
 def own_ids(names: Names | None) -> Names | None:
     """Return names, unless they are the count from 0 that pandas writes."""
-    return None if names is None or names.first_number == 0 else names
+    if names is None or names.first_number == 0:
+        return None
+    return names
 
 
 def select_by_position(table: Contents, count: int, ids: Names | None, other: str) -> Selection:
@@ -220,14 +242,22 @@ def select_by_position(table: Contents, count: int, ids: Names | None, other: st
     sizes = len(table.usable(0)), len(table.usable(1))
     fits = [axis for axis in axes if sizes[axis] == count]
     if len(fits) == 2:
-        if (likely := table.likely_axis()) is None:
+        likely = table.likely_axis()
+        if (likely) is None:
             raise table.file.error(Message(f"it has {count} rows and {count} columns; ", GIVE_AXIS))
         fits = [likely]
     # Some may prove to be annotation.
     fits = fits or sorted((a for a in axes if sizes[a] > count), key=sizes.__getitem__)
-    if fits and len((selection := select_alone(table, fits[0])).indices) == count:
-        bare = table.file.name if ids else other
-        return selection.saying(f"{bare} has no sample IDs, so the samples are matched by position")
+    if fits:
+        selection = select_alone(table, fits[0])
+        if len((selection).indices) == count:
+            if ids:
+                bare = table.file.name
+            else:
+                bare = other
+            return selection.saying(
+                f"{bare} has no sample IDs, so the samples are matched by position"
+            )
     sides = [
         list(one.present.values()) for one in candidates(table, table.given_axis) if one.is_default
     ]
@@ -250,7 +280,8 @@ def select_by_position(table: Contents, count: int, ids: Names | None, other: st
 
 def _may_have(table: Contents, ids: Names, axis: int) -> bool:
     """Say whether an axis has IDs, even if only as numbers that might have been data."""
-    names, known = candidates(table, axis), set(ids.labels)
+    names = candidates(table, axis)
+    known = set(ids.labels)
     return own_ids(default_of(names, axis)) is not None or any(
         one.title == ids.title != "" or len(known.intersection(one.labels)) > max(len(known) / 4, 2)
         for one in [one for one in names if one.may_be_data][:1]

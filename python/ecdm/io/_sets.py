@@ -78,7 +78,8 @@ def read_sets_file(file: File, form: Format) -> SetsFile:
     """Read sets of any format, for `read_study`."""
     if file.kind == "parquet":
         frame = read_binary(file)
-        frame = frame.reset_index() if any(frame.index.names) else frame
+        if any(frame.index.names):
+            frame = frame.reset_index()
         for title in frame.columns[
             [dtype.name == "object" for dtype in frame.dtypes]
         ]:  # A cell may be a list of members.
@@ -112,7 +113,10 @@ def _member(cell: str) -> str:
 
 def _is_piped_gmt(file: File) -> bool:
     """Tell a pipe's format by its first line, since it has no name."""
-    cells = next(file.lines(), "").split("\t") if file.is_pipe else []
+    if file.is_pipe:
+        cells = next(file.lines(), "").split("\t")
+    else:
+        cells = []
     return len(cells) > 2 and not any(is_called(cell, "feature") for cell in cells)
 
 
@@ -134,7 +138,8 @@ def _long_table(
             line,
         )
     has_header = bool(sets or members) or line is None
-    if not (rows := body(has_header)):
+    rows = body(has_header)
+    if not (rows):
         raise file.error("it has a header, but no rows", line)
 
     @functools.cache
@@ -144,7 +149,10 @@ def _long_table(
     if not (sets and members):
         # The features will tell. Without them, the members are second unless they are far fewer.
         sizes = [len(set(cells(k))) for k in both]
-        order = both if sizes[0] > 3 * sizes[1] else both[::-1]
+        if sizes[0] > 3 * sizes[1]:
+            order = both
+        else:
+            order = both[::-1]
         members = [k for k in order if k in members] or [k for k in order if k not in sets] or order
         sets = []
     columns = [_distinct(map(_member, cells(k)), k, k == members[0]) for k in members]
@@ -167,7 +175,10 @@ def _long_table(
         for name, member in zip(names[first:], found[first:], strict=True):
             if name and member:
                 grouped[name].append(member)
-        descriptions = dict(zip(names, cells(described[0]), strict=True)) if described else {}
+        if described:
+            descriptions = dict(zip(names, cells(described[0]), strict=True))
+        else:
+            descriptions = {}
         return Sets(grouped, _informative(descriptions))
 
     return SetsFile(columns, read)

@@ -35,7 +35,7 @@ class Uses(NamedTuple):
     levels: Sequence[Any] | None = None  # Those of the trait that are kept.
     others: Sequence[str | None] = ()
     labels: Collection[str | None] = ()  # The columns that are known to hold labels.
-    shown: Sequence[str] = ()  # Those that are only drawn, and so may have missing cells.
+    shown: Sequence[str] = ()  # Those that are only drawn, and so may have missing values.
 
     @property
     def titles(self) -> list[str | None]:
@@ -76,9 +76,11 @@ class Sheet:
     ) -> tuple[Any, Uses]:
         """Return the columns beside the IDs as numbers or text, and ``uses`` with their titles."""
         counts = Counter(one.title for one in self.names if one.title and one.place is not None)
-        if self.grid and (repeated := [name for name, count in counts.items() if count > 1]):
-            problem = f"two columns are called {repeated[0]!r}; rename one"
-            raise self.file.error(problem, self.grid.first.line)
+        if self.grid:
+            repeated = [name for name, count in counts.items() if count > 1]
+            if repeated:
+                problem = f"two columns are called {repeated[0]!r}; rename one"
+                raise self.file.error(problem, self.grid.first.line)
         is_plink = is_plink or (self.grid is not None and "IID" in counts)
         columns = [
             one
@@ -88,7 +90,8 @@ class Sheet:
         uses = uses.among([one.title for one in columns])
         if self.grid is None:
             frame = self.typed.iloc[:, [one.place for one in columns]]
-            if words := self.form.stated_na - MISSING:
+            words = self.form.stated_na - MISSING
+            if words:
                 frame = frame.apply(_without_words, na=words)
         else:
             cells = {one.title: self._column(one, uses, is_plink) for one in columns}
@@ -107,7 +110,8 @@ class Sheet:
     def _index(self, ids: Names) -> pd.Index:
         lines: dict[str, int] = {}
         for k, row in enumerate(self.rows):
-            if (name := ids.present.get(k)) is None and ids.is_default:
+            name = ids.present.get(k)
+            if (name) is None and ids.is_default:
                 raise self.file.error("this sample has no ID; give it one", row.line)
             if name is not None and lines.setdefault(name, row.line) != row.line:
                 problem = f"the ID {name!r} is at {lines[name]} too; give each sample one row, or "
@@ -122,18 +126,23 @@ class Sheet:
 
     def _decimal(self, cells: list[str]) -> str | None:
         """Return a column's decimal mark. The others may mislead, with lists such as 9007,9107."""
-        if own := self.form.decimal or find_decimal(cells):
+        own = self.form.decimal or find_decimal(cells)
+        if own:
             return own
         sep = self.grid and self.grid.source.sep
         if sep != ";" and any("." in cell for cell in cells) and self._usual_mark != ".":
-            return "." if sep == "," else None
+            if sep == ",":
+                return "."
+            return None
         return self._usual_mark
 
     def _column(self, names: Names, uses: Uses, is_plink: bool) -> Any:
         """Return a column as numbers, if it holds nothing else and that merges no labels."""
         assert names.place is not None
-        title, cells = names.title, [row.cells[names.place] for row in self.rows]
-        is_used, na = title in uses.titles or not uses.titles, self.form.na
+        title = names.title
+        cells = [row.cells[names.place] for row in self.rows]
+        is_used = title in uses.titles or not uses.titles
+        na = self.form.na
         na |= {"none"} if is_plink else set()
         if title in uses.trait:
             na -= {as_text(level).lower() for level in uses.levels or ()}
@@ -160,10 +169,14 @@ class Sheet:
         """Refuse what would make levels that are not meant, or lose one that is."""
 
         def refuse(word: str, *parts: Part) -> NoReturn:
-            line = self.rows[names.labels.index(word)].line if self.rows else None
+            if self.rows:
+                line = self.rows[names.labels.index(word)].line
+            else:
+                line = None
             raise self.file.error(Message(f"column {names.title!r} ", *parts), line)
 
-        levels, is_trait = list(filter(None, dict.fromkeys(words))), names.title in uses.trait
+        levels = list(filter(None, dict.fromkeys(words)))
+        is_trait = names.title in uses.trait
         stray = [word for word in levels if not is_number(word)]
         as_missing = Remedy("na", "leave them empty")
         are_labels = names.title in uses.labels or is_id_title(names.title)
@@ -172,7 +185,10 @@ class Sheet:
             codes = Remedy("categorical", "start each with a letter")
             refuse(stray[0], problem, as_missing, ", and if all are levels, ", codes)
         if uses.titles and not (uses.levels and is_trait):
-            as_level = Message("name it in ", Option("levels")) if is_trait else "rename it"
+            if is_trait:
+                as_level: str = Message("name it in ", Option("levels"))
+            else:
+                as_level = "rename it"
             nulls = {word for word in names.labels if word.lower() == "null"}
             for word in (*(word for word in levels if is_called(word, "unknown")), *nulls):
                 if word.lower() not in self.form.stated_na:
@@ -191,7 +207,8 @@ class Sheet:
         frame = frame.copy()
         for title in frame.select_dtypes("number"):
             column = frame[title].mask(frame[title] == -9)
-            is_sex, codes = str(title).upper() == "SEX", set(column.dropna())
+            is_sex = str(title).upper() == "SEX"
+            codes = set(column.dropna())
             is_usual = is_sex or str(title).upper().startswith("PHENO")
             is_coded = codes == {0, 1, 2} and (is_usual or title not in uses.others)
             if title in uses.trait and "0" in map(as_text, uses.levels or ()):
@@ -201,7 +218,10 @@ class Sheet:
                 advice = "name the values that count in ", Option("levels")
                 raise self.file.error(Message(problem, *advice, ", as 0,1,2 or 1,2"))
             is_unknown_sex = is_sex and ".fam" in self.file.suffixes
-            frame[title] = column.mask(column == 0) if is_coded or is_unknown_sex else column
+            if is_coded or is_unknown_sex:
+                frame[title] = column.mask(column == 0)
+            else:
+                frame[title] = column
         return frame
 
 
@@ -225,8 +245,11 @@ def _merges_labels(numbers: dict[str, float], are_labels: bool, size: int) -> bo
 
 
 def _without_words(column: pd.Series, na: frozenset[str]) -> pd.Series:
-    if not (is_absent := column.astype(object).map(as_text).str.lower().isin(na)).any():
+    is_absent = column.astype(object).map(as_text).str.lower().isin(na)
+    if not (is_absent).any():
         return column
     column = column.astype(object).mask(is_absent)
     numbers = pd.to_numeric(column, errors="coerce")
-    return numbers if numbers.count() == column.count() else column
+    if numbers.count() == column.count():
+        return numbers
+    return column

@@ -167,8 +167,14 @@ class Reader:
         opened = functools.cache(functools.partial(File, encoding=self.encoding))
         form = self.form._replace(sep=None, worksheet=self.samples_worksheet)
         # The small files come first, since they may be at fault.
-        sheet = None if samples is None else read_sheet(opened(os.fspath(samples)), form)
-        found = None if sets is None else read_sets_file(opened(os.fspath(sets)), Format())
+        if samples is None:
+            sheet = None
+        else:
+            sheet = read_sheet(opened(os.fspath(samples)), form)
+        if sets is None:
+            found = None
+        else:
+            found = read_sets_file(opened(os.fspath(sets)), Format())
         tables = [self._table(opened(os.fspath(path))) for path in paths]
         if self.columns is not None and all(table.chosen is None for table in tables):
             problem = f" matches none of the columns {examples(tables[0].cells.titles)}"
@@ -189,7 +195,8 @@ class Reader:
 
     def _table(self, file: File) -> Contents:
         """Read a table, and apply the options that say what its rows and columns are."""
-        if isinstance(axis := self.options.axis, tuple) or axis not in (None, 0, 1):
+        axis = self.options.axis
+        if isinstance(axis, tuple) or axis not in (None, 0, 1):
             raise ValueError(f"axis must be None, 0 or 1; got {axis!r}")
         table = read_contents(file, self.form, self.options)
         _check_not_distances(table)
@@ -201,7 +208,10 @@ class Reader:
                 columns = {**columns, one.place: "usual"}
             if one.title == self.id_column and axis != 1:
                 table = with_ids(table, 0, one)
-        given_axis = table.given_axis if axis is None else axis
+        if axis is None:
+            given_axis = table.given_axis
+        else:
+            given_axis = axis
         return dataclasses.replace(table, given_axis=given_axis, annotation=(rows, columns))
 
 
@@ -241,10 +251,14 @@ def _check_not_long(table: Contents) -> None:
 
 def _finish(samples: Selection, sets: SetsFile | None, feature_column: str | None) -> Study:
     """Choose the features, and put the study together with its summary."""
-    table, naming = samples.table, find_naming(samples, sets, feature_column)
+    table = samples.table
+    naming = find_naming(samples, sets, feature_column)
     data, unused = data_of(samples, naming.names)
     is_sparse = is_a(data, "anndata", "AnnData")
-    index, features = (data.obs_names, data.var_names) if is_sparse else (data.index, data.columns)
+    if is_sparse:
+        index, features = (data.obs_names, data.var_names)
+    else:
+        index, features = (data.index, data.columns)
     members, unknown = sets_among(table.file, naming, features)
     counts = f"{_listed(index, 'sample')} and {_listed(features, 'feature')}"
     lines = [f"read {counts} from {table.file.name}"]
@@ -252,8 +266,14 @@ def _finish(samples: Selection, sets: SetsFile | None, feature_column: str | Non
     for start, parts in (("", matched), ("left out ", (*samples.left_out, *unused, *unknown))):
         if parts:
             lines.append(Message(start, *[piece for part in parts for piece in ("; ", part)][1:]))
-    frame = None if samples.frame is None else samples.frame.set_axis(index)
-    descriptions = {} if naming.sets is None else naming.sets.descriptions
+    if samples.frame is None:
+        frame = None
+    else:
+        frame = samples.frame.set_axis(index)
+    if naming.sets is None:
+        descriptions = {}
+    else:
+        descriptions = naming.sets.descriptions
     return Study(data, frame, members, descriptions, tuple(lines))
 
 

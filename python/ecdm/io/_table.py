@@ -67,7 +67,8 @@ def read_table(
     --------
     read_study : A table with its sample sheet and sets.
     """
-    file, form = File(path, encoding), Format(sep, decimal, worksheet)
+    file = File(path, encoding)
+    form = Format(sep, decimal, worksheet)
     if is_bed(file):
         calls: Genotypes = read_bed(file).cells.values
         return calls
@@ -95,16 +96,21 @@ def read_table(
 def _warn_of_annotation(table: Contents) -> None:
     """Name what was left out, unless its name or the format says that it is annotation."""
     found: dict[str, list[object]] = {}
-    ids, is_format = table.default(0), table.axis is not None or table.given_axis is not None
+    ids = table.default(0)
+    is_format = table.axis is not None or table.given_axis is not None
     for axis, annotation in enumerate(table.annotation):
         names = table.default(axis)
         for k, kind in sorted(annotation.items()):
-            name = k + 1 if names is None else names.labels[k]
+            if names is None:
+                name: object = k + 1
+            else:
+                name = names.labels[k]
             is_usual = axis and (
                 is_called(str(name), "id", "chromosome", "position") or (ids and ids.place == k)
             )
             if not (is_usual or is_format or is_untitled(str(name))):
-                kind = ("rows of labels", "columns of text")[axis] if kind == "text" else kind
+                if kind == "text":
+                    kind = ("rows of labels", "columns of text")[axis]
                 found.setdefault(kind, []).append(name)
     for kind, listed in found.items():
         table.file.warn(f"{kind} were left out: {examples(listed)}")

@@ -39,7 +39,9 @@ def read_text_table(source: Rows, form: Format, options: ReadOptions) -> Content
 
 
 def _read_gct(source: Rows, form: Format, options: ReadOptions) -> Contents:
-    file, rows, source.has_multiline_cells = source.file, iter(source), False
+    file = source.file
+    rows = iter(source)
+    source.has_multiline_cells = False
     sizes = next(rows, Row(2, [], 0))
     numbers = " ".join(sizes.cells).split()
     if len(numbers) not in (2, 4) or not all(map(str.isdecimal, numbers)):
@@ -71,7 +73,8 @@ def _find_header(grid: Grid) -> bool | None:
     if is_named or grid.use_commented_header() or not grid.sample or grid.first.length == width - 1:
         return True
     names = [label(cell) for cell in first]
-    rest, below = names[1:], [row.cells[1:] for row in grid.sample[:30]]
+    rest = names[1:]
+    below = [row.cells[1:] for row in grid.sample[:30]]
     if grid.has_plink_ids():
         return False
     if any(map(has_leading_zero, rest)) or (width > 2 and names == list(map(str, range(width)))):
@@ -82,7 +85,9 @@ def _find_header(grid: Grid) -> bool | None:
         return False
     if not all(cell.strip().isdecimal() for cells in below for cell in cells):
         return True
-    return None if is_text(names[0]) else False
+    if is_text(names[0]):
+        return None
+    return False
 
 
 def _votes(rows: list[Row], width: int) -> Array:
@@ -94,29 +99,45 @@ def _votes(rows: list[Row], width: int) -> Array:
 
 
 def _read_grid(grid: Grid, has_header: bool | None, form: Format, options: ReadOptions) -> Contents:
-    width, header = grid.width, grid.header() if has_header else None
-    sample = grid.sample if header else [grid.first, *grid.sample]
+    width = grid.width
+    if has_header:
+        header = grid.header()
+    else:
+        header = None
+    if header:
+        sample = grid.sample
+    else:
+        sample = [grid.first, *grid.sample]
 
     def column(k: int) -> list[str]:
         return [row.cells[k] for row in sample if k < len(row.cells)]
 
     # A worksheet's table need not start in its first column.
-    untitled = (
-        (k for k in range(width - 1) if not header[k]) if header else range(min(width - 1, 9))
-    )
+    if header:
+        untitled = [k for k in range(width - 1) if not header[k]]
+    else:
+        untitled = list(range(min(width - 1, 9)))
     known = [k for k in untitled if not "".join(column(k)).strip()]
     first = next(k for k in range(width) if k not in known)
     ids = _find_ids(
         header and header[first:], list(map(column, range(first, min(first + 9, width))))
     )
-    ids = None if ids is None else first + ids
+    if ids is None:
+        ids = None
+    else:
+        ids = first + ids
     known += (
         [first] if header and is_untitled(header[first]) and ids != first else []
     )  # Row numbers.
     # PLINK's tables start with their IDs, which may be numbers, and have the samples in rows.
-    start = PLINK_COLUMNS[:2] if not header and grid.has_plink_ids() else (header or [])[:6]
-    if is_plink := start[:2] == PLINK_COLUMNS[:2]:
-        ids, known = 1, list(range(6 if start == PLINK_COLUMNS else 2))
+    if not header and grid.has_plink_ids():
+        start = PLINK_COLUMNS[:2]
+    else:
+        start = (header or [])[:6]
+    is_plink = start[:2] == PLINK_COLUMNS[:2]
+    if is_plink:
+        ids = 1
+        known = list(range(6 if start == PLINK_COLUMNS else 2))
     texts = {*known, *([] if ids is None else [ids])}
     known += [k for k in texts if any(map(has_leading_zero, column(k)))]
     # The later rows, since the first may describe the columns.
@@ -137,7 +158,11 @@ def _read_grid(grid: Grid, has_header: bool | None, form: Format, options: ReadO
 
 def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
     """Return the first column, or one of the next two if it is only a count or holds no IDs."""
-    cells, name = columns[0], header[0] if header else None
+    cells = columns[0]
+    if header:
+        name = header[0]
+    else:
+        name = None
     is_first = _holds_ids(name, cells, columns[1:])
     some = cells[: max(len(cells) - 1, 2)]  # The last may be a total.
     is_count = some in ([str(k + start) for k in range(len(some))] for start in (0, 1))
@@ -146,7 +171,9 @@ def _find_ids(header: list[str] | None, columns: list[list[str]]) -> int | None:
         for k, later in enumerate(columns[1:3], 1):
             if 2 * len(set(later)) > len(later) and header[k] and _holds_ids(header[k], later, []):
                 return k
-    return 0 if is_first else None
+    if is_first:
+        return 0
+    return None
 
 
 def _holds_ids(name: str | None, cells: list[str], others: list[list[str]]) -> bool:
@@ -186,8 +213,13 @@ def _read_cells(
     def read(decimal: str | None) -> Cells:
         def reread(used: Positions) -> Cells | None:
             some = used[:200].tolist()
-            mark = decimal if some == slots else grid.decimal(some, form.decimal)
-            return None if mark == decimal else read(mark)
+            if some == slots:
+                mark = decimal
+            else:
+                mark = grid.decimal(some, form.decimal)
+            if mark == decimal:
+                return None
+            return read(mark)
 
         values, lines, joined, words, at = read_body(layout._replace(decimal=decimal), options)
         columns = {k: _labels(text, len(lines)) for k, text in zip(texts, joined, strict=True)}
@@ -199,10 +231,14 @@ def _read_cells(
             file, values, titles, columns, words, at, lines, decimal, form.na, reread, known
         )
 
-    cells = read(grid.decimal(slots, form.decimal)) if slots else None
+    if slots:
+        cells = read(grid.decimal(slots, form.decimal))
+    else:
+        cells = None
     if cells is None or cells.text_columns.issuperset(cells.slots.tolist()):
         raise file.error("no column holds numbers; check the separator", grid.first.line)
-    height, late = len(cells.values), sorted({*slots[:_LEADING], *cells.text_columns} - {*texts})
+    height = len(cells.values)
+    late = sorted({*slots[:_LEADING], *cells.text_columns} - {*texts})
 
     @functools.cache
     def read_late() -> list[Callable[[], list[str]]]:

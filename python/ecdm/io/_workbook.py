@@ -81,7 +81,8 @@ def _check_formulas(content: Any, sheet: Any) -> None:
             b"f>" in part or b"f " in part for part in iter(lambda: source.read(2**22), b"")
         ):
             return
-    place, values = "", set()
+    place = ""
+    values = set()
     with sheet._get_source() as source:
         for _, element in ElementTree.iterparse(source):
             if element.tag.endswith("}c") and element.find("{*}f") is not None:
@@ -110,7 +111,9 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
+        if value is None:
+            return ""
+        return str(value)
     if value % 1:
         return Number(value)
     is_padded = re.fullmatch("00+", cell.number_format or "")

@@ -80,7 +80,10 @@ def draw_axis(
     every[0].set_xlabel(f"{names[0]}, held-out score", parse_math=False)
     every[0].set_ylabel(f"{names[1]}, held-out score", parse_math=False)
     pvalue = axes.pvalues[axis]
-    evidence = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+    if pvalue < 0.001:
+        evidence = "p < 0.001"
+    else:
+        evidence = f"p = {pvalue:.2g}"
     evidence += ", not significant" if pvalue > axes.alpha else ""
     every[0].set_title(f"Axis {axis + 1}: r = {axes.correlations[axis]:.2f}, {evidence}", size=10)
 
@@ -113,7 +116,8 @@ def rv_heatmap(matrix: Any, labels: Iterable[Any] | None = None, *, ax: Axes | N
     if values.ndim != 2 or values.shape[0] != values.shape[1] or values.size == 0:
         raise ValueError(f"matrix must be square, as rv_matrix returns it; got {values.shape}")
     k = len(values)
-    labels = row_labels(matrix).values if labels is None else labels
+    if labels is None:
+        labels = row_labels(matrix).values
     names = short_names(range(k) if labels is None else labels)
     if len(names) != k:
         raise ValueError(f"labels needs {k} entries, one a block; got {len(names)}")

@@ -35,7 +35,9 @@ def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
 def short(name: object, most: int = 60) -> str:
     """Return a name as one line that fits."""
     text = printable(name)
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    if len(text) <= most:
+        return text
+    return f"{text[: most - 1]}…"
 
 
 def short_names(names: Iterable[object], most: int = 60) -> list[str]:

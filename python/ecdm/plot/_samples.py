@@ -19,19 +19,26 @@ def scatter_samples(
 ) -> None:
     """Draw the samples, with a legend at some place, and name those that lie far out."""
     groups = in_order_of(argument, groups, "the result", labels)
-    cells, may_be_scale = (
-        ([""] * len(points), False) if groups is None else _cells(groups, argument)
-    )
+    if groups is None:
+        cells = [""] * len(points)
+        may_be_scale = False
+    else:
+        cells, may_be_scale = _cells(groups, argument)
     names = np.array([_name(cell) for cell in cells])
     if len(names) != len(points):
         raise ValueError(f"{argument} needs {len(points)} entries, one a sample; got {len(names)}")
     x, y = points.T
-    title, entries = short(getattr(groups, "name", None) or ""), []
-    if is_scale := may_be_scale and len(set(names)) > 12:
+    title = short(getattr(groups, "name", None) or "")
+    entries = []
+    is_scale = may_be_scale and len(set(names)) > 12
+    if is_scale:
         drawn = ax.scatter(x, y, s=20, c=np.array(cells, float), plotnonfinite=True)
         drawn.set_cmap(drawn.get_cmap().with_extremes(bad="0.7"))
         ax.figure.colorbar(drawn, ax=ax).set_label(title, parse_math=False)
-    levels = [] if is_scale else list(dict.fromkeys(names))
+    if is_scale:
+        levels = []
+    else:
+        levels = list(dict.fromkeys(names))
     for k, (name, shown) in enumerate(zip(levels, short_names(levels), strict=True)):
         style: Any = {"marker": "o^sDvPX"[k % 7], "color": "0.7" if name == _MISSING else None}
         drawn = ax.scatter(x[names == name], y[names == name], s=20, alpha=0.8, label=name, **style)
@@ -52,7 +59,8 @@ def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
     """Return each sample's value, or None, and whether they are measurements."""
     if isinstance(groups, str):
         raise TypeError(f"{argument} must hold a value for each sample, as a sheet's column does")
-    if (frame := as_frame(groups)) is not None and frame.shape[1] == 1:
+    frame = as_frame(groups)
+    if (frame) is not None and frame.shape[1] == 1:
         groups = frame.cells(0)
     elif getattr(groups, "shape", ())[1:] == (1,):
         groups = np.ravel(groups)
@@ -62,7 +70,11 @@ def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
 
 
 def _name(cell: Any) -> str:
-    return str(cell) if isinstance(cell, bool) else _MISSING if cell is None else as_text(cell)
+    if isinstance(cell, bool):
+        return str(cell)
+    if cell is None:
+        return _MISSING
+    return as_text(cell)
 
 
 def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> None:
@@ -80,7 +92,10 @@ def _label_far_samples(ax: Axes, points: Floats, groups: Any, labels: Any) -> No
     far = [k for k in order[:5] if distances[k] > max(5, 1.25 * distances[order[5:6]].sum())]
     for rank, k in enumerate(far):
         is_near = np.abs(points[far[:rank]] - points[k]) < np.ptp(points, axis=0) * [0.3, 0.04]
-        side = -1 if points[k, 0] > np.mean(ax.get_xlim()) else 1
+        if points[k, 0] > np.mean(ax.get_xlim()):
+            side = -1
+        else:
+            side = 1
         style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "size": 8}
         style |= {"xytext": (5 * side, -9 * is_near.all(axis=1).sum()), "parse_math": False}
         name = short(k if labels is None else labels[k])

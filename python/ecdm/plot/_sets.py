@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from .._base.options import between, integer
 from .._base.types import Floats
 from .._correlation.contributions import FeatureContributions
-from .._correlation.screen import CorrelationScreenResult, Ranking
+from .._correlation.screen_result import CorrelationScreenResult, Ranking
 from ._parts import axes_or_new, bars, check_result, legend, short, short_names
 
 _AREA = 130  # Of the largest dot, in square points.
@@ -68,11 +68,17 @@ def draw_sets(
     names = short_names(result.names[s] for s in best)
     names = [f"{name} ({result.sizes[s]})" for name, s in zip(names, best, strict=True)]
     if up is not None and result.enrichment is not None:
-        direction = None if result.direction is None else result.direction[best]
+        if result.direction is None:
+            direction = None
+        else:
+            direction = result.direction[best]
         scores = result.enrichment[best], result.rv[best], direction
         ax = _dots(axes_or_new(ax), names, *scores, found, f"adjusted p > {alpha}", up)
     else:
-        lengths = result.rv[best] if rank == "rv" else -result.log_pvalue[best] / math.log(10)
+        if rank == "rv":
+            lengths = result.rv[best]
+        else:
+            lengths = -result.log_pvalue[best] / math.log(10)
         kinds = [(found, "C0", f"adjusted p ≤ {alpha}"), (~found, "0.7", f"adjusted p > {alpha}")]
         ax = bars(axes_or_new(ax), names, lengths, kinds)
         ax.set_xlabel("RV coefficient" if rank == "rv" else r"$-\log_{10}\,p$")
@@ -94,7 +100,8 @@ def _dots(
     hollow: str,
     up: str,
 ) -> Axes:
-    rows, most = np.arange(len(names)), max(float(rv.max()), 1e-3)
+    rows = np.arange(len(names))
+    most = max(float(rv.max()), 1e-3)
     colours: Any = to_rgba_array(["C0"] * len(names))
     if direction is not None:
         limit = max(float(np.abs(direction).max()), 3)
@@ -138,11 +145,15 @@ def top_features(result: FeatureContributions, top: int = 20, *, ax: Axes | None
     _, names, columns = result._best(integer("top", top, 1))
     kinds = [(np.ones(len(names), dtype=bool), "C0", "")]
     if "covariance" in columns:
-        rises, trait = columns["covariance"] > 0, short(result.trait or "x")
+        rises = columns["covariance"] > 0
+        trait = short(result.trait or "x")
         kinds = [(rises, "C3", f"higher with {trait}"), (~rises, "C0", f"lower with {trait}")]
     # Shares of an estimate that is not positive would have the wrong sign.
     has_shares = result.estimate > 0
-    lengths = 100 * columns["share"] if has_shares else columns["contribution"]
+    if has_shares:
+        lengths = 100 * columns["share"]
+    else:
+        lengths = columns["contribution"]
     ax = bars(axes_or_new(ax), short_names(names), lengths, kinds)
     ax.set_xlabel("share of the estimate, %" if has_shares else "contribution")
     return ax

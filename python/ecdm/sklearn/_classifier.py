@@ -56,5 +56,8 @@ class Classifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         (n_samples,) ndarray
         """
         decision = self.decision_function(X)
-        chosen = (decision > 0).astype(np.intp) if decision.ndim == 1 else decision.argmax(axis=1)
+        if decision.ndim == 1:
+            chosen = (decision > 0).astype(np.intp)
+        else:
+            chosen = decision.argmax(axis=1)
         return np.asarray(self.classes_[chosen])

@@ -36,7 +36,8 @@ class _Discriminant(Classifier):
         -------
         self
         """
-        (table, codes), options = self._fit_input(X, y), ReadOptions(self.n_threads)
+        (table, codes) = self._fit_input(X, y)
+        options = ReadOptions(self.n_threads)
         self.means_, variances = group_moments(table, codes, options)
         self._finish_fit(variances)
         return self
@@ -76,7 +77,9 @@ class _Discriminant(Classifier):
         (n_samples,) or (n_samples, n_classes) ndarray
         """
         scores = self.class_scores(X)
-        return scores[:, 0] - scores[:, 1] if scores.shape[1] == 2 else -scores
+        if scores.shape[1] == 2:
+            return scores[:, 0] - scores[:, 1]
+        return -scores
 
 
 @public
@@ -225,11 +228,13 @@ class FSDQDA(_Discriminant):
         self.n_threads = n_threads
 
     def _finish_fit(self, variances: Floats) -> None:
-        gamma, (k, p) = between("gamma", self.gamma, 0, 1), self.means_.shape
+        gamma = between("gamma", self.gamma, 0, 1)
+        (k, p) = self.means_.shape
         divergence = np.empty(p)
         for start in range(0, p, _FEATURES_AT_ONCE):
             span = slice(start, start + _FEATURES_AT_ONCE)
-            means, own = self.means_[:, span], variances[:, span]
+            means = self.means_[:, span]
+            own = variances[:, span]
             with np.errstate(divide="ignore", invalid="ignore"):
                 total = sum(((means - means[h]) ** 2 + own).sum(0) / own[h] - 1 for h in range(k))
             divergence[span] = np.where(own.all(axis=0), total / (k * (k - 1)) - 1, -np.inf)

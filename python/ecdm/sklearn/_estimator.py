@@ -34,7 +34,7 @@ def public(cls: C) -> C:
 
 
 def finite(results: Floats, table: Table) -> Floats:
-    """Return what a pass over a table gave, or raise if that shows a cell that is not finite."""
+    """Return what a pass over a table gave, or raise if that shows a value that is not finite."""
     if not np.isfinite(results).all():
         check_finite(table, ReadOptions())
     return results
@@ -45,10 +45,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     @staticmethod
     def _sample_labels(X: Data) -> Labels:
-        return Labels(X.obs_names) if is_a(X, "anndata", "AnnData") else row_labels(X)
+        if is_a(X, "anndata", "AnnData"):
+            return Labels(X.obs_names)
+        return row_labels(X)
 
     def _validated(self, X: Data, **options: Any) -> Data:
-        options["ensure_all_finite"] = False  # That takes a pass, and ours show bad cells anyway.
+        options["ensure_all_finite"] = False  # That takes a pass, and ours show bad values anyway.
         if options["reset"]:
             self._feature_labels: Array | None = None
         if any(is_a(X, *kind) for kind in _LABELLED):
@@ -66,7 +68,10 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _validated_as(self, frame: Data, values: Array, options: dict[str, Any]) -> Data:
         """Take the features' names from a frame, and validate its values."""
-        target = {"y": options.pop("y")} if "y" in options else {}
+        if "y" in options:
+            target = {"y": options.pop("y")}
+        else:
+            target = {}
         validate_data(self, frame, **target, reset=options.pop("reset"), skip_check_array=True)
         check = check_X_y if target else check_array
         return check(values, **target, estimator=self, **options)
@@ -76,7 +81,10 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         frame = as_frame(X)
         if frame is not None and is_one_dimensional(X):
             return X
-        labels = as_table(X, "X", 0).features if frame is None else frame.columns
+        if frame is None:
+            labels = as_table(X, "X", 0).features
+        else:
+            labels = frame.columns
         order = None
         if reset:
             self._feature_labels = labels.array()

@@ -82,7 +82,8 @@ class BiasCorrectedSVC(Classifier):
         -------
         self
         """
-        (table, codes), options = self._fit_input(X, y), ReadOptions(self.n_threads)
+        (table, codes) = self._fit_input(X, y)
+        options = ReadOptions(self.n_threads)
         if len(self.classes_) > 2:
             raise ValueError(
                 "Only binary classification is supported; for more classes, wrap this in "
@@ -99,11 +100,12 @@ class BiasCorrectedSVC(Classifier):
         means = members.T @ kernel @ members
         noise = (kernel.diagonal() @ members - means.diagonal()) / (self.class_sizes_ - 1)
         distance = means.trace() - 2 * means[0, 1]
-        self.bias_ = float((noise[0] - noise[1]) / distance) if distance > 1e-12 * scale else 0.0
-        self._origin, self._offset = (
-            combine_means([table], [1], options),
-            machine.intercept_[0] - self.bias_,
-        )
+        if distance > 1e-12 * scale:
+            self.bias_ = float((noise[0] - noise[1]) / distance)
+        else:
+            self.bias_ = 0.0
+        self._origin = combine_means([table], [1], options)
+        self._offset = machine.intercept_[0] - self.bias_
         self.intercept_ = self._offset - self.coef_ @ self._origin
         return self
 
@@ -133,7 +135,10 @@ def _fit_machine(kernel: Floats, codes: Positions, threads: int) -> tuple[Any, b
     """Return the machine for a kernel of unit scale, and whether its margin is hard."""
     # Samples that span as many directions as they can are always parted, given time.
     spans_all = _core.is_negative_definite(1e-8 * np.eye(len(codes)) - kernel - 1, threads)
-    steps = -1 if spans_all else 20 * len(codes) + 2000
+    if spans_all:
+        steps = -1
+    else:
+        steps = 20 * len(codes) + 2000
     with warnings.catch_warnings():  # Where the classes overlap, the hard margin never settles.
         warnings.simplefilter("ignore", ConvergenceWarning)
         hard = SVC(C=1e10, kernel="precomputed", tol=1e-7, max_iter=steps)

@@ -34,7 +34,10 @@ class Spectrum(NamedTuple):
 
     def noise_reduced(self, degrees: int | None = None) -> Floats:
         """Take from each eigenvalue the mean of those after it (Yata and Aoshima 2012)."""
-        n = len(self.vectors) if degrees is None else degrees + 1
+        if degrees is None:
+            n = len(self.vectors)
+        else:
+            n = degrees + 1
         count = min(len(self.values), n - 2)
         after = np.append(np.cumsum(self.values[:0:-1])[::-1], 0)[:count] + self.rest
         after = np.maximum(after, 0)  # Distances that are not Euclidean have negative ones.
@@ -56,7 +59,8 @@ def leading(
     """
     from scipy.linalg.lapack import dsyevr
 
-    n, found = len(matrix), None
+    n = len(matrix)
+    found = None
     with BlasHeld():  # SciPy's BLAS may have been loaded only now.
         if n >= _LEAST_FOR_LANCZOS and _ROWS_PER_LANCZOS_PAIR * count <= n:
             found = _by_lanczos(matrix, count, threads, with_vectors)
@@ -65,7 +69,8 @@ def leading(
         if found is None:
             values, vectors, number, _, _ = dsyevr(matrix.T, range="I", il=n - count + 1, iu=n)
             found = values[:number], vectors[:, :number]
-    values, vectors = found[0][::-1][:count], found[1][:, ::-1][:, :count]
+    values = found[0][::-1][:count]
+    vectors = found[1][:, ::-1][:, :count]
     if len(values) == count and values[-1] > STEEP * values[0]:
         return values, vectors
     return None

@@ -18,14 +18,17 @@ _ROUNDING = 1e-10
 
 def replicates(gram: Floats) -> set[tuple[int, int]]:
     """Return the pairs in each small group that is closer than is usual, and than chance allows."""
-    n, norms = len(gram), gram.diagonal()
+    n = len(gram)
+    norms = gram.diagonal()
     if n <= 2 * _MOST_COPIES:
         return set()
     squares = gram * -2
     squares += norms
     squares += norms[:, None]
     np.fill_diagonal(squares, np.inf)
-    rows, nearest, least = np.arange(n), [], []
+    rows = np.arange(n)
+    nearest = []
+    least = []
     for _ in range(_MOST_COPIES):  # This is several times faster than partitioning the rows.
         nearest.append(squares.argmin(axis=1))
         least.append(squares[rows, nearest[-1]])

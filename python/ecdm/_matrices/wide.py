@@ -12,18 +12,21 @@ from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
 from .._passes.centring import centre, centre_both_ways
 from .._passes.features import Quadratic
-from .form import MEAN, Form, Projection, Term
+from .centred_gram import MEAN, CentredGram, Projection, Term
 from .spectrum import Spectrum, is_few, leading, square_root
 
 
-class Wide(Form):
-    """The form for any number of features."""
+class Wide(CentredGram):
+    """The centred Gram matrix of any number of features, held as its n x n entries."""
 
     def __init__(
         self, gram: Floats, name: str, options: ReadOptions, projection: Projection = MEAN
     ) -> None:
         """Take over ``gram``, whose origin may be anywhere near the samples, and overwrite it."""
-        self.u, self.n, self.name, self.options = gram, len(gram), name, options
+        self.u = gram
+        self.n = len(gram)
+        self.name = name
+        self.options = options
         sums = _core.u_centre(gram, projection, 1 if projection is MEAN else options.threads)
         self.exponent, self.squares, self._cubes, self.serial_sum, self.excess = sums
 
@@ -45,17 +48,23 @@ class Wide(Form):
         if term == "norms":
             matrix = self.centred()
             return _core.norm_products(matrix, matrix if other is self else other.centred())
-        return (
-            _core.squared_pairs(self.u) if other is self else _core.pair_products(self.u, other.u)
-        )
+        if other is self:
+            return _core.squared_pairs(self.u)
+        return _core.pair_products(self.u, other.u)
 
     def row_products(self, other: "Wide", weights: Floats | None = None) -> Floats:
-        weighted = other.u if weights is None else other.u * weights
+        if weights is None:
+            weighted = other.u
+        else:
+            weighted = other.u * weights
         sums: Floats = np.einsum("ij,ij->i", self.u, weighted)
         return sums
 
     def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
-        entries = self.u[rows, rows] if isinstance(rows, slice) else self.u[np.ix_(rows, rows)]
+        if isinstance(rows, slice):
+            entries = self.u[rows, rows]
+        else:
+            entries = self.u[np.ix_(rows, rows)]
         return np.ascontiguousarray(entries), self.excess[rows]
 
     def projections(self, rows: Positions) -> Floats:
@@ -89,15 +98,19 @@ class Wide(Form):
         if is_few(count, len(second)):
             found = leading(product(cross.T, cross, threads), count, threads)
         if found:
-            singular, right = np.sqrt(found[0]), found[1]
+            singular = np.sqrt(found[0])
+            right = found[1]
             return cross @ right / singular, singular, right.T
         return thin_svd(cross)
 
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
-        matrix, threads = self.centred(), self.options.threads
-        if is_few(count, self.n) and (found := leading(matrix, count, threads, with_vectors)):
-            values = found[0] / (self.n - 1)
-            return Spectrum(values, found[1], self.trace - values.sum())
+        matrix = self.centred()
+        threads = self.options.threads
+        if is_few(count, self.n):
+            found = leading(matrix, count, threads, with_vectors)
+            if found:
+                values = found[0] / (self.n - 1)
+                return Spectrum(values, found[1], self.trace - values.sum())
         if with_vectors:
             values, vectors = interruptibly(np.linalg.eigh, matrix)
         else:

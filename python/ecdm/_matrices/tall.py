@@ -15,7 +15,7 @@ from .._distributions.moments import Invariants
 from .._passes.centred import read_centred, scatter
 from .._passes.features import Quadratic
 from .._tables.tables import Table
-from .form import MEAN, Form, Projection, Term
+from .centred_gram import MEAN, CentredGram, Projection, Term
 from .low_rank import LowRank, u_centred, without_diagonal
 from .spectrum import RANK, STEEP, Spectrum
 
@@ -30,8 +30,8 @@ class TermSums(NamedTuple):
     yyy: float
 
 
-class Tall(Form):
-    """The form for few features: the samples themselves, read in place if they can be."""
+class Tall(CentredGram):
+    """The centred Gram matrix of few features, held as the samples themselves."""
 
     def __init__(self, table: Table, options: ReadOptions, projection: Projection = MEAN) -> None:
         """Read a table, which must hold residuals if there are covariates."""
@@ -77,7 +77,9 @@ class Tall(Form):
         if not self._norms.any():
             return 0.0
         squares = self._closed_squares or self._u_product(self)
-        return squares if squares > (32 * sys.float_info.epsilon * self.n) ** 2 else 0.0
+        if squares > (32 * sys.float_info.epsilon * self.n) ** 2:
+            return squares
+        return 0.0
 
     @cached_property
     def serial_sum(self) -> float:  # type: ignore[override]
@@ -141,7 +143,8 @@ class Tall(Form):
         return self._scatter[0][self._scatter[1], other._scatter[1]]
 
     def among(self, rows: slice | Positions) -> tuple[Floats, Floats]:
-        x, q = self._centred.transposed(1, rows), self._basis[:, rows]
+        x = self._centred.transposed(1, rows)
+        q = self._basis[:, rows]
         weighted = self._basis * self.excess
         half = q.T @ (weighted[:, rows] - weighted @ self._basis.T @ q / 2)
         entries = x.T @ x + half + half.T
@@ -154,7 +157,8 @@ class Tall(Form):
     def quadratic(self) -> Quadratic:
         # 2 Q'S is the difference of the squares of Q + S and Q - S, over 2.
         p, k = len(self.features), len(self._basis)
-        q, s = self.u.factor[p : p + k], self.u.factor[p + k :]
+        q = self.u.factor[p : p + k]
+        s = self.u.factor[p + k :]
         weights = np.vstack([self.features, q + s, q - s]).T
         return Quadratic(-self.excess, weights, np.repeat([1, 0.5, -0.5], [p, k, k]))
 
@@ -186,7 +190,8 @@ class Tall(Form):
         values, axes = interruptibly(np.linalg.eigh, product(features, features.T, self._threads))
         if not values[0] > STEEP * values[-1]:
             return thin_svd(features.T)
-        singular, axes = np.sqrt(values[::-1]), axes[:, ::-1]
+        singular = np.sqrt(values[::-1])
+        axes = axes[:, ::-1]
         vectors = product((axes / singular)[:, :count].T, features, self._threads).T
         return vectors, singular, axes.T
 
@@ -197,9 +202,9 @@ class Tall(Form):
         return root
 
 
-def multiply_features(forms: Sequence[Tall]) -> Sequence[Tall]:
+def multiply_features(blocks: Sequence[Tall]) -> Sequence[Tall]:
     """Find the products of all the blocks' features in one pass, for `Tall.scatter`."""
-    products, rows = scatter([form._centred for form in forms], forms[0]._threads)
-    for form, own in zip(forms, rows, strict=True):
-        form._scatter = products, own
-    return forms
+    products, rows = scatter([block._centred for block in blocks], blocks[0]._threads)
+    for block, own in zip(blocks, rows, strict=True):
+        block._scatter = products, own
+    return blocks

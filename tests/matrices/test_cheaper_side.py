@@ -5,7 +5,7 @@ import pytest
 
 import definitions
 import ecdm
-from ecdm._forms import spectrum, wide
+from ecdm._matrices import spectrum, wide
 from support import assert_close, peak_bytes
 
 FIELDS = ("statistic", "pvalue", "log_pvalue", "rv")
@@ -106,7 +106,7 @@ def test_tall_counts_equal_those_from_the_gram_matrix(rng, design, monkeypatch):
     found, count = ecdm.shared_axes(x, y, 4, **design), ecdm.count_components(x, **design)
     x[17] *= 30
     outliers = ecdm.find_outliers(x)
-    monkeypatch.setattr("ecdm._forms.read._ALWAYS_WIDE", 10**9)
+    monkeypatch.setattr("ecdm._matrices.read._ALWAYS_WIDE", 10**9)
     expected = ecdm.find_outliers(x)
     assert outliers.indices.tolist() == expected.indices.tolist() == [17]
     assert_close(np.log(outliers.pvalues), np.log(expected.pvalues), 1e-8)

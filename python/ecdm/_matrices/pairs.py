@@ -48,7 +48,8 @@ def read_pairs(
 ) -> PairedSums:
     """Read the differences of two matched tables, or of two sets of a `Gram`'s samples."""
     if not (isinstance(x, Table) and isinstance(y, Table)):
-        both, n = stacked_products([x, y], options), x.n_samples
+        both = stacked_products([x, y], options)
+        n = x.n_samples
         within = _within_groups(both)
         about_one_origin(both, [n, n])
         steps = both[:n] - both[n:]
@@ -58,7 +59,7 @@ def read_pairs(
         if null not in RESAMPLED and is_tall(x.n_samples, x.n_features, [x, y]):
             return _from_samples(table, _within_tables(x, y, options), options)
         gram, of_bases = anchored_grams([table], options, "absolute")
-    except ValueError:  # A bad cell belongs to one of the two.
+    except ValueError:  # A bad value belongs to one of the two.
         check_finite(x, options)
         check_finite(y, options)
         raise
@@ -108,7 +109,9 @@ def _within_groups(anchored: Floats) -> float:
 def _share(between: float, within: float, exponent: int) -> float:
     """Return the groups' share of the sum of squares. That ``between`` them is scaled."""
     with np.errstate(over="ignore"):
-        return float(between / (between + np.ldexp(within, -exponent))) if between > 0 else 0.0
+        if between > 0:
+            return float(between / (between + np.ldexp(within, -exponent)))
+        return 0.0
 
 
 def _from_samples(table: Table, within: float, options: ReadOptions) -> PairedSums:

@@ -1,4 +1,4 @@
-"""The one place that chooses between the samples' side of the work and the features'."""
+"""Choose between the n x n Gram matrix and p x p products."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ from .._base.options import MAX_CELLS, ReadOptions
 from .._input.sources import Source, products, width
 from .._passes.passes import multiply_together
 from .._tables.tables import Table
-from .form import Form
+from .centred_gram import CentredGram
 from .tall import Tall, multiply_features
 from .wide import Wide
 
@@ -34,7 +34,9 @@ def is_tall(n: int, p: float, sources: Sequence[Source], *, loops_over_pairs: bo
         return True
     if any(table.flags.is_remote for table in tables):
         return False
-    return n > SMALL_MATRIX and _TALL_FOR_PAIRS * p <= n if loops_over_pairs else _TALL * p <= n
+    if loops_over_pairs:
+        return n > SMALL_MATRIX and _TALL_FOR_PAIRS * p <= n
+    return _TALL * p <= n
 
 
 def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None) -> list[Table]:
@@ -42,32 +44,35 @@ def as_tall(blocks: Sequence[Source], estimator: str, rank: float | None = None)
 
     ``rank`` is that of the largest matrix to be held, if it is more than their features.
     """
-    n, p = blocks[0].n_samples, rank or sum(map(width, blocks))
+    n = blocks[0].n_samples
+    p = rank or sum(map(width, blocks))
     tall = is_tall(n, p, blocks, loops_over_pairs=estimator == "ecdm")
-    return [block for block in blocks if isinstance(block, Table)] if tall else []
+    if tall:
+        return [block for block in blocks if isinstance(block, Table)]
+    return []
 
 
 def is_tall_for_counts(blocks: Sequence[Source]) -> bool:
     """Say whether components or axes are counted with no n x n matrix."""
-    n, p = blocks[0].n_samples, max(map(width, blocks))
+    n = blocks[0].n_samples
+    p = max(map(width, blocks))
     return _TALL_FOR_COUNTS * p <= n and bool(as_tall(blocks, "u"))
 
 
 def read_blocks(
     blocks: Sequence[Source], options: ReadOptions, estimator: str | None
-) -> Sequence[Form]:
+) -> Sequence[CentredGram]:
     """Read blocks that share their samples, all in one form. None may turn out to be ECDM."""
-    if tables := as_tall(blocks, estimator or "ecdm"):
+    tables = as_tall(blocks, estimator or "ecdm")
+    if tables:
         return multiply_features([Tall(table, options) for table in tables])
     multiply_together(blocks, options)
     return [Wide(products(block, options), block.name, options) for block in blocks]
 
 
-def read_like(form: Form, table: Table) -> Form:
+def read_like(centred: CentredGram, table: Table) -> CentredGram:
     """Read one more block, in the form of another."""
-    options = form.options
-    return (
-        Tall(table, options)
-        if isinstance(form, Tall)
-        else Wide(products(table, options), table.name, options)
-    )
+    options = centred.options
+    if isinstance(centred, Tall):
+        return Tall(table, options)
+    return Wide(products(table, options), table.name, options)

@@ -39,7 +39,7 @@ class Projection(NamedTuple):
 MEAN = Projection()
 
 
-class Form(ABC):
+class CentredGram(ABC):
     """The centred Gram matrix G of n samples, and its U-centred version U.
 
     Both are 2^-exponent times the data's, so that their cubes cannot overflow. G is U plus the
@@ -119,8 +119,11 @@ class Form(ABC):
 
     def estimate(self, other: "Self", term: Term) -> float:
         """Return the unbiased estimate that `pair_sum` gives, if there are no covariates."""
-        total, n = self.pair_sum(other, term), self.n
-        return u_statistic(total, n * (n - 3) / 2) if term == "u" else T_n(total, n)
+        total = self.pair_sum(other, term)
+        n = self.n
+        if term == "u":
+            return u_statistic(total, n * (n - 3) / 2)
+        return T_n(total, n)
 
     def trace_product(self, other: "Self", estimator: str) -> float:
         """Estimate tr(Sigma) times the other's without bias, if there are no covariates."""

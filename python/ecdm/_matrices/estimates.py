@@ -11,7 +11,7 @@ from .._input.sources import Source, needs_data
 from .._passes.features import combine_means
 from .._passes.passes import anchored_gram
 from .._tables.tables import Table
-from .form import Form
+from .centred_gram import CentredGram
 from .order import estimator_for, halves_differ, warn_sorted
 from .read import as_tall, read_blocks
 from .tall import Tall
@@ -27,7 +27,7 @@ def scaled_trace_of_square(
     return scaled_trace_from(read_blocks([source], options, estimator)[0], estimator)
 
 
-def scaled_trace_from(x: Form, estimator: str | None) -> tuple[float, int]:
+def scaled_trace_from(x: CentredGram, estimator: str | None) -> tuple[float, int]:
     """Return an estimate of tr(Sigma^2) from a block that has been read."""
     if estimator == "bai-saranadasa":
         return normal_theory_product(x, x)
@@ -35,23 +35,26 @@ def scaled_trace_from(x: Form, estimator: str | None) -> tuple[float, int]:
         return unbiased_product([x], estimator)
     if halves_differ(x):
         warn_sorted(x.name)
-    n1, n2 = (x.n + 1) // 2, x.n // 2
+    n1 = (x.n + 1) // 2
+    n2 = x.n // 2
     return x.cross_data_norm(slice(n1), slice(n1, None)) / ((n1 - 1) * (n2 - 1)), 2 * x.exponent
 
 
-def unbiased_product(blocks: Sequence[Form], estimator: str | None) -> tuple[float, int]:
+def unbiased_product(blocks: Sequence[CentredGram], estimator: str | None) -> tuple[float, int]:
     """Estimate the squared cross-covariance of two blocks, or of one with itself."""
-    x, y = blocks[0], blocks[-1]
+    x = blocks[0]
+    y = blocks[-1]
     return x.estimate(y, estimator_for(blocks, estimator)), x.exponent + y.exponent
 
 
-def product_of_variances(blocks: Sequence[Form], estimator: str | None) -> tuple[float, int]:
+def product_of_variances(blocks: Sequence[CentredGram], estimator: str | None) -> tuple[float, int]:
     """Estimate the product of two blocks' total variances, or the square of one's."""
-    x, y = blocks[0], blocks[-1]
+    x = blocks[0]
+    y = blocks[-1]
     return x.trace_product(y, estimator_for(blocks, estimator)), x.exponent + y.exponent
 
 
-def normal_theory_product(x: Form, y: Form) -> tuple[float, int]:
+def normal_theory_product(x: CentredGram, y: CentredGram) -> tuple[float, int]:
     """Return Srivastava and Reid's estimate, which is Bai and Saranadasa's if y is x."""
     n = x.n
     value = (x.frobenius(y) - (n - 1) * x.trace * y.trace) / ((n - 2) * (n + 1))
@@ -74,7 +77,7 @@ def _chen_qin(source: Source, options: ReadOptions) -> tuple[float, int]:
     return total / (n * (n - 1) * (n - 2) ** 2), 2 * x.exponent
 
 
-def _read_with_mean(table: Table, options: ReadOptions) -> tuple[Form, Floats]:
+def _read_with_mean(table: Table, options: ReadOptions) -> tuple[CentredGram, Floats]:
     """Read data, and also return each centred sample's product with the mean, in G's units."""
     if as_tall([table], "chen-qin"):
         tall = Tall(table, options)

@@ -22,7 +22,7 @@ from .._passes.combinations import about_one_origin
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES
 from .._tables.tables import ArrayTable, Table
-from .form import Form
+from .centred_gram import CentredGram
 from .read import is_tall
 from .tall import Tall
 from .wide import Wide
@@ -42,9 +42,9 @@ class Groups(ABC):
     """Unbiased estimates for the groups, in units of 2^exponent for a variance."""
 
     exponent: int
-    forms: Sequence[Form]
+    centred_grams: Sequence[CentredGram]
     products: Floats  # tr(Sigma_g Sigma_h) for two different groups, with zeros on the diagonal.
-    _units: Sequence[float]  # What takes each form's entries to the common units.
+    _units: Sequence[float]  # What takes each group's entries to the common units.
     _traces: Sequence[float]
     _mean_products: Floats  # Of the groups' sample means, each less the first's.
 
@@ -73,14 +73,19 @@ class Groups(ABC):
     def square(self, g: int) -> float:
         """Return tr(Sigma_g^2)."""
         n = self.sizes[g]
-        return max(self.forms[g].squares, 0.0) * self._units[g] ** 2 / (n * (n - 3))
+        return max(self.centred_grams[g].squares, 0.0) * self._units[g] ** 2 / (n * (n - 3))
 
     def cube(self, g: int) -> float:
         """Return tr(Sigma_g^3). With fewer than 6 samples, return the most that it can be."""
         if self.sizes[g] < 6:
             return math.sqrt(self.square(g)) ** 3
-        cube = estimate_trace_of_cubed_covariance(self.sizes[g], self.forms[g].invariants())
+        cube = estimate_trace_of_cubed_covariance(self.sizes[g], self.centred_grams[g].invariants())
         return cube * self._units[g] ** 3
+
+    @property
+    @abstractmethod
+    def pooled(self) -> CentredGram:
+        """All the samples as one block, group after group."""
 
     @abstractmethod
     def mixed_cubes(self, contrast: Floats) -> float:
@@ -117,32 +122,31 @@ class WideGroups(Groups):
 
     def __init__(self, tables: Sequence[Source], options: ReadOptions) -> None:
         super().__init__(tables)
-        self._gram, self._options = stacked_products(tables, options), options
+        self._gram = stacked_products(tables, options)
+        self._options = options
         edges = [0, *itertools.accumulate(self.sizes)]
         self._rows = [slice(*pair) for pair in itertools.pairwise(edges)]
         self._centred = np.empty_like(self._gram)  # Each sample is less its own group's mean.
         sums = _core.centre_groups(self._gram, self.sizes, self._centred)
         self.exponent, self._mean_products, self._traces, self.products = sums
         # The smallest groups have no U-centred matrix, and permuting needs none.
-        self.forms: Sequence[Wide] = []
+        self.centred_grams: Sequence[Wide] = []
         if min(self.sizes) >= MIN_SAMPLES:
             named = zip(self._rows, self.names, strict=True)
-            self.forms = [
+            self.centred_grams = [
                 Wide(self._centred[own, own].copy(), name, options) for own, name in named
             ]
-        self._units = [math.ldexp(1.0, form.exponent) for form in self.forms]
+        self._units = [math.ldexp(1.0, centred.exponent) for centred in self.centred_grams]
 
     def mixed_cubes(self, contrast: Floats) -> float:
         """Return them from the cross-data matrices."""
         return _core.mixed_cubes(self._centred, self.sizes, contrast, self._options.threads)
 
-    def pooled(self) -> Floats:
-        """Return the Gram matrix of all the samples about one origin, as a new array."""
-        return about_one_origin(self._gram.copy(), self.sizes)
-
     @cached_property
-    def _pooled(self) -> Wide:
-        return Wide(self.pooled(), "the pooled samples", self._options)
+    def pooled(self) -> Wide:
+        """All the samples as one block, group after group."""
+        gram = about_one_origin(self._gram.copy(), self.sizes)
+        return Wide(gram, "the pooled samples", self._options)
 
     def _pair_weights(self, contrast: Floats) -> Floats:
         """Return the U-centred matrix whose product with the pooled one is `estimate`."""
@@ -155,12 +159,14 @@ class WideGroups(Groups):
 
     def permutation_error(self, contrast: Floats) -> float:
         """Return the standard deviation of `estimate` over the regroupings."""
-        pooled, squares = self._pooled, np.square(self._pair_weights(contrast)).sum()
+        pooled = self.pooled
+        squares = np.square(self._pair_weights(contrast)).sum()
         return math.ldexp(math.sqrt(variance(pooled.n, squares, pooled.squares)), pooled.exponent)
 
     def permutation_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings whose `estimate` is at least as large."""
-        weights, u = self._pair_weights(contrast), self._pooled.u
+        weights = self._pair_weights(contrast)
+        u = self.pooled.u
         return _core.permute_product(weights, u, n_resamples, seed, self._options.threads)[0]
 
     def _in_own_order(self, keys: Floats) -> tuple[list[int], Positions]:
@@ -174,7 +180,7 @@ class WideGroups(Groups):
 
     def studentized_pvalue(self, contrast: Floats, n_resamples: int, seed: int) -> float:
         """Return the larger permutation p-value: of z, or of `estimate` over the means' noise."""
-        pooled = self._pooled
+        pooled = self.pooled
         groups, order = self._in_own_order(pooled.row_products(pooled))
         return _core.permute_studentized(
             pooled.u[np.ix_(order, order)],
@@ -188,7 +194,9 @@ class WideGroups(Groups):
 
     def covariance_pvalue(self, n_resamples: int, seed: int) -> float:
         """Return the share of regroupings of two groups, without their means, with as large a z."""
-        first, second = (unit * x.u for x, unit in zip(self.forms, self._units, strict=True))
+        first, second = (
+            unit * x.u for x, unit in zip(self.centred_grams, self._units, strict=True)
+        )
         cross = self._centred[self._rows[0], self._rows[1]]
         u = np.block([[first, cross], [cross.T, second]])
         groups, order = self._in_own_order(np.einsum("ij,ij->i", u, u))
@@ -199,39 +207,55 @@ class WideGroups(Groups):
 class TallGroups(Groups):
     """Groups, from their p x p scatter matrices."""
 
-    forms: Sequence[Tall]
+    centred_grams: Sequence[Tall]
 
     def __init__(self, tables: Sequence[Table], options: ReadOptions) -> None:
         super().__init__(tables)
-        forms = self.forms = [Tall(table, options) for table in tables]
-        self.exponent = max((form.exponent for form in forms if form.excess.any()), default=0)
-        self._units = [math.ldexp(1.0, min(form.exponent - self.exponent, 0)) for form in forms]
-        self._scatters = [unit * x.scatter(x) for x, unit in zip(forms, self._units, strict=True)]
-        self._traces = [x.trace * unit for x, unit in zip(forms, self._units, strict=True)]
+        centred_grams = self.centred_grams = [Tall(table, options) for table in tables]
+        self.exponent = max(
+            (centred.exponent for centred in centred_grams if centred.excess.any()), default=0
+        )
+        self._units = [
+            math.ldexp(1.0, min(centred.exponent - self.exponent, 0)) for centred in centred_grams
+        ]
+        self._scatters = [
+            unit * x.scatter(x) for x, unit in zip(centred_grams, self._units, strict=True)
+        ]
+        self._traces = [x.trace * unit for x, unit in zip(centred_grams, self._units, strict=True)]
         steps = [combine_means([table, tables[0]], [1, -1], options) for table in tables[1:]]
         means = np.ldexp([np.zeros(tables[0].n_features), *steps], -self.exponent // 2)
-        self._means, self._mean_products = means, means @ means.T
+        self._means = means
+        self._mean_products = means @ means.T
         self._covariances = np.array(self._scatters) / (np.array(self.sizes) - 1)[:, None, None]
         self.products = np.einsum("gab,hab->gh", self._covariances, self._covariances)
         np.fill_diagonal(self.products, 0)
 
-    def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
-        parts = zip(self.forms, self._units, self._means, strict=True)
+    @cached_property
+    def pooled(self) -> Tall:
+        """All the samples as one block, group after group."""
+        parts = zip(self.centred_grams, self._units, self._means, strict=True)
         samples = np.hstack([unit**0.5 * x.features + mean[:, None] for x, unit, mean in parts])
-        pooled = Tall(ArrayTable(samples.T), self.forms[0].options.without_progress())
-        del samples
+        return Tall(ArrayTable(samples.T), self.centred_grams[0].options.without_progress())
+
+    def _term_sums(self, contrast: Floats) -> tuple[int, float, float]:
+        pooled = self.pooled
         return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
     def mixed_cubes(self, contrast: Floats) -> float:
         """Return them from weighted sums of the other groups' covariances."""
-        w, covariances, total = contrast / self.sizes, self._covariances, 0.0
-        apart, threads = w - np.diag(w.diagonal()), self.forms[0].options.threads
-        for g, (form, own, n) in enumerate(
-            zip(self.forms, self._scatters, self.sizes, strict=True)
+        w = contrast / self.sizes
+        covariances = self._covariances
+        total = 0.0
+        apart = w - np.diag(w.diagonal())
+        threads = self.centred_grams[0].options.threads
+        for g, (centred, own, n) in enumerate(
+            zip(self.centred_grams, self._scatters, self.sizes, strict=True)
         ):
             others = np.tensordot(apart[g] * apart[:, g], covariances, 1)
-            diagonal = np.einsum("kn,kn->n", form.features, product(others, form.features, threads))
-            twice = np.vdot(own @ own, others) - self._units[g] ** 2 * form.excess @ diagonal
+            diagonal = np.einsum(
+                "kn,kn->n", centred.features, product(others, centred.features, threads)
+            )
+            twice = np.vdot(own @ own, others) - self._units[g] ** 2 * centred.excess @ diagonal
             total += 3 * w[g, g] * twice / (n * (n - 3))
             if g >= 2:  # Each triple is taken at its last group, and its six orders are equal.
                 paths = np.tril(apart[g, :g, None] * apart[:g, :g] * apart[:g, g], -1)
@@ -242,7 +266,8 @@ class TallGroups(Groups):
 
 def read_groups(groups: Sequence[Source], options: ReadOptions) -> Groups:
     """Read groups in the form that suits their shape."""
-    n, p = sum(group.n_samples for group in groups), len(groups) * width(groups[0])
+    n = sum(group.n_samples for group in groups)
+    p = len(groups) * width(groups[0])
     if is_tall(n, p, groups):
         return TallGroups([group for group in groups if isinstance(group, Table)], options)
     return WideGroups(groups, options)

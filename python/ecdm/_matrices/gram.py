@@ -3,8 +3,8 @@
 from .._base.docstrings import documented
 from .._base.options import ReadOptions, reading
 from .._base.types import Data, Missing, Precision
-from .._input.gram import Gram, trusted_gram
-from .._input.sources import GramInput, Source, products
+from .._input.gram import Gram, GramInput, trusted_gram
+from .._input.sources import Source, products
 from .._input.validate import as_blocks
 from .._passes.centring import centre
 from .._passes.features import count_varying
@@ -34,12 +34,12 @@ def gram(
         it holds text or categories, the indicators of its levels. Each sample of an array of
         higher rank is flattened.
     missing : {"raise", "mean", "drop"}, optional
-        What to do with NaN, masked and null cells. ``"mean"`` fills each with the mean of its
-        feature's observed cells, over all groups together. ``"drop"`` leaves out every feature
+        What to do with NaN, masked and null values. ``"mean"`` fills each with the mean of its
+        feature's observed values, over all groups together. ``"drop"`` leaves out every feature
         that has one; results keep its place, with a zero. Filling shrinks estimates towards zero.
         A trait of one column and the covariates are never filled, and infinity is an error.
     scale : bool, optional
-        Whether to divide each feature by the standard deviation of its observed cells, over all
+        Whether to divide each feature by the standard deviation of its observed values, over all
         groups together. One that is constant, to a few dozen roundings, then counts for nothing.
     precision : {"double", "single"}, optional
         ``"single"`` shifts the data, multiplies 256 features at a time in float32, and sums those
@@ -88,5 +88,5 @@ def gram_of(source: Source, options: ReadOptions) -> Gram:
         return result
     if options.missing == "mean":
         return result._of_standardised(count_varying(source, options.without_progress()))
-    # With no cell filled, each feature that varies has been given a variance of exactly 1.
+    # With no value filled, each feature that varies has been given a variance of exactly 1.
     return result._of_standardised(round(matrix.trace() / (len(matrix) - 1)))

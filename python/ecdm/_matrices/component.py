@@ -30,8 +30,10 @@ class Component(NamedTuple):
 
         It is a multiple of the sample's own score, and this is the factor.
         """
-        own, others = self.spectrum[self.number], np.delete(self.spectrum, self.number)
-        vectors, gaps = np.delete(self.vectors, self.number, axis=1), own - others
+        own = self.spectrum[self.number]
+        others = np.delete(self.spectrum, self.number)
+        vectors = np.delete(self.vectors, self.number, axis=1)
+        gaps = own - others
         gaps[np.abs(gaps) < 1e-9 * own] = 1e-9 * own
         factors: Floats = vectors @ ((weights - weights.mean()) @ vectors * others / gaps)
         return factors
@@ -43,12 +45,15 @@ def read_component(table: Table, index: int, options: ReadOptions) -> Component:
     if table.n_features <= n:  # The data's SVD keeps what a Gram matrix would round away.
         tall = Tall(table, options)
         vectors, singular, axes = thin_svd(tall.features.T)
-        values, exponent = singular**2 / (n - 1), tall.exponent
+        values = singular**2 / (n - 1)
+        exponent = tall.exponent
         _check(table, values, index, 1e-24 * values[0])
-        scores, direction = axes[index] @ tall.features, axes[index]
+        scores = axes[index] @ tall.features
+        direction = axes[index]
     else:
         wide = Wide(products(table, options), table.name, options)
-        (values, vectors, _), exponent = wide.spectrum(n, with_vectors=True), wide.exponent
+        (values, vectors, _) = wide.spectrum(n, with_vectors=True)
+        exponent = wide.exponent
         _check(table, values, index, wide.noise_level)
         scores = vectors[:, index] * math.sqrt(values[index] * (n - 1))
         direction = directions(table, scores[:, None], exponent, options)[:, 0]

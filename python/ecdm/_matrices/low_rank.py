@@ -9,7 +9,7 @@ from .._base.cached import cached_property
 from .._base.linalg import product
 from .._base.types import Floats
 
-# Cells in a working array: 8 MiB.
+# Values in a working array: 8 MiB.
 _WORKING_CELLS = 2**20
 
 
@@ -33,7 +33,10 @@ class LowRank:
     def _scatter(self, columns: slice, weights: Floats | None = None) -> Floats:
         """Return J F W F' over some columns of F, for a diagonal matrix W of weights."""
         part = self.factor[:, columns]
-        weighted = part if weights is None else part * weights
+        if weights is None:
+            weighted = part
+        else:
+            weighted = part * weights
         return product(self.middle, product(weighted, part.T, self._threads), self._threads)
 
     @cached_property
@@ -101,12 +104,18 @@ class LowRank:
         self, other: "LowRank", weights: Floats | None = None, *, one_by_one: bool
     ) -> Floats:
         """Return the entrywise product times some weights: in O(n r^2), or entry by entry."""
-        w = np.ones(len(self.diagonal)) if weights is None else weights
+        if weights is None:
+            w = np.ones(len(self.diagonal))
+        else:
+            w = weights
         if one_by_one:
             bands = zip(self._bands(), other._bands(), strict=True)
             return np.concatenate([np.einsum("ij,ij,j->i", a, b, w) for a, b in bands])
         threads = self._threads
-        weighted = self.factor if weights is None else self.factor * weights
+        if weights is None:
+            weighted = self.factor
+        else:
+            weighted = self.factor * weights
         cross = product(weighted, other.factor.T, threads)
         cross = product(product(self.middle, cross, threads), other.middle, threads)
         sums: Floats = np.einsum("kn,kn->n", self.factor, product(cross, other.factor, threads))

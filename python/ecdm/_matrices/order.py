@@ -9,7 +9,7 @@ from .._base.messages import Argument, Message, Option
 from .._base.warnings import RowOrderWarning, warn
 from .._distributions.moments import variance
 from .._distributions.row_order import MOST_FOR_HALVES, halves_level, is_sorted
-from .form import Form
+from .centred_gram import CentredGram
 from .wide import Wide
 
 SHUFFLE_OR_U = Message(
@@ -17,7 +17,7 @@ SHUFFLE_OR_U = Message(
 )
 
 
-def first_sorted(blocks: Sequence[Form]) -> Form | None:
+def first_sorted(blocks: Sequence[CentredGram]) -> CentredGram | None:
     """Return the first block whose rows are plainly not in random order."""
     for block in blocks:
         if is_sorted(block.n, block.serial_sum, block.squares, block.invariants, len(blocks)):
@@ -25,20 +25,21 @@ def first_sorted(blocks: Sequence[Form]) -> Form | None:
     return None
 
 
-def halves_differ(block: Form) -> bool:
+def halves_differ(block: CentredGram) -> bool:
     """Say whether the rows look sorted, or CDM's two halves differ as groups would."""
     if first_sorted([block]):
         return True
     return isinstance(block, Wide) and _halves_pvalue(block) <= halves_level(block.n)
 
 
-def check_order(blocks: Sequence[Form], advice: str = SHUFFLE_OR_U) -> None:
+def check_order(blocks: Sequence[CentredGram], advice: str = SHUFFLE_OR_U) -> None:
     """Warn, once, if the rows of any block look sorted."""
-    if block := first_sorted(blocks):
+    block = first_sorted(blocks)
+    if block:
         warn_sorted(block.name, advice)
 
 
-def estimator_for(blocks: Sequence[Form], estimator: str | None) -> str:
+def estimator_for(blocks: Sequence[CentredGram], estimator: str | None) -> str:
     """Return the estimator that was named. By default it is ECDM, unless the rows look sorted."""
     if estimator == "ecdm":
         check_order(blocks)
