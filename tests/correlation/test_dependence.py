@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
 import ecdm
@@ -244,14 +245,16 @@ def _three_groups_with_copies(rng):
     return labels, y, rng.permutation(np.r_[:28, 3, 3, 11, 20])
 
 
+@pytest.mark.parametrize("hold", [np.array, pd.DataFrame, sparse.csr_array])
 @pytest.mark.parametrize("levels", ["ab", "abc"])
-def test_tests_of_means_count_copies_as_one(rng, levels):
+def test_tests_of_means_count_copies_as_one(rng, levels, hold):
     labels, y, rows = _three_groups_with_copies(rng)
     rows = np.r_[rows, np.flatnonzero(labels == "a")[0]]
     test = ecdm.mean_test if len(levels) == 2 else ecdm.oneway_test
     expected = test(*(y[labels == level] for level in levels), method="moments")
     with pytest.warns(ecdm.ECDMWarning, match="counted as one"):
-        found = test(*(y[rows][labels[rows] == level] for level in levels), method="moments")
+        groups = (hold(y[rows][labels[rows] == level]) for level in levels)
+        found = test(*groups, method="moments")
     assert found.n_samples == expected.n_samples
     assert_close([found.statistic, found.pvalue], [expected.statistic, expected.pvalue], 1e-7)
 
@@ -274,4 +277,4 @@ def test_pca_counts_copies_as_one(rng):
     _, y, rows = _three_groups_with_copies(rng)
     with pytest.warns(ecdm.ECDMWarning, match="counted as one.*leaves 28 of 32"):
         found = ecdm.pca(y[rows], 3)
-    assert_close(found.explained_variance, ecdm.pca(y, 3).explained_variance, 1e-7)
+    assert_close(found.values, ecdm.pca(y, 3).values, 1e-7)

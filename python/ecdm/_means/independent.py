@@ -14,7 +14,6 @@ from .._base.options import ReadOptions, resampling
 from .._base.types import Floats, Seed
 from .._design.copies import Copies, connected_sets, copies_within_groups, report_copies
 from .._design.dependence import SIGNIFICANT, is_wide
-from .._design.subjects import Subjects
 from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
 from .._input.sources import Source
@@ -59,8 +58,8 @@ def compare_distinct_samples(
     report_copies(copies, Remedy("independent", "group_test with subjects=range(n)"))
     distinct = []
     for g, table in enumerate(tables):
-        own = copies.codes[codes == g]
-        distinct.append(Subjects(own - own.min()).averaged(table, options))
+        firsts = np.unique(copies.codes[codes == g], return_index=True)[1]
+        distinct.append(table.select(firsts))
     contrast = contrast_of([table.n_samples for table in distinct])
     result = compare_groups(distinct, contrast, method, n_resamples, rng, options).result
     return replace(result, design=copies.describe_means())
