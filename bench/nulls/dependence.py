@@ -9,7 +9,7 @@ from numpy.random import Generator
 import ecdm
 from populations import patients
 
-from .row import LEVELS, Row, labels
+from .row import LEVELS, RESAMPLES, Row, labels
 
 
 def _copies(n: int, kind: Any, rng: Generator, p: int = 300, **options: Any) -> Any:
@@ -26,6 +26,11 @@ def _copies(n: int, kind: Any, rng: Generator, p: int = 300, **options: Any) -> 
 def _copies_in_groups(rng: Generator) -> Any:
     rows = np.r_[:20, rng.integers(20, size=6)]
     return ecdm.group_test(labels(8, 12)[rows], patients(rng, 20, 300)[rows], rng=rng)
+
+
+def _copy_in_one_group(rng: Generator) -> Any:
+    x, y = np.split(patients(rng, 30, 300), [10])
+    return ecdm.covariance_test(x[np.r_[:10, 0]], y, n_resamples=RESAMPLES, rng=rng)
 
 
 def series(rng: Generator, n: int, kind: Any, p: int = 300) -> np.ndarray:
@@ -155,6 +160,7 @@ ROWS = [
     Row(_TEST, "series, given trend and month", _seasons, 500),
     Row(_TEST, "narrow series, `serial=True`", _narrow, _FEW),
     Row("group_test", "8 + 12, and 6 duplicates", _copies_in_groups, 2000),
+    Row("covariance_test", "10 + 20, and 1 duplicate", _copy_in_one_group, 2000),
     Row("correlation_screen", "any set, in a series", _screen, 500),
     Row("rv_interval", "between 20 subjects", partial(_interval, "between", 20), _FEW),
     Row("rv_interval", "within 10 subjects", partial(_interval, "within", 10), _FEW),

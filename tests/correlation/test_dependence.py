@@ -252,8 +252,8 @@ def test_tests_of_means_count_copies_as_one(rng, levels, hold):
     rows = np.r_[rows, np.flatnonzero(labels == "a")[0]]
     test = ecdm.mean_test if len(levels) == 2 else ecdm.oneway_test
     expected = test(*(y[labels == level] for level in levels), method="moments")
+    groups = [hold(y[rows][labels[rows] == level]) for level in levels]
     with pytest.warns(ecdm.ECDMWarning, match="counted as one"):
-        groups = (hold(y[rows][labels[rows] == level]) for level in levels)
         found = test(*groups, method="moments")
     assert found.n_samples == expected.n_samples
     assert_close([found.statistic, found.pvalue], [expected.statistic, expected.pvalue], 1e-7)
@@ -278,3 +278,23 @@ def test_pca_counts_copies_as_one(rng):
     with pytest.warns(ecdm.ECDMWarning, match="counted as one.*leaves 28 of 32"):
         found = ecdm.pca(y[rows], 3)
     assert_close(found.values, ecdm.pca(y, 3).values, 1e-7)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, y: ecdm.covariance_test(x, y),
+        lambda x, y: ecdm.covariance_test(y, x, "normal"),
+        lambda x, y: ecdm.structure_test(x),
+        lambda x, y: ecdm.structure_test(ecdm.gram(x)),
+        lambda x, y: ecdm.structure_test(x, "diagonal"),
+        lambda x, y: ecdm.participation_ratio(x),
+    ],
+)
+def test_functions_of_the_covariance_count_copies_as_one(rng, call):
+    x, y = rng.normal(size=(11, 300)), rng.normal(size=(19, 300))
+    with pytest.warns(ecdm.ECDMWarning, match=r"counted as one \('[xy]\[2\]' and '[xy]\[7\]'\)"):
+        found = call(x[np.r_[:7, 2, 7:11]], y)
+    expected = call(x, y)
+    for field in ("statistic", "pvalue"):
+        assert_close(getattr(found, field, found), getattr(expected, field, expected), 1e-7)

@@ -39,7 +39,7 @@ def test_two_groups_agree_with_scipy(rng, sizes, j):
 
 
 @pytest.mark.parametrize("sizes", [(30, 40, 50), (31, 40, 50), (20, 30, 25, 26)])
-def test_the_slides_formulas(rng, sizes):
+def test_the_published_formulas(rng, sizes):
     groups = groups_of(rng, *sizes)
     scores, n, k = scores_of(groups, 2), sum(sizes), len(sizes)
     ranks = np.split(stats.rankdata(np.concatenate(scores)), np.cumsum(sizes)[:-1])

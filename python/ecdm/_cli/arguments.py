@@ -47,7 +47,7 @@ def _names(text: str) -> list[str]:
 
 def _transforms(text: str) -> list[str | None]:
     names = _names(text)
-    if not (names) or not set(names) <= {*KINDS, "none"}:
+    if not names or not set(names) <= {*KINDS, "none"}:
         choices = ", ".join([*KINDS, "none"])
         raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
     return [None if name == "none" else name for name in names]

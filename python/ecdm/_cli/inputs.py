@@ -117,7 +117,7 @@ def covariates_of(study: Study, arguments: Namespace) -> dict[str, Any]:
     """Return the library's option for the covariates, if there are any."""
     sheet: Any = study.samples
     names = list(dict.fromkeys(arguments.covariates))
-    if not (names):
+    if not names:
         return {}
     for note in hints.about_codes(sheet[[name for name in names if not _is_levels(sheet[name])]]):
         say("note", note)

@@ -55,7 +55,7 @@ def check_independent(
     design = np.hstack([_design(trait, levels), *(_design(None, coded[name]) for name in batches)])
     if nested:
         name = _coarsest_alike(nested, units, some_of(data), design)
-        if (name) is not None:
+        if name is not None:
             raise _error(f"samples that share their {name} are alike", name, coded[name], subjects)
     for name, codes in repeated.items() if subjects is None else ():
         if is_called(str(name), "subject"):

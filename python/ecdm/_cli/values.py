@@ -63,7 +63,7 @@ def _filled_low(data: Data, path: str, threads: int | None) -> Data:
         return data
     frame = _as_frame(data, path, "--missing low")
     is_empty = by_sample == data.shape[1]
-    if (is_empty).any():
+    if is_empty.any():
         raise ValueError(
             f"{path} has no value for {examples(frame.index[is_empty])}, which --missing low would "
             "make up; remove those samples"

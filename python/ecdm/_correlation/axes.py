@@ -100,7 +100,7 @@ class SharedAxes(Result):
             "pvalue": self.pvalues,
         }
         is_doubtful = self.pvalues > self.alpha
-        if (is_doubtful).any():
+        if is_doubtful.any():
             columns[""] = np.where(is_doubtful, "not significant", "")
         return "axis", list(range(1, self.n_axes + 1)), columns
 

@@ -74,7 +74,7 @@ def replanned_screen(plan: Plan, sets: ColumnSets, z: Floats, adjusted: Floats) 
     candidates = [some_features(sets, plan.design.n)]
     if is_wide(plan.given[0]):
         is_found = is_found & (sets.sizes > MOST_COLUMNS)
-        if (is_found).any():
+        if is_found.any():
             candidates.append(sets[int(np.argmax(np.where(is_found, z, -np.inf)))])
     for columns in candidates:
         samples = [plan.given[0], _columns(plan.given[1], columns)]

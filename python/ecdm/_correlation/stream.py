@@ -140,7 +140,7 @@ class RVStream:
         features = dict(zip(names, (source.n_features for source in sources), strict=True))
         self._indices(features)
         n = sources[0].n_samples
-        if (n) < MIN_SAMPLES:
+        if n < MIN_SAMPLES:
             problem = f"a batch of {plural(n, 'sample')} was left out: it needs {MIN_SAMPLES}"
             return warn(problem, AccuracyWarning)
         rows, exponents = _row_products(inputs, options, self._rooms)
@@ -347,7 +347,7 @@ def _take_room(rooms: list[Floats], shape: tuple[int, ...]) -> Floats:
     """Return an array that no other thread has: a spare one, if that has this shape."""
     with contextlib.suppress(IndexError):
         room = rooms.pop()
-        if (room).shape == shape:
+        if room.shape == shape:
             return room
     return np.empty(shape)
 

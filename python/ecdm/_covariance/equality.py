@@ -1,19 +1,22 @@
 """Do two groups have the same covariance matrix?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 from .._base.defaults import N_RESAMPLES
 from .._base.docstrings import documented
-from .._base.options import choice, reading, resampling
+from .._base.options import ReadOptions, choice, reading, resampling
 from .._base.results import Result, public, unscale
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Seed
+from .._design.copies import distinct_samples
+from .._design.dependence import SIGNIFICANT, is_wide
 from .._distributions.tails import exact_tail, normal_sf, normal_tail
-from .._input.sources import needs_data
+from .._input.sources import Source, needs_data
 from .._input.validate import as_groups
 from .._matrices.centred_gram import no_variance
-from .._matrices.groups import WideGroups, read_groups
+from .._matrices.groups import Groups, WideGroups, read_groups
 
 
 @public
@@ -107,12 +110,28 @@ def covariance_test(
     tables = [
         needs_data(source, "the products between the groups are needed") for source in sources
     ]
+
+    # A sample and its copy would pass for a direction in which their group alone varies.
+    groups = _read(tables, permutes, options)
+    result = _compare(groups, method, resamples, tables[0].n_features)
+    if result.pvalue <= SIGNIFICANT and is_wide(tables[0]):
+        found = distinct_samples(tables, groups.pooled)
+        if found is not None:
+            groups = _read(found[0], permutes, options)
+            result = _compare(groups, method, resamples, tables[0].n_features)
+    return result
+
+
+def _read(tables: Sequence[Source], permutes: bool, options: ReadOptions) -> Groups:
     if permutes:
-        permuted = WideGroups(tables, options)
-    else:
-        permuted = None
-    groups = permuted or read_groups(tables, options)
-    (n1, n2) = groups.sizes
+        return WideGroups(tables, options)
+    return read_groups(tables, options)
+
+
+def _compare(
+    groups: Groups, method: str, resamples: tuple[int, int], n_features: int
+) -> CovarianceTestResult:
+    n1, n2 = groups.sizes
     first = groups.square(0)
     second = groups.square(1)
     if groups.constant() or first + second == 0:
@@ -121,11 +140,9 @@ def covariance_test(
         )
     estimate = first + second - 2 * float(groups.products[0, 1])
     z = estimate / (2 * first / n2 + 2 * second / n1)
-    if permuted:
-        tail = exact_tail(permuted.covariance_pvalue(*resamples))
+    if method == "permutation":
+        tail = exact_tail(cast(WideGroups, groups).covariance_pvalue(*resamples))
     else:
         tail = normal_tail(z)
     estimate = unscale(estimate, 2 * groups.exponent)
-    return CovarianceTestResult(
-        z, *tail, normal_sf(z), estimate, method, (n1, n2), tables[0].n_features
-    )
+    return CovarianceTestResult(z, *tail, normal_sf(z), estimate, method, (n1, n2), n_features)

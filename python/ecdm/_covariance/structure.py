@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from .._base.options import ReadOptions, choice, reading
 from .._base.results import Result, public, unscale
 from .._base.threads import holds_blas
 from .._base.types import Data
+from .._design.copies import distinct_samples
+from .._design.dependence import SIGNIFICANT, is_wide
 from .._distributions.tails import Tail, below_one, normal_tail, pearson_tail
-from .._input.sources import counted_features, needs_data
+from .._input.sources import Source, counted_features, needs_data
 from .._input.validate import as_blocks
 from .._matrices.centred_gram import CentredGram
 from .._matrices.order import check_order
@@ -108,24 +110,36 @@ def structure_test(
     choice("method", method, ("moments", "normal"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
-    if structure == "sphericity":
-        table = None
-    else:
-        table = needs_data(source, "its features are needed")
-    n = source.n_samples
-    p = counted_features(source, "covariance structure")
-    if p < 2:
+    if structure != "sphericity":
+        needs_data(source, "its features are needed")
+    if counted_features(source, "covariance structure") < 2:
         raise ValueError("x has 1 feature, but a structure needs at least 2")
     estimator = "ecdm" if method == "normal" else "u"
-    (centred,) = read_blocks([source], options, estimator)
 
-    if table is None:
+    # A sample and its copy would pass for a direction of large variance.
+    (centred,) = read_blocks([source], options, estimator)
+    result = _test(source, centred, structure, method, estimator)
+    if result.pvalue <= SIGNIFICANT and is_wide(source):
+        found = distinct_samples([source], centred)
+        if found is not None:
+            (source,) = found[0]
+            (centred,) = read_blocks([source], options, estimator)
+            result = _test(source, centred, structure, method, estimator)
+    return result
+
+
+def _test(
+    source: Source, centred: CentredGram, structure: str, method: str, estimator: str
+) -> StructureTestResult:
+    n, options = centred.n, centred.options
+    p = counted_features(source, "covariance structure")
+    if structure == "sphericity":
         each = centred.trace_product(centred, estimator) / p
         null = _Null(each, each**2, p)
     elif structure == "diagonal":
-        null = _diagonal(centred, table, estimator, options)
+        null = _diagonal(centred, cast(Table, source), estimator, options)
     else:
-        null = _intraclass(centred, table, estimator, options)
+        null = _intraclass(centred, cast(Table, source), estimator, options)
     if centred.squares == 0:
         raise centred.no_variance()
     if null.is_degenerate:

@@ -7,8 +7,10 @@ from .._base.options import choice, optional_choice, reading
 from .._base.results import unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
+from .._design.copies import distinct_samples
+from .._design.dependence import is_wide
 from .._design.methods import Estimator
-from .._input.sources import needs_covariance
+from .._input.sources import needs_covariance, width
 from .._input.validate import as_blocks
 from .._matrices.estimates import (
     normal_theory_product,
@@ -184,8 +186,13 @@ def participation_ratio(
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     needs_covariance(source, "number of dimensions")
     (centred,) = read_blocks([source], options, estimator)
+    # With more features than samples, a sample and its copy would pass for a strong component.
+    if is_wide(source) and width(source) >= centred.n:
+        found = distinct_samples([source], centred)
+        if found is not None:
+            (centred,) = read_blocks(found[0], options, estimator)
     square = centred.estimate(centred, estimator)
-    if (square) == 0:
+    if square == 0:
         raise centred.no_variance()
     return product_of_variances([centred], estimator)[0] / square
 

@@ -13,6 +13,7 @@ from .. import _core
 from .._base.messages import Message, Remedy
 from .._base.types import Array, Floats, Positions
 from .._base.warnings import ECDMWarning, warn
+from .._input.sources import Source
 from .._matrices.centred_gram import CentredGram
 from .._matrices.wide import Wide
 from .._tables.containers import MIN_SAMPLES
@@ -180,17 +181,44 @@ def counted_once(
     labelled = (block.samples for block in plan.given if block.samples.values is not None)
     copies = Copies(sets if earlier is None else sets[earlier.codes], next(labelled, NO_LABELS))
     design, blocks = between_subjects(copies, plan.given, plan.covariates, plan.options)
-    report_copies(copies, Remedy("independent", "subjects=range(n)"))
+    remedy = Remedy("independent", "subjects=range(n)")
+    report_copies(copies, "; if they are independent, give ", remedy)
     return replace(plan, design=design, blocks=blocks)
 
 
-def report_copies(copies: Copies, remedy: Remedy) -> None:
+def distinct_samples(
+    groups: Sequence[Source], pooled: CentredGram
+) -> tuple[list[Source], Copies] | None:
+    """Return each group with one of each sample's exact copies, and a note, if there are any.
+
+    This is for the functions that take no design. ``pooled`` has all the groups' samples in turn.
+    """
+    codes = np.repeat(np.arange(len(groups)), [group.n_samples for group in groups])
+    pairs = copies_within_groups(pooled, codes)
+    if len(pairs) == 0:
+        return None
+    names = [name for group in groups for name in _sample_names(group)]
+    copies = Copies(connected_sets(len(codes), pairs), Labels(names))
+    if len(copies.counts) <= MIN_SAMPLES:
+        return None
+    report_copies(copies)
+    firsts = (np.unique(copies.codes[codes == g], return_index=True)[1] for g in range(len(groups)))
+    return [group.select(rows) for group, rows in zip(groups, firsts, strict=True)], copies
+
+
+def _sample_names(group: Source) -> list[object]:
+    if group.samples.are_real:
+        return group.samples.as_list()
+    return [f"{group.name}[{row}]" for row in range(group.n_samples)]
+
+
+def report_copies(copies: Copies, *advice: str | Remedy) -> None:
     """Name the samples that were counted as one."""
     note = (
         f"copies of a sample were counted as one ({copies.names}), which leaves "
-        f"{len(copies.counts):,} of {len(copies.codes):,}; if they are independent, give "
+        f"{len(copies.counts):,} of {len(copies.codes):,}"
     )
-    warn(Message(note, remedy), ECDMWarning)
+    warn(Message(note, *advice), ECDMWarning)
 
 
 def _varies(centred_grams: Sequence[CentredGram], rows: Positions) -> Iterator[bool]:

@@ -252,7 +252,7 @@ def _encoded(cells: Array, name: str, is_declared: bool) -> tuple[Array, _Kind]:
     is_words = any(isinstance(item, str | bytes | datetime.date | np.datetime64) for item in items)
     if is_words and not is_declared:
         days = as_days(items, name)
-        if (days) is not None:
+        if days is not None:
             return days, "days"
     if is_declared or is_flags or is_words:
         codes, _ = encode(items, name, is_declared)

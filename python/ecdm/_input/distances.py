@@ -51,7 +51,7 @@ def square_matrix(data: Data, name: str, *, are_distances: bool = False) -> tupl
     if are_distances and is_sparse:
         _check_no_absent_pairs(matrix, 0)
     gaps = np.abs(matrix - matrix.T)
-    if (gaps).max() > tolerance:
+    if gaps.max() > tolerance:
         raise ValueError(
             f"{name} must be symmetric, but has {_entry(matrix, gaps == gaps.max(), labels)}, and "
             "another value the other way round"

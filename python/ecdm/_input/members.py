@@ -54,7 +54,7 @@ def _members(members: Any) -> Any:
         return [label for label, is_member in members.items() if is_member]
     if is_one_dimensional(members):
         frame = as_frame(members)
-        if (frame) is not None:
+        if frame is not None:
             return Indexed(frame.rows, frame.cells(0))
     return members
 

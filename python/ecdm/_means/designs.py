@@ -297,7 +297,7 @@ class PowerDesign(TwoStageDesign):
                 counts = [sizes] * 2
         names = Labels(list(pilots) if isinstance(pilots, Mapping) else None)
         order = order_of("sizes", labels, "pilots", names)
-        if (order) is not None:
+        if order is not None:
             counts = [counts[k] for k in order]
         self._check_count("sizes", len(counts))
         n = [integer("sizes", count, MIN_SAMPLES) for count in counts]

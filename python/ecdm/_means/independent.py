@@ -6,20 +6,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from .._base.errors import DegenerateDataError
-from .._base.messages import Argument, Message, Option, Remedy
+from .._base.messages import Argument, Message, Option
 from .._base.options import ReadOptions, resampling
 from .._base.types import Floats, Seed
-from .._design.copies import Copies, connected_sets, copies_within_groups, report_copies
+from .._design.copies import distinct_samples
 from .._design.dependence import SIGNIFICANT, is_wide
 from .._distributions.null import RESAMPLED
 from .._distributions.tails import exact_tail
 from .._input.sources import Source
 from .._matrices.groups import Groups, WideGroups, read_groups
 from .._tables.containers import MIN_SAMPLES
-from .._tables.labels import Labels
 from .finish import check_variance, standard_error
 from .methods import MOMENTS, STUDENTIZED, MeanMethod
 from .result import FEW_SAMPLES, MeanTestResult, check_attainable, least_counted, make_result
@@ -48,27 +45,13 @@ def compare_distinct_samples(
     result, groups = compare_groups(tables, contrast_of(sizes), method, n_resamples, rng, options)
     if result.pvalue > SIGNIFICANT or not is_wide(tables[0]):
         return result
-    codes = np.repeat(np.arange(len(sizes)), sizes)
-    pairs = copies_within_groups(groups.pooled, codes)
-    if len(pairs) == 0:
+    found = distinct_samples(tables, groups.pooled)
+    if found is None:
         return result
-
-    names = [name for table in tables for name in _sample_names(table)]
-    copies = Copies(connected_sets(len(codes), pairs), Labels(names))
-    report_copies(copies, Remedy("independent", "group_test with subjects=range(n)"))
-    distinct = []
-    for g, table in enumerate(tables):
-        firsts = np.unique(copies.codes[codes == g], return_index=True)[1]
-        distinct.append(table.select(firsts))
+    distinct, copies = found
     contrast = contrast_of([table.n_samples for table in distinct])
     result = compare_groups(distinct, contrast, method, n_resamples, rng, options).result
     return replace(result, design=copies.describe_means())
-
-
-def _sample_names(table: Source) -> list[object]:
-    if table.samples.are_real:
-        return table.samples.as_list()
-    return [f"{table.name}[{row}]" for row in range(table.n_samples)]
 
 
 def compare_groups(

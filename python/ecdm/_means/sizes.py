@@ -158,7 +158,7 @@ class TwoStageDesign:
 
     def _check_count(self, name: str, count: int) -> None:
         groups = len(self._rule()[0])
-        if count != (groups):
+        if count != groups:
             raise ValueError(f"{name} needs one entry for each of the {groups} groups; got {count}")
 
     def _named(self, name: str, groups: Data) -> dict[str, Data]:

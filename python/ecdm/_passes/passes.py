@@ -113,7 +113,7 @@ def _multiplied(
 ) -> Floats:
     raw, preparation = unprepared(tables)
     found = summed_ahead(raw, (anchors, preparation, is_single))
-    if (found) is not None:
+    if found is not None:
         return found
     add = functools.partial(_add_gram, anchors, preparation, is_single)
     n = sum(table.n_samples for table in tables)

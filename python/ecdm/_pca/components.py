@@ -232,7 +232,7 @@ def _check_vectors_fit(source: Source, count: int) -> None:
 
 def _check_negative(source: Source, first: float) -> None:
     least = negative_part(source)
-    if (least) > _LARGE_NEGATIVE * first:
+    if least > _LARGE_NEGATIVE * first:
         warn(
             f"{source.name} is far from Euclidean: it has a negative eigenvalue of "
             f"{least / first:.0%} the size of its first, so axes smaller than that mean little; "

@@ -147,7 +147,7 @@ def _convert(data: Data, name: str, axis: int, flatten: Order) -> Table:
     if is_a(data, "dask.dataframe", "DataFrame", "Series"):
         return _from_dask_frame(data, name, transpose)
     frame = as_frame(data)
-    if (frame) is not None:
+    if frame is not None:
         return frame.as_table(name, transpose and not is_one_dimensional(data))
     if is_a(data, "anndata", "AnnData"):
         return _from_anndata(data, name, axis)

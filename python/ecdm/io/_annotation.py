@@ -191,7 +191,7 @@ def annotated(table: Contents) -> Contents:
         if is_called(name, "id") or (is_placed and is_called(name, "chromosome", "position")):
             columns |= {k: "usual"} if are_whole(every.present(k)) else {}
     ids = table.default(0)
-    if (ids) and ids.place is not None:
+    if ids and ids.place is not None:
         columns[ids.place] = "text"
     rows = _at_the_ends(Lines(table, 0, table.without(0, ()), table.without(1, columns)))
     columns |= _at_the_ends(Lines(table, 1, table.without(1, columns), table.without(0, rows)))
@@ -214,7 +214,7 @@ def _at_the_ends(lines: Lines) -> dict[int, str]:
             found[k] = "counters"
     # With no names, only its values can show a last total.
     default = lines.table.default(lines.axis)
-    is_named = (default) and default.first_number is None
+    is_named = default and default.first_number is None
     for k in suspects if is_named else lines.indices[-1:].tolist():
         if k not in found and len(lines.across) and _is_total(lines, k, suspects):
             found[k] = "summaries"

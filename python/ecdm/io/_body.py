@@ -97,7 +97,7 @@ def _batches(layout: Layout, options: ReadOptions, prose: list[Row]) -> Iterator
     while some := list(itertools.islice(numbered, max(_BATCH_CELLS // grid.width, 4))):
         numbers, lines = zip(*some, strict=True)
         loaded = _loaded(layout, record, lines)
-        if (loaded) is not None:
+        if loaded is not None:
             yield _Batch(numbers, *loaded, {})
         else:
             rows = grid.source.of(lines, numbers[0], (line for _, line in numbered))

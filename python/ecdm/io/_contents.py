@@ -100,7 +100,7 @@ class Cells:
     def take(self, rows: Positions, columns: Positions) -> Any:
         """Return some cells as numbers, by rising positions. The rest may be overwritten."""
         again = self.reread(columns)
-        if (again) is not None:
+        if again is not None:
             return again.take(rows, columns)
         is_slot = ~np.isin(columns, list(self.texts))
         slots = np.searchsorted(self.slots, columns[is_slot])

@@ -47,7 +47,7 @@ def find_naming(samples: Selection, sets: SetsFile | None, title: str | None) ->
     if title is not None:
         titles = examples([one.title for one in found], 20)
         found = [one for one in found if one.title == title]
-        if not (found):
+        if not found:
             problem = f" is none of the columns that could name the features: {titles}"
             raise file.error(Message(Option("feature_column", title), problem))
     if sets is None or not found:
@@ -126,7 +126,7 @@ def _features_of(samples: Selection) -> Positions:
     sheet = {}
     for title in (*samples.used, *samples.described * is_large):
         column = samples.frame[title]
-        if (column).dtype.kind not in "biuf":
+        if column.dtype.kind not in "biuf":
             column = pd.Series(pd.factorize(column)[0])
         sheet[title] = column.to_numpy(float, na_value=np.nan)
     lines = Lines(table, 1 - samples.axis, features, samples.indices, sheet)

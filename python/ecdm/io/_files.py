@@ -97,7 +97,7 @@ class File:
         spellings: dict[str, str] = {}
         for name, line in names:
             first = spellings.setdefault(name.casefold().rstrip("."), name)
-            if (first) != name:
+            if first != name:
                 raise self.error(
                     f"{what} has both {first!r} and {name!r}; if they are one, spell them alike, "
                     "and if not, rename one",

@@ -63,7 +63,7 @@ class Names:
         """0 or 1 if the names just count from there with no title, as pandas and R write them."""
         labels = filter(None, self.labels if is_untitled(self.title) else ())
         first = next(labels, "")
-        if (first) not in ("0", "1"):
+        if first not in ("0", "1"):
             return None
         is_count = all(name == str(k) for k, name in enumerate(labels, int(first) + 1))
         if is_count:

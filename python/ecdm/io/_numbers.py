@@ -117,7 +117,7 @@ def parse(cell: str, decimal: str | None, na: frozenset[str] = MISSING) -> float
         raise ValueError(Message(f"{cell!r} is not a number; if it means missing, ", remedy))
     if decimal is None:
         decimal = find_decimal([tidy])
-        if (decimal) is None and ("," in tidy or "." in tidy):
+        if decimal is None and ("," in tidy or "." in tidy):
             raise ValueError(
                 Message(
                     f"the mark in {cell!r} may be for decimals or for thousands; give ",

@@ -91,7 +91,7 @@ def _fields(bed: File, path: Path, widths: list[int]) -> pd.DataFrame:
     with contextlib.suppress(ValueError):
         if width in widths:
             fields = pd.read_csv(path, sep=r"\s+", **options)
-            if (fields).iloc[:, 3].ne("").all():
+            if fields.iloc[:, 3].ne("").all():
                 return fields
     raise bed.error(f"each line of {path.name} needs six fields; it may be cut short")
 

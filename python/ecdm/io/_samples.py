@@ -75,7 +75,7 @@ def read_sheet(file: File, form: Format) -> Sheet:
     if grid.has_plink_ids():
         return without_header(grid, form, PLINK_COLUMNS[:2])
     rows = grid.body(has_header=True)
-    if not (rows):
+    if not rows:
         raise file.error("it has a header, but no rows", grid.first.line)
     return _from_rows(grid, form, grid.header(), rows)
 
@@ -103,7 +103,7 @@ def from_frame(file: File, form: Format, frame: pd.DataFrame) -> Sheet:
     if frame.columns.nlevels > 1:
         frame = frame.set_axis(texts_of(frame.columns), axis=1)
     index = frame.index
-    if (index).nlevels > 1:  # Its levels are columns too, such as subject and visit.
+    if index.nlevels > 1:  # Its levels are columns too, such as subject and visit.
         levels = index.to_frame()[[name for name in index.names if name not in (None, *frame)]]
         frame = pd.concat([levels, frame], axis=1)
     names = [names_of(c, title, 0, place=k) for k, (title, c) in enumerate(frame.items())]

@@ -243,14 +243,14 @@ def select_by_position(table: Contents, count: int, ids: Names | None, other: st
     fits = [axis for axis in axes if sizes[axis] == count]
     if len(fits) == 2:
         likely = table.likely_axis()
-        if (likely) is None:
+        if likely is None:
             raise table.file.error(Message(f"it has {count} rows and {count} columns; ", GIVE_AXIS))
         fits = [likely]
     # Some may prove to be annotation.
     fits = fits or sorted((a for a in axes if sizes[a] > count), key=sizes.__getitem__)
     if fits:
         selection = select_alone(table, fits[0])
-        if len((selection).indices) == count:
+        if len(selection.indices) == count:
             if ids:
                 bare = table.file.name
             else:

@@ -139,7 +139,7 @@ def _long_table(
         )
     has_header = bool(sets or members) or line is None
     rows = body(has_header)
-    if not (rows):
+    if not rows:
         raise file.error("it has a header, but no rows", line)
 
     @functools.cache

@@ -111,7 +111,7 @@ class Sheet:
         lines: dict[str, int] = {}
         for k, row in enumerate(self.rows):
             name = ids.present.get(k)
-            if (name) is None and ids.is_default:
+            if name is None and ids.is_default:
                 raise self.file.error("this sample has no ID; give it one", row.line)
             if name is not None and lines.setdefault(name, row.line) != row.line:
                 problem = f"the ID {name!r} is at {lines[name]} too; give each sample one row, or "
@@ -246,7 +246,7 @@ def _merges_labels(numbers: dict[str, float], are_labels: bool, size: int) -> bo
 
 def _without_words(column: pd.Series, na: frozenset[str]) -> pd.Series:
     is_absent = column.astype(object).map(as_text).str.lower().isin(na)
-    if not (is_absent).any():
+    if not is_absent.any():
         return column
     column = column.astype(object).mask(is_absent)
     numbers = pd.to_numeric(column, errors="coerce")

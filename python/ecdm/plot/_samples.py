@@ -60,7 +60,7 @@ def _cells(groups: Any, argument: str) -> tuple[list[Any], bool]:
     if isinstance(groups, str):
         raise TypeError(f"{argument} must hold a value for each sample, as a sheet's column does")
     frame = as_frame(groups)
-    if (frame) is not None and frame.shape[1] == 1:
+    if frame is not None and frame.shape[1] == 1:
         groups = frame.cells(0)
     elif getattr(groups, "shape", ())[1:] == (1,):
         groups = np.ravel(groups)
