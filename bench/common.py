@@ -109,8 +109,11 @@ def simulate(job: Callable[..., T], settings: Iterable[tuple[object, ...]]) -> I
     """Run ``job(rng, *setting)`` for each setting, one to a core, each with a seed of its own."""
     with ProcessPoolExecutor(_core.available_threads(), initializer=_start_worker) as pool:
         seeded = [pool.submit(job, _generator(setting), *setting) for setting in settings]
-        for future in seeded:
-            yield future.result()
+        try:
+            for future in seeded:
+                yield future.result()
+        finally:  # Or an error would show only after all the other settings had run.
+            pool.shutdown(cancel_futures=True)
 
 
 def _generator(setting: tuple[object, ...]) -> np.random.Generator:

@@ -14,7 +14,8 @@ def _measure(rng: Generator, call: str, case: str, share: float) -> list[str]:
     runs = max(round(share * one.runs), 1)
     answered = [errors for _ in range(runs) if (errors := one.run(rng)) is not None]
     ratios = [f"{ratio:.2f}" for ratio in np.mean(answered, axis=0) / LEVELS] if answered else []
-    return [*(ratios or [""] * len(LEVELS)), f"{1 - len(answered) / runs:.0%}", f"{runs:,}"]
+    refused = f"{1 - len(answered) / runs:.2%}" if len(answered) < runs else ""
+    return [*(ratios or [""] * len(LEVELS)), refused, f"{runs:,}"]
 
 
 def main() -> None:

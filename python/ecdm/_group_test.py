@@ -171,11 +171,11 @@ class GroupDesign(NamedTuple):
 
 
 class _Tested(NamedTuple):
-    """A result, with a way to all of y's samples as one block, and each of those rows' sample."""
+    """A result, and what a search for copies of a sample would need."""
 
     result: MeanTestResult
-    block: Callable[[], CentredGram] | None = None
-    samples: Positions | None = None
+    block: Callable[[], CentredGram] | None = None  # Makes the Gram matrix of all of y's samples.
+    samples: Positions | None = None  # The sample in each row of that matrix.
 
 
 def design_of_groups(
@@ -323,6 +323,7 @@ def _as_independent_groups(design: GroupDesign, method: GroupMethod) -> _Tested 
         return None
     chosen = means.METHODS[method.name]
     if chosen is means.PERMUTATION and plan.has_uneven_replicates():
+        subjects.refuse_if_found(Option("method", method.name))
         raise uneven_error(Option("method", method.name))
 
     if len(subjects.counts) == len(labels.codes):

@@ -298,3 +298,19 @@ def test_functions_of_the_covariance_count_copies_as_one(rng, call):
     expected = call(x, y)
     for field in ("statistic", "pvalue"):
         assert_close(getattr(found, field, found), getattr(expected, field, expected), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("test", "batch"),
+    [
+        (ecdm.correlation_test, None),
+        (ecdm.correlation_test, np.arange(26) % 2),
+        (ecdm.group_test, None),
+    ],
+)
+def test_a_method_that_copies_rule_out_says_so(rng, test, batch):
+    trait, rows = np.arange(14) > 10, np.r_[:14, :6, 1:7]
+    y = rng.normal(size=(14, 300)) + trait[:, None]
+    refusal = r"copies of a sample are averaged \(rows 0 and 14.*subjects=range\(n\)"
+    with pytest.warns(ecdm.ECDMWarning), pytest.raises(ecdm.DegenerateDataError, match=refusal):
+        test(trait[rows], y[rows], "permutation", covariates=batch)

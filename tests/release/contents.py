@@ -127,7 +127,15 @@ def _format_5(value, kind):
     return [*_listed(value, _AXES), value.drivers(2)] if kind == "SharedAxes" else None
 
 
-_FORMATS = [_format_1, _format_2, _format_3, _format_4, _format_5]
+def _format_6(value, kind):
+    if kind == "RVDifference":
+        return _named(value, "estimate low high pvalue confidence_level design")
+    if kind in (*_ADDED_IN_4, "RVInterval", "PCAResult", "SharedAxes", "FeatureContributions"):
+        return [plain(value, 5), value.design]
+    return None
+
+
+_FORMATS = [_format_1, _format_2, _format_3, _format_4, _format_5, _format_6]
 
 
 def plain(value, version=None):

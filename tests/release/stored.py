@@ -44,6 +44,7 @@ def _results():
     yield "correlation_screen", ecdm.correlation_screen(ARMS, FRAME, sets, adaptive=True)
     yield "feature_contributions", ecdm.feature_contributions(ARMS, FRAME)
     yield "rv_interval", ecdm.rv_interval(X, Y)
+    yield "rv_difference", ecdm.rv_difference(X, Y, X + Y)
     yield "shared axes", ecdm.shared_axes(FRAME, Y, 2)
     yield "mean_test", ecdm.mean_test(X, Y)
     yield "group_test", ecdm.group_test(ARMS, FRAME, adaptive=True)

@@ -17,7 +17,15 @@ from support import ignore_order, ignore_sizes, python
 
 HERE = Path(__file__).parent
 # Each release's folder, and the version of the stored format that it wrote.
-FORMATS = {"v0_1_0": 1, "v0_2_0": 2, "v0_3_0": 3, "v0_4_0": 4, "v0_4_0_final": 4, "v0_5_0": 5}
+FORMATS = {
+    "v0_1_0": 1,
+    "v0_2_0": 2,
+    "v0_3_0": 3,
+    "v0_4_0": 4,
+    "v0_4_0_final": 4,
+    "v0_5_0": 5,
+    "v0_6_0": 6,
+}
 STORED = {name: json.loads((HERE / name / "stored.json").read_text()) for name in FORMATS}
 TABLES = sorted(path for path in HERE.glob("v*/*") if path.suffix not in (".pickle", ".json"))
 
@@ -55,7 +63,8 @@ def test_released_pickles_open_whole_and_can_be_stored_again(release, name):
     version, expected = FORMATS[release], STORED[release][name]
     value = stored.loads((HERE / release / f"{name.replace(' ', '_')}.pickle").read_bytes())
     assert_same(plain(value, version), expected, name)
-    assert ("read 24 samples" if name.startswith("study") else type(value).__name__) in repr(value)
+    shown = r"read \d+ samples" if name.startswith("study") else type(value).__name__
+    assert re.search(shown, repr(value))
     assert_same(plain(pickle.loads(pickle.dumps(value)), version), expected, name)
     for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
         assert hasattr(value, field.name)
@@ -98,7 +107,7 @@ def test_new_pickles_name_public_paths_only():
     for name, value in stored.objects():
         stored.loads(stored.dumps(name, value), seen)
     ours = [path for path in seen if path.startswith("ecdm")]
-    assert len(ours) == 30
+    assert len(ours) == 31
     # A .bed table has no public class, so these two paths are part of the stored format.
     genotypes = {"ecdm._input.genotypes.Genotypes", "ecdm._input.genotypes.Calls"}
     assert {path for path in ours if re.search(r"\._", path)} == genotypes

@@ -1,4 +1,4 @@
-"""Freeze what the installed release stores: in tests/, ``python -m release.write v0_6_0``."""
+"""Freeze what the installed release stores: in tests/, ``python -m release.write v0_7_0``."""
 
 import json
 import sys
@@ -13,6 +13,7 @@ STUDY = "{0}/counts.csv --samples {0}/samples.csv --transform lograrefied"
 # The command's tables, by the line that writes them.
 TABLES = {
     "screen.csv": f"screen {STUDY} --sets {{0}}/sets.gmt --trait group",
+    "test.csv": "test {0}/counts.csv {0}/proteins.csv --transform lograrefied,none",
     "means.xlsx": f"means {STUDY} --group group",
     "scores.tsv": f"pca {STUDY}",
 }
@@ -20,6 +21,7 @@ TABLES = {
 if __name__ == "__main__":
     folder = Path(__file__).resolve().with_name(sys.argv[1])
     folder.mkdir()  # A frozen release is never written again.
+    tempfile.tempdir = "."  # Tables and studies name their files, and should name no machine.
     with tempfile.TemporaryDirectory() as scratch:
         main(["example", scratch])
         for name, line in TABLES.items():

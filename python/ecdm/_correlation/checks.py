@@ -1,4 +1,4 @@
-"""The warnings that a test's sums can call for: sorted rows, residuals and dependent samples."""
+"""What a test checks once it has its sums: sorted rows, residuals and dependent samples."""
 
 from collections.abc import Callable
 from typing import cast
@@ -32,8 +32,7 @@ def checks_for(plan: Plan) -> Checks:
 def replanned(plan: Plan, found: BlockSums, pvalue: float) -> Plan | None:
     """Return the plan that a test must be run again with, if its samples prove to be dependent."""
     is_suspect = plan.finds_copies and pvalue <= SIGNIFICANT and found.sums.may_be_dependent
-    can_show = any(map(is_wide, plan.given))
-    if is_suspect and can_show:
+    if is_suspect and any(map(is_wide, plan.given)):
         revised = revised_test(plan, [found.x(), found.y()])
         if revised:
             return revised
@@ -43,7 +42,7 @@ def replanned(plan: Plan, found: BlockSums, pvalue: float) -> Plan | None:
 
 
 def check_block(plan: Plan, method: Method, found: BlockSums) -> None:
-    """Give the warning of a test by ECDM."""
+    """Warn if the test is by ECDM, and the rows look sorted."""
     if method.estimator == "ecdm":
         _check_order(plan, found, 1)
 

@@ -1,4 +1,4 @@
-"""Reads the blocks of a test or a screen for the core, and again after cancellation."""
+"""From the blocks of a test or a screen to their sums over pairs of samples."""
 
 import functools
 from collections.abc import Callable
@@ -104,7 +104,7 @@ class Correlator(NamedTuple):
         def x_wide() -> CentredGram:
             return self._wide(x_gram(), x)
 
-        x_form: Callable[[], CentredGram] = x_wide
+        read_x: Callable[[], CentredGram] = x_wide
         quiet = self._replace(options=options.without_progress())
         alone = np.flatnonzero(~is_batched).tolist()
         for s in counted(alone, f"sets of {y.name}", options) if alone else ():
@@ -112,11 +112,11 @@ class Correlator(NamedTuple):
             table.name = f"{y.name} in set {sets.names[s]!r}"
             tables = tall_blocks(x, table, design, self.method)
             if tables:
-                records[s], x_form, _ = quiet._of_tall(x_tall(tables[0]), table)
+                records[s], read_x, _ = quiet._of_tall(x_tall(tables[0]), table)
             else:
                 gram = design.gram(table, quiet.options)
                 records[s] = quiet.with_grams(x_gram().copy(), table, gram, NO_CHECKS, maxima).sums
-        return SetSums(Sums._make(records.T), x_form, maxima)
+        return SetSums(Sums._make(records.T), read_x, maxima)
 
     def _in_batches(
         self, batch: SetCorrelator, y: Table, sets: ColumnSets, is_batched: Array, records: Floats

@@ -196,10 +196,7 @@ def read_for_rv(
     """Take the steps that every function of RV coefficients starts with."""
     # Validate the data, and match the samples.
     is_plain = subjects is None and not has_covariates(covariates, blocks.values())
-    if serial:
-        needs_u = Option("serial", True)
-    else:
-        needs_u = None
+    needs_u = Option("serial", True) if serial else None
     estimator = resolve_estimator(estimator, is_plain, needs_u)
     inputs = as_blocks(blocks, options, traits=blocks, covariates=covariates, subjects=subjects)
 
@@ -232,9 +229,8 @@ def _coefficients(read: ReadBlocks) -> Floats:
         check_order(centred_grams)
 
     def estimate(i: int, j: int) -> float:
-        return float(
-            plan.design.estimate(centred_grams[i].pair_sum(centred_grams[j], estimator), estimator)
-        )
+        pair_sum = centred_grams[i].pair_sum(centred_grams[j], estimator)
+        return float(plan.design.estimate(pair_sum, estimator))
 
     W = [estimate(i, i) for i in range(len(centred_grams))]
     matrix = np.eye(len(centred_grams))

@@ -70,11 +70,11 @@ class Sums(NamedTuple):
 
     @property
     def invariants(self) -> tuple[Invariants, Invariants]:
-        """Those of x's weights, and of y's U."""
+        """The sums that no permutation changes: of x's weights, and of y's U-centred matrix."""
         return _new(Invariants, _of_weights(self)), _new(Invariants, _of_y(self))
 
     def with_invariants(self, **matrices: Invariants) -> "Sums":
-        """Return the sums with those of ``weights`` and ``y``."""
+        """Return a copy with new `invariants`, given as ``weights`` and ``y``."""
         named = {
             f"{matrix}_{name}": value
             for matrix, own in matrices.items()
@@ -88,7 +88,7 @@ class Sums(NamedTuple):
 
     @property
     def cosine(self) -> Any:
-        """z, by a scale that no permutation changes. The core's maxima are of this."""
+        """The statistic over a scale that no permutation changes, as the core's maxima are."""
         norms = np.sqrt(self.weights_squares * self.y_squares)
         return self.xy / np.where(np.isnan(self.sign_squares), norms, np.sqrt(self.sign_squares))
 
@@ -130,8 +130,9 @@ def small_array_sums(x: Data, y: Data, method: Method, options: ReadOptions) -> 
     """
     if not (options.is_plain and method.null in _OF_SMALL_ARRAYS) or method.draws:
         return None
-    if not (is_small_array(x) and is_small_array(y) and (n := len(x)) == len(y)):
+    if not (is_small_array(x) and is_small_array(y) and len(x) == len(y)):
         return None
+    n = len(x)
     if x.size + y.size > _ONE_THREAD_CELLS:
         threads = options.threads
     else:

@@ -215,9 +215,8 @@ def _of_small_arrays(
         return None
     design = _independent(len(x))
     found = finish(sums, design, method)
-    if (sums.may_be_dependent and found.pvalue <= SIGNIFICANT) or is_unattainable(
-        found.least_pvalue
-    ):
+    needs_a_search = sums.may_be_dependent and found.pvalue <= SIGNIFICANT
+    if needs_a_search or is_unattainable(found.least_pvalue):
         return None
     return _result(found, sums, design, method, (x.shape[1], y.shape[1]))
 
@@ -280,7 +279,7 @@ def correlate_blocks(
 
 
 def _of_series(plan: Plan, design: Serial, method: Method) -> tuple[CorrelationTestResult, float]:
-    """Return the same for a time series, whose sums are over pairs of runs."""
+    """Return `correlate_blocks` for a time series, whose sums are over pairs of runs."""
     (x, y), options = plan.blocks, plan.options
     x_runs, y_runs = design.changing(x, options), design.changing(y, options)
     x_left = design.without_autocovariance(x_runs.u, options.threads)

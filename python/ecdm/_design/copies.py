@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from .._base.messages import Message, Remedy
+from .._base.errors import DegenerateDataError
+from .._base.messages import Message, Option, Remedy
 from .._base.types import Array, Floats, Positions
 from .._base.warnings import ECDMWarning, warn
 from .._input.sources import Source
@@ -20,6 +21,7 @@ from .._tables.containers import MIN_SAMPLES
 from .._tables.labels import NO_LABELS, Labels
 from .choose import between_subjects
 from .design import FITTED
+from .methods import AUTO
 from .plan import Plan
 from .subjects import Subjects
 
@@ -34,6 +36,9 @@ _FEW_DIMENSIONS = 5
 _NEAR_THE_MEAN = 0.3
 # So many rows are compared at a time, and each with at least so many on either side.
 _WINDOW, _NEIGHBOURS = 256, 64
+_IF_INDEPENDENT = Message(
+    "if they are independent, give ", Remedy("independent", "subjects=range(n)")
+)
 _NO_PAIRS = np.empty((0, 2), np.intp)
 
 
@@ -48,6 +53,11 @@ class Copies(Subjects):
     def describe_means(self) -> str:
         counted = f"{len(self.counts):,} independent samples of {len(self.codes):,}"
         return f"{counted}, with copies counted as one ({self.names})"
+
+    def refuse_if_found(self, method: Option) -> None:
+        """Raise an error that names the copies, since the caller has asked for no subjects."""
+        cause = f" is not valid once copies of a sample are averaged ({self.names}); use "
+        raise DegenerateDataError(Message(method, cause, AUTO, ", or ", _IF_INDEPENDENT))
 
 
 def coinciding(centred: CentredGram, tolerance: float) -> Positions:
@@ -181,8 +191,7 @@ def counted_once(
     labelled = (block.samples for block in plan.given if block.samples.values is not None)
     copies = Copies(sets if earlier is None else sets[earlier.codes], next(labelled, NO_LABELS))
     design, blocks = between_subjects(copies, plan.given, plan.covariates, plan.options)
-    remedy = Remedy("independent", "subjects=range(n)")
-    report_copies(copies, "; if they are independent, give ", remedy)
+    report_copies(copies, "; ", _IF_INDEPENDENT)
     return replace(plan, design=design, blocks=blocks)
 
 
@@ -212,7 +221,7 @@ def _sample_names(group: Source) -> list[object]:
     return [f"{group.name}[{row}]" for row in range(group.n_samples)]
 
 
-def report_copies(copies: Copies, *advice: str | Remedy) -> None:
+def report_copies(copies: Copies, *advice: str | Message) -> None:
     """Name the samples that were counted as one."""
     note = (
         f"copies of a sample were counted as one ({copies.names}), which leaves "

@@ -118,7 +118,7 @@ def _explain_drift(pairs: Positions, centred: CentredGram) -> bool:
 
 
 def revised_estimate(plan: Plan, centred_grams: Sequence[CentredGram]) -> Plan | None:
-    """Return the same for RV coefficients, which tight classes must leave as they are."""
+    """Return `revised_test` for RV, which merges only exact copies, and no tight classes."""
     if not plan.finds_copies:
         return None
     are_wide = [is_wide(block) for block in plan.given]
@@ -143,7 +143,7 @@ def revised_estimate(plan: Plan, centred_grams: Sequence[CentredGram]) -> Plan |
 
 
 def revised_count(plan: Plan, centred_grams: Sequence[CentredGram]) -> Plan | None:
-    """Return the same for a count of components or axes."""
+    """Return `revised_test` for a count of components or axes."""
     if not (plan.finds_copies and all(map(is_wide, plan.given))):
         return None
     merged = _without_copies(plan, centred_grams, [True] * len(centred_grams), copies.NEARLY_EXACT)

@@ -189,7 +189,7 @@ class Design(ABC):
     def read(
         self, blocks: Sequence[Source], options: ReadOptions, estimator: str = "u"
     ) -> Sequence[CentredGram]:
-        """Read blocks, all in the form that suits their shape."""
+        """Read blocks: all as n x n matrices, or all as their samples if they are tall."""
         if not self.is_within:
             tables = as_tall(blocks, estimator)
             if tables:
@@ -221,7 +221,7 @@ class Design(ABC):
 
     @abstractmethod
     def _nothing_left(self, source: Source, options: ReadOptions) -> ValueError:
-        """Return that error for a block that has variance by itself."""
+        """Return the error for a block whose variance the design removes."""
 
 
 class _Residuals(Mapped):

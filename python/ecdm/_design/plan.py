@@ -67,6 +67,14 @@ class Plan:
 
     def method_for(self, method: Method) -> Method:
         """Return the method or a substitute. Raise if none would control the type I error rate."""
+        try:
+            return self._method_for(method)
+        except ValueError:
+            if self.design.subjects is not None:
+                self.design.subjects.refuse_if_found(method.option)
+            raise
+
+    def _method_for(self, method: Method) -> Method:
         if not method.allows_unequal_variances and self.has_uneven_replicates():
             if method.null is not Null.MOMENTS:
                 raise uneven_error(method.option)

@@ -76,7 +76,7 @@ def with_removed_covariates(
 
 
 def with_covariates_removed_from(plan: Plan, y: Table, columns: Positions) -> Plan | None:
-    """Return the same for a method that needs no Gram matrix of y, from some of its columns."""
+    """Return `with_removed_covariates` from some columns of y, if it has no Gram matrix."""
     design = plan.design
     options = plan.options.without_progress()
     x = plan.blocks[0]

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from .. import _core
+from .._base.messages import Option
 from .._base.options import ReadOptions, check_size
 from .._base.types import Array, Floats, Positions
 from .._input.covariates import Covariates, Term, indicators
@@ -38,6 +39,9 @@ class Subjects:
         if len(self.counts) == len(self.codes):
             return f"{len(self.codes):,} independent samples"
         return f"between {self}"
+
+    def refuse_if_found(self, method: Option) -> None:
+        """Raise for a method that they rule out, unless the caller gave them and so knows why."""
 
     def means(self, values: Array) -> Floats:
         """Return each subject's mean row, about the first sample. Equal rows give equal means."""

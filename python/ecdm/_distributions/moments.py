@@ -21,7 +21,7 @@ class Invariants(NamedTuple):
     row_squares: Any = math.nan
 
     def scaled(self, c: float) -> "Invariants":
-        """Return those of c times the matrix."""
+        """Return the invariants of c times the matrix."""
         return Invariants(
             c**2 * self.squares,
             c**3 * self.cubes,
@@ -89,5 +89,5 @@ def sign_flip_variance(squares: Any) -> Any:
 
 
 def sign_flip_skewness(squares: Any, trace_of_cube: Any) -> Any:
-    """Return that sum's skewness. Only triangles of pairs have an even number of each sign."""
+    """Return the skewness under sign flips, to which only triangles of pairs contribute."""
     return 8 * trace_of_cube / sign_flip_variance(squares) ** 1.5

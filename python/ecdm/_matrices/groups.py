@@ -139,7 +139,7 @@ class WideGroups(Groups):
         self._units = [math.ldexp(1.0, centred.exponent) for centred in self.centred_grams]
 
     def mixed_cubes(self, contrast: Floats) -> float:
-        """Return them from the cross-data matrices."""
+        """Find the mixed terms from the products between the groups' samples."""
         return _core.mixed_cubes(self._centred, self.sizes, contrast, self._options.threads)
 
     @cached_property
@@ -242,7 +242,7 @@ class TallGroups(Groups):
         return pooled.exponent, *pooled.u.block_sums(self._block_weights(contrast), self.sizes)
 
     def mixed_cubes(self, contrast: Floats) -> float:
-        """Return them from weighted sums of the other groups' covariances."""
+        """Find the mixed terms from weighted sums of the other groups' covariances."""
         w = contrast / self.sizes
         covariances = self._covariances
         total = 0.0

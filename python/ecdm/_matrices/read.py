@@ -12,9 +12,9 @@ from .wide import Wide
 
 # Up to this many samples, an n x n matrix takes at most 32 MiB.
 SMALL_MATRIX = 2048
-# Up to this many, it costs less than the steps in Python that the tall form takes.
+# Up to this many, it costs less than the steps in Python that tall data takes.
 _ALWAYS_WIDE = 256
-# Samples for each feature from which the tall form wins, and the same if it loops over the pairs.
+# Data is tall from so many samples for each feature: in general, and for ECDM's loop over pairs.
 _TALL, _TALL_FOR_PAIRS = 3, 8
 # The same for a count of components. With fewer, four near copies of a sample could pass for one,
 # and it takes the n x n matrix to find those.
@@ -24,8 +24,8 @@ _TALL_FOR_COUNTS = 16
 def is_tall(n: int, p: float, sources: Sequence[Source], *, loops_over_pairs: bool = False) -> bool:
     """Say whether n samples of p features are better held as they are than as a Gram matrix.
 
-    The wide form takes n^2 p flops, and the tall one n p^2, a few times over; but ECDM visits every
-    pair in either, so for it only memory counts.
+    The Gram matrix takes n^2 p flops, and the features' products a few times n p^2. But ECDM visits
+    every pair of samples either way, so for it only memory counts.
     """
     tables = [source for source in sources if isinstance(source, Table)]
     if n <= _ALWAYS_WIDE or len(tables) < len(sources):
@@ -62,7 +62,7 @@ def is_tall_for_counts(blocks: Sequence[Source]) -> bool:
 def read_blocks(
     blocks: Sequence[Source], options: ReadOptions, estimator: str | None
 ) -> Sequence[CentredGram]:
-    """Read blocks that share their samples, all in one form. None may turn out to be ECDM."""
+    """Read blocks that share their samples, all wide or all tall. No estimator may mean ECDM."""
     tables = as_tall(blocks, estimator or "ecdm")
     if tables:
         return multiply_features([Tall(table, options) for table in tables])

@@ -96,7 +96,7 @@ def upper_quantile(level: float, cube: float = 0) -> float:
 
 
 def fourth_root(value: float, exponent: int) -> float:
-    """Return that of ``value * 2**exponent``."""
+    """Return the fourth root of ``value * 2**exponent``."""
     return float(max(value, 0) ** 0.25 * 2 ** (exponent / 4))
 
 

@@ -29,7 +29,7 @@ from .residuals import residual_block
 
 # Single precision serves if every eigenvalue that is asked for is this far above its rounding.
 _SURE = 10
-# As a share of the first eigenvalue.
+# A negative eigenvalue gets a warning if it is above this share of the first.
 _LARGE_NEGATIVE = 0.1
 
 
@@ -201,9 +201,8 @@ def pca(
 
     # Finish.
     if estimator == "nrm":
-        _check_negative(
-            source, math.ldexp(found.sample_values[0] * plan.design.degrees, centred.exponent)
-        )
+        largest = math.ldexp(found.sample_values[0] * plan.design.degrees, centred.exponent)
+        _check_negative(source, largest)
     elif not shuffle and halves_differ(centred):
         advice = Message("pass ", Option("shuffle", True), ", or use ", Option("estimator", "nrm"))
         warn_sorted(centred.name, advice)

@@ -257,7 +257,7 @@ class _Weighed:
         return count
 
     def _pvalues(self, most: int) -> list[float]:
-        """Return that of each eigenvalue, if what lies beyond those before it is noise."""
+        """Return each eigenvalue's p-value, for the hypothesis that it and the rest are noise."""
         values = self._values / (self._values.sum() / self.degrees)
         # The sums of the eigenvalues from each one on, and of their squares.
         totals = np.append(np.cumsum(values[::-1])[::-1], 0)

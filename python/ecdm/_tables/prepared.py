@@ -78,7 +78,7 @@ class Prepared(Table):
         return prepare(raw, self.pool.preparation, threads)[self._index]
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the raw values, on the scale of the prepared ones."""
+        """Return the rounding error of the raw values, on the scale of the prepared ones."""
         raw, own = (
             dense(table.gather(columns)).real.astype(np.float64) for table in (self.raw, self)
         )

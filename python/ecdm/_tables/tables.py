@@ -205,7 +205,7 @@ class Mapped(Table):
         return self._function(dense(self.whole.gather(columns, threads)))
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the values that these are computed from."""
+        """Return the rounding error of the values that these are computed from."""
         return self.whole.rounding(columns)
 
     def read_width(self, wish: int) -> int:
@@ -245,7 +245,7 @@ class WithColumnsHeld(Table):
         return self._held.gather(np.searchsorted(self._columns, columns), threads)
 
     def rounding(self, columns: Positions) -> Floats:
-        """Return that of the values that these are computed from."""
+        """Return the rounding error of the values that these are computed from."""
         return self._whole.rounding(columns)
 
     def read_width(self, wish: int) -> int:
