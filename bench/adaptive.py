@@ -102,7 +102,7 @@ def max_t(rng: Generator, x: Any, y: np.ndarray, **options: Any) -> float:
 
 
 def _adaptive(rng: Generator, x: Any, y: Any, **options: Any) -> Any:
-    warnings.simplefilter("ignore", ecdm.AccuracyWarning)
+    warnings.simplefilter("ignore", ecdm.ECDMWarning)
     return ecdm.correlation_test(x, y, adaptive=True, n_resamples=1999, rng=rng, **options)
 
 

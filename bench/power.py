@@ -48,20 +48,25 @@ def scaling() -> None:
     row("power at 0.05", *simulate(_scaled, [(False,), (True,)]))
 
 
+def _pvalue(x: np.ndarray, y: np.ndarray, method: str) -> float:
+    try:
+        return ecdm.correlation_test(x, y, method).pvalue
+    except ecdm.DegenerateDataError:  # A refusal finds no effect.
+        return 1.0
+
+
 def _by_method(
     rng: Generator, sizes: tuple[int, ...], widths: tuple[int, int], effect: float
 ) -> list[str]:
     """Plant one factor in real patients: a group, or a normal score that each block gets."""
-    warnings.simplefilter("ignore", ecdm.AccuracyWarning)
+    warnings.simplefilter("ignore", ecdm.ECDMWarning)
     n, pvalues = sum(sizes), []
     for _ in range(4000):
         score = rng.normal(size=(n, 1)) if len(sizes) == 1 else (np.arange(n) < sizes[0])[:, None]
         x, y = (patients(rng, n, p) for p in widths)
         x, y = (v + effect * v.std() * score * rng.choice([-1, 1], v.shape[1]) for v in (x, y))
         x = score if widths[0] == 1 else x
-        pvalues.append(
-            [ecdm.correlation_test(x, y, m).pvalue for m in ("moments", "auto", "robust")]
-        )
+        pvalues.append([_pvalue(x, y, method) for method in ("moments", "auto", "robust")])
     return [f"{power:.2f}" for power in np.less_equal(pvalues, 0.05).mean(axis=0)]
 
 

@@ -57,7 +57,6 @@ def _by_label(sizes: tuple[int, ...], spread: float, rng: Generator, **options: 
 def _batched(sizes: tuple[int, ...], spread: float, rng: Generator) -> Any:
     batch = np.arange(sum(sizes)) % 3
     y = np.vstack(_groups(rng, sizes, spread)) + rng.normal(size=(3, 200))[batch]
-    y += 0.05 * rng.normal(size=y.shape)  # A patient who is drawn twice is measured twice.
     return ecdm.group_test(labels(*sizes), y, covariates=batch.astype(str))
 
 
@@ -128,7 +127,7 @@ ROWS = [
     Row(_MEAN, "15 + 45, the 15 with twice the SD", partial(_means, (15, 45), 2, "auto")),
     Row(_MEAN, 'the same, `"permutation"`', partial(_means, (15, 45), 2, "permutation"), _FEW),
     Row(_MEAN, '30 + 30, the published `"normal"`', partial(_means, (30, 30), 1, "normal")),
-    Row(_MEAN, "20% of cells filled group by group", _filled_by_group, _FEW),
+    Row(_MEAN, "20% of values filled group by group", _filled_by_group, _FEW),
     Row(_MEAN, "8 pairs", partial(_paired, 8), 4000),
     Row(_MEAN, "15 pairs", partial(_paired, 15)),
     Row(_ONEWAY, "5 + 5 + 5", partial(_means, (5, 5, 5), 1, "auto"), 4000),
@@ -170,8 +169,8 @@ ROWS = [
     Row(_GROUP, "the same, with the batch as a covariate", partial(_corrected, True), 4000),
     Row(_GROUP, "animals in litters, the animal as subject", partial(_litters, 2), _FEW),
     Row(_GROUP, "the same, the litter as subject", partial(_litters, 6), 4000),
-    Row(_GROUP, "12 + 36, the lowest 25% of cells missing", partial(_with_gaps, None), 4000),
-    Row(_GROUP, "12 lacking 5% of cells, 36 lacking 35%", partial(_with_gaps, (0.05, 0.35)), _FEW),
+    Row(_GROUP, "12 + 36, the lowest 25% of values missing", partial(_with_gaps, None), 4000),
+    Row(_GROUP, "12 lacking 5% of values, 36 lacking 35%", partial(_with_gaps, (0.05, 0.35)), _FEW),
     Row(_GROUP, "the same, given an age that differs too", _gaps_and_age, _FEW),
     Row(_GROUP, "12 + 28, Bray-Curtis distances", _bray_curtis),
 ]

@@ -147,7 +147,7 @@ void test_covariates(Context& context) {
          "U-centring given covariates");
 }
 
-void test_factorisations() {
+void test_factorisations(Context& context) {
   // Second differences have the eigenvalues 2 - 2 cos(k pi / (n + 1)), which a reflection keeps.
   const Index n = 300;
   Matrix m = 2 * Matrix::Identity(n, n);
@@ -179,7 +179,7 @@ void test_all_statistics(Context& context) {
   test_splitting(context);
   test_means(context);
   test_covariates(context);
-  test_factorisations();
+  test_factorisations(context);
   test_rotation(context);
 }
 
