@@ -103,6 +103,8 @@ def max_t(rng: Generator, x: Any, y: np.ndarray, **options: Any) -> float:
 
 def _adaptive(rng: Generator, x: Any, y: Any, **options: Any) -> Any:
     warnings.simplefilter("ignore", ecdm.ECDMWarning)
+    # A rare study would be taken for a time series by chance, and refused.
+    options["serial"] = False
     return ecdm.correlation_test(x, y, adaptive=True, n_resamples=1999, rng=rng, **options)
 
 
