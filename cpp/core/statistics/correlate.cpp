@@ -169,15 +169,17 @@ class Test {
   TestSums of_low_rank(Workspace& own) const {
     LowRankSet& set = own.low_rank;
     const Index n = weights_.rows();
-    const bool needs_u = method_.is_ecdm || method_.null > Null::permutation_moments;
-    double* u = needs_u ? own.low_rank_u.reserve(n * n) : nullptr;
+    const bool null_needs_u = method_.null > Null::permutation_moments;
+    double* u = null_needs_u || method_.is_ecdm ? own.low_rank_u.reserve(n * n) : nullptr;
     const EntrySums entries = set.entry_sums(context_, weights_, u, own.kernel);
     const Centring y{
         set.exponent(), {entries.squares, entries.cubes, entries.serial_sum}, set.excess()};
     const double trace = set.trace_of_cube(context_, entries.weighted_squares, own.kernel);
-    if (needs_u) return unpermuted(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
+    if (null_needs_u) return unpermuted(Eigen::Map<const Matrix>(u, n, n), y, own, trace);
     TestSums sums = started(y);
-    sums.xy = entries.products, sums.yy = entries.squares / 2;
+    sums.xy = entries.products;
+    sums.yy = u ? pair_squares(Eigen::Map<const Matrix>(u, n, n), y.sums) : entries.squares / 2;
+    if (sums.yy == 0) return sums;
     sums.y = {entries.squares, entries.cubes, trace};
     sums.inflation = inflation(sums, y);
     sums.log_least = std::max(sums.log_least,

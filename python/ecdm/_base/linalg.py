@@ -28,6 +28,16 @@ def product(a: Floats, b: Floats, threads: int) -> Floats:
     return result
 
 
+def projected_off(basis: Floats, values: Floats) -> Floats:
+    """Return what some orthonormal columns leave of the values, in the values' own layout."""
+    # With one column, `@` would not use the BLAS, and would take several times as long.
+    if values.flags.f_contiguous:
+        fitted: Floats = np.dot(values.T @ basis, basis.T).T
+    else:
+        fitted = np.dot(basis, basis.T @ values)
+    return np.subtract(values, fitted, out=fitted)
+
+
 def orthonormal_beside(basis: Floats, columns: Floats) -> Floats:
     """Return orthonormal columns for what a basis leaves of some others, or of a stack of them."""
     for _ in range(2):  # If only rounding is left the first time, it may lie in any direction.
@@ -35,11 +45,26 @@ def orthonormal_beside(basis: Floats, columns: Floats) -> Floats:
     return columns
 
 
-def ridge_leverages(rows: Floats, scatter: Floats, ridge: float) -> Floats:
+def inverse_cholesky_factor(matrix: Floats) -> Floats:
+    """Return L^-1 for a positive definite L L', given as the lower half of a Fortran array.
+
+    It overwrites the matrix, and takes two thirds of the work of an inverse.
+    """
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    def invert(own: Floats) -> Floats:
+        factor = dpotrf(own, lower=True, overwrite_a=True)[0]
+        return np.asarray(dtrtri(factor, lower=True, overwrite_c=True)[0])
+
+    with BlasHeld():  # SciPy's BLAS may have been loaded only now.
+        return interruptibly(invert, matrix)
+
+
+def ridge_leverages(rows: Floats, scatter: Floats, ridge: float, threads: int) -> Floats:
     """Return each row's r' (S + ridge I)^-1 r, given the rows' scatter matrix S."""
     shifted = scatter + ridge * np.eye(len(scatter))
-    solved = interruptibly(lambda matrix: np.linalg.solve(matrix, rows.T), shifted)
-    return np.asarray(np.einsum("ik,ki->i", rows, solved))
+    whitened = product(inverse_cholesky_factor(shifted.T), rows.T, threads)
+    return np.asarray(np.einsum("ki,ki->i", whitened, whitened))
 
 
 def interruptibly(decompose: Callable[[Floats], T], matrix: Floats) -> T:

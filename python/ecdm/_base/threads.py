@@ -74,32 +74,38 @@ def _blas_libraries(has_scipy: bool) -> Any:
     """Find the loaded libraries, which is slow. SciPy brings one more when it is first used."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class BlasHeld:
-    """A context in which every loaded BLAS has one thread. It undoes only what it has changed."""
+    """A context in which every loaded BLAS has one thread. It undoes only what it has changed.
 
-    _limiter: Any = None
+    It sets each library itself, since threadpoolctl's context takes half as long as a tiny test.
+    """
 
     def __enter__(self) -> None:
+        self._changed: list[tuple[Any, int]] = []  # Each library, with the threads that it had.
+        self._outer = _before.threads
         # Two threads that both changed the limit could leave it at 1. None waits for the lock,
         # which a forked child may have inherited.
         if not _changing_blas.acquire(blocking=False):
             return
         try:
-            blas = _blas_libraries("scipy.linalg" in sys.modules)
-            if any((library.num_threads or 1) > 1 for library in blas.lib_controllers):
-                self._outer = _before.threads
+            for library in _blas_libraries("scipy.linalg" in sys.modules):
+                threads = library.get_num_threads() or 1
+                if threads > 1:
+                    self._changed.append((library, threads))
+            if self._changed:
                 _before.threads = default_threads()
-                self._limiter = blas.limit(limits=1)
+            for library, _ in self._changed:
+                library.set_num_threads(1)
         finally:
             _changing_blas.release()
 
     def __exit__(self, *_: object) -> None:
-        if self._limiter is not None:
-            self._limiter.restore_original_limits()
-            _before.threads = self._outer
+        for library, threads in self._changed:
+            library.set_num_threads(threads)
+        _before.threads = self._outer
 
 
 def holds_blas(function: Callable[P, T]) -> Callable[P, T]:

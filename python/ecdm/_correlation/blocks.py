@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._base.cached import cached_property
-from .._base.linalg import interruptibly, product, ridge_leverages
+from .._base.linalg import inverse_cholesky_factor, product, projected_off, ridge_leverages
 from .._base.threads import BlasHeld
 from .._base.types import Floats, Positions
 from .._design.design import Design
-from .._matrices.spectrum import square_root
+from .._matrices.spectrum import square_root, tall_svd
 from .._passes.centring import even_exponent
 
 
@@ -33,7 +33,7 @@ class Block:
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal columns that span the root's."""
-        return np.asarray(np.linalg.qr(self.root)[0])
+        return tall_svd(self.root.T, self.threads)[0]
 
     def times(self, columns: Floats) -> Floats:
         """Return G times some columns."""
@@ -52,10 +52,9 @@ class Block:
 
         A is G with its rows and columns weighted, and then projected off an orthonormal basis.
         """
-        rows = weights[:, None] * self.root
-        rows -= basis @ (basis.T @ rows)
+        rows = projected_off(basis, weights[:, None] * self.root)
         scatter = product(rows.T, rows, self.threads)
-        return 1 - ridge_leverages(rows, scatter, ridge * scatter.trace())
+        return 1 - ridge_leverages(rows, scatter, ridge * scatter.trace(), self.threads)
 
 
 class GramBlock(Block):
@@ -109,9 +108,10 @@ class GramBlock(Block):
         along -= basis @ (basis.T @ along) / 2
         with BlasHeld():  # SciPy's BLAS may have been loaded only now.
             matrix = dsyr2k(-1.0, basis, along, 1.0, matrix, lower=True, overwrite_c=True)
-            shift = ridge * matrix.trace()
-            matrix[np.diag_indices(len(matrix))] += shift
-            return np.asarray(shift * interruptibly(_diagonal_of_inverse, matrix))
+        shift = ridge * matrix.trace()
+        matrix[np.diag_indices(len(matrix))] += shift
+        inverse = inverse_cholesky_factor(matrix)
+        return np.asarray(shift * np.einsum("ki,ki->i", inverse, inverse))
 
 
 def _weighted(gram: Floats, weights: Floats) -> Floats:
@@ -119,12 +119,3 @@ def _weighted(gram: Floats, weights: Floats) -> Floats:
     weighted = gram * weights
     weighted *= weights[:, None]
     return weighted
-
-
-def _diagonal_of_inverse(matrix: Floats) -> Floats:
-    """Overwrite a positive definite matrix. This is two thirds of the work of its inverse."""
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
-    factor = dpotrf(matrix, lower=True, overwrite_a=True)[0]
-    inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return np.asarray(np.einsum("ki,ki->i", inverse, inverse))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.errors import DegenerateDataError
-from .._base.linalg import orthonormal_beside, product, thin_svd
+from .._base.linalg import orthonormal_beside, product, projected_off, thin_svd
 from .._base.results import unscale
 from .._base.types import Floats
 from .._design.adjusted import Adjusted
@@ -82,17 +82,18 @@ class _Part:
         block, design = self._block, self._design
         a, b = self._symmetric_factors()
         # Its own eigenvectors carry none of the cancellation between G and L.
-        beside, sizes, _ = thin_svd(self.scores - block.basis @ (block.basis.T @ self.scores))
+        beside, sizes, _ = thin_svd(projected_off(block.basis, self.scores))
         beside = beside[:, sizes > 1e-12 * np.linalg.norm(self.scores)]
         basis = np.hstack([block.basis, orthonormal_beside(block.basis, beside)])
-        root = basis.T @ block.root
+        root = product(basis.T, block.root, block.threads)
         values, vectors = np.linalg.eigh(root @ root.T - (basis.T @ a) @ (b.T @ basis))
         values[np.abs(values) < RANK * block.norms.sum()] = 0
         removed = np.ascontiguousarray(design.spanning().T)
         signs = np.sign(values)
         factor = np.empty((len(values) + 2 * len(removed), design.n))
-        factor[: len(values)] = (vectors * np.sqrt(np.abs(values))).T @ basis.T
-        norms = signs @ np.square(factor[: len(values)])
+        rest = product((vectors * np.sqrt(np.abs(values))).T, basis.T, block.threads)
+        factor[: len(values)] = rest
+        norms = np.einsum("k,ki,ki->i", signs, rest, rest)
         excess = design.excess(norms)
         return u_centred(factor, signs, norms, removed, excess, block.threads), excess
 

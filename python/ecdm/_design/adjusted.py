@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import DegenerateDataError
-from .._base.linalg import interruptibly
+from .._base.linalg import interruptibly, projected_off
 from .._base.messages import Argument, Message, Option, Remedy
 from .._base.options import ReadOptions, check_size
 from .._base.types import Floats, Positions
@@ -70,7 +70,7 @@ class Adjusted(Design):
         )
 
     def project(self, values: Floats) -> Floats:
-        return values - self._basis.T @ (self._basis @ values)
+        return projected_off(self._basis.T, values)
 
     def method_for(self, method: Method) -> Method:
         if method.null in RESAMPLED:

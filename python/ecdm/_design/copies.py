@@ -62,16 +62,21 @@ class Copies(Subjects):
 
 def coinciding(centred: CentredGram, tolerance: float) -> Positions:
     """Return pairs that join each sample to its copies in one block."""
-    if (centred.n * centred.excess.mean()) ** 2 < _FEW_DIMENSIONS * centred.squares:
+    total = float(centred.excess.sum())
+    if total**2 < _FEW_DIMENSIONS * centred.squares:
         tolerance = min(tolerance, EXACT)
-    # Copies have equal norms, so they are neighbours in this order, wherever their rows are.
-    order = np.argsort(centred.excess)
-    limit = tolerance * centred.excess.mean()
+    limit = tolerance * total / centred.n
     if tolerance >= NEARLY_EXACT:
-        reach = 3 * tolerance**0.5 * centred.excess.mean()
+        reach = 3 * tolerance**0.5 * total / centred.n
     else:
         reach = limit
-    is_tied = np.diff(centred.excess[order]) <= reach
+
+    # Copies have equal norms, so they are neighbours in this order, wherever their rows are.
+    order = centred.excess.argsort()
+    ascending = centred.excess[order]
+    is_tied = ascending[1:] - ascending[:-1] <= reach
+    if not is_tied.any():
+        return _NO_PAIRS
     order = order[np.append(is_tied, False) | np.append(False, is_tied)]
     if len(order) > _WINDOW:
         order = order[
@@ -101,6 +106,8 @@ def exact_copies(centred: CentredGram) -> Positions:
     sparse table do, and they weigh little.
     """
     pairs = coinciding(centred, _exact_tolerance(centred))
+    if len(pairs) == 0:
+        return pairs
     is_far = centred.excess[pairs[:, 0]] > _NEAR_THE_MEAN * centred.excess.mean()
     return np.compress(is_far, pairs, axis=0)
 

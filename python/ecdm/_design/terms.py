@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base.linalg import projected_off
 from .._base.messages import plural
 from .._base.results import printable
 from .._base.types import Floats
@@ -24,7 +25,7 @@ def describe_terms(terms: list[Term], units: list[Floats] | None) -> str:
         if units is not None:
             if spanned is None:
                 spanned = np.empty((len(units[k]), 0))
-            new = span(units[k] - spanned @ (spanned.T @ units[k]))
+            new = span(projected_off(spanned, units[k]))
             spanned = np.hstack([spanned, new])
             gained = new.shape[1]
             is_absorbed = not np.abs(units[k]).max(initial=0) > REDUNDANT

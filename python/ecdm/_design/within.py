@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import DegenerateDataError
+from .._base.linalg import projected_off
 from .._base.messages import Argument, Message
 from .._base.options import ReadOptions
 from .._base.types import Floats, Positions
@@ -73,7 +74,7 @@ class WithinSubjects(Design):
     def project(self, values: Floats) -> Floats:
         within = self.subjects.deviations(values)
         if len(self._basis):
-            return within - self._basis.T @ (self._basis @ within)
+            return projected_off(self._basis.T, within)
         return within
 
     def units(self) -> Positions:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.linalg import thin_svd
+from .._base.linalg import projected_off, thin_svd
 from .._base.types import Floats
 
 # A singular value of the design's unit columns below this marks a redundant column.
@@ -30,4 +30,4 @@ def span_the_same(a: Floats, b: Floats) -> bool:
         span(unit_columns(m[:, np.ptp(m, axis=0) > REDUNDANT * np.abs(m).max(axis=0)]))
         for m in (a, b)
     )
-    return a.shape == b.shape and bool(np.abs(a - b @ (b.T @ a)).max(initial=0) < 1e-6)
+    return a.shape == b.shape and bool(np.abs(projected_off(b, a)).max(initial=0) < 1e-6)

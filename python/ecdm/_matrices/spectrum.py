@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._base.linalg import interruptibly, product
+from .._base.linalg import interruptibly, product, thin_svd
 from .._base.options import ReadOptions
 from .._base.threads import BlasHeld
 from .._base.types import Floats
@@ -104,6 +104,22 @@ def _by_lanczos(
     if _core.is_negative_definite(rest, threads):
         return values, vectors
     return None
+
+
+def tall_svd(
+    features: Floats, threads: int, count: int | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Return `thin_svd` of samples that are given as columns, with at least ``count`` left vectors.
+
+    It comes from the scatter matrix, unless squaring would cost the smallest value its digits.
+    """
+    values, axes = interruptibly(np.linalg.eigh, product(features, features.T, threads))
+    if not values[0] > STEEP * values[-1]:
+        return thin_svd(features.T)
+    singular = np.sqrt(values[::-1])
+    axes = axes[:, ::-1]
+    vectors = product((axes / singular)[:, :count].T, features, threads).T
+    return vectors, singular, axes.T
 
 
 def directions(table: Table, weights: Floats, exponent: int, options: ReadOptions) -> Floats:

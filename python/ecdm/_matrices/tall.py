@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.cached import cached_property
-from .._base.linalg import interruptibly, product, thin_svd
+from .._base.linalg import product, thin_svd
 from .._base.options import ReadOptions, check_size
 from .._base.types import Floats, Positions
 from .._distributions.moments import Invariants
@@ -17,7 +17,7 @@ from .._passes.features import Quadratic
 from .._tables.tables import Table
 from .centred_gram import MEAN, CentredGram, Projection, Term
 from .low_rank import LowRank, u_centred, without_diagonal
-from .spectrum import RANK, STEEP, Spectrum
+from .spectrum import RANK, Spectrum, tall_svd
 
 
 class TermSums(NamedTuple):
@@ -174,32 +174,21 @@ class Tall(CentredGram):
     def cross_data_svd(
         self, first: Positions, second: Positions, count: int
     ) -> tuple[Floats, Floats, Floats]:
-        (q1, s1, v1), (q2, s2, v2) = (self._svd(self._half(rows)) for rows in (first, second))
+        (q1, s1, v1), (q2, s2, v2) = (
+            tall_svd(self._half(rows), self._threads) for rows in (first, second)
+        )
         left, singular, right = thin_svd((s1[:, None] * v1) @ (s2[:, None] * v2).T)
         return q1 @ left[:, :count], singular[:count], right[:count] @ q2.T
 
     def spectrum(self, count: int, *, with_vectors: bool) -> Spectrum:
-        vectors, singular, _ = self._svd(self.features, count if with_vectors else 0)
+        vectors, singular, _ = tall_svd(self.features, self._threads, count if with_vectors else 0)
         return Spectrum(singular**2 / (self.n - 1), vectors)
 
-    def _svd(self, features: Floats, count: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """Return the samples' singular values, with the first left vectors and all the right ones.
-
-        They come from the scatter matrix, unless squaring would cost the smallest its digits.
-        """
-        values, axes = interruptibly(np.linalg.eigh, product(features, features.T, self._threads))
-        if not values[0] > STEEP * values[-1]:
-            return thin_svd(features.T)
-        singular = np.sqrt(values[::-1])
-        axes = axes[:, ::-1]
-        vectors = product((axes / singular)[:, :count].T, features, self._threads).T
-        return vectors, singular, axes.T
-
     def root(self) -> Floats:
-        vectors, singular, _ = self._svd(self.features)
-        is_kept = singular**2 > RANK * (singular @ singular)
-        root: Floats = vectors[:, is_kept] * singular[is_kept]
-        return root
+        vectors, singular, _ = tall_svd(self.features, self._threads)
+        rank = np.count_nonzero(singular**2 > RANK * (singular @ singular))
+        vectors *= singular
+        return vectors[:, :rank]
 
 
 def multiply_features(blocks: Sequence[Tall]) -> Sequence[Tall]:

@@ -7,10 +7,11 @@ from .._base.types import Floats
 
 def centre(matrix: Floats) -> Floats:
     """Move the origin of a Gram matrix to the mean, in place. It stays exactly symmetric."""
-    effects = matrix.mean(axis=1)
-    effects -= effects.mean() / 2
+    n = len(matrix)
+    effects = matrix.sum(axis=1) / n
+    effects -= effects.sum() / (2 * n)
     band = 256  # Rows at a time, so that no second n x n array is needed.
-    for start in range(0, len(matrix), band):
+    for start in range(0, n, band):
         matrix[start : start + band] -= effects[start : start + band, None] + effects
     return matrix
 

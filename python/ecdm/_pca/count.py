@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from .._base.docstrings import documented
-from .._base.linalg import interruptibly, product, ridge_leverages
+from .._base.linalg import interruptibly, product, projected_off, ridge_leverages
 from .._base.options import ReadOptions, between, reading
 from .._base.threads import holds_blas
 from .._base.types import Data, Floats, Missing, Positions
@@ -196,7 +196,7 @@ class _Weighed:
         # The first weights must need no count, or a noisy sample would be counted and stay so.
         # They come from what a ridge regression on the other samples leaves of each.
         ridge = _RIDGE * float(np.median(self._values))
-        leverages = ridge_leverages(self._rows, self._scatter, ridge)
+        leverages = ridge_leverages(self._rows, self._scatter, ridge, threads)
         self._weigh(leverages, self._left - leverages)
 
     def _rank(self) -> int:
@@ -219,8 +219,7 @@ class _Weighed:
         self._weights = weights / np.linalg.norm(weights)
         basis = np.linalg.qr(self._removed * self._weights[:, None])[0]
         self._left = 1 - np.square(basis).sum(axis=1)
-        rows = self._samples * self._weights[:, None]
-        self._rows = rows - basis @ (basis.T @ rows)
+        self._rows = projected_off(basis, self._samples * self._weights[:, None])
         self._scatter = product(self._rows.T, self._rows, self._threads)
         self._values = np.maximum(interruptibly(np.linalg.eigvalsh, self._scatter)[::-1], 0)
 
