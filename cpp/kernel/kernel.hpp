@@ -198,7 +198,7 @@ struct Differences {
 };
 
 // The products of few rows, taken along the features so that nothing is transposed. Their panel
-// has kRowWidth features of each row, and the rows start kRowStride apart.
+// has up to kRowWidth features of each row, and the rows start kRowStride apart.
 struct Dots {
   Index most_rows;  // With more, the rows' way through L2 costs more than transposing does.
 

@@ -171,6 +171,7 @@ void test_all_passes(Context& context) {
   test_preparation(context, 401, 250, 70);
   test_preparation(context, 21, 9, 4200);
   for (Index n = 1; n <= 13; ++n) test_few_rows(context, n, draw(1, 9));
+  for (const Index n : {27, 28, 47, 48}) test_few_rows(context, n, 1);  // Each width of a panel.
   test_few_rows(context, context.kernel().dots->most_rows - 1, 1);
   test_passes<double>(context, Dtype::f64, 21, 9, 9001);
   for (int round = 0; round < 6; ++round) {  // Some of them lie along the features.

@@ -9,6 +9,14 @@ namespace {
 // With fewer features, the other route is as fast.
 constexpr Index kLeastFeatures = 2048;
 
+// With a few dozen rows of doubles, the products take less time than the reading. The two overlap
+// only if the panel and the values on their way from memory fit in L1 together. The hardware
+// follows the fewest rows by itself.
+Index panel_width(Index rows, Index item_size) {
+  if (item_size < 8 || rows < 8 || rows > 48) return kRowWidth;
+  return rows <= 28 ? 96 : 64;
+}
+
 }  // namespace
 
 bool are_few_rows(const Kernel& kernel, const std::vector<View>& groups, Preparation preparation) {
@@ -37,13 +45,17 @@ void add_gram_of_few_rows(Context& context, const std::vector<View>& groups,
                       groups.front().dtype, groups.front().item_size};
 
   const Kernel& kernel = context.kernel();
-  const PanelSum sum(context, groups.front().cols, kRowWidth, gram_flops(n, 1));
+  const Index features = groups.front().cols, width = panel_width(n, x.item_size);
+  const PanelSum sum(context, features, width, gram_flops(n, 1));
   std::vector<PackWorkspace> workspaces(sum.workers());
   Row total(kernel.dots->sums_size(x.count));
   sum.run({total.data(), total.size()}, [&](Range cols, Range next, double* sums, int worker) {
     double* panel = workspaces[worker].panel.reserve(n * kRowStride);
     if (is_prepared)
       workspaces[worker].preparer.pack_rows(kernel, groups, preparation, cols, panel);
+    // A narrow panel is done before the next could arrive, so it asks for the one after that.
+    if (width < kRowWidth && next.end + length(next) <= features)
+      next = {next.end, next.end + length(next)};
     kernel.dots->multiply(x, cols, next, panel + kRowStride, sums);
   });
   kernel.dots->add_sums(total.data(), x.count, &out(1, 1), out.outerStride());
