@@ -28,6 +28,9 @@ def test_the_method_changes_the_pvalue_alone(rng, method):
 def test_small_arrays_get_the_bits_of_any_other_input(rng, method):
     x, y = rng.exponential(size=(2, 20, 100))
     assert ecdm.correlation_test(x, y, method) == ecdm.correlation_test(x.tolist(), y, method)
+    for axis in (0, 1):
+        expected = ecdm.correlation_test(x.tolist(), y, method, axis=axis)
+        assert ecdm.correlation_test(x, y, method, axis=axis) == expected
 
 
 @pytest.mark.parametrize("n", [21, 40])

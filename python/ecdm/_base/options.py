@@ -64,8 +64,11 @@ class ReadOptions(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether every option but the number of threads has its default, as a fast path needs."""
-        return self is _PLAIN or self[1:] == _PLAIN[1:]
+        """Whether the options ask only for rows to be read as they are, as a fast path needs."""
+        if self is _PLAIN:
+            return True
+        has_samples_in_rows = self.axis is None or (type(self.axis) is int and self.axis == 0)
+        return has_samples_in_rows and self._replace(n_threads=None, axis=None) == _PLAIN
 
     def is_single(self, n: int, itemsize: int = 4) -> bool:
         """Say whether n rows may be multiplied in float32. With few, float64 is faster."""
