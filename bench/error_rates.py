@@ -14,8 +14,9 @@ def _measure(rng: Generator, call: str, case: str, share: float) -> list[str]:
     runs = max(round(share * one.runs), 1)
     answered = [errors for _ in range(runs) if (errors := one.run(rng)) is not None]
     ratios = [f"{ratio:.2f}" for ratio in np.mean(answered, axis=0) / LEVELS] if answered else []
-    refused = f"{1 - len(answered) / runs:.2%}" if len(answered) < runs else ""
-    return [*(ratios or [""] * len(LEVELS)), refused, f"{runs:,}"]
+    refused = 1 - len(answered) / runs
+    counted = f"{runs:,} ({refused:.0%} refused)" if refused >= 0.01 else f"{runs:,}"
+    return [*(ratios or [""] * len(LEVELS)), counted]
 
 
 def main() -> None:
@@ -25,10 +26,10 @@ def main() -> None:
     options = parser.parse_args()
     rows = [r for r in ROWS if any(text in f"{r.call} {r.case}" for text in options.text or [""])]
     print(machine(), end="\n\n")
-    header("Call", "Case", *map(str, LEVELS), "Refuses", "Runs")
+    header("Call and case", *map(str, LEVELS), "Runs")
     found, last = simulate(_measure, [(r.call, r.case, options.share) for r in rows]), ""
     for one, cells in zip(rows, found, strict=True):
-        row("" if one.call == last else f"`{one.call}`", one.case, *cells)
+        row(one.case if one.call == last else f"`{one.call}`: {one.case}", *cells)
         last = one.call
 
 
