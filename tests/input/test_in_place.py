@@ -190,3 +190,29 @@ def test_dask_arrays_that_share_their_tasks_run_them_once(rng, call):
     found, expected = call(2 * lazy, da.tanh(lazy)), call(2 * z, np.tanh(z))
     assert runs.count((N, 200)) == 3
     assert_close(*(np.asarray(getattr(r, "statistic", r)) for r in (found, expected)))
+
+
+@pytest.mark.parametrize("by_dask", [False, True])
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("scale", [False, True])
+def test_a_screen_reads_a_file_twice(rng, tmp_path, monkeypatch, by_dask, adaptive, scale):
+    h5py, da = pytest.importorskip("h5py"), pytest.importorskip("dask.array")
+    trait, x = rng.normal(size=23), rng.normal(size=(23, 3000))
+    sets = {k: rng.choice(3000, 30 + 5 * k, replace=False) for k in range(20)}
+    x[:, sets[3]] += trait[:, None]
+    read, sizes = h5py.Dataset.__getitem__, []
+
+    def counted(*arguments):
+        values = read(*arguments)
+        sizes.append(values.size)
+        return values
+
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", counted)
+    options = {"adaptive": adaptive, "scale": scale, "n_resamples": 199}
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        y = file.create_dataset("x", data=x, chunks=(23, 500))
+        if by_dask:
+            y = da.from_array(y, chunks=y.chunks)
+        found = ecdm.correlation_screen(trait, y, sets, **options)
+    assert x.size < sum(sizes) < 2.1 * x.size
+    assert found.pvalue == pytest.approx(ecdm.correlation_screen(trait, x, sets, **options).pvalue)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.options import ReadOptions
 from .._base.types import Array, Positions
-from .._tables.tables import Table, WithColumnsHeld
+from .._tables.tables import Table
 from .._tables.walk import map_selections
 from .column_sets import ColumnSets
 
@@ -29,13 +29,13 @@ def fits_a_batch(sizes: Positions, n_samples: int) -> Array:
 
 
 def with_sets_held(table: Table, sets: ColumnSets, options: ReadOptions) -> Table:
-    """Return a table that reads the sets' columns from a file only once, if they fit in a batch."""
+    """Return a table that reads or computes the sets' columns once, if they fit in a batch."""
     if not (table.flags.is_stored and sets.names):
         return table
     used = distinct(sets.columns)
     if len(used) * table.n_samples > _BATCH_CELLS:
         return table
-    return WithColumnsHeld(table, used, options.threads)
+    return table.holding(used, options.threads)
 
 
 def map_sets(

@@ -28,12 +28,40 @@ class DaskTable(Table):
         self.portable = (array, 0)
         self.summed: dict[object, Floats] = {}  # What was found for it beside another table's sum.
 
+    def columns(self, columns: Positions) -> Any:
+        """Return some features as a Dask array."""
+        return self.array[:, columns]
+
+    def gather(self, columns: Positions, threads: int = 1) -> Chunk:
+        """Fetch some features, in any order."""
+        return as_chunk(self.columns(columns).compute())
+
+    def holding(self, columns: Positions, threads: int) -> Table:
+        """Return the table with some rising columns computed once, and kept on the workers."""
+        return _WithColumnsPersisted(self, columns)
+
     def _part(self, rows: Positions | None, columns: Positions | None) -> "DaskTable":
         if columns is None:
             array = self.array
         else:
-            array = self.array[:, columns]
+            array = self.columns(columns)
         return DaskTable(array if rows is None else array[rows])
+
+
+class _WithColumnsPersisted(DaskTable):
+    """A Dask array, some of whose columns have been computed."""
+
+    def __init__(self, whole: DaskTable, columns: Positions) -> None:
+        super().__init__(whole.array)
+        self.standing_for(whole)
+        self._columns = columns
+        self._persisted = whole.columns(columns).persist()
+        if len(columns) == self.n_features:
+            self.array = self._persisted
+
+    def columns(self, columns: Positions) -> Any:
+        """Return some of the features that have been computed."""
+        return self._persisted[:, np.searchsorted(self._columns, columns)]
 
 
 def sum_chunks(
@@ -84,7 +112,7 @@ def map_selections(
     tasks = []
     for columns, function in jobs:
         step = functools.partial(_map_dense, function, _task_threads(options))
-        tasks.append(dask.delayed(step, pure=False)(table.array[:, columns]))
+        tasks.append(dask.delayed(step, pure=False)(table.columns(columns)))
     return _compute(tasks, options)
 
 

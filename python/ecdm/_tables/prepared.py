@@ -92,6 +92,12 @@ class Prepared(Table):
             wish = min(wish, copied_width(sum(table.n_samples for table in self.pool.tables)))
         return min(table.read_width(wish) for table in self.pool.tables)
 
+    def holding(self, columns: Positions, threads: int) -> Table:
+        """Hold the raw columns, which a cluster's workers prepare where they are."""
+        tables = [table.holding(columns, threads) for table in self.pool.tables]
+        held = Prepared(_Pool(tables, self.pool.preparation, self.pool.threads), self._index)
+        return held.standing_for(self, is_sparse=held.flags.is_sparse)
+
     def _part(self, rows: Positions | None, columns: Positions | None) -> Table:
         if rows is not None:  # The means and spreads stay those of all the rows.
             return super()._part(rows, columns)

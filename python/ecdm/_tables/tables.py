@@ -117,6 +117,10 @@ class Table:
         part.origins = rows, columns
         return part
 
+    def holding(self, columns: Positions, threads: int) -> "Table":
+        """Return the table with some rising columns read once. Only those may then be selected."""
+        return _WithColumnsHeld(self, columns, threads)
+
     def standing_for(self, other: "Table", **changes: bool) -> "Table":
         """Take the name, labels and flags of the table that this one is derived from."""
         self.name, self.samples, self.features = other.name, other.samples, other.features
@@ -225,7 +229,7 @@ class Combined(Mapped):
         return self._function(self.whole.combined(rows_of))
 
 
-class WithColumnsHeld(Table):
+class _WithColumnsHeld(Table):
     """Another table, some of whose columns are read once and then served from memory."""
 
     def __init__(self, whole: Table, columns: Positions, threads: int) -> None:
