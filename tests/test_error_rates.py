@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import re
 import typing
 from pathlib import Path
 
@@ -44,8 +45,9 @@ def test_every_public_guarantee_has_a_row(rows):
 
 def test_the_manual_shows_the_same_rows(rows):
     lines = (ROOT / "docs" / "levels.md").read_text(encoding="utf-8").splitlines()
-    table = [line.split("|") for line in lines if line.count("|") == 8][2:]
-    shown = [(cells[2].strip(), cells[7].strip()) for cells in table]
+    start = lines.index("| Call and case | 0.05 | 0.01 | 0.001 | Runs |") + 2
+    table = [line.split("|") for line in lines[start : lines.index("", start)]]
+    shown = [(re.sub(r"^`[\w.]+`: ", "", cells[1].strip()), cells[5].split()[0]) for cells in table]
     assert shown == [(row.case, f"{row.runs:,}") for row in rows]
 
 

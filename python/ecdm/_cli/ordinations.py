@@ -134,7 +134,7 @@ def pca(arguments: Namespace) -> None:
     output.save(tables, draw, arguments.plot)
     show(dataclasses.replace(result, vectors=None))
     if real is not None:
-        show(f"\nWith {n:,} samples, the standardised features show {counted}.")
+        show(f"\nThe standardised features show {counted}.")
     method = f"method pca, estimator {arguments.estimator}"
     show(f"\n{verdicts.methods(arguments, result.design, method)}")
 
