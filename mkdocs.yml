@@ -40,11 +40,11 @@ plugins:
 nav:
   - index.md
   - Using:
-      - walkthrough.md
       - designs.md
-      - command.md
+      - walkthrough.md
       - omics.md
       - similarity.md
+      - command.md
       - input.md
       - backend.md
       - changelog.md

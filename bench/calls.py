@@ -66,7 +66,9 @@ def floors() -> None:
             peer = min(
                 (time_of(one, study) for one in (job.peers or {}).values()), default=math.inf
             )
-            cells.append(cell if peer == math.inf else f"{cell} ({peer / ours:.1f})")
+            if peer < math.inf:
+                cell += f" ({peer / ours:.2f})"
+            cells.append(cell)
         row(name, *cells)
 
 

@@ -29,7 +29,7 @@ def main() -> None:
     header("Call and case", *map(str, LEVELS), "Runs")
     found, last = simulate(_measure, [(r.call, r.case, options.share) for r in rows]), ""
     for one, cells in zip(rows, found, strict=True):
-        row(one.case if one.call == last else f"`{one.call}`: {one.case}", *cells)
+        row(one.case if one.call == last else f"**`{one.call}`**: {one.case}", *cells)
         last = one.call
 
 

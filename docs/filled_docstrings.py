@@ -5,6 +5,7 @@ from typing import Any
 
 import griffe
 
+from ecdm._base import defaults
 from ecdm._base.docstrings import filled
 
 
@@ -13,7 +14,14 @@ class FilledDocstrings(griffe.Extension):
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         """Prepare one docstring."""
-        if not (docstring := obj.docstring):
+        if isinstance(obj, griffe.Function):
+            # Griffe reads the source, where a default that functions share has only its name.
+            for parameter in obj.parameters:
+                name = str(parameter.default)
+                if name.isupper() and hasattr(defaults, name):
+                    parameter.default = repr(getattr(defaults, name))
+        docstring = obj.docstring
+        if not docstring:
             return
         docstring.value = filled(docstring.value).replace("::\n", ":\n")
         docstring.parsed = docstring.parse("numpy", warnings=False)

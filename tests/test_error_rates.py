@@ -47,7 +47,9 @@ def test_the_manual_shows_the_same_rows(rows):
     lines = (ROOT / "docs" / "levels.md").read_text(encoding="utf-8").splitlines()
     start = lines.index("| Call and case | 0.05 | 0.01 | 0.001 | Runs |") + 2
     table = [line.split("|") for line in lines[start : lines.index("", start)]]
-    shown = [(re.sub(r"^`[\w.]+`: ", "", cells[1].strip()), cells[5].split()[0]) for cells in table]
+    shown = [
+        (re.sub(r"^\*\*.+\*\*: ", "", cells[1].strip()), cells[5].split()[0]) for cells in table
+    ]
     assert shown == [(row.case, f"{row.runs:,}") for row in rows]
 
 
