@@ -130,7 +130,7 @@ def test_combined_rows_equal_a_product(rng, n, p, count, order, anchors):
 def test_the_small_call_gives_the_same_bits(rng, n):
     for p in (1, 9, 100, 300):
         x, y = rng.exponential(size=(2, n, p))
-        assert ecdm.correlation_test(x, y) == ecdm.correlation_test(x, y, axis=0)
+        assert ecdm.correlation_test(x, y) == ecdm.correlation_test(x, y, align="position")
 
 
 @pytest.mark.parametrize("kernel", [k for k in _core.available_kernels() if k != _core.kernel()])

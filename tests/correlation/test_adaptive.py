@@ -3,12 +3,9 @@
 import functools
 import itertools
 
-import dask.array as da
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-import zarr
 from scipy import optimize, sparse, special
 
 import ecdm
@@ -181,10 +178,10 @@ def test_a_screen_shares_its_weights_prior_and_draws(rng, monkeypatch, design):
         np.asfortranarray,
         np.ma.masked_invalid,
         pd.DataFrame,
-        lambda y: pl.DataFrame(y, orient="row"),
+        lambda y: pytest.importorskip("polars").DataFrame(y, orient="row"),
         sparse.csr_matrix,
-        lambda y: zarr.array(y, chunks=(7, 16)),
-        lambda y: da.from_array(y, (7, 16)),
+        lambda y: pytest.importorskip("zarr").array(y, chunks=(7, 16)),
+        lambda y: pytest.importorskip("dask.array").from_array(y, (7, 16)),
     ],
 )
 @pytest.mark.parametrize("subjects", [None, ROWS % 12], ids=["samples", "subjects' means"])

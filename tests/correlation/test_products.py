@@ -2,7 +2,6 @@
 
 import itertools
 
-import dask.array as da
 import numpy as np
 import pytest
 
@@ -81,7 +80,7 @@ def test_maxima_against_enumeration(rng, monkeypatch, route):
     z = np.array([[u[np.ix_(c, c)].sum() / np.linalg.norm(u) for u in us] for c in chosen])
     if route in ("batches", "alone", "dask"):
         monkeypatch.setattr("ecdm._passes.batches._BATCH_CELLS", 1 if route == "alone" else 5 * n)
-    data = da.from_array(y, (n, 5)) if route == "dask" else y
+    data = pytest.importorskip("dask.array").from_array(y, (n, 5)) if route == "dask" else y
     screen = ecdm.correlation_screen(np.arange(n) < 4, data, sets, "max", estimator="u", **PERMUTED)
     assert_close(screen.pvalue_adjusted, by_maxima(z))
     assert len(set(screen.pvalue_adjusted)) > 3
