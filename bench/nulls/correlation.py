@@ -38,7 +38,7 @@ def _adjusted(n: int, slopes: int, p: int, method: Any, rng: Generator, **option
 
 def _regressed_first(rng: Generator) -> Any:
     blocks, _, z = _confounded(rng, 40, 2, 50)
-    return ecdm.correlation_test(*(x - z @ np.linalg.lstsq(z, x)[0] for x in blocks))
+    return ecdm.correlation_test(*(x - z @ np.linalg.lstsq(z, x, None)[0] for x in blocks))
 
 
 def _shared_scale(method: Any, rng: Generator) -> Any:

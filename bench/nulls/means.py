@@ -70,7 +70,7 @@ def _corrected(with_batch: bool, rng: Generator) -> Any:
     """Correct for batch with the groups protected, as ComBat and limma's removeBatchEffect can."""
     group, batch = labels(20, 20), np.isin(np.arange(40), np.r_[0:18, 20:22])
     y = patients(rng, 40)
-    y -= np.outer(batch, np.linalg.lstsq(np.c_[np.ones(40), group, batch], y)[0][2])
+    y -= np.outer(batch, np.linalg.lstsq(np.c_[np.ones(40), group, batch], y, None)[0][2])
     return ecdm.group_test(group, y, covariates=batch if with_batch else None)
 
 
