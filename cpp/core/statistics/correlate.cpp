@@ -17,7 +17,7 @@
 namespace ecdm {
 namespace {
 
-// A trait of more columns is not worth factoring.
+// Permuting a trait's factors is faster than permuting its matrix, up to this many columns.
 constexpr Index kMostColumns = 20;
 
 // One thread's scratch.
@@ -31,7 +31,8 @@ struct Workspace {
   Buffer low_rank_u;
 };
 
-// A set is summed on its columns' side if that saves more, in tr(U^3), than n m^2 flops and a copy.
+// Whether a set of m columns is better summed from its m x m products than from its n x n ones.
+// That spares the n^3 work of tr(U^3), but costs n m^2 flops and a copy.
 bool has_low_rank(const View& set) { return set.rows >= 256 && 5 * set.cols <= 3 * set.rows; }
 
 MatrixRef block_gram(Context& context, const Block& block, Matrix& own, GramWorkspace& workspace) {
@@ -50,7 +51,8 @@ void add_fourth_powers(const ConstMatrixRef& u, Invariants& sums) {
   }
 }
 
-// Sums the entries of `terms` for each pair of subjects, and lists those that have a part.
+// Sums the entries of `terms` for each pair of subjects. `kept` gets the subjects whose sums are
+// above rounding error.
 Matrix sum_by_subject(const Matrix& terms, const Strata& subjects, std::vector<Index>& kept) {
   const auto count = Index(subjects.size());
   Matrix sums = Matrix::Zero(count, count);
@@ -69,7 +71,8 @@ Matrix sum_by_subject(const Matrix& terms, const Strata& subjects, std::vector<I
 
 double share(const Tally& tally) { return double(tally.at_least) / double(tally.total); }
 
-// What x, the design and the method settle, whichever y is tested.
+// The test of one x. Its constructor does the work that depends only on x, the design and the
+// method, so that a screen does that once for all its sets.
 class Test {
  public:
   Test(Context& context, const ConstMatrixRef& u, const Centring& x, Matrix between,
@@ -117,7 +120,7 @@ class Test {
     return sums;
   }
 
-  // A set that the batch keeps has no p-value yet.
+  // If the batch takes the set, its p-value is left out here, and found later with the batch's.
   TestSums of_set(const Sets& y, Index s, Workspace& own, PermutedTrait::Batch* batch) const {
     if (start_.xx == 0) return start_;
     View set = y.data;
@@ -165,7 +168,8 @@ class Test {
     return sums;
   }
 
-  // tr(U^3) then needs no n^3 work, and the plain "u" test no n x n matrix either.
+  // The sums of a set with few columns. tr(U^3) comes from their products, and the n x n matrix is
+  // stored only if ECDM or the null distribution needs it.
   TestSums of_low_rank(Workspace& own) const {
     LowRankSet& set = own.low_rank;
     const Index n = weights_.rows();
@@ -187,7 +191,8 @@ class Test {
     return sums;
   }
 
-  // ECDM's weights have none, since its halves slide.
+  // The low-rank factors of x's weights, if it is narrow. ECDM's weights have full rank, since its
+  // halves differ from pair to pair.
   Factors factors_of(const ConstMatrixRef& u, const Centring& x) const {
     if (method_.is_ecdm) return {};
     const double norm = std::sqrt(x.sums.squares);
@@ -217,11 +222,12 @@ class Test {
     return Orders::log_least_share(u, std::sqrt(sums.squares), design_.strata);
   }
 
-  // Those that the null distribution needs, given tr(U^3) if it is known.
+  // The invariants that the null distribution needs. `trace` is tr(U^3), or NaN if it is not known.
   Invariants invariants(const ConstMatrixRef& u, const USums& known, double trace,
                         GramWorkspace& workspace) const {
     Invariants sums{known.squares, known.cubes, trace};
-    // Flips of the samples' signs fall back on the permutation moments if few pairs carry them.
+    // Sign flips fall back on the permutation moments if a few pairs make up their variance, so
+    // they need those moments too.
     const bool flips_samples = method_.null == Null::sign_moments && !design_.is_within();
     if ((flips_samples || method_.null == Null::permutation_moments) && std::isnan(trace))
       sums.trace_of_cube = trace_of_cube(context_, u, workspace);
@@ -229,8 +235,8 @@ class Test {
     return sums;
   }
 
-  // Either block's U times the other's entries between subjects has the statistic as its sum. With
-  // covariates the two products differ, and their mean does not depend on which block is x.
+  // The statistic's terms within subjects: one block's U times the other's entries between
+  // subjects. With covariates it matters which block gives the U, so the two ways are averaged.
   Matrix terms_within(const ConstMatrixRef& u, const Matrix& y_between) const {
     if (design_.basis.size() == 0) return weights_.cwiseProduct(y_between);
     return weights_.cwiseProduct(y_between) / 2 + x_between_.cwiseProduct(u) / 4;
@@ -261,7 +267,7 @@ class Test {
   const Design& design_;
   const Method& method_;
   Matrix weights_;    // The U-centred C for which <C, U_y> is the sum over pairs with any y.
-  Matrix x_between_;  // Within subjects and given covariates: as `u_centre` gives it.
+  Matrix x_between_;  // x's entries between subjects, if there are covariates too.
   Row x_noise_;
   Row trait_;       // For rotation: x, given the covariates, as a unit vector.
   TestSums start_;  // With x's part filled in.
@@ -299,6 +305,7 @@ std::vector<TestSums> screen(Context& context, const Test& test, const Sets& y, 
 
 std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, Sets> y,
                                 const Design& design, const Method& method, Row* maxima) {
+  // U-centre x's Gram matrix under the design, and prepare all that depends on x alone.
   Workspace own;
   Matrix x_gram;
   MatrixRef ux = block_gram(context, x, x_gram, own.kernel);
@@ -310,11 +317,14 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
   if (const Sets* sets = std::get_if<Sets>(&y))
     return screen(context, test, *sets, method.resampling.count, maxima);
 
+  // Do the same for y, and take the sums over all pairs.
   MatrixRef uy = block_gram(context, std::get<Block>(y), own.gram, own.kernel);
   const Centring second = test.u_centre_y(uy, own);
   if (maxima) own.own_maxima = *maxima;
   TestSums sums = test.of(uy, second, own);
   if (maxima) *maxima = own.own_maxima;
+
+  // Screen for dependent samples and for residuals. Python looks closer if either is suspected.
   const ConstMatrixRef a = ux, b = uy;
   if (method.checks_x || method.checks_y) {
     const CentredBlock of_x{a, first.excess}, of_y{b, second.excess};
@@ -332,6 +342,8 @@ std::vector<TestSums> correlate(Context& context, Block x, std::variant<Block, S
     sums.may_be_rank_deficient = may_be_rank_deficient(
         context, {{&a, &first.excess}, {&b, &second.excess}}, design, method.rank_tolerance);
   }
+
+  // With their diagonals back, the two matrices are Gram matrices again.
   ux.diagonal() = first.excess.transpose();
   uy.diagonal() = second.excess.transpose();
   return {sums};

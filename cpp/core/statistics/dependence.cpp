@@ -9,12 +9,19 @@ namespace ecdm {
 namespace {
 
 // The constants are from simulation: see the dependent designs in bench/error_rates.py.
-constexpr Index kMostCopies = 4;          // More samples alike than this are a cluster.
-constexpr double kTimesUsual = 6;         // A close pair's term, over that of its next neighbours.
-constexpr double kSameSample = 1e-4;      // Of the mean squared norm: a duplicate's distance.
-constexpr double kDuplicateShare = 0.15;  // Duplicates are no chance, so less than half will do.
-constexpr double kNamedShare = 0.1;  // Of the largest term: lesser pairs may be close by chance.
-constexpr double kSerialT = 3;       // Below the threshold of the closer look.
+// More samples alike than this are a cluster, and not copies.
+constexpr Index kMostCopies = 4;
+// A pair is close if its term is this many times that of its samples' next nearest neighbours.
+constexpr double kTimesUsual = 6;
+// Two samples are duplicates if their squared distance is below this share of the mean squared
+// norm.
+constexpr double kSameSample = 1e-4;
+// Close pairs must hold half of the statistic. Duplicates never arise by chance, so they need less.
+constexpr double kDuplicateShare = 0.15;
+// A pair whose term is below this share of the largest may be close by chance, and is not reported.
+constexpr double kNamedShare = 0.1;
+// The t statistic that suggests a time series. It is lower than the one that Python then requires.
+constexpr double kSerialT = 3;
 
 // A sample's largest terms with samples that are like it in both blocks, in falling order.
 struct Neighbours {
@@ -31,7 +38,8 @@ struct Neighbours {
 
 Index rank_of_usual(Index n) { return std::clamp<Index>(n / 8, 1, kMostCopies); }
 
-// Nearly every finding has no such pair, which this shows with no branch, for many rows at once.
+// A quick bound on what close pairs could hold. It rules them out for nearly every significant
+// result, and has no branch, so that it takes several rows at once.
 bool may_have_close_pairs(Context& context, const CentredBlock& x, const CentredBlock& y,
                           double total) {
   using Four = Eigen::Array<double, 1, 4>;

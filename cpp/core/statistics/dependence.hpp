@@ -1,4 +1,4 @@
-// Signs that the samples behind a finding are not independent.
+// Signs that the samples behind a significant result are not independent.
 //
 // With many features, unrelated samples are nearly orthogonal. So a likeness between a few of them
 // that both blocks share can carry the whole statistic, the sum of U_x o U_y.
@@ -20,8 +20,8 @@ struct CentredBlock {
   double squared_distance(Index i, Index j) const { return excess[i] + excess[j] - 2 * u(i, j); }
 };
 
-// The pairs that the statistic rests on, if it does, the weightiest first. `total` is the
-// statistic, or the part of it that these samples stand for. It takes O(n^2).
+// If a few close pairs of samples carry the statistic, returns them, the largest term first.
+// `total` is the statistic, or the part of it that these samples stand for. It takes O(n^2).
 std::vector<std::pair<Index, Index>> close_pairs(Context& context, const CentredBlock& x,
                                                  const CentredBlock& y, double total);
 

@@ -9,7 +9,9 @@
 namespace ecdm {
 namespace {
 
-// The map from D to the own entries of R D R has eigenvalues from 0 to 1. Those below this are 0.
+// A matrix's own entries are those where D may be non-zero: its diagonal, or all its entries within
+// subjects. The map from D to the own entries of R D R has eigenvalues from 0 to 1, and those below
+// this are taken as 0.
 constexpr double kNull = 1e-10;
 
 void centre(Context& context, MatrixRef m) {
@@ -178,7 +180,8 @@ void residualise(Context& context, MatrixRef m, const Design& design) {
   project_off(context, m, design.basis);
 }
 
-// Each is a D with R D R = 0. What the solver cannot give back of a random D is such a one.
+// Each redundant constraint is a D with R D R = 0. The solver recovers a random D but for its part
+// in that null space, so such parts are collected until they span it.
 Index redundant_constraints(Context& context, const Design& design) {
   Random random(0, 0);
   std::vector<Row> found;
@@ -237,7 +240,8 @@ bool may_be_rank_deficient(Context& context,
   const Index n = blocks.front().first->rows();
   Row kept = Row::Constant(n, 1 - 1 / double(n));
   if (!design.is_independent()) kept = 1 - design.basis.colwise().squaredNorm().array();
-  // With U + diag(d) for each, R m R is minus the mean of their R G R, each scaled to trace 1.
+  // m is built from each block's U + diag(d), so that R m R is minus the mean of the blocks' R G R,
+  // each scaled to a trace of 1.
   Matrix m = Matrix::Zero(n, n);
   for (const auto& [u, excess] : blocks) {
     const double scale = -1 / (double(blocks.size()) * excess->dot(kept));

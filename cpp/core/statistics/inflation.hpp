@@ -12,8 +12,8 @@ namespace ecdm {
 
 struct Inflation {
   double factor = 1;
-  // A relation between the blocks raises the same samples' norms in both too. These are the factor
-  // once it is taken off, and Welch's degrees of freedom for the variance that then remains.
+  // A real relation between the blocks also raises the same samples' norms in both. These are the
+  // factor once that relation is taken off, and Welch's degrees of freedom for what then remains.
   double residual_factor = 1, residual_degrees = 1;
 };
 

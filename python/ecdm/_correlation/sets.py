@@ -83,7 +83,7 @@ def _under_plan(plan: Plan, method: Method, sets: ColumnSets, correction: str) -
 
 
 def _test_series(plan: Plan, design: Serial, sets: ColumnSets) -> tuple[ColumnSets, TestStatistics]:
-    """Return the sets that change within the runs of a time series, and their findings."""
+    """Return the sets that change within the runs of a time series, and their statistics."""
     x = plan.blocks[0]
     y = cast(Table, plan.blocks[1])
     quiet = plan.options.without_progress()
@@ -104,7 +104,7 @@ def _test_series(plan: Plan, design: Serial, sets: ColumnSets) -> tuple[ColumnSe
 def _test_sets(
     plan: Plan, method: Method, sets: ColumnSets, by_maxima: bool
 ) -> tuple[ColumnSets, TestStatistics, Floats | None]:
-    """Return the sets that have variance, their findings, and any p-values adjusted by maxima."""
+    """Return the sets that have variance, their statistics, and any p-values adjusted by maxima."""
     x = plan.blocks[0]
     y = cast(Table, plan.blocks[1])
     design = plan.design

@@ -34,7 +34,11 @@ _OF_SMALL_ARRAYS = Null.NORMAL, Null.MOMENTS
 
 
 class Sums(NamedTuple):
-    """The core's `TestSums`, which describes them: floats, or arrays with an entry for each set."""
+    """All that is needed to finish a test: floats, or arrays with an entry for each set.
+
+    xx, xy and yy are the sums over i < j of a_ij^2, a_ij b_ij and b_ij^2, for x's terms a and y's
+    terms b. `TestSums` in cpp/core/statistics/correlate.hpp describes the other fields.
+    """
 
     xx: Any = 0.0
     xy: Any = 0.0
