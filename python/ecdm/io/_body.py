@@ -14,8 +14,9 @@ from .._base.options import MAX_CELLS, ReadOptions
 from .._base.types import Array, Floats, Positions
 from .._tables.walk import progress_bar
 from ._files import lines_in
-from ._grid import COMMENT, END, Grid, Row
+from ._grid import Grid
 from ._numbers import parse
+from ._rows import COMMENT, END, Row
 
 # Rows are converted in batches of about this many cells. An unusual line slows only its own batch.
 _BATCH_CELLS = 2**15

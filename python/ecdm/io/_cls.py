@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._tables.labels import examples
 from ._files import File
-from ._grid import label
 from ._numbers import parse
+from ._rows import label
 
 
 def is_cls(file: File) -> bool:

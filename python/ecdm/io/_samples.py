@@ -9,8 +9,9 @@ from .._input.vocabulary import PLINK_COLUMNS, is_called
 from ._binary import has_own_index, read_binary
 from ._cls import is_cls, read_cls
 from ._files import File, FilePath, Format
-from ._grid import Grid, Row, Rows, label
+from ._grid import Grid
 from ._names import Names, default_of, names_of, texts_of, with_default, with_family_ids
+from ._rows import Row, Rows, label
 from ._sheet import Sheet, Uses
 
 

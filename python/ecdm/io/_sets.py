@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 from .._input.vocabulary import is_called
 from ._binary import read_binary
 from ._files import File, FilePath, Format
-from ._grid import Grid, Row, Rows, form_of, label
+from ._grid import Grid
 from ._names import Names
 from ._numbers import is_missing
+from ._rows import Row, Rows, form_of, label
 
 _WEIGHT = re.compile(r",\s*-?\d+\.\d+([eE][-+]?\d+)?$")
 _SYMBOL = re.compile(r"[A-Z][A-Z0-9-]{2,9}")

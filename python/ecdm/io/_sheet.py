@@ -14,7 +14,7 @@ from .._base.warnings import ECDMWarning, warn
 from .._input.vocabulary import MISSING, is_called, is_id_title
 from .._tables.labels import as_text, examples
 from ._files import File, Format
-from ._grid import Grid, Row
+from ._grid import Grid
 from ._names import FAMILY_IDS, Names, texts_of
 from ._numbers import (
     Number,
@@ -26,6 +26,7 @@ from ._numbers import (
     parse,
     without_codes,
 )
+from ._rows import Row
 
 
 class Uses(NamedTuple):

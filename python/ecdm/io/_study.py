@@ -2,7 +2,7 @@
 
 Each step returns a frozen value, and decides nothing that a later one could know better:
 
-1. `_files`, `_workbook`, `_grid` and `_body` go from bytes to rows.
+1. `_files`, `_workbook`, `_rows`, `_grid` and `_body` go from bytes to rows.
 2. `_text_table`, `_binary` and `_plink` give `Contents`. No cell is an error until it is taken.
 3. `_selection`, `_sheet` and `_join` choose the samples, and `_features` the features.
 

@@ -14,8 +14,8 @@ from ._annotation import annotated
 from ._binary import from_anndata, from_array, from_frame, read_binary, with_ids
 from ._contents import Contents
 from ._files import File, FilePath, Format
-from ._grid import Rows
 from ._plink import is_bed, read_bed
+from ._rows import Rows
 from ._text_table import read_text_table
 
 if TYPE_CHECKING:

@@ -14,9 +14,10 @@ from .._tables.labels import examples
 from ._body import Layout, read_body
 from ._contents import Cells, Contents
 from ._files import Format
-from ._grid import Grid, Row, Rows, label, labels_in
+from ._grid import Grid
 from ._names import Names, with_default
 from ._numbers import has_leading_zero, is_number, is_text, kinds_of
+from ._rows import Row, Rows, label, labels_in
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-(Mar|Sep|Oct|Dec|Nov|Feb|Apr)")
 # Numeric columns this near the start may be IDs.
