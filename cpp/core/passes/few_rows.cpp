@@ -10,8 +10,8 @@ namespace {
 constexpr Index kLeastFeatures = 2048;
 
 // With a few dozen rows of doubles, the products take less time than the reading. The two overlap
-// only if the panel and the values on their way from memory fit in L1 together. The hardware
-// follows the fewest rows by itself.
+// only if the panel and the values on their way from memory fit in L1 together. With fewer
+// than 8 rows, the CPU's own prefetcher keeps up.
 Index panel_width(Index rows, Index item_size) {
   if (item_size < 8 || rows < 8 || rows > 48) return kRowWidth;
   return rows <= 28 ? 96 : 64;

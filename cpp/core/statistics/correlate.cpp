@@ -191,8 +191,8 @@ class Test {
     return sums;
   }
 
-  // The low-rank factors of x's weights, if it is narrow. ECDM's weights have full rank, since its
-  // halves differ from pair to pair.
+  // The low-rank factors of x's weights, if it is narrow. ECDM's weights have no such factors,
+  // since its halves differ from pair to pair.
   Factors factors_of(const ConstMatrixRef& u, const Centring& x) const {
     if (method_.is_ecdm) return {};
     const double norm = std::sqrt(x.sums.squares);

@@ -29,7 +29,7 @@ def product(a: Floats, b: Floats, threads: int) -> Floats:
 
 
 def projected_off(basis: Floats, values: Floats) -> Floats:
-    """Return what some orthonormal columns leave of the values, in the values' own layout."""
+    """Return the residuals of values regressed on orthonormal columns, in the same layout."""
     # With one column, `@` would not use the BLAS, and would take several times as long.
     if values.flags.f_contiguous:
         fitted: Floats = np.dot(values.T @ basis, basis.T).T

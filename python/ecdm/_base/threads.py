@@ -80,7 +80,7 @@ def _blas_libraries(has_scipy: bool) -> Any:
 class BlasHeld:
     """A context in which every loaded BLAS has one thread. It undoes only what it has changed.
 
-    It sets each library itself, since threadpoolctl's context takes half as long as a tiny test.
+    It sets each library directly, since threadpoolctl's own context would slow down tiny calls.
     """
 
     def __enter__(self) -> None:

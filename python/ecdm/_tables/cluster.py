@@ -37,7 +37,7 @@ class DaskTable(Table):
         return as_chunk(self.columns(columns).compute())
 
     def holding(self, columns: Positions, threads: int) -> Table:
-        """Return the table with some rising columns computed once, and kept on the workers."""
+        """Return a table that computes these sorted columns once, and keeps them on the workers."""
         return _WithColumnsPersisted(self, columns)
 
     def _part(self, rows: Positions | None, columns: Positions | None) -> "DaskTable":

@@ -118,7 +118,7 @@ class Table:
         return part
 
     def holding(self, columns: Positions, threads: int) -> "Table":
-        """Return the table with some rising columns read once. Only those may then be selected."""
+        """Return a table that reads these sorted columns once. Only they may then be selected."""
         return _WithColumnsHeld(self, columns, threads)
 
     def standing_for(self, other: "Table", **changes: bool) -> "Table":
