@@ -53,12 +53,19 @@ def population(rng: Generator, p: int, least: int = 0) -> np.ndarray:
 def patients(rng: Generator, n: int, p: int = 200, replace: bool = False) -> np.ndarray:
     """Return n patients of a `population`. With replacement, they are independent, of mean 0."""
     every = population(rng, p, 0 if replace else n)
-    drawn = every[rng.choice(len(every), n, replace)]
+    rows = rng.choice(len(every), n, replace)
     if replace and p > 20:
-        # A patient who is drawn twice is measured twice. Exact copies would be counted as one,
-        # which would make the tests look more cautious than they are.
-        drawn += 0.05 * every.std(axis=0) * rng.normal(size=drawn.shape)
-    return drawn
+        return measured(rng, every, rows)
+    return every[rows]
+
+
+def measured(rng: Generator, every: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return patients with a little noise, so that one who is drawn twice is measured twice.
+
+    Exact copies would be counted as one, and the draws would no longer be independent.
+    """
+    drawn = every[rows]
+    return drawn + 0.05 * every.std(axis=0) * rng.normal(size=drawn.shape)
 
 
 def b_cells(rng: Generator, n: int, p: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ecdm
 from common import header, leukemia, row, run_sections, simulate
-from populations import b_cells, patients
+from populations import b_cells, measured, patients
 
 
 def sets_and_genes() -> None:
@@ -94,7 +94,7 @@ def _planned(rng: Generator, n: int, along: bool) -> list[str]:
     distance = 4 * every.var(axis=0).sum() * 0.015 / (1 - 0.015)
 
     def draw(count: int) -> list[np.ndarray]:
-        return list(every[rng.integers(95, size=(2, count))])
+        return list(measured(rng, every, rng.integers(95, size=(2, count))))
 
     pairs = (draw(n) for _ in range(2000))
     found = [ecdm.mean_test(x + distance**0.5 * direction, y).pvalue <= 0.05 for x, y in pairs]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import ecdm
-from populations import population
+from populations import measured, population
 
 from .row import LEVELS, Row
 
@@ -45,16 +45,16 @@ def _rare_unit(rng: Generator) -> Any:
 def _stream(batches: int, rng: Generator) -> Any:
     (x, y), stream = _related(rng), ecdm.RVStream()
     for rows in rng.integers(len(x), size=(batches, 32)):
-        stream.update([x[rows], y[rows]])
+        stream.update([measured(rng, x, rows), measured(rng, y, rows)])
     found, truth = (stream.interval((0, 1), None, 1 - level) for level in LEVELS), _rv(x, y)
     return [not one.low <= truth <= one.high for one in found]
 
 
 def _two_stages(rng: Generator, every: np.ndarray, design: Any, pilot: int, count: int) -> Any:
-    pilots = every[rng.integers(len(every), size=(count, pilot))]
+    pilots = measured(rng, every, rng.integers(len(every), size=(count, pilot)))
     sizes = design.sample_sizes(list(pilots))
     return [
-        np.r_[x, every[rng.integers(len(every), size=n - pilot)]]
+        np.r_[x, measured(rng, every, rng.integers(len(every), size=n - pilot))]
         for x, n in zip(pilots, sizes, strict=True)
     ]
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import pdist, squareform
 
+import definitions
 import ecdm
 from ecdm import _core
 from ecdm._base.options import ReadOptions
@@ -298,6 +299,67 @@ def test_functions_of_the_covariance_count_copies_as_one(rng, call):
     expected = call(x, y)
     for field in ("statistic", "pvalue"):
         assert_close(getattr(found, field, found), getattr(expected, field, expected), 1e-7)
+
+
+def _streamed(x, y):
+    stream = ecdm.RVStream()
+    stream.update([x, y])
+    return stream.matrix
+
+
+_REGION, _POWER = ecdm.RegionDesign([1, -1], 200), ecdm.PowerDesign(400)
+_OTHER_GROUP = np.random.default_rng(5).normal(size=(24, 300))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, y: ecdm.trace_of_square(x),
+        lambda x, y: ecdm.trace_of_square(ecdm.gram(x)),
+        lambda x, y: ecdm.square_of_trace(x),
+        ecdm.cross_covariance_norm_squared,
+        ecdm.product_of_traces,
+        lambda x, y: ecdm.covariance_square(x).diagonal(),
+        lambda x, y: ecdm.sparse_cross_covariance(x, y).target,
+        lambda x, y: ecdm.sparse_pca(x, 2).vectors,
+        lambda x, y: ecdm.sparse_pca(x, 2).scores[:7],
+        lambda x, y: ecdm.feature_contributions(x, y).contribution,
+        _streamed,
+        lambda x, y: _REGION.region([x, _OTHER_GROUP]).center,
+        lambda x, y: _POWER.decide(x, _OTHER_GROUP).estimate,
+        lambda x, y: _POWER.power([x, _OTHER_GROUP], 12),
+    ],
+)
+def test_estimators_count_copies_as_one(rng, call):
+    shared = 0.4 * rng.normal(size=(23, 1))
+    x, y = shared + rng.normal(size=(23, 300)), shared + rng.normal(size=(23, 170))
+    rows = np.r_[:7, 2, 7:23]
+    with pytest.warns(ecdm.ECDMWarning, match="counted as one.*leaves (23 of 24|47 of 48)"):
+        found = call(x[rows], y[rows])
+    assert_close(np.asarray(found), np.asarray(call(x, y)), 1e-7)
+
+
+def test_a_pilot_counts_copies_as_one(rng):
+    x, rows = rng.normal(size=(2, 12, 300)), np.r_[:12, 2]
+    design = ecdm.RegionDesign([1, -1], 2)
+    with pytest.warns(ecdm.ECDMWarning, match="counted as one"):
+        found = design.sample_sizes([x[0][rows], x[1][rows]])
+    assert found == design.sample_sizes([x[0], x[1]])
+    assert min(found) > 13
+
+
+def test_a_named_estimator_is_its_formula_on_every_row(rng):
+    x, y = rng.normal(size=(2, 12, 300))
+    x[9], y[9] = x[2], y[2]
+    assert_close(ecdm.trace_of_square(x, "u"), definitions.u_square_fast(x))
+    assert ecdm.cross_covariance_norm_squared(x, y, "u") > 100  # The true value is 0.
+
+
+def test_a_copy_in_one_block_alone_is_kept(rng):
+    x, y = rng.normal(size=(2, 30, 300))
+    x[19] = x[2]
+    expected = ecdm.cross_covariance_norm_squared(x, y, "ecdm")
+    assert ecdm.cross_covariance_norm_squared(x, y) == expected
 
 
 @pytest.mark.parametrize(

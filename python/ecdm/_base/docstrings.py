@@ -112,7 +112,8 @@ the extended cross-data-matrix methodology. Journal of Multivariate Analysis 151
     "by_order": """estimator : {None, "ecdm", "u"}, optional
     ``"ecdm"`` is the papers' formula, which needs the rows in random order. ``"u"`` is its mean
     over all orders. None is ``"ecdm"``, unless the rows look sorted: then it is ``"u"``, and a
-    `RowOrderWarning` says so.""",
+    `RowOrderWarning` says so.
+    Exact copies of a sample count as one, unless an estimator is named.""",
     "pairs": """For each pair of samples i < j, ECDM splits the n samples into halves of n_1 and
 n_2, of which one holds i and the other j. With m_1 and m_2 their means,
 a_ij = (x_i - m_1)'(x_j - m_2), and u_n = n_1 n_2 / ((n_1 - 1)(n_2 - 1)).""",

@@ -1,7 +1,7 @@
 """Which features are behind a correlation?"""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,11 @@ from .._base.results import Best, Result, as_frame, public
 from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats, Missing, Precision, Scale
 from .._design.choose import Compare, check_compare, choose_design
+from .._design.copies import exact_copies
+from .._design.dependence import revised_estimate
+from .._design.distinct import is_sensitive_to_copies
 from .._design.methods import Estimator, resolve_estimator
+from .._design.plan import Plan
 from .._design.residualised import with_covariates_removed_from
 from .._input.gram import has_covariates
 from .._input.sets import find_sets
@@ -193,6 +197,10 @@ def feature_contributions(
         {"x": x, "y": y}, options, traits=["x"], covariates=covariates, subjects=subjects
     )
     plan = choose_design(inputs, options, compare)
+    if subjects is None and is_sensitive_to_copies(plan.blocks[0]):
+        merged = _with_copies_merged(plan)
+        if merged is not None:
+            plan, resolved = merged, "u"
     source = plan.blocks[0]
     table = needs_data(plan.blocks[1], "its features are wanted")
     if width(source) > 1:
@@ -219,3 +227,13 @@ def feature_contributions(
         table.features.array(),
         design.description,
     )
+
+
+def _with_copies_merged(plan: Plan) -> Plan | None:
+    """Count copies as one, as RV does. y's Gram matrix is computed only if x has some."""
+    quiet = plan.options.without_progress()
+    (x,) = plan.design.read(plan.blocks[:1], quiet)
+    if len(exact_copies(x)) == 0:
+        return None
+    centred_grams = plan.design.read(plan.blocks, quiet)
+    return revised_estimate(replace(plan, finds_copies=True, serial=False), centred_grams)

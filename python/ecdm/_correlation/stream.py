@@ -17,6 +17,8 @@ from .._base.threads import holds_blas
 from .._base.types import Axis, Data, Floats, Positions
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import choose_design
+from .._design.copies import exact_copies
+from .._design.distinct import is_sensitive_to_copies, read_distinct_samples
 from .._distributions.tails import chi2_tail
 from .._input.sources import products
 from .._input.validate import Inputs, as_blocks
@@ -148,7 +150,7 @@ class RVStream:
             order = self._indices(features)
             self._features = self._features or features
             rows = rows[:, order][:, :, order]
-            self._keep([(n, rows.sum(axis=0), exponents[order])], [rows])
+            self._keep([(len(rows), rows.sum(axis=0), exponents[order])], [rows])
         return None
 
     def _indices(self, features: dict[Hashable, int | None]) -> list[int]:
@@ -334,12 +336,19 @@ def _row_products(
         check_size(f"the Gram matrices of {plural(k, 'block')}", n, n, "use smaller batches", k)
         multiply_together(sources, options)
         stack = _take_room(rooms, (n, k, n))
+        has_copies = False
         for a, source in enumerate(sources):
             centred = Wide(products(source, options), source.name, options)
             stack[:, a], exponents[a] = centred.u, centred.exponent
+            if is_sensitive_to_copies(source) and len(exact_copies(centred)) > 0:
+                has_copies = True
             del centred
         np.matmul(stack, stack.transpose(0, 2, 1), out=rows)
         rooms.append(stack)
+        if has_copies:
+            distinct = list(read_distinct_samples(sources, options, "u").blocks)
+            if distinct[0].n_samples < n:
+                return _row_products(inputs._replace(blocks=distinct), options, rooms)
     return rows, np.where(np.einsum("iaa->a", rows) > 0, exponents, _NO_SCALE)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from .._base.options import ReadOptions, check_size, reading
 from .._base.results import Result, public, unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Array, Axis, Data, Floats
+from .._design.distinct import read_for_estimator
 from .._design.methods import Estimator, resolve_estimator
 from .._distributions.trim import is_kept
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
 from .._matrices.estimates import unbiased_product
-from .._matrices.read import read_blocks
 from .._passes.features import combine_chunk
 from .._passes.passes import centred
 from .._tables.chunks import copied_width, dense
@@ -85,7 +85,7 @@ def sparse_cross_covariance(
         Two blocks of features, measured on the same samples.
     estimator : {None, "ecdm", "u"}, optional
         Of the sum of squares. None is ``"u"``. The published ``"ecdm"`` needs the rows in random
-        order.
+        order. Exact copies of a sample count as one, unless an estimator is named.
     {align, axis, n_threads, progress}
 
     Returns
@@ -113,8 +113,9 @@ def sparse_cross_covariance(
     chosen = resolve_estimator(estimator, is_plain=True)
     options = reading(n_threads, progress, axis, align)
     sources = as_blocks({"x": x, "y": y}, options).blocks
-    a, b = (needs_data(source, "the covariances are between its features") for source in sources)
-    centred_grams = read_blocks(sources, options, chosen)
+    tables = [needs_data(source, "the covariances are between its features") for source in sources]
+    distinct, centred_grams, _ = read_for_estimator(tables, options, estimator, chosen)
+    a, b = cast(list[Table], distinct)
     target, exponent = unbiased_product(centred_grams, chosen)
     scales = [math.ldexp(1.0, -block.exponent // 2) for block in centred_grams]
     del centred_grams

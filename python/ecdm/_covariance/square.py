@@ -9,6 +9,8 @@ from .._base.options import optional_choice, reading
 from .._base.results import unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Data
+from .._design.copies import distinct_samples
+from .._design.distinct import is_sensitive_to_copies
 from .._design.methods import Estimator
 from .._input.sources import needs_data, products
 from .._input.validate import as_blocks
@@ -64,6 +66,11 @@ def covariance_square(
     (source,) = as_blocks({"x": x}, options).blocks
     table = needs_data(source, "Sigma^2 is a matrix over the features")
     centred = Wide(products(table, options), table.name, options)
+    if estimator is None and is_sensitive_to_copies(table):
+        found = distinct_samples([table], centred)
+        if found is not None:
+            table = table.select(found[1].firsts)
+            centred = Wide(products(table, options), table.name, options)
     chosen = estimator_for([centred], estimator)
     n = centred.n
     trace = unscale_or_raise(centred.estimate(centred, chosen), 2 * centred.exponent)

@@ -7,18 +7,17 @@ from .._base.options import choice, optional_choice, reading
 from .._base.results import unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
-from .._design.copies import distinct_samples
-from .._design.dependence import is_wide
+from .._design.distinct import read_distinct_samples, read_for_estimator
 from .._design.methods import Estimator
-from .._input.sources import needs_covariance, width
+from .._input.sources import needs_covariance
 from .._input.validate import as_blocks
 from .._matrices.estimates import (
+    chen_qin,
     normal_theory_product,
     product_of_variances,
-    scaled_trace_of_square,
+    scaled_trace_from,
     unbiased_product,
 )
-from .._matrices.read import read_blocks
 
 
 @documented
@@ -42,6 +41,7 @@ def trace_of_square(
         Samples in rows.
     estimator : str, optional
         By default it is ``"ecdm"``, unless the rows look sorted: then it is ``"u"``.
+        Exact copies of a sample count as one, unless an estimator is named.
 
         - ``"ecdm"`` (Yata and Aoshima 2013): unbiased for any distribution, if the rows are in
           random order.
@@ -86,7 +86,10 @@ def trace_of_square(
     optional_choice("estimator", estimator, ("ecdm", "u", "cdm", "bai-saranadasa", "chen-qin"))
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
-    return unscale_or_raise(*scaled_trace_of_square(source, estimator, options))
+    if estimator == "chen-qin":
+        return unscale_or_raise(*chen_qin(source, options))
+    (centred,) = read_for_estimator([source], options, estimator).centred_grams
+    return unscale_or_raise(*scaled_trace_from(centred, estimator))
 
 
 @documented
@@ -127,9 +130,8 @@ def square_of_trace(
     """
     optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis)
-    centred_grams = read_blocks(
-        as_blocks({"x": x}, options, flatten=["x"]).blocks, options, estimator
-    )
+    blocks = as_blocks({"x": x}, options, flatten=["x"]).blocks
+    centred_grams = read_for_estimator(blocks, options, estimator).centred_grams
     return unscale_or_raise(*product_of_variances(centred_grams, estimator))
 
 
@@ -185,12 +187,7 @@ def participation_ratio(
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options, flatten=["x"]).blocks
     needs_covariance(source, "number of dimensions")
-    (centred,) = read_blocks([source], options, estimator)
-    # With more features than samples, a sample and its copy would pass for a strong component.
-    if is_wide(source) and width(source) >= centred.n:
-        found = distinct_samples([source], centred)
-        if found is not None:
-            (centred,) = read_blocks(found[0], options, estimator)
+    (centred,) = read_distinct_samples([source], options, estimator).centred_grams
     square = centred.estimate(centred, estimator)
     if square == 0:
         raise centred.no_variance()
@@ -219,6 +216,7 @@ def cross_covariance_norm_squared(
         ``"ecdm"`` and ``"u"`` are unbiased for any distribution. By default it is the first,
         unless the rows look sorted: then it is the second, and a `RowOrderWarning` says so.
         ``"srivastava-reid"`` is unbiased for normal data only.
+        Exact copies of a sample count as one, unless an estimator is named.
     {align, axis, n_threads, progress}
 
     Returns
@@ -244,9 +242,10 @@ def cross_covariance_norm_squared(
     optional_choice("estimator", estimator, ("ecdm", "u", "srivastava-reid"))
     options = reading(n_threads, progress, axis, align)
     blocks = as_blocks({"x": x, "y": y}, options).blocks
+    centred_grams = read_for_estimator(blocks, options, estimator).centred_grams
     if estimator == "srivastava-reid":
-        return unscale_or_raise(*normal_theory_product(*read_blocks(blocks, options, estimator)))
-    return unscale_or_raise(*unbiased_product(read_blocks(blocks, options, estimator), estimator))
+        return unscale_or_raise(*normal_theory_product(*centred_grams))
+    return unscale_or_raise(*unbiased_product(centred_grams, estimator))
 
 
 @documented
@@ -289,5 +288,6 @@ def product_of_traces(
     """
     optional_choice("estimator", estimator, ("ecdm", "u"))
     options = reading(n_threads, progress, axis, align)
-    centred_grams = read_blocks(as_blocks({"x": x, "y": y}, options).blocks, options, estimator)
+    blocks = as_blocks({"x": x, "y": y}, options).blocks
+    centred_grams = read_for_estimator(blocks, options, estimator).centred_grams
     return unscale_or_raise(*product_of_variances(centred_grams, estimator))

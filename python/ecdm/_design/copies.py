@@ -158,6 +158,11 @@ def are_alike(centred: CentredGram, pairs: Positions) -> bool:
     return bool(own.sum() > 3 * np.sqrt(len(own) * centred.squares) / centred.n)
 
 
+def are_alike_in_any(others: Sequence[CentredGram], pairs: Positions) -> bool:
+    """Say whether another block confirms one block's copies, or there is no other block."""
+    return not others or any(are_alike(other, pairs) for other in others)
+
+
 def close_pairs(x: CentredGram, y: CentredGram, threads: int) -> Positions:
     """Return the few pairs of samples that carry the statistic of two blocks, if some do."""
     if isinstance(x, Wide):
@@ -203,15 +208,16 @@ def counted_once(
 
 
 def distinct_samples(
-    groups: Sequence[Source], pooled: CentredGram
+    groups: Sequence[Source], pooled: CentredGram, others: Sequence[CentredGram] = ()
 ) -> tuple[list[Source], Copies] | None:
     """Return each group with one of each sample's exact copies, and a note, if there are any.
 
-    This is for the functions that take no design. ``pooled`` has all the groups' samples in turn.
+    This is for the functions that take no design. ``pooled`` has all the groups' samples in turn,
+    and ``others`` are any other blocks of those samples.
     """
     codes = np.repeat(np.arange(len(groups)), [group.n_samples for group in groups])
     pairs = copies_within_groups(pooled, codes)
-    if len(pairs) == 0:
+    if len(pairs) == 0 or not are_alike_in_any(others, pairs):
         return None
     names = [name for group in groups for name in _sample_names(group)]
     copies = Copies(connected_sets(len(codes), pairs), Labels(names))

@@ -182,7 +182,7 @@ def _without_copies(
     for centred in itertools.compress(centred_grams, are_wide):
         pairs = copies.coinciding(centred, tolerance)
         others = [other for other in centred_grams if other is not centred]
-        if len(pairs) == 0 or (others and not any(copies.are_alike(one, pairs) for one in others)):
+        if len(pairs) == 0 or not copies.are_alike_in_any(others, pairs):
             continue
         merged = copies.counted_once(plan, pairs, centred_grams)
         if merged:

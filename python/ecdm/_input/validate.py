@@ -1,6 +1,6 @@
 """The two ways in for data: blocks that share their samples, and groups that share features."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,7 +137,7 @@ def _check_same_layout(arguments: dict[str, Data], axis: Axis) -> None:
         raise ValueError(f"the groups' samples must have one shape, but have {found}")
 
 
-def with_means(groups: list[Source]) -> list[Table]:
+def with_means(groups: Sequence[Source]) -> list[Table]:
     """Return groups whose means are to be compared, which a `Gram` has lost."""
     return [needs_data(group, "centring has removed its mean") for group in groups]
 

@@ -13,18 +13,9 @@ from .._passes.passes import anchored_gram
 from .._tables.tables import Table
 from .centred_gram import CentredGram
 from .order import estimator_for, halves_differ, warn_sorted
-from .read import as_tall, read_blocks
+from .read import as_tall
 from .tall import Tall
 from .wide import Wide
-
-
-def scaled_trace_of_square(
-    source: Source, estimator: str | None, options: ReadOptions
-) -> tuple[float, int]:
-    """Return any of the estimates of tr(Sigma^2)."""
-    if estimator == "chen-qin":
-        return _chen_qin(source, options)
-    return scaled_trace_from(read_blocks([source], options, estimator)[0], estimator)
 
 
 def scaled_trace_from(x: CentredGram, estimator: str | None) -> tuple[float, int]:
@@ -61,7 +52,7 @@ def normal_theory_product(x: CentredGram, y: CentredGram) -> tuple[float, int]:
     return value, x.exponent + y.exponent
 
 
-def _chen_qin(source: Source, options: ReadOptions) -> tuple[float, int]:
+def chen_qin(source: Source, options: ReadOptions) -> tuple[float, int]:
     """Return Chen and Qin's estimate, from the centred rows and their products with the mean."""
     table = needs_data(source, "estimator='chen-qin' needs the mean, which centring removes")
     n = table.n_samples

@@ -12,11 +12,11 @@ from .._base.options import between, choice, finite_numbers, integer, reading
 from .._base.results import Result, public, unscale, unscale_or_raise
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data
+from .._design.distinct import read_distinct_groups, read_distinct_samples
 from .._input.align import order_of
 from .._input.validate import as_groups, with_means
 from .._matrices.centred_gram import no_variance
-from .._matrices.groups import DIFFERENCE, read_groups
-from .._matrices.read import read_blocks
+from .._matrices.groups import DIFFERENCE
 from .._passes.features import combine_means
 from .._tables.containers import MIN_SAMPLES, row_labels
 from .._tables.labels import Labels
@@ -131,8 +131,9 @@ class RegionDesign(TwoStageDesign):
         MeanRegion
         """
         options = reading(n_threads, progress, axis, align)
-        tables = with_means(as_groups(self._named("samples", samples), options))
-        groups = read_groups(tables, options)
+        given = with_means(as_groups(self._named("samples", samples), options))
+        distinct, groups = read_distinct_groups(given, options)
+        tables = with_means(distinct)
         weights = np.array(self.weights)
         # The expected squared distance from the centre to mu.
         traces = np.array([groups.trace(g) for g in range(len(tables))])
@@ -303,7 +304,9 @@ class PowerDesign(TwoStageDesign):
         n = [integer("sizes", count, MIN_SAMPLES) for count in counts]
         options = reading(n_threads, progress, axis, align)
         groups = as_groups(self._named("pilots", pilots), options)
-        centred_grams = [read_blocks([group], options, "u")[0] for group in groups]
+        centred_grams = [
+            read_distinct_samples([group], options, "u").centred_grams[0] for group in groups
+        ]
         for centred in centred_grams:
             if centred.squares == 0:
                 raise centred.no_variance()
@@ -339,7 +342,7 @@ class PowerDesign(TwoStageDesign):
         """
         options = reading(n_threads, progress, axis, align)
         tables = with_means(as_groups({"x": x, "y": y}, options))
-        groups = read_groups(tables, options)
+        _, groups = read_distinct_groups(tables, options)
         if groups.constant():
             raise no_variance(groups.constant()[0])
         self._check_enough(groups)

@@ -14,13 +14,13 @@ from .._base.options import choice, finite_numbers, named_items, reading
 from .._base.threads import holds_blas
 from .._base.types import Align, Axis, Data, Floats
 from .._base.warnings import AccuracyWarning, warn
+from .._design.distinct import read_distinct_samples
 from .._distributions.moments import estimate_trace_of_cubed_covariance
 from .._distributions.tails import pearson_quantile
 from .._input.validate import as_groups
 from .._matrices.centred_gram import CentredGram
 from .._matrices.estimates import scaled_trace_from
 from .._matrices.groups import Groups
-from .._matrices.read import read_blocks
 from .._tables.containers import MIN_SAMPLES
 
 # A pilot's estimates vary, so even a design that was followed may leave this multiple of its error.
@@ -242,20 +242,22 @@ class TwoStageDesign:
                 f"pilots must all be the same size, but have {counts} samples; pass the first "
                 f"{min(counts)} of each. The others still count towards the second stage"
             )
+        m = counts[0]
         roots, shapes = [], []
         for group in groups:
-            (centred,) = read_blocks([group], options, estimator)
+            (centred,) = read_distinct_samples([group], options, estimator).centred_grams
+            m = min(m, centred.n)
             value, exponent = scaled_trace_from(centred, estimator)
             if value == 0:
                 raise centred.no_variance()
             roots.append(fourth_root(value, exponent))
             shapes.append(Shape.of(centred))
-        check_pilot(counts[0], self.method)
+        check_pilot(m, self.method)
         shape = Shape.pooled(shapes, np.abs(self._rule()[0]) * roots)
         if not METHODS[self.method]:
-            self._check_shape(shape, counts[0])
+            self._check_shape(shape, m)
             shape = FLAT
-        sizes = self._sizes(np.array(roots), shape) * self._allowance(shape, counts[0])
+        sizes = self._sizes(np.array(roots), shape) * self._allowance(shape, m)
         return tuple(max(counts[0], math.floor(size) + 1) for size in sizes)
 
     def _check_shape(self, shape: Shape, m: int) -> None:

@@ -15,8 +15,8 @@ from .._base.types import Array, Data, Floats, Missing, Positions, Precision, Se
 from .._base.warnings import AccuracyWarning, warn
 from .._design.choose import Compare, check_compare, choose_design
 from .._design.copies import counted_once, exact_copies
-from .._design.dependence import is_wide
 from .._design.design import Design
+from .._design.distinct import is_sensitive_to_copies
 from .._design.plan import Plan
 from .._input.sources import Source, needs_covariance, negative_part, width
 from .._input.validate import as_blocks
@@ -182,7 +182,7 @@ def pca(
     # Read the samples' inner products. With more features than samples, a sample and its copy
     # would make a component of their own, so they are counted as one.
     (centred,) = read_blocks([source], options, estimator)
-    if subjects is None and is_wide(source) and width(source) >= centred.n:
+    if subjects is None and is_sensitive_to_copies(source):
         merged = counted_once(plan, exact_copies(centred), [centred])
         if merged is not None:
             plan = merged

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from .._base.options import check_size, finite_numbers, integer, reading
 from .._base.results import public
 from .._base.threads import holds_blas
 from .._base.types import Data, Positions
+from .._design.distinct import read_distinct_samples
 from .._distributions.trim import trim
 from .._input.sources import needs_data
 from .._input.validate import as_blocks
-from .._matrices.read import read_blocks
 from .._matrices.spectrum import signs_of_largest
 from .._passes.features import combine_rows, project
+from .._tables.tables import Table
 from .components import PCAResult
 
 
@@ -93,18 +94,19 @@ def sparse_pca(
     options = reading(n_threads, progress, axis)
     (source,) = as_blocks({"x": x}, options).blocks
     table = needs_data(source, "the components are trimmed by feature")
-    n, p = table.n_samples, table.n_features
-    count = min(wanted, n - 2, p)
+    p = table.n_features
+    count = min(wanted, table.n_samples - 2, p)
     check_size("the vectors", p, count, "ask for fewer n_components")
 
-    (centred,) = read_blocks([table], options, "nrm")
+    (distinct,), (centred,), rows = read_distinct_samples([table], options, "nrm")
+    n = centred.n
+    count = min(count, n - 2)
     spectrum = centred.spectrum(count, with_vectors=True)
     reduced = spectrum.noise_reduced()[:count]
     real = np.flatnonzero(reduced > centred.noise_level)
     weights = spectrum.vectors[:, real] / np.sqrt((n - 1) * reduced[real])
-    vectors = combine_rows(
-        table, np.ldexp(weights - weights.mean(axis=0), -centred.exponent // 2), options
-    )
+    weights = np.ldexp(weights - weights.mean(axis=0), -centred.exponent // 2)
+    vectors = combine_rows(cast(Table, distinct), weights, options)
     for column, own in zip(vectors.T, np.resize(shares, count)[real], strict=True):
         column *= signs_of_largest(column[:, None])
         trim(column, own)
@@ -112,7 +114,7 @@ def sparse_pca(
     return SparsePCAResult(
         np.ldexp(reduced[real], centred.exponent),
         vectors,
-        scores - scores.mean(axis=0),
+        scores - scores[rows].mean(axis=0),
         np.ldexp(spectrum.values[real], centred.exponent),
         math.ldexp(centred.trace, centred.exponent),
         "nrm",
